@@ -1,0 +1,1 @@
+"""Presets, shaders, and the page's script and styles."""
