@@ -1,0 +1,129 @@
+"""An immutable orthographic camera: with no perspective, one scale bar holds for the picture."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from microrollers.app.view.framing import framed_points
+from microrollers.app.view.scene import Scene
+from microrollers.kernels import InputError
+
+Size = tuple[int, int]
+
+# Azimuth and elevation in degrees. From the top a strip lies along the picture's long side and
+# the rollers travel up it; from the side they travel to the right.
+_ANGLES = {"top": (-90.0, 90.0), "side": (0.0, 0.0), "3d": (-68.0, 34.0)}
+VIEWS = tuple(_ANGLES)
+
+_MARGIN = np.array([1.1, 1.35])  # the overlays sit above and below the particles
+_SMALLEST_FIT = np.array([30.0, 18.0])  # radii
+_WINDOW_LIMITS = (1e-3, 1e7)  # µm
+_EASING_SECONDS = 0.5
+_LARGEST_LAG = 0.2  # of the window
+_SETTLED = 2e-3  # of the window
+
+
+@dataclass(frozen=True)
+class Camera:
+    """Looks at `centre` and shows at least `window` (µm across, µm up), in a picture of any size."""
+
+    centre: tuple[float, float, float]
+    window: tuple[float, float]
+    azimuth: float
+    elevation: float
+    following: bool = True
+
+    @classmethod
+    def fit(cls, scene: Scene, view: str = "top") -> Self:
+        """A camera that frames the front, or the box of a periodic run, and will follow it."""
+        if view not in _ANGLES:
+            raise InputError(f"view is {view!r}: choose one of {', '.join(VIEWS)}.")
+        camera = cls((0.0, 0.0, 0.0), (1.0, 1.0), *_ANGLES[view])
+        return camera._moved(*camera._framing(scene))
+
+    @property
+    def view(self) -> str:
+        return {90.0: "top", 0.0: "side"}.get(self.elevation, "3d")
+
+    @cached_property
+    def axes(self) -> np.ndarray:
+        """Unit vectors as rows: the picture's right, its up, and toward the viewer."""
+        azimuth, elevation = math.radians(self.azimuth), math.radians(self.elevation)
+        right = np.array([math.cos(azimuth), math.sin(azimuth), 0.0])
+        away = np.array([-right[1], right[0], 0.0])
+        up = away * math.sin(elevation) + np.array([0.0, 0.0, math.cos(elevation)])
+        return np.array([right, up, np.cross(right, up)])
+
+    def scale(self, size: Size) -> float:
+        """Pixels per µm in a pane of this size."""
+        return min(size[0] / self.window[0], size[1] / self.window[1])
+
+    def project(self, points: np.ndarray, size: Size) -> np.ndarray:
+        """Rows of pixels from the left, pixels from the top, and nearness, for (N, 3) points."""
+        matrix = self.axes * self.scale(size) * np.array([[1.0], [-1.0], [1.0]])
+        offset = np.array([size[0] / 2, size[1] / 2, 0.0]) - matrix @ self.centre
+        # einsum rather than BLAS, whose spinning threads would take the simulator's cores.
+        return np.einsum("ij,nj->in", matrix, points) + offset[:, None]
+
+    def follow(self, scene: Scene, seconds: float) -> Self:
+        """Ease toward the front. Returns this very camera once it has nowhere to go."""
+        if not self.following:
+            return self
+        centre, window = self._framing(scene)
+        lag = np.abs(self.axes[:2] @ (centre - self.centre) / window).max()
+        growth = window / self.window
+        if max(lag, np.abs(np.log(growth)).max()) < _SETTLED:
+            return self
+        share = 1.0 - math.exp(-max(seconds, 0.0) / _EASING_SECONDS)
+        if lag > _LARGEST_LAG:  # however fast the run, it stays in the picture
+            share = max(share, 1.0 - _LARGEST_LAG / lag)
+        return self._moved(
+            self.centre + share * (centre - self.centre), self.window * growth**share
+        )
+
+    def pan(self, dx: float, dy: float, size: Size, panes: int = 1) -> Self:
+        """Drag the scene by so many pixels."""
+        right, up, toward = self.axes
+        shift = (dy * up - dx * right) / self.scale(pane_size(size, panes))
+        if toward[2] > 0.3:  # slide along the wall, so that a later orbit turns about it
+            shift -= toward * shift[2] / toward[2]
+        return replace(self._moved(self.centre + shift, np.array(self.window)), following=False)
+
+    def zoom(self, factor: float, at: tuple[float, float], size: Size, panes: int = 1) -> Self:
+        """Magnify by `factor`, keeping still what lies under the pixel `at`."""
+        smallest, largest = _WINDOW_LIMITS
+        factor = min(max(factor, max(self.window) / largest), min(self.window) / smallest)
+        width, height = pane_size(size, panes)
+        dx, dy = at[0] % width - width / 2, at[1] - height / 2
+        zoomed = self._moved(np.array(self.centre), np.array(self.window) / factor)
+        return zoomed.pan(dx * (1 - factor), dy * (1 - factor), size, panes)
+
+    def orbit(self, dx: float, dy: float, size: Size) -> Self:
+        """Turn about the centre, never passing under the wall."""
+        degrees_per_pixel = 180.0 / max(size)
+        return replace(
+            self,
+            azimuth=self.azimuth - dx * degrees_per_pixel,
+            elevation=min(max(self.elevation + dy * degrees_per_pixel, 0.0), 90.0),
+        )
+
+    def _framing(self, scene: Scene) -> tuple[np.ndarray, np.ndarray]:
+        points = np.concatenate([framed_points(pane) for pane in scene.panes])
+        seen = np.einsum("ij,nj->in", self.axes, points)
+        low, high = seen.min(axis=1), seen.max(axis=1)
+        smallest = _SMALLEST_FIT * scene.panes[0].setup.radius
+        # From the side, show the water above the rollers rather than the inside of the wall.
+        headroom = 0.3 * max(high[0] - low[0], smallest[0]) * max(1 - self.elevation / 20, 0.0)
+        high[1] = max(high[1], low[1] + headroom)
+        return (low + high) / 2 @ self.axes, np.maximum((high - low)[:2] * _MARGIN, smallest)
+
+    def _moved(self, centre: np.ndarray, window: np.ndarray) -> Self:
+        return replace(self, centre=tuple(centre.tolist()), window=tuple(window.tolist()))
+
+
+def pane_size(size: Size, panes: int) -> Size:
+    """The size of each of several panes side by side in one picture."""
+    return max(-(-size[0] // panes), 1), max(size[1], 1)

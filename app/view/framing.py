@@ -1,0 +1,48 @@
+"""Which part of a run a following camera keeps in the picture."""
+
+import itertools
+
+import numpy as np
+
+from microrollers.app.view.scene import Pane
+
+_SAMPLE = 2048  # particles; enough to find the outline
+_STRAYS = 0.004  # the share at each edge that may leave the picture
+# In radii. A longer strip is shown in part, since its spheres would be far below a pixel.
+_LONGEST = 1500.0
+_SHORTEST_WAKE = 120.0
+
+
+def framed_points(pane: Pane) -> np.ndarray:
+    """Points whose outline should be visible: the front, some of its wake, and the wall below."""
+    radius = pane.setup.radius
+    points = pane.wrap(pane.positions[:: len(pane.positions) // _SAMPLE + 1]).astype(float)
+    low, high = _bounds(points)
+    low[2] = 0.0
+    for axis, length in enumerate(pane.setup.periodic):
+        if length:
+            low[axis], high[axis] = 0.0, length
+
+    # Stragglers fall ever farther behind: let them go, or the front would shrink to nothing.
+    omega = pane.setup.omega
+    heading = np.array([omega[1], -omega[0]])
+    along = int(abs(heading[1]) > abs(heading[0]))
+    breadth = min(high[1 - along] - low[1 - along], _LONGEST * radius / 2)
+    wake = max(0.8 * breadth, _SHORTEST_WAKE * radius)
+    if heading.any() and not pane.setup.periodic[along]:
+        if heading[along] > 0:
+            low[along] = max(low[along], high[along] - wake)
+        else:
+            high[along] = min(high[along], low[along] + wake)
+
+    excess = np.maximum(high - low - _LONGEST * radius, 0.0) / 2
+    low[:2], high[:2] = (low + excess)[:2], (high - excess)[:2]
+    # Heights take part only through the particles, so that a 3D view is not mostly empty water.
+    floor = [(x, y, 0.0) for x, y in itertools.product(*zip(low[:2], high[:2], strict=True))]
+    return np.concatenate([floor, np.clip(points, low, high)])
+
+
+def _bounds(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    ordered = np.sort(points.T, axis=1)
+    strays = int(_STRAYS * len(points))
+    return ordered[:, strays].copy(), ordered[:, -1 - strays].copy()

@@ -1,0 +1,126 @@
+"""Clock, scale bar, colour bar, axes and labels, pasted over a finished pane.
+
+Each is a small cached plate, since setting text costs more than drawing the spheres.
+"""
+
+from functools import cache, lru_cache
+from pathlib import Path
+
+import matplotlib
+import numpy as np
+from PIL import Image, ImageColor, ImageDraw, ImageFont
+
+from microrollers.app.view.camera import Camera, Size, pane_size
+from microrollers.app.view.colouring import ColourScale, colour_table
+from microrollers.app.view.flow import full_arrow_speed
+from microrollers.app.view.scene import Scene
+from microrollers.app.view.theme import Colour, run_colour, run_name, theme
+from microrollers.app.view.wall import ruler_length
+
+_PLATE_OPACITY = 205
+
+
+def draw_overlays(
+    image: Image.Image, scene: Scene, camera: Camera, scale: ColourScale, unit: float
+) -> None:
+    """`unit` is the size in pixels of one pixel of a standard screen."""
+    size = pane_size(image.size, len(scene.panes))
+    colours, margin = theme(scene.dark), round(8 * unit)
+
+    def paste(plate: Image.Image, x: int, y: int) -> None:
+        """Negative coordinates count from the far edge."""
+        corner = (
+            x + image.width - plate.width if x < 0 else x,
+            y + image.height - plate.height if y < 0 else y,
+        )
+        image.paste(plate, corner, plate)
+
+    for index, pane in enumerate(scene.panes):
+        lines = [(f"t = {pane.time:.2f} s", 15, colours.ink)]
+        if len(scene.panes) > 1:
+            red, green, blue, *_ = ImageColor.getrgb(run_colour(pane.setup.noise, scene.dark))
+            lines.insert(0, (run_name(pane.setup.noise), 15, (red, green, blue)))
+        if pane.flow is not None:
+            speed = float(f"{full_arrow_speed(pane.flow):.2g}")
+            lines.append((f"longest arrow {speed:g} µm/s, length ∝ √speed", 11, colours.ink))
+        top = margin
+        for text, points, ink in lines:
+            plate = _label(text, points, ink, scene.dark, unit)
+            paste(plate, index * size[0] + margin, top)
+            top += plate.height
+        if index:
+            x = index * size[0]
+            image.paste(colours.edge, (x, 0, x + max(round(unit), 1), image.height))
+
+    length = ruler_length(camera, size)
+    paste(_ruler(length, round(length * camera.scale(size)), scene.dark, unit), margin, -margin - 1)
+    paste(_colour_bar(scale, unit), -margin - 1, -margin - 1)
+    paste(_compass(camera.azimuth, camera.elevation, scene.dark, unit), -margin - 1, margin)
+
+
+@cache
+def _font(pixels: int) -> ImageFont.FreeTypeFont:
+    path = Path(matplotlib.get_data_path(), "fonts", "ttf", "DejaVuSans.ttf")
+    return ImageFont.truetype(path, max(pixels, 1), layout_engine=ImageFont.Layout.BASIC)
+
+
+def _plate(size: Size, dark: bool, unit: float) -> tuple[Image.Image, ImageDraw.ImageDraw]:
+    plate = Image.new("RGBA", size, (*theme(dark).wall, 0))
+    draw = ImageDraw.Draw(plate)
+    corners = (0, 0, size[0] - 1, size[1] - 1)
+    draw.rounded_rectangle(corners, 4 * unit, (*theme(dark).wall, _PLATE_OPACITY))
+    return plate, draw
+
+
+@lru_cache(maxsize=16)
+def _label(text: str, points: int, ink: Colour, dark: bool, unit: float) -> Image.Image:
+    font = _font(round(points * unit))
+    size = round(font.getlength(text) + 12 * unit), round((points + 8) * unit)
+    plate, draw = _plate(size, dark, unit)
+    draw.text((6 * unit, size[1] / 2), text, ink, font, anchor="lm")
+    return plate
+
+
+@lru_cache(maxsize=8)
+def _ruler(length: float, pixels: int, dark: bool, unit: float) -> Image.Image:
+    text, font = f"{length:g} µm", _font(round(13 * unit))
+    width = round(max(pixels, font.getlength(text)) + 16 * unit)
+    plate, draw = _plate((width, round(34 * unit)), dark, unit)
+    left = (width - pixels) // 2
+    plate.paste(theme(dark).ink, (left, round(24 * unit), left + pixels, round(28 * unit)))
+    draw.text((width / 2, 12 * unit), text, theme(dark).ink, font, anchor="mm")
+    return plate
+
+
+@lru_cache(maxsize=8)
+def _colour_bar(scale: ColourScale, unit: float) -> Image.Image:
+    ink, font = theme(scale.dark).ink, _font(round(11 * unit))
+    left, width = round(12 * unit), round(150 * unit)
+    plate, draw = _plate((width + 2 * left, round(46 * unit)), scale.dark, unit)
+    ramp = Image.fromarray(colour_table(scale.quantity, scale.dark)[None])
+    plate.paste(ramp.resize((width, max(round(8 * unit), 1))), (left, round(19 * unit)))
+    draw.text((plate.width / 2, 10 * unit), scale.label, ink, font, anchor="mm")
+    for tick in scale.ticks():
+        x = left + (width - 1) * float(scale.fraction(np.array(tick)))
+        draw.line([(x, 27 * unit), (x, 30 * unit)], ink, max(round(unit), 1))
+        draw.text((x, 38 * unit), f"{tick:g}", ink, font, anchor="mm")
+    return plate
+
+
+@lru_cache(maxsize=8)
+def _compass(azimuth: float, elevation: float, dark: bool, unit: float) -> Image.Image:
+    """The directions of x, y and z, drawn at twice the size for smooth lines."""
+    unit *= 2
+    directions = Camera((0, 0, 0), (1, 1), azimuth, elevation).axes[:2].T * (1, -1)
+    reach = 29 * unit * np.vstack([directions, (0, 0)])
+    origin = 10 * unit - reach.min(axis=0)
+    width, height = origin + reach.max(axis=0) + 10 * unit
+    plate, draw = _plate((round(width), round(height)), dark, unit)
+    ink, font = theme(dark).ink, _font(round(11 * unit))
+    for name, direction in zip("xyz", directions, strict=True):
+        if np.hypot(*direction) > 0.3:
+            tip = origin + 21 * unit * direction
+            draw.line([*origin, *tip], ink, round(1.2 * unit))
+            label = tip + 8 * unit * direction / np.hypot(*direction)
+            draw.text((label[0], label[1]), name, ink, font, anchor="mm")
+    return plate.reduce(2)

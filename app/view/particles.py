@@ -1,0 +1,81 @@
+"""The spheres of a pane, their shadows, the selected one and its trail, and picking."""
+
+import math
+
+import numpy as np
+
+from microrollers.app.view.camera import Camera, Size, pane_size
+from microrollers.app.view.colouring import ColourScale
+from microrollers.app.view.drawing import Shapes, Sprites, Strokes
+from microrollers.app.view.scene import Pane, Scene
+from microrollers.app.view.theme import Theme
+from microrollers.app.view.wall import project_lines
+
+_SMALLEST_RADIUS = 0.7  # pixels; a smaller sphere would flicker between them
+_MOST_SHADOWS = 5000  # more would hide each other and double the cost
+_SHADOW = (0, 0, 0, 34)
+_SLICE_HALF_WIDTH = 8.0  # radii; spheres farther from a flow slice are faded
+_FADED = 22
+_PICK_REACH = 8.0  # pixels
+
+
+def particle_shapes(pane: Pane, camera: Camera, size: Size, scale: ColourScale) -> Shapes:
+    positions = pane.wrap(pane.positions)
+    radius = max(pane.setup.radius * camera.scale(size), _SMALLEST_RADIUS)
+    x, y, nearness = camera.project(positions, size)
+    visible = np.flatnonzero(_within(x, y, size, radius))
+    # Equal spheres painted from back to front need no depth buffer, and can have smooth edges.
+    order = visible[np.argsort(nearness[visible].astype(np.float32))]
+    colours = scale.colours(pane, order)
+    if pane.flow is not None:
+        distance = np.abs(positions[order, 1] - pane.flow.points[0, 1])
+        colours[distance > _SLICE_HALF_WIDTH * pane.setup.radius, 3] = _FADED
+    shapes: Shapes = [Sprites(np.column_stack([x[order], y[order]]), colours, radius)]
+
+    if camera.view == "3d" and len(order) <= _MOST_SHADOWS:
+        feet = camera.project(positions[order] * (1.0, 1.0, 0.0), size)[:2].T
+        shade = np.full((len(feet), 4), _SHADOW, np.uint8)
+        squash = max(math.sin(math.radians(camera.elevation)), 0.1)
+        shapes.insert(0, Sprites(feet, shade, radius, squash))
+    return shapes
+
+
+def selection_shapes(
+    pane: Pane, selected: int | None, camera: Camera, size: Size, colours: Theme, line: float
+) -> Shapes:
+    if selected is None or not 0 <= selected < len(pane.positions):
+        return []
+    centre = camera.project(pane.wrap(pane.positions[[selected]]), size)[:2, 0]
+    radius = pane.setup.radius * camera.scale(size) + 4 * line
+    angles = np.linspace(0.0, 2 * math.pi, 41)
+    lines = [_joined(centre + radius * np.column_stack([np.cos(angles), np.sin(angles)]))]
+    if pane.trail is not None and len(pane.trail) > 1:
+        steps = _joined(pane.wrap(pane.trail))
+        true_steps = np.diff(pane.trail, axis=0)
+        # A step through a periodic side would be drawn right across the box.
+        unbroken = np.abs(steps[:, 1] - steps[:, 0] - true_steps).max(axis=1) < pane.setup.radius
+        lines.append(project_lines(steps[unbroken], camera, size))
+    return [Strokes(np.concatenate(lines), colours.highlight, 1.8 * line)]
+
+
+def pick(
+    scene: Scene, camera: Camera, size: Size, at: tuple[float, float]
+) -> tuple[int, int] | None:
+    """The pane and the particle seen at a pixel, or else the closest within a few pixels."""
+    size = pane_size(size, len(scene.panes))
+    index = min(max(int(at[0] // size[0]), 0), len(scene.panes) - 1)
+    pane = scene.panes[index]
+    x, y, nearness = camera.project(pane.wrap(pane.positions), size)
+    gap = np.hypot(x + index * size[0] - at[0], y - at[1]) - pane.setup.radius * camera.scale(size)
+    if gap.min() > _PICK_REACH:
+        return None
+    hits = np.flatnonzero(gap <= max(gap.min(), 0.0))
+    return index, int(hits[nearness[hits].argmax()])
+
+
+def _within(x: np.ndarray, y: np.ndarray, size: Size, margin: float) -> np.ndarray:
+    return (x > -margin) & (x < size[0] + margin) & (y > -margin) & (y < size[1] + margin)
+
+
+def _joined(points: np.ndarray) -> np.ndarray:
+    return np.stack([points[:-1], points[1:]], axis=1)

@@ -1,0 +1,58 @@
+"""What the view shows: one run at one moment, or twins side by side."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from microrollers.kernels import InputError
+from microrollers.sim.setup import Setup
+
+COLOURINGS = ("height", "speed", "start")
+
+
+class FlowSlice(NamedTuple):
+    """The fluid's velocity (µm/s) on a square grid of points in a vertical plane."""
+
+    points: np.ndarray
+    velocity: np.ndarray
+    spacing: float
+
+
+@dataclass(frozen=True, eq=False)
+class Pane:
+    """One run at one moment. Arrays are (N, 3) and unwrapped, as the simulator holds them."""
+
+    setup: Setup
+    positions: np.ndarray
+    time: float
+    velocity: np.ndarray | None = None
+    start: np.ndarray | None = None
+    trail: np.ndarray | None = None
+    flow: FlowSlice | None = None
+
+    def wrap(self, points: np.ndarray) -> np.ndarray:
+        """The points brought into [0, L) along each periodic axis."""
+        if not any(self.setup.periodic):
+            return points
+        wrapped = np.array(points, dtype=float)
+        for axis, length in enumerate(self.setup.periodic):
+            if length:
+                wrapped[:, axis] %= length
+        return wrapped
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    """Panes side by side, which share one camera, one colour scale and one selected particle."""
+
+    panes: tuple[Pane, ...]
+    colour: str = "height"
+    selected: int | None = None
+    dark: bool = False
+
+    def __post_init__(self) -> None:
+        if self.colour not in COLOURINGS:
+            raise InputError(f"colour is {self.colour!r}: choose one of {', '.join(COLOURINGS)}.")
+        if not self.panes:
+            raise InputError("A scene needs at least one pane.")

@@ -1,0 +1,47 @@
+"""The colours of the light and the dark picture."""
+
+from typing import NamedTuple
+
+Colour = tuple[int, int, int]
+
+
+class Theme(NamedTuple):
+    water: Colour
+    wall: Colour
+    grid: Colour
+    edge: Colour
+    ink: Colour
+    highlight: Colour
+
+
+_LIGHT = Theme(
+    water=(255, 255, 255),
+    wall=(243, 245, 248),
+    grid=(226, 230, 236),
+    edge=(150, 159, 173),
+    ink=(35, 42, 54),
+    highlight=(226, 61, 40),
+)
+_DARK = Theme(
+    water=(11, 14, 19),
+    wall=(20, 24, 32),
+    grid=(34, 40, 52),
+    edge=(92, 102, 120),
+    ink=(222, 228, 238),
+    highlight=(255, 122, 89),
+)
+
+
+def theme(dark: bool) -> Theme:
+    return _DARK if dark else _LIGHT
+
+
+def run_name(noise: bool) -> str:
+    return "Brownian" if noise else "Deterministic"
+
+
+def run_colour(noise: bool, dark: bool = False) -> str:
+    """Magenta for a Brownian run and blue for a deterministic one, as in the paper."""
+    if noise:
+        return "#f062d6" if dark else "#c2189f"
+    return "#64a5ff" if dark else "#1f5fd0"
