@@ -1,0 +1,38 @@
+"""Run a setup without a page and save it in a folder.
+
+The folder gets setup.toml, trajectory.gsd, a checkpoint and, at the end, final.clones. A run that
+is stopped in any way is carried on by `microrollers resume`.
+
+examples:
+  microrollers run fingering --out run1 --set particles=4096 --set steps=1000
+  microrollers run inputfile_rollers.dat --out run2
+  microrollers run fingering --positions tracks.csv --scale 0.16 --out run3
+
+exit codes: 0 done, 1 failed, 2 bad input, 130 Ctrl-C, 143 terminated
+"""
+
+import argparse
+import sys
+from functools import partial
+
+from microrollers.app.cli.headless import add_headless_arguments, supervise
+from microrollers.app.cli.options import add_setup_arguments, setup_from
+from microrollers.sim.runs import start_run
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_setup_arguments(parser)
+    parser.add_argument("--out", required=True, metavar="DIR", help="the run folder to make")
+    parser.add_argument("--overwrite", action="store_true", help="replace a run that is in DIR")
+    add_headless_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    setup = setup_from(args)
+    if setup.dt > setup.tau_steric:
+        print(
+            f"note: dt = {setup.dt:g} s exceeds τ_U = {setup.tau_steric:.3g} s, "
+            "so the run may be inaccurate or blow up.",
+            file=sys.stderr,
+        )
+    return supervise(partial(start_run, setup, args.out, overwrite=args.overwrite), args.out, args)

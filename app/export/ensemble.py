@@ -1,0 +1,112 @@
+"""Figures of a sweep: means over realisations, with their standard errors."""
+
+from collections.abc import Sequence
+from itertools import cycle
+from pathlib import Path
+from typing import Any, get_args
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from microrollers.app.export.figures import Labels, new_figure, plot_band, write_figure
+from microrollers.sim.sweep import Ensemble
+from microrollers.sim.sweep.ensemble import CurveName, History, Scalar
+from microrollers.sim.sweep.plan import parameter_text
+
+_SCALAR_LABELS = {"t_star": "$t^*$ (s)", "wavelength": r"$\lambda$ at $t^*$ (µm)", "peclet": "Pe"}
+_PARAMETER_LABELS = {
+    "gravitational_height": "$h_g/a$",
+    "omega": r"$|\omega|$ (rad/s)",
+    "dt": r"$\Delta t$ (s)",
+    "radius": "$a$ (µm)",
+}
+_LEGEND_ENTRIES = 24
+_LEGEND_ROW_INCHES = 0.19
+
+
+def write_ensemble_figures(
+    folder: Path, ensembles: Sequence[Ensemble], kinds: Sequence[str] = ("png", "pdf")
+) -> None:
+    """`ensemble`, `histories` and `curves`, which draw the tables of the same names."""
+    figures = {
+        "ensemble": scalar_figure(ensembles),
+        "histories": _band_figure(ensembles, "history", get_args(History), columns=2),
+        "curves": _band_figure(ensembles, "curve", get_args(CurveName), columns=3),
+    }
+    for name, figure in figures.items():
+        for kind in kinds:
+            write_figure(figure, folder / f"{name}.{kind}")
+
+
+def scalar_figure(ensembles: Sequence[Ensemble]) -> Figure:
+    """t*, wavelength and Pe against one parameter, with a line for each setting of the others."""
+    varied = [name for name in ensembles[0].case.parameters if name != "steps"]
+    along = max(varied, key=lambda name: _suitability(ensembles, name), default="particles")
+    x_label = _PARAMETER_LABELS.get(along, along)
+    figure, panels = new_figure(
+        [Labels(x_label, _SCALAR_LABELS[name]) for name in get_args(Scalar)]
+    )
+    series: dict[str, list[Ensemble]] = {}
+    for ensemble in ensembles:
+        series.setdefault(ensemble.case.label_without(along), []).append(ensemble)
+    numeric = _suitability(ensembles, along)[0]
+    for label, members in series.items():
+        values = [getattr(member.case.setup, along) for member in members]
+        x = np.array([_size(v) if numeric else _plain(parameter_text(v)) for v in values])
+        order = np.argsort(x) if numeric else np.arange(len(x))
+        unpeaked = np.array([not all(s.peaked for s in member.summaries) for member in members])
+        for axes, name in zip(panels, get_args(Scalar), strict=True):
+            mean, error = np.array([member.scalar(name) for member in members]).T
+            style = {"fmt": "o-" if numeric else "o", "capsize": 3, "markersize": 5}
+            bars = axes.errorbar(x[order], mean[order], error[order], label=_plain(label), **style)
+            colour = bars.lines[0].get_color()
+            axes.plot(x[unpeaked], mean[unpeaked], "o", ms=5, mfc="white", mec=colour, zorder=3)
+    if any(not s.peaked for ensemble in ensembles for s in ensemble.summaries):
+        figure.suptitle("Open circles: a run ended before its spectral power peaked.", fontsize=8)
+    _legend_below(figure, panels[0])
+    return figure
+
+
+def _suitability(ensembles: Sequence[Ensemble], name: str) -> tuple[bool, int]:
+    """The x axis goes to a number, and then to whatever takes the most values."""
+    values = {getattr(ensemble.case.setup, name) for ensemble in ensembles}
+    numbers = all(type(value) in (int, float) or name == "omega" for value in values)
+    return numbers and len({_size(value) for value in values}) == len(values), len(values)
+
+
+def _size(value: Any) -> float:
+    return float(np.linalg.norm(value))
+
+
+def _band_figure(
+    ensembles: Sequence[Ensemble], kind: str, names: Sequence[str], columns: int
+) -> Figure:
+    figure, panels = new_figure(names, columns)
+    styles = cycle((f"C{hue}", dashes) for dashes in ("-", "--", "-.") for hue in range(10))
+    for ensemble, (colour, dashes) in zip(ensembles, styles, strict=False):
+        label = _plain(f"{ensemble.label} (n = {len(ensemble.summaries)})")
+        for axes, name in zip(panels, names, strict=True):
+            band = getattr(ensemble, kind)(name)
+            plot_band(axes, band, color=colour, linestyle=dashes, label=label)
+    if kind == "curve":
+        figure.suptitle("Each run at its own $t^*$", fontsize=10)
+    _legend_below(figure, panels[0])
+    return figure
+
+
+def _plain(text: str) -> str:
+    """Matplotlib would read dollar signs as mathematics."""
+    return text.replace("$", r"\$")
+
+
+def _legend_below(figure: Figure, axes: Axes) -> None:
+    handles, labels = (found[:_LEGEND_ENTRIES] for found in axes.get_legend_handles_labels())
+    if not labels:
+        return
+    width, height = figure.get_size_inches()
+    columns = max(int(width / (0.06 * max(map(len, labels)) + 0.6)), 1)
+    figure.set_size_inches(width, height + _LEGEND_ROW_INCHES * -(-len(labels) // columns))
+    figure.legend(
+        handles, labels, loc="outside lower center", ncols=columns, frameon=False, fontsize=8
+    )

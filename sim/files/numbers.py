@@ -1,0 +1,79 @@
+"""Numbers as people write them: decimal commas, grouped digits, Fortran exponents."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from microrollers.sim.files.source import Source, excerpt
+
+_PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.ASCII)
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(([,.' ’])\d{3})(\2\d{3})*(?!\2)([.,]\d+)?")
+_THOUSAND_OR_ONE = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_SPELLING = str.maketrans({"−": "-", "–": "-", "d": "e"})
+
+
+def _ungrouped(cell: str) -> str:
+    """The cell without thousands separators, where they cannot be a decimal mark."""
+    cell = cell.strip().lower().translate(_SPELLING)
+    match = _GROUPED.fullmatch(cell)
+    if match and (match[2] not in ",." or match[3] or match[4]):
+        return cell.replace(match[2], "")
+    return cell
+
+
+def to_number(cell: str) -> float | None:
+    """The finite number in a cell, with a point or a comma as its decimal mark, or None."""
+    plain = _ungrouped(cell).replace(",", ".")
+    if not _PLAIN.fullmatch(plain):
+        return None
+    value = float(plain)
+    return value if np.isfinite(value) else None
+
+
+def read_numbers(
+    source: Source,
+    rows: Sequence[Sequence[str]],
+    lines: Sequence[int],
+    *,
+    commas_are_decimal: bool = False,
+) -> np.ndarray:
+    """Equally long rows of cells as a float array. An error names the line and the cell."""
+    try:
+        values = np.array(rows, dtype=np.float64)
+        # Python would read the label 1_2 as twelve.
+        if np.isfinite(values).all() and not any("_" in cell for row in rows for cell in row):
+            return values
+    except ValueError:
+        pass
+    cells = [(line, cell) for line, row in zip(lines, rows, strict=True) for cell in row]
+    numbers = [to_number(cell) for _, cell in cells]
+    if None in numbers:
+        line, cell = cells[numbers.index(None)]
+        found = f"{excerpt(cell)} is not a finite number" if cell.strip() else "a value is missing"
+        raise source.error(f"{found}. Correct the line or remove it.", line)
+    _check_decimal_marks(source, cells, commas_are_decimal)
+    return np.array(numbers).reshape(len(rows), -1)
+
+
+def _check_decimal_marks(source: Source, cells: list[tuple[int, str]], certain: bool) -> None:
+    """Refuse to guess whether 1,234 is about one or about a thousand."""
+    bare = [(line, _ungrouped(cell)) for line, cell in cells]
+    commas = [(line, cell) for line, cell in bare if "," in cell]
+    points = [(line, cell) for line, cell in bare if "." in cell]
+    if commas and points:
+        line, cell = min(commas, points, key=len)[0]
+        raise source.error(
+            f"the file mixes decimal points and commas, so {excerpt(cell)} is ambiguous. "
+            "Use one decimal mark and no thousands separators.",
+            line,
+        )
+    if certain or not commas or len(commas) == len(cells):
+        return
+    if all(_THOUSAND_OR_ONE.fullmatch(cell) for _, cell in commas):
+        line, cell = commas[0]
+        raise source.error(
+            f"the comma in {excerpt(cell)} may be a decimal mark or a thousands separator. "
+            "Save the file with decimal points and no thousands separators.",
+            line,
+        )

@@ -1,0 +1,1 @@
+"""Files of particle positions: one module per format, and `start` to choose among them."""

@@ -1,0 +1,129 @@
+"""RigidMultiblobsWall's `.clones` (a count, then x y z and a quaternion per line) and `.config`
+(such frames one after another)."""
+
+import mmap
+import re
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+
+from microrollers.sim.files.numbers import read_numbers
+from microrollers.sim.files.positions.points import Points
+from microrollers.sim.files.source import Source, excerpt
+
+Record = tuple[int, list[str]]  # a line's number and its fields
+
+_COUNT_LINE = re.compile(rb"^[ \t]*\d+[ \t\r;,]*(#.*)?$", re.MULTILINE)
+
+
+def split_fields(line: str) -> list[str]:
+    """Fields are parted by spaces, or by what a spreadsheet put in their place."""
+    fields = line.replace(";", " ").replace(", ", " ").split()
+    if len(fields) == 1 and fields[0].count(",") > 1:
+        return fields[0].rstrip(",").split(",") if fields[0].strip(",") else []
+    return fields
+
+
+def records(text: str, first_line: int = 1) -> Iterator[Record]:
+    """The lines that hold something other than a comment."""
+    for number, line in enumerate(text.split("\n"), first_line):
+        if fields := split_fields(line.partition("#")[0]):
+            yield number, fields
+
+
+def as_count(fields: list[str]) -> int | None:
+    if len(fields) == 1 and re.fullmatch(r"\+?\d{1,12}([.,]0*)?", fields[0], re.ASCII):
+        return int(float(fields[0].replace(",", ".")))
+    return None
+
+
+def take_rows(source: Source, stream: Iterator[Record], count: int, line: int) -> list[Record]:
+    """The `count` equally long records that the count on `line` announces."""
+    if count == 0:
+        raise source.error("the count is 0: there are no particles.", line)
+    rows = list(islice(stream, count))
+    if len(rows) < count:
+        raise source.error(
+            f"the count is {count:,}, but only {len(rows):,} lines follow. "
+            "The file is truncated, or the count is wrong.",
+            line,
+        )
+    width = max(len(rows[0][1]), 3)
+    for number, fields in rows:
+        if len(fields) != width:
+            raise source.error(
+                f"expected {width} values, found {len(fields)}. "
+                "The line is truncated or damaged, or the count is wrong.",
+                number,
+            )
+    return rows
+
+
+def coordinates(source: Source, rows: list[Record], column: int = 0) -> Points:
+    lines = [number for number, _ in rows]
+    cells = [fields[column : column + 3] for _, fields in rows]
+    return Points(read_numbers(source, cells, lines, commas_are_decimal=True), lines)
+
+
+def read_clones(source: Source) -> Points:
+    return _read_frame(source, source.text, 1)
+
+
+def _read_frame(source: Source, text: str, first_line: int) -> Points:
+    stream = records(text, first_line)
+    # A title may stand above the count, but coordinates may not.
+    line, fields = next((r for r in stream if not r[1][0][0].isalpha()), (first_line, []))
+    count = as_count(fields)
+    if count is None:
+        found = excerpt(" ".join(fields))
+        raise source.error(f"expected the number of particles, found {found}.", line)
+    rows = take_rows(source, stream, count, line)
+    if len(rows[0][1]) not in (3, 7):
+        raise source.error(
+            f"expected x y z and a quaternion, found {len(rows[0][1])} values.", rows[0][0]
+        )
+    if extra := sum(1 for _ in stream):
+        source.note(f"ignored {extra:,} line(s) past the count of {count:,}.")
+    return coordinates(source, rows)
+
+
+class ConfigFrames:
+    """The frames of a `.config`, parsed on demand from UTF-8 `content`."""
+
+    def __init__(self, source: Source, content: bytes | mmap.mmap) -> None:
+        self._source = source
+        self._content = content
+        starts = [match.start() for match in _COUNT_LINE.finditer(content)]
+        self._bounds = [0, *starts[1:], len(content)]
+        self._first_lines = [1]
+        for index in range(len(self) - 1):
+            self._first_lines.append(self._first_lines[-1] + self._bytes(index).count(b"\n"))
+
+    def __len__(self) -> int:
+        return len(self._bounds) - 1
+
+    def __getitem__(self, index: int) -> Points:
+        index = range(len(self))[index]
+        text = self._bytes(index).decode("utf-8-sig", errors="replace")
+        return _read_frame(self._source, text, self._first_lines[index])
+
+    def _bytes(self, index: int) -> bytes:
+        return self._content[self._bounds[index] : self._bounds[index + 1]]
+
+
+def read_config(source: Source) -> Points:
+    frames = ConfigFrames(source, source.text.encode())
+    note_last_frame(source, len(frames))
+    return frames[-1]
+
+
+def note_last_frame(source: Source, frames: int) -> None:
+    if frames > 1:
+        source.note(f"starting from the last of {frames:,} frames.")
+
+
+def clones_text(positions: np.ndarray) -> str:
+    """Exact to the last bit. Spheres have no orientation, so the quaternion is the identity."""
+    rows = (f"{x!r} {y!r} {z!r} 1 0 0 0\n" for x, y, z in positions.tolist())
+    return f"{len(positions)}\n" + "".join(rows)

@@ -1,0 +1,72 @@
+"""Positions out, in formats that `start` reads back exactly."""
+
+import io
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from microrollers.kernels.errors import InputError
+from microrollers.sim.files.positions.clones import clones_text
+from microrollers.sim.files.storage import csv_text, write_atomically
+from microrollers.sim.setup import Setup
+from microrollers.sim.state import State
+
+_NPZ_VERSION = 1
+
+
+def _csv(state: State, setup: Setup) -> bytes:
+    return csv_text(("x", "y", "z"), state.positions.tolist()).encode()
+
+
+def _npz(state: State, setup: Setup) -> bytes:
+    output = io.BytesIO()
+    np.savez(
+        output,
+        format_version=_NPZ_VERSION,
+        positions=state.positions,
+        time=state.time,
+        step=state.step,
+        radius=setup.radius,
+        periodic=setup.periodic,
+    )
+    return output.getvalue()
+
+
+def _xyz(state: State, setup: Setup) -> bytes:
+    reach = np.abs(state.positions).max(axis=0) + setup.radius
+    lx, ly, lz = np.where([*setup.periodic, 0], [*setup.periodic, 0], reach).tolist()
+    periodic = " ".join("T" if length else "F" for length in (*setup.periodic, 0))
+    head = (
+        f'{len(state.positions)}\nLattice="{lx!r} 0 0 0 {ly!r} 0 0 0 {lz!r}" '
+        f'Properties=species:S:1:pos:R:3:radius:R:1 pbc="{periodic}" '
+        f"Time={float(state.time)!r} Step={state.step}\n"
+    )
+    # X is the dummy element: readers made for atoms insist on a chemical symbol.
+    rows = (f"X {x!r} {y!r} {z!r} {setup.radius!r}\n" for x, y, z in state.positions.tolist())
+    return (head + "".join(rows)).encode()
+
+
+def _clones(state: State, setup: Setup) -> bytes:
+    return clones_text(state.positions).encode()
+
+
+_WRITERS: dict[str, Callable[[State, Setup], bytes]] = {
+    "csv": _csv,
+    "npz": _npz,
+    "xyz": _xyz,
+    "clones": _clones,
+}
+POSITION_FORMATS = tuple(_WRITERS)
+
+
+def positions_to_bytes(kind: str, state: State, setup: Setup) -> bytes:
+    """The content of a positions file, in µm; `kind` is one of `POSITION_FORMATS`."""
+    if kind not in _WRITERS:
+        raise InputError(f"Cannot write positions as {kind!r}. Use {', '.join(_WRITERS)}.")
+    return _WRITERS[kind](state, setup)
+
+
+def write_positions(path: Path | str, state: State, setup: Setup) -> None:
+    """Write a positions file in the format that its suffix names."""
+    write_atomically(path, positions_to_bytes(Path(path).suffix[1:].lower(), state, setup))

@@ -1,0 +1,130 @@
+"""The one place where an input file is opened and decoded, whether on disk or uploaded."""
+
+import codecs
+import re
+import stat
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path, PurePath
+
+from microrollers.kernels.errors import InputError
+
+MAX_FILE_BYTES = 256 * 2**20
+Report = Callable[[str], None]  # takes a remark for the user
+
+# UTF-32 comes first: its little-endian mark begins with UTF-16's.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060\x1a]")
+_ODD_SPACES = re.compile("[\u00a0\u2007\u2009\u202f]")
+
+
+class InputWarning(UserWarning):
+    """A file was read, but with an assumption that the user should know of."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, InputWarning, stacklevel=1)
+
+
+def _no_neighbour(name: str) -> "Source":
+    raise InputError(f"{name}: no such file.")
+
+
+@dataclass(frozen=True)
+class Source:
+    """A file's name and content. Readers reach other files through `neighbour` alone."""
+
+    name: str
+    data: bytes
+    report: Report = warn
+    neighbour: Callable[[str], "Source"] = _no_neighbour
+
+    @property
+    def suffix(self) -> str:
+        return PurePath(self.name).suffix.lower()
+
+    @cached_property
+    def text(self) -> str:
+        """The content with plain newlines and spaces, whatever saved it."""
+        text = self._decode().replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+        if "\0" in text:
+            raise self.error("this is not a text file. Save it as plain text or CSV.")
+        if not text.isascii() or "\x1a" in text:
+            text = _ODD_SPACES.sub(" ", _INVISIBLE.sub("", text))
+        if not text.strip():
+            raise self.error("the file is empty.")
+        return text
+
+    def _decode(self) -> str:
+        head = self.data[:200]
+        encoding = next((name for mark, name in _MARKS if head.startswith(mark)), None)
+        if encoding is None and head[1::2].count(0) > len(head) // 3:
+            encoding = "utf-16-le"
+        elif encoding is None and head[0::2].count(0) > len(head) // 3:
+            encoding = "utf-16-be"
+        try:
+            return self.data.decode(encoding or "utf-8")
+        except UnicodeDecodeError:
+            if encoding:
+                raise self.error("the file is cut short or is not text.") from None
+            # Numbers and keys are ASCII in every code page, so only free text rests on this guess.
+            return self.data.decode("cp1252", errors="replace")
+
+    def error(self, message: str, line: int | None = None) -> InputError:
+        where = self.name if line is None else f"{self.name}, line {line}"
+        return InputError(f"{where}: {message}")
+
+    def note(self, message: str) -> None:
+        self.report(f"{self.name}: {message}")
+
+
+def check_size(name: str, size: int) -> None:
+    if size > MAX_FILE_BYTES:
+        raise InputError(
+            f"{name}: {size / 2**20:,.0f} MB is past the limit of {MAX_FILE_BYTES // 2**20} MB "
+            "for an input file. Keep only the frame and the columns that you need."
+        )
+
+
+def file_size(path: Path) -> int:
+    """The size of a regular file; a clear error for anything else."""
+    try:
+        status = path.stat()
+    except FileNotFoundError:
+        raise InputError(f"{path}: no such file.") from None
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: cannot be read ({error}).") from None
+    if not stat.S_ISREG(status.st_mode):
+        raise InputError(f"{path}: expected a file, found a folder or a device.")
+    return status.st_size
+
+
+def beside(path: Path, name: str) -> Path:
+    """Where a name written in the file at `path` points, on whatever system it was written."""
+    return path.parent / Path(name.replace("\\", "/")).expanduser()
+
+
+def open_source(path: Path, report: Report = warn) -> Source:
+    check_size(str(path), file_size(path))
+    try:
+        data = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}).") from None
+    return Source(str(path), data, report, lambda name: open_source(beside(path, name), report))
+
+
+def excerpt(text: str) -> str:
+    """A user's text, quoted and short enough for a message."""
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def base_name(name: str) -> str:
+    """The last part of a path written on any system."""
+    return name.replace("\\", "/").rpartition("/")[2]

@@ -1,0 +1,20 @@
+"""Runs that are kept: writing, resuming, reopening and summarising run folders."""
+
+from microrollers.sim.runs.changes import Change
+from microrollers.sim.runs.folder import save_run
+from microrollers.sim.runs.recording import Recording, is_recording, open_recording
+from microrollers.sim.runs.runner import RunResult, resume_run, start_run
+from microrollers.sim.runs.summary import Summary, summarize
+
+__all__ = [
+    "Change",
+    "Recording",
+    "RunResult",
+    "Summary",
+    "is_recording",
+    "open_recording",
+    "resume_run",
+    "save_run",
+    "start_run",
+    "summarize",
+]

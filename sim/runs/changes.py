@@ -1,0 +1,75 @@
+"""The log of parameters that were changed during a run."""
+
+import json
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+from pydantic import BaseModel, TypeAdapter, ValidationError
+
+from microrollers.sim.files.source import Source
+from microrollers.sim.files.storage import check_version
+from microrollers.sim.setup import LIVE_FIELDS, Setup
+
+_FORMAT_VERSION = 1
+_PARAMETERS = LIVE_FIELDS - {"steps"}  # the length of a run is not one
+
+
+class Change(NamedTuple):
+    """New `values` of live fields, set once `step` steps were done."""
+
+    step: int
+    time: float
+    values: dict[str, Any]
+
+
+def setup_after(setup: Setup, changes: Iterable[Change]) -> Setup:
+    for change in changes:
+        setup = setup.replace(**change.values)
+    return setup
+
+
+def log_entries(setup: Setup, changes: Iterable[Change]) -> tuple[Change, ...]:
+    """The changes with their values as a setup holds them."""
+    entries = []
+    for step, time, values in changes:
+        setup = setup.replace(**values)
+        if kept := {name: getattr(setup, name) for name in values if name in _PARAMETERS}:
+            entries.append(Change(int(step), float(time), kept))
+    return tuple(entries)
+
+
+def changes_text(changes: Iterable[Change]) -> str:
+    """JSON Lines: the version, then one change a line."""
+    lines = [{"format_version": _FORMAT_VERSION}, *(change._asdict() for change in changes)]
+    return "".join(json.dumps(line) + "\n" for line in lines)
+
+
+class _Logged(BaseModel):
+    step: int
+    time: float
+    values: dict[str, Any]
+
+
+class _Version(BaseModel):
+    format_version: int
+
+
+_LINE: TypeAdapter[_Version | _Logged] = TypeAdapter(_Version | _Logged)
+
+
+def read_changes(source: Source) -> list[Change]:
+    changes = []
+    for number, line in enumerate(source.text.split("\n"), 1):
+        if not line.strip():
+            continue
+        try:
+            entry = _LINE.validate_json(line)
+        except ValidationError:
+            raise source.error("expected a step, a time and values.", number) from None
+        if isinstance(entry, _Version):
+            check_version(source.name, entry.format_version, _FORMAT_VERSION)
+        elif fixed := entry.values.keys() - _PARAMETERS:
+            raise source.error(f"{min(fixed)!r} cannot change during a run.", number)
+        else:
+            changes.append(Change(entry.step, entry.time, entry.values))
+    return changes

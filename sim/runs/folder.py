@@ -1,0 +1,160 @@
+"""A run folder: its files, its lock, and the order of writes that makes any moment safe.
+
+The checkpoint is the authority. It is the first file written and the first removed, it is replaced
+atomically, and it only counts frames that are already on disk. The rest is mended from it.
+"""
+
+from collections.abc import Iterable, Iterator
+from contextlib import closing, contextmanager
+from dataclasses import replace
+from itertools import chain
+from pathlib import Path
+
+import numpy as np
+from filelock import FileLock, Timeout
+
+from microrollers.kernels import InputError
+from microrollers.sim.files.positions.clones import clones_text
+from microrollers.sim.files.setups import SETUP_FILE, read_setup, setup_to_toml
+from microrollers.sim.files.source import open_source
+from microrollers.sim.files.storage import write_atomically, writing
+from microrollers.sim.runs.changes import Change, changes_text, log_entries
+from microrollers.sim.runs.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
+from microrollers.sim.runs.trajectory import TrajectoryWriter
+from microrollers.sim.setup import Setup
+from microrollers.sim.state import State
+
+CHECKPOINT_FILE = "checkpoint.npz"
+TRAJECTORY_FILE = "trajectory.gsd"
+CHANGES_FILE = "changes.jsonl"
+START_FILE = "start.clones"
+FINAL_FILE = "final.clones"
+RUN_FILES = (CHECKPOINT_FILE, FINAL_FILE, TRAJECTORY_FILE, CHANGES_FILE, START_FILE, SETUP_FILE)
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Be the folder's only writer. The system frees the lock however the process ends."""
+    lock = FileLock(folder / ".lock")
+    with writing(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+        try:
+            lock.acquire(timeout=1)
+        except Timeout:
+            raise InputError(
+                f"Another process is writing to {folder}. Wait for it or stop it."
+            ) from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def check_vacant(folder: Path, overwrite: bool) -> None:
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file. A run needs a folder.")
+    present = [name for name in RUN_FILES if (folder / name).exists()]
+    if present and not overwrite:
+        holds = "a run" if CHECKPOINT_FILE in present else present[0]
+        raise InputError(
+            f"{folder} already holds {holds}. Choose another folder, carry a run on with "
+            "`microrollers resume`, or replace it with --overwrite."
+        )
+
+
+def vacate(folder: Path, overwrite: bool) -> None:
+    """Remove an earlier run's files, if that is allowed, and no others."""
+    check_vacant(folder, overwrite)
+    with writing(folder):
+        for name in RUN_FILES:
+            (folder / name).unlink(missing_ok=True)
+
+
+def as_stored(setup: Setup) -> Setup:
+    """The setup with its start inside the folder, so that the folder can be moved."""
+    if setup.positions_file is None:
+        return setup
+    return setup.replace(positions_file=START_FILE, positions_scale=1.0)
+
+
+def write_setup(folder: Path, setup: Setup) -> None:
+    write_atomically(folder / SETUP_FILE, setup_to_toml(setup))
+
+
+def write_record(folder: Path, checkpoint: Checkpoint) -> None:
+    """Bring the files that people read in line with the checkpoint."""
+    write_setup(folder, checkpoint.setup)
+    write_atomically(folder / CHANGES_FILE, changes_text(checkpoint.changes))
+
+
+def open_for_writing(folder: Path, checkpoint: Checkpoint) -> TrajectoryWriter:
+    """Make the folder that of an unfinished run which stands at the checkpoint."""
+    write_checkpoint(folder / CHECKPOINT_FILE, checkpoint)
+    write_record(folder, checkpoint)
+    if not checkpoint.frames:
+        write_atomically(folder / START_FILE, clones_text(checkpoint.state.positions))
+    with writing(folder):
+        (folder / FINAL_FILE).unlink(missing_ok=True)
+    trajectory = TrajectoryWriter(folder / TRAJECTORY_FILE, checkpoint.setup, checkpoint.frames)
+    if not checkpoint.frames:
+        trajectory.append(checkpoint.state)
+    return trajectory
+
+
+def load_checkpoint(folder: Path) -> Checkpoint:
+    """The checkpoint, with the number of steps that `setup.toml` asks for."""
+    checkpoint = read_checkpoint(folder / CHECKPOINT_FILE)
+    if not (folder / SETUP_FILE).exists():
+        return checkpoint
+    shown, positions_file, _ = read_setup(open_source(folder / SETUP_FILE))
+    shown = shown.replace(positions_file=positions_file)
+    setup = checkpoint.setup.replace(steps=shown.steps, description=shown.description)
+    if edited := differing_fields(setup, shown):
+        raise InputError(
+            f"{folder / SETUP_FILE} was edited: the run was made with {edited[0]} = "
+            f"{getattr(setup, edited[0])!r}. Put that back, and use `resume --set` for a change."
+        )
+    return replace(checkpoint, setup=setup)
+
+
+def differing_fields(one: Setup, other: Setup) -> list[str]:
+    return [name for name in Setup.model_fields if getattr(one, name) != getattr(other, name)]
+
+
+def is_finished(folder: Path, checkpoint: Checkpoint) -> bool:
+    return checkpoint.state.step >= checkpoint.setup.steps and (folder / FINAL_FILE).exists()
+
+
+def save_run(
+    folder: Path | str,
+    setup: Setup,
+    states: Iterable[State],
+    changes: Iterable[Change] = (),
+    *,
+    start: np.ndarray | None = None,
+    overwrite: bool = False,
+) -> None:
+    """Save states, oldest first, as a finished run that can be reopened and extended.
+
+    `setup` is the one before the `changes`. The last state becomes the checkpoint. `start` holds
+    the positions at t = 0, if the states begin later.
+    """
+    folder, remaining = Path(folder), iter(states)
+    last = next(remaining, None)
+    if last is None:
+        raise InputError("There are no frames to save.")
+    start = last.positions if start is None else start
+    with locked(folder):
+        vacate(folder, overwrite)
+        with closing(TrajectoryWriter(folder / TRAJECTORY_FILE, setup, 0)) as trajectory:
+            for state in chain([last], remaining):
+                trajectory.append(state)
+                last = state
+            trajectory.sync()
+        setup = as_stored(setup).replace(steps=last.step)
+        logged = log_entries(setup, (change for change in changes if change.step <= last.step))
+        checkpoint = Checkpoint(setup, logged, last, trajectory.frames)
+        write_atomically(folder / START_FILE, clones_text(start))
+        write_record(folder, checkpoint)
+        write_checkpoint(folder / CHECKPOINT_FILE, checkpoint)
+        write_atomically(folder / FINAL_FILE, clones_text(last.positions))

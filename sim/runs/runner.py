@@ -1,0 +1,157 @@
+"""Headless runs: step a simulation and keep its folder up to date."""
+
+import time
+from collections.abc import Callable, Mapping
+from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from microrollers.kernels import InputError
+from microrollers.sim.files.positions.clones import clones_text
+from microrollers.sim.files.source import warn
+from microrollers.sim.files.storage import PROGRAM_VERSION, StorageError, write_atomically
+from microrollers.sim.runs import folder as files
+from microrollers.sim.runs.changes import Change, log_entries
+from microrollers.sim.runs.checkpoint import Checkpoint, write_checkpoint
+from microrollers.sim.setup import Setup
+from microrollers.sim.simulation import Simulation
+from microrollers.sim.state import State
+
+Progress = Callable[[int, int], None]
+Stop = Callable[[], bool]
+
+CHECKPOINT_SECONDS = 3.0
+
+
+class RunResult(NamedTuple):
+    """Where a run stands, and whether it reached `setup.steps`."""
+
+    setup: Setup
+    state: State
+    finished: bool
+
+
+def start_run(
+    setup: Setup,
+    folder: Path | str,
+    *,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+    stop: Stop | None = None,
+) -> RunResult:
+    """Run `setup.steps` steps into a new run folder.
+
+    Between steps, `progress(step, steps)` is told how far the run is, and `stop()` may end it.
+    """
+    folder = Path(folder)
+    files.check_vacant(folder, overwrite)
+    # The folder is touched only once the setup has proved usable.
+    with Simulation(setup) as simulation, files.locked(folder):
+        files.vacate(folder, overwrite)
+        checkpoint = Checkpoint(files.as_stored(setup), (), simulation.state, frames=0)
+        return _advance(folder, simulation, checkpoint, progress, stop)
+
+
+def resume_run(
+    folder: Path | str,
+    *,
+    steps: int | None = None,
+    changes: Mapping[str, Any] | None = None,
+    progress: Progress | None = None,
+    stop: Stop | None = None,
+) -> RunResult:
+    """Carry a run on from its checkpoint, to the same bits as if it had never stopped.
+
+    `steps` is a new total length. `changes` sets live fields from here on, and is logged.
+    """
+    folder = Path(folder)
+    if not (folder / files.CHECKPOINT_FILE).is_file():
+        raise InputError(
+            f"{folder} holds no {files.CHECKPOINT_FILE}, so there is no run to resume. "
+            "Start one with `microrollers run`."
+        )
+    values = dict(changes or {})
+    steps = values.pop("steps", None) if steps is None else steps
+    with files.locked(folder):
+        checkpoint = files.load_checkpoint(folder)
+        state = checkpoint.state
+        if steps is not None:
+            checkpoint = replace(checkpoint, setup=checkpoint.setup.replace(steps=steps))
+        if checkpoint.setup.steps < state.step:
+            raise InputError(
+                f"steps = {checkpoint.setup.steps:,}, but the run has already made {state.step:,}. "
+                "steps is the total length: give a larger number."
+            )
+        setup = checkpoint.present_setup
+        if files.is_finished(folder, checkpoint):
+            if values:
+                raise InputError("The run is finished, so a change needs more steps to act on.")
+            return RunResult(setup, state, True)
+        with Simulation(setup, state=state) as simulation:
+            if checkpoint.engine not in ("", _engine(simulation)):
+                warn(
+                    f"The run was made by {checkpoint.engine} and goes on with "
+                    f"{_engine(simulation)}, so it will not match an unbroken run bit for bit."
+                )
+            if values:
+                simulation.update(**values)
+                logged = log_entries(setup, [Change(state.step, state.time, values)])
+                checkpoint = replace(
+                    checkpoint, changes=checkpoint.changes + logged, state=simulation.state
+                )
+            # The length is read from setup.toml, so that must have it before the checkpoint does.
+            files.write_setup(folder, checkpoint.setup)
+            return _advance(folder, simulation, checkpoint, progress, stop)
+
+
+def _engine(simulation: Simulation) -> str:
+    mobility = simulation.mobility
+    return f"microrollers {PROGRAM_VERSION} ({mobility.device}, {mobility.method})"
+
+
+def _advance(
+    folder: Path,
+    simulation: Simulation,
+    checkpoint: Checkpoint,
+    progress: Progress | None,
+    stop: Stop | None,
+) -> RunResult:
+    setup = simulation.setup
+    # `checkpoint` is only ever rebound whole, so it is consistent wherever an interrupt lands.
+    checkpoint = replace(checkpoint, engine=_engine(simulation))
+    with closing(files.open_for_writing(folder, checkpoint)) as trajectory:
+        checkpoint = replace(checkpoint, frames=trajectory.frames)
+
+        def save() -> float:
+            trajectory.sync()
+            write_checkpoint(folder / files.CHECKPOINT_FILE, checkpoint)
+            return time.monotonic()
+
+        saved = time.monotonic()
+        try:
+            while True:
+                state = checkpoint.state
+                if progress:
+                    progress(state.step, setup.steps)
+                if state.step >= setup.steps or (stop and stop()):
+                    break
+                simulation.step(1)
+                if simulation.state.step % setup.save_every == 0:
+                    trajectory.append(simulation.state)
+                checkpoint = replace(checkpoint, state=simulation.state, frames=trajectory.frames)
+                if time.monotonic() - saved >= CHECKPOINT_SECONDS:
+                    saved = save()
+        except StorageError:
+            raise
+        except BaseException:
+            save()
+            raise
+        finished = state.step >= setup.steps
+        if finished and state.step % setup.save_every:
+            # The checkpoint does not count this frame, as a longer run would not have it.
+            trajectory.append(state)
+        save()
+    if finished:
+        write_atomically(folder / files.FINAL_FILE, clones_text(state.positions))
+    return RunResult(setup, state, finished)

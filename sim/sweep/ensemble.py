@@ -1,0 +1,76 @@
+"""Averages over the realisations of a case, with standard errors."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import groupby
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from microrollers.sim.runs import Summary
+from microrollers.sim.sweep.outcome import Outcome
+from microrollers.sim.sweep.plan import Case
+
+Scalar = Literal["t_star", "wavelength", "peclet"]
+History = Literal["power", "front", "wavelengths", "mean_heights"]
+CurveName = Literal["heights", "density", "spectrum"]
+
+
+class Band(NamedTuple):
+    """A mean curve and its standard error, which is NaN for a single realisation."""
+
+    x: np.ndarray
+    mean: np.ndarray
+    error: np.ndarray
+
+
+@dataclass(frozen=True)
+class Ensemble:
+    """The finished realisations of one case."""
+
+    case: Case
+    summaries: tuple[Summary, ...]
+
+    @property
+    def label(self) -> str:
+        return self.case.label
+
+    def scalar(self, name: Scalar) -> tuple[float, float]:
+        """The mean and its standard error."""
+        mean, error = _mean_and_error([[getattr(summary, name)] for summary in self.summaries])
+        return float(mean[0]), float(error[0])
+
+    def history(self, name: History) -> Band:
+        """Against time, for as long as every realisation ran."""
+        times = min((summary.times for summary in self.summaries), key=lambda times: times[-1])
+        rows = [np.interp(times, run.times, getattr(run, name)) for run in self.summaries]
+        return Band(times, *_mean_and_error(rows))
+
+    def curve(self, name: CurveName) -> Band:
+        """Each realisation is taken at its own t*."""
+        curves = [getattr(summary, name) for summary in self.summaries]
+        x = np.unique(np.concatenate([curve.x for curve in curves]))
+        # A density is zero beyond its last particle, but a spectrum is merely unknown there.
+        beyond = np.nan if name == "spectrum" else 0.0
+        rows = [np.interp(x, c.x, c.y, left=beyond, right=beyond) for c in curves]
+        return Band(x, *_mean_and_error(rows))
+
+
+def _mean_and_error(rows: Sequence[Sequence[float] | np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """Down each column, over the values that are defined."""
+    values = np.array(rows, dtype=np.float64)
+    defined = np.isfinite(values)
+    count = defined.sum(axis=0)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        mean = np.sum(values, axis=0, where=defined) / count
+        variance = np.sum((values - mean) ** 2, axis=0, where=defined) / (count - 1)
+        return mean, np.sqrt(variance / count)
+
+
+def ensembles(outcomes: Iterable[Outcome]) -> list[Ensemble]:
+    """One for each case that has a finished run, in the order of the sweep."""
+    groups = (
+        Ensemble(case, tuple(o.summary for o in group if o.summary is not None))
+        for case, group in groupby(outcomes, key=lambda outcome: outcome.case)
+    )
+    return [ensemble for ensemble in groups if ensemble.summaries]

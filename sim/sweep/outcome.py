@@ -1,0 +1,75 @@
+"""One run of a sweep: making it, and what came of it."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+from microrollers.kernels import InputError, MicrorollersError
+from microrollers.sim.runs import Summary, open_recording, resume_run, start_run, summarize
+from microrollers.sim.runs import folder as files
+from microrollers.sim.sweep.plan import Case, Run, Sweep, runs_of
+
+
+class Outcome(NamedTuple):
+    """A finished run has a summary, a failed one an error, and an unfinished one neither."""
+
+    case: Case
+    realisation: int
+    seed: int
+    folder: Path
+    summary: Summary | None = None
+    error: str | None = None
+
+
+def outcome_of(
+    run: Run, root: Path, summary: Summary | None = None, error: str | None = None
+) -> Outcome:
+    return Outcome(run.case, run.realisation, run.setup.seed, root / run.place, summary, error)
+
+
+def check_matches(run: Run, root: Path) -> None:
+    """Refuse a folder whose run was made with other parameters, rather than mix the two."""
+    folder = root / run.place
+    try:
+        stored = files.load_checkpoint(folder).present_setup
+    except InputError:
+        return  # not begun, or damaged, which fails that run alone
+    wanted = files.as_stored(run.setup)
+    for name in files.differing_fields(stored, wanted):
+        if name not in ("steps", "description", "device"):
+            raise InputError(
+                f"{folder} was run with {name} = {getattr(stored, name)!r}, but the sweep now has "
+                f"{getattr(wanted, name)!r}. Write this sweep to another folder."
+            )
+
+
+def complete(run: Run, root: Path, stop: Callable[[], bool]) -> Summary | None:
+    """Start, resume or extend a run, whichever it needs, and summarise it."""
+    folder = root / run.place
+    if (folder / files.CHECKPOINT_FILE).exists():
+        result = resume_run(folder, steps=run.setup.steps, stop=stop)
+    else:
+        result = start_run(run.setup, folder, stop=stop)
+    return _summary(folder) if result.finished else None
+
+
+def _summary(folder: Path) -> Summary:
+    with open_recording(folder) as recording:
+        return summarize(recording)
+
+
+def collect(sweep: Sweep, folder: Path | str) -> list[Outcome]:
+    """What a sweep's folder holds now, without running anything."""
+    root = Path(folder).absolute()
+    outcomes = []
+    for run in runs_of(sweep):
+        check_matches(run, root)
+        place = root / run.place
+        try:
+            finished = (place / files.FINAL_FILE).exists() and (
+                files.load_checkpoint(place).state.step >= run.setup.steps
+            )
+            outcomes.append(outcome_of(run, root, _summary(place) if finished else None))
+        except MicrorollersError as error:
+            outcomes.append(outcome_of(run, root, error=str(error)))
+    return outcomes

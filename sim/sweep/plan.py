@@ -1,0 +1,173 @@
+"""Which runs a sweep consists of, and the folder and seed of each."""
+
+import difflib
+import hashlib
+import itertools
+import json
+import math
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from microrollers.kernels import InputError
+from microrollers.sim.files.setups import load_setup, override, read_toml
+from microrollers.sim.files.source import beside, open_source
+from microrollers.sim.presets import preset_names
+from microrollers.sim.setup import Setup
+
+MAX_RUNS = 100_000
+_FORMAT_VERSION = 1
+# The keys of a sweep file, with their types and how each is written.
+_KEYS: dict[str, tuple[type, str]] = {
+    "setup": (str, 'setup = "fingering"'),
+    "realisations": (int, "realisations = 4"),
+    "set": (dict, "a [set] table"),
+    "grid": (dict, "a [grid] table"),
+    "case": (list, "[[case]] tables"),
+}
+
+
+class Case(NamedTuple):
+    """One point of a sweep: the values that set it apart, and its whole setup."""
+
+    parameters: dict[str, Any]
+    setup: Setup
+
+    @property
+    def label(self) -> str:
+        return self.label_without("steps") or "all runs"
+
+    def label_without(self, omitted: str) -> str:
+        named = (item for item in _identity(self).items() if item[0] != omitted)
+        return ", ".join(f"{name} = {parameter_text(value)}" for name, value in named)
+
+
+class Run(NamedTuple):
+    case: Case
+    realisation: int  # from 1
+    setup: Setup  # with the run's own seed
+    place: Path  # within the sweep's folder
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """Every case is run `realisations` times."""
+
+    cases: tuple[Case, ...]
+    realisations: int
+
+
+def parameter_text(value: Any) -> str:
+    if isinstance(value, tuple):
+        return " ".join(map(parameter_text, value))
+    if isinstance(value, float):
+        return repr(value).removesuffix(".0")
+    return value if isinstance(value, str) else str(value).lower()
+
+
+def _identity(case: Case) -> dict[str, Any]:
+    """A longer run of a case is the same run, extended."""
+    return {name: value for name, value in case.parameters.items() if name != "steps"}
+
+
+def _digest(*parts: Any) -> bytes:
+    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).digest()
+
+
+def runs_of(sweep: Sweep) -> list[Run]:
+    """A run's seed and folder follow from its values, not from its place in the list, so a sweep
+    can grow without disturbing the runs that it already has."""
+    runs = []
+    for case, realisation in itertools.product(sweep.cases, range(1, sweep.realisations + 1)):
+        identity = _identity(case)
+        seed = int.from_bytes(_digest(case.setup.seed, identity, realisation)[:6])
+        words = "_".join(f"{key}={parameter_text(identity[key])}" for key in sorted(identity))
+        name = re.sub(r"[^\w.=+-]", "-", words, flags=re.ASCII)[:100] or "case"
+        place = Path("runs", f"{name}_{_digest(identity).hex()[:8]}", str(realisation))
+        runs.append(Run(case, realisation, case.setup.replace(seed=seed), place))
+    return runs
+
+
+def make_sweep(
+    base: Setup,
+    *,
+    grid: Mapping[str, Sequence[Any]] | None = None,
+    cases: Sequence[Mapping[str, Any]] = (),
+    realisations: int = 1,
+) -> Sweep:
+    """Each of `cases` (changes to `base`) at every point of `grid` (lists of values by field)."""
+    grid = grid or {}
+    if type(realisations) is not int or realisations < 1:
+        raise InputError(f"realisations = {realisations!r}: expected a whole number of at least 1.")
+    for name, values in grid.items():
+        if isinstance(values, str | Mapping) or not hasattr(values, "__len__") or not len(values):
+            raise InputError(f"The grid needs a list of values for {name}, as in {name} = [1, 2].")
+        if any(name in case for case in cases):
+            raise InputError(f"{name} is set by both the grid and a case. Keep one.")
+    size = math.prod(map(len, grid.values())) * max(len(cases), 1) * realisations
+    if size > MAX_RUNS:
+        raise InputError(f"That is {size:,} runs, past the limit of {MAX_RUNS:,} for one sweep.")
+    made: dict[bytes, Case] = {}
+    for changes, point in itertools.product(cases or [{}], itertools.product(*grid.values())):
+        case = _case(base, {**changes, **dict(zip(grid, point, strict=True))})
+        if made.setdefault(_digest(_identity(case)), case) is not case:
+            raise InputError(f"The sweep has this case twice, steps aside: {case.label}.")
+    return Sweep(tuple(made.values()), realisations)
+
+
+def _case(base: Setup, changes: dict[str, Any]) -> Case:
+    setup = override(base, **changes)
+    parameters = {name: getattr(setup, name) for name in changes}
+    if parameters.get("positions_file"):
+        parameters["positions_file"] = Path(parameters["positions_file"]).name
+    return Case(parameters, setup)
+
+
+def load_sweep(path: Path | str) -> Sweep:
+    """Read a sweep file. Paths in it are relative to it."""
+    path = Path(path)
+    source = open_source(path)
+    content = read_toml(source, _FORMAT_VERSION)
+    if "realizations" in content:
+        content.setdefault("realisations", content.pop("realizations"))
+    try:
+        _check_keys(content)
+        start = content.get("setup", preset_names()[0])
+        base = load_setup(
+            start if start in preset_names() else beside(path, start),
+            **_located(path, content.get("set", {})),
+        )
+        return make_sweep(
+            base,
+            grid=_located(path, content.get("grid", {})),
+            cases=[_located(path, case) for case in content.get("case", [])],
+            realisations=content.get("realisations", 1),
+        )
+    except InputError as error:
+        raise source.error(str(error)) from None
+
+
+def _check_keys(content: dict[str, Any]) -> None:
+    for key, value in content.items():
+        if key in Setup.model_fields:
+            raise InputError(f"{key} belongs under [set], [grid] or [[case]].")
+        if key not in _KEYS:
+            close = difflib.get_close_matches(key.lower(), _KEYS, n=1)
+            fix = f"Did you mean {close[0]!r}?" if close else f"The keys are: {', '.join(_KEYS)}."
+            raise InputError(f"Unknown key {key!r}. {fix}")
+        kind, example = _KEYS[key]
+        if type(value) is not kind or (kind is list and any(type(v) is not dict for v in value)):
+            raise InputError(f"{key} = {value!r}: expected {example}.")
+
+
+def _located(path: Path, table: dict[str, Any]) -> dict[str, Any]:
+    def locate(name: Any) -> Any:
+        if isinstance(name, list):
+            return [locate(item) for item in name]
+        return beside(path, name) if isinstance(name, str) else name
+
+    return {
+        key: locate(value) if key == "positions_file" else value for key, value in table.items()
+    }
