@@ -1,0 +1,14 @@
+"""Mobility products for spheres above a wall, on the CPU or a GPU."""
+
+from .errors import DeviceError, InputError, MicrorollersError, SimulationError
+from .factory import create_mobility
+from .threads import set_threads
+
+__all__ = [
+    "DeviceError",
+    "InputError",
+    "MicrorollersError",
+    "SimulationError",
+    "create_mobility",
+    "set_threads",
+]

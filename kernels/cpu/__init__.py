@@ -1,0 +1,1 @@
+"""The mobility product on the CPU."""

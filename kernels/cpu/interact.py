@@ -1,0 +1,124 @@
+"""The pair loop: each pair is evaluated once and serves both directions."""
+
+from typing import Any
+
+import numpy as np
+
+from ..formulas import pair as formula
+from ..formulas.simd import TILE, broadcast, claim, if_greater, load, total, width
+from ..formulas.triples import broadcast3, clear, load3, store3
+from ..jit import compiled, inlined
+from .schedule import Schedule
+
+FORCES, FORCES_AND_TORQUES, SPIN = range(3)
+
+# A pair outside the periodic window is sent this far away, where its mobility is below rounding.
+_FAR = 1e7
+
+
+@compiled
+def interact(
+    ticket: np.ndarray,
+    tasks: int,
+    mode: int,
+    schedule: Schedule,
+    points: np.ndarray,
+    fill: np.ndarray,
+    period: np.ndarray,
+    forces: np.ndarray,
+    torques: np.ndarray,
+    result: np.ndarray,
+    slots: np.ndarray,
+) -> None:
+    """Write the rows' sums to `result` and the columns' sums to `slots`."""
+    entries, first_entry, first_row, first_slot, slot_of, _, _ = schedule
+    while True:
+        task = claim(ticket)
+        if task >= tasks:
+            return
+        scratch = first_slot[task]
+        clear(slots, scratch, first_slot[task + 1])
+        for row in range(first_row[task], first_row[task + 1]):
+            rows = fill[row]
+            for entry in range(first_entry[row], first_entry[row + 1]):
+                image = entries[entry, 2], entries[entry, 3], entries[entry, 4]
+                for column in range(entries[entry, 0], entries[entry, 1]):
+                    where = row, rows, scratch, column, slot_of[task, column]
+                    # One specialised copy of the loop for each mode.
+                    if mode == FORCES:
+                        _tiles(FORCES, where, image, points, period, forces, torques, slots)
+                    elif mode == SPIN:
+                        _tiles(SPIN, where, image, points, period, forces, torques, slots)
+                    else:
+                        _tiles(
+                            FORCES_AND_TORQUES, where, image, points, period, forces, torques, slots
+                        )
+            clear(result, row, row + 1)
+            for i in range(rows):
+                for axis in range(3):
+                    result[row, axis, i] = total(load(slots, scratch + i, axis, 0))
+            clear(slots, scratch, scratch + rows)
+
+
+@inlined
+def _tiles(
+    mode: int,
+    where: Any,
+    image: Any,
+    points: np.ndarray,
+    period: np.ndarray,
+    forces: np.ndarray,
+    torques: np.ndarray,
+    slots: np.ndarray,
+) -> None:
+    row, rows, scratch, column, slot = where
+    nx, ny, clipped = image
+    for lane in range(0, TILE, width(points)):
+        xj, yj, zj = load3(points, column, 0, lane)
+        xj_fine, yj_fine, zj_fine = load3(points, column, 3, lane)
+        height_j = load(points, column, 6, lane)
+        # The column's image, so that the loop over rows has nothing to add.
+        xn, xn_fine = xj - nx * period[0, 0], xj_fine - nx * period[0, 1]
+        yn, yn_fine = yj - ny * period[1, 0], yj_fine - ny * period[1, 1]
+        force_j, torque_j = load3(forces, column, 0, lane), load3(torques, column, 0, lane)
+        sum_j = load3(slots, slot, 0, lane)
+        for i in range(rows):
+            xi, yi, zi = broadcast3(points, row, 0, i)
+            xi_fine, yi_fine, zi_fine = broadcast3(points, row, 3, i)
+            x = (xi - xn) + (xi_fine - xn_fine)
+            y = (yi - yn) + (yi_fine - yn_fine)
+            z = (zi - zj) + (zi_fine - zj_fine)
+            if clipped:
+                x = _clip(x, xi - xj, xi_fine - xj_fine, nx, period[0, 0], period[0, 1])
+                y = _clip(y, yi - yj, yi_fine - yj_fine, ny, period[1, 0], period[1, 1])
+            pair = formula.geometry(x, y, z, broadcast(points, row, 6, i), height_j)
+            force_i, torque_i = broadcast3(forces, row, 0, i), broadcast3(torques, row, 0, i)
+            sum_i = load3(slots, scratch + i, 0, 0)
+            if mode == SPIN:
+                block = formula.rotation(pair)
+                sum_i = formula.push(pair, block, torque_j, sum_i)
+                sum_j = formula.push_back(pair, block, torque_i, sum_j)
+                sum_i = formula.spin_from_force(formula.swapped(pair), force_j, sum_i)
+                sum_j = formula.spin_from_force(pair, force_i, sum_j)
+            else:
+                block = formula.translation(pair)
+                sum_i = formula.push(pair, block, force_j, sum_i)
+                sum_j = formula.push_back(pair, block, force_i, sum_j)
+                if mode == FORCES_AND_TORQUES:
+                    sum_i = formula.roll(pair, torque_j, sum_i)
+                    sum_j = formula.roll(formula.swapped(pair), torque_i, sum_j)
+            store3(slots, scratch + i, 0, sum_i)
+        if column != row or nx or ny:  # Within one tile, the rows have seen both directions.
+            store3(slots, slot, lane, sum_j)
+
+
+@inlined
+def _clip(separation: Any, coarse: Any, fine: Any, image: int, length: Any, rest: Any) -> Any:
+    """Apply the rule for clipped blocks that `Layout.blocks` states, along one axis."""
+    if image == 0:
+        return separation
+    sign = 1.0 if image in (1, -2) else -1.0
+    excess = (sign * coarse - 0.5 * length) + (sign * fine - 0.5 * rest)
+    if abs(image) == 1:
+        return if_greater(excess, 0.0, _FAR, separation)
+    return if_greater(excess, 0.0, separation, _FAR)

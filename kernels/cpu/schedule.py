@@ -1,0 +1,87 @@
+"""Dividing a list of blocks into tasks that threads can take in any order.
+
+A task owns some row tiles, and adds what it gives to columns into slots of its own. The division
+depends only on the blocks, so sums are taken in one order however many threads there are.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..formulas.simd import TILE
+from ..jit import compiled
+
+_MAX_TASKS = 32
+_LEAST_WORK = 2048  # Rows times column tiles: enough to be worth waking a thread for.
+
+
+class Schedule(NamedTuple):
+    entries: np.ndarray
+    """Rows of (first column tile, end column tile, nx, ny, clipped), grouped by row tile."""
+    first_entry: np.ndarray
+    """Where each row tile's entries begin."""
+    first_row: np.ndarray
+    """Where each task's row tiles begin."""
+    first_slot: np.ndarray
+    """Where each task's slots begin. Its first TILE slots are scratch space for its rows."""
+    slot_of: np.ndarray
+    """(tasks, tiles): the slot in which a task gathers a column tile's velocities."""
+    tile_of: np.ndarray
+    """For each slot, its tile, or −1 for scratch."""
+    pairs: int
+    """Evaluations of the pair formula in one product, empty lanes included."""
+
+
+@compiled
+def make_schedule(blocks: np.ndarray, fill: np.ndarray) -> Schedule:
+    tiles = len(fill)
+    first_entry = np.zeros(tiles + 1, np.int64)
+    for block in range(len(blocks)):
+        for row in range(blocks[block, 0], blocks[block, 1]):
+            first_entry[row + 1] += 1
+    for row in range(tiles):
+        first_entry[row + 1] += first_entry[row]
+
+    entries = np.empty((first_entry[tiles], 5), np.int32)
+    cursor = first_entry.copy()
+    work = np.zeros(tiles, np.int64)
+    total_work = 0
+    for block in range(len(blocks)):
+        start, stop = blocks[block, 2], blocks[block, 3]
+        triangle = blocks[block, 0] == start and blocks[block, 4] == 0 and blocks[block, 5] == 0
+        for row in range(blocks[block, 0], blocks[block, 1]):
+            entry = cursor[row]
+            cursor[row] += 1
+            for field in range(5):
+                entries[entry, field] = blocks[block, 2 + field]
+            if triangle:
+                entries[entry, 0] = row
+            work[row] += fill[row] * (stop - entries[entry, 0])
+            total_work += fill[row] * (stop - entries[entry, 0])
+
+    tasks = min(max(total_work // _LEAST_WORK, 1), _MAX_TASKS)
+    first_row = np.full(tasks + 1, tiles)
+    first_slot = np.zeros(tasks + 1, np.int64)
+    slot_of = np.zeros((tasks, tiles), np.int32)
+    tile_of = np.empty(tasks * (tiles + TILE), np.int32)
+    row = done = slots = 0
+    for task in range(tasks):
+        first_row[task] = row
+        for _ in range(TILE):
+            tile_of[slots] = -1
+            slots += 1
+        # Tasks shrink toward the end, so that the threads finish together.
+        share = 1 - (1 - (task + 1) / tasks) ** 2
+        while row < tiles and (done < share * total_work or task == tasks - 1):
+            for entry in range(first_entry[row], first_entry[row + 1]):
+                for column in range(entries[entry, 0], entries[entry, 1]):
+                    if slot_of[task, column] == 0:
+                        slot_of[task, column] = slots
+                        tile_of[slots] = column
+                        slots += 1
+            done += work[row]
+            row += 1
+        first_slot[task + 1] = slots
+    return Schedule(
+        entries, first_entry, first_row, first_slot, slot_of, tile_of[:slots], total_work * TILE
+    )

@@ -1,0 +1,49 @@
+"""Vector operations on tiles. They avoid BLAS, whose threads would compete with ours."""
+
+import numpy as np
+
+from ..formulas.simd import TILE, load, store, total, width
+from ..formulas.triples import clear, load3
+from ..jit import compiled
+
+
+@compiled
+def to_tiles(values: np.ndarray, slots: np.ndarray, vector: np.ndarray) -> None:
+    """Copy an (N, 3) array into tiles, with zeros in the empty lanes."""
+    clear(vector, 0, len(vector))
+    for particle, slot in enumerate(slots):
+        for axis in range(3):
+            vector[slot // TILE, axis, slot % TILE] = values[particle, axis]
+
+
+@compiled
+def from_tiles(vector: np.ndarray, slots: np.ndarray) -> np.ndarray:
+    """The (N, 3) float64 array that some tiles hold."""
+    values = np.empty((len(slots), 3))
+    for particle, slot in enumerate(slots):
+        for axis in range(3):
+            values[particle, axis] = vector[slot // TILE, axis, slot % TILE]
+    return values
+
+
+@compiled
+def dot(first: np.ndarray, second: np.ndarray) -> float:
+    result = 0.0
+    for tile in range(len(first)):
+        for lane in range(0, TILE, width(first)):
+            ax, ay, az = load3(first, tile, 0, lane)
+            bx, by, bz = load3(second, tile, 0, lane)
+            result += total(ax * bx + ay * by + az * bz)
+    return result
+
+
+@compiled
+def add_scaled(
+    target: np.ndarray, a: float, first: np.ndarray, b: float, second: np.ndarray
+) -> None:
+    """target = a · first + b · second. The arrays may be the same."""
+    for tile in range(len(target)):
+        for axis in range(3):
+            for lane in range(0, TILE, width(target)):
+                both = a * load(first, tile, axis, lane) + b * load(second, tile, axis, lane)
+                store(target, tile, axis, lane, both)

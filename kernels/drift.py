@@ -1,0 +1,88 @@
+"""The centred random finite difference, whose mean is the divergence of the mobility.
+
+A pair's block has no divergence in the source's coordinates while that source is clear of the wall.
+So the difference needs only the self terms and the few sources that overlap the wall. That is cheap
+enough to do in float64 on any device, which keeps δ small whatever the product's precision.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .formulas import pair as formula
+from .formulas.cells import cell_of, cells_around, nearest_image, sort_into_cells
+from .interface import Array, Mobility
+from .jit import compiled, inlined
+
+
+def random_finite_difference(
+    mobility: Mobility, positions: Array, white: Array, delta: float
+) -> Array:
+    """[M(q + δW/2) − M(q − δW/2)] W / δ, less terms of zero mean. `delta` is in radii."""
+    options = mobility.options
+    period = options.periodic[0] / options.radius, options.periodic[1] / options.radius
+    # An overlapping source gives a target at most about 10/r³ of a typical self term.
+    reach = (10 / options.tolerance) ** (1 / 3) if mobility.method == "tree" else math.inf
+    difference = _difference(positions / options.radius, white, delta, period, reach)
+    return difference * (mobility.unit / (delta * options.radius))
+
+
+@compiled
+def _difference(
+    positions: Array, white: Array, delta: float, period: tuple[float, float], reach: float
+) -> Array:
+    result = np.zeros_like(positions)
+    overlapping = []
+    for i in range(len(positions)):
+        _add_images(positions, white, delta, period, np.inf, i, i, result)
+        if positions[i, 2] < 1 + 5 * delta:
+            overlapping.append(i)
+    if not overlapping:
+        return result
+
+    grid, first, order, _ = sort_into_cells(positions, period, reach)
+    around = np.empty(9, np.int64)
+    for j in overlapping:
+        cell = cell_of(grid, positions[j, 0], positions[j, 1])
+        for k in range(cells_around(grid, cell, around)):
+            for place in range(first[around[k]], first[around[k] + 1]):
+                i = np.int64(order[place])
+                if i != j:
+                    _add_images(positions, white, delta, period, reach, i, j, result)
+    return result
+
+
+@inlined
+def _add_images(
+    positions: Array,
+    white: Array,
+    delta: float,
+    period: Any,
+    reach: float,
+    i: int,
+    j: int,
+    result: Array,
+) -> None:
+    # Separations are formed before the displacement, which a large coordinate would swallow.
+    nearest_x = nearest_image(positions[i, 0] - positions[j, 0], period[0])
+    nearest_y = nearest_image(positions[i, 1] - positions[j, 1], period[1])
+    images_x, images_y = int(period[0] > 0), int(period[1] > 0)
+    for nx in range(-images_x, images_x + 1):
+        for ny in range(-images_y, images_y + 1):
+            x, y = nearest_x + nx * period[0], nearest_y + ny * period[1]
+            if x * x + y * y > reach * reach:
+                continue
+            change = (0.0, 0.0, 0.0)
+            for sign in (1.0, -1.0):
+                step = 0.5 * sign * delta
+                zi, zj = positions[i, 2] + step * white[i, 2], positions[j, 2] + step * white[j, 2]
+                scale = sign * min(max(zi, 0.0), 1.0) * min(max(zj, 0.0), 1.0)
+                zi, zj = max(zi, 1.0), max(zj, 1.0)
+                moved_x = x + step * (white[i, 0] - white[j, 0])
+                moved_y = y + step * (white[i, 1] - white[j, 1])
+                pair = formula.geometry(moved_x, moved_y, zi - zj, zi, zj)
+                load = scale * white[j, 0], scale * white[j, 1], scale * white[j, 2]
+                change = formula.push(pair, formula.translation(pair), load, change)
+            for axis in range(3):
+                result[i, axis] += change[axis]

@@ -1,0 +1,93 @@
+"""A grid of vertical columns, for finding neighbours in linear time.
+
+Along an open axis the grid repeats, so distant clusters share cells instead of needing more.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..jit import inlined
+
+
+class Grid(NamedTuple):
+    columns: int
+    rows: int
+    per_x: float
+    """Cells per unit length."""
+    per_y: float
+
+
+@inlined
+def make_grid(size_x: float, size_y: float, period: Any, reach: float, count: int) -> Grid:
+    """A grid of O(count) cells, none narrower than `reach`."""
+    most = 4.0 * count + 16
+    columns = min(max((period[0] or size_x + reach) / reach, 1.0), most) if reach < np.inf else 1.0
+    rows = min(max((period[1] or size_y + reach) / reach, 1.0), most) if reach < np.inf else 1.0
+    shrink = min(math.sqrt(most / (columns * rows)), 1.0)
+    nx, ny = max(int(columns * shrink), 1), max(int(rows * shrink), 1)
+    return Grid(
+        nx,
+        ny,
+        nx / period[0] if period[0] else 1 / reach,
+        ny / period[1] if period[1] else 1 / reach,
+    )
+
+
+@inlined
+def cell_of(grid: Grid, x: float, y: float) -> int:
+    column = math.floor(x * grid.per_x) % grid.columns
+    return math.floor(y * grid.per_y) % grid.rows * grid.columns + column
+
+
+@inlined
+def cells_around(grid: Grid, cell: int, found: np.ndarray) -> int:
+    """Write a cell and its distinct neighbours, nine at most, into `found`; return their number."""
+    centre_row, centre_column = divmod(cell, grid.columns)
+    count = 0
+    for up in range(min(grid.rows, 3)):
+        row = _wrap(centre_row + up - (grid.rows > 1), grid.rows)
+        for right in range(min(grid.columns, 3)):
+            column = _wrap(centre_column + right - (grid.columns > 1), grid.columns)
+            found[count] = row * grid.columns + column
+            count += 1
+    return count
+
+
+@inlined
+def _wrap(index: int, size: int) -> int:
+    return index + size * ((index < 0) - (index >= size))
+
+
+@inlined
+def nearest_image(separation: float, period: float) -> float:
+    return separation - period * np.rint(separation / period) if period else separation
+
+
+@inlined
+def sort_into_cells(positions: np.ndarray, period: Any, reach: float) -> Any:
+    """The grid, where each cell's particles begin, their indices, and their positions."""
+    count = len(positions)
+    x0 = y0 = np.inf
+    x1 = y1 = -np.inf
+    for k in range(count):
+        x0, x1 = min(x0, positions[k, 0]), max(x1, positions[k, 0])
+        y0, y1 = min(y0, positions[k, 1]), max(y1, positions[k, 1])
+    grid = make_grid(x1 - x0, y1 - y0, period, reach, count)
+    cells = np.empty(count, np.int32)
+    first = np.zeros(grid.columns * grid.rows + 2, np.int32)
+    for k in range(count):
+        cells[k] = cell_of(grid, positions[k, 0], positions[k, 1])
+        first[cells[k] + 2] += 1
+    for cell in range(2, len(first)):
+        first[cell] += first[cell - 1]
+    order = np.empty(count, np.int32)
+    points = np.empty((count, 3))
+    for k in range(count):
+        place = first[cells[k] + 1]
+        first[cells[k] + 1] += 1
+        order[place] = k
+        for axis in range(3):
+            points[place, axis] = positions[k, axis]
+    return grid, first, order, points

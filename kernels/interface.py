@@ -1,0 +1,188 @@
+"""What every mobility product offers, whatever the device and the method."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any, Literal, Self, get_args
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .errors import InputError
+
+Array = NDArray[np.float64]
+Device = Literal["auto", "cpu", "cuda"]
+Method = Literal["auto", "direct", "tree"]
+Precision = Literal["single", "double"]
+
+MAX_PARTICLES = 4_000_000
+MAX_EXTENT = 1e9
+"""The farthest that a particle may be from the origin, in radii."""
+TOLERANCES = (1e-5, 1e-2)
+
+
+@dataclass(frozen=True)
+class Options:
+    """The validated arguments of `create_mobility`."""
+
+    radius: float
+    viscosity: float
+    periodic: tuple[float, float]
+    method: Method
+    precision: Precision
+    tolerance: float
+
+    def __post_init__(self) -> None:
+        for name in "radius", "viscosity":
+            if not _within(getattr(self, name), 1e-300, 1e300):
+                raise InputError(f"{name} must be a positive number, not {getattr(self, name)!r}.")
+        if len(self.periodic) != 2 or not all(
+            length == 0 or _within(length, 2 * self.radius, math.inf) for length in self.periodic
+        ):
+            raise InputError(
+                f"periodic must be two lengths, each 0 (open) or at least one diameter, "
+                f"not {self.periodic!r}."
+            )
+        check_choice("method", self.method, Method)
+        check_choice("precision", self.precision, Precision)
+        if not _within(self.tolerance, *TOLERANCES):
+            low, high = TOLERANCES
+            raise InputError(f"tolerance must be from {low:g} to {high:g}, not {self.tolerance!r}.")
+
+    @property
+    def dtype(self) -> type[np.floating]:
+        return np.float32 if self.precision == "single" else np.float64
+
+
+class Mobility(ABC):
+    """The wall-RPY mobility of equal spheres. Make one with `create_mobility`.
+
+    Arrays are (N, 3) float64 in the caller's order. Use an instance from one thread only.
+    """
+
+    device: str
+
+    def __init__(self, options: Options) -> None:
+        self.options = options
+        self.method: str = options.method
+        """The method in use. "auto" is resolved by `set_positions`."""
+        self.note = ""
+        """Why `device="auto"` did not take a GPU."""
+        self._count = 0
+
+    def set_positions(self, positions: ArrayLike) -> None:
+        """Move the spheres. Their number may change."""
+        scaled = checked_vectors("positions", positions) / self.options.radius
+        if np.abs(scaled).max() > MAX_EXTENT:
+            raise InputError(
+                f"positions must lie within {MAX_EXTENT:g} radii of the origin. Check their units."
+            )
+        self._count = 0
+        self._place(scaled)
+        self._count = len(scaled)
+
+    def velocity(self, forces: ArrayLike | None = None, torques: ArrayLike | None = None) -> Array:
+        """M F + M_C T."""
+        return self._respond("velocity", forces, torques) * self.unit
+
+    def angular_velocity(
+        self, forces: ArrayLike | None = None, torques: ArrayLike | None = None
+    ) -> Array:
+        """M_Cᵀ F + M_R T."""
+        return self._respond("spin", forces, torques) * (self.unit / self.options.radius)
+
+    @property
+    def unit(self) -> float:
+        """1/(8πηa), the unit in which the kernels compute M."""
+        return 1 / (8 * math.pi * self.options.viscosity * self.options.radius)
+
+    def close(self) -> None:  # noqa: B027
+        """Release the device."""
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _respond(self, response: str, forces: ArrayLike | None, torques: ArrayLike | None) -> Array:
+        if not self._count:
+            raise InputError("Call set_positions before asking for velocities.")
+        if forces is None:
+            forces = np.zeros((self._count, 3))
+        forces = checked_vectors("forces", forces, self._count)
+        if torques is not None:
+            torques = checked_vectors("torques", torques, self._count) / self.options.radius
+        elif response == "spin":
+            torques = np.zeros_like(forces)
+        return self._product(response, forces, torques)
+
+    @abstractmethod
+    def workspace(self) -> "Workspace":
+        """Vectors on the device, for iterating with M at the present positions."""
+
+    @abstractmethod
+    def _place(self, positions: Array) -> None:
+        """Take positions in radii, and resolve `method`."""
+
+    @abstractmethod
+    def _product(self, response: str, forces: Array, torques: Array | None) -> Array:
+        """The "velocity" or "spin" for a = 1 and 8πη = 1. A "spin" always comes with torques."""
+
+
+class Workspace(ABC):
+    """Numbered vectors of 3N numbers that stay on a device, so that only scalars travel.
+
+    Writing to a number makes its vector. All are void once the positions change.
+    """
+
+    epsilon: float
+    """The rounding error of the vectors' precision."""
+
+    @abstractmethod
+    def put(self, target: int, values: Array) -> None:
+        """Copy an (N, 3) array in."""
+
+    @abstractmethod
+    def get(self, source: int) -> Array:
+        """Copy an (N, 3) array out."""
+
+    @abstractmethod
+    def multiply(self, target: int, source: int) -> None:
+        """target = M source, with M in the mobility's `unit`."""
+
+    @abstractmethod
+    def dot(self, first: int, second: int) -> float:
+        """The inner product."""
+
+    @abstractmethod
+    def combine(self, target: int, sources: Sequence[int], weights: Sequence[float]) -> None:
+        """target = Σ weight · source. The target may be one of the sources."""
+
+
+def check_choice(name: str, value: object, choices: Any) -> None:
+    """Refuse a value that is not in a Literal type."""
+    if value not in get_args(choices):
+        raise InputError(f"{name} must be one of {', '.join(get_args(choices))}, not {value!r}.")
+
+
+def checked_vectors(name: str, values: ArrayLike, count: int | None = None) -> Array:
+    """`values` as a finite, contiguous (N, 3) float64 array."""
+    try:
+        array = np.ascontiguousarray(values, dtype=np.float64)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be an array of numbers with shape (N, 3).") from None
+    if array.ndim != 2 or array.shape[1] != 3 or not len(array) or count not in (None, len(array)):
+        raise InputError(f"{name} must have shape ({count or 'N ≥ 1'}, 3), not {array.shape}.")
+    if len(array) > MAX_PARTICLES:
+        raise InputError(f"{name} has {len(array):,} rows. The limit is {MAX_PARTICLES:,}.")
+    if not np.isfinite(array).all():
+        row = np.flatnonzero(~np.isfinite(array).all(axis=1))[0]
+        raise InputError(f"{name}[{row}] is {array[row].tolist()}. Every value must be finite.")
+    return array
+
+
+def _within(value: Any, low: float, high: float) -> bool:
+    return isinstance(value, Real) and math.isfinite(value) and low <= float(value) <= high

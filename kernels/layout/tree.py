@@ -1,0 +1,107 @@
+"""An adaptive binary tree of boxes whose leaves fill whole tiles wherever they can."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..formulas.simd import TILE
+from ..jit import compiled, inlined
+
+# A cut may leave the middle by this fraction of the side, in order to fill a tile.
+_CUT_FREEDOM = 0.4
+
+
+class Tree(NamedTuple):
+    """Boxes in an order that puts parents before children. Box 0 is the root."""
+
+    bounds: np.ndarray
+    """(boxes, 2, 3): the lowest and highest corner."""
+    members: np.ndarray
+    """(boxes, 2): the range of the sorted particles."""
+    child: np.ndarray
+    """The first of two consecutive children, or 0 in a leaf."""
+
+
+@compiled
+def build_tree(points: np.ndarray, leaf_size: int) -> Tree:
+    """Sort `points`, rows of (x, y, z, index), in place and return the boxes."""
+    capacity = 64 + len(points) // 4
+    bounds = np.empty((capacity, 2, 3))
+    members = np.empty((capacity, 2), np.int64)
+    child = np.empty(capacity, np.int64)
+    members[0, 0], members[0, 1] = 0, len(points)
+    boxes = 1
+    pending = [0]
+    while pending:
+        box = pending.pop()
+        start, stop = members[box, 0], members[box, 1]
+        _measure(points, start, stop, bounds[box])
+        axis, side = 0, 0.0
+        for candidate in range(3):
+            if bounds[box, 1, candidate] - bounds[box, 0, candidate] > side:
+                axis, side = candidate, bounds[box, 1, candidate] - bounds[box, 0, candidate]
+        child[box] = 0
+        if stop - start <= leaf_size:
+            continue
+        cut = _split(points, start, stop, axis, bounds[box, 0, axis] + 0.5 * side, side)
+        if cut in (start, stop):  # All at one point, to rounding.
+            continue
+        if boxes + 2 > len(child):
+            bounds = np.concatenate((bounds, bounds))
+            members = np.concatenate((members, members))
+            child = np.concatenate((child, child))
+        child[box] = boxes
+        members[boxes, 0], members[boxes, 1] = start, cut
+        members[boxes + 1, 0], members[boxes + 1, 1] = cut, stop
+        pending.append(boxes + 1)
+        pending.append(boxes)
+        boxes += 2
+    return Tree(bounds[:boxes], members[:boxes], child[:boxes])
+
+
+@inlined
+def _measure(points: np.ndarray, start: int, stop: int, bounds: np.ndarray) -> None:
+    x0 = y0 = z0 = np.inf
+    x1 = y1 = z1 = -np.inf
+    for k in range(start, stop):
+        x, y, z = points[k, 0], points[k, 1], points[k, 2]
+        x0, y0, z0 = min(x0, x), min(y0, y), min(z0, z)
+        x1, y1, z1 = max(x1, x), max(y1, y), max(z1, z)
+    bounds[0, 0], bounds[0, 1], bounds[0, 2] = x0, y0, z0
+    bounds[1, 0], bounds[1, 1], bounds[1, 2] = x1, y1, z1
+
+
+@inlined
+def _swap(points: np.ndarray, i: int, j: int) -> None:
+    for column in range(4):
+        points[i, column], points[j, column] = points[j, column], points[i, column]
+
+
+@inlined
+def _split(points: np.ndarray, start: int, stop: int, axis: int, middle: float, side: float) -> int:
+    cut = start
+    for k in range(start, stop):  # Always swapping is faster than a branch that cannot be guessed.
+        below = points[k, axis] < middle
+        _swap(points, k, cut)
+        cut += below
+    if cut in (start, stop):
+        return cut
+
+    tiles = min(max((cut - start + TILE // 2) // TILE, 1), (stop - start - 1) // TILE)
+    wanted = start + tiles * TILE
+    if wanted == cut:
+        return cut
+    # Line up next to the cut the few particles that would have to change sides.
+    step, first, end = (1, cut, stop) if wanted > cut else (-1, cut - 1, start - 1)
+    last = first + step * (abs(wanted - cut) - 1)
+    for k in range(first + step, end, step):
+        place = k
+        if step * (k - last) > 0:
+            if step * (points[k, axis] - points[last, axis]) >= 0:
+                continue
+            _swap(points, k, last)
+            place = last
+        while place != first and step * (points[place, axis] - points[place - step, axis]) < 0:
+            _swap(points, place, place - step)
+            place -= step
+    return wanted if abs(points[last, axis] - middle) <= _CUT_FREEDOM * side else cut

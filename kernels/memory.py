@@ -1,0 +1,28 @@
+"""Allocation for the kernels, and refusal before memory runs out."""
+
+import numpy as np
+import psutil
+from numpy.typing import DTypeLike
+
+from .errors import InputError
+from .formulas.simd import TILE
+
+_CACHE_LINE = 64
+_NEVER_A_PROBLEM = 64e6
+
+
+def empty_tiles(tiles: int, components: int, dtype: DTypeLike) -> np.ndarray:
+    """An uninitialised (tiles, components, TILE) array whose vectors never span cache lines."""
+    size = tiles * components * TILE * np.dtype(dtype).itemsize
+    raw = np.empty(size + _CACHE_LINE, np.uint8)
+    offset = -raw.__array_interface__["data"][0] % _CACHE_LINE
+    return np.ndarray((tiles, components, TILE), dtype, raw.data, offset)
+
+
+def require_memory(size: float, purpose: str) -> None:
+    """Refuse work that needs `size` bytes when the machine has fewer free."""
+    if size > _NEVER_A_PROBLEM and size > (free := psutil.virtual_memory().available):
+        raise InputError(
+            f"About {size / 1e9:.1f} GB of memory is needed for {purpose}, and {free / 1e9:.1f} GB "
+            "is free. Use fewer particles or a looser tolerance, or close other programs."
+        )

@@ -1,0 +1,74 @@
+"""The forces and torques on the rollers."""
+
+import math
+
+import numpy as np
+
+from microrollers.kernels import SimulationError
+from microrollers.kernels.interface import Array, Mobility
+from microrollers.kernels.neighbours import conservative_forces
+
+from .setup import Setup
+from .state import State
+
+_MAX_ITERATIONS = 500
+
+
+def loads(setup: Setup, state: State, mobility: Mobility | None = None) -> tuple[Array, Array]:
+    """The forces and the torques, in pN and pN·µm.
+
+    Holding the angular velocity takes a mobility that is at the state's positions. Without one,
+    the torques are those of the last step.
+    """
+    forces = conservative_forces(
+        state.positions, setup.periodic, setup.radius, setup.mg, setup.steric, setup.wall_steric
+    )
+    torque = 8 * math.pi * setup.viscosity * setup.radius**3 * np.array(setup.omega)
+    if not (np.isfinite(forces).all() and np.isfinite(torque).all()):
+        raise SimulationError("The forces are too large to compute. Check the setup's units.")
+    torques = np.tile(torque, (len(forces), 1))
+    if setup.drive == "angular_velocity":
+        torques = torques if state.torques is None else state.torques
+        if mobility is not None:
+            torques = _holding_torques(setup, mobility, state.positions, forces, torques)
+    return forces, torques
+
+
+def _holding_torques(
+    setup: Setup, mobility: Mobility, positions: Array, forces: Array, guess: Array
+) -> Array:
+    """Solve M_R T = ω − M_Cᵀ F by conjugate gradients, to `solver_tolerance` of the right side.
+
+    SciPy's solver would take its inner products with threaded BLAS, whose sums depend on the
+    number of threads.
+    """
+    target = setup.omega - mobility.angular_velocity(forces)
+    enough = max(setup.solver_tolerance, np.finfo(mobility.options.dtype).eps) ** 2
+    enough *= _inner(target, target)
+    if not enough:
+        return np.zeros_like(forces)
+    # Undoing the wall's damping keeps the system well conditioned when rollers overlap the wall.
+    preconditioner = np.minimum(positions[:, 2:] / setup.radius, 1.0) ** -2
+    torques = guess
+    residual = target - mobility.angular_velocity(torques=guess)
+    direction, previous = np.zeros_like(guess), 1.0
+    for _ in range(_MAX_ITERATIONS):
+        if _inner(residual, residual) <= enough:
+            return torques
+        search = preconditioner * residual
+        size = _inner(search, residual)
+        direction, previous = search + size / previous * direction, size
+        spin = mobility.angular_velocity(torques=direction)
+        curvature = _inner(direction, spin)
+        if not curvature > 0:
+            break
+        torques = torques + size / curvature * direction
+        residual = residual - size / curvature * spin
+    raise SimulationError(
+        "No torques were found that hold ω. Raise solver_tolerance, or lower dt if rollers overlap "
+        "deeply."
+    )
+
+
+def _inner(first: Array, second: Array) -> float:
+    return float(np.einsum("ij,ij->", first, second))

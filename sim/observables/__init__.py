@@ -1,0 +1,29 @@
+"""What is measured from positions. Lengths are in µm and times in s."""
+
+from .curve import Curve
+from .instability import (
+    Span,
+    characteristic_time,
+    dominant_wavelength,
+    front_spectrum,
+    peclet_number,
+    spectral_power,
+    strip_span,
+)
+from .profiles import density_along_x, front_position, height_distribution
+from .structure import pair_correlation
+
+__all__ = [
+    "Curve",
+    "Span",
+    "characteristic_time",
+    "density_along_x",
+    "dominant_wavelength",
+    "front_position",
+    "front_spectrum",
+    "height_distribution",
+    "pair_correlation",
+    "peclet_number",
+    "spectral_power",
+    "strip_span",
+]

@@ -1,0 +1,90 @@
+"""The fingering instability: its spectrum, its time and its Péclet number."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from microrollers.kernels.interface import Array
+
+from ..setup import Setup
+from .curve import Curve
+
+FRONT_FRACTION = 0.7
+BAND = (2.0e-3, 0.26)
+"""The paper's wavenumbers for t*, in 1/µm."""
+
+_LARGEST_WAVENUMBER = 0.5
+_MODES = (8, 2**15)
+
+
+class Span(NamedTuple):
+    """The stretch of y over which spectra are taken."""
+
+    low: float
+    length: float
+    periodic: bool = False
+
+
+def strip_span(setup: Setup, start_positions: Array) -> Span:
+    """The period, or the setup's cell if the start fills it, or else the extent of the start."""
+    if setup.periodic[1]:
+        return Span(0.0, setup.periodic[1], periodic=True)
+    y, cell = start_positions[:, 1], setup.cell[1]
+    low, high = float(y.min()), float(y.max())
+    if low >= 0 and high <= cell and high - low >= 0.9 * cell:
+        return Span(0.0, cell)
+    margin = setup.radius
+    return Span(low - margin, high - low + 2 * margin)
+
+
+def front_spectrum(positions: Array, span: Span) -> Curve:
+    """|n̂(k)|²/n at k = 2πm/L, m = 1, 2, … up to 0.5 1/µm, where n̂ = Σ exp(−iky).
+
+    The sum is over the n rollers, 70% of all, with the largest x, so that rollers placed at random
+    give 1. Those that have left an open span are left out of the sum but stay in n.
+    """
+    count = max(round(FRONT_FRACTION * len(positions)), 1)
+    front = np.argpartition(positions[:, 0], -count)[-count:]
+    phase = (positions[front, 1] - span.low) / span.length
+    phase = phase % 1 if span.periodic else phase[(phase >= 0) & (phase < 1)]
+
+    modes = int(np.clip(_LARGEST_WAVENUMBER * span.length / (2 * math.pi), *_MODES))
+    m = np.arange(1, modes + 1)
+    # Each exponential is expanded about the nearest of many bins: a few FFTs, good to 1e-6.
+    bins = 1 << (32 * modes).bit_length()
+    nearest = np.rint(phase * bins)
+    index, offset = nearest.astype(np.int64) % bins, phase - nearest / bins
+    transform = np.zeros(modes, complex)
+    moment = np.ones_like(offset)
+    for order in range(4):
+        transform += (-2j * math.pi * m) ** order * np.fft.rfft(np.bincount(index, moment, bins))[m]
+        moment = moment * offset / (order + 1)
+    return Curve(2 * math.pi * m / span.length, np.abs(transform) ** 2 / count)
+
+
+def spectral_power(spectrum: Curve) -> float:
+    """The integral of a spectrum over the paper's band, in 1/µm."""
+    return float(_in_band(spectrum).y.sum() * spectrum.x[0])
+
+
+def dominant_wavelength(spectrum: Curve) -> float:
+    """2π/k of the strongest mode in the paper's band, or NaN if the span is too short for any."""
+    k, power = _in_band(spectrum)
+    return float(2 * math.pi / k[np.argmax(power)]) if len(k) else math.nan
+
+
+def characteristic_time(times: ArrayLike, powers: ArrayLike) -> float:
+    """t*: the time at which the spectral power is greatest."""
+    return float(np.asarray(times)[np.argmax(np.asarray(powers))])
+
+
+def peclet_number(setup: Setup, distance: float, time: float) -> float:
+    """Pe = v (h_g − a)/D for a front that went `distance` in `time`, with D = kT/(6πηa)."""
+    return distance / time * setup.drag / setup.mg if time and setup.mg else math.nan
+
+
+def _in_band(spectrum: Curve) -> Curve:
+    inside = (spectrum.x >= BAND[0]) & (spectrum.x <= BAND[1])
+    return Curve(spectrum.x[inside], spectrum.y[inside])

@@ -1,0 +1,49 @@
+"""Where the rollers are: in height, and along the direction of travel."""
+
+import math
+
+import numpy as np
+
+from microrollers.kernels.interface import Array
+
+from .curve import Curve
+
+_HEIGHT_EDGES = np.logspace(-1, 3, 161)
+_MOST_BINS = 2048
+
+
+def height_distribution(positions: Array, radius: float) -> Curve:
+    """P(h) in 1/µm, on 40 logarithmic bins a decade from 0.1a to 1000a.
+
+    It integrates to the fraction of rollers in that range.
+    """
+    edges = _HEIGHT_EDGES * radius
+    counts = np.histogram(positions[:, 2], edges)[0]
+    return Curve(np.sqrt(edges[1:] * edges[:-1]), counts / (len(positions) * np.diff(edges)))
+
+
+def density_along_x(positions: Array, radius: float, period: float = 0.0) -> Curve:
+    """ρ(x) in 1/µm, integrating to 1.
+
+    Bins are a diameter wide with an edge at x = 0, and double in width until 2,048 are enough. An
+    open profile ends in an empty bin on either side; a periodic one covers one period.
+    """
+    x = positions[:, 0]
+    width = 2 * radius
+    if period:
+        bins = min(max(round(period / width), 1), _MOST_BINS)
+        width, first = period / bins, 0
+        index = np.floor(x / width).astype(np.int64) % bins
+    else:
+        width *= 2 ** math.ceil(math.log2(max(np.ptp(x) / width / _MOST_BINS, 1)))
+        index = np.floor(x / width).astype(np.int64)
+        first = int(index.min()) - 1
+        bins = int(index.max()) + 2 - first
+    counts = np.bincount(index - first, minlength=bins)
+    return Curve((first + 0.5 + np.arange(bins)) * width, counts / (len(x) * width))
+
+
+def front_position(positions: Array, radius: float) -> float:
+    """x_f: the peak of ρ(x), after binomial smoothing over five bins to steady it."""
+    x, density = density_along_x(positions, radius)
+    return float(x[np.argmax(np.convolve(density, [1, 4, 6, 4, 1])[2:-2])])

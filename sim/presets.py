@@ -1,0 +1,23 @@
+"""The setups that ship with the program."""
+
+import tomllib
+from importlib.resources import files
+
+from microrollers.kernels import InputError
+
+from .setup import Setup
+
+_FOLDER = files("microrollers.assets") / "presets"
+
+
+def preset_names() -> list[str]:
+    """Every preset, the default first."""
+    names = [f.name.removesuffix(".toml") for f in _FOLDER.iterdir() if f.name.endswith(".toml")]
+    return sorted(names, key=lambda name: (name != "fingering", name))
+
+
+def load_preset(name: str) -> Setup:
+    """The preset of that name."""
+    if name not in preset_names():
+        raise InputError(f"Unknown preset {name!r}. The presets are: {', '.join(preset_names())}.")
+    return Setup(**tomllib.loads((_FOLDER / f"{name}.toml").read_text(encoding="utf-8")))

@@ -1,0 +1,68 @@
+"""The Gibbs-Boltzmann distribution of resting rollers, by Monte Carlo."""
+
+import numpy as np
+
+from microrollers.kernels import InputError
+from microrollers.kernels.formulas.potential import STERIC_REACH, steric_energy
+from microrollers.kernels.interface import Array
+from microrollers.kernels.jit import compiled
+from microrollers.kernels.monte_carlo import metropolis_sweep
+
+from .setup import Setup
+from .streams import start_stream
+
+# At the paper's density the energy settles within ten.
+_SWEEPS = 40
+
+
+def sample_start(setup: Setup) -> Array:
+    """Equilibrium positions in `setup.cell`, which is periodic while sampling, or in its disc.
+
+    Each proposal is a fresh draw from the distribution of a lone roller, so only the pair energy
+    decides on it, and an accepted move forgets the roller's past entirely.
+    """
+    stream = start_stream(setup.seed)
+    heights = _height_table(setup)
+    period = (0.0, 0.0) if setup.starts_as_disc else setup.cell
+    positions = _scatter(setup, heights, stream)
+    # Crowding makes moves rarer.
+    coverage = setup.particles * np.pi * setup.radius**2 / np.prod(setup.cell)
+    for _ in range(int(_SWEEPS * np.clip(coverage / 0.35, 1, 3) ** 2)):
+        thresholds = setup.kT * stream.standard_exponential(setup.particles)
+        proposals = _scatter(setup, heights, stream)
+        metropolis_sweep(positions, proposals, thresholds, period, setup.radius, setup.steric)
+    return positions
+
+
+def sample_heights(setup: Setup, count: int) -> Array:
+    """Heights of rollers that are too far apart to touch, under gravity and the wall's repulsion."""
+    return np.interp(start_stream(setup.seed).random(count), *_height_table(setup))
+
+
+def _scatter(setup: Setup, heights: tuple[Array, Array], stream: np.random.Generator) -> Array:
+    u, v, w = stream.random((3, setup.particles))
+    if setup.starts_as_disc:
+        distance, angle = 0.5 * np.sqrt(u), 2 * np.pi * v
+        u, v = 0.5 + distance * np.cos(angle), 0.5 + distance * np.sin(angle)
+    return np.column_stack([u * setup.cell[0], v * setup.cell[1], np.interp(w, *heights)])
+
+
+def _height_table(setup: Setup) -> tuple[Array, Array]:
+    """The cumulative probability of a lone roller's height, and the heights at which it is given."""
+    if not (setup.kT and setup.mg):
+        raise InputError(
+            "An equilibrium start needs kT and the weight above 0. Set both, or give start "
+            "positions with their heights."
+        )
+    wall_ends = setup.radius + STERIC_REACH * setup.wall_steric[1]
+    beyond = 30 * setup.kT / setup.mg
+    heights = np.union1d(np.linspace(0, wall_ends, 4000), np.linspace(0, wall_ends + beyond, 8000))
+    energy = setup.mg * heights + _wall_energy(heights - setup.radius, *setup.wall_steric)
+    density = np.exp((energy.min() - energy) / setup.kT)
+    cumulative = np.append(0, np.cumsum((density[1:] + density[:-1]) * np.diff(heights)))
+    return cumulative / cumulative[-1], heights
+
+
+@compiled
+def _wall_energy(gaps: Array, energy: float, decay: float) -> Array:
+    return np.array([steric_energy(gap, energy, decay) for gap in gaps])

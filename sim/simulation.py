@@ -1,0 +1,136 @@
+"""A setup, a state and a mobility, stepped together."""
+
+import dataclasses
+from numbers import Integral
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from microrollers.kernels import InputError, create_mobility
+from microrollers.kernels.interface import Array, checked_vectors
+from microrollers.kernels.memory import require_memory
+
+from .files import read_start
+from .integrator import advance
+from .sampling import sample_start
+from .setup import LIVE_FIELDS, Setup
+from .state import State
+
+
+class Simulation:
+    """Brownian dynamics of rollers above a wall.
+
+    It starts from `positions`, from a saved `state`, from the setup's positions file, or else from
+    equilibrium. Create it, use it and close it on one thread: that thread owns any GPU context.
+    """
+
+    def __init__(
+        self, setup: Setup, positions: ArrayLike | None = None, *, state: State | None = None
+    ) -> None:
+        if state is not None and positions is not None:
+            raise InputError("Give a simulation either positions or a state, not both.")
+        if state is not None:
+            positions = state.positions
+        elif positions is None and setup.positions_file:
+            positions = read_start(setup)
+        if positions is not None:
+            positions = _checked_start(positions)
+            setup = setup.replace(particles=len(positions), periodic=setup.periodic)
+        require_memory(_bytes_needed(setup), f"{setup.particles:,} particles")
+
+        self._setup = setup
+        self._state = state or State(sample_start(setup) if positions is None else positions.copy())
+        self.mobility = create_mobility(
+            radius=setup.radius,
+            viscosity=setup.viscosity,
+            periodic=setup.periodic,
+            device=setup.device,
+            method=setup.method,
+            precision=setup.precision,
+            tolerance=setup.tolerance,
+        )
+        try:
+            self.mobility.set_positions(self.positions)
+        except BaseException:
+            self.close()
+            raise
+
+    @property
+    def setup(self) -> Setup:
+        """The parameters now in force."""
+        return self._setup
+
+    @property
+    def state(self) -> State:
+        """The last good state. It never changes, so it can be kept or shared."""
+        return self._state
+
+    @property
+    def positions(self) -> Array:
+        """Read-only centres in µm, not wrapped into a periodic box."""
+        return self._state.positions
+
+    @property
+    def time(self) -> float:
+        """Simulated time, in s."""
+        return self._state.time
+
+    def step(self, count: int = 1) -> None:
+        """Take some steps. If one fails, the state stays as the one before it left it."""
+        if not isinstance(count, Integral) or count < 0:
+            raise InputError(f"The number of steps must be a whole number from 0, not {count!r}.")
+        for _ in range(count):
+            self._state = advance(self._setup, self.mobility, self._state)
+
+    def update(self, **changes: Any) -> None:
+        """Change parameters from the next step on. A refused change changes nothing."""
+        self._setup, self._state = self._changed(changes)
+
+    def fork(self, **changes: Any) -> "Simulation":
+        """An independent simulation that carries on from here, with some parameters changed."""
+        setup, state = self._changed(changes)
+        return Simulation(setup, state=state)
+
+    def close(self) -> None:
+        """Release the device."""
+        self.mobility.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _changed(self, changes: dict[str, Any]) -> tuple[Setup, State]:
+        old, new = self._setup, self._setup.replace(**changes)
+        for name in sorted(changes.keys() - LIVE_FIELDS):
+            if getattr(new, name) != getattr(old, name):
+                raise InputError(
+                    f"{name} cannot change during a run: start a new one. These can: "
+                    f"{', '.join(sorted(LIVE_FIELDS))}."
+                )
+        if _forcing(new) == _forcing(old):
+            return new, self._state
+        # The last velocity belongs to other forces, so Adams-Bashforth restarts with an Euler step.
+        return new, dataclasses.replace(self._state, history_dt=0.0)
+
+
+def _forcing(setup: Setup) -> tuple[object, ...]:
+    return setup.omega, setup.drive, setup.mg, setup.steric, setup.wall_steric
+
+
+def _checked_start(positions: ArrayLike) -> Array:
+    array = checked_vectors("positions", positions)
+    if (array[:, 2] <= 0).any():
+        row = int(np.argmax(array[:, 2] <= 0))
+        raise InputError(
+            f"positions[{row}] has height {array[row, 2]:g}. Every centre must be above the wall, "
+            "which is at z = 0."
+        )
+    return array
+
+
+def _bytes_needed(setup: Setup) -> float:
+    """A little above the peak that benchmarks/simulator.py measures."""
+    return setup.particles * (1200 if setup.precision == "single" else 2000)

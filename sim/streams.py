@@ -1,0 +1,17 @@
+"""Independent random streams, each a pure function of the seed."""
+
+import numpy as np
+
+
+def start_stream(seed: int) -> np.random.Generator:
+    """Random numbers for the start positions."""
+    return _stream(seed, 0)
+
+
+def step_stream(seed: int, step: int) -> np.random.Generator:
+    """Random numbers for one step."""
+    return _stream(seed, 1, step)
+
+
+def _stream(seed: int, *key: int) -> np.random.Generator:
+    return np.random.Generator(np.random.PCG64(np.random.SeedSequence(seed, spawn_key=key)))
