@@ -28,7 +28,7 @@ _SETTLED = 2e-3  # of the window
 
 @dataclass(frozen=True)
 class Camera:
-    """Looks at `centre` and shows at least `window` (µm across, µm up), in a picture of any size."""
+    """Looks at `centre` and shows at least `window` (µm across and up) at any picture size."""
 
     centre: tuple[float, float, float]
     window: tuple[float, float]

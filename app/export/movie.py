@@ -1,0 +1,105 @@
+"""MP4 and GIF movies, written a frame at a time so that memory does not grow with their length."""
+
+from contextlib import suppress
+from fractions import Fraction
+from pathlib import Path
+from typing import Any, Self
+
+import av
+import numpy as np
+from PIL import Image
+
+from microrollers.app.export.layout import Layout
+from microrollers.app.export.palette import GifPalette
+from microrollers.app.export.targets import check_size, checked_suffix
+from microrollers.app.view import Scene
+from microrollers.app.view.camera import Size
+from microrollers.kernels import InputError
+from microrollers.sim.files.storage import writing
+
+MOVIE_FORMATS = ("mp4", "gif")
+_LARGEST_SIDE = 4096  # the most that H.264 players accept
+_FASTEST = {"mp4": 120, "gif": 50}  # browsers slow a faster GIF down to 10 frames per second
+_BT709 = 1
+
+
+class Movie:
+    """A movie being written. Use it from one thread, which need not be the renderer's.
+
+    Each second of an MP4 and each frame of a GIF is complete on disk as it passes, so a recording
+    that is cut short still plays. H.264 needs even sides: an odd one loses a pixel.
+    """
+
+    def __init__(
+        self, path: str | Path, size: Size = (1280, 720), fps: float = 30, plots: bool = False
+    ) -> None:
+        self._path = Path(path)
+        self._kind = checked_suffix(path, MOVIE_FORMATS)
+        check_size(size, _LARGEST_SIDE)
+        if not 0.1 <= fps <= _FASTEST[self._kind]:
+            raise InputError(
+                f"fps is {fps:g}: for .{self._kind} it must be from 0.1 to {_FASTEST[self._kind]}."
+            )
+        if self._kind == "mp4":
+            size = size[0] // 2 * 2, size[1] // 2 * 2
+        self._layout = Layout(size, plots)
+        self._palette: GifPalette | None = None
+        self.view_size = self._layout.view_size
+        self.fps = fps
+        self.frames = 0
+        with writing(self._path):
+            # Opened here, not by FFmpeg, which would take a name with a colon for a protocol.
+            self._file = self._path.open("wb")
+            self._open_stream(size, Fraction(fps).limit_denominator(1001))
+
+    def add(self, view: Image.Image, scene: Scene) -> None:
+        """Append a picture of `scene` that was rendered at `view_size`."""
+        image = self._layout.compose(view, scene)
+        if self._kind == "gif":
+            if self._palette is None or not self._palette.suits(scene):
+                self._palette = GifPalette(scene)
+            frame = av.VideoFrame.from_ndarray(self._palette.indexed(image), format="pal8")
+        else:
+            frame = av.VideoFrame.from_ndarray(np.asarray(image), format="rgb24")
+            frame = frame.reformat(format="yuv420p", dst_colorspace="ITU709")
+        frame.pts = self.frames
+        with writing(self._path):
+            self._container.mux(self._stream.encode(frame))
+            self._file.flush()
+        self.frames += 1
+
+    def close(self) -> None:
+        """Finish the file. One with no frames would not play, so it is removed."""
+        if self._file.closed:
+            return
+        # After a failed write, FFmpeg only repeats that error, with its cause left out.
+        with writing(self._path), self._file, suppress(av.error.PyAVCallbackError), self._container:
+            if self.frames:
+                self._container.mux(self._stream.encode())
+        if not self.frames:
+            self._path.unlink(missing_ok=True)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _open_stream(self, size: Size, rate: Fraction) -> None:
+        muxer = {"flush_packets": "1"}
+        if self._kind == "mp4":
+            muxer["movflags"] = "frag_keyframe+empty_moov+default_base_moof"
+        self._container = av.open(self._file, "w", self._kind, container_options=muxer)
+        self._stream: Any
+        if self._kind == "mp4":
+            options = {"preset": "veryfast", "crf": "18", "g": str(max(round(rate), 1))}
+            # No look-ahead: frames held back in the encoder would be lost with the process.
+            options["tune"] = "zerolatency"
+            self._stream = self._container.add_stream("libx264", rate, options)
+            self._stream.pix_fmt = "yuv420p"
+            codec = self._stream.codec_context
+            codec.colorspace = codec.color_primaries = codec.color_trc = _BT709
+        else:
+            self._stream = self._container.add_stream("gif", rate)
+            self._stream.pix_fmt = "pal8"
+        self._stream.width, self._stream.height = size

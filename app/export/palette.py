@@ -1,0 +1,49 @@
+"""The 256 colours of a GIF. They come from the theme, not the frames, so that nothing flickers."""
+
+import numpy as np
+from PIL import Image, ImageColor
+from scipy.spatial import KDTree
+
+from microrollers.app.view import Scene, run_colour
+from microrollers.app.view.colouring import colour_table
+from microrollers.app.view.theme import theme
+
+_BITS = 6  # per channel in the look-up table; enough to tell the wall from the water
+
+
+class GifPalette:
+    def __init__(self, scene: Scene) -> None:
+        self._look = scene.colour, scene.dark
+        colours = theme(scene.dark)
+        wall = np.array(colours.wall)
+        hues = colour_table(*self._look)[::8, :3].astype(float)
+        lines = [ImageColor.getrgb(run_colour(noise, scene.dark)) for noise in (True, False)]
+        entries = [
+            np.array(colours),
+            *(hues * light for light in (1.0, 0.85, 0.68)),
+            *(wall + (0.8 * hues - wall) * cover for cover in (0.35, 0.7)),
+            np.minimum(1.1 * hues[::2] + 30, 255),
+            np.linspace(wall, colours.ink, 22),
+            np.linspace(wall, 0.5 * wall, 8),
+            *(np.linspace(colours.water, line, 9) for line in (*lines, colours.highlight)),
+        ]
+        rgb = np.concatenate(entries).round().astype(np.uint8)
+        # Unused entries stay black and free: the encoder takes one to mark unchanged pixels.
+        self._argb = np.full((256, 4), (255, 0, 0, 0), np.uint8)
+        self._argb[: len(rgb), 1:] = rgb
+        levels = (np.arange(2**_BITS) + 0.5) * 2 ** (8 - _BITS)
+        cells = np.stack(np.meshgrid(levels, levels, levels, indexing="ij"), axis=-1)
+        self._nearest = KDTree(rgb).query(cells.reshape(-1, 3))[1].astype(np.uint8)
+        self._nearest[_cell(np.array(colours))] = np.arange(len(colours))
+
+    def suits(self, scene: Scene) -> bool:
+        return self._look == (scene.colour, scene.dark)
+
+    def indexed(self, image: Image.Image) -> tuple[np.ndarray, np.ndarray]:
+        """Each pixel's palette index, and the palette as ARGB bytes."""
+        return self._nearest.take(_cell(np.asarray(image))), self._argb
+
+
+def _cell(rgb: np.ndarray) -> np.ndarray:
+    red, green, blue = (rgb[..., channel].astype(np.int32) >> (8 - _BITS) for channel in range(3))
+    return (red << 2 * _BITS) | (green << _BITS) | blue

@@ -1,0 +1,31 @@
+"""One picture, at any resolution."""
+
+import io
+from pathlib import Path
+
+from microrollers.app.export.layout import Layout
+from microrollers.app.export.targets import check_size, checked_suffix
+from microrollers.app.view import Camera, Renderer, Scene
+from microrollers.app.view.camera import Size
+from microrollers.sim.files import write_atomically
+
+STILL_FORMATS = ("png", "jpg", "jpeg")
+_LARGEST_SIDE = 16384
+
+
+def save_still(
+    path: str | Path,
+    renderer: Renderer,
+    scene: Scene,
+    camera: Camera,
+    size: Size,
+    plots: bool = False,
+) -> None:
+    """Write a PNG or JPEG. Call it on the renderer's thread."""
+    kind = checked_suffix(path, STILL_FORMATS)
+    check_size(size, _LARGEST_SIDE)
+    layout = Layout(size, plots)
+    image = layout.compose(renderer.render(scene, camera, layout.view_size), scene)
+    stream = io.BytesIO()
+    image.save(stream, "PNG" if kind == "png" else "JPEG", quality=95)
+    write_atomically(Path(path), stream.getvalue())

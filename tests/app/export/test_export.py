@@ -1,0 +1,167 @@
+import csv
+import shutil
+from pathlib import Path
+
+import av
+import numpy as np
+import psutil
+import pytest
+from PIL import Image, ImageColor
+
+from microrollers.app.export import Movie, save_figure, save_still, write_plot_data
+from microrollers.app.export.plots import PlotColumn
+from microrollers.app.view import Camera, Scene, create_renderer, run_colour
+from microrollers.kernels import InputError, MicrorollersError
+from microrollers.sim.observables import height_distribution
+from support.scenes import coloured, pane_of, strip_scene
+
+RENDERER = create_renderer(software=True)
+CAMERA = Camera.fit(strip_scene(3.0))
+
+
+def add_frame(movie, time, **look):
+    scene = strip_scene(time, **look)
+    image = RENDERER.render(scene, CAMERA, movie.view_size)
+    movie.add(image, scene)
+    return image
+
+
+def decoded(path):
+    with av.open(str(path)) as container:
+        return [(frame.time, frame.to_image()) for frame in container.decode(video=0)]
+
+
+def difference(first, second):
+    return np.abs(np.asarray(first).astype(int) - np.asarray(second)).mean()
+
+
+def has_curve(image, noise):
+    wanted = ImageColor.getrgb(run_colour(noise))
+    return (np.abs(np.asarray(image).astype(int) - wanted) < 20).all(axis=2).sum() > 20
+
+
+@pytest.mark.parametrize("suffix", ["mp4", "gif"])
+@pytest.mark.parametrize("dark", [False, True])
+def test_a_movie_holds_its_frames_in_order_and_in_time(tmp_path, suffix, dark):
+    path = tmp_path / f"a: b.{suffix}"
+    with Movie(path, (480, 320), fps=25) as movie:
+        images = [add_frame(movie, time, dark=dark) for time in range(5)]
+    times, frames = zip(*decoded(path), strict=True)
+    assert np.diff(times) == pytest.approx([0.04] * 4)
+    for index, frame in enumerate(frames):
+        differences = [difference(frame, image) for image in images]
+        assert np.argmin(differences) == index
+        assert differences[index] < 3
+
+
+def test_an_mp4_is_h264_with_even_sides(tmp_path):
+    with Movie(tmp_path / "odd.mp4", (641, 361), plots=True) as movie:
+        add_frame(movie, 1.0)
+    with av.open(str(tmp_path / "odd.mp4")) as container:
+        codec = container.streams.video[0].codec_context
+        assert (codec.name, codec.pix_fmt, codec.width, codec.height) == (
+            "h264",
+            "yuv420p",
+            640,
+            360,
+        )
+
+
+@pytest.mark.parametrize("suffix", ["mp4", "gif"])
+def test_a_movie_that_was_never_closed_plays(tmp_path, suffix):
+    with Movie(tmp_path / f"live.{suffix}", (160, 120), fps=10) as movie:
+        for index in range(25):
+            add_frame(movie, index / 10)
+        cut = shutil.copy(tmp_path / f"live.{suffix}", tmp_path / f"cut.{suffix}")
+    assert len(decoded(cut)) >= 20
+
+
+@pytest.mark.parametrize("suffix", ["mp4", "gif"])
+def test_a_long_movie_takes_no_more_memory(tmp_path, suffix):
+    scene, process = strip_scene(), psutil.Process()
+    with Movie(tmp_path / f"long.{suffix}", (480, 320)) as movie:
+        images = [add_frame(movie, index / 5) for index in range(20)]
+        before = process.memory_info().rss
+        for image in 15 * images:
+            movie.add(image.copy(), scene)
+        assert process.memory_info().rss - before < 0.3 * 300 * 480 * 320
+
+
+def test_a_movie_with_no_frames_leaves_no_file(tmp_path):
+    Movie(tmp_path / "empty.mp4").close()
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs /dev/full")
+@pytest.mark.parametrize("suffix", ["mp4", "gif"])
+def test_a_full_disk_is_a_clear_error(tmp_path, suffix):
+    path = tmp_path / f"full.{suffix}"
+    path.symlink_to("/dev/full")
+    with pytest.raises(MicrorollersError, match="disk is full"), Movie(path, (160, 120)) as movie:
+        for index in range(3):
+            add_frame(movie, index)
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "words"),
+    [
+        ("a.avi", {}, r"\.mp4, \.gif"),
+        ("a.mp4", {"size": (0, 100)}, "size is 0x100"),
+        ("a.gif", {"fps": 60}, "fps is 60"),
+        ("a.mp4", {"fps": float("nan")}, "fps is nan"),
+    ],
+)
+def test_a_bad_movie_is_refused_before_anything_is_written(tmp_path, name, options, words):
+    with pytest.raises(InputError, match=words):
+        Movie(tmp_path / name, **options)
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_still_shows_the_same_thing_at_any_resolution(tmp_path):
+    for name, size in [("small.png", (800, 560)), ("large.jpg", (2400, 1680))]:
+        save_still(tmp_path / name, RENDERER, strip_scene(3.0), CAMERA, size)
+    large, small = Image.open(tmp_path / "large.jpg"), Image.open(tmp_path / "small.png")
+    assert (large.format, small.format) == ("JPEG", "PNG")
+    assert difference(large.reduce(3), small) < 2
+
+
+def test_a_still_of_twins_has_both_views_and_both_curves(tmp_path):
+    save_still(
+        tmp_path / "a.png", RENDERER, strip_scene(3.0, twins=True), CAMERA, (1000, 600), True
+    )
+    image = Image.open(tmp_path / "a.png")
+    spheres = coloured(image)[100:-100]
+    assert spheres[:, :350].sum() == spheres[:, 350:700].sum() > 1000
+    plots = image.crop((700, 0, 1000, 600))
+    assert has_curve(plots, noise=True) and has_curve(plots, noise=False)
+
+
+def test_plots_beside_a_movie_keep_up_with_the_run():
+    column = PlotColumn((400, 700))
+    first, far, again = (column.draw(strip_scene(time)) for time in (1.0, 300.0, 1.0))
+    assert has_curve(far.crop((0, 240, 400, 460)), noise=True)
+    assert again != far and again != first  # the axes have grown, and stay so
+    assert column.draw(strip_scene(1.0)) == again
+
+
+def test_one_roller_has_plots_too(tmp_path):
+    scene = Scene((pane_of([[0, 0, 1]]),))
+    assert has_curve(PlotColumn((400, 700)).draw(scene), noise=True)
+
+
+def test_plot_data_is_exact_and_names_each_run(tmp_path):
+    scene = strip_scene(3.0, twins=True)
+    write_plot_data(tmp_path / "plots.csv", scene)
+    rows = list(csv.DictReader((tmp_path / "plots.csv").read_text().splitlines()))
+    assert {row["run"] for row in rows} == {"start", "Brownian", "Deterministic"}
+    assert {row["x_name"] for row in rows} == {"h_um", "x_um", "ky_per_um"}
+    heights = [row for row in rows if (row["run"], row["x_name"]) == ("Brownian", "h_um")]
+    pane = scene.panes[0]
+    expected = height_distribution(pane.positions, pane.setup.radius)
+    assert [float(row["y"]) for row in heights] == expected.y.tolist()
+
+
+@pytest.mark.parametrize(("suffix", "mark"), [("png", b"PNG"), ("svg", b"<svg"), ("pdf", b"%PDF")])
+def test_figures_come_in_three_formats(tmp_path, suffix, mark):
+    save_figure(tmp_path / f"figure.{suffix}", strip_scene(3.0))
+    assert mark in (tmp_path / f"figure.{suffix}").read_bytes()[:400]
