@@ -1,0 +1,68 @@
+"""Open the live dashboard on a preset, a setup file, or a saved run (a folder, .gsd or .config)."""
+
+import argparse
+from concurrent.futures import Future
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from microrollers.kernels import InputError
+from microrollers.sim.runs import is_recording, open_recording
+
+from .options import add_setup_arguments, overrides_from, setup_from
+
+if TYPE_CHECKING:
+    from microrollers.app.live.lab import Lab
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_setup_arguments(parser, default="fingering")
+    parser.add_argument(
+        "--port", type=_port, metavar="P", help="port to serve on (default: 5006 or the next free)"
+    )
+    parser.add_argument("--no-browser", action="store_true", help="only print the page's address")
+    parser.add_argument("--paused", action="store_true", help="wait at t = 0 until Play is pressed")
+    parser.add_argument("--window", action="store_true", help="also show a native window")
+    parser.add_argument(
+        "--host",
+        default="127.0.0.1",
+        help="address to listen on (default: this machine only). The page has no login",
+    )
+    parser.add_argument(
+        "--allow-origin",
+        action="append",
+        default=[],
+        metavar="NAME:PORT",
+        help="another name by which browsers reach the page, as through a tunnel; repeatable",
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    # Imported here, so that --help and a mistake in the arguments answer quickly.
+    from microrollers.app.dashboard.launch import Serving, launch
+    from microrollers.app.live.saved import load_history
+
+    serving = Serving(args.host, args.port, (*args.allow_origin,), not args.no_browser, args.window)
+    if is_recording(args.setup):
+        if args.positions or args.scale:
+            raise InputError(
+                "--positions and --scale start a new run: they do not fit a saved one."
+            )
+        with open_recording(args.setup, **overrides_from(args)) as recording:
+            history, name = load_history(recording), recording.name
+        launch(lambda lab: lab.open(history, name), serving)
+        return 0
+
+    setup = setup_from(args)
+    name = Path(args.setup).stem if Path(args.setup).exists() else args.setup
+
+    def begin(lab: "Lab") -> Future[None]:
+        return lab.start(setup, name, playing=not args.paused)
+
+    launch(begin, serving)
+    return 0
+
+
+def _port(text: str) -> int:
+    if not text.isdecimal() or int(text) > 65535:
+        raise argparse.ArgumentTypeError(f"expected a port from 0 to 65535, found {text!r}")
+    return int(text)

@@ -1,0 +1,24 @@
+"""What all tabs share."""
+
+import secrets
+from pathlib import Path
+
+from microrollers.app.live.exports import Exports
+from microrollers.app.live.history import BUDGET_BYTES
+from microrollers.app.live.lab import Lab
+from microrollers.app.live.render_loop import RenderLoop
+
+from .charts import Analyst
+
+
+class Bench:
+    """The lab, the threads around it, and a private folder for uploads and exports."""
+
+    def __init__(self, folder: Path, budget: int = BUDGET_BYTES) -> None:
+        self.folder = folder
+        self.drawing = RenderLoop()
+        self.lab = Lab(self.drawing.wake, budget)
+        self.exports = Exports(self.lab, self.drawing, folder)
+        self.analyst = Analyst()
+        self.token = secrets.token_urlsafe(16)
+        """In the addresses of uploads and downloads, so that only our own page can use them."""

@@ -1,0 +1,76 @@
+"""The native window, as one more screen of the render loop."""
+
+import shutil
+import threading
+from itertools import count
+from pathlib import Path
+from typing import Self
+
+from microrollers.app.live.exports import Format
+from microrollers.app.live.jobs import Job
+from microrollers.app.live.scenes import Look
+from microrollers.app.live.viewer import Viewer
+from microrollers.app.view import Renderer, Scene
+from microrollers.app.view.window import Window
+
+from .bench import Bench
+
+
+class Desktop:
+    """Closing the window leaves the page running, and the renderer with it."""
+
+    def __init__(self, bench: Bench) -> None:
+        self._bench = bench
+        self._window = Window("microrollers", on_key=self._press)
+        self.renderer = self._window.renderer
+        self._shown: tuple[object, Scene] | None = None
+        bench.drawing.screens = [*bench.drawing.screens, self]
+
+    @property
+    def watching(self) -> bool:
+        return not self._window.closed
+
+    @property
+    def handled(self) -> bool:
+        return False
+
+    def draw(self, renderer: Renderer) -> bool:
+        lab = self._bench.lab
+        frame, history = lab.shown, lab.experiment.history
+        if frame is None or history is None:
+            return False
+        fresh = self._shown is None or self._shown[0] is not frame
+        if self._shown is None or fresh:
+            self._shown = frame, Look().scene(frame, history)
+        self._window.update(self._shown[1])
+        return fresh
+
+    def _press(self, key: str) -> None:
+        lab = self._bench.lab
+        if key == "space":
+            lab.play(not lab.moving)
+        elif key == ".":
+            lab.step()
+        elif key == "n":
+            lab.change({"noise": not lab.setup.noise})
+        elif key == "s":
+            viewer = Viewer(lab, lambda: None, lambda *_: None)
+            job = self._bench.exports.snapshot(viewer, Format())
+            threading.Thread(target=keep_files, args=(job,), daemon=True).start()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._window.close()
+        self.renderer.close()
+
+
+def keep_files(job: Job) -> None:
+    """Save a job's files in the working folder, for when no browser will download them."""
+    job.finished.wait()
+    for path in job.files:
+        names = (path.with_stem(f"{path.stem}-{n}").name if n > 1 else path.name for n in count(1))
+        target = next(Path(name) for name in names if not Path(name).exists())
+        shutil.copyfile(path, target)
+        print(f"Saved {target}", flush=True)

@@ -1,0 +1,108 @@
+"""Starts the threads, draws on this one until Ctrl-C, and takes everything down in order."""
+
+import os
+import shutil
+import signal
+import sys
+import tempfile
+import threading
+import webbrowser
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import NamedTuple
+
+from microrollers.app.live.lab import Lab
+from microrollers.app.live.worker import explain
+from microrollers.app.view import create_renderer
+
+from .bench import Bench
+from .desktop import Desktop, keep_files
+
+_PATIENCE = 3.0
+
+
+class Serving(NamedTuple):
+    host: str = "127.0.0.1"
+    port: int | None = None
+    origins: tuple[str, ...] = ()
+    browser: bool = True
+    window: bool = False
+
+
+def launch(begin: Callable[[Lab], Future[None]], serving: Serving) -> None:
+    """Serve the lab that `begin` starts. Call it on the main thread."""
+    # The kernels re-take the GIL tens of times a step, and by default wait up to 5 ms each time.
+    sys.setswitchinterval(0.0005)
+    with ExitStack() as stack:
+        folder = Path(tempfile.mkdtemp(prefix="microrollers-"))
+        bench = Bench(folder)
+        stack.callback(_shut_down, bench)
+        desktop = stack.enter_context(Desktop(bench)) if serving.window else None
+        begin(bench.lab).add_done_callback(lambda started: _note_failure(bench.lab, started))
+
+        from .server import PageServer, is_loopback  # Panel loads while the kernels do.
+
+        server = PageServer(bench, serving.host, serving.port, list(serving.origins))
+        stack.callback(server.stop)
+        stack.enter_context(_stopping_on_signals(bench))
+        print(f"The dashboard is at {server.url}  (Ctrl-C stops it)", flush=True)
+        if not is_loopback(serving.host):
+            print("Anyone who can reach this machine can steer it: there is no login.", flush=True)
+        if serving.browser:
+            threading.Thread(target=webbrowser.open, args=(server.url,), daemon=True).start()
+        renderer = desktop.renderer if desktop else stack.enter_context(create_renderer())
+        bench.drawing.run(renderer, lambda: bench.lab.worker.playing)
+
+
+def _note_failure(lab: Lab, started: Future[None]) -> None:
+    """The page is up by now, and the user can choose another setup there."""
+    if error := started.exception():
+        lab.worker.error = explain(error)
+        print(f"microrollers: error: {lab.worker.error}", file=sys.stderr, flush=True)
+
+
+@contextmanager
+def _stopping_on_signals(bench: Bench) -> Iterator[None]:
+    """The first signal lets a recording finish. The next has its usual effect."""
+
+    def finish() -> None:
+        if job := bench.exports.stop_recording():
+            job.finished.wait(30)
+            keep_files(job)
+        bench.drawing.stop()
+
+    def restore() -> None:
+        for number, handler in usual.items():
+            signal.signal(number, handler)
+
+    def stop(*_: object) -> None:
+        restore()
+        threading.Thread(target=finish, daemon=True).start()
+
+    usual = {number: signal.signal(number, stop) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield
+    finally:
+        restore()
+
+
+def _shut_down(bench: Bench) -> None:
+    bench.drawing.stop()
+    bench.analyst.close()
+    for job in bench.exports.jobs.all:
+        job.cancelled = True
+    for job in bench.exports.jobs.all:
+        job.finished.wait(_PATIENCE)
+    worker, engine = bench.lab.worker, bench.lab.experiment.engine
+    stopped = worker.stop(_PATIENCE)
+    shutil.rmtree(bench.folder, ignore_errors=True)
+    if stopped:
+        return
+    if engine and engine.device == "cpu" and sys.exc_info()[0] is None:
+        # A compilation or a long step cannot be interrupted, and holds nothing that needs freeing.
+        sys.stdout.flush()
+        os._exit(0)
+    print("Waiting for the worker to finish its step. Ctrl-C again quits at once.", flush=True)
+    worker.stop()

@@ -1,0 +1,136 @@
+"""The Bokeh figures. Their axes take the light or dark colours from the page's style sheet."""
+
+from typing import NamedTuple
+
+import numpy as np
+from bokeh.models import ColumnDataSource, DataRange1d, HoverTool
+from bokeh.plotting import figure
+
+from microrollers.app.live.curves import Line
+from microrollers.app.view import run_colour
+
+_DASHES = {"data": "solid", "start": "dotted", "mark": "dashed"}
+_WIDTHS = {"data": 2.0, "start": 1.5, "mark": 1.0}
+
+
+class Axes(NamedTuple):
+    tab: str
+    title: str
+    """HTML."""
+    help: str
+    x: str
+    y: str
+    logarithmic: bool = False
+
+
+PLOTS = {
+    "heights": Axes(
+        "profiles",
+        "Heights <i>P</i>(<i>h</i>)",
+        "Distribution of the rollers' heights. A second peak is the layer lifted by the front.",
+        "h (µm)",
+        "P (µm⁻¹)",
+        logarithmic=True,
+    ),
+    "density": Axes(
+        "profiles",
+        "Density <i>ρ</i>(<i>x</i>)",
+        "Distribution along x. Its peak is the front.",
+        "x (µm)",
+        "ρ (µm⁻¹)",
+    ),
+    "spectrum": Axes(
+        "profiles",
+        "Spectrum |<i>n̂</i>(<i>k<sub>y</sub></i>)|²",
+        "Fourier power along y of the leading 70% of the rollers. The dashed line marks the "
+        "dominant wavelength λ, the spacing of the fingers.",
+        "k (µm⁻¹)",
+        "|n̂|²",
+    ),
+    "power": Axes(
+        "growth",
+        "Spectral power",
+        "The spectrum integrated over the fingers' wavenumbers. It peaks at t*, dashed.",
+        "t (s)",
+        "∫|n̂|² dk",
+    ),
+    "wavelength": Axes(
+        "growth", "Wavelength", "The dominant wavelength of the front.", "t (s)", "λ (µm)"
+    ),
+    "pairs": Axes(
+        "growth",
+        "Pairs <i>g</i>(<i>r</i>)",
+        "Pair correlation at the moment on show: distances in 3D, normalised in 2D.",
+        "r (µm)",
+        "g",
+    ),
+    "position": Axes("growth", "Front position", "Where ρ(x) peaks.", "t (s)", "x (µm)"),
+    "speed": Axes(
+        "growth",
+        "Front speed",
+        "The slope of the front's position, over a sixth of the run.",
+        "t (s)",
+        "v (µm/s)",
+    ),
+    "peclet": Axes(
+        "growth",
+        "Péclet number",
+        "v (h_g − a) / D, where v is the front's distance from the rear of the start, over t.",
+        "t (s)",
+        "Pe",
+    ),
+}
+
+
+class Plot:
+    """All of a figure's lines share one source, so an update is one message."""
+
+    def __init__(self, axes: Axes) -> None:
+        self._logarithmic = axes.logarithmic
+        scale = "log" if axes.logarithmic else "linear"
+        self.figure = figure(
+            sizing_mode="stretch_both",
+            tools="",
+            toolbar_location=None,
+            x_axis_type=scale,
+            y_axis_type=scale,
+            x_axis_label=axes.x,
+            y_axis_label=axes.y,
+            x_range=DataRange1d(range_padding=0.02),
+            y_range=DataRange1d(range_padding=0.08),
+            background_fill_color=None,
+            border_fill_color=None,
+            outline_line_color=None,
+            min_border_top=4,
+            min_border_right=12,
+            min_border_left=56,
+        )
+        for axis in self.figure.axis:
+            axis.update(axis_label_text_font_style="normal", axis_label_text_font_size="11px")
+            axis.update(axis_label_standoff=2, major_tick_in=0, major_tick_out=4, minor_tick_out=2)
+            axis.ticker.update(desired_num_ticks=4, num_minor_ticks=10 if axes.logarithmic else 0)
+        self._source = ColumnDataSource(self._columns([], dark=False))
+        self.figure.multi_line(
+            "x", "y", color="colour", line_dash="dash", line_width="width", source=self._source
+        )
+        tooltips = [(axes.x, "$snap_x"), (axes.y, "$snap_y")]
+        self.figure.add_tools(HoverTool(tooltips=tooltips, line_policy="nearest"))
+
+    def show(self, lines: list[Line], *, dark: bool) -> None:
+        self._source.data = self._columns(lines, dark=dark)
+
+    def _columns(self, lines: list[Line], *, dark: bool) -> dict[str, list]:
+        neutral = "#9aa4b5" if dark else "#667085"
+        points = [self._visible(line) for line in lines]
+        return {
+            "x": [x for x, _ in points],
+            "y": [y for _, y in points],
+            "colour": [neutral if n.noise is None else run_colour(n.noise, dark) for n in lines],
+            "dash": [_DASHES[line.kind] for line in lines],
+            "width": [_WIDTHS[line.kind] for line in lines],
+        }
+
+    def _visible(self, line: Line) -> tuple[np.ndarray, np.ndarray]:
+        """Without the points that the axes cannot show, which would stretch their ranges."""
+        keep = np.isfinite(line.y) & ((line.y > 0) | (not self._logarithmic))
+        return line.x[keep].astype(np.float32), line.y[keep].astype(np.float32)

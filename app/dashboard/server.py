@@ -1,0 +1,116 @@
+"""The web server, on a thread of its own."""
+
+import asyncio
+import errno
+import ipaddress
+import socket
+import threading
+from concurrent.futures import Future
+
+import panel as pn
+from panel.io.server import Server, get_server
+from tornado.ioloop import IOLoop
+from tornado.web import StaticFileHandler
+
+from microrollers.kernels import InputError
+from microrollers.sim.files import MAX_FILE_BYTES
+
+from .bench import Bench
+from .tab import PAGE, Tab
+from .transfers import Download, Upload
+
+DEFAULT_PORT = 5006
+_FORM_BYTES = 2**20
+
+
+class _PageFiles(StaticFileHandler):
+    def set_extra_headers(self, path: str) -> None:
+        # A script cached from another version would not match the server.
+        self.set_header("Cache-Control", "no-cache")
+        if path.endswith(".js"):  # Windows may have it registered as plain text.
+            self.set_header("Content-Type", "text/javascript")
+
+
+class PageServer:
+    """Serves from construction until `stop`."""
+
+    def __init__(self, bench: Bench, host: str, port: int | None, origins: list[str]) -> None:
+        """With no `port`, take the usual one or the next that is free."""
+        self._bench, self._host, self._origins = bench, host, origins
+        started: Future[Server] = Future()
+        self._thread = threading.Thread(
+            target=asyncio.run, args=(self._serve(port, started),), name="server", daemon=True
+        )
+        self._thread.start()
+        server = started.result()
+        name = "localhost" if host in ("127.0.0.1", "0.0.0.0", "::") else _bracketed(host)
+        self.url = f"http://{name}:{server.port}/"
+
+    def stop(self) -> None:
+        self._loop.call_soon_threadsafe(self._stopping.set)
+        self._thread.join(5)
+
+    async def _serve(self, port: int | None, started: Future[Server]) -> None:
+        self._loop, self._stopping = asyncio.get_running_loop(), asyncio.Event()
+        try:
+            server = self._listen(port)
+            server.start()
+        except Exception as error:
+            return started.set_exception(error)
+        started.set_result(server)
+        await self._stopping.wait()
+        server.stop()
+
+    def _listen(self, port: int | None) -> Server:
+        ports = [*range(DEFAULT_PORT, DEFAULT_PORT + 20), 0] if port is None else [port]
+        for candidate in ports:
+            try:
+                return self._server(candidate or _free_port(self._host))
+            except OSError as error:
+                if error.errno != errno.EADDRINUSE:
+                    raise InputError(
+                        f"Cannot listen on {self._host}, port {candidate}: {error.strerror}."
+                    ) from None
+        raise InputError(f"Port {port} is in use. Choose another, or leave out --port.")
+
+    def _server(self, port: int) -> Server:
+        bench = self._bench
+        names = {"localhost", "127.0.0.1", _bracketed(self._host)}
+        if not is_loopback(self._host):
+            names.add(socket.gethostname().lower())
+        return get_server(
+            {"/": lambda: Tab(bench, pn.state.curdoc).page()},
+            port=port,
+            address=self._host,
+            websocket_origin=[f"{name}:{port}" for name in names if "[" not in name]
+            + self._origins,
+            loop=IOLoop.current(),
+            title="microrollers",
+            location=False,
+            extra_patterns=[
+                (r"/page/(.*\.(?:js|css|svg))", _PageFiles, {"path": str(PAGE)}),
+                (rf"/files/{bench.token}/(\d+)/(\d+)", Download, {"bench": bench}),
+                (rf"/upload/{bench.token}", Upload, {"bench": bench}),
+            ],
+            http_server_kwargs={"max_buffer_size": MAX_FILE_BYTES + _FORM_BYTES},
+            # Compiling kernels can keep a new tab waiting for longer than the default allows.
+            unused_session_lifetime_milliseconds=45_000,
+            check_unused_sessions_milliseconds=5_000,
+        )
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"
+
+
+def _bracketed(host: str) -> str:
+    return f"[{host}]" if ":" in host else host
+
+
+def _free_port(host: str) -> int:
+    """The allowed origins name the port, so it must be known before the server starts."""
+    with socket.create_server((host, 0)) as probe:
+        return int(probe.getsockname()[1])

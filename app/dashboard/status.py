@@ -1,0 +1,129 @@
+"""Everything that a tab shows apart from its picture and its plots, as plain data."""
+
+import math
+import time
+from typing import Any
+
+import numpy as np
+
+from microrollers.app.live.frames import Frame
+from microrollers.app.live.history import History, Mark
+from microrollers.app.live.jobs import Job
+from microrollers.app.live.viewer import Viewer
+from microrollers.app.view import run_name
+
+from .bench import Bench
+from .controls import settings
+
+_WORTH_A_WORD = 0.5
+_MARK_SLOTS = 100
+
+
+def status(bench: Bench, viewer: Viewer) -> dict[str, Any]:
+    """Each key has a function of the same name in the page's script, called when it changes."""
+    lab = bench.lab
+    frame, history, camera = lab.shown, lab.experiment.history, viewer.camera
+    recording = bench.exports.recording
+    parts = {
+        "settings": settings(lab.setup),
+        "run": {
+            "name": lab.name,
+            "moving": lab.moving,
+            "past": lab.playhead is not None,
+            "twins": history is not None and history.head.twins,
+            "pace": f"{lab.worker.pace:g}",
+            "recording": recording is not None,
+        },
+        "activity": _activity(bench),
+        "error": lab.worker.error,
+        "camera": camera and {"view": camera.view, "following": camera.following},
+        "renderer": {"name": bench.drawing.renderer_name, "advice": bench.drawing.advice},
+        "jobs": [_job(job, bench) for job in bench.exports.jobs.all if job is not recording],
+    }
+    if frame is None or history is None:
+        return parts
+    playhead = lab.playhead
+    return parts | {
+        "line": _line(bench, frame),
+        "timeline": {
+            "first": history.frames[0].time,
+            "last": history.head.time,
+            "now": playhead.position() if playhead else history.head.time,
+        },
+        "marks": _marks(history),
+        "particle": _particle(frame, viewer.look.selection_in(frame)),
+    }
+
+
+def _activity(bench: Bench) -> str:
+    activity = bench.lab.experiment.activity
+    if activity is None:
+        return ""
+    seconds = time.monotonic() - activity.since
+    return f"{activity.text}… {seconds:.0f} s" if seconds > _WORTH_A_WORD else ""
+
+
+def _line(bench: Bench, frame: Frame) -> dict[str, str]:
+    worker, engine = bench.lab.worker, bench.lab.experiment.engine
+    rate = worker.steps_per_second
+    held = " (at the pace limit)" if rate * frame.setup.dt > 0.95 * worker.pace else ""
+    return {
+        "time": f"{frame.time:.3f}",
+        "step": str(frame.step),
+        "rate": f"{rate:.{1 if rate >= 1 else 2}f} steps/s{held}" if worker.playing else "paused",
+        "lanczos": str(frame.tracks[0].state.lanczos_iterations or "–"),
+        "crossings": " | ".join(str(track.state.wall_crossings) for track in frame.tracks),
+        "particles": f"{len(frame.start):,}",
+        "engine": f"{engine.device.upper()} · {engine.method}" if engine else "saved run",
+        "note": engine.note if engine else "",
+    }
+
+
+def _marks(history: History) -> list[dict[str, Any]]:
+    """Changes too close to tell apart, such as one drag of a slider, share a mark."""
+    span = history.head.time - history.frames[0].time
+    slot = 2.0 ** math.ceil(math.log2(span / _MARK_SLOTS)) if span else 1.0
+    merged: dict[int, Mark] = {}
+    for mark in history.marks:
+        earlier = merged.get(index := int(mark.time / slot), mark)
+        values = earlier.values | mark.values
+        merged[index] = earlier._replace(values=values, fork=earlier.fork or mark.fork)
+    return [{"time": m.time, "text": _describe(m), "fork": m.fork} for m in merged.values()]
+
+
+def _describe(mark: Mark) -> str:
+    def text(value: Any) -> str:
+        if isinstance(value, tuple | list):
+            return f"({', '.join(map(text, value))})"
+        return f"{value:.3g}" if isinstance(value, float) else str(value).lower()
+
+    changes = [f"{name} = {text(value)}" for name, value in mark.values.items()]
+    return f"t = {mark.time:.2f} s: " + ", ".join(["twins"] * mark.fork + changes)
+
+
+def _particle(frame: Frame, index: int | None) -> dict[str, Any] | None:
+    if index is None:
+        return None
+    columns = []
+    for track in frame.tracks:
+        state = track.state
+        speed = "–" if state.velocity is None else f"{np.linalg.norm(state.velocity[index]):.2f}"
+        travelled = np.linalg.norm(state.positions[index, :2] - frame.start[index, :2])
+        values = [f"{value:.2f}" for value in (*state.positions[index], travelled)]
+        columns.append([run_name(track.setup.noise), *values, speed])
+    return {"index": index, "columns": columns}
+
+
+def _job(job: Job, bench: Bench) -> dict[str, Any]:
+    finished = job.finished.is_set()
+    return {
+        "number": job.number,
+        "title": job.title,
+        "progress": job.progress and round(job.progress, 2),
+        "finished": finished,
+        "error": job.error,
+        "files": [
+            {"name": path.name, "url": f"files/{bench.token}/{job.number}/{index}"}
+            for index, path in enumerate(job.files if finished else [])
+        ],
+    }

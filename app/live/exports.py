@@ -1,0 +1,220 @@
+"""Snapshots, data and movies of the run, made in the background."""
+
+import re
+import shutil
+from collections.abc import Iterable
+from pathlib import Path
+from typing import NamedTuple
+from zipfile import ZIP_DEFLATED, ZipFile
+
+from microrollers.app.export import Movie, save_figure, save_still, write_plot_data
+from microrollers.app.view import Camera, Scene, run_name
+from microrollers.app.view.camera import Size
+from microrollers.kernels import InputError
+from microrollers.sim.files import setup_to_toml, write_positions
+
+from .frames import Frame, evenly_spaced
+from .jobs import Job, Jobs
+from .lab import Lab
+from .recorder import Recorder
+from .render_loop import RenderLoop
+from .saved import save_history
+from .viewer import Viewer
+
+FPS = 30
+_LONGEST_MOVIE = 3600
+
+
+class Format(NamedTuple):
+    """How stills and movies are made."""
+
+    size: Size = (1280, 720)
+    plots: bool = False
+    movie: str = "mp4"
+    speed: float = 1.0
+    """Simulated seconds per second of movie."""
+
+
+class Exports:
+    """Each method takes hold of the moment on show and returns the job that writes it."""
+
+    def __init__(self, lab: Lab, drawing: RenderLoop, folder: Path) -> None:
+        self.jobs = Jobs(folder)
+        self._lab, self._drawing = lab, drawing
+        self._recording: tuple[Recorder, Job] | None = None
+
+    @property
+    def recording(self) -> Job | None:
+        """The movie that is being recorded."""
+        return self._recording[1] if self._recording and not self._recording[0].stopped else None
+
+    def snapshot(self, viewer: Viewer, form: Format) -> Job:
+        """The picture, the positions and the setup in one archive."""
+        frame, setup = self._frame(), self._lab.setup
+        draw = _Shot(self._lab, viewer, self._drawing, form)
+        stem = self._stem(frame)
+
+        def work(job: Job) -> list[Path]:
+            parts = [draw.still(frame, job.folder / f"{stem}.png")]
+            parts += _write_positions(frame, job.folder / stem, "csv")
+            with ZipFile(job.folder / f"{stem}.zip", "w", ZIP_DEFLATED) as archive:
+                archive.writestr(f"{stem}.toml", setup_to_toml(setup))
+                for part in parts:
+                    archive.write(part, part.name)
+            return [job.folder / f"{stem}.zip"]
+
+        return self.jobs.start("Snapshot", work)
+
+    def still(self, viewer: Viewer, form: Format) -> Job:
+        frame = self._frame()
+        draw, name = _Shot(self._lab, viewer, self._drawing, form), f"{self._stem(frame)}.png"
+        return self.jobs.start("Still", lambda job: [draw.still(frame, job.folder / name)])
+
+    def positions(self, kind: str) -> Job:
+        frame = self._frame()
+        stem = self._stem(frame)
+        return self.jobs.start(
+            "Positions", lambda job: _write_positions(frame, job.folder / stem, kind)
+        )
+
+    def plots(self, viewer: Viewer, kind: str) -> Job:
+        """The three plots as a table (csv) or as a figure (png, svg, pdf)."""
+        frame = self._frame()
+        scene = viewer.look.scene(frame, self._lab.experiment.past)
+        name = f"{self._stem(frame)}-plots.{kind}"
+
+        def work(job: Job) -> list[Path]:
+            (write_plot_data if kind == "csv" else save_figure)(job.folder / name, scene)
+            return [job.folder / name]
+
+        return self.jobs.start("Plots", work)
+
+    def setup(self) -> Job:
+        text, name = setup_to_toml(self._lab.setup), f"{self._stem()}.toml"
+
+        def work(job: Job) -> list[Path]:
+            (job.folder / name).write_text(text, encoding="utf-8")
+            return [job.folder / name]
+
+        return self.jobs.start("Setup", work)
+
+    def run(self) -> Job:
+        """The history as a zipped run folder, or one for each twin."""
+        history, stem = self._lab.experiment.past, f"{self._stem()}-run"
+
+        def work(job: Job) -> list[Path]:
+            archives = []
+            for index, name in enumerate(_names(history.head, stem)):
+                folder = job.folder / name
+                save_history(folder, history.of_twin(index), job.advance)
+                archives.append(Path(shutil.make_archive(str(folder), "zip", job.folder, name)))
+                shutil.rmtree(folder)
+            return archives
+
+        return self.jobs.start("Run", work)
+
+    def stretch(self, viewer: Viewer, form: Format, first: float, last: float) -> Job:
+        """A movie of the history between two times."""
+        history = self._lab.experiment.past
+        first, last = max(first, history.frames[0].time), min(last, history.head.time)
+        if not last > first:
+            raise InputError(
+                f"That stretch is empty. The history runs from {history.frames[0].time:g} s "
+                f"to {history.head.time:g} s, and 'from' must come before 'to'."
+            )
+        if (last - first) / form.speed > _LONGEST_MOVIE:
+            raise InputError("That movie would last over an hour. Raise its speed.")
+        draw, name = _Shot(self._lab, viewer, self._drawing, form), self._movie_name(form)
+
+        def frames(job: Job) -> Iterable[Frame]:
+            for frame in evenly_spaced(history.between(first, last), form.speed / FPS):
+                job.advance(frame.time - first, last - first)
+                yield frame
+
+        return self.jobs.start("Movie", lambda job: [draw.movie(frames(job), job.folder / name)])
+
+    def record(self, viewer: Viewer, form: Format) -> Job:
+        """Film every step from now until `stop_recording`."""
+        if job := self.recording:
+            return job
+        recorder = self._lab.worker.tap = Recorder(self._lab.experiment)
+        draw, name = _Shot(self._lab, viewer, self._drawing, form), self._movie_name(form)
+
+        def work(job: Job) -> list[Path]:
+            try:
+                frames = evenly_spaced(recorder, form.speed / FPS)
+                return [draw.movie(frames, job.folder / name, steered=True)]
+            finally:
+                recorder.stop()
+
+        job = self.jobs.start("Recording", work)
+        self._recording = recorder, job
+        return job
+
+    def stop_recording(self) -> Job | None:
+        job = self.recording
+        if self._recording:
+            self._recording[0].stop()
+        return job
+
+    def _frame(self) -> Frame:
+        """A stored frame, never an interpolated one."""
+        playhead, history = self._lab.playhead, self._lab.experiment.past
+        return history.nearest(playhead.position()) if playhead else history.head
+
+    def _stem(self, frame: Frame | None = None) -> str:
+        name = re.sub(r"[^\w.-]+", "-", self._lab.name)[:40].strip(".-") or "microrollers"
+        return f"{name}-step{frame.step}" if frame else name
+
+    def _movie_name(self, form: Format) -> str:
+        return f"{self._stem()}.{form.movie}"
+
+
+class _Shot:
+    """A viewer's look and camera as they were when the export was asked for."""
+
+    def __init__(self, lab: Lab, viewer: Viewer, drawing: RenderLoop, form: Format) -> None:
+        self._lab, self._viewer, self._drawing, self._form = lab, viewer, drawing, form
+        self._look, self._camera = viewer.look, viewer.camera
+
+    def still(self, frame: Frame, path: Path) -> Path:
+        form, camera = self._form, self._camera or Camera.fit(self._scene(frame))
+        scene = self._scene(frame, camera)
+        self._drawing.call(lambda r: save_still(path, r, scene, camera, form.size, form.plots))
+        return path
+
+    def movie(self, frames: Iterable[Frame], path: Path, *, steered: bool = False) -> Path:
+        """With `steered`, the movie goes on taking up what the user does to the view."""
+        viewer, camera, gestures = self._viewer, self._camera, self._viewer.gestures_made
+        with Movie(path, self._form.size, FPS, self._form.plots) as movie:
+            for frame in frames:
+                if steered:
+                    self._look = viewer.look
+                    if gestures != viewer.gestures_made:
+                        camera, gestures = viewer.camera, viewer.gestures_made
+                scene = self._scene(frame)
+                # The camera starts on the front, wherever the viewer last left it.
+                camera = (camera or Camera.fit(scene)).follow(
+                    scene, 1 / FPS if movie.frames else 60
+                )
+                self._add(movie, self._scene(frame, camera) if self._look.flow else scene, camera)
+        return path
+
+    def _add(self, movie: Movie, scene: Scene, camera: Camera) -> None:
+        movie.add(self._drawing.call(lambda r: r.render(scene, camera, movie.view_size)), scene)
+
+    def _scene(self, frame: Frame, camera: Camera | None = None) -> Scene:
+        return self._look.scene(frame, self._lab.experiment.past, camera)
+
+
+def _names(frame: Frame, stem: str) -> list[str]:
+    if not frame.twins:
+        return [stem]
+    return [f"{stem}-{run_name(track.setup.noise).lower()}" for track in frame.tracks]
+
+
+def _write_positions(frame: Frame, stem: Path, kind: str) -> list[Path]:
+    paths = [stem.with_name(f"{name}.{kind}") for name in _names(frame, stem.name)]
+    for path, track in zip(paths, frame.tracks, strict=True):
+        write_positions(path, track.state, track.setup)
+    return paths

@@ -1,0 +1,77 @@
+"""Immutable moments of a run, which every thread may read."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+
+from microrollers.kernels.interface import Array
+from microrollers.sim import Setup, State
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """One simulation at one moment: all that is needed to carry on from there."""
+
+    setup: Setup
+    state: State
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """One track, or the Brownian and the deterministic twin in that order."""
+
+    tracks: tuple[Track, ...]
+    start: Array
+    """The positions at t = 0. The frames of one run share this very array."""
+
+    @property
+    def setup(self) -> Setup:
+        return self.tracks[0].setup
+
+    @property
+    def time(self) -> float:
+        return self.tracks[0].state.time
+
+    @property
+    def step(self) -> int:
+        return self.tracks[0].state.step
+
+    @property
+    def twins(self) -> bool:
+        return len(self.tracks) == 2
+
+    @property
+    def nbytes(self) -> int:
+        states = [track.state for track in self.tracks]
+        arrays = [array for s in states for array in (s.positions, s.velocity, s.torques)]
+        return sum(array.nbytes for array in arrays if array is not None)
+
+    def track(self, index: int) -> Track:
+        """A twin's track. Before the fork both twins have the same one."""
+        return self.tracks[min(index, len(self.tracks) - 1)]
+
+
+def blend(before: Frame, after: Frame, time: float) -> Frame:
+    """The moment between two frames, with the positions interpolated. For showing only."""
+    if time <= before.time:
+        return before
+    if time >= after.time:
+        return after
+    share = (time - before.time) / (after.time - before.time)
+    tracks = []
+    for index, track in enumerate(before.tracks):
+        here, there = track.state.positions, after.track(index).state.positions
+        state = replace(track.state, positions=here + share * (there - here), time=time)
+        tracks.append(Track(track.setup, state))
+    return Frame(tuple(tracks), before.start)
+
+
+def evenly_spaced(frames: Iterable[Frame], interval: float) -> Iterator[Frame]:
+    """Moments `interval` apart in simulated time. A reset or a rewind starts the count anew."""
+    before = None
+    for frame in frames:
+        if before is None or frame.start is not before.start or frame.time < before.time:
+            before, origin, count = frame, frame.time, 0
+        while origin + count * interval <= frame.time + 1e-6 * interval:
+            yield blend(before, frame, origin + count * interval)
+            count += 1
+        before = frame

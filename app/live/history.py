@@ -1,0 +1,110 @@
+"""A run's past, in bounded memory."""
+
+from bisect import bisect_left, bisect_right
+from dataclasses import dataclass, replace
+from operator import attrgetter
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .frames import Frame, blend
+
+BUDGET_BYTES = 256 * 2**20
+_FEWEST_FRAMES, _MOST_FRAMES = 4, 4000
+_time = attrgetter("time")
+
+
+class Mark(NamedTuple):
+    """Fields that were set after `step`, or the moment at which the run forked into twins."""
+
+    step: int
+    time: float
+    values: dict[str, Any]
+    fork: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """Frames from the start to the present, oldest first, and the changes made on the way.
+
+    It is immutable: the worker swaps in a new one, and a reader always holds a whole one.
+    """
+
+    frames: tuple[Frame, ...]
+    marks: tuple[Mark, ...] = ()
+    budget: int = BUDGET_BYTES
+
+    @property
+    def head(self) -> Frame:
+        return self.frames[-1]
+
+    @property
+    def capacity(self) -> int:
+        """How many frames like the newest fit in the budget."""
+        return min(max(self.budget // self.head.nbytes, _FEWEST_FRAMES), _MOST_FRAMES)
+
+    def extended(self, frame: Frame) -> "History":
+        """With one more frame. A full history gets coarser, so it still spans the whole run."""
+        history = replace(self, frames=(*self.frames, frame))
+        while len(history.frames) > history.capacity:
+            history = replace(history, frames=_thinned(history.frames))
+        return history
+
+    def amended(self, head: Frame, values: dict[str, Any], *, fork: bool = False) -> "History":
+        """With the present moment replaced, after a change of parameters or a fork."""
+        marks = self.marks
+        if marks and marks[-1].step == head.step and not (fork or marks[-1].fork):
+            marks, values = marks[:-1], marks[-1].values | values
+        # Before the first step a change is simply part of the setup.
+        if fork or len(self.frames) > 1:
+            marks = (*marks, Mark(head.step, head.time, values, fork))
+        return replace(self, frames=(*self.frames[:-1], head), marks=marks)
+
+    def until(self, frame: Frame) -> "History":
+        """Cut back, so that `frame` is the present."""
+        frames = self.frames[: bisect_left(self.frames, frame.time, key=_time)]
+        marks = tuple(mark for mark in self.marks if mark.step <= frame.step)
+        return replace(self, frames=(*frames, frame), marks=marks)
+
+    def of_twin(self, index: int) -> "History":
+        """The history of one twin alone. Its fork becomes a change of the noise."""
+        noise = {"noise": self.head.track(index).setup.noise}
+        frames = tuple(Frame((f.track(index),), f.start) if f.twins else f for f in self.frames)
+        marks = tuple(Mark(m.step, m.time, noise) if m.fork else m for m in self.marks)
+        return replace(self, frames=frames, marks=marks)
+
+    def nearest(self, time: float) -> Frame:
+        """The stored frame closest to `time`."""
+        return min(self._around(time), key=lambda frame: abs(frame.time - time))
+
+    def at(self, time: float) -> Frame:
+        """The moment `time`, interpolated between stored frames."""
+        return blend(*self._around(time), time)
+
+    def after(self, frame: Frame) -> Frame:
+        """The next stored frame, or the last."""
+        return self._around(frame.time)[1]
+
+    def between(self, first: float, last: float) -> list[Frame]:
+        """The stretch from one time to another, with its two ends interpolated."""
+        inside = [frame for frame in self.frames if first < frame.time < last]
+        return [self.at(first), *inside, self.at(last)]
+
+    def _around(self, time: float) -> tuple[Frame, Frame]:
+        index = bisect_right(self.frames, time, key=_time)
+        return self.frames[max(index - 1, 0)], self.frames[min(index, len(self.frames) - 1)]
+
+
+def _thinned(frames: tuple[Frame, ...]) -> tuple[Frame, ...]:
+    """Drop the sixteenth that is missed least, leaving the recent past finer than the start."""
+    times = np.array([frame.time for frame in frames])
+    inner = np.arange(1, len(frames) - 1)
+    age = times[-1] - times[inner]
+    loss = (times[inner + 1] - times[inner - 1]) / (age + (times[-1] - times[0]) / 2)
+    dropped: set[int] = set()
+    for index in inner[np.argsort(loss)].tolist():
+        if index - 1 not in dropped and index + 1 not in dropped:
+            dropped.add(index)
+        if len(dropped) > len(frames) // 16:
+            break
+    return tuple(frame for index, frame in enumerate(frames) if index not in dropped)

@@ -1,0 +1,50 @@
+"""From frames to what the renderer draws."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from microrollers.app.view import Camera, Pane, Scene, flow_slice
+from microrollers.kernels.interface import Array
+from microrollers.sim.loads import loads
+
+from .frames import Frame
+from .history import History
+
+_TRAIL_POINTS = 400
+
+
+@dataclass(frozen=True)
+class Look:
+    """One viewer's choices of what to show."""
+
+    colour: str = "height"
+    dark: bool = False
+    flow: bool = False
+    selected: int | None = None
+
+    def scene(self, frame: Frame, history: History, camera: Camera | None = None) -> Scene:
+        """The flow is computed over what `camera` shows, so it is left out without one."""
+        selected = self.selection_in(frame)
+        panes = []
+        for index, track in enumerate(frame.tracks):
+            setup, state = track.setup, track.state
+            trail = None if selected is None else _trail(frame, history, index, selected)
+            flow = None
+            if self.flow and camera is not None:
+                y = None if selected is None else float(state.positions[selected, 1])
+                flow = flow_slice(setup, state.positions, *loads(setup, state), camera, y)
+            panes.append(
+                Pane(setup, state.positions, state.time, state.velocity, frame.start, trail, flow)
+            )
+        return Scene(tuple(panes), self.colour, selected, self.dark)
+
+    def selection_in(self, frame: Frame) -> int | None:
+        """The selected particle, unless a smaller run has replaced its own."""
+        return self.selected if (self.selected or 0) < len(frame.start) else None
+
+
+def _trail(frame: Frame, history: History, twin: int, particle: int) -> Array:
+    past = [f for f in history.frames if f.time < frame.time and f.start is frame.start]
+    frames = [*past[:: len(past) // _TRAIL_POINTS + 1], frame]
+    return np.array([f.track(twin).state.positions[particle] for f in frames])

@@ -1,0 +1,131 @@
+"""One tab's camera and picture."""
+
+import logging
+import time
+from collections import deque
+from collections.abc import Callable
+from dataclasses import replace
+
+from microrollers.app.view import Camera, Renderer, Scene, encode_jpeg, pick
+from microrollers.app.view.camera import Size
+
+from .frames import Frame
+from .lab import Lab
+from .scenes import Look
+
+_log = logging.getLogger(__name__)
+_IN_FLIGHT = 2
+
+Gesture = Callable[[Camera, Scene], Camera]
+
+
+class Viewer:
+    """Draws only as fast as its reader acknowledges, so a slow or closed tab costs nothing."""
+
+    def __init__(
+        self, lab: Lab, wake: Callable[[], None], deliver: Callable[[int, bytes], None]
+    ) -> None:
+        self.look = Look()
+        self.camera: Camera | None = None
+        self.gestures_made = 0
+        self.size: Size = (1280, 720)
+        self._pixel_ratio = 1.0
+        self._lab, self._wake, self._deliver = lab, wake, deliver
+        self._gestures: deque[Gesture] = deque(maxlen=256)
+        self._handled = False
+        self._sent, self._allowed = 0, 0
+        self._drawn: tuple[object, ...] = ()
+        self._framed: object = None
+        self._followed = time.monotonic()
+
+    @property
+    def watching(self) -> bool:
+        return self._sent < self._allowed
+
+    @property
+    def handled(self) -> bool:
+        return self._handled
+
+    def acknowledge(self, number: int) -> None:
+        """The reader has shown the pictures up to this one."""
+        self._allowed = max(self._allowed, number + _IN_FLIGHT)
+        self._wake()
+
+    def resize(self, size: Size, pixel_ratio: float) -> None:
+        self.size, self._pixel_ratio = size, pixel_ratio
+        self.hurry()
+
+    def show(self, look: Look) -> None:
+        self.look = look
+        self.hurry()
+
+    def hurry(self) -> None:
+        """Draw the next picture without resting first."""
+        self._handled = True
+        self._wake()
+
+    def pan(self, dx: float, dy: float) -> None:
+        self._move(lambda camera, scene: camera.pan(dx, dy, self.size, len(scene.panes)))
+
+    def orbit(self, dx: float, dy: float) -> None:
+        self._move(lambda camera, _: camera.orbit(dx, dy, self.size))
+
+    def zoom(self, factor: float, at: tuple[float, float]) -> None:
+        self._move(lambda camera, scene: camera.zoom(factor, at, self.size, len(scene.panes)))
+
+    def face(self, view: str) -> None:
+        self._move(lambda _, scene: Camera.fit(scene, view))
+
+    def follow(self, following: bool) -> None:
+        self._move(lambda camera, _: replace(camera, following=following))
+
+    def select(self, at: tuple[float, float]) -> None:
+        """Select the particle under a pixel, or none."""
+
+        def gesture(camera: Camera, scene: Scene) -> Camera:
+            hit = pick(scene, camera, self.size, at)
+            self.look = replace(self.look, selected=hit[1] if hit else None)
+            return camera
+
+        self._move(gesture)
+
+    def draw(self, renderer: Renderer) -> bool:
+        self._handled = False
+        frame, history = self._lab.shown, self._lab.experiment.history
+        if frame is None or history is None:
+            return False
+        size = self.size
+        try:
+            camera = self._aim(frame, replace(self.look, selected=None).scene(frame, history))
+            wanted = (frame, camera, self.look, size)
+            if wanted == self._drawn:
+                return False
+            self._drawn = wanted
+            scene = self.look.scene(frame, history, camera)
+            picture = encode_jpeg(renderer.render(scene, camera, size, self._pixel_ratio))
+        except Exception:
+            # The loop serves every tab and the exports: one bad picture must not end it.
+            _log.exception("A picture could not be drawn")
+            return False
+        self._sent += 1
+        self._deliver(self._sent, picture)
+        return True
+
+    def _aim(self, frame: Frame, scene: Scene) -> Camera:
+        """Frame a new run afresh, apply the user's gestures, and follow the front."""
+        camera = self.camera
+        if camera is None or frame.start is not self._framed:
+            camera = Camera.fit(scene, camera.view if camera else "top")
+            self._framed = frame.start
+            self.gestures_made += 1
+        while self._gestures:
+            camera = self._gestures.popleft()(camera, scene)
+            self.gestures_made += 1
+        now = time.monotonic()
+        self.camera = camera = camera.follow(scene, now - self._followed)
+        self._followed = now
+        return camera
+
+    def _move(self, gesture: Gesture) -> None:
+        self._gestures.append(gesture)
+        self.hurry()

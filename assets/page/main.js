@@ -1,0 +1,9 @@
+// Each module wires up its own part of the page.
+import "./files.js";
+import "./help.js";
+import "./steering.js";
+import "./timeline.js";
+import "./view.js";
+import { connect } from "./link.js";
+
+connect();

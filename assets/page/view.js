@@ -1,0 +1,135 @@
+// The picture, and the mouse and keys that move its camera.
+import { $, $$, element, notify, numberIn, pressed, setPressed } from "./dom.js";
+import { acknowledge, on, send, sendLatest } from "./link.js";
+
+const MOST_PIXELS = 2.5e6;
+const CLICK_PIXELS = 4;
+const KEY_PIXELS = 40;
+
+const canvas = $("#view");
+const context = canvas.getContext("bitmaprenderer");
+let ratio = 1;
+let view = "top";
+let decoded = Promise.resolve();
+
+on("picture", ({ number, picture }) => {
+  const bitmap = createImageBitmap(new Blob([picture], { type: "image/jpeg" }));
+  decoded = decoded.then(async () => {
+    try {
+      context.transferFromImageBitmap(await bitmap);
+      canvas.dataset.picture = number;
+    } catch (error) {
+      console.error(error);
+    }
+    acknowledge(number);
+  });
+});
+
+new ResizeObserver(() => {
+  const { clientWidth: width, clientHeight: height } = canvas;
+  if (!width || !height) return;
+  ratio = Math.min(devicePixelRatio, Math.sqrt(MOST_PIXELS / (width * height)));
+  sendLatest("resize", { width: width * ratio, height: height * ratio, ratio });
+}).observe(canvas);
+
+function move(action, x, y) {
+  const [dx, dy] = [x * ratio, y * ratio];
+  send(action, { dx, dy }, (last) => ({ dx: last.dx + dx, dy: last.dy + dy }));
+}
+
+function zoom(factor, x, y) {
+  const at = { x: x * ratio, y: y * ratio };
+  send("zoom", { factor, ...at }, (last) => ({ factor: last.factor * factor, ...at }));
+}
+
+canvas.onpointerdown = (down) => {
+  canvas.setPointerCapture(down.pointerId);
+  const action = (view === "3d") !== (down.shiftKey || down.button !== 0) ? "orbit" : "pan";
+  let last = down;
+  canvas.onpointermove = (event) => {
+    const [dx, dy] = [event.clientX - last.clientX, event.clientY - last.clientY];
+    if (last === down && Math.hypot(dx, dy) < CLICK_PIXELS) return;
+    last = event;
+    move(action, dx, dy);
+  };
+  canvas.onpointerup = canvas.onpointercancel = (event) => {
+    canvas.onpointermove = canvas.onpointerup = canvas.onpointercancel = null;
+    if (last === down && event.type === "pointerup" && event.button === 0) {
+      send("pick", { x: event.offsetX * ratio, y: event.offsetY * ratio });
+    }
+  };
+};
+canvas.oncontextmenu = (event) => event.preventDefault();
+
+canvas.addEventListener("wheel", (event) => {
+  event.preventDefault();
+  const pixels = event.deltaMode ? event.deltaY * 30 : event.deltaY;
+  zoom(Math.exp(-pixels / 500), event.offsetX, event.offsetY);
+}, { passive: false });
+
+canvas.onkeydown = (event) => {
+  if (event.ctrlKey || event.metaKey || event.altKey) return;
+  const arrows = { ArrowLeft: [1, 0], ArrowRight: [-1, 0], ArrowUp: [0, 1], ArrowDown: [0, -1] };
+  const factor = { "+": 1.25, "=": 1.25, "-": 0.8 }[event.key];
+  if (event.key in arrows) {
+    move(event.shiftKey ? "orbit" : "pan", ...arrows[event.key].map((d) => d * KEY_PIXELS));
+  } else if (factor) {
+    const panes = document.body.classList.contains("twins") ? 2 : 1;
+    zoom(factor, canvas.clientWidth / panes / 2, canvas.clientHeight / 2);
+  } else {
+    return;
+  }
+  event.preventDefault();
+};
+
+for (const button of $$("[data-view]")) {
+  button.onclick = () => send("face", { view: button.dataset.view });
+}
+$("#follow").onclick = () => send("follow", { following: !pressed($("#follow")) });
+
+on("camera", (camera) => {
+  if (!camera) return;
+  view = camera.view;
+  for (const button of $$("[data-view]")) setPressed(button, button.dataset.view === view);
+  setPressed($("#follow"), camera.following);
+});
+
+function sendLook() {
+  const dark = document.documentElement.dataset.theme === "dark";
+  setPressed($("#theme"), dark);
+  sendLatest("look", { colour: $("#colour").value, flow: $("#flow").checked, dark });
+}
+
+$("#colour").onchange = sendLook;
+$("#flow").onchange = () => {
+  if ($("#flow").checked && view === "top") send("face", { view: "side" });
+  sendLook();
+};
+$("#theme").onclick = () => {
+  const theme = pressed($("#theme")) ? "light" : "dark";
+  document.documentElement.dataset.theme = theme;
+  localStorage.setItem("theme", theme);
+  sendLook();
+};
+sendLook();
+
+$("#selected").onchange = () => send("select", { index: numberIn($("#selected")) });
+
+on("particle", (particle) => {
+  $("#particle").hidden = !particle;
+  if (document.activeElement !== $("#selected")) $("#selected").value = particle?.index ?? "";
+  if (!particle) return;
+  const labels = [
+    `Roller ${particle.index}`, "x (µm)", "y (µm)", "h (µm)", "from its start (µm)", "speed (µm/s)",
+  ];
+  $("#particle").replaceChildren(...labels.map((label, row) => {
+    const cells = particle.columns.map((column) => element(row ? "td" : "th", {}, column[row]));
+    return element("tr", {}, element("th", {}, label), ...cells);
+  }));
+});
+
+on("renderer", ({ name, advice }) => {
+  $("#renderer").textContent = name.split(" (")[0] + (name === "software" ? " drawing" : "");
+  $("#renderer").dataset.tip = advice || `The view is drawn by ${name}.`;
+  if (advice) notify(advice, { stay: true });
+});

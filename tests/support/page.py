@@ -1,0 +1,153 @@
+"""The dashboard as a user meets it: the real command in a process, and a page in Chromium."""
+
+import os
+import re
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import contextmanager
+from pathlib import Path
+
+PATIENCE = 240  # seconds; the first step may have to compile the kernels
+
+
+def until(condition, what="a condition", timeout=PATIENCE):
+    """Wait for `condition()` to be true, and return it."""
+    deadline = time.monotonic() + timeout
+    while not (result := condition()):
+        assert time.monotonic() < deadline, f"timed out waiting for {what}"
+        time.sleep(0.02)
+    return result
+
+
+class Server:
+    """`microrollers ARGS`, in a temporary working folder."""
+
+    def __init__(self, *arguments, environment=None, program=("-m", "microrollers.app")):
+        self._temporary = tempfile.TemporaryDirectory()
+        self.folder = Path(self._temporary.name)
+        port = () if "--port" in arguments else ("--port", "0")
+        with (self.folder / "log").open("w") as log:
+            self.process = subprocess.Popen(
+                [sys.executable, *program, "--no-browser", *port, *map(str, arguments)],
+                cwd=self.folder,
+                env=os.environ | {"PYTHONUTF8": "1"} | (environment or {}),
+                stdout=log,
+                stderr=subprocess.STDOUT,
+            )
+
+    @property
+    def log(self):
+        return (self.folder / "log").read_text(encoding="utf-8")
+
+    @property
+    def url(self):
+        pattern = re.compile(r"dashboard is at (\S+)")
+        until(lambda: pattern.search(self.log) or self.process.poll() is not None, "the server")
+        assert pattern.search(self.log), self.log
+        return pattern.search(self.log)[1]
+
+    def interrupt(self, number=signal.SIGINT):
+        self.process.send_signal(number)
+        return self.process.wait(PATIENCE)
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        try:
+            if self.process.poll() is None:
+                self.interrupt()
+        finally:
+            self.process.kill()
+            self._temporary.cleanup()
+
+
+@contextmanager
+def chromium():
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        # With no GPU, compositing on the CPU is much cheaper than emulating one.
+        flags = ["--disable-gpu", "--disable-software-rasterizer"]
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=flags)
+        try:
+            yield browser
+        finally:
+            browser.close()
+
+
+class Tab:
+    """One open page. `problems` collects its errors and any request that leaves the server."""
+
+    def __init__(self, browser, url, size=(1440, 900), dark=False):
+        self.page = browser.new_page(
+            viewport={"width": size[0], "height": size[1]}, color_scheme="dark" if dark else "light"
+        )
+        self.page.set_default_timeout(PATIENCE * 1000)
+        self.problems = []
+        self.page.on("pageerror", lambda error: self.problems.append(str(error)))
+        self.page.on("console", lambda m: m.type == "error" and self.problems.append(m.text))
+        own = (url, "blob:", "data:")
+        self.page.on("request", lambda r: r.url.startswith(own) or self.problems.append(r.url))
+        self.page.goto(url)
+
+    def ready(self):
+        """Wait for the first picture."""
+        self.page.wait_for_selector("#view[data-picture]")
+        return self
+
+    def text(self, selector):
+        return self.page.locator(selector).first.text_content()
+
+    def line(self, name):
+        return self.text(f'[data-line="{name}"]')
+
+    @property
+    def step(self):
+        return int(self.line("step"))
+
+    @property
+    def pictures(self):
+        return int(self.page.get_attribute("#view", "data-picture"))
+
+    def button(self, name):
+        return self.page.get_by_role("button", name=name, exact=True)
+
+    def unfold(self, name):
+        fold = self.page.locator("details", has=self.page.locator(f'summary:text-is("{name}")'))
+        if fold.get_attribute("open") is None:
+            fold.locator("summary").click()
+
+    def enter(self, field, text):
+        """Type into one of the setup's fields."""
+        box = self.page.locator(f'[data-field="{field}"]')
+        box.fill(str(text))
+        box.blur()
+
+    def run(self, steps):
+        """Play for at least so many steps, and pause."""
+        goal = self.step + steps
+        self.button("Play").click()
+        until(lambda: self.step >= goal, f"step {goal}")
+        self.pause()
+
+    def pause(self):
+        self.button("Pause").click()
+        until(lambda: self.line("rate") == "paused", "a pause")
+
+    def download(self, button, folder):
+        with self.page.expect_download() as download:
+            self.button(button).click()
+        path = Path(folder) / download.value.suggested_filename
+        download.value.save_as(path)
+        return path
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.page.context.close()
