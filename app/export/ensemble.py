@@ -1,7 +1,6 @@
 """Figures of a sweep: means over realisations, with their standard errors."""
 
 from collections.abc import Sequence
-from itertools import cycle
 from pathlib import Path
 from typing import Any, get_args
 
@@ -10,7 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from microrollers.app.export.figures import Labels, new_figure, plot_band, write_figure
-from microrollers.sim.sweep import Ensemble
+from microrollers.app.view import run_colour
+from microrollers.sim.sweep import Case, Ensemble
 from microrollers.sim.sweep.ensemble import CurveName, History, Scalar
 from microrollers.sim.sweep.plan import parameter_text
 
@@ -21,7 +21,9 @@ _PARAMETER_LABELS = {
     "dt": r"$\Delta t$ (s)",
     "radius": "$a$ (µm)",
 }
-_LEGEND_ENTRIES = 24
+_DASHES = ("-", "--", "-.")
+_MARKS: dict[str, Any] = {"marker": "o", "markersize": 5, "capsize": 3}
+_LEGEND_ENTRIES = 30
 _LEGEND_ROW_INCHES = 0.19
 
 
@@ -51,17 +53,17 @@ def scalar_figure(ensembles: Sequence[Ensemble]) -> Figure:
     for ensemble in ensembles:
         series.setdefault(ensemble.case.label_without(along), []).append(ensemble)
     numeric = _suitability(ensembles, along)[0]
-    for label, members in series.items():
+    styles = _styles([members[0].case for members in series.values()], along)
+    for (label, members), style in zip(series.items(), styles, strict=True):
         values = [getattr(member.case.setup, along) for member in members]
         x = np.array([_size(v) if numeric else _plain(parameter_text(v)) for v in values])
         order = np.argsort(x) if numeric else np.arange(len(x))
         unpeaked = np.array([not all(s.peaked for s in member.summaries) for member in members])
         for axes, name in zip(panels, get_args(Scalar), strict=True):
             mean, error = np.array([member.scalar(name) for member in members]).T
-            style = {"fmt": "o-" if numeric else "o", "capsize": 3, "markersize": 5}
-            bars = axes.errorbar(x[order], mean[order], error[order], label=_plain(label), **style)
-            colour = bars.lines[0].get_color()
-            axes.plot(x[unpeaked], mean[unpeaked], "o", ms=5, mfc="white", mec=colour, zorder=3)
+            marks = style | _MARKS | ({} if numeric else {"linestyle": "none"})
+            axes.errorbar(x[order], mean[order], error[order], label=_plain(label), **marks)
+            axes.plot(x[unpeaked], mean[unpeaked], "o", color="white", markersize=3, zorder=3)
     if any(not s.peaked for ensemble in ensembles for s in ensemble.summaries):
         figure.suptitle("Open circles: a run ended before its spectral power peaked.", fontsize=8)
     _legend_below(figure, panels[0])
@@ -83,16 +85,31 @@ def _band_figure(
     ensembles: Sequence[Ensemble], kind: str, names: Sequence[str], columns: int
 ) -> Figure:
     figure, panels = new_figure(names, columns)
-    styles = cycle((f"C{hue}", dashes) for dashes in ("-", "--", "-.") for hue in range(10))
-    for ensemble, (colour, dashes) in zip(ensembles, styles, strict=False):
+    styles = _styles([ensemble.case for ensemble in ensembles])
+    for ensemble, style in zip(ensembles, styles, strict=True):
         label = _plain(f"{ensemble.label} (n = {len(ensemble.summaries)})")
         for axes, name in zip(panels, names, strict=True):
             band = getattr(ensemble, kind)(name)
-            plot_band(axes, band, color=colour, linestyle=dashes, label=label)
+            plot_band(axes, band, label=label, **style)
     if kind == "curve":
         figure.suptitle("Each run at its own $t^*$", fontsize=10)
     _legend_below(figure, panels[0])
     return figure
+
+
+def _styles(cases: Sequence[Case], along: str = "") -> list[dict[str, Any]]:
+    """The paper's magenta and blue where noise is compared and dashes can tell the rest apart."""
+    rests = [case.label_without("noise", along) for case in cases]
+    distinct = list(dict.fromkeys(rests))
+    if len(distinct) < len(cases) and len(distinct) <= len(_DASHES):
+        return [
+            {"color": run_colour(case.setup.noise), "linestyle": _DASHES[distinct.index(rest)]}
+            for case, rest in zip(cases, rests, strict=True)
+        ]
+    return [
+        {"color": f"C{index % 10}", "linestyle": _DASHES[index // 10 % len(_DASHES)]}
+        for index in range(len(cases))
+    ]
 
 
 def _plain(text: str) -> str:

@@ -20,6 +20,8 @@ from microrollers.sim.observables import (
 )
 from microrollers.sim.runs.recording import Recording
 
+_CLOSING = 0.1  # the power fluctuates, so a greatest value this near the end may be no peak
+
 
 @dataclass(frozen=True, eq=False)
 class Summary:
@@ -36,7 +38,7 @@ class Summary:
     frame: int
     """The frame at t*, or the last if the strip is too short to have one."""
     peaked: bool
-    """False if the power is greatest at the last frame: t* is then only a lower bound."""
+    """False if t* is in the last tenth of the run, and so perhaps only a lower bound."""
     heights: Curve
     density: Curve
     spectrum: Curve
@@ -71,7 +73,7 @@ def summarize(recording: Recording, progress: Callable[[int, int], None] | None 
         wavelength=float(wavelengths[frame]) if math.isfinite(t_star) else math.nan,
         peclet=peclet if math.isfinite(t_star) else math.nan,
         frame=frame,
-        peaked=frame < len(times) - 1,
+        peaked=bool(times[frame] < times[-1] - _CLOSING * (times[-1] - times[0])),
         heights=height_distribution(state.positions, setup.radius),
         density=density_along_x(state.positions, setup.radius, setup.periodic[0]),
         spectrum=front_spectrum(state.positions, span),

@@ -37,10 +37,10 @@ class Case(NamedTuple):
 
     @property
     def label(self) -> str:
-        return self.label_without("steps") or "all runs"
+        return self.label_without() or "all runs"
 
-    def label_without(self, omitted: str) -> str:
-        named = (item for item in _identity(self).items() if item[0] != omitted)
+    def label_without(self, *omitted: str) -> str:
+        named = (item for item in _identity(self).items() if item[0] not in omitted)
         return ", ".join(f"{name} = {parameter_text(value)}" for name, value in named)
 
 
