@@ -2,7 +2,10 @@
 
 import time
 from concurrent.futures import Future, ThreadPoolExecutor
+from functools import partial
 from typing import NamedTuple
+
+from bokeh.document import Document
 
 from microrollers.app.live.curves import Analysis, Chart
 from microrollers.app.live.frames import Frame
@@ -12,9 +15,14 @@ from microrollers.app.live.worker import explain
 
 from .plots import PLOTS, Plot
 
-_SHORTEST_INTERVAL = 0.3
+_SHORTEST_INTERVAL = 0.15
+_INTERVAL_IN_MOTION = 0.5
+"""Painting plots is the browser's dearest work, and it often shares the simulation's cores."""
 _SHARE = 0.04
-"""The part of the time that analysis may take while the simulation runs."""
+"""The part of the time that analysis may take while the run or a replay goes on."""
+_LONGEST_REST = 2.0
+
+_Result = tuple[dict[str, Chart], bool]
 
 
 class _Request(NamedTuple):
@@ -30,20 +38,18 @@ class Analyst:
     def __init__(self) -> None:
         self._analysis = Analysis()
         self._thread = ThreadPoolExecutor(1, "analysis")
-        self.rested = 0.0
+        self.rest = 0.0
+        """How long the latest piece of work should be followed by none."""
 
-    def submit(
-        self, tab: str, frame: Frame, history: History
-    ) -> Future[tuple[dict[str, Chart], bool]]:
-        def work() -> tuple[dict[str, Chart], bool]:
+    def submit(self, tab: str, frame: Frame, history: History) -> Future[_Result]:
+        def work() -> _Result:
             began = time.thread_time()
             try:
                 if tab == "growth":
                     return self._analysis.growth(frame, history)
                 return self._analysis.profiles(frame), True
             finally:
-                # The cap is for the call that compiles.
-                self.rested = time.monotonic() + min((time.thread_time() - began) / _SHARE, 2.0)
+                self.rest = min((time.thread_time() - began) / _SHARE, _LONGEST_REST)
 
         return self._thread.submit(work)
 
@@ -54,39 +60,46 @@ class Analyst:
 class Charts:
     """`refresh` shows finished work and asks for more. Unless it is called, nothing is done."""
 
-    def __init__(self, lab: Lab, analyst: Analyst) -> None:
+    def __init__(self, lab: Lab, analyst: Analyst, document: Document) -> None:
         self.plots = {name: Plot(axes) for name, axes in PLOTS.items()}
         self.figures: dict[str, list[tuple[str, bool | None]]] = {}
         self.tab = "profiles"
         self._lab, self._analyst = lab, analyst
+        self._document: Document | None = document
         self._request: _Request | None = None
-        self._work: Future[tuple[dict[str, Chart], bool]] | None = None
+        self._work: Future[_Result] | None = None
         self._asked = 0.0
 
     def refresh(self, *, dark: bool) -> None:
         if self._work and self._work.done():
-            self._show(self._work, dark)
+            self._take(self._work, dark)
             self._work = None
         frame, history, now = self._lab.shown, self._lab.experiment.history, time.monotonic()
         if self._work or frame is None or history is None:
             return
         request = _Request(frame, history.head, self.tab, dark)
-        due = self._asked + _SHORTEST_INTERVAL
-        if self._lab.worker.playing and self._asked < self._analyst.rested < now + 2:
-            due = max(due, min(self._analyst.rested, self._asked + 3))
-        restyled = self._request is not None and request[2:] != self._request[2:]
-        if restyled or (request != self._request and now >= due):
+        interval = _SHORTEST_INTERVAL
+        if self._lab.moving and self._request and request[2:] == self._request[2:]:
+            interval = max(_INTERVAL_IN_MOTION, self._analyst.rest)
+        if request != self._request and now >= self._asked + interval:
             self._request, self._asked = request, now
             self._work = self._analyst.submit(self.tab, frame, history)
 
-    def _show(self, work: Future[tuple[dict[str, Chart], bool]], dark: bool) -> None:
+    def close(self) -> None:
+        self._document = None
+
+    def _take(self, work: Future[_Result], dark: bool) -> None:
         if error := work.exception():
-            shown = [name for name, axes in PLOTS.items() if axes.tab == self.tab]
-            self.figures = {shown[0]: [(explain(error), None)]}
+            first = next(name for name, axes in PLOTS.items() if axes.tab == self.tab)
+            self.figures = {first: [(explain(error), None)]}
             return
         charts, complete = work.result()
-        for name, chart in charts.items():
-            self.plots[name].show(chart.lines, dark=dark)
         self.figures = {name: chart.figures for name, chart in charts.items()}
+        if self._document:
+            self._document.add_next_tick_callback(partial(self._show, charts, dark))
         if not complete:
             self._request = None
+
+    def _show(self, charts: dict[str, Chart], dark: bool) -> None:
+        for name, chart in charts.items():
+            self.plots[name].show(chart.lines, dark=dark)

@@ -1,6 +1,7 @@
 """The setup as controls: bounds and help come from the model, and so does every check."""
 
 import math
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from microrollers.kernels import InputError
@@ -26,8 +27,8 @@ _LABELS = {
     "strip_width": "Strip width (radii)",
     "rfd_delta": "RFD step δ/a",
     "tolerance": "Tree tolerance",
-    "steps": "Steps (headless)",
-    "save_every": "Save every (headless)",
+    "steps": "Headless steps",
+    "save_every": "Steps per frame",
 }
 _SCHEMA = Setup.model_json_schema()["properties"]
 
@@ -90,6 +91,7 @@ def omega_for(setup: Setup, hertz: float, heading: float) -> tuple[float, float,
     return x, y, setup.omega[2]
 
 
+@lru_cache(maxsize=4)
 def settings(setup: Setup) -> dict[str, Any]:
     """The value of every control, the sliders' ranges, and the readouts beside them."""
     spin = math.hypot(*setup.omega[:2])

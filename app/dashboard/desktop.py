@@ -24,7 +24,7 @@ class Desktop:
         self._window = Window("microrollers", on_key=self._press)
         self.renderer = self._window.renderer
         self._shown: tuple[object, Scene] | None = None
-        bench.drawing.screens = [*bench.drawing.screens, self]
+        bench.drawing.add(self)
 
     @property
     def watching(self) -> bool:
@@ -54,7 +54,7 @@ class Desktop:
         elif key == "n":
             lab.change({"noise": not lab.setup.noise})
         elif key == "s":
-            viewer = Viewer(lab, lambda: None, lambda *_: None)
+            viewer = Viewer(lab, lambda: None, lambda _: None)
             job = self._bench.exports.snapshot(viewer, Format())
             threading.Thread(target=keep_files, args=(job,), daemon=True).start()
 

@@ -3,12 +3,13 @@
 from typing import NamedTuple
 
 import numpy as np
-from bokeh.models import ColumnDataSource, DataRange1d, HoverTool
+from bokeh.models import ColumnDataSource, CustomJSTickFormatter, DataRange1d, HoverTool, NoOverlap
 from bokeh.plotting import figure
 
 from microrollers.app.live.curves import Line
 from microrollers.app.view import run_colour
 
+_ONE_TWO_FIVE = [float(f"{digit}e{power}") for power in range(-6, 7) for digit in (1, 2, 5)]
 _DASHES = {"data": "solid", "start": "dotted", "mark": "dashed"}
 _WIDTHS = {"data": 2.0, "start": 1.5, "mark": 1.0}
 
@@ -96,8 +97,9 @@ class Plot:
             y_axis_type=scale,
             x_axis_label=axes.x,
             y_axis_label=axes.y,
-            x_range=DataRange1d(range_padding=0.02),
-            y_range=DataRange1d(range_padding=0.08),
+            # The server has no use for the ranges, which the browser would send at each update.
+            x_range=DataRange1d(range_padding=0.02, syncable=False),
+            y_range=DataRange1d(range_padding=0.08, syncable=False),
             background_fill_color=None,
             border_fill_color=None,
             outline_line_color=None,
@@ -107,8 +109,12 @@ class Plot:
         )
         for axis in self.figure.axis:
             axis.update(axis_label_text_font_style="normal", axis_label_text_font_size="11px")
-            axis.update(axis_label_standoff=2, major_tick_in=0, major_tick_out=4, minor_tick_out=2)
-            axis.ticker.update(desired_num_ticks=4, num_minor_ticks=10 if axes.logarithmic else 0)
+            axis.update(axis_label_standoff=2, major_tick_in=0, major_tick_out=4)
+            axis.ticker.update(desired_num_ticks=4, num_minor_ticks=0)
+        if axes.logarithmic:
+            # Heights span too few decades for Bokeh's own logarithmic ticks.
+            self.figure.xaxis.update(ticker=_ONE_TWO_FIVE, major_label_policy=NoOverlap())
+            self.figure.xaxis.formatter = CustomJSTickFormatter(code="return `${tick}`")
         self._source = ColumnDataSource(self._columns([], dark=False))
         self.figure.multi_line(
             "x", "y", color="colour", line_dash="dash", line_width="width", source=self._source

@@ -7,7 +7,6 @@ import socket
 import threading
 from concurrent.futures import Future
 
-import panel as pn
 from panel.io.server import Server, get_server
 from tornado.ioloop import IOLoop
 from tornado.web import StaticFileHandler
@@ -16,7 +15,8 @@ from microrollers.kernels import InputError
 from microrollers.sim.files import MAX_FILE_BYTES
 
 from .bench import Bench
-from .tab import PAGE, Tab
+from .charts import Charts
+from .page import ASSETS, Link, build_page
 from .transfers import Download, Upload
 
 DEFAULT_PORT = 5006
@@ -78,17 +78,20 @@ class PageServer:
         names = {"localhost", "127.0.0.1", _bracketed(self._host)}
         if not is_loopback(self._host):
             names.add(socket.gethostname().lower())
+        origins = [f"{name}:{port}" for name in names if "[" not in name] + self._origins
+        sessions: dict[str, Charts] = {}
+        link = {"bench": bench, "sessions": sessions, "origins": origins}
         return get_server(
-            {"/": lambda: Tab(bench, pn.state.curdoc).page()},
+            {"/": lambda: build_page(bench, sessions)},
             port=port,
             address=self._host,
-            websocket_origin=[f"{name}:{port}" for name in names if "[" not in name]
-            + self._origins,
+            websocket_origin=origins,
             loop=IOLoop.current(),
             title="microrollers",
             location=False,
             extra_patterns=[
-                (r"/page/(.*\.(?:js|css|svg))", _PageFiles, {"path": str(PAGE)}),
+                (r"/page/(.*\.(?:js|css|svg))", _PageFiles, {"path": str(ASSETS)}),
+                (r"/link/([\w-]+)", Link, link),
                 (rf"/files/{bench.token}/(\d+)/(\d+)", Download, {"bench": bench}),
                 (rf"/upload/{bench.token}", Upload, {"bench": bench}),
             ],

@@ -20,7 +20,7 @@ _MARK_SLOTS = 100
 
 
 def status(bench: Bench, viewer: Viewer) -> dict[str, Any]:
-    """Each key has a function of the same name in the page's script, called when it changes."""
+    """The page's scripts listen to each key by its name, and hear of it when it changes."""
     lab = bench.lab
     frame, history, camera = lab.shown, lab.experiment.history, viewer.camera
     recording = bench.exports.recording
@@ -58,7 +58,8 @@ def status(bench: Bench, viewer: Viewer) -> dict[str, Any]:
 def _activity(bench: Bench) -> str:
     activity = bench.lab.experiment.activity
     if activity is None:
-        return ""
+        # The first picture of the flow compiles a kernel.
+        return "Drawing…" if time.monotonic() - bench.drawing.drawing_since > 1.5 else ""
     seconds = time.monotonic() - activity.since
     return f"{activity.text}… {seconds:.0f} s" if seconds > _WORTH_A_WORD else ""
 
@@ -104,14 +105,14 @@ def _describe(mark: Mark) -> str:
 def _particle(frame: Frame, index: int | None) -> dict[str, Any] | None:
     if index is None:
         return None
-    columns = []
+    rows = []
     for track in frame.tracks:
         state = track.state
         speed = "–" if state.velocity is None else f"{np.linalg.norm(state.velocity[index]):.2f}"
         travelled = np.linalg.norm(state.positions[index, :2] - frame.start[index, :2])
         values = [f"{value:.2f}" for value in (*state.positions[index], travelled)]
-        columns.append([run_name(track.setup.noise), *values, speed])
-    return {"index": index, "columns": columns}
+        rows.append([run_name(track.setup.noise), *values, speed])
+    return {"index": index, "rows": rows}
 
 
 def _job(job: Job, bench: Bench) -> dict[str, Any]:

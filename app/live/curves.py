@@ -10,7 +10,6 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from microrollers.app.export.plots import CURVES, measure_curves
-from microrollers.app.view import Pane
 from microrollers.kernels.interface import Array
 from microrollers.sim import Setup, observables
 from microrollers.sim.observables import Curve
@@ -106,8 +105,7 @@ class Analysis:
 
 
 def _profiles(setup: Setup, positions: Array, start: Array) -> dict[str, Curve]:
-    pane = Pane(setup, positions, 0.0, start=start)
-    return dict(zip(CURVES, measure_curves(pane, positions), strict=True))
+    return dict(zip(CURVES, measure_curves(setup, positions, start), strict=True))
 
 
 def _at_rest(setup: Setup) -> Setup:

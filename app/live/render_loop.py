@@ -1,5 +1,6 @@
 """The thread that owns the renderer. macOS allows GL only on the main thread, so it runs there."""
 
+import math
 import threading
 import time
 from collections import deque
@@ -14,6 +15,7 @@ T = TypeVar("T")
 DRAWING_SHARE = 0.16
 """The part of the time that live pictures may take while the simulation wants the CPU."""
 _SHORTEST_FRAME = 1 / 40
+_LONGEST_REST = 0.7
 _IDLE_WAIT = 0.25
 
 
@@ -36,15 +38,20 @@ class RenderLoop:
     """Draws for the screens that are watching, and runs other threads' jobs in between."""
 
     def __init__(self) -> None:
-        self.screens: list[Screen] = []
+        self._screens: list[Screen] = []
         self.renderer_name = ""
         self.advice = ""
-        self.pictures = 0
-        """How many live pictures have been drawn."""
+        self.drawing_since = math.inf
         self._jobs: deque[tuple[Callable[[Renderer], Any], Future[Any]]] = deque()
         self._woken = threading.Event()
         self._stopping = False
         self._rested = 0.0
+
+    def add(self, screen: Screen) -> None:
+        self._screens.append(screen)
+
+    def remove(self, screen: Screen) -> None:
+        self._screens.remove(screen)
 
     def wake(self) -> None:
         """Say that there may be something new to draw."""
@@ -72,12 +79,14 @@ class RenderLoop:
         while not self._stopping:
             self._woken.clear()
             began = time.monotonic()
-            watching = [screen for screen in self.screens if screen.watching]
+            watching = [screen for screen in self._screens.copy() if screen.watching]
             due = [screen for screen in watching if screen.handled or began >= self._rested]
-            if drawn := sum(screen.draw(renderer) for screen in due):
-                self.pictures += drawn
+            self.drawing_since = began
+            drawn = sum(screen.draw(renderer) for screen in due)
+            self.drawing_since = math.inf
+            if drawn:
                 cost = time.monotonic() - began
-                rest = cost / DRAWING_SHARE if simulating() else 0.0
+                rest = min(cost / DRAWING_SHARE, cost + _LONGEST_REST) if simulating() else 0.0
                 self._rested = began + max(rest, _SHORTEST_FRAME)
             if self._jobs:
                 self._run_job(renderer)

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 from microrollers.app.view import Camera, Renderer, Scene, encode_jpeg, pick
 from microrollers.app.view.camera import Size
+from microrollers.kernels.interface import Array
 
 from .frames import Frame
 from .lab import Lab
@@ -23,7 +24,7 @@ class Viewer:
     """Draws only as fast as its reader acknowledges, so a slow or closed tab costs nothing."""
 
     def __init__(
-        self, lab: Lab, wake: Callable[[], None], deliver: Callable[[int, bytes], None]
+        self, lab: Lab, wake: Callable[[], None], deliver: Callable[[bytes], None]
     ) -> None:
         self.look = Look()
         self.camera: Camera | None = None
@@ -32,10 +33,10 @@ class Viewer:
         self._pixel_ratio = 1.0
         self._lab, self._wake, self._deliver = lab, wake, deliver
         self._gestures: deque[Gesture] = deque(maxlen=256)
-        self._handled = False
+        self._handled = self._settled = False
         self._sent, self._allowed = 0, 0
         self._drawn: tuple[object, ...] = ()
-        self._framed: object = None
+        self._framed: Array | None = None
         self._followed = time.monotonic()
 
     @property
@@ -46,9 +47,9 @@ class Viewer:
     def handled(self) -> bool:
         return self._handled
 
-    def acknowledge(self, number: int) -> None:
-        """The reader has shown the pictures up to this one."""
-        self._allowed = max(self._allowed, number + _IN_FLIGHT)
+    def acknowledge(self, pictures: int) -> None:
+        """The reader has shown so many pictures in all."""
+        self._allowed = pictures + _IN_FLIGHT
         self._wake()
 
     def resize(self, size: Size, pixel_ratio: float) -> None:
@@ -94,9 +95,13 @@ class Viewer:
         frame, history = self._lab.shown, self._lab.experiment.history
         if frame is None or history is None:
             return False
-        size = self.size
+        size, now = self.size, time.monotonic()
+        elapsed, self._followed = now - self._followed, now
+        unchanged = self._drawn == (frame, self.camera, self.look, size) and not self._gestures
+        if unchanged and self._settled:
+            return False
         try:
-            camera = self._aim(frame, replace(self.look, selected=None).scene(frame, history))
+            camera = self._aim(frame, Look().scene(frame, history), elapsed)
             wanted = (frame, camera, self.look, size)
             if wanted == self._drawn:
                 return False
@@ -106,25 +111,27 @@ class Viewer:
         except Exception:
             # The loop serves every tab and the exports: one bad picture must not end it.
             _log.exception("A picture could not be drawn")
+            self._drawn, self._settled = (frame, self.camera, self.look, size), True
             return False
         self._sent += 1
-        self._deliver(self._sent, picture)
+        self._deliver(picture)
         return True
 
-    def _aim(self, frame: Frame, scene: Scene) -> Camera:
+    def _aim(self, frame: Frame, scene: Scene, elapsed: float) -> Camera:
         """Frame a new run afresh, apply the user's gestures, and follow the front."""
         camera = self.camera
         if camera is None or frame.start is not self._framed:
             camera = Camera.fit(scene, camera.view if camera else "top")
+            if self._framed is not None and len(self._framed) != len(frame.start):
+                self.look = replace(self.look, selected=None)
             self._framed = frame.start
             self.gestures_made += 1
         while self._gestures:
             camera = self._gestures.popleft()(camera, scene)
             self.gestures_made += 1
-        now = time.monotonic()
-        self.camera = camera = camera.follow(scene, now - self._followed)
-        self._followed = now
-        return camera
+        self.camera = camera.follow(scene, elapsed)
+        self._settled = self.camera is camera
+        return self.camera
 
     def _move(self, gesture: Gesture) -> None:
         self._gestures.append(gesture)

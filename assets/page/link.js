@@ -1,18 +1,17 @@
 // The conversation with the server. One question is open at a time, and commands made meanwhile
 // go with the next, so a busy server gets the latest value of a slider and never a backlog.
-import { notify } from "./dom.js";
+import { $, notify } from "./dom.js";
 
-const POLL_MS = 125;
-const SILENCE_MS = 8000;
+const POLL_MS = 130;
+const GATHER_MS = 20;
+const RETRY_MS = 2000;
 
 const listeners = {};
 const status = {};
 const untold = new Set();
-let model = null;
+let socket = null;
 let commands = [];
-let asked = 0;
-let askedAt = 0;
-let waiting = false;
+let waiting = true;
 let timer = 0;
 let seen = 0;
 
@@ -38,50 +37,81 @@ export function send(action, args = {}, merge = null) {
 
 export const sendLatest = (action, args) => send(action, args, () => args);
 
-/** Shows the server's value again, in a control that was left without a change. */
+/** Tells a part again with the next answer, as for a control that was left without a change. */
 export function retell(part) {
-  untold.add(part);
+  if (part in status) untold.add(part);
 }
 
-export function acknowledge(number) {
-  seen = number;
-  if (!document.hidden) model.send_msg({ seen, commands: [] });
+/** Asks for another picture, once one has been shown. Returns how many have been. */
+export function acknowledge(pictures = 1) {
+  seen += pictures;
+  if (!document.hidden && socket.readyState === WebSocket.OPEN) socket.send(seen);
+  return seen;
 }
 
 function ask() {
-  if (!model || waiting || (document.hidden && !commands.length)) return;
+  if (waiting || socket.readyState !== WebSocket.OPEN) return;
   clearTimeout(timer);
-  [waiting, askedAt] = [true, performance.now()];
-  model.send_msg({ seen, commands, ask: ++asked });
-  if (commands.length) untold.add("settings").add("run");
+  if (document.hidden && !commands.length) return;
+  waiting = true;
+  socket.send(JSON.stringify(commands));
+  // A refused command changes nothing in the status, but its control must go back.
+  if (commands.some(({ action }) => !["pan", "orbit", "zoom", "seek"].includes(action))) {
+    retell("settings");
+    retell("run");
+  }
   commands = [];
 }
 
-function receive(message) {
-  if (message.picture) return tell("picture", message);
-  waiting = false;
-  Object.assign(status, message.status);
-  for (const part of Object.keys(message.status)) untold.add(part);
-  for (const error of message.errors) notify(error, { bad: true });
-  for (const number of message.downloads) tell("download", number);
+function receive({ data }) {
+  if (data instanceof Blob) return tell("picture", data);
+  const answer = JSON.parse(data);
+  // The short wait gathers the events of a drag into one command.
+  setTimeout(() => {
+    waiting = false;
+    if (commands.length || answer.soon) ask();
+    else timer = setTimeout(ask, POLL_MS);
+  }, GATHER_MS);
+  Object.assign(status, answer.status);
+  for (const part of Object.keys(answer.status)) untold.add(part);
+  for (const error of answer.errors) notify(error, { bad: true });
+  for (const number of answer.downloads) tell("download", number);
   for (const part of [...untold]) {
     // With commands still to go, these would put a control back to where it just was.
     if (commands.length && (part === "settings" || part === "run")) continue;
     untold.delete(part);
     tell(part, status[part]);
   }
-  if (commands.length) ask();
-  else timer = setTimeout(ask, POLL_MS);
 }
 
-export async function connect() {
-  model = await window.linked.promise;
-  model.on("msg:custom", receive);
-  document.addEventListener("visibilitychange", ask);
-  setInterval(() => {
-    if (!waiting || performance.now() - askedAt < SILENCE_MS) return;
-    tell("activity", "The server does not answer. If it was stopped, start it and reload.");
-    untold.add("activity");
-  }, 1000);
+function resume() {
   ask();
+  acknowledge(0);
+}
+
+async function reloadWhenBack() {
+  try {
+    await fetch("page/logo.svg");
+    location.reload();
+  } catch {
+    setTimeout(reloadWhenBack, RETRY_MS);
+  }
+}
+
+export function connect() {
+  const address = new URL(`link/${$("#page").dataset.key}`, location.href);
+  socket = new WebSocket(address.href.replace(/^http/, "ws"));
+  socket.onmessage = receive;
+  socket.onopen = () => {
+    waiting = false;
+    resume();
+  };
+  socket.onclose = () => {
+    const wasConnected = "run" in status;
+    tell("activity", wasConnected
+      ? "The server has stopped. This page comes back when it does."
+      : `The server refused this page. Reload, or start it with --allow-origin ${location.host}`);
+    if (wasConnected) setTimeout(reloadWhenBack, RETRY_MS);
+  };
+  document.addEventListener("visibilitychange", resume);
 }

@@ -12,25 +12,26 @@ let ratio = 1;
 let view = "top";
 let decoded = Promise.resolve();
 
-on("picture", ({ number, picture }) => {
-  const bitmap = createImageBitmap(new Blob([picture], { type: "image/jpeg" }));
+on("picture", (picture) => {
+  const bitmap = createImageBitmap(picture);
   decoded = decoded.then(async () => {
     try {
       context.transferFromImageBitmap(await bitmap);
-      canvas.dataset.picture = number;
     } catch (error) {
       console.error(error);
     }
-    acknowledge(number);
+    canvas.dataset.picture = acknowledge();
   });
 });
 
-new ResizeObserver(() => {
+function resize() {
   const { clientWidth: width, clientHeight: height } = canvas;
   if (!width || !height) return;
   ratio = Math.min(devicePixelRatio, Math.sqrt(MOST_PIXELS / (width * height)));
   sendLatest("resize", { width: width * ratio, height: height * ratio, ratio });
-}).observe(canvas);
+}
+resize();
+new ResizeObserver(resize).observe(canvas);
 
 function move(action, x, y) {
   const [dx, dy] = [x * ratio, y * ratio];
@@ -119,13 +120,9 @@ on("particle", (particle) => {
   $("#particle").hidden = !particle;
   if (document.activeElement !== $("#selected")) $("#selected").value = particle?.index ?? "";
   if (!particle) return;
-  const labels = [
-    `Roller ${particle.index}`, "x (µm)", "y (µm)", "h (µm)", "from its start (µm)", "speed (µm/s)",
-  ];
-  $("#particle").replaceChildren(...labels.map((label, row) => {
-    const cells = particle.columns.map((column) => element(row ? "td" : "th", {}, column[row]));
-    return element("tr", {}, element("th", {}, label), ...cells);
-  }));
+  const labels = [`Roller ${particle.index}`, "x (µm)", "y (µm)", "h (µm)", "moved (µm)", "v (µm/s)"];
+  const row = (tag, cells) => element("tr", {}, ...cells.map((cell) => element(tag, {}, cell)));
+  $("#particle").replaceChildren(row("th", labels), ...particle.rows.map((cells) => row("td", cells)));
 });
 
 on("renderer", ({ name, advice }) => {
