@@ -1,0 +1,131 @@
+"""Part 3: the fingering instability, Brownian and deterministic, at three heights."""
+
+import itertools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from microrollers.app.reproduce import measures
+from microrollers.app.reproduce.instability_figures import curves_picture, view_picture
+from microrollers.app.reproduce.published import PARTICLES, PUBLISHED, REALISATIONS
+from microrollers.app.reproduce.report import Picture, Section, Table, number
+from microrollers.app.view import create_renderer, run_name
+from microrollers.kernels import InputError
+from microrollers.sim import Setup
+from microrollers.sim.runs import open_recording
+from microrollers.sim.sweep import Ensemble, Outcome, Sweep, ensembles, make_sweep
+
+_LENGTH = 2  # of a run, in units of the published t*
+_FRAMES_TO_T_STAR = 60
+_FEWEST = 256
+
+
+def instability_sweep(particles: int, heights: Sequence[float], realisations: int) -> Sweep:
+    if particles < _FEWEST:
+        raise InputError(
+            f"--particles is {particles}: a strip needs at least {_FEWEST} to hold one wave."
+        )
+    base, cases = Setup(particles=particles), []
+    for height, noise in itertools.product(sorted(set(heights)), (False, True)):
+        published = PUBLISHED[height]
+        stride = round(published.t_star(noise) / _FRAMES_TO_T_STAR / base.dt)
+        frames = math.ceil(_LENGTH * published.t_star(noise) / (stride * base.dt))
+        case = {"gravitational_height": height, "weight": published.weight, "noise": noise}
+        cases.append(case | {"save_every": stride, "steps": stride * frames})
+    return make_sweep(base, cases=cases, realisations=realisations)
+
+
+def instability_section(outcomes: Sequence[Outcome]) -> Section:
+    setup = outcomes[0].case.setup
+    finished = [_at_published_time(outcome) for outcome in outcomes if outcome.summary is not None]
+    cases = ensembles(finished)
+    unpeaked = sum(not run.peaked for case in cases for run in case.summaries)
+    blocks: list[str | Table | Picture] = [
+        f"The paper: {REALISATIONS} realisations of {PARTICLES:,} rollers. Brownian motion slows "
+        "the instability by a factor of about 1.4 and lengthens its wavelength; Pe is 12 to 45.",
+        f"Here: {setup.particles:,} rollers at the paper's density, on an open strip "
+        f"{setup.cell[1]:,.0f} µm long, so only wavelengths that divide that length can be found. "
+        "t* is when the power of the leading 70% of rollers, over 0.002 ≤ k_y ≤ 0.26 1/µm, is "
+        f"greatest. Each run lasts {_LENGTH} times the published t*, and in {unpeaked} of "
+        f"{len(finished)} the power is greatest near the end, so that t* is only a lower bound. "
+        "All else is therefore read at the published t*, where it can be set beside the paper.",
+        _times_table(cases),
+        _shapes_table(cases),
+    ]
+    with create_renderer() as renderer:
+        for height, group in itertools.groupby(cases, lambda c: c.case.setup.gravitational_height):
+            pair = list(group)
+            shown = [next(run for run in finished if run.case == each.case) for each in pair]
+            blocks += [view_picture(height, shown, renderer), curves_picture(height, pair)]
+    return Section("3. The fingering instability", blocks)
+
+
+def _published_time(setup: Setup) -> float:
+    return PUBLISHED[setup.gravitational_height].t_star(setup.noise)
+
+
+def _at_published_time(outcome: Outcome) -> Outcome:
+    assert outcome.summary is not None
+    with open_recording(outcome.folder) as recording:
+        time = _published_time(outcome.case.setup)
+        return outcome._replace(summary=measures.read_at(outcome.summary, recording, time))
+
+
+def _times_table(cases: Sequence[Ensemble]) -> Table:
+    rows, levels = [], {}
+    for ensemble in cases:
+        setup, runs = ensemble.case.setup, ensemble.summaries
+        if not setup.noise:
+            times, power, _ = ensemble.history("power")
+            levels[setup.gravitational_height] = np.interp(_published_time(setup), times, power)
+        level = levels.get(setup.gravitational_height, math.nan)
+        rows.append(
+            [
+                *_names(setup),
+                number(_published_time(setup)),
+                ", ".join(("" if run.peaked else "≥") + number(run.t_star) for run in runs),
+                ", ".join(number(measures.fastest_growth(run.times, run.power)) for run in runs),
+                ", ".join(number(measures.time_to_reach(r.times, r.power, level)) for r in runs),
+            ]
+        )
+    return Table(
+        "instability-times",
+        "Times in s, for each realisation. The last two columns are not the paper's measures: they "
+        "are when the power rises fastest, and when it first reaches the mean that the "
+        "deterministic runs have at their published t* (n/a if never).",
+        ["h_g", "run", "paper's t*", "t*", "fastest growth", "equal power"],
+        rows,
+    )
+
+
+def _shapes_table(cases: Sequence[Ensemble]) -> Table:
+    rows = []
+    for ensemble in cases:
+        setup = ensemble.case.setup
+        published = PUBLISHED[setup.gravitational_height]
+        rows.append(
+            [
+                *_names(setup),
+                number(published.wavelength if setup.noise else math.nan),
+                ", ".join(number(run.wavelength) for run in ensemble.summaries),
+                number(*ensemble.scalar("wavelength")),
+                number(measures.smoothed_wavelength(ensemble.curve("spectrum"))),
+                number(*ensemble.scalar("peclet")),
+                "n/a" if math.isnan(published.height_peaks) else f"{published.height_peaks:g}",
+                str(measures.count_peaks(ensemble.curve("heights"))),
+            ]
+        )
+    wavelengths = ["paper's λ", "λ", "mean λ", "smoothed λ"]
+    return Table(
+        "instability-shapes",
+        "At the published t*. λ (µm) is each realisation's strongest mode; the smoothed λ is the "
+        f"peak of the mean spectrum after a Gaussian filter of {measures.SPECTRUM_SMOOTHING:g} "
+        "1/µm. Pe counts the front's travel from the strip's rear. Peaks are those of P(h).",
+        ["h_g", "run", *wavelengths, "Pe", "paper's peaks", "peaks"],
+        rows,
+    )
+
+
+def _names(setup: Setup) -> tuple[str, str]:
+    return f"{setup.gravitational_height:g}a", run_name(setup.noise)

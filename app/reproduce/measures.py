@@ -1,0 +1,60 @@
+"""What is read off the instability's runs, beyond the summary that every run has."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+from scipy.signal import find_peaks
+
+from microrollers.app.export.plots import measure_curves
+from microrollers.app.export.replay import nearest_frame
+from microrollers.sim.observables import Curve, dominant_wavelength, peclet_number
+from microrollers.sim.runs import Recording, Summary
+from microrollers.sim.sweep import Band
+
+SPECTRUM_SMOOTHING = 0.01  # 1/µm
+_GROWTH_SMOOTHING = 0.05  # of a run's length
+_PEAK_PROMINENCE = 1.1  # the factor by which a peak of P(h) must stand out
+_PEAK_FLOOR = 0.01  # of the highest peak
+
+
+def read_at(summary: Summary, recording: Recording, time: float) -> Summary:
+    """The summary with its wavelength, Pe and curves taken at `time` rather than at its own t*."""
+    frame = nearest_frame(recording, time)
+    state = recording[frame]
+    heights, density, spectrum = measure_curves(recording.setup, state.positions, recording.start)
+    travel = summary.front[frame] - recording.start[:, 0].min()
+    return replace(
+        summary,
+        frame=frame,
+        wavelength=float(summary.wavelengths[frame]),
+        peclet=peclet_number(recording.setup, travel, state.time),
+        heights=heights,
+        density=density,
+        spectrum=spectrum,
+    )
+
+
+def fastest_growth(times: np.ndarray, power: np.ndarray) -> float:
+    """When the smoothed power rises fastest, which ends its exponential growth."""
+    rate = gaussian_filter1d(np.gradient(power, times), _GROWTH_SMOOTHING * len(times))
+    return float(times[rate.argmax()])
+
+
+def time_to_reach(times: np.ndarray, power: np.ndarray, level: float) -> float:
+    """When the power first reaches `level`, or NaN if it never does."""
+    reached = np.flatnonzero(power >= level)
+    return float(times[reached[0]]) if len(reached) else math.nan
+
+
+def smoothed_wavelength(spectrum: Band) -> float:
+    """The peak of a smoothed mean spectrum: steadier than one run's strongest mode."""
+    power = gaussian_filter1d(spectrum.mean, SPECTRUM_SMOOTHING / spectrum.x[0])
+    return dominant_wavelength(Curve(spectrum.x, power))
+
+
+def count_peaks(heights: Band) -> int:
+    density = np.convolve(heights.mean, [1, 4, 6, 4, 1], "same")
+    level = np.log(np.maximum(density, _PEAK_FLOOR * density.max()))
+    return len(find_peaks(level, prominence=math.log(_PEAK_PROMINENCE))[0])

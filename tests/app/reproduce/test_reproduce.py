@@ -1,0 +1,116 @@
+import base64
+import io
+import re
+
+import numpy as np
+import pytest
+from PIL import Image
+
+from microrollers.app.cli import main, reproduce
+from microrollers.app.reproduce import measures
+from microrollers.app.reproduce.convergence import lanczos_errors
+from microrollers.app.reproduce.equilibrium import deviation, distributions
+from microrollers.app.reproduce.instability import instability_sweep
+from microrollers.app.reproduce.layer import passive_layer
+from microrollers.app.reproduce.report import Section, Table, number, write_report
+from microrollers.app.reproduce.unbounded import UnboundedWorkspace
+from microrollers.sim.sampling import sample_start
+from microrollers.sim.sweep import Band, collect
+from support.plain_mobility import plain_matrices, relative_error
+
+
+def test_the_unbounded_product_is_the_mobility_far_from_the_wall():
+    random = np.random.default_rng(0)
+    positions, forces = 6 * random.random((30, 3)), random.normal(size=(30, 3))
+    space = UnboundedWorkspace(positions)
+    space.put(0, forces)
+    space.multiply(1, 0)
+    far = plain_matrices(positions + np.array([0, 0, 1e8]), viscosity=1 / (8 * np.pi))[0]
+    assert relative_error(space.get(1), far @ forces.ravel()) < 1e-6
+
+
+def test_only_the_wall_keeps_the_iterations_from_growing():
+    small, large = lanczos_errors(64), lanczos_errors(1024)
+    assert len(large["wall"]) <= len(small["wall"]) + 2
+    assert len(large["unbounded"]) >= len(small["unbounded"]) + 8
+
+
+def test_the_error_of_a_layer_tells_a_bias_from_noise():
+    setup = passive_layer(64, 1.58)
+
+    def sampled(first, **changes):
+        starts = (sample_start(setup.replace(seed=first + k, **changes)) for k in range(100))
+        return distributions(setup, starts)
+
+    exact = sampled(0)
+    for found, truth in zip(sampled(1000), exact, strict=True):
+        same = deviation(found, truth)
+        assert 0.5 < same.distance / same.noise < 1.6
+    lighter = deviation(sampled(1000, gravitational_height=1.9).heights, exact.heights)
+    assert lighter.bias > 2 * lighter.noise
+
+
+def test_measures_of_made_up_curves():
+    times = np.linspace(0, 20, 121)
+    power = np.tanh((times - 7) / 2) + 1 + times / 50
+    assert measures.fastest_growth(times, power) == pytest.approx(7, abs=0.2)
+    assert measures.time_to_reach(times, power, 1.13) == pytest.approx(7, abs=0.2)
+    assert np.isnan(measures.time_to_reach(times, power, 5))
+
+    k = 0.002 * np.arange(1, 250)
+    spectrum = np.exp(-(((k - 0.06) / 0.02) ** 2))
+    spectrum[70] = 2  # one lucky mode
+    assert measures.smoothed_wavelength(Band(k, spectrum, k)) == pytest.approx(2 * np.pi / 0.06)
+
+    u = np.linspace(0, 4, 160)
+    bumps = sum(
+        size * np.exp(-(((u - at) / 0.2) ** 2)) for at, size in [(1, 1), (2, 0.1), (3, 1e-3)]
+    )
+    assert measures.count_peaks(Band(u, bumps, u)) == 2
+
+
+def test_text_in_a_report_stays_text(tmp_path):
+    table = Table("t", "<b>", ["<i>"], [["$x"]])
+    page = write_report(tmp_path, [Section("<u>", ["<s>", table], ["<q>"])], "<a>").read_text(
+        "utf-8"
+    )
+    assert not re.search("<[busqa]>|<th><i>", page)
+    assert (number(1234.5), number(0.04567, 0.002)) == ("1234", "0.0457 ± 0.0020")
+
+
+@pytest.mark.parametrize("option", ["--particles", "--layer-particles", "--lanczos-particles"])
+def test_a_size_too_small_is_refused(tmp_path, capsys, option):
+    assert main(["reproduce", "--out", str(tmp_path), option, "3"]) == 2
+    assert "at least" in capsys.readouterr().err
+
+
+def test_the_report_stands_alone_and_a_rerun_reuses_the_runs(tmp_path, monkeypatch, capsys):
+    sizes = "--lanczos-particles 16 32 --layer-particles 16 --layer-seconds 1"
+    sizes += " --particles 256 --realisations 1"
+    words = ["reproduce", "--out", str(tmp_path), "--workers", "1", "--heights", "1.5"]
+    assert main([*words, *sizes.split()]) == 0
+
+    page = (tmp_path / "report.html").read_text("utf-8")
+    assert f"microrollers reproduce --heights 1.5 {sizes}" in page
+    assert page.count("<h2>") == 3 and str(tmp_path) not in page
+    sources = re.findall(r'(?:src|href)="([^"]*)"', page)
+    assert len(sources) == 4
+    for source in sources:
+        Image.open(
+            io.BytesIO(base64.b64decode(source.removeprefix("data:image/png;base64,")))
+        ).verify()
+    outcomes = collect(instability_sweep(256, [1.5], 1), tmp_path / "strip-256")
+    for published, outcome in zip(["9.40", "11.8"], outcomes, strict=True):
+        assert re.search(f"<td>{published}</td><td>≥?{number(outcome.summary.t_star)}</td>", page)
+
+    kept = [*tmp_path.rglob("trajectory.gsd"), *tmp_path.glob("lanczos-*.json")]
+    before = [path.stat().st_mtime_ns for path in kept]
+    assert main([*words, *sizes.split(), "--parts", "1", "3"]) == 0
+    assert len(kept) == 12 and [path.stat().st_mtime_ns for path in kept] == before
+
+    outcomes[0] = outcomes[0]._replace(summary=None, error="It blew up.")
+    monkeypatch.setattr(reproduce, "run_sweep", lambda *_, **__: outcomes)
+    assert main([*words, *sizes.split(), "--parts", "3"]) == 1
+    assert "It blew up." in capsys.readouterr().err
+    page = (tmp_path / "report.html").read_text("utf-8")
+    assert "It blew up." in page and "<td>Brownian</td>" in page
