@@ -35,10 +35,10 @@ def load_setup(preset_or_path: str | Path = "fingering", /, **overrides: Any) ->
     path = Path(preset_or_path).expanduser()
     if path.is_dir():
         path /= SETUP_FILE
-    elif re.fullmatch(r"[\w-]*(\.\d+)?", str(preset_or_path)) and not path.exists():
-        close = difflib.get_close_matches(path.name, preset_names(), n=1)
+    elif re.fullmatch(r"[\w-]*(\.\d+)?", path.name) and not path.exists():
+        close = difflib.get_close_matches(path.name.lower(), preset_names(), n=1)
         raise InputError(
-            f"{excerpt(path.name)} is neither a preset nor a file. "
+            f"{str(path)!r} is neither a preset nor a file. "
             + (f"Did you mean {close[0]!r}? " if close else "")
             + f"The presets are: {', '.join(preset_names())}."
         )
@@ -86,13 +86,14 @@ def read_setup(source: Source) -> tuple[Setup, str | None, int | None]:
 
 def read_toml(source: Source, supported_version: int) -> dict[str, Any]:
     """The content of one of our TOML files, without its version keys."""
+    text = source.text
     try:
-        content = tomllib.loads(source.text)
+        content = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         place = re.search(r" \(at line (\d+), column \d+\)$", str(error))
         if place is None:
             raise source.error(f"not valid TOML: {error}. Is the file truncated?") from None
-        line, lines = int(place[1]), source.text.split("\n")
+        line, lines = int(place[1]), text.split("\n")
         raise source.error(
             f"{excerpt(lines[line - 1])} is not valid TOML "
             f"({str(error)[: place.start()]}). Write each key once, as key = value, with decimal "

@@ -55,7 +55,8 @@ class Source:
         """The content with plain newlines and spaces, whatever saved it."""
         text = self._decode().replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
         if "\0" in text:
-            raise self.error("this is not a text file. Save it as plain text or CSV.")
+            line = text.count("\n", 0, text.index("\0")) + 1
+            raise self.error("a NUL character: the file is damaged, or is not plain text.", line)
         if not text.isascii() or "\x1a" in text:
             text = _ODD_SPACES.sub(" ", _INVISIBLE.sub("", text))
         if not text.strip():
@@ -72,10 +73,16 @@ class Source:
         try:
             return self.data.decode(encoding or "utf-8")
         except UnicodeDecodeError:
-            if encoding:
-                raise self.error("the file is cut short or is not text.") from None
-            # Numbers and keys are ASCII in every code page, so only free text rests on this guess.
-            return self.data.decode("cp1252", errors="replace")
+            if encoding or b"\0" in self.data:
+                raise self.error("the file is cut short, or is not plain text.") from None
+        # Numbers and keys are ASCII in every code page, so only free text rests on this guess.
+        if self.suffix == ".toml":
+            self.note("not UTF-8, so accented letters are read as Windows-1252. Save it as UTF-8.")
+        return re.sub(
+            "[\udc80-\udcff]",
+            lambda stray: bytes([ord(stray[0]) & 0xFF]).decode("cp1252", errors="replace"),
+            self.data.decode("utf-8", errors="surrogateescape"),
+        )
 
     def error(self, message: str, line: int | None = None) -> InputError:
         where = self.name if line is None else f"{self.name}, line {line}"

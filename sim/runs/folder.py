@@ -77,28 +77,29 @@ def as_stored(setup: Setup) -> Setup:
     return setup.replace(positions_file=START_FILE, positions_scale=1.0)
 
 
-def write_setup(folder: Path, setup: Setup) -> None:
-    write_atomically(folder / SETUP_FILE, setup_to_toml(setup))
-
-
 def write_record(folder: Path, checkpoint: Checkpoint) -> None:
     """Bring the files that people read in line with the checkpoint."""
-    write_setup(folder, checkpoint.setup)
+    write_atomically(folder / SETUP_FILE, setup_to_toml(checkpoint.setup))
     write_atomically(folder / CHANGES_FILE, changes_text(checkpoint.changes))
 
 
-def open_for_writing(folder: Path, checkpoint: Checkpoint) -> TrajectoryWriter:
+@contextmanager
+def appending(folder: Path, checkpoint: Checkpoint) -> Iterator[TrajectoryWriter]:
     """Make the folder that of an unfinished run which stands at the checkpoint."""
-    write_checkpoint(folder / CHECKPOINT_FILE, checkpoint)
-    write_record(folder, checkpoint)
     if not checkpoint.frames:
+        write_checkpoint(folder / CHECKPOINT_FILE, checkpoint)
         write_atomically(folder / START_FILE, clones_text(checkpoint.state.positions))
-    with writing(folder):
-        (folder / FINAL_FILE).unlink(missing_ok=True)
-    trajectory = TrajectoryWriter(folder / TRAJECTORY_FILE, checkpoint.setup, checkpoint.frames)
-    if not checkpoint.frames:
-        trajectory.append(checkpoint.state)
-    return trajectory
+    path = folder / TRAJECTORY_FILE
+    with closing(TrajectoryWriter(path, checkpoint.setup, checkpoint.frames)) as trajectory:
+        with writing(folder):
+            (folder / FINAL_FILE).unlink(missing_ok=True)
+        # The length is read from setup.toml, so that must have it before the checkpoint does.
+        write_record(folder, checkpoint)
+        if checkpoint.frames:
+            write_checkpoint(folder / CHECKPOINT_FILE, checkpoint)
+        else:
+            trajectory.append(checkpoint.state)
+        yield trajectory
 
 
 def load_checkpoint(folder: Path) -> Checkpoint:

@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Callable, Mapping
-from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -100,8 +99,6 @@ def resume_run(
                 checkpoint = replace(
                     checkpoint, changes=checkpoint.changes + logged, state=simulation.state
                 )
-            # The length is read from setup.toml, so that must have it before the checkpoint does.
-            files.write_setup(folder, checkpoint.setup)
             return _advance(folder, simulation, checkpoint, progress, stop)
 
 
@@ -120,7 +117,7 @@ def _advance(
     setup = simulation.setup
     # `checkpoint` is only ever rebound whole, so it is consistent wherever an interrupt lands.
     checkpoint = replace(checkpoint, engine=_engine(simulation))
-    with closing(files.open_for_writing(folder, checkpoint)) as trajectory:
+    with files.appending(folder, checkpoint) as trajectory:
         checkpoint = replace(checkpoint, frames=trajectory.frames)
 
         def save() -> float:

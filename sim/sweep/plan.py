@@ -21,8 +21,8 @@ MAX_RUNS = 100_000
 _FORMAT_VERSION = 1
 # The keys of a sweep file, with their types and how each is written.
 _KEYS: dict[str, tuple[type, str]] = {
-    "setup": (str, 'setup = "fingering"'),
-    "realisations": (int, "realisations = 4"),
+    "setup": (str, 'a preset or a file, as in setup = "fingering"'),
+    "realisations": (int, "a number without quotes, as in realisations = 4"),
     "set": (dict, "a [set] table"),
     "grid": (dict, "a [grid] table"),
     "case": (list, "[[case]] tables"),

@@ -4,7 +4,7 @@
 import mmap
 import re
 from collections.abc import Iterator
-from itertools import islice
+from itertools import dropwhile, islice
 
 import numpy as np
 
@@ -19,7 +19,7 @@ _COUNT_LINE = re.compile(rb"^[ \t]*\d+[ \t\r;,]*(#.*)?$", re.MULTILINE)
 
 def split_fields(line: str) -> list[str]:
     """Fields are parted by spaces, or by what a spreadsheet put in their place."""
-    fields = line.replace(";", " ").replace(", ", " ").split()
+    fields = line.replace('"', "").replace(";", " ").replace(", ", " ").split()
     if len(fields) == 1 and fields[0].count(",") > 1:
         return fields[0].rstrip(",").split(",") if fields[0].strip(",") else []
     return fields
@@ -30,6 +30,11 @@ def records(text: str, first_line: int = 1) -> Iterator[Record]:
     for number, line in enumerate(text.split("\n"), first_line):
         if fields := split_fields(line.partition("#")[0]):
             yield number, fields
+
+
+def below_title(stream: Iterator[Record]) -> Iterator[Record]:
+    """Words may stand above the count, but coordinates may not."""
+    return dropwhile(lambda record: record[1][0][:1].isalpha(), stream)
 
 
 def as_count(fields: list[str]) -> int | None:
@@ -71,9 +76,8 @@ def read_clones(source: Source) -> Points:
 
 
 def _read_frame(source: Source, text: str, first_line: int) -> Points:
-    stream = records(text, first_line)
-    # A title may stand above the count, but coordinates may not.
-    line, fields = next((r for r in stream if not r[1][0][0].isalpha()), (first_line, []))
+    stream = below_title(records(text, first_line))
+    line, fields = next(stream, (first_line, []))
     count = as_count(fields)
     if count is None:
         found = excerpt(" ".join(fields))
@@ -114,8 +118,9 @@ class ConfigFrames:
 
 def read_config(source: Source) -> Points:
     frames = ConfigFrames(source, source.text.encode())
+    last = frames[-1]
     note_last_frame(source, len(frames))
-    return frames[-1]
+    return last
 
 
 def note_last_frame(source: Source, frames: int) -> None:

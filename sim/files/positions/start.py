@@ -8,7 +8,13 @@ from microrollers.kernels.errors import InputError
 from microrollers.kernels.interface import MAX_PARTICLES
 from microrollers.sim.files.multiblobs import is_multiblobs_input, read_structures
 from microrollers.sim.files.positions.binary import read_gsd, read_numpy
-from microrollers.sim.files.positions.clones import as_count, read_clones, read_config, records
+from microrollers.sim.files.positions.clones import (
+    as_count,
+    below_title,
+    read_clones,
+    read_config,
+    records,
+)
 from microrollers.sim.files.positions.points import Points, check_heights
 from microrollers.sim.files.positions.table import read_table
 from microrollers.sim.files.positions.xyz import read_xyz
@@ -40,11 +46,11 @@ def _parse(source: Source) -> Points:
         raise source.error("spreadsheets cannot be read as they are. Save the sheet as CSV.")
     if is_multiblobs_input(source):
         return read_structures(source)
-    head = [fields for _, fields in records(source.text[:10_000])][:2]
-    if len(head) == 2 and as_count(head[0]) is not None:
+    head = [fields for _, fields in below_title(records(source.text[:10_000]))][:2]
+    if head and as_count(head[0]) is not None:
         if source.suffix in (".xyz", ".extxyz"):
             return read_xyz(source)
-        if len(head[1]) == 7 and not head[1][0][0].isalpha():
+        if len(head[-1]) == 7 and not head[-1][0][:1].isalpha():
             return read_clones(source)
     return read_table(source)
 

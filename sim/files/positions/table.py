@@ -16,8 +16,10 @@ Row = tuple[int, list[str]]  # a line's number and its cells
 
 _DELIMITERS = ("\t", ";", ",", "|", " ")
 _SEARCHED_ROWS = 200
+_SUBHEADINGS = 3
+_NOT_NUMBERS = {"nan", "na", "inf", "infinity", "null"}
 _MICRONS = {"um": 1.0, "micron": 1.0, "micrometer": 1.0, "micrometre": 1.0}
-_MICRONS |= {"nm": 1e-3, "mm": 1e3, "cm": 1e4, "m": 1e6}
+_MICRONS |= {"nm": 1e-3, "nanometer": 1e-3, "nanometre": 1e-3, "mm": 1e3, "cm": 1e4, "m": 1e6}
 _PIXELS = ("px", "pix", "pixel")
 _QUALIFIERS = {"pos", "position", "coord", "coordinate", "centre", "center", "centroid", "location"}
 _FRAME_NAMES = ("frame", "slice", "t", "time")
@@ -31,17 +33,18 @@ class _Column(NamedTuple):
 
 def read_table(source: Source) -> Points:
     """Columns x, y and z by name, or in that order in a table of two or three unnamed columns."""
-    delimiter, header, columns = _layout(source)
+    heads = {d: list(islice(_rows(source, d), _SEARCHED_ROWS)) for d in _DELIMITERS}
+    delimiter, header = _find_header(heads) or (max(heads, key=lambda d: _fit(heads[d])), None)
     rows = [row for row in _rows(source, delimiter) if not _is_comment(row[1])]
     if header:
-        names = header[1]
-        rows = [row for row in rows if row[0] > header[0] and row[1] != names]
-        rows, columns = _after_subheadings(rows, columns)
+        line, names = header
+        rows = [row for row in rows if row[0] > line and row[1] != names]
+        rows, columns = _after_subheadings(source, rows, _columns(source, line, names))
         rows = _without_footers(source, rows)
         _check_widths(source, rows, len(names), columns)
         rows = _first_frame(source, rows, names)
     else:
-        rows = rows[next(i for i, row in enumerate(rows) if _is_numeric(row[1])) :]
+        rows, columns = _unnamed(source, rows)
         _check_widths(source, rows, len(columns), columns)
     lines = [line for line, _ in rows]
     cells = [[row[column.place] for column in columns] for _, row in rows]
@@ -75,47 +78,55 @@ def _is_comment(cells: list[str]) -> bool:
     return cells[0].startswith(("#", "%", "//")) and not re.fullmatch(r"#[A-Z/0]+[!?]?", cells[0])
 
 
-def _is_numeric(cells: list[str]) -> bool:
-    filled = [cell for cell in cells if cell]
-    return len(filled) > 1 and to_number(filled[0]) is not None
+def _numbers_in(cells: list[str]) -> int:
+    return sum(to_number(cell) is not None for cell in cells)
 
 
-def _layout(source: Source) -> tuple[str, Row | None, list[_Column]]:
-    """The delimiter, the header if there is one, and where x, y and z are."""
-    heads = {d: list(islice(_rows(source, d), _SEARCHED_ROWS)) for d in _DELIMITERS}
+def _fit(rows: list[Row]) -> int:
+    """How many rows a delimiter splits into nothing but numbers."""
+    return sum(1 < _numbers_in(cells) == sum(map(bool, cells)) for _, cells in rows)
+
+
+def _find_header(heads: dict[str, list[Row]]) -> tuple[str, Row] | None:
+    """The delimiter, and the row that names x and y."""
     for delimiter, head in heads.items():
         for line, cells in head:
             if _is_comment(cells):  # as NumPy's savetxt writes a header
                 first = cells[0].lstrip("#%/ ")
                 cells = [first, *cells[1:]] if first or delimiter != " " else cells[1:]
+            if not _named(cells):
+                continue
             below = next((r[1] for r in head if r[0] > line and not _is_comment(r[1])), [])
             # A title may mention x and y too, but the header is the last line to do so.
-            if _named(cells) and not _named(below) and len(below) != 1:
-                return delimiter, (line, cells), _columns(source, line, cells)
-    return _unnamed_layout(source, heads)
+            if not _named(below) and len(below) != 1:
+                return delimiter, (line, cells)
+    return None
 
 
-def _unnamed_layout(
-    source: Source, heads: dict[str, list[Row]]
-) -> tuple[str, Row | None, list[_Column]]:
-    for delimiter in ("\t", ";", " ", ","):
-        head = [row for row in heads[delimiter] if not _is_comment(row[1])]
-        first = next((i for i, row in enumerate(head) if _is_numeric(row[1])), None)
-        if first is None or (delimiter == " " and head[first][1][0].endswith(",")):
-            continue
-        line, cells = head[first]
-        places = [place for place, cell in enumerate(cells) if cell]
-        if first and len(head[first - 1][1]) == len(cells):
-            line, names = head[first - 1]
-            raise source.error(
-                f"no columns are named x and y in {excerpt(', '.join(names))}. Rename them.", line
-            )
-        if len(places) > 3:
-            raise source.error(
-                f"{len(places)} columns and no header. Add a line that names x, y and z.", line
-            )
-        return delimiter, None, [_Column(place) for place in places]
-    raise source.error("found no positions. Expected a table with columns named x and y.")
+def _unnamed(source: Source, rows: list[Row]) -> tuple[list[Row], list[_Column]]:
+    """The rows below any title, and the columns that hold something."""
+    starts = (
+        index
+        for index, (_, cells) in enumerate(rows[:_SEARCHED_ROWS])
+        if len(cells) > 1 and (_numbers_in(cells[:1]) or 2 * _numbers_in(cells) > len(cells))
+    )
+    first = next(starts, None)
+    if first is None:
+        raise source.error("found no positions. Expected a table with columns named x and y.")
+    places = sorted({place for _, cells in rows[first:] for place, c in enumerate(cells) if c})
+    line, above = rows[first - 1]
+    if first and (sum(map(bool, above)) == len(places) or _numbers_in(above) == len(above) - 1 > 0):
+        raise source.error(
+            f"{excerpt(', '.join(above))} is neither a row of numbers nor a header that names "
+            "x and y.",
+            line,
+        )
+    if len(places) not in (2, 3):
+        raise source.error(
+            f"{len(places)} column(s) and no header. Add a line that names x, y and z.",
+            rows[first][0],
+        )
+    return rows[first:], [_Column(place) for place in places]
 
 
 def _words(name: str) -> list[str]:
@@ -153,15 +164,24 @@ def _columns(source: Source, line: int, names: list[str]) -> list[_Column]:
     return columns
 
 
-def _after_subheadings(rows: list[Row], columns: list[_Column]) -> tuple[list[Row], list[_Column]]:
+def _after_subheadings(
+    source: Source, rows: list[Row], columns: list[_Column]
+) -> tuple[list[Row], list[_Column]]:
     """Skip further heading rows, of units or of other names, as TrackMate writes them."""
-    while rows and len(rows[0][1]) > max(column.place for column in columns):
-        cells = [rows[0][1][column.place] for column in columns]
-        units = ["".join(_words(cell)) for cell in cells]
-        if all(unit in _MICRONS or unit in _PIXELS for unit in units):
-            columns = [c._replace(unit=unit) for c, unit in zip(columns, units, strict=True)]
-        elif not _named(cells) and not all(re.fullmatch(r":?[-=]{2,}:?", cell) for cell in cells):
+    for _ in range(_SUBHEADINGS):
+        if not rows or len(rows[0][1]) <= max(column.place for column in columns):
             break
+        line, cells = rows[0]
+        units = ["".join(_words(cells[column.place])) for column in columns]
+        if _numbers_in(cells) or not _NOT_NUMBERS.isdisjoint(units):
+            break
+        known = [unit in _MICRONS or unit in _PIXELS for unit in units]
+        if not any(known) and not _named(cells):
+            source.note(f"line {line} holds no numbers, so it is taken as part of the header.")
+        columns = [
+            column._replace(unit=unit) if is_unit else column
+            for column, unit, is_unit in zip(columns, units, known, strict=True)
+        ]
         rows = rows[1:]
     return rows, columns
 

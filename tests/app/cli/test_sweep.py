@@ -1,0 +1,35 @@
+import csv
+
+import numpy as np
+from PIL import Image
+
+from microrollers.app.cli import main
+from microrollers.app.export.ensemble import scalar_figure
+from microrollers.sim.sweep import collect, ensembles, load_sweep
+from support.runs import FIXTURES
+
+
+def test_a_sweep_writes_its_tables_and_draws_them(tmp_path, capsys):
+    path = tmp_path / "study.toml"
+    path.write_text((FIXTURES / "sweep-v1.toml").read_text() + "[[case]]\ndt = 1e9\n")
+    assert main(["sweep", str(path), "--workers", "1"]) == 1
+    printed = capsys.readouterr()
+    assert "8 of 12 runs finished" in printed.out
+    assert "failed: dt = 1000000000, noise = true, realisation 1: " in printed.err
+
+    folder = tmp_path / "study"
+    for name in "ensemble", "histories", "curves":
+        assert np.asarray(Image.open(folder / f"{name}.png").convert("L")).std() > 10
+        assert (folder / f"{name}.pdf").read_bytes().startswith(b"%PDF")
+    rows = [
+        row for row in csv.DictReader((folder / "ensemble.csv").open()) if row["noise"] == "True"
+    ]
+    table = np.array(
+        [[row[k] for k in ("gravitational_height", "t_star", "t_star_error")] for row in rows],
+        float,
+    )
+    bars = scalar_figure(ensembles(collect(load_sweep(path), folder))).axes[0].containers[0]
+    assert bars.get_label() == "noise = true"
+    np.testing.assert_allclose(bars.lines[0].get_xydata(), table[:, :2])
+    lengths = [np.ptp(segment[:, 1]) for segment in bars.lines[2][0].get_segments()]
+    np.testing.assert_allclose(lengths, 2 * table[:, 2], atol=1e-12)

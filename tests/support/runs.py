@@ -1,0 +1,67 @@
+"""Small runs, and ways to look at their folders from outside."""
+
+import math
+import os
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import gsd.fl
+
+from microrollers.sim import Setup, Simulation
+from microrollers.sim.runs import runner
+
+FIXTURES = Path(__file__).resolve().parents[1] / "sim" / "fixtures"
+SMALL = {"particles": 24, "strip_width": 6.0, "device": "cpu", "save_every": 3}
+
+
+def small_setup(**changes):
+    return Setup(**SMALL | changes)
+
+
+def content(folder):
+    """Every chunk of the trajectory and the final positions, bit for bit."""
+    with gsd.fl.open(str(folder / "trajectory.gsd"), "r") as file:
+        chunks = {
+            (frame, name): file.read_chunk(frame, name).tobytes()
+            for frame in range(file.nframes)
+            for name in file.find_matching_chunk_names("")
+            if file.chunk_exists(frame, name)
+        }
+    return chunks, (folder / "final.clones").read_text()
+
+
+def files_in(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def launch(*arguments, **options):
+    """The command line, as a process of its own."""
+    command = [sys.executable, "-m", "microrollers.app", *map(str, arguments)]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    return subprocess.Popen(command, **pipes | options)
+
+
+def wait_until(condition, seconds=600):
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "timed out"
+        time.sleep(0.01)
+    return result
+
+
+def hold_runs_at(step):
+    """Make this worker's runs save a checkpoint at `step`, go a little further, and wait."""
+    usual = Simulation.step
+
+    def held(simulation, count):
+        runner.CHECKPOINT_SECONDS = 0 if simulation.state.step < step else math.inf
+        if simulation.state.step == step + 4:
+            os.environ["HELD"] = "yes"
+            signal.pause()
+        usual(simulation, count)
+
+    Simulation.step = held
+    return os.getpid()
