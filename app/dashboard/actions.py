@@ -4,8 +4,8 @@ import math
 from concurrent.futures import Future
 from dataclasses import replace
 
-from microrollers.app.live.exports import Format
 from microrollers.app.live.jobs import Job
+from microrollers.app.live.shot import Format
 from microrollers.app.live.viewer import Viewer
 from microrollers.app.view import COLOURINGS, VIEWS
 from microrollers.kernels import InputError

@@ -61,7 +61,7 @@ class Charts:
     """`refresh` shows finished work and asks for more. Unless it is called, nothing is done."""
 
     def __init__(self, lab: Lab, analyst: Analyst, document: Document) -> None:
-        self.plots = {name: Plot(axes) for name, axes in PLOTS.items()}
+        self.plots = {name: Plot(name) for name in PLOTS}
         self.figures: dict[str, list[tuple[str, bool | None]]] = {}
         self.tab = "profiles"
         self._lab, self._analyst = lab, analyst

@@ -134,7 +134,7 @@ def _slider(value: float, low: float, high: float, step: float) -> dict[str, Any
 def _text(value: Any) -> str:
     if isinstance(value, tuple):
         return ", ".join(map(_text, value))
-    return "" if value is None else f"{value:.6g}" if isinstance(value, float) else str(value)
+    return "" if value is None else f"{value:.10g}" if isinstance(value, float) else str(value)
 
 
 def _seconds(value: float) -> str:

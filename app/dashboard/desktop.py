@@ -2,13 +2,15 @@
 
 import shutil
 import threading
+import time
 from itertools import count
 from pathlib import Path
 from typing import Self
 
-from microrollers.app.live.exports import Format
+from microrollers.app.live.frames import Frame
 from microrollers.app.live.jobs import Job
 from microrollers.app.live.scenes import Look
+from microrollers.app.live.shot import Format
 from microrollers.app.live.viewer import Viewer
 from microrollers.app.view import Renderer, Scene
 from microrollers.app.view.window import Window
@@ -23,7 +25,8 @@ class Desktop:
         self._bench = bench
         self._window = Window("microrollers", on_key=self._press)
         self.renderer = self._window.renderer
-        self._shown: tuple[object, Scene] | None = None
+        self._shown: tuple[Frame, Scene] | None = None
+        self._rested = 0.0
         bench.drawing.add(self)
 
     @property
@@ -32,18 +35,23 @@ class Desktop:
 
     @property
     def handled(self) -> bool:
-        return False
+        """Only `draw` can find out whether the user has touched the window."""
+        return True
 
     def draw(self, renderer: Renderer) -> bool:
         lab = self._bench.lab
         frame, history = lab.shown, lab.experiment.history
-        if frame is None or history is None:
+        began = time.monotonic()
+        if frame is None or history is None or began < self._rested:
             return False
-        fresh = self._shown is None or self._shown[0] is not frame
-        if self._shown is None or fresh:
+        if self._shown and self._shown[0].start is not frame.start:
+            self._window.camera = None
+        if self._shown is None or self._shown[0] is not frame:
             self._shown = frame, Look().scene(frame, history)
         self._window.update(self._shown[1])
-        return fresh
+        cost = (time.monotonic() - began) * (3 if lab.worker.playing else 1)
+        self._rested = began + min(max(cost, 1 / 60), 0.5)
+        return False  # It keeps its own pace.
 
     def _press(self, key: str) -> None:
         lab = self._bench.lab
@@ -55,6 +63,7 @@ class Desktop:
             lab.change({"noise": not lab.setup.noise})
         elif key == "s":
             viewer = Viewer(lab, lambda: None, lambda _: None)
+            viewer.camera = self._window.camera
             job = self._bench.exports.snapshot(viewer, Format())
             threading.Thread(target=keep_files, args=(job,), daemon=True).start()
 

@@ -14,11 +14,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 from microrollers.app.live.lab import Lab
-from microrollers.app.live.worker import explain
 from microrollers.app.view import create_renderer
 
 from .bench import Bench
 from .desktop import Desktop, keep_files
+from .server import PageServer, is_loopback
 
 _PATIENCE = 3.0
 
@@ -36,14 +36,9 @@ def launch(begin: Callable[[Lab], Future[None]], serving: Serving) -> None:
     # The kernels re-take the GIL tens of times a step, and by default wait up to 5 ms each time.
     sys.setswitchinterval(0.0005)
     with ExitStack() as stack:
-        folder = Path(tempfile.mkdtemp(prefix="microrollers-"))
-        bench = Bench(folder)
+        bench = Bench(Path(tempfile.mkdtemp(prefix="microrollers-")))
         stack.callback(_shut_down, bench)
         desktop = stack.enter_context(Desktop(bench)) if serving.window else None
-        begin(bench.lab).add_done_callback(lambda started: _note_failure(bench.lab, started))
-
-        from .server import PageServer, is_loopback  # Panel loads while the kernels do.
-
         server = PageServer(bench, serving.host, serving.port, list(serving.origins))
         stack.callback(server.stop)
         stack.enter_context(_stopping_on_signals(bench))
@@ -52,15 +47,13 @@ def launch(begin: Callable[[Lab], Future[None]], serving: Serving) -> None:
             print("Anyone who can reach this machine can steer it: there is no login.", flush=True)
         if serving.browser:
             threading.Thread(target=webbrowser.open, args=(server.url,), daemon=True).start()
+
+        begun = begin(bench.lab)
+        begun.add_done_callback(lambda _: bench.drawing.stop() if begun.exception() else None)
         renderer = desktop.renderer if desktop else stack.enter_context(create_renderer())
-        bench.drawing.run(renderer, lambda: bench.lab.worker.playing)
-
-
-def _note_failure(lab: Lab, started: Future[None]) -> None:
-    """The page is up by now, and the user can choose another setup there."""
-    if error := started.exception():
-        lab.worker.error = explain(error)
-        print(f"microrollers: error: {lab.worker.error}", file=sys.stderr, flush=True)
+        bench.drawing.run(renderer, bench.lab.worker)
+        if begun.done():
+            begun.result()  # A setup that cannot start ends the command with its error.
 
 
 @contextmanager
@@ -95,13 +88,13 @@ def _shut_down(bench: Bench) -> None:
         job.cancelled = True
     for job in bench.exports.jobs.all:
         job.finished.wait(_PATIENCE)
-    worker, engine = bench.lab.worker, bench.lab.experiment.engine
+    worker = bench.lab.worker
     stopped = worker.stop(_PATIENCE)
     shutil.rmtree(bench.folder, ignore_errors=True)
     if stopped:
         return
-    if engine and engine.device == "cpu" and sys.exc_info()[0] is None:
-        # A compilation or a long step cannot be interrupted, and holds nothing that needs freeing.
+    if "pycuda" not in sys.modules and sys.exc_info()[0] is None:
+        # A compilation or a long step cannot be interrupted, and with no GPU it holds nothing.
         sys.stdout.flush()
         os._exit(0)
     print("Waiting for the worker to finish its step. Ctrl-C again quits at once.", flush=True)

@@ -51,7 +51,8 @@ PLOTS = {
     "power": Axes(
         "growth",
         "Spectral power",
-        "The spectrum integrated over the fingers' wavenumbers. It peaks at t*, dashed.",
+        "The spectrum integrated over the fingers' wavenumbers. It is greatest at t*, dashed. "
+        "While it still rises, t* is only a lower bound.",
         "t (s)",
         "∫|n̂|² dk",
     ),
@@ -86,7 +87,8 @@ PLOTS = {
 class Plot:
     """All of a figure's lines share one source, so an update is one message."""
 
-    def __init__(self, axes: Axes) -> None:
+    def __init__(self, name: str) -> None:
+        axes = PLOTS[name]
         self._logarithmic = axes.logarithmic
         scale = "log" if axes.logarithmic else "linear"
         self.figure = figure(
@@ -115,7 +117,7 @@ class Plot:
             # Heights span too few decades for Bokeh's own logarithmic ticks.
             self.figure.xaxis.update(ticker=_ONE_TWO_FIVE, major_label_policy=NoOverlap())
             self.figure.xaxis.formatter = CustomJSTickFormatter(code="return `${tick}`")
-        self._source = ColumnDataSource(self._columns([], dark=False))
+        self._source = ColumnDataSource(self._columns([], dark=False), name=f"{name}-lines")
         self.figure.multi_line(
             "x", "y", color="colour", line_dash="dash", line_width="width", source=self._source
         )

@@ -3,6 +3,7 @@
 import asyncio
 import errno
 import ipaddress
+import logging
 import socket
 import threading
 from concurrent.futures import Future
@@ -36,6 +37,8 @@ class PageServer:
 
     def __init__(self, bench: Bench, host: str, port: int | None, origins: list[str]) -> None:
         """With no `port`, take the usual one or the next that is free."""
+        # A tab left over from an earlier run is refused, which is not worth a line in the terminal.
+        logging.getLogger("tornado.access").setLevel(logging.ERROR)
         self._bench, self._host, self._origins = bench, host, origins
         started: Future[Server] = Future()
         self._thread = threading.Thread(

@@ -162,12 +162,10 @@ def _chart_fronts(charts: dict[str, Chart], setup: Setup, columns: Array, now: f
             charts[name].figures.append((label(values[present]), setup.noise))
     if power.any():
         peak = observables.characteristic_time(times, power)
-        # Until the power has clearly fallen again, its maximum is only the largest so far.
-        if times[0] < peak and power[-1] < 0.9 * power.max() and power.max() > 2 * power[0]:
-            _mark(charts["power"], peak, power, setup.noise)
-            charts["power"].figures.append((f"t* {peak:.1f} s", setup.noise))
-        else:
-            charts["power"].figures.append(("no peak yet", setup.noise))
+        # A maximum near the end is only the largest power so far.
+        relation = "=" if peak < 0.9 * times[-1] else "≥"
+        _mark(charts["power"], peak, power, setup.noise)
+        charts["power"].figures.append((f"t* {relation} {peak:.1f} s", setup.noise))
 
 
 def _slope(times: Array, values: Array) -> Array:

@@ -87,7 +87,9 @@ class Experiment:
             return
         for simulation in self._open():
             simulation.update(**changes)
-        self.history = self.past.amended(self._frame(), {n: getattr(after, n) for n in changes})
+        # Not `changes` itself: setting h_g also clears a weight.
+        values = {name: value for name, value in after if value != getattr(before, name)}
+        self.history = self.past.amended(self._frame(), values)
 
     def fork(self) -> None:
         """Split the present state into a Brownian and a deterministic twin."""

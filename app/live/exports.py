@@ -4,12 +4,10 @@ import re
 import shutil
 from collections.abc import Iterable
 from pathlib import Path
-from typing import NamedTuple
 from zipfile import ZIP_DEFLATED, ZipFile
 
-from microrollers.app.export import Movie, save_figure, save_still, write_plot_data
-from microrollers.app.view import Camera, Scene, run_name
-from microrollers.app.view.camera import Size
+from microrollers.app.export import save_figure, write_plot_data
+from microrollers.app.view import run_name
 from microrollers.kernels import InputError
 from microrollers.sim.files import setup_to_toml, write_positions
 
@@ -19,20 +17,10 @@ from .lab import Lab
 from .recorder import Recorder
 from .render_loop import RenderLoop
 from .saved import save_history
+from .shot import FPS, Format, Shot
 from .viewer import Viewer
 
-FPS = 30
 _LONGEST_MOVIE = 3600
-
-
-class Format(NamedTuple):
-    """How stills and movies are made."""
-
-    size: Size = (1280, 720)
-    plots: bool = False
-    movie: str = "mp4"
-    speed: float = 1.0
-    """Simulated seconds per second of movie."""
 
 
 class Exports:
@@ -51,7 +39,7 @@ class Exports:
     def snapshot(self, viewer: Viewer, form: Format) -> Job:
         """The picture, the positions and the setup in one archive."""
         frame, setup = self._frame(), self._lab.setup
-        draw = _Shot(self._lab, viewer, self._drawing, form)
+        draw = Shot(self._lab, viewer, self._drawing, form)
         stem = self._stem(frame)
 
         def work(job: Job) -> list[Path]:
@@ -67,7 +55,7 @@ class Exports:
 
     def still(self, viewer: Viewer, form: Format) -> Job:
         frame = self._frame()
-        draw, name = _Shot(self._lab, viewer, self._drawing, form), f"{self._stem(frame)}.png"
+        draw, name = Shot(self._lab, viewer, self._drawing, form), f"{self._stem(frame)}.png"
         return self.jobs.start("Still", lambda job: [draw.still(frame, job.folder / name)])
 
     def positions(self, kind: str) -> Job:
@@ -124,7 +112,7 @@ class Exports:
             )
         if (last - first) / form.speed > _LONGEST_MOVIE:
             raise InputError("That movie would last over an hour. Raise its speed.")
-        draw, name = _Shot(self._lab, viewer, self._drawing, form), self._movie_name(form)
+        draw, name = Shot(self._lab, viewer, self._drawing, form), self._movie_name(form)
 
         def frames(job: Job) -> Iterable[Frame]:
             for frame in evenly_spaced(history.between(first, last), form.speed / FPS):
@@ -137,13 +125,18 @@ class Exports:
         """Film every step from now until `stop_recording`."""
         if job := self.recording:
             return job
-        recorder = self._lab.worker.tap = Recorder(self._lab.experiment)
-        draw, name = _Shot(self._lab, viewer, self._drawing, form), self._movie_name(form)
+        recorder = Recorder(self._lab.experiment, from_present=self._lab.playhead is None)
+        self._lab.worker.tap = recorder
+        draw, name = Shot(self._lab, viewer, self._drawing, form), self._movie_name(form)
+
+        def frames(job: Job) -> Iterable[Frame]:
+            for frame in evenly_spaced(recorder, form.speed / FPS):
+                job.advance()
+                yield frame
 
         def work(job: Job) -> list[Path]:
             try:
-                frames = evenly_spaced(recorder, form.speed / FPS)
-                return [draw.movie(frames, job.folder / name, steered=True)]
+                return [draw.movie(frames(job), job.folder / name, steered=True)]
             finally:
                 recorder.stop()
 
@@ -168,43 +161,6 @@ class Exports:
 
     def _movie_name(self, form: Format) -> str:
         return f"{self._stem()}.{form.movie}"
-
-
-class _Shot:
-    """A viewer's look and camera as they were when the export was asked for."""
-
-    def __init__(self, lab: Lab, viewer: Viewer, drawing: RenderLoop, form: Format) -> None:
-        self._lab, self._viewer, self._drawing, self._form = lab, viewer, drawing, form
-        self._look, self._camera = viewer.look, viewer.camera
-
-    def still(self, frame: Frame, path: Path) -> Path:
-        form, camera = self._form, self._camera or Camera.fit(self._scene(frame))
-        scene = self._scene(frame, camera)
-        self._drawing.call(lambda r: save_still(path, r, scene, camera, form.size, form.plots))
-        return path
-
-    def movie(self, frames: Iterable[Frame], path: Path, *, steered: bool = False) -> Path:
-        """With `steered`, the movie goes on taking up what the user does to the view."""
-        viewer, camera, gestures = self._viewer, self._camera, self._viewer.gestures_made
-        with Movie(path, self._form.size, FPS, self._form.plots) as movie:
-            for frame in frames:
-                if steered:
-                    self._look = viewer.look
-                    if gestures != viewer.gestures_made:
-                        camera, gestures = viewer.camera, viewer.gestures_made
-                scene = self._scene(frame)
-                # The camera starts on the front, wherever the viewer last left it.
-                camera = (camera or Camera.fit(scene)).follow(
-                    scene, 1 / FPS if movie.frames else 60
-                )
-                self._add(movie, self._scene(frame, camera) if self._look.flow else scene, camera)
-        return path
-
-    def _add(self, movie: Movie, scene: Scene, camera: Camera) -> None:
-        movie.add(self._drawing.call(lambda r: r.render(scene, camera, movie.view_size)), scene)
-
-    def _scene(self, frame: Frame, camera: Camera | None = None) -> Scene:
-        return self._look.scene(frame, self._lab.experiment.past, camera)
 
 
 def _names(frame: Frame, stem: str) -> list[str]:

@@ -27,11 +27,11 @@ class Job:
     cancelled: bool = False
     finished: threading.Event = field(default_factory=threading.Event)
 
-    def advance(self, done: float, total: float) -> None:
+    def advance(self, done: float = 0, total: float = 0) -> None:
         """Note the progress. This is also where a cancelled job ends."""
         if self.cancelled:
             raise CancelledError
-        self.progress = done / total
+        self.progress = done / total if total else None
 
 
 class Jobs:

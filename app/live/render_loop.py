@@ -6,17 +6,20 @@ import time
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import CancelledError, Future
+from dataclasses import dataclass
 from typing import Any, Protocol, TypeVar
 
 from microrollers.app.view import Renderer
 
+from .worker import Worker
+
 T = TypeVar("T")
 
-DRAWING_SHARE = 0.16
-"""The part of the time that live pictures may take while the simulation wants the CPU."""
-_SHORTEST_FRAME = 1 / 40
-_LONGEST_REST = 0.7
-_IDLE_WAIT = 0.25
+_SHARE = 0.11
+"""Of the process's CPU time, what this thread may take while the simulation runs. Software GL
+spends about half as much again on threads of its own."""
+_SHORTEST_FRAME, _LONGEST_REST = 1 / 40, 0.7
+_TICK, _IDLE_TICK = 0.03, 0.25
 
 
 class Screen(Protocol):
@@ -28,30 +31,38 @@ class Screen(Protocol):
 
     @property
     def handled(self) -> bool:
-        """Whether the user has just done something to it, and so waits for the answer."""
+        """Whether the user may be waiting for it, so that it must not be kept waiting."""
 
     def draw(self, renderer: Renderer) -> bool:
         """Draw if anything has changed, and say whether it did."""
+
+
+@dataclass
+class _Turn:
+    """A screen draws again between two times, as soon as the simulation has had its due."""
+
+    earliest: float = 0.0
+    latest: float = 0.0
+    effort: float = 0.0
 
 
 class RenderLoop:
     """Draws for the screens that are watching, and runs other threads' jobs in between."""
 
     def __init__(self) -> None:
-        self._screens: list[Screen] = []
         self.renderer_name = ""
         self.advice = ""
         self.drawing_since = math.inf
+        self._screens: dict[Screen, _Turn] = {}
         self._jobs: deque[tuple[Callable[[Renderer], Any], Future[Any]]] = deque()
         self._woken = threading.Event()
         self._stopping = False
-        self._rested = 0.0
 
     def add(self, screen: Screen) -> None:
-        self._screens.append(screen)
+        self._screens[screen] = _Turn()
 
     def remove(self, screen: Screen) -> None:
-        self._screens.remove(screen)
+        del self._screens[screen]
 
     def wake(self) -> None:
         """Say that there may be something new to draw."""
@@ -64,7 +75,7 @@ class RenderLoop:
         self.wake()
         while not self._stopping:
             try:
-                return future.result(_IDLE_WAIT)
+                return future.result(_IDLE_TICK)
             except TimeoutError:
                 continue
         raise CancelledError
@@ -73,27 +84,32 @@ class RenderLoop:
         self._stopping = True
         self.wake()
 
-    def run(self, renderer: Renderer, simulating: Callable[[], bool]) -> None:
-        """Serve until `stop`. While `simulating()`, drawing keeps to its share of the time."""
+    def run(self, renderer: Renderer, worker: Worker) -> None:
+        """Serve until `stop`."""
         self.renderer_name, self.advice = renderer.name, renderer.advice
         while not self._stopping:
             self._woken.clear()
-            began = time.monotonic()
-            watching = [screen for screen in self._screens.copy() if screen.watching]
-            due = [screen for screen in watching if screen.handled or began >= self._rested]
-            self.drawing_since = began
-            drawn = sum(screen.draw(renderer) for screen in due)
-            self.drawing_since = math.inf
-            if drawn:
-                cost = time.monotonic() - began
-                rest = min(cost / DRAWING_SHARE, cost + _LONGEST_REST) if simulating() else 0.0
-                self._rested = began + max(rest, _SHORTEST_FRAME)
+            watching = {s: turn for s, turn in self._screens.copy().items() if s.watching}
+            for screen, turn in watching.items():
+                if screen.handled or _is_due(turn, worker):
+                    self._draw(screen, turn, renderer, worker, _SHARE / len(watching))
             if self._jobs:
                 self._run_job(renderer)
-            elif watching:
-                self._woken.wait(max(self._rested - time.monotonic(), 0 if drawn else 0.03))
-            else:
-                self._woken.wait(_IDLE_WAIT)
+                continue
+            now = time.monotonic()
+            waits = [turn.earliest - now for turn in watching.values() if turn.earliest > now]
+            self._woken.wait(min(waits, default=_TICK if watching else _IDLE_TICK))
+
+    def _draw(
+        self, screen: Screen, turn: _Turn, renderer: Renderer, worker: Worker, share: float
+    ) -> None:
+        began, used, effort = time.monotonic(), time.thread_time(), _effort(worker)
+        self.drawing_since = began
+        if screen.draw(renderer):
+            turn.earliest, turn.latest = began + _SHORTEST_FRAME, time.monotonic() + _LONGEST_REST
+            turn.effort = effort + (time.thread_time() - used) / share
+            self.wake()
+        self.drawing_since = math.inf
 
     def _run_job(self, renderer: Renderer) -> None:
         job, future = self._jobs.popleft()
@@ -101,3 +117,14 @@ class RenderLoop:
             future.set_result(job(renderer))
         except Exception as error:
             future.set_exception(error)
+
+
+def _is_due(turn: _Turn, worker: Worker) -> bool:
+    now = time.monotonic()
+    paid = not worker.playing or now >= turn.latest or _effort(worker) >= turn.effort
+    return now >= turn.earliest and paid
+
+
+def _effort(worker: Worker) -> float:
+    """CPU seconds used, and those that a worker held back by its pace has left unused."""
+    return time.process_time() + 2 * worker.rested

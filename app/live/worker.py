@@ -47,6 +47,8 @@ class Worker:
         """The most simulated seconds to run per second."""
         self.error = ""
         """Why the last step failed."""
+        self.rested = 0.0
+        """Seconds in all that the pace has held the steps back."""
         self.tap: Tap | None = None
         self._on_change = on_change
         self._commands: SimpleQueue[tuple[Callable[[], None], Future[None]]] = SimpleQueue()
@@ -136,3 +138,4 @@ class Worker:
         # Make up for a short delay, but not for a pause; and never rest for over a second.
         rest = min(self.experiment.head.setup.dt / self.pace, 1.0)
         self._next_step = max(self._next_step, began - 0.05) + rest
+        self.rested += max(self._next_step - time.monotonic(), 0.0)

@@ -1,5 +1,6 @@
 """The dashboard as a user meets it: the real command in a process, and a page in Chromium."""
 
+import base64
 import os
 import re
 import shutil
@@ -7,20 +8,17 @@ import signal
 import subprocess
 import sys
 import tempfile
-import time
 from contextlib import contextmanager
 from pathlib import Path
 
+from support.runs import wait_until
+
 PATIENCE = 240  # seconds; the first step may have to compile the kernels
 
-
-def until(condition, what="a condition", timeout=PATIENCE):
-    """Wait for `condition()` to be true, and return it."""
-    deadline = time.monotonic() + timeout
-    while not (result := condition()):
-        assert time.monotonic() < deadline, f"timed out waiting for {what}"
-        time.sleep(0.02)
-    return result
+_PLOTTED = """(name) => {
+  const data = window.Bokeh?.documents[0]?.get_model_by_name(`${name}-lines`).data;
+  return {colour: data?.colour ?? [], y: data?.y.map((line) => [...line]) ?? []};
+}"""
 
 
 class Server:
@@ -46,7 +44,7 @@ class Server:
     @property
     def url(self):
         pattern = re.compile(r"dashboard is at (\S+)")
-        until(lambda: pattern.search(self.log) or self.process.poll() is not None, "the server")
+        wait_until(lambda: pattern.search(self.log) or self.process.poll() is not None)
         assert pattern.search(self.log), self.log
         return pattern.search(self.log)[1]
 
@@ -114,6 +112,14 @@ class Tab:
     def pictures(self):
         return int(self.page.get_attribute("#view", "data-picture"))
 
+    def picture(self):
+        """The view as the bytes of a PNG."""
+        return base64.b64decode(self.page.evaluate("view.toDataURL()").partition(",")[2])
+
+    def plotted(self, name):
+        """The columns that the browser's copy of a plot holds, one entry for each line."""
+        return self.page.evaluate(_PLOTTED, name)
+
     def button(self, name):
         return self.page.get_by_role("button", name=name, exact=True)
 
@@ -132,12 +138,25 @@ class Tab:
         """Play for at least so many steps, and pause."""
         goal = self.step + steps
         self.button("Play").click()
-        until(lambda: self.step >= goal, f"step {goal}")
+        wait_until(lambda: self.step >= goal)
         self.pause()
 
     def pause(self):
         self.button("Pause").click()
-        until(lambda: self.line("rate") == "paused", "a pause")
+        wait_until(lambda: self.line("rate") == "paused")
+
+    def take_steps(self, count):
+        goal = self.step + count
+        for _ in range(count):
+            self.button("Step").click()
+        wait_until(lambda: self.step == goal)
+
+    def upload(self, *paths):
+        """Open files, and return what the page says to that."""
+        for dismiss in self.button("Dismiss").all()[::-1]:
+            dismiss.click()
+        self.page.set_input_files("#files", paths)
+        return self.text("#notices .message span")
 
     def download(self, button, folder):
         with self.page.expect_download() as download:

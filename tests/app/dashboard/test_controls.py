@@ -1,0 +1,50 @@
+import json
+import math
+
+import pytest
+
+from microrollers.app.dashboard.controls import fields, omega_for, settings, typed_value
+from microrollers.kernels import InputError
+from microrollers.sim import Setup
+from microrollers.sim.presets import load_preset, preset_names
+
+
+def test_bounds_choices_and_help_come_from_the_setup():
+    described = fields()
+    assert (described["particles"].low, described["particles"].whole) == (1, True)
+    assert described["precision"].choices == ["single", "double"]
+    assert all(f.help == Setup.model_fields[f.name].description for f in described.values())
+
+
+@pytest.mark.parametrize("name", fields())
+def test_what_a_field_shows_can_be_typed_back(name):
+    setup = Setup(periodic=(40, 80), omega=(1, -2.5, 0), weight=0.01, area_fraction=0.3)
+    shown = settings(setup)["fields"][name]
+    assert getattr(setup.replace(**{name: typed_value(name, shown)}), name) == getattr(setup, name)
+
+
+def test_the_page_cannot_name_a_file_on_the_server():
+    with pytest.raises(InputError, match="cannot be set"):
+        typed_value("positions_file", "start.csv")
+
+
+@pytest.mark.parametrize(("heading", "axis"), [(0, (0, 1)), (90, (-1, 0)), (180, (0, -1))])
+def test_the_spin_lies_across_the_direction_of_travel(heading, axis):
+    omega = omega_for(Setup(omega=(0, 1, 7)), 10, heading)
+    assert omega == (20 * math.pi * axis[0], 20 * math.pi * axis[1], 7)
+    assert settings(Setup(omega=omega))["sliders"]["heading"]["value"] % 360 == heading
+
+
+ODD = [Setup(kT=0, weight=0), Setup(omega=1e4, dt=3, gravitational_height=50), Setup(radius=500)]
+
+
+@pytest.mark.parametrize("setup", [*map(load_preset, preset_names()), *ODD])
+def test_every_slider_holds_its_value(setup):
+    shown = json.loads(json.dumps(settings(setup), allow_nan=False))
+    for slider in shown["sliders"].values():
+        assert slider["min"] <= (slider["value"] or slider["min"]) <= slider["max"]
+        assert 0 < slider["step"] < slider["max"] - slider["min"]
+
+
+def test_the_step_is_too_large_only_well_above_the_papers():
+    assert [settings(Setup(dt=dt))["step_too_large"] for dt in (0.016, 0.032)] == [False, True]

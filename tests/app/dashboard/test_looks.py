@@ -1,0 +1,102 @@
+"""The view and the layout, in a real browser."""
+
+import io
+
+import numpy as np
+import pytest
+from PIL import Image
+
+from support.runs import wait_until
+from support.scenes import coloured
+
+pytestmark = pytest.mark.browser
+
+CONTROLS = "#page :is(button, input, select, summary, canvas#view)"
+
+
+def pixels(tab):
+    return Image.open(io.BytesIO(tab.picture())).convert("RGB")
+
+
+def changes_the_picture(tab, act):
+    before = tab.picture()
+    act()
+    return wait_until(lambda: tab.picture() != before)
+
+
+def test_the_camera_and_the_colours_answer_the_mouse(tab):
+    mouse, follow = tab.page.mouse, tab.button("Follow")
+    tab.take_steps(2)
+    tab.unfold("View")
+
+    def drag():
+        mouse.move(800, 300)
+        mouse.down()
+        mouse.move(860, 330, steps=3)
+        mouse.up()
+
+    assert follow.get_attribute("aria-pressed") == "true"
+    assert changes_the_picture(tab, drag)
+    wait_until(lambda: follow.get_attribute("aria-pressed") == "false")
+    area = coloured(pixels(tab)).sum()
+    mouse.wheel(0, 400)
+    wait_until(lambda: coloured(pixels(tab)).sum() < area / 2)
+    for act in (
+        tab.button("3D").click,
+        drag,
+        lambda: tab.page.get_by_label("Colour by").select_option("speed"),
+        tab.button("Side").click,
+        tab.page.get_by_role("switch", name="Fluid flow").click,
+    ):
+        assert changes_the_picture(tab, act)
+    tab.button("Dark theme").click()
+    wait_until(lambda: np.median(pixels(tab)) < 60)
+
+
+def test_a_click_on_a_roller_shows_its_values(tab):
+    tab.button("Top").click()
+    box = tab.page.locator("#view").bounding_box()
+
+    def click_a_roller():
+        rows, columns = np.nonzero(coloured(pixels(tab))[:-80])
+        middle = len(rows) // 2
+        tab.page.mouse.click(box["x"] + columns[middle], box["y"] + rows[middle])
+        return tab.page.is_visible("#particle")
+
+    wait_until(click_a_roller)
+    assert "Roller" in tab.text("#particle")
+    tab.page.keyboard.press("Escape")
+    tab.page.wait_for_selector("#particle", state="hidden")
+
+
+def test_the_first_screen_fits_and_the_view_is_its_largest_part(tab):
+    for width, height in [(1440, 900), (1920, 1080), (1024, 768)]:
+        tab.page.set_viewport_size({"width": width, "height": height})
+        for part in ("html", "aside"):
+            overflow = "e => [e.scrollWidth - e.clientWidth, e.scrollHeight - e.clientHeight]"
+            assert tab.page.locator(part).evaluate(overflow) == [0, 0]
+        parts = ["#view", "aside", "#plots", "#plot-heights", "#plot-density", "#plot-spectrum"]
+        boxes = [tab.page.locator(part).bounding_box() for part in parts]
+        assert all(b["x"] + b["width"] <= width and b["y"] + b["height"] <= height for b in boxes)
+        areas = [box["width"] * box["height"] for box in boxes]
+        assert areas[0] == max(areas) > min(areas) > 30_000
+
+
+def test_every_control_is_named_explained_and_reached_by_the_tab_key(tab):
+    tab.page.locator("details").evaluate_all("folds => folds.forEach(fold => fold.open = true)")
+    controls = tab.page.locator(CONTROLS)
+    unnamed = """all => all.filter(e => !(
+        e.ariaLabel || e.labels?.[0]?.innerText || e.matches('button, summary') && e.textContent
+    )).map(e => e.outerHTML)"""
+    assert controls.evaluate_all(unnamed) == []
+    unexplained = """all => all.filter(e => !e.matches('summary, canvas, [role=tab], [hidden]')
+        && !e.closest('[data-tip]')).map(e => e.outerHTML)"""
+    assert controls.evaluate_all(unexplained) == []
+
+    tab.page.evaluate("addEventListener('focusin', event => event.target.reached = true)")
+    for _ in range(controls.count() + 12):
+        tab.page.keyboard.press("Tab")
+    missed = "all => all.filter(e => e.checkVisibility() && !e.reached).map(e => e.outerHTML)"
+    assert controls.evaluate_all(missed) == []
+    tab.button("Reset").hover()
+    tab.page.wait_for_selector("#tip:has-text('t = 0')")

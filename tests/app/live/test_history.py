@@ -1,0 +1,84 @@
+import itertools
+
+import numpy as np
+import pytest
+
+from microrollers.app.live.frames import Frame, Track, evenly_spaced
+from microrollers.app.live.history import History
+from microrollers.sim import Setup, State
+
+SETUP = Setup(particles=10)
+START = np.zeros((10, 3))
+
+
+def frame(step, time=None, start=START, twins=False):
+    """Every coordinate equals the time, so that an interpolation can be read off."""
+    time = float(step) if time is None else time
+    state = State(np.full((10, 3), time), time, step)
+    noises = (True, False) if twins else (True,)
+    return Frame(tuple(Track(SETUP.replace(noise=noise), state) for noise in noises), start)
+
+
+def history_of(steps, **options):
+    history = History((frame(0),), **options)
+    for step in range(1, steps + 1):
+        history = history.extended(frame(step))
+    return history
+
+
+def test_a_full_history_keeps_to_its_budget_and_still_spans_the_run():
+    budget = 100 * frame(0).nbytes
+    history = history_of(3000, budget=budget)
+    times = [f.time for f in history.frames]
+    assert 0.9 * budget <= sum(f.nbytes for f in history.frames) <= budget
+    assert (times[0], times[-1]) == (0, 3000)
+    gaps = np.diff(times)
+    assert 0 < gaps.min() <= gaps.max() < 3 * gaps.mean()
+    assert gaps[-20:].mean() < gaps[:20].mean()
+
+
+def test_twins_count_double_against_the_budget():
+    history = history_of(200, budget=100 * frame(0).nbytes).extended(frame(201, twins=True))
+    assert len(history.frames) <= 50
+
+
+def test_moments_between_frames_are_interpolated_and_the_nearest_is_stored():
+    history = history_of(4)
+    assert history.at(1.25).tracks[0].state.positions == pytest.approx(1.25)
+    assert history.nearest(1.25) is history.frames[1]
+    assert history.nearest(1.75) is history.frames[2]
+    assert history.at(-1) is history.frames[0]
+    assert history.at(9) is history.head is history.after(history.head)
+    assert [f.time for f in history.between(0.5, 2.5)] == [0.5, 1, 2, 2.5]
+
+
+def test_changes_at_one_step_share_a_mark_and_go_with_the_future():
+    assert not history_of(0).amended(frame(0), {"dt": 1}).marks
+    history = history_of(2).amended(frame(2), {"dt": 1}).amended(frame(2), {"dt": 2, "kT": 3})
+    assert [(mark.step, mark.values) for mark in history.marks] == [(2, {"dt": 2, "kT": 3})]
+    history = history.extended(frame(3))
+    assert history.until(history.frames[2]).marks == history.marks
+    cut = history.until(history.frames[1])
+    assert ([f.step for f in cut.frames], cut.marks) == ([0, 1], ())
+
+
+def test_one_twin_sees_the_fork_as_a_change_of_noise():
+    history = history_of(1).amended(frame(1, twins=True), {}, fork=True)
+    alone = history.extended(frame(2, twins=True)).of_twin(1)
+    assert [f.setup.noise for f in alone.frames] == [True, False, False]
+    assert not any(f.twins for f in alone.frames)
+    assert [(mark.values, mark.fork) for mark in alone.marks] == [({"noise": False}, False)]
+
+
+def test_movie_frames_are_evenly_spaced_whatever_the_time_step():
+    times = itertools.accumulate([0.016] * 20 + [0.1] * 3 + [0.003] * 60, initial=0.0)
+    spaced = list(evenly_spaced((frame(*pair) for pair in enumerate(times)), 0.04))
+    expected = 0.04 * np.arange(21)
+    assert [f.time for f in spaced] == pytest.approx(expected)
+    assert [f.tracks[0].state.positions[0, 0] for f in spaced] == pytest.approx(expected)
+
+
+def test_a_movie_cuts_at_a_rewind_or_a_reset_and_does_not_blend_across_it():
+    other = START.copy()
+    frames = [frame(0), frame(4), frame(1), frame(3), frame(5, start=other), frame(7, start=other)]
+    assert [f.time for f in evenly_spaced(frames, 2)] == [0, 2, 4, 1, 3, 5, 7]
