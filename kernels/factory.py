@@ -1,8 +1,12 @@
 """Choosing a back end."""
 
 from .cpu.mobility import CpuMobility
+from .cuda.mobility import CudaMobility
+from .cuda.self_check import self_check
 from .errors import DeviceError
 from .interface import Device, Method, Mobility, Options, Precision, check_choice
+
+_objections: dict[Precision, str] = {}
 
 
 def create_mobility(
@@ -18,10 +22,31 @@ def create_mobility(
     """The mobility of spheres of one `radius` above a no-slip wall at z = 0.
 
     `periodic` holds the pseudo-periodic lengths in x and y, with 0 for open. `tolerance` bounds
-    the relative L2 error of a tree product.
+    the relative L2 error of a tree product. `device="auto"` takes a GPU that passes a short
+    self-check, or else the CPU, with the reason in the mobility's `note`.
     """
     options = Options(radius, viscosity, periodic, method, precision, tolerance)
     check_choice("device", device, Device)
-    if device == "cuda":
-        raise DeviceError("This build has no GPU back end. Use device='cpu'.")
-    return CpuMobility(options)
+    if device == "cpu":
+        return CpuMobility(options)
+    try:
+        _require_gpu(precision, ask_again=device == "cuda")
+        return CudaMobility(options)
+    except DeviceError as error:
+        if device == "cuda":
+            raise
+        mobility = CpuMobility(options)
+        mobility.note = str(error)
+        return mobility
+
+
+def _require_gpu(precision: Precision, ask_again: bool) -> None:
+    """Run the self-check once in a process. A card that failed may only have been full."""
+    if precision not in _objections or (ask_again and _objections[precision]):
+        try:
+            self_check(precision)
+            _objections[precision] = ""
+        except DeviceError as error:
+            _objections[precision] = str(error)
+    if _objections[precision]:
+        raise DeviceError(_objections[precision])

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 import pytest
 
 from microrollers.kernels import create_mobility
+from microrollers.kernels.cuda.card import Card, NoCard
+from support.stand_in import has_real_driver, plugged_in
 
 TREE_TOLERANCE = 1e-4
 
@@ -35,9 +37,38 @@ class Solver:
         return TREE_TOLERANCE if self.method == "tree" else self.rounding
 
 
-@pytest.fixture(params=["cpu"])
+@pytest.fixture
+def stand_in():
+    """An emulated card, which must see no fault and be left with nothing allocated."""
+    with plugged_in() as driver:
+        yield driver
+
+
+@pytest.fixture
+def real_card():
+    if not has_real_driver():
+        pytest.skip("there is no NVIDIA driver")
+    try:
+        Card("single").close()
+    except NoCard as error:
+        pytest.skip(str(error))
+
+
+CARDS = ["stand_in", pytest.param("real_card", marks=pytest.mark.gpu)]
+
+
+@pytest.fixture(params=CARDS)
+def card(request):
+    """Makes device="cuda" work, in each of the two ways."""
+    request.getfixturevalue(request.param)
+
+
+@pytest.fixture(params=["cpu", *CARDS])
 def device(request):
-    return request.param
+    if request.param == "cpu":
+        return "cpu"
+    request.getfixturevalue(request.param)
+    return "cuda"
 
 
 @pytest.fixture(

@@ -1,0 +1,171 @@
+"""Check what this machine offers, time a few steps, and say how to fix what is missing.
+
+examples:
+  microrollers doctor
+  microrollers doctor paper-1.5 --set method=direct     time that setup on each device
+
+exit codes: 0 usable (a GPU and OpenGL are optional), 1 something is broken, 2 bad input
+"""
+
+import argparse
+import importlib.util
+import os
+import platform
+import shutil
+import textwrap
+import time
+from collections.abc import Iterator
+from importlib.metadata import version
+from pathlib import Path
+from tempfile import TemporaryDirectory, TemporaryFile
+from typing import Literal, NamedTuple
+
+import numpy as np
+import psutil
+from PIL import Image
+
+from microrollers.app.cli.options import add_setup_arguments, setup_from
+from microrollers.app.view import Pane, Scene, create_renderer
+from microrollers.kernels import DeviceError, MicrorollersError
+from microrollers.kernels.cuda.card import NoCard
+from microrollers.kernels.cuda.compiler import find_nvcc
+from microrollers.kernels.cuda.self_check import self_check
+from microrollers.kernels.jit import cache_folder
+from microrollers.kernels.threads import thread_count
+from microrollers.sim import Setup, Simulation
+
+_TIMED_SECONDS = 1.0
+
+
+class Finding(NamedTuple):
+    topic: str
+    verdict: Literal["ok", "note", "FAIL"]
+    text: str
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_setup_arguments(parser, default="fingering")
+
+
+def run(args: argparse.Namespace) -> int:
+    setup = setup_from(args)
+    print(
+        f"microrollers {version('microrollers')}, Python {platform.python_version()}, "
+        f"Numba {version('numba')}, {platform.system()} {platform.machine()}\n"
+        "The first run compiles the kernels, which can take a minute.\n",
+        flush=True,
+    )
+    failed = []
+    for topic, verdict, text in _findings(setup):
+        label = f"{verdict:<6}{topic:<11}"
+        lines = textwrap.wrap(text, 83, break_long_words=False, break_on_hyphens=False)
+        print(label + f"\n{' ' * len(label)}".join(lines), flush=True)
+        if verdict == "FAIL":
+            failed.append(topic)
+    print(f"\nNeeds attention: {', '.join(failed)}." if failed else "\nReady to run.")
+    return 1 if failed else 0
+
+
+def _findings(setup: Setup) -> Iterator[Finding]:
+    yield from (check() for check in (_threads, _cache, _opengl, _encoder))
+    yield (gpu := _gpu(setup))
+    yield _timing(setup, "cpu")
+    if gpu.verdict == "ok":
+        yield _timing(setup, "cuda")
+
+
+def _threads() -> Finding:
+    text = (
+        f"{thread_count()} for the CPU kernels, on {psutil.cpu_count()} logical cores, with "
+        f"{psutil.virtual_memory().available / 1e9:.1f} GB of memory free."
+    )
+    if (chosen := os.environ.get("NUMBA_NUM_THREADS")) and thread_count() != psutil.cpu_count():
+        text += f" NUMBA_NUM_THREADS is {chosen}: unset it to use one thread on each core."
+        return Finding("Threads", "note", text)
+    return Finding("Threads", "ok", text)
+
+
+def _cache() -> Finding:
+    folder = cache_folder()
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        TemporaryFile(dir=folder).close()
+    except OSError as error:
+        advice = "Set MICROROLLERS_CACHE to a folder in which compiled kernels can be kept."
+        return Finding("Cache", "note", f"{folder} cannot be written ({error.strerror}). {advice}")
+    return Finding("Cache", "ok", f"Compiled kernels are kept in {folder}")
+
+
+def _opengl() -> Finding:
+    with create_renderer() as renderer:
+        if renderer.advice:
+            return Finding("View", "note", renderer.advice)
+        return Finding("View", "ok", f"Drawn by {renderer.name}.")
+
+
+def _encoder() -> Finding:
+    """Write a movie as the record button does, and read it back."""
+    try:
+        import av
+
+        from microrollers.app.export import Movie
+
+        scene = Scene((Pane(Setup(particles=1), np.ones((1, 3)), 0.0),))
+        with TemporaryDirectory() as folder:
+            path = Path(folder) / "probe.mp4"
+            with Movie(path, (320, 240)) as movie:
+                movie.add(Image.new("RGB", movie.view_size), scene)
+            with av.open(path) as container:
+                next(container.decode(video=0))
+    except Exception as error:  # A broken FFmpeg fails in any way it likes.
+        advice = "Reinstall PyAV from its wheel: pip install --force-reinstall --only-binary av av"
+        return Finding("Encoder", "FAIL", f"No H.264 movie could be made ({error!r}). {advice}")
+    return Finding("Encoder", "ok", f"PyAV {av.__version__} writes and reads H.264.")
+
+
+def _gpu(setup: Setup) -> Finding:
+    try:
+        name, error = self_check(setup.precision)
+    except NoCard as absence:
+        if not shutil.which("nvidia-smi"):
+            text = "No NVIDIA driver was found (no nvidia-smi), so the CPU is used."
+            return Finding("GPU", "note", f"{text} {absence}")
+        return Finding("GPU", "note", f"The CPU is used. {absence} {_how_to_build()}")
+    except DeviceError as failure:
+        return Finding("GPU", "FAIL", f"{failure} Until then, device=auto uses the CPU.")
+    return Finding(
+        "GPU",
+        "ok",
+        f"{name} passed the self-check: in {setup.precision} precision it is within {error:.1e} of "
+        "the CPU. device=auto uses it.",
+    )
+
+
+def _how_to_build() -> str:
+    if importlib.util.find_spec("pycuda"):
+        return ""
+    try:
+        folder = Path(find_nvcc()).parent
+    except DeviceError as error:
+        return str(error)
+    return f"The driver and nvcc are there: with {folder} on PATH, run `pip install pycuda`."
+
+
+def _timing(setup: Setup, device: str) -> Finding:
+    topic = "CPU speed" if device == "cpu" else "GPU speed"
+    try:
+        with Simulation(setup.replace(device=device)) as simulation:
+            simulation.step(1)  # Compiles.
+            steps, began = 0, time.perf_counter()
+            while (elapsed := time.perf_counter() - began) < _TIMED_SECONDS or not steps:
+                simulation.step(1)
+                steps += 1
+    except MicrorollersError as error:
+        return Finding(topic, "FAIL", str(error))
+    kind = "Brownian" if setup.noise else "deterministic"
+    return Finding(
+        topic,
+        "ok",
+        f"{steps / elapsed:,.2f} {kind} steps a second with N = {len(simulation.positions):,} "
+        f"({simulation.mobility.method}, {setup.precision} precision).",
+    )

@@ -1,0 +1,120 @@
+// The pair loop of both methods.
+//
+// A block owns one row tile. Its threads form SLICES groups of TILE, one thread for each of the
+// row's points. The groups take the row's column tiles in turn, through shared memory, and their
+// sums are added at the end.
+#pragma once
+
+#include "pair.cuh"
+
+constexpr int SLICES = THREADS / TILE;
+
+// The components of `Layout.points`, followed in shared memory by the loads. Their number is odd,
+// which puts the two tiles that a warp reads in different banks.
+enum { COARSE = 0, FINE = 3, HEIGHT = 6, POINT = 7, FORCE = 7, TORQUE = 10, SOURCE = 13 };
+enum Mode { FORCES, FORCES_AND_TORQUES, SPIN };
+
+// Consecutive column tiles, seen in one image: a row of `Schedule.runs`.
+struct Run {
+  int first, count, image;
+};
+
+struct Image {
+  int nx, ny;
+  bool clipped;
+};
+
+struct Period {
+  real coarse, fine;
+};
+
+INLINE Image decode(int image) { return {image / 5 % 5 - 2, image % 5 - 2, image >= 25}; }
+
+// The rule for clipped blocks that `Layout.blocks` states, along one axis.
+INLINE bool in_window(int n, real coarse, real fine, Period period) {
+  real sign = n == 1 || n == -2 ? 1 : -1;
+  real excess =
+      (sign * coarse - real(0.5) * period.coarse) + (sign * fine - real(0.5) * period.fine);
+  return n == 0 || (excess > 0) == (n == 2 || n == -2);
+}
+
+// What the first `count` points of a staged tile give to one target.
+INLINE Triple tile_sum(Mode mode, Triple coarse, Triple fine, real height, const real *tile,
+                       int count, Image image, Period x, Period y) {
+  Triple moved = {coarse.x + image.nx * x.coarse, coarse.y + image.ny * y.coarse, coarse.z};
+  Triple moved_fine = {fine.x + image.nx * x.fine, fine.y + image.ny * y.fine, fine.z};
+  Triple sum = {0, 0, 0};
+  for (const real *source = tile; source < tile + count; ++source) {
+    Triple at = load(source + COARSE * TILE), at_fine = load(source + FINE * TILE);
+    if (image.clipped && !(in_window(image.nx, coarse.x - at.x, fine.x - at_fine.x, x) &&
+                           in_window(image.ny, coarse.y - at.y, fine.y - at_fine.y, y)))
+      continue;
+    Pair pair = geometry((moved - at) + (moved_fine - at_fine), height, source[HEIGHT * TILE]);
+    Triple force = load(source + FORCE * TILE);
+    sum = sum + (mode == SPIN ? spin_from_force(pair, force) : velocity_from_force(pair, force));
+    if (mode != FORCES) {
+      Triple torque = load(source + TORQUE * TILE);
+      sum = sum +
+            (mode == SPIN ? spin_from_torque(pair, torque) : velocity_from_torque(pair, torque));
+    }
+  }
+  return sum;
+}
+
+#define PAIR_PARAMETERS                                                                         \
+  real *__restrict__ result, const real *__restrict__ forces, const real *__restrict__ torques, \
+      const real *__restrict__ points, const int *__restrict__ fill,                            \
+      const real *__restrict__ period, const Run *__restrict__ runs,                            \
+      const int *__restrict__ first_run, const int *__restrict__ lengths, int first_row,        \
+      int begin, int end
+#define PAIR_ARGUMENTS \
+  result, forces, torques, points, fill, period, runs, first_run, lengths, first_row, begin, end
+
+// Sum over the stretch from `begin` to `end` of each row's list of column tiles. The stretch that
+// begins at 0 sets the result, and the later ones add to it.
+INLINE void interact(Mode mode, PAIR_PARAMETERS) {
+  __shared__ real staged[SLICES][SOURCE * TILE];
+  const int row = first_row + blockIdx.x, lane = threadIdx.x % TILE, slice = threadIdx.x / TILE;
+  const bool is_target = lane < fill[row];
+  const real *target = points + place(row, POINT, lane);
+  const Triple coarse = load(target + COARSE * TILE), fine = load(target + FINE * TILE);
+  const real height = target[HEIGHT * TILE];
+  const Period x = {period[0], period[1]}, y = {period[2], period[3]};
+  if (lengths[row] < end) end = lengths[row];
+
+  real *mine = &staged[slice][lane];
+  const Run *run = runs + first_run[row];
+  int skip = begin + slice;  // Tiles between the start of `run` and this slice's next one.
+  Triple sum = {0, 0, 0};
+  for (int turn = begin; turn < end; turn += SLICES, skip += SLICES) {
+    int count = 0, image = 0;
+    if (turn + slice < end) {
+      for (; skip >= run->count; ++run) skip -= run->count;
+      const int column = run->first + skip;
+      count = fill[column];
+      image = run->image;
+      if (lane < count) {
+        const real *source = points + place(column, POINT, lane);
+        for (int k = 0; k < POINT; ++k) mine[k * TILE] = source[k * TILE];
+        store(mine + FORCE * TILE, load(forces + place(column, 3, lane)));
+        if (mode != FORCES) store(mine + TORQUE * TILE, load(torques + place(column, 3, lane)));
+      }
+    }
+    __syncthreads();
+    if (is_target)
+      sum = sum + tile_sum(mode, coarse, fine, height, staged[slice], count, decode(image), x, y);
+    __syncthreads();
+  }
+
+  store(mine, sum);
+  __syncthreads();
+  if (slice == 0 && is_target) {
+    for (int other = 1; other < SLICES; ++other) sum = sum + load(&staged[other][lane]);
+    real *total = result + place(row, 3, lane);
+    store(total, begin == 0 ? sum : load(total) + sum);
+  }
+}
+
+KERNEL velocity_of_forces(PAIR_PARAMETERS) { interact(FORCES, PAIR_ARGUMENTS); }
+KERNEL velocity_of_loads(PAIR_PARAMETERS) { interact(FORCES_AND_TORQUES, PAIR_ARGUMENTS); }
+KERNEL spin_of_loads(PAIR_PARAMETERS) { interact(SPIN, PAIR_ARGUMENTS); }

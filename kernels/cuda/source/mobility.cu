@@ -1,0 +1,8 @@
+// Every kernel of the GPU back end. The compiler is given REAL, TILE and THREADS.
+//
+// Each sum is gathered by one block in a fixed order, with no atomics, so that a run can be
+// repeated bit for bit.
+
+#include "interact.cuh"
+#include "transfer.cuh"
+#include "vectors.cuh"

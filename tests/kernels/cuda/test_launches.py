@@ -1,0 +1,148 @@
+"""How the work is laid on the card: copies, allocations, launches and the order of sums."""
+
+import numpy as np
+import pytest
+
+from microrollers.kernels import create_mobility
+from microrollers.kernels.cuda import card as card_module
+from microrollers.kernels.cuda import schedule
+from microrollers.kernels.cuda.compiler import THREADS
+from microrollers.kernels.formulas.simd import TILE
+from microrollers.kernels.interface import Options
+from microrollers.kernels.layout import Arrangement
+from microrollers.sim import Simulation, load_setup
+from microrollers.sim.noise import correlated_noise, lanczos
+from support.plain_mobility import relative_error
+from support.stand_in import ORDERS
+
+HEADROOM = card_module.HEADROOM
+METHODS = pytest.mark.parametrize("method", ["direct", "tree"])
+
+
+def strip(count):
+    """Positions in radii at one density, and two loads."""
+    random = np.random.default_rng(count)
+    positions = random.random((count, 3)) * (30, count / 3, 3) + (0, 0, 0.7)
+    return positions, *random.normal(size=(2, count, 3))
+
+
+def opened(positions, device="cuda", **options):
+    mobility = create_mobility(radius=1.0, viscosity=1.0, device=device, **options)
+    mobility.set_positions(positions)
+    return mobility
+
+
+@METHODS
+@pytest.mark.parametrize("precision", ["single", "double"])
+def test_results_are_the_same_bits_in_any_order_of_threads_and_blocks(stand_in, method, precision):
+    positions, forces, torques = strip(203)
+    results = set()
+    with opened(positions, method=method, precision=precision, periodic=(0, 70)) as gpu:
+        for order in ORDERS:
+            stand_in.set(order=order)
+            products = gpu.velocity(forces, torques), gpu.angular_velocity(forces, torques)
+            noise, _ = correlated_noise(gpu, forces, 0.1)
+            assert np.isfinite([*products, noise]).all()
+            results.add(np.array([*products, noise]).tobytes())
+    assert len(results) == 1
+
+
+@METHODS
+def test_a_product_cut_into_many_launches_is_whole(card, monkeypatch, method):
+    monkeypatch.setattr(schedule, "STRETCH", 11)
+    monkeypatch.setitem(schedule.MOST_PAIRS, "double", 30 * TILE**2)
+    positions, forces, _ = strip(301)
+    options = {"method": method, "precision": "double", "periodic": (35, 105)}
+    with opened(positions, **options) as gpu, opened(positions, "cpu", **options) as cpu:
+        assert relative_error(gpu.velocity(forces), cpu.velocity(forces)) < 1e-12
+
+
+def test_no_launch_exceeds_its_limit_and_no_pair_is_wasted(stand_in, monkeypatch):
+    monkeypatch.setitem(schedule.MOST_PAIRS, "single", 100_000)
+    positions, forces, _ = strip(1001)
+    with opened(positions, method="direct") as gpu:
+        gpu.velocity(forces)
+    assert stand_in["pairs"] == 1001**2
+    assert 50_000 < stand_in["most_pairs"] <= 100_000
+
+
+@pytest.mark.parametrize("precision", ["single", "double"])
+def test_a_large_direct_sum_is_cut_within_the_watchdog_limit(precision):
+    options = Options(1.0, 1.0, (0, 0), "direct", precision, 1e-3)
+    plan = schedule.make_schedule(Arrangement(strip(200_000)[0], options, "direct").layout(), precision)
+    tiles = [
+        np.clip(plan.lengths[first : first + rows] - begin, 0, end - begin).sum()
+        for rows, first, begin, end in plan.launches
+    ]
+    assert sum(tiles) * TILE**2 == 200_000**2
+    assert max(tiles) * TILE**2 <= schedule.MOST_PAIRS[precision]
+
+
+def test_the_work_of_the_tree_grows_linearly(stand_in):
+    pairs = []
+    for count in 2_000, 8_000:
+        positions, forces, _ = strip(count)
+        stand_in.recount()
+        with (
+            opened(positions, method="tree") as gpu,
+            opened(positions, "cpu", method="tree") as cpu,
+        ):
+            assert relative_error(gpu.velocity(forces), cpu.velocity(forces)) < 1e-5
+        pairs.append(stand_in["pairs"])
+    assert pairs[1] < 5 * pairs[0]
+
+
+def test_a_box_may_have_more_proxies_than_a_block_has_threads(card):
+    positions, forces, _ = strip(2_001)
+    options = {"method": "tree", "tolerance": 1e-5, "precision": "double"}
+    with opened(positions, **options) as gpu, opened(positions, "cpu", **options) as cpu:
+        assert cpu.layout.orders[1:].prod(axis=1).max() > THREADS
+        assert relative_error(gpu.velocity(forces), cpu.velocity(forces)) < 1e-12
+
+
+def test_vectors_longer_than_the_grid_are_summed_and_combined(card):
+    positions, first, second = strip(6_001)
+    with opened(positions, precision="double") as gpu:
+        space = gpu.workspace()
+        space.put(0, first)
+        space.put(1, np.asfortranarray(second))
+        assert space.dot(0, 1) == pytest.approx(np.vdot(first, second), rel=1e-12)
+        space.combine(2, [0], [3.0])
+        space.combine(1, [0, 2, 1], [1.0, -2.0, 0.5])
+        assert relative_error(space.get(1), 0.5 * second - 5 * first) < 1e-15
+
+
+@METHODS
+def test_a_lanczos_iteration_copies_two_scalars(stand_in, method):
+    positions, white, _ = strip(203)
+    with opened(positions, method=method) as gpu:
+        iterations = lanczos(gpu.workspace(), white)
+        next(iterations)
+        stand_in.recount()
+        next(iterations)
+    assert (stand_in["uploads"], stand_in["downloads"], stand_in["bytes_down"]) == (0, 2, 8)
+
+
+@pytest.mark.parametrize(("method", "layout_arrays"), [("direct", 8), ("tree", 10)])
+def test_a_step_uploads_one_layout_and_allocates_nothing(
+    stand_in, monkeypatch, method, layout_arrays
+):
+    monkeypatch.setattr(card_module, "HEADROOM", HEADROOM)
+    count = 203
+    setup = load_setup("fingering", particles=count, seed=1, device="cuda", method=method)
+    with Simulation(setup) as simulation:
+        simulation.step(1)
+        most = simulation.state.lanczos_iterations
+        for _ in range(3):
+            stand_in.recount()
+            simulation.step(1)
+            iterations = simulation.state.lanczos_iterations
+            # A vector is added only when Lanczos goes further than it ever has.
+            assert stand_in["allocations"] == max(iterations - most, 0)
+            most = max(most, iterations)
+            # Forces, torques and white noise go up. The velocity and the noise come down.
+            assert stand_in["uploads"] == layout_arrays + 3
+            assert stand_in["bytes_down"] == 2 * count * 12 + (2 * iterations + 1) * 4
+            levels = len(simulation.mobility._levels)
+            products = (iterations + 1) * (3 + 2 * levels) + (1 + levels)
+            assert stand_in["launches"] <= products + 8 * iterations

@@ -1,0 +1,94 @@
+"""The stand-in driver is worth only what it catches, so here it is given faults to catch."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from microrollers.kernels import DeviceError, create_mobility
+from microrollers.kernels.cuda import card, compiler
+from microrollers.kernels.cuda.self_check import self_check
+from support.stand_in import ORDERS, plugged_in
+from support.stand_in.build import mutated_source
+
+BARRIER = "__syncthreads();"
+BARRIERS = [
+    (path.name, occurrence)
+    for path in sorted(compiler.SOURCE.parent.glob("*.cuh"))
+    for occurrence in range(path.read_text().count(BARRIER))
+]
+
+
+def passes_in_every_order(driver):
+    try:
+        for order in ORDERS:
+            driver.set(order=order)
+            self_check("single")
+    except DeviceError:
+        return False
+    return True
+
+
+def test_the_true_source_passes(stand_in):
+    assert passes_in_every_order(stand_in)
+
+
+@pytest.mark.parametrize(("file", "occurrence"), BARRIERS)
+def test_every_barrier_would_be_missed(stand_in, tmp_path, file, occurrence):
+    stand_in.execute(mutated_source(tmp_path, file, BARRIER, "", occurrence), "single")
+    assert not passes_in_every_order(stand_in)
+
+
+@pytest.mark.parametrize(
+    ("file", "old", "new", "fault"),
+    [
+        ("vectors.cuh", "(k < size)", "(k <= size)", "add_scaled: an access out of bounds"),
+        ("vectors.cuh", "partial[THREADS]", "partial[THREADS - 1]", "dot_parts: an access out of"),
+        ("vectors.cuh", "sums[blockIdx.x]", "sums[int(blockIdx.x) - 1]", "before the start"),
+        ("vectors.cuh", BARRIER, f"if (threadIdx.x < half) {BARRIER}", "waited at a barrier"),
+    ],
+    ids=["overrun", "shared overrun", "underrun", "divergent barrier"],
+)
+def test_a_faulty_kernel_is_caught(stand_in, tmp_path, file, old, new, fault):
+    stand_in.execute(mutated_source(tmp_path, file, old, new), "single")
+    with pytest.raises(DeviceError):
+        self_check("single")
+    assert fault in stand_in.take_faults()[0]
+
+
+def test_an_argument_of_the_wrong_size_is_caught(stand_in, monkeypatch):
+    monkeypatch.setitem(card._SIGNATURES, "add_scaled", "PPPddi")
+    with pytest.raises(DeviceError):
+        self_check("single")
+    assert stand_in.take_faults() == ["add_scaled: arguments of the wrong size"]
+
+
+def test_a_copy_past_the_end_is_caught(stand_in):
+    with create_mobility(device="cuda") as gpu, pytest.raises(DeviceError), gpu.card.active():
+        gpu.card.download(gpu.card.buffer("short", 7), (8,), np.uint8)
+    assert stand_in.take_faults() == ["a download out of bounds"]
+
+
+def test_a_leaked_buffer_is_caught():
+    with pytest.raises(AssertionError, match="1 buffers leaked"), plugged_in():
+        from pycuda.driver import mem_alloc
+
+        with create_mobility(device="cuda") as gpu, gpu.card.active():
+            _kept = mem_alloc(8)
+
+
+def test_a_context_that_is_kept_is_caught():
+    with pytest.raises(AssertionError, match="not released"), plugged_in():
+        gpu = create_mobility(device="cuda")
+    with plugged_in():
+        gpu.close()
+
+
+def test_the_card_is_seen_neither_by_subprocesses_nor_afterwards():
+    probe = "from microrollers.kernels import create_mobility as m; print(m().device)"
+    with plugged_in(checked=False):
+        with create_mobility() as mobility:
+            assert mobility.device == "cuda"
+        assert subprocess.check_output([sys.executable, "-c", probe], text=True) == "cpu\n"
+    assert create_mobility().device == "cpu"
