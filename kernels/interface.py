@@ -38,7 +38,7 @@ class Options:
         for name in "radius", "viscosity":
             if not _within(getattr(self, name), 1e-300, 1e300):
                 raise InputError(f"{name} must be a positive number, not {getattr(self, name)!r}.")
-        if len(self.periodic) != 2 or not all(
+        if np.shape(self.periodic) != (2,) or not all(
             length == 0 or _within(length, 2 * self.radius, math.inf) for length in self.periodic
         ):
             raise InputError(
@@ -150,8 +150,11 @@ class Workspace(ABC):
         """Copy an (N, 3) array out."""
 
     @abstractmethod
-    def multiply(self, target: int, source: int) -> None:
-        """target = M source, with M in the mobility's `unit`."""
+    def multiply(self, target: int, source: int, allowed_error: float = 0.0) -> None:
+        """target = M source, with M in the mobility's `unit`.
+
+        A tree may take a cheaper product than its tolerance asks for, up to `allowed_error`.
+        """
 
     @abstractmethod
     def dot(self, first: int, second: int) -> float:

@@ -20,7 +20,7 @@ def metropolis_sweep(
     radius: float,
     steric: tuple[float, float],
 ) -> None:
-    """Move each sphere in turn to its proposal if its pair energy rises by less than its threshold."""
+    """Move each sphere to its proposal if its pair energy rises by less than its threshold."""
     count = len(positions)
     reach = 2 * radius + STERIC_REACH * steric[1]
     grid = make_grid(np.ptp(positions[:, 0]), np.ptp(positions[:, 1]), period, reach, count)

@@ -17,7 +17,7 @@ _Pair = tuple[float, float]
 def conservative_forces(
     positions: Array, period: _Pair, radius: float, weight: float, steric: _Pair, wall: _Pair
 ) -> Array:
-    """Gravity and the repulsion of the wall and of other spheres; `steric` and `wall` are (U0, b)."""
+    """Gravity and the repulsion of other spheres and of the wall, each given as (U0, b)."""
     reach = 2 * radius + STERIC_REACH * steric[1]
     grid, first, order, points = sort_into_cells(positions, period, reach)
     sums = np.zeros_like(points)

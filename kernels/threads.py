@@ -6,12 +6,15 @@ slows a simulation only by the time that it really takes.
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from typing import Any, TypeVar
 
 import numba
 import numpy as np
 
 from .errors import InputError
+
+_Own = TypeVar("_Own")
+_Other = TypeVar("_Other")
 
 _count: int = numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
 _helpers = ThreadPoolExecutor(max_workers=256, thread_name_prefix="microrollers-kernel")
@@ -30,8 +33,19 @@ def set_threads(count: int) -> None:
     _count = count
 
 
+def together(own: Callable[[], _Own], other: Callable[[], _Other]) -> tuple[_Own, _Other]:
+    """The results of two jobs, the first done on this thread and the second beside it."""
+    if _count == 1:
+        return own(), other()
+    helper = _helpers.submit(other)
+    first = own()
+    return first, other() if helper.cancel() else helper.result()
+
+
 def share(kernel: Callable[..., None], tasks: int, *arguments: Any) -> None:
     """Run `kernel(ticket, tasks, *arguments)` on all threads; each takes tasks with `claim`."""
+    if not tasks:
+        return
     ticket = np.zeros(1, np.int64)
     helpers = [
         _helpers.submit(kernel, ticket, tasks, *arguments) for _ in range(min(_count, tasks) - 1)

@@ -7,8 +7,9 @@ import numpy as np
 from microrollers.kernels import SimulationError
 from microrollers.kernels.drift import random_finite_difference
 from microrollers.kernels.interface import MAX_EXTENT, Array, Mobility
+from microrollers.kernels.threads import together
 
-from .loads import loads
+from .loads import holding_torques, loads
 from .noise import correlated_noise
 from .setup import Setup
 from .state import State
@@ -21,8 +22,11 @@ MAX_STRIDE = 100.0
 def advance(setup: Setup, mobility: Mobility, state: State) -> State:
     """q′ = q + Δt (3/2 vⁿ − 1/2 vⁿ⁻¹) + √(2kT Δt) M^½ W + Δt kT RFD(W̃), with v = M F + M_C T."""
     q, dt, kT = state.positions, setup.dt, setup.kT
-    mobility.set_positions(q)
-    forces, torques = loads(setup, state, mobility)
+    _, (forces, torques, thermal) = together(
+        lambda: mobility.set_positions(q), lambda: _local_terms(setup, mobility, state)
+    )
+    if setup.drive == "angular_velocity":
+        torques = holding_torques(setup, mobility, q, forces, guess=torques)
     velocity = mobility.velocity(forces, torques if torques.any() else None)
     _check_stride(setup, state, velocity)
 
@@ -32,11 +36,10 @@ def advance(setup: Setup, mobility: Mobility, state: State) -> State:
         moved = q + dt * velocity
 
     iterations = 0
-    if setup.noise and kT:
-        white, probe = step_stream(setup.seed, state.step).standard_normal((2, *q.shape))
+    if thermal:
+        white, rfd = thermal
         noise, iterations = correlated_noise(mobility, white, setup.solver_tolerance)
-        moved += math.sqrt(2 * kT * dt) * noise
-        moved += dt * kT * random_finite_difference(mobility, q, probe, setup.rfd_delta)
+        moved += math.sqrt(2 * kT * dt) * noise + dt * kT * rfd
 
     if not np.abs(moved).max() <= MAX_EXTENT * setup.radius:
         raise _blow_up(setup, state, "a roller would leave the range that can be simulated")
@@ -54,6 +57,18 @@ def advance(setup: Setup, mobility: Mobility, state: State) -> State:
         wall_crossings=state.wall_crossings + len(crossed),
         lanczos_iterations=iterations,
     )
+
+
+def _local_terms(
+    setup: Setup, mobility: Mobility, state: State
+) -> tuple[Array, Array, tuple[Array, Array] | None]:
+    """F, T and, with noise, W and the RFD: all that can be done while the tree is being built."""
+    forces, torques = loads(setup, state)
+    if not (setup.noise and setup.kT):
+        return forces, torques, None
+    white, probe = step_stream(setup.seed, state.step).standard_normal((2, *forces.shape))
+    rfd = random_finite_difference(mobility, state.positions, probe, setup.rfd_delta)
+    return forces, torques, (white, rfd)
 
 
 def _check_stride(setup: Setup, state: State, velocity: Array) -> None:

@@ -14,27 +14,23 @@ from .state import State
 _MAX_ITERATIONS = 500
 
 
-def loads(setup: Setup, state: State, mobility: Mobility | None = None) -> tuple[Array, Array]:
+def loads(setup: Setup, state: State) -> tuple[Array, Array]:
     """The forces and the torques, in pN and pN·µm.
 
-    Holding the angular velocity takes a mobility that is at the state's positions. Without one,
-    the torques are those of the last step.
+    When the angular velocity is held, the torques are those of the last step.
     """
     forces = conservative_forces(
         state.positions, setup.periodic, setup.radius, setup.mg, setup.steric, setup.wall_steric
     )
-    torque = 8 * math.pi * setup.viscosity * setup.radius**3 * np.array(setup.omega)
+    torque = [8 * math.pi * setup.viscosity * setup.radius**3 * spin for spin in setup.omega]
     if not (np.isfinite(forces).all() and np.isfinite(torque).all()):
         raise SimulationError("The forces are too large to compute. Check the setup's units.")
-    torques = np.tile(torque, (len(forces), 1))
-    if setup.drive == "angular_velocity":
-        torques = torques if state.torques is None else state.torques
-        if mobility is not None:
-            torques = _holding_torques(setup, mobility, state.positions, forces, torques)
-    return forces, torques
+    if setup.drive == "angular_velocity" and state.torques is not None:
+        return forces, state.torques
+    return forces, np.tile(torque, (len(forces), 1))
 
 
-def _holding_torques(
+def holding_torques(
     setup: Setup, mobility: Mobility, positions: Array, forces: Array, guess: Array
 ) -> Array:
     """Solve M_R T = ω − M_Cᵀ F by conjugate gradients, to `solver_tolerance` of the right side.

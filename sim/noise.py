@@ -16,7 +16,7 @@ MAX_ITERATIONS = 500
 def correlated_noise(mobility: Mobility, white: Array, tolerance: float) -> tuple[Array, int]:
     """M^½ W, and the number of mobility products that it took."""
     space = mobility.workspace()
-    for weights, change in lanczos(space, white):
+    for weights, change in lanczos(space, white, tolerance):
         if change <= max(tolerance, 4 * space.epsilon):
             break
         if len(weights) == MAX_ITERATIONS:
@@ -29,20 +29,25 @@ def correlated_noise(mobility: Mobility, white: Array, tolerance: float) -> tupl
     return space.get(iterations), iterations
 
 
-def lanczos(space: Workspace, white: Array) -> Iterator[tuple[Array, float]]:
+def lanczos(
+    space: Workspace, white: Array, tolerance: float = 0.0
+) -> Iterator[tuple[Array, float]]:
     """Ever better approximations g_m to M^½ W, one for each product.
 
     Yields g_m, as weights of the workspace's vectors 0 to m − 1, with the paper's error estimate
     ‖g_m − g_{m−1}‖ / ‖g_{m−1}‖. Ends, with an estimate of 0, if the subspace holds the answer.
+
+    A product's error reaches the answer only in proportion to the change that is still to come, so
+    later products may be coarser and leave the answer within `tolerance`.
     """
     space.put(0, white)
     norm = length = math.sqrt(space.dot(0, 0))
     diagonal: list[float] = []
     beside: list[float] = []
-    previous = np.zeros(0)
+    previous, change = np.zeros(0), math.inf
     for m in count():
         space.combine(m, [m], [1 / length if length else 0.0])
-        space.multiply(m + 1, m)
+        space.multiply(m + 1, m, 2 * tolerance / min(change, 1.0) if m and change else 0.0)
         if m:
             space.combine(m + 1, [m + 1, m - 1], [1.0, -length])
         diagonal.append(space.dot(m + 1, m))
@@ -57,7 +62,8 @@ def lanczos(space: Workspace, white: Array) -> Iterator[tuple[Array, float]]:
             yield weights, 0.0
             return
         size = math.hypot(*previous)
-        yield weights, math.dist(weights, (*previous, 0.0)) / size if size else math.inf
+        change = math.dist(weights, (*previous, 0.0)) / size if size else math.inf
+        yield weights, change
         previous = weights
         beside.append(length)
 

@@ -35,7 +35,7 @@ def sample_start(setup: Setup) -> Array:
 
 
 def sample_heights(setup: Setup, count: int) -> Array:
-    """Heights of rollers that are too far apart to touch, under gravity and the wall's repulsion."""
+    """Heights of rollers too far apart to touch, under gravity and the wall's repulsion."""
     return np.interp(start_stream(setup.seed).random(count), *_height_table(setup))
 
 
@@ -48,7 +48,7 @@ def _scatter(setup: Setup, heights: tuple[Array, Array], stream: np.random.Gener
 
 
 def _height_table(setup: Setup) -> tuple[Array, Array]:
-    """The cumulative probability of a lone roller's height, and the heights at which it is given."""
+    """The cumulative probability of a lone roller's height, and the heights where it is given."""
     if not (setup.kT and setup.mg):
         raise InputError(
             "An equilibrium start needs kT and the weight above 0. Set both, or give start "

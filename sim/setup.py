@@ -5,7 +5,15 @@ import math
 from numbers import Real
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from microrollers.kernels import InputError
 from microrollers.kernels.interface import (
@@ -43,7 +51,7 @@ class Setup(BaseModel):
         1.5,
         gt=1,
         le=1e6,
-        description="Typical height at rest, h_g = a + kT/mg, in radii. Lighter rollers sit higher.",
+        description="Height at rest, h_g = a + kT/mg, in radii. Lighter rollers sit higher.",
     )
     weight: float | None = Field(
         None, ge=0, description="Buoyant weight mg, in pN. If given, it replaces h_g."
@@ -117,6 +125,13 @@ class Setup(BaseModel):
             super().__init__(**fields)
         except ValidationError as error:
             raise InputError("\n".join(map(_explain, error.errors()))) from None
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _true_is_no_number(cls, value: Any, field: ValidationInfo) -> Any:
+        if isinstance(value, bool) and field.field_name != "noise":
+            raise ValueError("only noise takes true or false")
+        return value
 
     @field_validator("omega", mode="before")
     @classmethod

@@ -31,7 +31,7 @@ def interact(
     slots: np.ndarray,
 ) -> None:
     """Write the rows' sums to `result` and the columns' sums to `slots`."""
-    entries, first_entry, first_row, first_slot, slot_of, _, _ = schedule
+    entries, first_entry, first_row, first_slot, slot_of = schedule[:5]
     while True:
         task = claim(ticket)
         if task >= tasks:

@@ -1,20 +1,28 @@
 """The CPU back end."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from ..interface import Array, Mobility, Options, Workspace
-from ..layout import Layout, arrange
+from ..layout import Arrangement, Layout
 from ..memory import empty_tiles
 from ..threads import share
 from . import interact
-from .schedule import make_schedule
-from .transfer import pass_down, pass_up
+from .schedule import Schedule, make_schedule
+from .transfer import Transfer
 from .vectors import add_scaled, dot, from_tiles, to_tiles
 
-# The tree is the faster from about this many particles, at the default tolerance.
-_TREE_FROM = 1000
+# A Brownian step is faster with the tree from about this many particles, at the default tolerance
+# and with 0, 1 or 2 periodic axes.
+_TREE_FROM = (800, 450, 300)
+
+
+class Plan(NamedTuple):
+    layout: Layout
+    schedule: Schedule
+    transfer: Transfer
 
 
 class CpuMobility(Mobility):
@@ -23,12 +31,16 @@ class CpuMobility(Mobility):
     def __init__(self, options: Options) -> None:
         super().__init__(options)
         self._buffers: dict[str | int, np.ndarray] = {}
+        self._plans: dict[Layout, Plan] = {}
 
     def _place(self, positions: Array) -> None:
         if self.options.method == "auto":
-            self.method = "tree" if len(positions) >= _TREE_FROM else "direct"
-        self.layout: Layout = arrange(positions, self.options, self.method)
-        self.schedule = make_schedule(self.layout.blocks, self.layout.fill)
+            least = _TREE_FROM[np.count_nonzero(self.options.periodic)]
+            least *= max(1e-3 / self.options.tolerance, 1.0) ** 0.3
+            self.method = "tree" if len(positions) >= least else "direct"
+        self._plans.clear()
+        self._arrangement = Arrangement(positions, self.options, self.method)
+        self.layout = self.plan().layout
 
     def _product(self, response: str, forces: Array, torques: Array | None) -> Array:
         vector, second = self.vector("forces in"), None
@@ -46,28 +58,41 @@ class CpuMobility(Mobility):
 
     def close(self) -> None:
         self._buffers.clear()
+        self._plans.clear()
 
     def apply(
-        self, mode: int, forces: np.ndarray, torques: np.ndarray | None, target: np.ndarray
+        self,
+        mode: int,
+        forces: np.ndarray,
+        torques: np.ndarray | None,
+        target: np.ndarray,
+        allowed_error: float = 0.0,
     ) -> None:
         """One product, from tiles to tiles."""
-        layout, schedule = self.layout, self.schedule
-        tree = layout.damping, layout.child, layout.orders, layout.groups, layout.weights
+        layout, schedule, transfer = self.plan(allowed_error)
         tiles = len(layout.fill)
         all_forces = all_torques = self._buffer("forces", tiles)
-        pass_up(forces, *tree, all_forces)
+        transfer.up(forces, all_forces)
         if torques is not None:
             all_torques = self._buffer("torques", tiles)
-            pass_up(torques, *tree, all_torques)
+            transfer.up(torques, all_torques)
         result = self._buffer("result", tiles)
-        slots = self._buffer("slots", len(schedule.tile_of))
+        slots = self._buffer("slots", len(schedule.earlier_slot))
         share(
             interact.interact,
             len(schedule.slot_of),
             *(mode, schedule, layout.points, layout.fill, layout.period),
             *(all_forces, all_torques, result, slots),
         )
-        pass_down(result, slots, schedule.tile_of, *tree, target)
+        transfer.down(result, slots, schedule, target)
+
+    def plan(self, allowed_error: float = 0.0) -> Plan:
+        """The work of one product at the present positions."""
+        layout = self._arrangement.layout(allowed_error)
+        if layout not in self._plans:
+            schedule = make_schedule(layout.blocks, layout.fill)
+            self._plans[layout] = Plan(layout, schedule, Transfer(layout))
+        return self._plans[layout]
 
     def vector(self, name: str | int) -> np.ndarray:
         """Storage for three numbers per particle, kept under a name."""
@@ -92,8 +117,9 @@ class _CpuWorkspace(Workspace):
     def get(self, source: int) -> Array:
         return from_tiles(self._vector(source), self._mobility.layout.slots)
 
-    def multiply(self, target: int, source: int) -> None:
-        self._mobility.apply(interact.FORCES, self._vector(source), None, self._vector(target))
+    def multiply(self, target: int, source: int, allowed_error: float = 0.0) -> None:
+        forces, velocities = self._vector(source), self._vector(target)
+        self._mobility.apply(interact.FORCES, forces, None, velocities, allowed_error)
 
     def dot(self, first: int, second: int) -> float:
         return dot(self._vector(first), self._vector(second))

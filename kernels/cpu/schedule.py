@@ -26,8 +26,10 @@ class Schedule(NamedTuple):
     """Where each task's slots begin. Its first TILE slots are scratch space for its rows."""
     slot_of: np.ndarray
     """(tasks, tiles): the slot in which a task gathers a column tile's velocities."""
-    tile_of: np.ndarray
-    """For each slot, its tile, or −1 for scratch."""
+    last_slot: np.ndarray
+    """For each tile, the last of its slots, or 0."""
+    earlier_slot: np.ndarray
+    """For each slot, the previous one of the same tile, or 0."""
     pairs: int
     """Evaluations of the pair formula in one product, empty lanes included."""
 
@@ -63,13 +65,12 @@ def make_schedule(blocks: np.ndarray, fill: np.ndarray) -> Schedule:
     first_row = np.full(tasks + 1, tiles)
     first_slot = np.zeros(tasks + 1, np.int64)
     slot_of = np.zeros((tasks, tiles), np.int32)
-    tile_of = np.empty(tasks * (tiles + TILE), np.int32)
+    last_slot = np.zeros(tiles, np.int32)
+    earlier = np.empty(tasks * (tiles + TILE), np.int32)
     row = done = slots = 0
     for task in range(tasks):
         first_row[task] = row
-        for _ in range(TILE):
-            tile_of[slots] = -1
-            slots += 1
+        slots += TILE
         # Tasks shrink toward the end, so that the threads finish together.
         share = 1 - (1 - (task + 1) / tasks) ** 2
         while row < tiles and (done < share * total_work or task == tasks - 1):
@@ -77,11 +78,18 @@ def make_schedule(blocks: np.ndarray, fill: np.ndarray) -> Schedule:
                 for column in range(entries[entry, 0], entries[entry, 1]):
                     if slot_of[task, column] == 0:
                         slot_of[task, column] = slots
-                        tile_of[slots] = column
+                        earlier[slots], last_slot[column] = last_slot[column], slots
                         slots += 1
             done += work[row]
             row += 1
         first_slot[task + 1] = slots
     return Schedule(
-        entries, first_entry, first_row, first_slot, slot_of, tile_of[:slots], total_work * TILE
+        entries,
+        first_entry,
+        first_row,
+        first_slot,
+        slot_of,
+        last_slot,
+        earlier[:slots],
+        total_work * TILE,
     )

@@ -1,93 +1,226 @@
 """Passing loads up the tree to the proxies, and velocities back down to the particles."""
 
+from typing import Any
+
 import numpy as np
 
-from ..formulas.simd import TILE, load, spread, store, total, width
+from ..formulas.simd import TILE, claim, load, prefetch, spread, total, width
 from ..formulas.triples import broadcast3, clear, load3, store3
-from ..jit import compiled
+from ..jit import compiled, inlined
+from ..layout import Layout
+from ..threads import share
+from .schedule import Schedule
+
+_AHEAD = 4
+_MAX_BRANCHES = 32
+_LEAST_BOXES = 256  # In a branch: enough to be worth waking a thread for.
+
+
+class Transfer:
+    """The two passes for one layout. Threads share the tree's branches; its trunk is serial."""
+
+    def __init__(self, layout: Layout) -> None:
+        self._tree = layout.damping, layout.child, layout.orders, layout.groups, layout.weights
+        boxes, first = _divide(layout.child)
+        self._trunk = (1, boxes, first[:2])
+        self._branches = (len(first) - 2, boxes, first[1:])
+
+    def up(self, vector: np.ndarray, loads: np.ndarray) -> None:
+        """Fill `loads`, for particles and proxies, from a vector over the particles."""
+        for part in self._branches, self._trunk:
+            share(_pass_up, *part, *self._tree, vector, loads)
+
+    def down(
+        self, result: np.ndarray, slots: np.ndarray, schedule: Schedule, vector: np.ndarray
+    ) -> None:
+        """Add the tasks' slots to `result`, and apply the transpose of `up` to the sum."""
+        sums = result, slots, schedule.last_slot, schedule.earlier_slot
+        for part in self._trunk, self._branches:
+            share(_pass_down, *part, *self._tree, *sums, vector)
 
 
 @compiled
-def pass_up(
-    vector: np.ndarray,
+def _divide(child: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The boxes of the trunk and then of each branch, parents first, and where each part begins."""
+    size = np.ones(len(child), np.int64)
+    for box in range(len(child) - 1, -1, -1):
+        if child[box]:
+            size[box] += size[child[box]] + size[child[box] + 1]
+    largest = max(size[0] // _MAX_BRANCHES, _LEAST_BOXES)
+    part = np.zeros(len(child), np.int64)
+    parts = 1
+    for box in range(len(child)):
+        for offspring in range(child[box], child[box] + 2 * (child[box] > 0)):
+            part[offspring] = part[box]
+            if part[box] == 0 and size[offspring] <= largest and size[0] > 2 * largest:
+                part[offspring] = parts
+                parts += 1
+    first = np.zeros(parts + 2, np.int64)
+    for box in range(len(child)):
+        first[part[box] + 2] += 1
+    for k in range(2, len(first)):
+        first[k] += first[k - 1]
+    boxes = np.empty_like(part)
+    for box in range(len(child)):
+        boxes[first[part[box] + 1]] = box
+        first[part[box] + 1] += 1
+    return boxes, first[:-1]
+
+
+@compiled
+def _pass_up(
+    ticket: np.ndarray,
+    tasks: int,
+    boxes: np.ndarray,
+    first: np.ndarray,
     damping: np.ndarray,
     child: np.ndarray,
     orders: np.ndarray,
     groups: np.ndarray,
     weights: np.ndarray,
+    vector: np.ndarray,
     loads: np.ndarray,
 ) -> None:
-    """Fill `loads`, for particles and proxies, from a vector over the particles."""
-    for tile in range(len(damping)):
-        for lane in range(0, TILE, width(loads)):
-            h0 = load(damping, tile, 0, lane)
-            x, y, z = load3(vector, tile, 0, lane)
-            store3(loads, tile, lane, (h0 * x, h0 * y, h0 * z))
-    clear(loads, len(damping), len(loads))
-    for box in range(len(child) - 1, -1, -1):
-        px, py, pz = orders[box, 0], orders[box, 1], orders[box, 2]
-        proxy = groups[box, 0] * TILE
-        for a in range(px):
-            for b in range(px, px + py):
-                for c in range(px + py, px + py + pz):
-                    sum_x = sum_y = sum_z = spread(loads, 0.0)
-                    for part in range(child[box], child[box] + 2):
-                        for tile in range(groups[part, 0], groups[part, 1]):
-                            for lane in range(0, TILE, width(loads)):
-                                share = load(weights, tile, a, lane) * load(weights, tile, b, lane)
-                                share *= load(weights, tile, c, lane)
-                                x, y, z = load3(loads, tile, 0, lane)
-                                sum_x += share * x
-                                sum_y += share * y
-                                sum_z += share * z
-                    tile, lane = proxy // TILE, proxy % TILE
-                    loads[tile, 0, lane] = total(sum_x)
-                    loads[tile, 1, lane] = total(sum_y)
-                    loads[tile, 2, lane] = total(sum_z)
-                    proxy += 1
+    while True:
+        task = claim(ticket)
+        if task >= tasks:
+            return
+        for place in range(first[task + 1] - 1, first[task] - 1, -1):
+            box = boxes[place]
+            _look_ahead(boxes[max(place - _AHEAD, 0)], child, orders, groups, weights, loads)
+            if not child[box]:
+                _damp(groups[box, 0], groups[box, 1], damping, vector, loads)
+            px, py, pz = orders[box, 0], orders[box, 1], orders[box, 2]
+            if px == 0:
+                continue
+            clear(loads, groups[box, 1] - 1, groups[box, 1])
+            left, right = groups[child[box], 0], groups[child[box] + 1, 0]
+            on_left, on_right = groups[child[box], 1] - left, groups[child[box] + 1, 1] - right
+            a, b, c = 0, px, px + py
+            for slot in range(groups[box, 0] * TILE, groups[box, 0] * TILE + px * py * pz):
+                sum_x = sum_y = sum_z = spread(loads, 0.0)
+                for k in range(on_left + on_right):
+                    tile = left + k if k < on_left else right + k - on_left
+                    for lane in range(0, TILE, width(loads)):
+                        weight = _weight(weights, tile, lane, a, b, c)
+                        x, y, z = load3(loads, tile, 0, lane)
+                        sum_x += weight * x
+                        sum_y += weight * y
+                        sum_z += weight * z
+                loads[slot // TILE, 0, slot % TILE] = total(sum_x)
+                loads[slot // TILE, 1, slot % TILE] = total(sum_y)
+                loads[slot // TILE, 2, slot % TILE] = total(sum_z)
+                a, b, c = _next_proxy(a, b, c, px, py, pz)
 
 
 @compiled
-def pass_down(
-    result: np.ndarray,
-    slots: np.ndarray,
-    tile_of: np.ndarray,
+def _pass_down(
+    ticket: np.ndarray,
+    tasks: int,
+    boxes: np.ndarray,
+    first: np.ndarray,
     damping: np.ndarray,
     child: np.ndarray,
     orders: np.ndarray,
     groups: np.ndarray,
     weights: np.ndarray,
+    result: np.ndarray,
+    slots: np.ndarray,
+    last_slot: np.ndarray,
+    earlier_slot: np.ndarray,
     vector: np.ndarray,
 ) -> None:
-    """Add the tasks' slots to `result`, then apply the transpose of `pass_up`."""
-    for slot, tile in enumerate(tile_of):
-        if tile >= 0:
+    while True:
+        task = claim(ticket)
+        if task >= tasks:
+            return
+        for place in range(first[task], first[task + 1]):
+            box, coming = boxes[place], boxes[min(place + _AHEAD, len(boxes) - 1)]
+            _look_ahead(coming, child, orders, groups, weights, result)
+            for tile in range(groups[coming, 0], min(groups[coming, 1], groups[coming, 0] + 2)):
+                for axis in range(3):
+                    prefetch(slots, last_slot[tile], axis, 0)
+            start, stop = groups[box, 0], groups[box, 1]
+            px, py, pz = orders[box, 0], orders[box, 1], orders[box, 2]
+            if child[box] and px == 0:
+                continue
+            _collect(start, stop, slots, last_slot, earlier_slot, result)
+            if not child[box]:
+                _damp(start, stop, damping, result, vector)
+                continue
+            for part in range(child[box], child[box] + 2):
+                for tile in range(groups[part, 0], groups[part, 1]):
+                    for lane in range(0, TILE, width(result)):
+                        sum_x, sum_y, sum_z = load3(result, tile, 0, lane)
+                        a, b, c = 0, px, px + py
+                        for slot in range(start * TILE, start * TILE + px * py * pz):
+                            weight = _weight(weights, tile, lane, a, b, c)
+                            x, y, z = broadcast3(result, slot // TILE, 0, slot % TILE)
+                            sum_x += weight * x
+                            sum_y += weight * y
+                            sum_z += weight * z
+                            a, b, c = _next_proxy(a, b, c, px, py, pz)
+                        store3(result, tile, lane, (sum_x, sum_y, sum_z))
+
+
+@inlined
+def _look_ahead(
+    box: int,
+    child: np.ndarray,
+    orders: np.ndarray,
+    groups: np.ndarray,
+    weights: np.ndarray,
+    values: np.ndarray,
+) -> None:
+    """The passes jump about in memory, and would spend most of their time waiting for it."""
+    rows = orders[box, 0] + orders[box, 1] + orders[box, 2]
+    for part in range(child[box], child[box] + 2 * (rows > 0)):
+        for tile in range(groups[part, 0], groups[part, 1]):
+            for row in range(rows):
+                prefetch(weights, tile, row, 0)
             for axis in range(3):
-                for lane in range(0, TILE, width(result)):
-                    both = load(result, tile, axis, lane) + load(slots, slot, axis, lane)
-                    store(result, tile, axis, lane, both)
-    for box in range(len(child)):
-        px, py, pz = orders[box, 0], orders[box, 1], orders[box, 2]
-        if px == 0:
-            continue
-        for part in range(child[box], child[box] + 2):
-            for tile in range(groups[part, 0], groups[part, 1]):
-                for lane in range(0, TILE, width(result)):
-                    sum_x, sum_y, sum_z = load3(result, tile, 0, lane)
-                    proxy = groups[box, 0] * TILE
-                    for a in range(px):
-                        for b in range(px, px + py):
-                            planar = load(weights, tile, a, lane) * load(weights, tile, b, lane)
-                            for c in range(px + py, px + py + pz):
-                                share = planar * load(weights, tile, c, lane)
-                                x, y, z = broadcast3(result, proxy // TILE, 0, proxy % TILE)
-                                sum_x += share * x
-                                sum_y += share * y
-                                sum_z += share * z
-                                proxy += 1
-                    store3(result, tile, lane, (sum_x, sum_y, sum_z))
-    for tile in range(len(damping)):
-        for lane in range(0, TILE, width(result)):
+                prefetch(values, tile, axis, 0)
+
+
+@inlined
+def _damp(
+    start: int, stop: int, damping: np.ndarray, source: np.ndarray, target: np.ndarray
+) -> None:
+    for tile in range(start, stop):
+        for lane in range(0, TILE, width(target)):
             h0 = load(damping, tile, 0, lane)
-            x, y, z = load3(result, tile, 0, lane)
-            store3(vector, tile, lane, (h0 * x, h0 * y, h0 * z))
+            x, y, z = load3(source, tile, 0, lane)
+            store3(target, tile, lane, (h0 * x, h0 * y, h0 * z))
+
+
+@inlined
+def _collect(
+    start: int,
+    stop: int,
+    slots: np.ndarray,
+    last_slot: np.ndarray,
+    earlier_slot: np.ndarray,
+    result: np.ndarray,
+) -> None:
+    for tile in range(start, stop):
+        slot = last_slot[tile]
+        while slot:
+            for lane in range(0, TILE, width(result)):
+                x, y, z = load3(result, tile, 0, lane)
+                more_x, more_y, more_z = load3(slots, slot, 0, lane)
+                store3(result, tile, lane, (x + more_x, y + more_y, z + more_z))
+            slot = earlier_slot[slot]
+
+
+@inlined
+def _weight(weights: np.ndarray, tile: int, lane: int, a: int, b: int, c: int) -> Any:
+    planar = load(weights, tile, a, lane) * load(weights, tile, b, lane)
+    return planar * load(weights, tile, c, lane)
+
+
+@inlined
+def _next_proxy(a: int, b: int, c: int, px: int, py: int, pz: int) -> tuple[int, int, int]:
+    # One flat loop over a grid is faster than three nested loops of about three turns each.
+    if c + 1 < px + py + pz:
+        return a, b, c + 1
+    return (a, b + 1, px + py) if b + 1 < px + py else (a + 1, px, px + py)

@@ -182,6 +182,19 @@ def store(_typing: Any, tiles: Any, tile: Any, component: Any, lane: Any, vector
 
 
 @intrinsic
+def prefetch(_typing: Any, tiles: Any, tile: Any, component: Any, lane: Any) -> Any:
+    """Start bringing into the cache what `load` would read."""
+
+    def lower(context: Any, builder: Any, call: Any, values: Any) -> None:
+        address = builder.bitcast(_address(context, builder, call, values), cgutils.voidptr_t)
+        prototype = ir.FunctionType(ir.VoidType(), [address.type, _INT, _INT, _INT])
+        function = cgutils.get_or_insert_function(builder.module, prototype, "llvm.prefetch.p0")
+        builder.call(function, [address, _INT(0), _INT(3), _INT(1)])
+
+    return types.none(tiles, tile, component, lane), lower
+
+
+@intrinsic
 def total(_typing: Any, vector: Any) -> Any:
     """The sum of a vector's lanes."""
 

@@ -115,7 +115,8 @@ def _strength(tree: Tree, a: int, b: int, gap: float) -> float:
     """Roughly how much of a particle's velocity two boxes can give each other."""
     bounds, members = tree.bounds, tree.members
     sources = max(members[a, 1] - members[a, 0], members[b, 1] - members[b, 0])
-    distance = gap + 0.25 * (_side(bounds, a) + _side(bounds, b))
+    # Between long boxes that nearly touch, the few nearest pairs outweigh all the others.
+    distance = gap + min(0.25 * (_side(bounds, a) + _side(bounds, b)), gap)
     heights = (bounds[a, 0, 2] + bounds[a, 1, 2]) * (bounds[b, 0, 2] + bounds[b, 1, 2])
     # The wall screens the flow's 1/r to z z′/r³ beyond the heights.
     strength = sources / distance * heights / (heights + distance * distance)
@@ -125,7 +126,7 @@ def _strength(tree: Tree, a: int, b: int, gap: float) -> float:
 @inlined
 def _error(bounds: np.ndarray, orders: np.ndarray, box: int, gap: float, clipped: bool) -> float:
     if clipped:  # Interpolation across the window's edge errs alike in every box along it.
-        return 0.1 * (1 + gap / _side(bounds, box))
+        return 0.12 * (1 + gap / _side(bounds, box))
     error = 0.0
     for axis in range(3):
         error += axis_error(bounds, box, axis, orders[box, axis], gap)

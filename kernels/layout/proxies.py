@@ -23,14 +23,17 @@ _NEGLIGIBLE = 1e-8
 
 
 @compiled
-def choose_orders(tree: Tree, budget: int) -> np.ndarray:
-    """For each inner box, the most accurate grid of at most `budget` points. Leaves get none."""
+def choose_orders(tree: Tree, leaf_size: int, orders: np.ndarray) -> None:
+    """Give each inner box the most accurate grid of about a leaf's size."""
     bounds = tree.bounds
-    orders = np.zeros((len(bounds), 3), np.int64)
     errors = np.empty((3, MAX_ORDER + 1))
     for box in range(len(bounds)):
         if tree.child[box] == 0:
             continue
+        count = tree.members[box, 1] - tree.members[box, 0]
+        # Large boxes are few, so finer grids cost little there.
+        growth = min(max(count / (2 * leaf_size), 1.0) ** 0.25, 2.0)
+        budget = TILE * round(leaf_size * growth / TILE)
         typical_gap = 2.0
         for axis in range(3):
             typical_gap = max(typical_gap, bounds[box, 1, axis] - bounds[box, 0, axis])
@@ -48,7 +51,6 @@ def choose_orders(tree: Tree, budget: int) -> np.ndarray:
         for axis in range(3):
             while orders[box, axis] > 1 and errors[axis, orders[box, axis] - 1] < _NEGLIGIBLE:
                 orders[box, axis] -= 1
-    return orders
 
 
 @compiled

@@ -23,8 +23,11 @@ class Tree(NamedTuple):
 
 
 @compiled
-def build_tree(points: np.ndarray, leaf_size: int) -> Tree:
-    """Sort `points`, rows of (x, y, z, index), in place and return the boxes."""
+def build_tree(points: np.ndarray, leaf_size: int, packed_size: int) -> Tree:
+    """Sort `points`, rows of (x, y, z, index), in place and return the boxes.
+
+    A box of up to `packed_size` is cut only between tiles, so its tiles suit it cut or whole.
+    """
     capacity = 64 + len(points) // 4
     bounds = np.empty((capacity, 2, 3))
     members = np.empty((capacity, 2), np.int64)
@@ -43,7 +46,8 @@ def build_tree(points: np.ndarray, leaf_size: int) -> Tree:
         child[box] = 0
         if stop - start <= leaf_size:
             continue
-        cut = _split(points, start, stop, axis, bounds[box, 0, axis] + 0.5 * side, side)
+        freedom = _CUT_FREEDOM * side if stop - start > packed_size else np.inf
+        cut = _split(points, start, stop, axis, bounds[box, 0, axis] + 0.5 * side, freedom)
         if cut in (start, stop):  # All at one point, to rounding.
             continue
         if boxes + 2 > len(child):
@@ -57,6 +61,34 @@ def build_tree(points: np.ndarray, leaf_size: int) -> Tree:
         pending.append(boxes)
         boxes += 2
     return Tree(bounds[:boxes], members[:boxes], child[:boxes])
+
+
+@compiled
+def prune(tree: Tree, leaf_size: int) -> Tree:
+    """The same tree, with every box of up to `leaf_size` made a leaf."""
+    kept = np.zeros(len(tree.child), np.bool_)
+    kept[0] = True
+    child = np.zeros_like(tree.child)
+    boxes = 0
+    for box, first in enumerate(tree.child):
+        if kept[box] and first and tree.members[box, 1] - tree.members[box, 0] > leaf_size:
+            kept[first] = kept[first + 1] = True
+            child[box] = first
+    # Renumber in place: a kept box's new number is how many kept boxes come before it.
+    number = np.empty_like(child)
+    for box in range(len(child)):
+        number[box] = boxes
+        boxes += kept[box]
+    bounds = np.empty((boxes, 2, 3))
+    members = np.empty((boxes, 2), np.int64)
+    for box in range(len(child)):
+        if kept[box]:
+            child[number[box]] = number[child[box]]
+            for end in range(2):
+                members[number[box], end] = tree.members[box, end]
+                for axis in range(3):
+                    bounds[number[box], end, axis] = tree.bounds[box, end, axis]
+    return Tree(bounds, members, child[:boxes])
 
 
 @inlined
@@ -78,7 +110,9 @@ def _swap(points: np.ndarray, i: int, j: int) -> None:
 
 
 @inlined
-def _split(points: np.ndarray, start: int, stop: int, axis: int, middle: float, side: float) -> int:
+def _split(
+    points: np.ndarray, start: int, stop: int, axis: int, middle: float, freedom: float
+) -> int:
     cut = start
     for k in range(start, stop):  # Always swapping is faster than a branch that cannot be guessed.
         below = points[k, axis] < middle
@@ -104,4 +138,4 @@ def _split(points: np.ndarray, start: int, stop: int, axis: int, middle: float, 
         while place != first and step * (points[place, axis] - points[place - step, axis]) < 0:
             _swap(points, place, place - step)
             place -= step
-    return wanted if abs(points[last, axis] - middle) <= _CUT_FREEDOM * side else cut
+    return wanted if abs(points[last, axis] - middle) <= freedom else cut

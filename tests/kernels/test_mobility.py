@@ -54,7 +54,7 @@ def test_one_sphere_has_the_closed_form_mobility(solver, height):
 def test_one_sphere_matches_libmobility(solver):
     table = np.load(reference_data("libmobility/self_mobility_bw_ref_noimg.npz"))
     mobility = solver([[0, 0, 1]])
-    for height, expected in zip(table["heights"], table["M"], strict=True):
+    for height, expected in zip(table["heights"].ravel(), table["M"], strict=True):
         mobility.set_positions([[0, 0, height]])
         matrix = in_libmobility_units(grand_matrix(mobility, 1))
         np.testing.assert_allclose(matrix, expected, rtol=0, atol=solver.rounding)
@@ -64,7 +64,7 @@ def test_two_spheres_match_libmobility(solver):
     table = np.load(reference_data("libmobility/pair_mobility_bw_ref_noimg_offset_x.npz"))
     mobility = solver([[0, 0, 1]])
     for separation, matrices in zip((3, 4, 8), table["M"], strict=True):
-        for height, expected in zip(table["heights"], matrices, strict=True):
+        for height, expected in zip(table["heights"].ravel(), matrices, strict=True):
             mobility.set_positions([[separation / 2, 0, height], [-separation / 2, 0, height]])
             matrix = in_libmobility_units(grand_matrix(mobility, 2))
             np.testing.assert_allclose(matrix, expected, rtol=0, atol=solver.rounding)
