@@ -145,10 +145,12 @@ def _how_to_build() -> str:
     if importlib.util.find_spec("pycuda"):
         return ""
     try:
-        folder = Path(find_nvcc()).parent
+        find_nvcc()
     except DeviceError as error:
         return str(error)
-    return f"The driver and nvcc are there: with {folder} on PATH, run `pip install pycuda`."
+    return (
+        "The driver and nvcc are there, so run `pip install pycuda`. See docs/gpu.md if it fails."
+    )
 
 
 def _timing(setup: Setup, device: str) -> Finding:

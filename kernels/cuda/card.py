@@ -58,6 +58,7 @@ class Card:
             ) from None
         try:
             with self.active():
+                self.wait()  # Tells of a card that an earlier launch has left unusable.
                 self._load_kernels(architecture, precision)
         except BaseException:
             self.close()

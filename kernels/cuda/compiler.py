@@ -7,6 +7,7 @@ import hashlib
 import os
 import shutil
 import subprocess
+import sys
 from contextlib import suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -74,7 +75,7 @@ def run_nvcc(
 
 def find_nvcc() -> str:
     """The nvcc on PATH, or else that of a toolkit in one of the usual places."""
-    roots = os.environ.get("CUDA_HOME"), os.environ.get("CUDA_PATH"), "/usr/local/cuda"
+    roots = os.environ.get("CUDA_HOME"), os.environ.get("CUDA_PATH"), sys.prefix, "/usr/local/cuda"
     for folder in None, *(Path(root) / "bin" for root in roots if root):
         if found := shutil.which("nvcc", path=folder):
             return found

@@ -74,8 +74,17 @@ def test_a_card_that_cannot_be_used_is_explained(unchecked, trouble, reason):
     assert_refused(reason)
 
 
-def test_a_card_that_computes_wrongly_is_refused(unchecked, tmp_path):
-    unchecked.execute(mutated_source(tmp_path, "pair.cuh", "27.0 / 32", "27.1 / 32"), "single")
+@pytest.mark.parametrize(
+    "fault",
+    [
+        ("pair.cuh", "27.0 / 32", "27.1 / 32"),
+        ("transfer.cuh", "sum = sum + part", "sum = part"),
+        ("interact.cuh", "image >= 25", "false"),
+    ],
+    ids=["formula", "tree", "periodic window"],
+)
+def test_a_card_that_computes_wrongly_is_refused(unchecked, tmp_path, fault):
+    unchecked.execute(mutated_source(tmp_path, *fault), "single")
     assert_refused("failed the self-check")
 
 

@@ -69,7 +69,9 @@ def test_no_launch_exceeds_its_limit_and_no_pair_is_wasted(stand_in, monkeypatch
 @pytest.mark.parametrize("precision", ["single", "double"])
 def test_a_large_direct_sum_is_cut_within_the_watchdog_limit(precision):
     options = Options(1.0, 1.0, (0, 0), "direct", precision, 1e-3)
-    plan = schedule.make_schedule(Arrangement(strip(200_000)[0], options, "direct").layout(), precision)
+    plan = schedule.make_schedule(
+        Arrangement(strip(200_000)[0], options, "direct").layout(), precision
+    )
     tiles = [
         np.clip(plan.lengths[first : first + rows] - begin, 0, end - begin).sum()
         for rows, first, begin, end in plan.launches

@@ -53,15 +53,21 @@ def test_a_brownian_run_in_the_worker_follows_the_cpu(card, worker, changes):
     np.testing.assert_allclose(track.state.positions, expected, rtol=0, atol=1e-8)
 
 
-def test_the_worker_reports_a_failed_launch_and_carries_on_when_asked(stand_in, worker):
-    worker.submit(lambda: worker.experiment.start(rollers(), twins=True)).result(PATIENCE)
-    stand_in.set(launches_left=20)
+@pytest.mark.parametrize(("stays_broken", "device"), [(0, "cuda"), (1, "cpu")])
+def test_the_worker_reports_a_failed_launch_and_carries_on_when_asked(
+    stand_in, worker, stays_broken, device
+):
+    worker.submit(lambda: worker.experiment.start(rollers("auto"), twins=True)).result(PATIENCE)
+    stand_in.set(launches_left=20, stays_broken=stays_broken)
     worker.submit(worker.step).result(PATIENCE)
     assert "timed out" in worker.error
     assert (worker.experiment.head.time, stand_in["retained"]) == (0, 0)
     stand_in.set(launches_left=-1)
     worker.submit(worker.step).result(PATIENCE)
-    assert np.array_equal(worker.experiment.head.tracks[0].state.positions, after(1, rollers()))
+    assert worker.experiment.engine.device == device
+    assert ("timed out" in worker.experiment.engine.note) == stays_broken
+    [brownian, _] = worker.experiment.head.tracks
+    assert np.array_equal(brownian.state.positions, after(1, rollers(device)))
 
 
 @pytest.mark.parametrize("first", [0, 1])

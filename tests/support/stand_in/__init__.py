@@ -29,6 +29,7 @@ SETTINGS = {
     "loads_left": -1,
     "refuse_launches": 0,
     "pop_fails_when_broken": 0,
+    "stays_broken": 0,  # Even in a new context, as NVIDIA warns of a real card.
 }
 COUNTS = [
     *("inits", "loads", "allocations", "uploads", "downloads", "bytes_up", "bytes_down"),

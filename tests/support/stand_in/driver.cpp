@@ -35,7 +35,7 @@ std::map<std::string, std::string>
 std::map<CUdeviceptr, Allocation> allocations;
 std::set<Module *> modules;
 std::string faults;
-CUresult broken;  // As on a card, a failed launch fails every later call until the context goes.
+CUresult broken;  // As on a card, a failed launch fails every later call in its context.
 thread_local long depth;
 
 CUresult fault(const std::string &what, CUresult code = CUDA_ERROR_INVALID_VALUE) {
@@ -139,7 +139,7 @@ CUresult cuDeviceTotalMem(size_t *bytes, CUdevice) {
 CUresult cuDevicePrimaryCtxRetain(CUcontext *context, CUdevice) {
   LOCKED;
   *context = PRIMARY;
-  ++numbers["retained"];
+  if (!numbers["retained"]++ && !numbers["stays_broken"]) broken = CUDA_SUCCESS;
   return CUDA_SUCCESS;
 }
 
@@ -153,7 +153,6 @@ CUresult cuDevicePrimaryCtxRelease(CUdevice) {
   if (!broken && modules.size()) fault(std::to_string(modules.size()) + " modules leaked");
   while (allocations.size()) unmap(allocations.begin()->first);
   for (Module *module : std::exchange(modules, {})) delete module;
-  broken = CUDA_SUCCESS;
   return CUDA_SUCCESS;
 }
 
