@@ -1,5 +1,6 @@
 """Numbers as people write them: decimal commas, grouped digits, Fortran exponents."""
 
+import math
 import re
 from collections.abc import Sequence
 
@@ -28,7 +29,7 @@ def to_number(cell: str) -> float | None:
     if not _PLAIN.fullmatch(plain):
         return None
     value = float(plain)
-    return value if np.isfinite(value) else None
+    return value if math.isfinite(value) else None
 
 
 def read_numbers(

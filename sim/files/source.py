@@ -4,7 +4,7 @@ import codecs
 import re
 import stat
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path, PurePath
@@ -125,6 +125,11 @@ def open_source(path: Path, report: Report = warn) -> Source:
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}).") from None
     return Source(str(path), data, report, lambda name: open_source(beside(path, name), report))
+
+
+def split_lines(text: str) -> Iterator[str]:
+    """One line at a time, so that a large file is not held twice."""
+    return (match[0] for match in re.finditer("^.*", text, re.MULTILINE))
 
 
 def excerpt(text: str) -> str:

@@ -8,9 +8,10 @@ from itertools import dropwhile, islice
 
 import numpy as np
 
+from microrollers.kernels.interface import MAX_PARTICLES
 from microrollers.sim.files.numbers import read_numbers
 from microrollers.sim.files.positions.points import Points
-from microrollers.sim.files.source import Source, excerpt
+from microrollers.sim.files.source import Source, excerpt, split_lines
 
 Record = tuple[int, list[str]]  # a line's number and its fields
 
@@ -27,7 +28,7 @@ def split_fields(line: str) -> list[str]:
 
 def records(text: str, first_line: int = 1) -> Iterator[Record]:
     """The lines that hold something other than a comment."""
-    for number, line in enumerate(text.split("\n"), first_line):
+    for number, line in enumerate(split_lines(text), first_line):
         if fields := split_fields(line.partition("#")[0]):
             yield number, fields
 
@@ -47,6 +48,8 @@ def take_rows(source: Source, stream: Iterator[Record], count: int, line: int) -
     """The `count` equally long records that the count on `line` announces."""
     if count == 0:
         raise source.error("the count is 0: there are no particles.", line)
+    if count > MAX_PARTICLES:
+        raise source.error(f"the count is past the limit of {MAX_PARTICLES:,} particles.", line)
     rows = list(islice(stream, count))
     if len(rows) < count:
         raise source.error(

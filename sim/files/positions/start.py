@@ -23,7 +23,8 @@ from microrollers.sim.sampling import sample_heights
 from microrollers.sim.setup import Setup
 
 BINARY_READERS = {".npy": read_numpy, ".npz": read_numpy, ".gsd": read_gsd}
-_READERS = BINARY_READERS | {".clones": read_clones, ".config": read_config}
+_READERS = BINARY_READERS | {".config": read_config}
+_MOST_LINES = 5_000_000
 
 
 def read_points(source: Source) -> Points:
@@ -44,6 +45,12 @@ def _parse(source: Source) -> Points:
         return _READERS[source.suffix](source)
     if source.suffix in (".xls", ".xlsx", ".ods"):
         raise source.error("spreadsheets cannot be read as they are. Save the sheet as CSV.")
+    if (lines := source.text.count("\n")) > _MOST_LINES:
+        raise source.error(
+            f"{lines:,} lines are past the limit of {_MOST_LINES:,}. Keep only the frame you need."
+        )
+    if source.suffix == ".clones":
+        return read_clones(source)
     if is_multiblobs_input(source):
         return read_structures(source)
     head = [fields for _, fields in below_title(records(source.text[:10_000]))][:2]

@@ -35,7 +35,7 @@ def test_run_then_resume(setup_file, tmp_path, capsys):
 def test_a_tracking_table_runs_with_one_note(setup_file, tmp_path, capsys):
     (tmp_path / "t.csv").write_text("y,x\n10,20\n50,60\n")
     options = ["--positions", "t.csv", "--scale", "0.5", "--quiet"]
-    assert main(["run", setup_file, "--out", "a", "--set", "particles=2", *options]) == 0
+    assert main(["run", setup_file, "--out", "a", *options]) == 0
     notes = capsys.readouterr().err.splitlines()
     assert len(notes) == 1 and notes[0].startswith("note: ") and "sampled" in notes[0]
     assert (tmp_path / "a" / "start.clones").read_text().startswith("2\n10.0 5.0 ")

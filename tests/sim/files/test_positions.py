@@ -83,6 +83,7 @@ def test_however_a_text_file_was_saved_it_gives_the_same_positions(read, name, t
         "x (µm)  y (µm)  z (µm)\n 1.5  2.25  0.9\n1.2345D3 -7.125 1.75\n",
         "# x y z\n1.5 2.25 0.9\n# half way\n1234.5 -7.125 1.75\n",
         "Tracks in x and y\nx y z\n1.5 2.25 0.9\n1234.5 -7.125 1.75\n",
+        "x,y,z,kind\n1.5,2.25,0.9,max\n1234.5,-7.125,1.75,max\n",
         "1.5, 2.25, 0.9\n1234.5, -7.125, 1.75\n",
         "Run 3 of 4,,\n,,\n1.5,2.25,0.9\n1234.5,-7.125,1.75\n",
         "1,5 2,25 0,9\n1234,5 -7,125 1,75\n",
@@ -155,7 +156,10 @@ def test_an_assumption_is_told(read, name, text, note):
         ("a.clones", CLONES[:-9], "line 3: expected 7 values, found 3"),
         ("a.clones", CLONES[2:], "line 1: expected the number of particles"),
         ("a.clones", "0\n", "no particles"),
-        ("a.clones", "999999999999\n1 1 1 1 0 0 0\n", "truncated"),
+        ("a.clones", "999999999999\n1 1 1 1 0 0 0\n", "past the limit"),
+        ("a.csv", 'x,y,name\n1,2,a\n3,4,"b\n5,6,c\n', "line 3: a quotation mark"),
+        ("a.csv", "x,y,mass\n1,2,9\n3,4", "line 3.*truncated"),
+        ("a.csv", "x (in),y (in)\n1,2\n", "names x and y"),
         ("a.config", CLONES + CLONES[:23], "line 4: the count is 2, but only 1"),
         ("a.xyz", XYZ[:-7], "line 4"),
         ("a.xyz", "1" + XYZ[1:], "line 4.*count"),
@@ -178,6 +182,9 @@ def test_a_file_past_the_limit_is_refused_unread(tmp_path, read):
         file.truncate(MAX_FILE_BYTES + 1)
     with pytest.raises(InputError, match="limit of 256 MB"):
         load_setup(tmp_path / "huge.csv")
+
+    with pytest.raises(InputError, match="limit of 5,000,000"):
+        read("long.csv", "1,2\n" * 5_000_001)
 
     packed = io.BytesIO()
     with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
