@@ -6,6 +6,7 @@ slows a simulation only by the time that it really takes.
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from functools import lru_cache
 from typing import Any, TypeVar
 
 import numba
@@ -17,7 +18,11 @@ _Own = TypeVar("_Own")
 _Other = TypeVar("_Other")
 
 _count: int = numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
-_helpers = ThreadPoolExecutor(max_workers=256, thread_name_prefix="microrollers-kernel")
+
+
+@lru_cache(maxsize=1)
+def _helpers(threads: int) -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(threads - 1, thread_name_prefix="microrollers-kernel")
 
 
 def thread_count() -> int:
@@ -37,7 +42,7 @@ def together(own: Callable[[], _Own], other: Callable[[], _Other]) -> tuple[_Own
     """The results of two jobs, the first done on this thread and the second beside it."""
     if _count == 1:
         return own(), other()
-    helper = _helpers.submit(other)
+    helper = _helpers(_count).submit(other)
     first = own()
     return first, other() if helper.cancel() else helper.result()
 
@@ -48,7 +53,8 @@ def share(kernel: Callable[..., None], tasks: int, *arguments: Any) -> None:
         return
     ticket = np.zeros(1, np.int64)
     helpers = [
-        _helpers.submit(kernel, ticket, tasks, *arguments) for _ in range(min(_count, tasks) - 1)
+        _helpers(_count).submit(kernel, ticket, tasks, *arguments)
+        for _ in range(min(_count, tasks) - 1)
     ]
     try:
         kernel(ticket, tasks, *arguments)

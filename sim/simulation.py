@@ -132,5 +132,5 @@ def _checked_start(positions: ArrayLike) -> Array:
 
 
 def _bytes_needed(setup: Setup) -> float:
-    """A little above the peak that benchmarks/simulator.py measures."""
+    """A little above the peak that the benchmark measures."""
     return setup.particles * (1200 if setup.precision == "single" else 2000)

@@ -15,9 +15,8 @@ from .tiles import assign_tiles, place_particles, sortable_points, split_coordin
 from .tree import Tree, build_tree, prune
 
 # These settings are calibrated on the configurations that benchmarks/accuracy.py draws.
-# The least tolerance for each leaf size, and the share of it that one block may use:
-_LEAF_SIZES = ((5e-4, 32), (1.5e-4, 48), (3e-5, 64), (0.0, 96))
-_BLOCK_SHARE = 0.5
+# From each tolerance up: the leaf size, and the share of the tolerance that one block may use.
+_SETTINGS = ((8e-4, 32, 0.5), (2e-4, 48, 0.35), (4e-5, 64, 0.25), (0.0, 128, 0.25))
 # With leaves of one tile: the error that random loads suffer, and the allowance that gives it.
 _RELAXED = ((1e-2, 4e-2), (2e-3, 5e-3))
 
@@ -31,8 +30,8 @@ class Arrangement:
         self._points = sortable_points(positions, self._period)
         self._relaxed: dict[float, Layout] = {}
         if method == "tree":
-            leaf_size = next(size for least, size in _LEAF_SIZES if options.tolerance >= least)
-            self._allowance = _BLOCK_SHARE * options.tolerance
+            _, leaf_size, share = next(row for row in _SETTINGS if options.tolerance >= row[0])
+            self._allowance = share * options.tolerance
             self._tree = build_tree(self._points, TILE, leaf_size)
             self._exact = self._lay_out(prune(self._tree, leaf_size), leaf_size, self._allowance)
         else:

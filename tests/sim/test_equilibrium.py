@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 from microrollers.kernels import InputError
+from microrollers.kernels.neighbours import count_pairs
 from microrollers.sim import Setup, Simulation, integrator
 from microrollers.sim.observables import pair_correlation
 from microrollers.sim.sampling import sample_heights, sample_start
@@ -51,8 +52,9 @@ def test_the_start_matches_the_papers_own():
     ours = sample_start(setup)
     assert np.ptp(ours[:, :2], axis=0) == pytest.approx(np.ptp(theirs[:, :2], axis=0), rel=0.01)
     assert stats.ks_2samp(ours[:, 2], theirs[:, 2]).statistic < 0.015
-    g_ours, g_theirs = (pair_correlation(q, setup.radius, setup.cell).y for q in (ours, theirs))
-    assert np.abs(g_ours - g_theirs).max() < 0.06
+    a, b = (count_pairs(q.copy(), setup.cell, 5 * setup.radius, 50) for q in (ours, theirs))
+    used = a + b > 20
+    assert stats.chi2.sf(((a - b)[used] ** 2 / (a + b)[used]).sum(), used.sum()) > 0.01
 
 
 def test_a_disc_is_filled():

@@ -6,6 +6,7 @@ import pytest
 from microrollers.kernels import SimulationError, create_mobility
 from microrollers.sim import Setup, Simulation, noise
 from microrollers.sim.noise import correlated_noise
+from microrollers.sim.sampling import sample_start
 from support.configurations import strip
 from support.plain_mobility import plain_matrices, relative_error
 
@@ -47,16 +48,22 @@ def test_failure_to_converge_is_an_error(monkeypatch):
         correlated_noise(mobility_at(strip(50, rng)), rng.normal(size=(50, 3)), 1e-6)
 
 
-def test_the_trees_noise_has_the_covariance_of_the_exact_mobility():
+# Lanczos is least accurate in the relative motion of deeply overlapping spheres, which random
+# positions have and an equilibrium does not.
+@pytest.mark.parametrize(("start", "tolerance"), [("equilibrium", 1e-3), ("random", 1e-4)])
+def test_the_trees_noise_has_the_covariance_of_the_exact_mobility(start, tolerance):
     rng = np.random.default_rng(2)
     positions, samples = 0.7 * strip(600, rng), 400
+    if start == "equilibrium":
+        positions = sample_start(Setup(particles=600, radius=0.7, gravitational_height=3.5))
     mobility = mobility_at(positions, method="tree")
     draws = [
-        correlated_noise(mobility, w, 1e-3)[0].ravel() for w in rng.normal(size=(samples, 600, 3))
+        correlated_noise(mobility, w, tolerance)[0].ravel()
+        for w in rng.normal(size=(samples, 600, 3))
     ]
     values, vectors = np.linalg.eigh(plain_matrices(positions, 0.7, 2.3)[0])
     variances = ((np.array(draws) @ vectors) ** 2).mean(axis=0) / values
-    # From the stiffest lubricated modes to the softest collective ones.
+    # From the least mobile modes, of touching pairs, to the collective ones.
     for band in np.split(variances, [20, 200, 1600, 1790]):
         assert band.mean() == pytest.approx(1, abs=4 * np.sqrt(2 / (samples * len(band))))
 

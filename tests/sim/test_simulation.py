@@ -83,7 +83,7 @@ def test_held_angular_velocity_matches_a_dense_solve(method, precision):
 
 
 def test_the_torque_solve_starts_from_the_last_answer(monkeypatch):
-    simulation = Simulation(Setup(particles=100, drive="angular_velocity", noise=False, dt=1e-5))
+    simulation = Simulation(EXACT.replace(particles=100, drive="angular_velocity", dt=1e-8))
     products, product = [], simulation.mobility.angular_velocity
     monkeypatch.setattr(
         simulation.mobility,

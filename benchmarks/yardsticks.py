@@ -1,0 +1,65 @@
+"""What speeds are compared with, measured in the same run: PyStokes, and the processor's peak."""
+
+import time
+from collections.abc import Callable
+
+import numpy as np
+import pystokes
+
+from microrollers.kernels.formulas.simd import claim, load, store, width
+from microrollers.kernels.jit import compiled
+from microrollers.kernels.memory import empty_tiles
+from microrollers.kernels.threads import share
+
+PEER_SIZE = 4096
+
+
+def seconds(job: Callable[[], object], repeats: int) -> float:
+    """The median time of a job, after one run to warm it up."""
+    job()
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        job()
+        times.append(time.perf_counter() - start)
+    return float(np.median(times))
+
+
+def peer_seconds(positions: np.ndarray) -> float:
+    """One force product of PyStokes, on `PEER_SIZE` positions."""
+    peer = pystokes.wallBounded.Rbm(radius=0.656, particles=PEER_SIZE, viscosity=1e-3)
+    flat = positions.T.ravel().copy()
+    forces, velocities = np.random.default_rng(0).normal(size=flat.shape), np.zeros_like(flat)
+    return seconds(lambda: peer.mobilityTT(velocities, flat, forces), 5)
+
+
+def peak_multiply_adds() -> float:
+    """Single-precision multiply-adds a second on all threads, in a loop that does nothing else."""
+    tasks, turns = 64, 1_000_000
+    numbers = empty_tiles(tasks, 10, np.float32)
+    numbers[:] = np.random.default_rng(0).random(numbers.shape)
+    elapsed = seconds(lambda: share(_multiply_add, tasks, turns, numbers), 5)
+    return tasks * turns * 10 * _lanes(numbers) / elapsed
+
+
+@compiled
+def _lanes(numbers: np.ndarray) -> int:
+    return width(numbers)
+
+
+@compiled
+def _multiply_add(ticket: np.ndarray, tasks: int, turns: int, numbers: np.ndarray) -> None:
+    while True:
+        task = claim(ticket)
+        if task >= tasks:
+            return
+        # Ten independent chains hide the latency of each.
+        a, b = load(numbers, task, 0, 0), load(numbers, task, 1, 0)
+        c, d = load(numbers, task, 2, 0), load(numbers, task, 3, 0)
+        e, f = load(numbers, task, 4, 0), load(numbers, task, 5, 0)
+        g, h = load(numbers, task, 6, 0), load(numbers, task, 7, 0)
+        i, j = load(numbers, task, 8, 0), load(numbers, task, 9, 0)
+        for _ in range(turns):
+            a, b, c, d, e = a * 0.7 + 1, b * 0.7 + 1, c * 0.7 + 1, d * 0.7 + 1, e * 0.7 + 1
+            f, g, h, i, j = f * 0.7 + 1, g * 0.7 + 1, h * 0.7 + 1, i * 0.7 + 1, j * 0.7 + 1
+        store(numbers, task, 0, 0, a + b + c + d + e + f + g + h + i + j)
