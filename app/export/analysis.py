@@ -94,11 +94,12 @@ def _curve_figure(
     labels = LABELS[name]
     figure, (chosen, history) = new_figure([name, Labels(labels.x, "$t$ (s)", labels.x_scale)])
     shades = colormaps["plasma"](np.linspace(0.0, 0.75, len(drawn)))
+    start = START_STYLE | {"color": "0.2"}
     for frame, shade in zip(drawn, shades, strict=True):
         time = summary.times[frame]
         symbol = "$t^*$" if summary.peaked and frame == summary.frame else "$t$"
-        style = {"color": shade, "label": f"{symbol} = {time:.4g} s"} if time else START_STYLE
-        plot_curve(chosen, *curves[frame], **{"color": "0.2"} | style)
+        style = {"color": shade, "label": f"{symbol} = {time:.4g} s"} if time else start
+        plot_curve(chosen, *curves[frame], **style)
     add_legend(chosen)
     _draw_map(history, summary.times[list(curves)], list(curves.values()), labels)
     return figure

@@ -66,7 +66,8 @@ def new_figure(
 
 def plot_curve(axes: Axes, x: np.ndarray, y: np.ndarray, **style: Any) -> Line2D:
     """A line, with gaps for empty bins on a logarithmic axis."""
-    return axes.plot(x, plottable(axes, y), **{"linewidth": 1.4} | style)[0]
+    style.setdefault("linewidth", 1.4)
+    return axes.plot(x, plottable(axes, y), **style)[0]
 
 
 def plot_band(axes: Axes, band: tuple[np.ndarray, np.ndarray, np.ndarray], **style: Any) -> Line2D:

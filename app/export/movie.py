@@ -58,7 +58,8 @@ class Movie:
         if self._kind == "gif":
             if self._palette is None or not self._palette.suits(scene):
                 self._palette = GifPalette(scene)
-            frame = av.VideoFrame.from_ndarray(self._palette.indexed(image), format="pal8")
+            indexed: Any = self._palette.indexed(image)  # a pair, which PyAV's types leave out
+            frame = av.VideoFrame.from_ndarray(indexed, format="pal8")
         else:
             frame = av.VideoFrame.from_ndarray(np.asarray(image), format="rgb24")
             frame = frame.reformat(format="yuv420p", dst_colorspace="ITU709")

@@ -1,7 +1,7 @@
 """P(h), ρ(x) and the spectrum of a scene: as a table, as a figure, and beside a movie's view."""
 
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -29,7 +29,7 @@ from microrollers.sim.observables import (
     strip_span,
 )
 
-CURVES = ("heights", "density", "spectrum")
+CURVES: tuple[Literal["heights", "density", "spectrum"], ...] = ("heights", "density", "spectrum")
 CURVE_COLUMNS = {
     "heights": ("h_um", "P_per_um"),
     "density": ("x_um", "rho_per_um"),
@@ -132,9 +132,7 @@ class PlotColumn:
         points = points[np.isfinite(points).all(axis=1)]
         if not len(points):
             return
-        for which, (axis, set_limits) in enumerate(
-            [(axes.xaxis, axes.set_xlim), (axes.yaxis, axes.set_ylim)]
-        ):
+        for which, axis in enumerate((axes.xaxis, axes.yaxis)):
             old = self._limits.get((index, which))
             low, high = points[:, which].min(), points[:, which].max()
             if old and old[0] <= low and high <= old[1]:
@@ -150,7 +148,7 @@ class PlotColumn:
                 new = low - 0.1 * room, high + 0.5 * room
             if old:
                 new = (old[0] if old[0] <= low else new[0]), (old[1] if high <= old[1] else new[1])
-            set_limits(new)
+            axes.set(**{("xlim", "ylim")[which]: new})
             self._limits[index, which], self._background = new, None
 
 

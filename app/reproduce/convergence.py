@@ -33,7 +33,7 @@ Errors = dict[str, list[float]]  # ε_m from m = 2, for "wall" and "unbounded"
 def convergence_section(
     folder: Path, sizes: Sequence[int], progress: Callable[[int, int], None]
 ) -> Section:
-    errors = {}
+    errors: dict[int, Errors] = {}
     for size in sizes:
         progress(len(errors), len(sizes))
         errors[size] = _stored_errors(folder / f"lanczos-{size}.json", size)

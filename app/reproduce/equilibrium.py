@@ -56,7 +56,7 @@ def equilibrium_section(outcomes: Sequence[Outcome]) -> Section:
     title = "2. A passive layer against Monte Carlo"
     setup = outcomes[0].case.setup
     frames = setup.steps // setup.save_every
-    measured = {}
+    measured: dict[Key, Distributions] = {}
     for outcome in outcomes:
         if outcome.summary is not None:
             with open_recording(outcome.folder) as recording:
@@ -137,8 +137,8 @@ def _resolved(deviations: dict[Key, list[Deviation]], scheme: str, which: int) -
 
 
 def _order(deviations: dict[Key, list[Deviation]], scheme: str, which: int) -> float:
-    points = _resolved(deviations, scheme, which)
-    return float(np.polyfit(*np.log(points), 1)[0]) if points.shape[1] > 1 else math.nan
+    steps, errors = np.log(_resolved(deviations, scheme, which))
+    return float(np.polyfit(steps, errors, 1)[0]) if len(steps) > 1 else math.nan
 
 
 def _figure(

@@ -30,7 +30,7 @@ def test_the_unbounded_product_is_the_mobility_far_from_the_wall():
 
 
 def test_only_the_wall_keeps_the_iterations_from_growing():
-    small, large = lanczos_errors(64), lanczos_errors(1024)
+    small, large = lanczos_errors(256), lanczos_errors(2048)
     assert len(large["wall"]) <= len(small["wall"]) + 2
     assert len(large["unbounded"]) >= len(small["unbounded"]) + 8
 
