@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .errors import InputError
+from .memory import require_memory
 
 Array = NDArray[np.float64]
 Device = Literal["auto", "cpu", "cuda"]
@@ -79,6 +80,8 @@ class Mobility(ABC):
             raise InputError(
                 f"positions must lie within {MAX_EXTENT:g} radii of the origin. Check their units."
             )
+        if len(scaled) > self._count:
+            require_memory(len(scaled), self.options.precision)
         self._count = 0
         self._place(scaled)
         self._count = len(scaled)

@@ -9,6 +9,8 @@ from .formulas.simd import TILE
 
 _CACHE_LINE = 64
 _NEVER_A_PROBLEM = 64e6
+# A little above the peaks that were measured with a million particles.
+_BYTES_PER_PARTICLE = {"single": 1500, "double": 2500}
 
 
 def empty_tiles(tiles: int, components: int, dtype: DTypeLike) -> np.ndarray:
@@ -19,10 +21,11 @@ def empty_tiles(tiles: int, components: int, dtype: DTypeLike) -> np.ndarray:
     return np.ndarray((tiles, components, TILE), dtype, raw.data, offset)
 
 
-def require_memory(size: float, purpose: str) -> None:
-    """Refuse work that needs `size` bytes when the machine has fewer free."""
+def require_memory(particles: int, precision: str) -> None:
+    """Refuse a number of particles whose Brownian step would not fit in the free memory."""
+    size = particles * _BYTES_PER_PARTICLE[precision]
     if size > _NEVER_A_PROBLEM and size > (free := psutil.virtual_memory().available):
         raise InputError(
-            f"About {size / 1e9:.1f} GB of memory is needed for {purpose}, and {free / 1e9:.1f} GB "
-            "is free. Use fewer particles or a looser tolerance, or close other programs."
+            f"About {size / 1e9:.1f} GB of memory is needed for {particles:,} particles, and "
+            f"{free / 1e9:.1f} GB is free. Use fewer particles, or close other programs."
         )

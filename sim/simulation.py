@@ -37,7 +37,7 @@ class Simulation:
         if positions is not None:
             positions = _checked_start(positions)
             setup = setup.replace(particles=len(positions), periodic=setup.periodic)
-        require_memory(_bytes_needed(setup), f"{setup.particles:,} particles")
+        require_memory(setup.particles, setup.precision)
 
         self._setup = setup
         self._state = state or State(sample_start(setup) if positions is None else positions.copy())
@@ -129,8 +129,3 @@ def _checked_start(positions: ArrayLike) -> Array:
             "which is at z = 0."
         )
     return array
-
-
-def _bytes_needed(setup: Setup) -> float:
-    """A little above the peak that the benchmark measures."""
-    return setup.particles * (1200 if setup.precision == "single" else 2000)
