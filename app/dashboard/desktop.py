@@ -13,7 +13,6 @@ from microrollers.app.live.scenes import Look
 from microrollers.app.live.shot import Format
 from microrollers.app.live.viewer import Viewer
 from microrollers.app.view import Renderer, Scene
-from microrollers.app.view.window import Window
 
 from .bench import Bench
 
@@ -22,6 +21,9 @@ class Desktop:
     """Closing the window leaves the page running, and the renderer with it."""
 
     def __init__(self, bench: Bench) -> None:
+        # Importing it loads the GL library, which the page can do without.
+        from microrollers.app.view.window import Window
+
         self._bench = bench
         self._window = Window("microrollers", on_key=self._press)
         self.renderer = self._window.renderer

@@ -60,7 +60,7 @@ def test_a_click_on_a_roller_shows_its_values(tab):
     def click_a_roller():
         rows, columns = np.nonzero(coloured(pixels(tab))[:-80])
         middle = len(rows) // 2
-        tab.page.mouse.click(box["x"] + columns[middle], box["y"] + rows[middle])
+        tab.page.mouse.click(box["x"] + int(columns[middle]), box["y"] + int(rows[middle]))
         return tab.page.is_visible("#particle")
 
     wait_until(click_a_roller)
@@ -98,5 +98,5 @@ def test_every_control_is_named_explained_and_reached_by_the_tab_key(tab):
         tab.page.keyboard.press("Tab")
     missed = "all => all.filter(e => e.checkVisibility() && !e.reached).map(e => e.outerHTML)"
     assert controls.evaluate_all(missed) == []
-    tab.button("Reset").hover()
-    tab.page.wait_for_selector("#tip:has-text('t = 0')")
+    tab.button("Step").hover()
+    tab.page.wait_for_selector("#tip:has-text('one time step')")
