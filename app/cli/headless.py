@@ -1,13 +1,14 @@
 """What `run` and `resume` share: the progress bar, the signals and the closing message."""
 
 import argparse
+import os
 import shlex
 import signal
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from microrollers.app.cli.options import positive_int, progress_bar
+from microrollers.app.cli.options import COMPILING, positive_int, progress_bar
 from microrollers.kernels import DeviceError, SimulationError, set_threads
 from microrollers.sim.files import StorageError
 from microrollers.sim.runs import RunResult
@@ -26,7 +27,7 @@ def supervise(job: Callable[..., RunResult], folder: str, args: argparse.Namespa
         set_threads(args.threads)
     resume = f"microrollers resume {shlex.quote(folder)}"
     begun = False
-    with _deferred_signals() as received, progress_bar("run") as show:
+    with _deferred_signals() as received, progress_bar("run", hint=COMPILING) as show:
 
         def progress(step: int, steps: int) -> None:
             nonlocal begun
@@ -61,6 +62,9 @@ def _deferred_signals() -> Iterator[list[int]]:
         if received and number == signal.SIGINT:
             raise KeyboardInterrupt
         received.append(number)
+        if number == signal.SIGINT:
+            # Not print, which fails if the signal came in the middle of another.
+            os.write(2, b"\nStopping after this step. Ctrl-C again stops at once.\n")
 
     usual = {number: signal.signal(number, note) for number in (signal.SIGINT, signal.SIGTERM)}
     try:

@@ -16,6 +16,7 @@ from microrollers.sim.presets import preset_names
 from microrollers.sim.runs import Recording, open_recording
 from microrollers.sim.setup import Setup
 
+COMPILING = "a first run compiles for a minute"
 _TEXT_FIELDS = ("description", "positions_file")
 _VECTOR_FIELDS = ("omega", "periodic")
 
@@ -132,8 +133,11 @@ def add_sweep_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 @contextmanager
-def progress_bar(description: str, unit: str = "step") -> Iterator[Callable[[int, int], None]]:
-    """Yield `progress(done, total)`. The bar appears with the first call."""
+def progress_bar(
+    description: str, unit: str = "step", hint: str = ""
+) -> Iterator[Callable[[int, int], None]]:
+    """Yield `progress(done, total)`. The bar appears with the first call, and shows the `hint`
+    until it first moves."""
     bar: tqdm | None = None
 
     def progress(done: int, total: int) -> None:
@@ -149,7 +153,10 @@ def progress_bar(description: str, unit: str = "step") -> Iterator[Callable[[int
                 mininterval=interval,
                 miniters=1,
                 smoothing=0.1,
+                postfix=hint or None,
             )
+        if done != bar.n:
+            bar.set_postfix_str("", refresh=False)
         bar.total = total
         bar.update(done - bar.n)
 

@@ -20,7 +20,7 @@ import signal
 import sys
 from pathlib import Path
 
-from microrollers.app.cli.options import add_sweep_arguments, positive_int, progress_bar
+from microrollers.app.cli.options import COMPILING, add_sweep_arguments, positive_int, progress_bar
 from microrollers.app.export.ensemble import write_ensemble_figures
 from microrollers.sim.sweep import ensembles, load_sweep, run_sweep
 
@@ -46,7 +46,7 @@ def run(args: argparse.Namespace) -> int:
     print(f"{len(sweep.cases)} case(s) × {sweep.realisations} realisation(s), in {folder}")
     usual = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
-        with progress_bar("sweep") as progress:
+        with progress_bar("sweep", hint=COMPILING) as progress:
             outcomes = run_sweep(
                 sweep,
                 folder,

@@ -61,7 +61,7 @@ def scalar_figure(ensembles: Sequence[Ensemble]) -> Figure:
         unpeaked = np.array([not all(s.peaked for s in member.summaries) for member in members])
         for axes, name in zip(panels, get_args(Scalar), strict=True):
             mean, error = np.array([member.scalar(name) for member in members]).T
-            marks = style | _MARKS | ({} if numeric else {"linestyle": "none"})
+            marks: dict[str, Any] = style | _MARKS | ({} if numeric else {"linestyle": "none"})
             axes.errorbar(x[order], mean[order], error[order], label=_plain(label), **marks)
             axes.plot(x[unpeaked], mean[unpeaked], "o", color="white", markersize=3, zorder=3)
     if any(not s.peaked for ensemble in ensembles for s in ensemble.summaries):
@@ -118,7 +118,8 @@ def _plain(text: str) -> str:
 
 
 def _legend_below(figure: Figure, axes: Axes) -> None:
-    handles, labels = (found[:_LEGEND_ENTRIES] for found in axes.get_legend_handles_labels())
+    handles, labels = axes.get_legend_handles_labels()
+    del handles[_LEGEND_ENTRIES:], labels[_LEGEND_ENTRIES:]
     if not labels:
         return
     width, height = figure.get_size_inches()

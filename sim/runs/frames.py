@@ -4,11 +4,11 @@ import mmap
 from pathlib import Path
 from typing import Any
 
-import gsd.hoomd
+import gsd.fl
 import numpy as np
 
 from microrollers.kernels import InputError
-from microrollers.sim.files.positions.binary import reading, unwrapped
+from microrollers.sim.files.positions.binary import gsd_chunk, gsd_positions, reading
 from microrollers.sim.files.positions.clones import ConfigFrames
 from microrollers.sim.files.source import MAX_FILE_BYTES, Report, Source, file_size, open_source
 from microrollers.sim.files.storage import check_version
@@ -22,47 +22,47 @@ class GsdFrames:
         self._name = str(path)
         file_size(path)
         with reading(self._name, "a HOOMD GSD file"):
-            self._trajectory = gsd.hoomd.open(path)
-            count = len(self._trajectory)
-            ours = self._trajectory.file.application.startswith("microrollers")
-            if ours and count and self._scalar(count - 1, "log/time") is None:
+            self._file = gsd.fl.open(self._name, "r")
+            count = self._file.nframes
+            ours = self._file.application.startswith("microrollers")
+            if ours and count and not self._file.chunk_exists(count - 1, "log/time"):
                 count -= 1  # the writer is in the middle of this frame
             if not count:
                 raise InputError(f"{path} holds no frames yet.")
             if ours:
                 check_version(self._name, self._scalar(0, "log/format_version"), FORMAT_VERSION)
-            steps = [self._scalar(i, "configuration/step") or 0 for i in range(count)]
-            self.steps = np.array(steps)
-            times = [self._scalar(i, "log/time") for i in range(count)]
-            self.times = self.steps * dt if None in times else np.array(times)
+            self.radius = self._scalar(0, "particles/diameter") / 2  # 0 if the file does not say
+            self.steps = np.array([self._scalar(i, "configuration/step") for i in range(count)])
+            self.times = self.steps * dt
+            if self._file.chunk_exists(0, "log/time"):
+                self.times = np.array([self._scalar(i, "log/time") for i in range(count)])
 
     def _scalar(self, frame: int, name: str) -> Any:
-        file = self._trajectory.file
-        return file.read_chunk(frame, name)[0].item() if file.chunk_exists(frame, name) else None
-
-    @property
-    def radius(self) -> float | None:
-        diameter = self._scalar(0, "particles/diameter")
-        return diameter / 2 if diameter else None
+        chunk = gsd_chunk(self._file, frame, name)
+        return 0 if chunk is None else chunk[0].item()
 
     def read(self, index: int) -> State:
         with reading(self._name, "a HOOMD GSD file"):
-            frame = self._trajectory[index]
-            velocity = frame.particles.velocity
+            positions = gsd_positions(self._file, index)
+            velocity = gsd_chunk(self._file, index, "particles/velocity")
+            if velocity is not None:  # zeros stand for none, as before the first step
+                velocity = velocity.reshape(positions.shape) if velocity.any() else None
             return State(
-                unwrapped(frame),
+                positions,
                 float(self.times[index]),
                 int(self.steps[index]),
-                velocity=velocity.astype(np.float64) if velocity.any() else None,
-                wall_crossings=self._scalar(index, "log/wall_crossings") or 0,
-                lanczos_iterations=self._scalar(index, "log/lanczos_iterations") or 0,
+                velocity=None if velocity is None else velocity.astype(np.float64),
+                wall_crossings=self._scalar(index, "log/wall_crossings"),
+                lanczos_iterations=self._scalar(index, "log/lanczos_iterations"),
             )
 
     def close(self) -> None:
-        self._trajectory.file.close()
+        self._file.close()
 
 
 class TextFrames:
+    """A `.config` past the size limit is mapped and not decoded: only programs write those."""
+
     def __init__(self, path: Path, setup: Setup, report: Report) -> None:
         self._content: bytes | mmap.mmap
         if file_size(path) <= MAX_FILE_BYTES:

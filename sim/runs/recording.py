@@ -115,8 +115,8 @@ def read_recording(
     if not is_recording(path):
         raise InputError(f"{path}: expected a run folder, a .gsd file or a .config file.")
     known = setup or _input_beside(path, report)
-    # The frames are no sampled start, and the setup must say so for the analysis.
-    setup = (known or Setup()).replace(**overrides | {"positions_file": str(path.absolute())})
+    own_start = {"positions_file": str(path.absolute()), "positions_scale": 1.0}
+    setup = (known or Setup()).replace(**overrides | own_start)
     frames: GsdFrames | TextFrames
     if path.suffix.lower() == ".gsd":
         frames = GsdFrames(path, setup.dt)

@@ -20,6 +20,8 @@ from microrollers.sim.sweep.tables import write_tables
 
 _POLL_SECONDS = 0.5
 _CONNECT_SECONDS = 10
+# A terminal sends Ctrl-C to the workers too. Left to the client, their runs stop in good order.
+_IGNORE_CTRL_C = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)\n"
 
 
 def run_sweep(
@@ -81,6 +83,7 @@ def _local_cluster(workers: int | None) -> LocalCluster:
         dashboard_address=None,
         scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
         memory_limit=0,  # a simulation checks its own memory, and Dask has nothing to spill
+        preload=[_IGNORE_CTRL_C],
         silence_logs=logging.CRITICAL,
     )
 
@@ -104,6 +107,7 @@ def _gather(
     total = sum(run.setup.steps for run in runs.values())
     outcomes: dict[Future, Outcome] = {}
     while True:
+        began = time.monotonic()
         for future, run in runs.items():
             if future not in outcomes and future.done():
                 outcomes[future] = _outcome(future, run, root)
@@ -113,7 +117,8 @@ def _gather(
             progress(settled + sum(_steps_done(run, root) for run in pending), total)
         if len(outcomes) == len(runs):
             return [outcomes[future] for future in runs]
-        time.sleep(_POLL_SECONDS)
+        # Reading the checkpoints of a large sweep must not keep a shared file system busy.
+        time.sleep(max(_POLL_SECONDS, 10 * (time.monotonic() - began)))
 
 
 def _outcome(future: Future, run: Run, root: Path) -> Outcome:

@@ -4,7 +4,12 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from microrollers.kernels import InputError, MicrorollersError
+from microrollers.sim.files import read_start
+from microrollers.sim.files.positions.clones import read_clones
+from microrollers.sim.files.source import open_source
 from microrollers.sim.runs import Summary, open_recording, resume_run, start_run, summarize
 from microrollers.sim.runs import folder as files
 from microrollers.sim.sweep.plan import Case, Run, Sweep, runs_of
@@ -40,6 +45,14 @@ def check_matches(run: Run, root: Path) -> None:
             raise InputError(
                 f"{folder} was run with {name} = {getattr(stored, name)!r}, but the sweep now has "
                 f"{getattr(wanted, name)!r}. Write this sweep to another folder."
+            )
+    start = folder / files.START_FILE
+    if run.setup.positions_file and start.exists():
+        stored_start = read_clones(open_source(start)).values
+        if not np.array_equal(stored_start, read_start(run.setup)):
+            raise InputError(
+                f"{folder} began from other positions than {run.setup.positions_file} now gives. "
+                "Write this sweep to another folder."
             )
 
 

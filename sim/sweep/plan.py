@@ -158,7 +158,8 @@ def _check_keys(content: dict[str, Any]) -> None:
             fix = f"Did you mean {close[0]!r}?" if close else f"The keys are: {', '.join(_KEYS)}."
             raise InputError(f"Unknown key {key!r}. {fix}")
         kind, example = _KEYS[key]
-        if type(value) is not kind or (kind is list and any(type(v) is not dict for v in value)):
+        tables = value if isinstance(value, list) else []
+        if type(value) is not kind or any(type(table) is not dict for table in tables):
             raise InputError(f"{key} = {value!r}: expected {example}.")
 
 

@@ -41,7 +41,12 @@ def launch(*arguments, **options):
     """The command line, as a process of its own."""
     command = [sys.executable, "-m", "microrollers.app", *map(str, arguments)]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    return subprocess.Popen(command, **pipes | options)
+    # Tests run as a shell's background job would otherwise pass on an ignored Ctrl-C.
+    usual = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        return subprocess.Popen(command, **pipes | options)
+    finally:
+        signal.signal(signal.SIGINT, usual)
 
 
 def wait_until(condition, seconds=600):

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from tokenize import TokenError
 
-import gsd.hoomd
+import gsd.fl
 import numpy as np
 
 from microrollers.kernels.errors import InputError
@@ -50,10 +50,27 @@ def read_numpy(source: Source) -> Points:
     return Points(array.astype(np.float64))
 
 
-def unwrapped(frame: gsd.hoomd.Frame) -> np.ndarray:
-    lx, ly, lz, xy, xz, yz = frame.configuration.box.astype(np.float64)
-    edges = np.array([[lx, 0, 0], [xy * ly, ly, 0], [xz * lz, yz * lz, lz]])
-    return frame.particles.position + frame.particles.image @ edges
+def gsd_chunk(file: gsd.fl.GSDFile, frame: int, name: str) -> np.ndarray | None:
+    """What a frame lacks, the HOOMD schema takes from frame 0.
+
+    Unlike the library's frames, chunks are never larger than the file, whatever count it claims.
+    """
+    found = (index for index in (frame, 0) if file.chunk_exists(index, name))
+    return next((file.read_chunk(index, name) for index in found), None)
+
+
+def gsd_positions(file: gsd.fl.GSDFile, frame: int) -> np.ndarray:
+    """Unwrapped, in float64."""
+    positions, images, box = (
+        gsd_chunk(file, frame, name)
+        for name in ("particles/position", "particles/image", "configuration/box")
+    )
+    if positions is None or positions.shape[1:] != (3,):
+        raise ValueError("no positions")
+    if images is None or box is None or images.shape != positions.shape:
+        return positions.astype(np.float64)
+    lx, ly, lz, xy, xz, yz = box.astype(np.float64)
+    return positions + images @ np.array([[lx, 0, 0], [xy * ly, ly, 0], [xz * lz, yz * lz, lz]])
 
 
 def read_gsd(source: Source) -> Points:
@@ -62,7 +79,8 @@ def read_gsd(source: Source) -> Points:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "positions.gsd"
         path.write_bytes(source.data)
-        with reading(source.name, "a HOOMD GSD file"), gsd.hoomd.open(path) as trajectory:
-            frame = trajectory[-1]
-            note_last_frame(source, len(trajectory))
-            return Points(unwrapped(frame)[:, : frame.configuration.dimensions])
+        with reading(source.name, "a HOOMD GSD file"), gsd.fl.open(str(path), "r") as file:
+            positions = gsd_positions(file, file.nframes - 1)
+            dimensions = gsd_chunk(file, file.nframes - 1, "configuration/dimensions")
+            note_last_frame(source, file.nframes)
+    return Points(positions[:, :2] if dimensions is not None and 2 in dimensions else positions)

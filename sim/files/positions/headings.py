@@ -12,7 +12,7 @@ UNITS = (*MICRONS, *PIXELS)
 
 _QUALIFIERS = {"pos", "position", "coord", "coordinate", "centre", "center", "centroid", "location"}
 _FRAME_NAMES = ("frame", "slice", "t", "time")
-_FRAME_ENDINGS = ([], ["s"], ["ms"], ["number"], ["no"], ["id"], ["index"])
+_FRAME_ENDINGS: tuple[list[str], ...] = ([], ["s"], ["ms"], ["number"], ["no"], ["id"], ["index"])
 
 
 class Column(NamedTuple):

@@ -1,4 +1,6 @@
 import csv
+import os
+import signal
 
 import numpy as np
 from PIL import Image
@@ -6,7 +8,7 @@ from PIL import Image
 from microrollers.app.cli import main
 from microrollers.app.export.ensemble import scalar_figure
 from microrollers.sim.sweep import collect, ensembles, load_sweep
-from support.runs import FIXTURES
+from support.runs import FIXTURES, launch, wait_until
 
 
 def test_a_sweep_writes_its_tables_and_draws_them(tmp_path, capsys):
@@ -33,3 +35,17 @@ def test_a_sweep_writes_its_tables_and_draws_them(tmp_path, capsys):
     np.testing.assert_allclose(bars.lines[0].get_xydata(), table[:, :2])
     lengths = [np.ptp(segment[:, 1]) for segment in bars.lines[2][0].get_segments()]
     np.testing.assert_allclose(lengths, 2 * table[:, 2], atol=1e-12)
+
+
+def test_ctrl_c_in_a_terminal_stops_a_sweep_quietly(tmp_path):
+    path = tmp_path / "long.toml"
+    path.write_text("[set]\nparticles = 24\nsteps = 100000000\ndevice = 'cpu'")
+    process = launch("sweep", path, start_new_session=True)
+    try:
+        wait_until(lambda: list(tmp_path.rglob("trajectory.gsd")) or process.poll() is not None)
+    finally:
+        os.killpg(process.pid, signal.SIGINT)
+    # The pipes close only when the workers, which share them, are gone too.
+    printed = process.communicate(timeout=600)[1]
+    assert process.returncode == 130
+    assert "The same command carries the sweep on" in printed and "Traceback" not in printed

@@ -1,12 +1,19 @@
 import csv
 import io
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 from microrollers.kernels import InputError
 from microrollers.sim import Setup, load_setup
-from microrollers.sim.files import InputWarning, csv_text, read_start, setup_to_toml
+from microrollers.sim.files import (
+    InputWarning,
+    csv_text,
+    read_start,
+    setup_to_toml,
+    write_atomically,
+)
 from microrollers.sim.presets import preset_names
 from support.runs import FIXTURES
 
@@ -84,3 +91,15 @@ def test_a_misspelt_preset_gets_a_suggestion():
 def test_csv_keeps_numbers_exact_and_text_inert():
     text = csv_text("abcde", [(np.float64(1 / 3), -2, np.nan, "=1+1", 'a,"b"\n')])
     assert list(csv.reader(io.StringIO(text)))[1] == [repr(1 / 3), "-2", "", "'=1+1", 'a,"b"\n']
+
+
+def test_a_write_waits_for_a_reader_to_let_go(tmp_path, monkeypatch):
+    rename = Path.replace
+
+    def refuse_once(source, target):
+        monkeypatch.setattr(Path, "replace", rename)
+        raise PermissionError
+
+    monkeypatch.setattr(Path, "replace", refuse_once)
+    write_atomically(tmp_path / "a", "new")
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["new"]

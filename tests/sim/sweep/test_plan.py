@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 from microrollers.kernels import InputError
-from microrollers.sim import Setup
-from microrollers.sim.sweep import load_sweep, make_sweep
+from microrollers.sim import Setup, load_setup
+from microrollers.sim.runs import start_run
+from microrollers.sim.sweep import collect, load_sweep, make_sweep
 from microrollers.sim.sweep.plan import runs_of
 from support.runs import FIXTURES
 
@@ -71,3 +72,13 @@ def test_a_bad_sweep_is_refused_before_anything_runs(tmp_path, text, message):
     (tmp_path / "s.toml").write_text(text)
     with pytest.raises(InputError, match=f"s.toml.*{message}"):
         load_sweep(tmp_path / "s.toml")
+
+
+def test_runs_from_other_positions_are_not_mixed_in(tmp_path):
+    (tmp_path / "a.csv").write_text("1,2,3\n")
+    base = load_setup(tmp_path / "a.csv", steps=0, device="cpu")
+    (run,) = runs_of(make_sweep(base))
+    start_run(run.setup, tmp_path / run.place)
+    assert collect(make_sweep(base), tmp_path)[0].summary.times.tolist() == [0]
+    with pytest.raises(InputError, match="began from other positions"):
+        collect(make_sweep(base.replace(positions_scale=2)), tmp_path)
