@@ -28,7 +28,7 @@ def framed_points(pane: Pane) -> np.ndarray:
     heading = np.array([omega[1], -omega[0]])
     along = int(abs(heading[1]) > abs(heading[0]))
     breadth = min(high[1 - along] - low[1 - along], _LONGEST * radius / 2)
-    wake = max(0.8 * breadth, _SHORTEST_WAKE * radius)
+    wake = max(0.45 * breadth, _SHORTEST_WAKE * radius)
     if heading.any() and not pane.setup.periodic[along]:
         if heading[along] > 0:
             low[along] = max(low[along], high[along] - wake)
