@@ -7,6 +7,7 @@ from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
+import dask.config
 from distributed import Client, Future, KilledWorker, LocalCluster, get_worker
 
 from microrollers.kernels import InputError, MicrorollersError, set_threads
@@ -18,7 +19,14 @@ from microrollers.sim.sweep.outcome import Outcome, check_matches, complete, out
 from microrollers.sim.sweep.plan import Run, Sweep, runs_of
 from microrollers.sim.sweep.tables import write_tables
 
-_POLL_SECONDS = 0.5
+_POLL_SECONDS = 1.0
+# Dask's monitors take processor time from the runs, for a dashboard that is not there.
+_UNWATCHED = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "500ms",
+    "distributed.admin.system-monitor.interval": "10s",
+    "distributed.admin.system-monitor.gil.enabled": False,
+}
 _CONNECT_SECONDS = 10
 # A terminal sends Ctrl-C to the workers too. Left to the client, their runs stop in good order.
 _IGNORE_CTRL_C = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)\n"
@@ -62,9 +70,14 @@ def run_sweep(
 @contextmanager
 def _connected(scheduler: str | None, workers: int | None) -> Iterator[Client]:
     with ExitStack() as stack:
-        cluster = None if scheduler else stack.enter_context(_local_cluster(workers))
+        cluster = None
+        if scheduler is None:
+            stack.enter_context(dask.config.set(_UNWATCHED))
+            cluster = stack.enter_context(_local_cluster(workers))
+        # A wrong address should fail soon, but our own cluster may just be on a busy machine.
+        patience = _CONNECT_SECONDS * (1 if scheduler else 12)
         try:
-            client = Client(cluster or scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+            client = Client(cluster or scheduler, timeout=patience, set_as_default=False)
         except (OSError, ValueError) as error:
             raise InputError(
                 f"Cannot reach a Dask scheduler at {scheduler!r} ({error}). "
