@@ -16,11 +16,11 @@ from microrollers.app.live.worker import explain
 from .plots import PLOTS, Plot
 
 _SHORTEST_INTERVAL = 0.15
-_INTERVAL_IN_MOTION = 0.5
+_INTERVAL_IN_MOTION = 0.6
 """Painting plots is the browser's dearest work, and it often shares the simulation's cores."""
 _SHARE = 0.04
 """The part of the time that analysis may take while the run or a replay goes on."""
-_LONGEST_REST = 2.0
+_LONGEST_REST = _WORTH_A_WORD = 2.0
 
 _Result = tuple[dict[str, Chart], bool]
 
@@ -75,6 +75,8 @@ class Charts:
             self._take(self._work, dark)
             self._work = None
         frame, history, now = self._lab.shown, self._lab.experiment.history, time.monotonic()
+        if self._work and now > self._asked + _WORTH_A_WORD:
+            self._say("working…")
         if self._work or frame is None or history is None:
             return
         request = _Request(frame, history.head, self.tab, dark)
@@ -90,15 +92,16 @@ class Charts:
 
     def _take(self, work: Future[_Result], dark: bool) -> None:
         if error := work.exception():
-            first = next(name for name, axes in PLOTS.items() if axes.tab == self.tab)
-            self.figures = {first: [(explain(error), None)]}
-            return
+            return self._say(explain(error))
         charts, complete = work.result()
         self.figures = {name: chart.figures for name, chart in charts.items()}
         if self._document:
             self._document.add_next_tick_callback(partial(self._show, charts, dark))
         if not complete:
             self._request = None
+
+    def _say(self, text: str) -> None:
+        self.figures = {name: [(text, None)] for name in PLOTS if PLOTS[name].tab == self.tab}
 
     def _show(self, charts: dict[str, Chart], dark: bool) -> None:
         for name, chart in charts.items():

@@ -97,10 +97,11 @@ def settings(setup: Setup) -> dict[str, Any]:
     spin = math.hypot(*setup.omega[:2])
     hertz, torque = spin / (2 * math.pi), 8 * math.pi * setup.viscosity * setup.radius**3 * spin
     heading = math.degrees(math.atan2(-setup.omega[0], setup.omega[1])) + 0.0
-    height = 1 + setup.kT / (setup.mg * setup.radius) if setup.mg else math.inf
-    scale = setup.tau_steric if math.isfinite(setup.tau_steric) else 2 * Setup().dt
+    height = 1 + setup.kT / setup.mg / setup.radius if setup.mg else math.inf
+    # With no repulsion τ_U sets no scale, and one that was typed may be absurd.
+    scale = setup.tau_steric if 1e-100 < setup.tau_steric < 1e100 else 2 * Setup().dt
     notch = 10.0 ** math.floor(math.log10(scale / 10))
-    ratio = setup.dt / setup.tau_steric
+    ratio = setup.dt / setup.tau_steric if setup.tau_steric else math.inf
     return {
         "fields": {name: _text(getattr(setup, name)) for name in _SCHEMA if name not in _ELSEWHERE},
         "switches": {"noise": setup.noise, "drive": setup.drive == "angular_velocity"},
@@ -111,11 +112,11 @@ def settings(setup: Setup) -> dict[str, Any]:
             "dt": _slider(setup.dt, notch, notch * round(3 * scale / notch), notch),
         },
         "readouts": {
-            "hertz": f"{hertz:.1f} Hz"
+            "hertz": f"{hertz:.3g} Hz"
             + (f" · {torque:.3g} pN·µm" if setup.drive == "torque" else " held"),
             "heading": f"{heading:.0f}°" if spin else "no drive",
             "gravitational_height": f"{height:.3g} a · {height * setup.radius:.3g} µm",
-            "dt": f"{setup.dt:.3g} s · {ratio:.2f} τ_U",
+            "dt": f"{setup.dt:.3g} s · {ratio:.2g} τ_U",
             "tau_steric": _seconds(setup.tau_steric),
             "tau_diffusion": _seconds(setup.tau_diffusion),
             "tau_gravity": _seconds(setup.tau_gravity),

@@ -1,9 +1,17 @@
 """The Bokeh figures. Their axes take the light or dark colours from the page's style sheet."""
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
-from bokeh.models import ColumnDataSource, CustomJSTickFormatter, DataRange1d, HoverTool, NoOverlap
+from bokeh.models import (
+    BasicTicker,
+    ColumnDataSource,
+    CustomJSTickFormatter,
+    DataRange1d,
+    HoverTool,
+    LogTicker,
+    NoOverlap,
+)
 from bokeh.plotting import figure
 
 from microrollers.app.live.curves import Line
@@ -90,7 +98,7 @@ class Plot:
     def __init__(self, name: str) -> None:
         axes = PLOTS[name]
         self._logarithmic = axes.logarithmic
-        scale = "log" if axes.logarithmic else "linear"
+        scale: Literal["log", "linear"] = "log" if axes.logarithmic else "linear"
         self.figure = figure(
             sizing_mode="stretch_both",
             tools="",
@@ -109,10 +117,11 @@ class Plot:
             min_border_right=12,
             min_border_left=56,
         )
+        ticker = LogTicker if axes.logarithmic else BasicTicker
         for axis in self.figure.axis:
             axis.update(axis_label_text_font_style="normal", axis_label_text_font_size="11px")
             axis.update(axis_label_standoff=2, major_tick_in=0, major_tick_out=4)
-            axis.ticker.update(desired_num_ticks=4, num_minor_ticks=0)
+            axis.ticker = ticker(desired_num_ticks=4, num_minor_ticks=0)
         if axes.logarithmic:
             # Heights span too few decades for Bokeh's own logarithmic ticks.
             self.figure.xaxis.update(ticker=_ONE_TWO_FIVE, major_label_policy=NoOverlap())

@@ -8,6 +8,8 @@ import socket
 import threading
 from concurrent.futures import Future
 
+import psutil
+from bokeh.server.util import create_hosts_allowlist
 from panel.io.server import Server, get_server
 from tornado.ioloop import IOLoop
 from tornado.web import StaticFileHandler
@@ -46,7 +48,7 @@ class PageServer:
         )
         self._thread.start()
         server = started.result()
-        name = "localhost" if host in ("127.0.0.1", "0.0.0.0", "::") else _bracketed(host)
+        name = "localhost" if host in ("127.0.0.1", "::1", "0.0.0.0", "::") else host
         self.url = f"http://{name}:{server.port}/"
 
     def stop(self) -> None:
@@ -68,7 +70,7 @@ class PageServer:
         ports = [*range(DEFAULT_PORT, DEFAULT_PORT + 20), 0] if port is None else [port]
         for candidate in ports:
             try:
-                return self._server(candidate or _free_port(self._host))
+                return self._server(candidate or _free_port())
             except OSError as error:
                 if error.errno != errno.EADDRINUSE:
                     raise InputError(
@@ -78,10 +80,7 @@ class PageServer:
 
     def _server(self, port: int) -> Server:
         bench = self._bench
-        names = {"localhost", "127.0.0.1", _bracketed(self._host)}
-        if not is_loopback(self._host):
-            names.add(socket.gethostname().lower())
-        origins = [f"{name}:{port}" for name in names if "[" not in name] + self._origins
+        origins = _allowed_origins(self._host, port, self._origins)
         sessions: dict[str, Charts] = {}
         link = {"bench": bench, "sessions": sessions, "origins": origins}
         return get_server(
@@ -112,11 +111,20 @@ def is_loopback(host: str) -> bool:
         return host == "localhost"
 
 
-def _bracketed(host: str) -> str:
-    return f"[{host}]" if ":" in host else host
+def _allowed_origins(host: str, port: int, others: list[str]) -> list[str]:
+    names = {"localhost", "127.0.0.1", host}
+    if not is_loopback(host):
+        addresses = [entry for card in psutil.net_if_addrs().values() for entry in card]
+        names |= {socket.gethostname(), *(entry.address for entry in addresses)}
+    # Bokeh's list cannot hold IPv6 addresses.
+    own = [f"{name.lower()}:{port}" for name in names if name and ":" not in name]
+    try:
+        return create_hosts_allowlist(own + others, port)
+    except ValueError as error:
+        raise InputError(f"--allow-origin takes NAME:PORT, as in lab-pc:5006. {error}.") from None
 
 
-def _free_port(host: str) -> int:
+def _free_port() -> int:
     """The allowed origins name the port, so it must be known before the server starts."""
-    with socket.create_server((host, 0)) as probe:
+    with socket.create_server(("127.0.0.1", 0)) as probe:
         return int(probe.getsockname()[1])

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from microrollers.app.live.experiment import Activity
 from microrollers.app.live.frames import Frame
 from microrollers.app.live.history import History, Mark
 from microrollers.app.live.jobs import Job
@@ -15,7 +16,7 @@ from microrollers.app.view import run_name
 from .bench import Bench
 from .controls import settings
 
-_WORTH_A_WORD = 0.5
+_COMPILING = "On first use this compiles kernels, which can take a minute."
 _MARK_SLOTS = 100
 
 
@@ -56,12 +57,12 @@ def status(bench: Bench, viewer: Viewer) -> dict[str, Any]:
 
 
 def _activity(bench: Bench) -> str:
-    activity = bench.lab.experiment.activity
-    if activity is None:
-        # The first picture of the flow compiles a kernel.
-        return "Drawing…" if time.monotonic() - bench.drawing.drawing_since > 1.5 else ""
-    seconds = time.monotonic() - activity.since
-    return f"{activity.text}… {seconds:.0f} s" if seconds > _WORTH_A_WORD else ""
+    now = time.monotonic()
+    drawing = Activity("Drawing", bench.drawing.drawing_since, 1.5)
+    for activity in (bench.lab.experiment.activity, drawing):
+        if activity and (seconds := now - activity.since) > activity.patience:
+            return f"{activity.text}… {seconds:.0f} s\n{_COMPILING}"
+    return ""
 
 
 def _line(bench: Bench, frame: Frame) -> dict[str, str]:

@@ -51,8 +51,9 @@ class Tab:
             if failure := future.exception():
                 errors.append(explain(failure))
         self._charts.refresh(dark=self._viewer.look.dark)
-        soon = bool(self._pending) and not self._bench.lab.experiment.activity
-        return {"status": self._news(), "errors": errors, "downloads": downloads, "soon": soon}
+        news = self._news()
+        soon = bool(self._pending) and not self._told["activity"]
+        return {"status": news, "errors": errors, "downloads": downloads, "soon": soon}
 
     def close(self) -> None:
         self._bench.drawing.remove(self._viewer)

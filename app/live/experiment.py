@@ -25,6 +25,8 @@ class Activity(NamedTuple):
 
     text: str
     since: float
+    patience: float
+    """Seconds after which it is."""
 
 
 class Experiment:
@@ -36,7 +38,7 @@ class Experiment:
         self.activity: Activity | None = None
         self._budget = budget
         self._simulations: list[Simulation] = []
-        self._warm = False
+        self._step_seconds = 0.0
 
     @property
     def past(self) -> History:
@@ -50,7 +52,7 @@ class Experiment:
 
     def start(self, setup: Setup, *, twins: bool = False) -> None:
         """Begin a new run. If that fails, the present one is untouched."""
-        with self._busy("Placing the rollers"):
+        with self._busy("Placing the rollers", 0.5):
             simulation = Simulation(setup)
         self._adopt([simulation])
         state = simulation.state
@@ -66,15 +68,15 @@ class Experiment:
 
     def step(self) -> None:
         """Advance the run, or both twins. After a failure the last frame still stands."""
-        text = "" if self._warm else "Compiling the kernels, which is slow only the first time"
-        with self._busy(text):
+        began = time.monotonic()
+        with self._busy("Taking a step", 1.5 + 4 * self._step_seconds):
             try:
                 for simulation in self._open():
                     simulation.step(1)
             except BaseException:
                 self.close()  # One twin may be a step ahead, or the device in a bad state.
                 raise
-        self._warm = True
+        self._step_seconds = time.monotonic() - began
         self.history = self.past.extended(self._frame())
 
     def update(self, changes: dict[str, Any]) -> None:
@@ -129,7 +131,7 @@ class Experiment:
 
     def _adopt(self, simulations: list[Simulation]) -> None:
         self.close()
-        self._simulations, self._warm = simulations, False
+        self._simulations = simulations
         mobility = simulations[0].mobility
         self.engine = Engine(mobility.device, mobility.method, mobility.note)
 
@@ -138,8 +140,8 @@ class Experiment:
         return Frame(tracks, self.head.start)
 
     @contextmanager
-    def _busy(self, text: str) -> Iterator[None]:
-        self.activity = Activity(text, time.monotonic()) if text else None
+    def _busy(self, text: str, patience: float) -> Iterator[None]:
+        self.activity = Activity(text, time.monotonic(), patience)
         try:
             yield
         finally:

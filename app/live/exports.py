@@ -9,7 +9,9 @@ from zipfile import ZIP_DEFLATED, ZipFile
 from microrollers.app.export import save_figure, write_plot_data
 from microrollers.app.view import run_name
 from microrollers.kernels import InputError
-from microrollers.sim.files import setup_to_toml, write_positions
+from microrollers.kernels.interface import Array
+from microrollers.sim import Setup, State
+from microrollers.sim.files import setup_to_toml, write_atomically, write_positions
 
 from .frames import Frame, evenly_spaced
 from .jobs import Job, Jobs
@@ -45,8 +47,8 @@ class Exports:
         def work(job: Job) -> list[Path]:
             parts = [draw.still(frame, job.folder / f"{stem}.png")]
             parts += _write_positions(frame, job.folder / stem, "csv")
+            parts += _write_setup(setup, frame.start, job.folder / stem)
             with ZipFile(job.folder / f"{stem}.zip", "w", ZIP_DEFLATED) as archive:
-                archive.writestr(f"{stem}.toml", setup_to_toml(setup))
                 for part in parts:
                     archive.write(part, part.name)
             return [job.folder / f"{stem}.zip"]
@@ -78,13 +80,8 @@ class Exports:
         return self.jobs.start("Plots", work)
 
     def setup(self) -> Job:
-        text, name = setup_to_toml(self._lab.setup), f"{self._stem()}.toml"
-
-        def work(job: Job) -> list[Path]:
-            (job.folder / name).write_text(text, encoding="utf-8")
-            return [job.folder / name]
-
-        return self.jobs.start("Setup", work)
+        setup, start, stem = self._lab.setup, self._frame().start, self._stem()
+        return self.jobs.start("Setup", lambda job: _write_setup(setup, start, job.folder / stem))
 
     def run(self) -> Job:
         """The history as a zipped run folder, or one for each twin."""
@@ -173,4 +170,15 @@ def _write_positions(frame: Frame, stem: Path, kind: str) -> list[Path]:
     paths = [stem.with_name(f"{name}.{kind}") for name in _names(frame, stem.name)]
     for path, track in zip(paths, frame.tracks, strict=True):
         write_positions(path, track.state, track.setup)
+    return paths
+
+
+def _write_setup(setup: Setup, start: Array, stem: Path) -> list[Path]:
+    """A start that came from a file goes with it: an upload is gone once the server stops."""
+    paths = [stem.with_name(f"{stem.name}.toml")]
+    if setup.positions_file:
+        paths.append(stem.with_name(f"{stem.name}-start.csv"))
+        write_positions(paths[1], State(start), setup)
+        setup = setup.replace(positions_file=paths[1].name, positions_scale=1.0)
+    write_atomically(paths[0], setup_to_toml(setup))
     return paths

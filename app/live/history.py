@@ -67,11 +67,17 @@ class History:
         return replace(self, frames=(*frames, frame), marks=marks)
 
     def of_twin(self, index: int) -> "History":
-        """The history of one twin alone. Its fork becomes a change of the noise."""
-        noise = {"noise": self.head.track(index).setup.noise}
+        """The history of one twin alone. Its fork becomes a change of the noise, if it was one."""
+        kept = self.head.track(index).setup.noise
         frames = tuple(Frame((f.track(index),), f.start) if f.twins else f for f in self.frames)
-        marks = tuple(Mark(m.step, m.time, noise) if m.fork else m for m in self.marks)
-        return replace(self, frames=frames, marks=marks)
+        marks, noise = [], frames[0].setup.noise
+        for mark in self.marks:
+            noise = mark.values.get("noise", noise)
+            if not mark.fork:
+                marks.append(mark)
+            elif noise != kept:
+                marks.append(Mark(mark.step, mark.time, {"noise": kept}))
+        return replace(self, frames=frames, marks=tuple(marks))
 
     def nearest(self, time: float) -> Frame:
         """The stored frame closest to `time`."""

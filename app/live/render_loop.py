@@ -15,7 +15,7 @@ from .worker import Worker
 
 T = TypeVar("T")
 
-_SHARE = 0.11
+_SHARE = 0.12
 """Of the process's CPU time, what this thread may take while the simulation runs. Software GL
 spends about half as much again on threads of its own."""
 _SHORTEST_FRAME, _LONGEST_REST = 1 / 40, 0.7

@@ -1,5 +1,6 @@
 """Stills and movies of frames, drawn by the render loop and encoded on the caller's thread."""
 
+import math
 from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
@@ -50,10 +51,9 @@ class Shot:
                     if gestures != viewer.gestures_made:
                         camera, gestures = viewer.camera, viewer.gestures_made
                 scene = self._scene(frame)
-                # The camera starts on the front, wherever the viewer last left it.
-                camera = (camera or Camera.fit(scene)).follow(
-                    scene, 1 / FPS if movie.frames else 60
-                )
+                # The camera starts on the front, and keeps up with it however fast the movie is.
+                seconds = max(self._form.speed, 1) / FPS if movie.frames else math.inf
+                camera = (camera or Camera.fit(scene)).follow(scene, seconds)
                 self._add(movie, self._scene(frame, camera) if self._look.flow else scene, camera)
         if not movie.frames:
             raise InputError("No step was taken. For a movie of the past, use Export movie.")

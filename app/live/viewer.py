@@ -15,7 +15,7 @@ from .lab import Lab
 from .scenes import Look
 
 _log = logging.getLogger(__name__)
-_IN_FLIGHT = 2
+_IN_FLIGHT = 3
 
 Gesture = Callable[[Camera, Scene], Camera]
 

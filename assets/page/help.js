@@ -10,7 +10,7 @@ const SHORTCUTS = {
 
 const tip = $("#tip");
 let timer = 0;
-let byKeyboard = false;
+let clicked = false;
 
 function hideTip() {
   clearTimeout(timer);
@@ -35,26 +35,29 @@ for (const owner of $$("[data-tip]")) {
   (owner.querySelector("input, select") ?? owner).ariaDescription = owner.dataset.tip;
 }
 addEventListener("pointerover", (event) => offerTip(event.target));
-addEventListener("focusin", (event) => byKeyboard && offerTip(event.target));
+addEventListener("focusin", (event) => !clicked && offerTip(event.target));
 addEventListener("pointerdown", () => {
-  byKeyboard = false;
+  clicked = true;
   hideTip();
 });
+
+// A list that kept the focus after a click would swallow the shortcuts.
+addEventListener("change", ({ target }) => clicked && target.matches("select") && target.blur());
 
 $("#help").onclick = () => $("#keys").showModal();
 
 addEventListener("keydown", (event) => {
   hideTip();
-  if (event.key === "Tab") byKeyboard = true;
+  if (event.key === "Tab") clicked = false;
   const typing = event.target.matches?.('input[type="number"], input[type="text"], select');
   if (typing || $("#keys").open || event.ctrlKey || event.metaKey || event.altKey) return;
   if (event.key === "Escape" && !$("#particle").hidden) send("select", { index: null });
   // Space works the control that was tabbed to, but not one that was merely clicked last.
   const pressable = event.target.matches?.('button, summary, input[type="checkbox"]');
-  if (event.key === " " && pressable && byKeyboard) return;
+  if (event.key === " " && pressable && !clicked) return;
   const selector = SHORTCUTS[event.key.toLowerCase()];
   if (!selector || (event.repeat && selector !== "#step")) return;
   event.preventDefault();
   if (event.key === " " && pressable) event.target.blur();
-  if ($(selector).checkVisibility()) $(selector).click();
+  if ($(selector).offsetParent) $(selector).click();
 });

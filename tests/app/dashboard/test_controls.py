@@ -1,5 +1,6 @@
 import json
 import math
+from contextlib import suppress
 
 import pytest
 
@@ -44,6 +45,14 @@ def test_every_slider_holds_its_value(setup):
     for slider in shown["sliders"].values():
         assert slider["min"] <= (slider["value"] or slider["min"]) <= slider["max"]
         assert 0 < slider["step"] < slider["max"] - slider["min"]
+
+
+@pytest.mark.parametrize("name", [name for name, field in fields().items() if field.numeric])
+@pytest.mark.parametrize("value", ["0", "5e-324", "1.7e308"])
+def test_any_number_that_the_setup_accepts_can_be_shown(name, value):
+    with suppress(InputError):
+        shown = settings(Setup(**{name: value}))
+        assert json.loads(json.dumps(shown, allow_nan=False))["sliders"]["dt"]["step"] > 0
 
 
 def test_the_step_is_too_large_only_well_above_the_papers():

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
+from microrollers.sim.files import load_setup, read_start
 from support.runs import small_setup, wait_until
 from support.scenes import coloured
 
@@ -130,3 +131,8 @@ def test_a_bad_upload_leaves_the_run_alone_and_a_tracking_table_starts_one(tab, 
     path = tab.download("Export positions", tmp_path)
     assert path.name == "b-tracks-step0.csv"
     assert np.loadtxt(path, delimiter=",", skiprows=1)[:, 0] == pytest.approx([100, 104, 100])
+    with ZipFile(tab.download("Snapshot", tmp_path)) as archive:
+        archive.extractall(tmp_path / "elsewhere")
+    setup = load_setup(tmp_path / "elsewhere" / "b-tracks-step0.toml")
+    assert "elsewhere" in setup.positions_file
+    assert read_start(setup)[:, 0] == pytest.approx([100, 104, 100])

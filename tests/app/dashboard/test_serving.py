@@ -26,7 +26,7 @@ from microrollers.app.live.viewer import Viewer
 from microrollers.app.view import create_renderer
 from microrollers.sim.runs import start_run
 from support.needs import missing
-from support.page import Server, Tab
+from support.page import PATIENCE, Server, Tab
 from support.runs import small_setup, wait_until
 from support.scenes import coloured
 
@@ -68,6 +68,15 @@ def test_a_busy_port_is_an_error_if_asked_for_and_otherwise_skipped(bench, monke
         assert urlparse(server.url).port != port
 
 
+def test_a_wrong_origin_or_a_setup_that_cannot_start_ends_with_a_message(capsys):
+    assert main(["--no-browser", "--port", "0", "--allow-origin", "http://localhost:9"]) == 2
+    assert "NAME:PORT" in capsys.readouterr().err
+    with Server("--set", "device=cuda", environment={"CUDA_VISIBLE_DEVICES": ""}) as server:
+        assert server.process.wait(PATIENCE) == 1
+        assert "microrollers: error:" in server.log
+        assert "Traceback" not in server.log
+
+
 def test_nothing_is_drawn_for_a_reader_that_has_gone(bench):
     pictures = []
     viewer = Viewer(bench.lab, bench.drawing.wake, pictures.append)
@@ -80,13 +89,13 @@ def test_nothing_is_drawn_for_a_reader_that_has_gone(bench):
         watching = handled = True
 
         def draw(self, _renderer):
-            if bench.lab.experiment.head.step > 40 and len(pictures) >= 2:
+            if bench.lab.experiment.head.step > 40 and len(pictures) >= 3:
                 bench.drawing.stop()
             return False
 
     bench.drawing.add(Clock())
     bench.drawing.run(create_renderer(software=True), bench.lab.worker)
-    assert len(pictures) == 2
+    assert len(pictures) == 3
 
 
 @pytest.mark.browser

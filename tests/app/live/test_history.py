@@ -64,7 +64,9 @@ def test_changes_at_one_step_share_a_mark_and_go_with_the_future():
 
 def test_one_twin_sees_the_fork_as_a_change_of_noise():
     history = history_of(1).amended(frame(1, twins=True), {}, fork=True)
-    alone = history.extended(frame(2, twins=True)).of_twin(1)
+    history = history.extended(frame(2, twins=True))
+    assert not history.of_twin(0).marks
+    alone = history.of_twin(1)
     assert [f.setup.noise for f in alone.frames] == [True, False, False]
     assert not any(f.twins for f in alone.frames)
     assert [(mark.values, mark.fork) for mark in alone.marks] == [({"noise": False}, False)]

@@ -1,0 +1,75 @@
+"""Remake assets/pictures by using the dashboard. Needs the `test` extra and Chromium."""
+
+import io
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from PIL import Image
+
+ROOT = Path(__file__).resolve().parents[1]
+sys.path.insert(0, str(ROOT / "tests"))
+from support.page import Server, Tab, chromium  # noqa: E402
+from support.runs import wait_until  # noqa: E402
+
+PICTURES = ROOT / "assets" / "pictures"
+
+
+def shoot(tab: Tab, name: str) -> None:
+    tab.page.mouse.move(0, 0)
+    tab.page.evaluate("document.activeElement.blur()")
+    time.sleep(4)
+    tab.page.wait_for_selector("#activity", state="hidden")
+    time.sleep(4)  # for the camera to settle and the plots to catch up
+    Image.open(io.BytesIO(tab.page.screenshot())).save(PICTURES / name, quality=88, optimize=True)
+
+
+def run_until(tab: Tab, seconds: float) -> None:
+    tab.button("Play").click()
+    wait_until(lambda: time.sleep(0.3) or float(tab.line("time")) >= seconds, 3600)
+
+
+def tour(tab: Tab) -> None:
+    page = tab.page
+    tab.button("Compare as twins").click()
+    run_until(tab, 19)
+    tab.pause()
+    tab.button("Dark theme").click()
+    shoot(tab, "twins.webp")
+
+    tab.unfold("Export")
+    for label, value in [("Width (px)", 800), ("Height (px)", 320), ("Movie speed", 7)]:
+        page.get_by_label(label).fill(str(value))
+    page.get_by_label("Movie format").select_option("gif")
+    with tempfile.TemporaryDirectory() as folder:
+        movie = tab.download("Export movie", folder)
+        (PICTURES / "fingering.gif").write_bytes(movie.read_bytes())
+    page.locator("summary", has_text="Export").click()
+    tab.button("Dark theme").click()
+
+    tab.button("Keep Brownian").click()
+    tab.button("Play").click()
+    shoot(tab, "dashboard.png")
+    page.fill("#slider-hertz", "14")
+    seconds = float(tab.line("time"))
+    wait_until(lambda: time.sleep(0.3) or float(tab.line("time")) > seconds + 3)
+    page.fill("#timeline", "700")
+    tab.button("3D").click()
+    page.get_by_role("tab", name="Growth").click()
+    wait_until(lambda: tab.plotted("pairs")["y"])
+    shoot(tab, "timeline.webp")
+
+    page.get_by_role("tab", name="Profiles").click()
+    page.fill("#timeline", "200")
+    tab.unfold("View")
+    page.get_by_label("Colour by").select_option("start")
+    page.get_by_label("Trace roller").fill("100")
+    tab.button("Side").click()
+    page.get_by_label("Fluid flow").check()
+    shoot(tab, "flow.webp")
+
+
+if __name__ == "__main__":
+    with Server("--paused") as server, chromium() as browser:
+        tour(Tab(browser, server.url).ready())
