@@ -47,7 +47,7 @@ def _difference(
         cell = cell_of(grid, positions[j, 0], positions[j, 1])
         for k in range(cells_around(grid, cell, around)):
             for place in range(first[around[k]], first[around[k] + 1]):
-                i = np.int64(order[place])
+                i = order[place]
                 if i != j:
                     _add_images(positions, white, delta, period, reach, i, j, result)
     return result

@@ -14,8 +14,7 @@ import numpy as np
 
 from .errors import InputError
 
-_Own = TypeVar("_Own")
-_Other = TypeVar("_Other")
+_Result = TypeVar("_Result")
 
 _count: int = numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
 
@@ -38,13 +37,11 @@ def set_threads(count: int) -> None:
     _count = count
 
 
-def together(own: Callable[[], _Own], other: Callable[[], _Other]) -> tuple[_Own, _Other]:
-    """The results of two jobs, the first done on this thread and the second beside it."""
-    if _count == 1:
-        return own(), other()
-    helper = _helpers(_count).submit(other)
-    first = own()
-    return first, other() if helper.cancel() else helper.result()
+def alongside(own: Callable[[], None], other: Callable[[], _Result]) -> _Result:
+    """Do `own` on this thread and `other` beside it, and return what `other` gives."""
+    helper = _helpers(_count).submit(other) if _count > 1 else None
+    own()
+    return other() if helper is None or helper.cancel() else helper.result()
 
 
 def share(kernel: Callable[..., None], tasks: int, *arguments: Any) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 from microrollers.kernels import SimulationError
 from microrollers.kernels.drift import random_finite_difference
 from microrollers.kernels.interface import MAX_EXTENT, Array, Mobility
-from microrollers.kernels.threads import together
+from microrollers.kernels.threads import alongside
 
 from .loads import holding_torques, loads
 from .noise import correlated_noise
@@ -22,7 +22,7 @@ MAX_STRIDE = 100.0
 def advance(setup: Setup, mobility: Mobility, state: State) -> State:
     """q′ = q + Δt (3/2 vⁿ − 1/2 vⁿ⁻¹) + √(2kT Δt) M^½ W + Δt kT RFD(W̃), with v = M F + M_C T."""
     q, dt, kT = state.positions, setup.dt, setup.kT
-    _, (forces, torques, thermal) = together(
+    forces, torques, thermal = alongside(
         lambda: mobility.set_positions(q), lambda: _local_terms(setup, mobility, state)
     )
     if setup.drive == "angular_velocity":

@@ -39,7 +39,7 @@ def holding_torques(
     number of threads.
     """
     target = setup.omega - mobility.angular_velocity(forces)
-    enough = max(setup.solver_tolerance, np.finfo(mobility.options.dtype).eps) ** 2
+    enough = max(setup.solver_tolerance, float(np.finfo(mobility.options.dtype).eps)) ** 2
     enough *= _inner(target, target)
     if not enough:
         return np.zeros_like(forces)

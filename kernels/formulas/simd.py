@@ -13,7 +13,7 @@ from llvmlite import ir
 from numba.core import cgutils, codegen, types
 from numba.core.typing import signature
 from numba.core.typing.templates import AbstractTemplate, infer_global
-from numba.extending import intrinsic, lower_builtin, models, register_model
+from numba.extending import lower_builtin, models, register_model
 
 TILE = 16
 """Points are stored in tiles of this many: arrays have the shape (tiles, components, TILE)."""
@@ -22,6 +22,9 @@ _FEATURES = numba.config.CPU_FEATURES or codegen.get_host_cpu_features()  # type
 _REGISTER_BITS = 512 if "+avx512f" in _FEATURES else 256
 _FLAGS = ("contract", "nsz")
 _INT = ir.IntType(32)
+
+# Numba's stubs count the typing context among an intrinsic's arguments, which callers leave out.
+intrinsic: Any = numba.extending.intrinsic
 
 
 class Vector(types.Type):
