@@ -1,6 +1,6 @@
 """Use the dashboard at random for ten minutes. Needs the `test` extra and Chromium.
 
-    python benchmarks/soak.py [--minutes 10] [--seed 0]
+    python benchmarks/soak.py [--minutes 10] [--seed 0] [--history-mb 256]
 
 Exits with 1 on an exception, a stall, memory that grows once the history is full, or a picture
 drawn with no tab open.
@@ -30,9 +30,11 @@ RESTARTING_SHARE = 0.15
 _PROGRAM = """
 import gc, json, os, sys, threading, time
 from microrollers.app.cli import main
+from microrollers.app.live import history as past
 from microrollers.app.live.lab import Lab
 from microrollers.app.view import Renderer
 
+past.BUDGET_BYTES = int(os.environ["HISTORY_MB"] or 0) * 2**20 or past.BUDGET_BYTES
 drawn, render = [0], Renderer.render
 def counted(*arguments):
     drawn[0] += 1
@@ -199,9 +201,11 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--minutes", type=float, default=10)
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--history-mb", default="", help="a smaller history, which fills sooner")
     args = parser.parse_args()
     chance = random.Random(args.seed)
-    with Server(program=("-c", _PROGRAM)) as server, chromium() as browser:
+    server = Server(program=("-c", _PROGRAM), environment={"HISTORY_MB": args.history_mb})
+    with server, chromium() as browser:
         checks = soak(server, User(browser, server.url, chance), chance, 60 * args.minutes)
     for text, passed in checks.items():
         print("ok    " if passed else "FAILED", text)

@@ -8,12 +8,23 @@ from pathlib import Path
 
 from PIL import Image
 
+from microrollers.app.cli import main
+
 ROOT = Path(__file__).resolve().parents[1]
 sys.path.insert(0, str(ROOT / "tests"))
 from support.page import Server, Tab, chromium  # noqa: E402
 from support.runs import wait_until  # noqa: E402
 
 PICTURES = ROOT / "assets" / "pictures"
+
+
+def animate(folder: Path) -> None:
+    """Few and small frames, to stay under 3 MB."""
+    runs = [str(folder / name) for name in ("fingering", "deterministic")]
+    for run, noise in zip(runs, ("true", "false"), strict=True):
+        main(["run", "fingering", "--out", run, "--set", "steps=1200", "--set", f"noise={noise}"])
+    options = ["--size", "800x320", "--fps", "12", "--speed", "4", "--dark", "--overwrite"]
+    main(["render", runs[0], "--beside", runs[1], "--out", f"{PICTURES}/fingering.gif", *options])
 
 
 def shoot(tab: Tab, name: str) -> None:
@@ -37,15 +48,6 @@ def tour(tab: Tab) -> None:
     tab.pause()
     tab.button("Dark theme").click()
     shoot(tab, "twins.webp")
-
-    tab.unfold("Export")
-    for label, value in [("Width (px)", 800), ("Height (px)", 320), ("Movie speed", 7)]:
-        page.get_by_label(label).fill(str(value))
-    page.get_by_label("Movie format").select_option("gif")
-    with tempfile.TemporaryDirectory() as folder:
-        movie = tab.download("Export movie", folder)
-        (PICTURES / "fingering.gif").write_bytes(movie.read_bytes())
-    page.locator("summary", has_text="Export").click()
     tab.button("Dark theme").click()
 
     tab.button("Keep Brownian").click()
@@ -71,5 +73,7 @@ def tour(tab: Tab) -> None:
 
 
 if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as temporary:
+        animate(Path(temporary))
     with Server("--paused") as server, chromium() as browser:
         tour(Tab(browser, server.url).ready())

@@ -4,7 +4,6 @@ import secrets
 from pathlib import Path
 
 from microrollers.app.live.exports import Exports
-from microrollers.app.live.history import BUDGET_BYTES
 from microrollers.app.live.lab import Lab
 from microrollers.app.live.render_loop import RenderLoop
 
@@ -14,10 +13,10 @@ from .charts import Analyst
 class Bench:
     """The lab, the threads around it, and a private folder for uploads and exports."""
 
-    def __init__(self, folder: Path, budget: int = BUDGET_BYTES) -> None:
+    def __init__(self, folder: Path) -> None:
         self.folder = folder
         self.drawing = RenderLoop()
-        self.lab = Lab(self.drawing.wake, budget)
+        self.lab = Lab(self.drawing.wake)
         self.exports = Exports(self.lab, self.drawing, folder)
         self.analyst = Analyst()
         self.token = secrets.token_urlsafe(16)

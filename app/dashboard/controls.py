@@ -112,7 +112,7 @@ def settings(setup: Setup) -> dict[str, Any]:
             "dt": _slider(setup.dt, notch, notch * round(3 * scale / notch), notch),
         },
         "readouts": {
-            "hertz": f"{hertz:.3g} Hz"
+            "hertz": f"{hertz:{'.1f' if 1 <= hertz < 1e4 else '.2g'}} Hz"
             + (f" · {torque:.3g} pN·µm" if setup.drive == "torque" else " held"),
             "heading": f"{heading:.0f}°" if spin else "no drive",
             "gravitational_height": f"{height:.3g} a · {height * setup.radius:.3g} µm",

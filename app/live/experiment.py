@@ -9,7 +9,7 @@ from microrollers.kernels import InputError
 from microrollers.sim import Setup, Simulation
 
 from .frames import Frame, Track
-from .history import BUDGET_BYTES, History
+from .history import History
 
 
 class Engine(NamedTuple):
@@ -32,11 +32,10 @@ class Activity(NamedTuple):
 class Experiment:
     """The history's newest frame is the truth: simulations are opened from it when needed."""
 
-    def __init__(self, budget: int = BUDGET_BYTES) -> None:
+    def __init__(self) -> None:
         self.history: History | None = None
         self.engine: Engine | None = None
         self.activity: Activity | None = None
-        self._budget = budget
         self._simulations: list[Simulation] = []
         self._step_seconds = 0.0
 
@@ -57,7 +56,7 @@ class Experiment:
         self._adopt([simulation])
         state = simulation.state
         frame = Frame((Track(simulation.setup, state),), state.positions)
-        self.history = History((frame,), budget=self._budget)
+        self.history = History((frame,))
         if twins:
             self.fork()
 

@@ -32,7 +32,6 @@ class History:
 
     frames: tuple[Frame, ...]
     marks: tuple[Mark, ...] = ()
-    budget: int = BUDGET_BYTES
 
     @property
     def head(self) -> Frame:
@@ -41,7 +40,7 @@ class History:
     @property
     def capacity(self) -> int:
         """How many frames like the newest fit in the budget."""
-        return min(max(self.budget // self.head.nbytes, _FEWEST_FRAMES), _MOST_FRAMES)
+        return min(max(BUDGET_BYTES // self.head.nbytes, _FEWEST_FRAMES), _MOST_FRAMES)
 
     def extended(self, frame: Frame) -> "History":
         """With one more frame. A full history gets coarser, so it still spans the whole run."""

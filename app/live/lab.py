@@ -10,7 +10,7 @@ from microrollers.sim.setup import LIVE_FIELDS
 
 from .experiment import Experiment
 from .frames import Frame
-from .history import BUDGET_BYTES, History
+from .history import History
 from .playhead import Playhead
 from .worker import Worker
 
@@ -20,8 +20,8 @@ _FASTEST_REPLAY = 16.0
 class Lab:
     """Methods return at once. A command's future tells whether the worker could carry it out."""
 
-    def __init__(self, on_change: Callable[[], None], budget: int = BUDGET_BYTES) -> None:
-        self.experiment = Experiment(budget)
+    def __init__(self, on_change: Callable[[], None]) -> None:
+        self.experiment = Experiment()
         self.worker = Worker(self.experiment, on_change)
         self.name = ""
         """The preset or file that the run came from."""

@@ -42,7 +42,7 @@ def test_each_slider_and_switch_changes_the_motion_from_the_next_step(tab, tmp_p
             shown = positions(tab, tmp_path)
             assert shown == pytest.approx(expected.positions, abs=1e-9), change
             assert np.abs(shown - unchanged.positions).max() > 1e-3, change
-    assert tab.text('[data-readout="hertz"]').startswith("20 Hz")
+    assert tab.text('[data-readout="hertz"]').startswith("20.0 Hz")
     assert tab.page.locator("#marks span").count() == len(script) - 1
 
 

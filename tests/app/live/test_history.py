@@ -19,16 +19,21 @@ def frame(step, time=None, start=START, twins=False):
     return Frame(tuple(Track(SETUP.replace(noise=noise), state) for noise in noises), start)
 
 
-def history_of(steps, **options):
-    history = History((frame(0),), **options)
+@pytest.fixture
+def budget(monkeypatch):
+    monkeypatch.setattr("microrollers.app.live.history.BUDGET_BYTES", 100 * frame(0).nbytes)
+    return 100 * frame(0).nbytes
+
+
+def history_of(steps):
+    history = History((frame(0),))
     for step in range(1, steps + 1):
         history = history.extended(frame(step))
     return history
 
 
-def test_a_full_history_keeps_to_its_budget_and_still_spans_the_run():
-    budget = 100 * frame(0).nbytes
-    history = history_of(3000, budget=budget)
+def test_a_full_history_keeps_to_its_budget_and_still_spans_the_run(budget):
+    history = history_of(3000)
     times = [f.time for f in history.frames]
     assert 0.9 * budget <= sum(f.nbytes for f in history.frames) <= budget
     assert (times[0], times[-1]) == (0, 3000)
@@ -37,8 +42,8 @@ def test_a_full_history_keeps_to_its_budget_and_still_spans_the_run():
     assert gaps[-20:].mean() < gaps[:20].mean()
 
 
-def test_twins_count_double_against_the_budget():
-    history = history_of(200, budget=100 * frame(0).nbytes).extended(frame(201, twins=True))
+def test_twins_count_double_against_the_budget(budget):
+    history = history_of(200).extended(frame(201, twins=True))
     assert len(history.frames) <= 50
 
 
