@@ -47,7 +47,7 @@ class Analyst:
             try:
                 if tab == "growth":
                     return self._analysis.growth(frame, history)
-                return self._analysis.profiles(frame), True
+                return self._analysis.profiles(frame, history), True
             finally:
                 self.rest = min((time.thread_time() - began) / _SHARE, _LONGEST_REST)
 

@@ -1,5 +1,6 @@
 """The Bokeh figures. Their axes take the light or dark colours from the page's style sheet."""
 
+import math
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -30,12 +31,14 @@ class Axes(NamedTuple):
     x: str
     y: str
     logarithmic: bool = False
+    floor: float = math.nan
+    """Where the y axis starts, if not with the data."""
 
 
 PLOTS = {
     "heights": Axes(
         "profiles",
-        "Heights <i>P</i>(<i>h</i>)",
+        "<span>Heights</span> <i>P</i>(<i>h</i>)",
         "Distribution of the rollers' heights. A second peak is the layer lifted by the front.",
         "h (µm)",
         "P (µm⁻¹)",
@@ -43,18 +46,20 @@ PLOTS = {
     ),
     "density": Axes(
         "profiles",
-        "Density <i>ρ</i>(<i>x</i>)",
+        "<span>Density</span> <i>ρ</i>(<i>x</i>)",
         "Distribution along x. Its peak is the front.",
         "x (µm)",
         "ρ (µm⁻¹)",
+        floor=0,
     ),
     "spectrum": Axes(
         "profiles",
-        "Spectrum |<i>n̂</i>(<i>k<sub>y</sub></i>)|²",
+        "<span>Spectrum</span> |<i>n̂</i>(<i>k<sub>y</sub></i>)|²",
         "Fourier power along y of the leading 70% of the rollers. The dashed line marks the "
         "dominant wavelength λ, the spacing of the fingers.",
         "k (µm⁻¹)",
         "|n̂|²",
+        floor=0,
     ),
     "power": Axes(
         "growth",
@@ -109,7 +114,7 @@ class Plot:
             y_axis_label=axes.y,
             # The server has no use for the ranges, which the browser would send at each update.
             x_range=DataRange1d(range_padding=0.02, syncable=False),
-            y_range=DataRange1d(range_padding=0.08, syncable=False),
+            y_range=DataRange1d(start=axes.floor, range_padding=0.08, syncable=False),
             background_fill_color=None,
             border_fill_color=None,
             outline_line_color=None,
@@ -148,6 +153,7 @@ class Plot:
         }
 
     def _visible(self, line: Line) -> tuple[np.ndarray, np.ndarray]:
-        """Without the points that the axes cannot show, which would stretch their ranges."""
+        """Without the points that cannot be seen, which would stretch their ranges."""
         keep = np.isfinite(line.y) & ((line.y > 0) | (not self._logarithmic))
+        keep &= keep.sum() > 1
         return line.x[keep].astype(np.float32), line.y[keep].astype(np.float32)

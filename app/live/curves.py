@@ -1,5 +1,6 @@
 """The numbers behind the live plots. They are worked out only when a tab asks."""
 
+import itertools
 import math
 import time
 from collections.abc import Callable
@@ -21,6 +22,8 @@ from .history import History
 _SERIES_POINTS = 128
 _SERIES_SECONDS = 0.1
 _MONTE_CARLO_PARTICLES = 8192
+_POOLED_BELOW = 20
+"""Fewer rollers make no distribution at one moment, so P(h) takes in their past."""
 
 
 class Line(NamedTuple):
@@ -45,6 +48,7 @@ class Front(NamedTuple):
     wavelength: float
     position: float
     peclet: float
+    noise: bool
 
 
 class Analysis:
@@ -54,7 +58,7 @@ class Analysis:
         self._fronts: WeakKeyDictionary[Track, Front] = WeakKeyDictionary()
         self._start: tuple[Array, dict[str, Curve]] | None = None
 
-    def profiles(self, frame: Frame) -> dict[str, Chart]:
+    def profiles(self, frame: Frame, history: History) -> dict[str, Chart]:
         """P(h), ρ(x) and the spectrum, now and at t = 0."""
         if self._start is None or self._start[0] is not frame.start:
             self._start = frame.start, _profiles(frame.setup, frame.start, frame.start)
@@ -62,13 +66,20 @@ class Analysis:
         if not any(frame.setup.omega) and all(frame.setup.periodic) and frame.setup.kT:
             charts["heights"].lines.append(Line(*_monte_carlo_heights(_at_rest(frame.setup))))
             charts["heights"].figures.append(("— Monte Carlo", None))
-        for track in frame.tracks:
+        pooled = len(frame.start) < _POOLED_BELOW
+        if pooled:
+            charts["heights"].figures.append(("over time", None))
+        for index, track in enumerate(frame.tracks):
             noise, positions = track.setup.noise, track.state.positions
             curves = _profiles(track.setup, positions, frame.start)
+            if pooled:
+                past = [f.track(index) for f in history.frames if f.time < frame.time]
+                positions = np.concatenate([*(t.state.positions for t in past), positions])
+                curves["heights"] = observables.height_distribution(positions, track.setup.radius)
             for name, curve in curves.items():
                 charts[name].lines.append(Line(*curve, noise))
             charts["heights"].figures.append((f"⟨h⟩ {positions[:, 2].mean():.2f} µm", noise))
-            if len(positions) > 1:
+            if len(frame.start) > 1:
                 wavelength = observables.dominant_wavelength(curves["spectrum"])
                 if math.isfinite(wavelength):
                     _mark(charts["spectrum"], 2 * math.pi / wavelength, curves["spectrum"].y, noise)
@@ -131,6 +142,7 @@ def _front(track: Track, start: Array) -> Front:
         observables.dominant_wavelength(spectrum),
         position,
         observables.peclet_number(track.setup, position - start[:, 0].min(), track.state.time),
+        track.setup.noise,
     )
 
 
@@ -145,7 +157,7 @@ def _samples(history: History) -> list[Frame]:
 
 
 def _chart_fronts(charts: dict[str, Chart], setup: Setup, columns: Array, now: float) -> None:
-    times, power, wavelength, position, peclet = columns
+    times, power, wavelength, position, peclet, noise = columns
     # At first the distance is only where in the strip the peak happens to lie.
     peclet = np.where(times >= times[-1] / 5, peclet, np.nan)
     series: dict[str, tuple[Array, Callable[[float], str] | None]] = {
@@ -155,9 +167,13 @@ def _chart_fronts(charts: dict[str, Chart], setup: Setup, columns: Array, now: f
         "speed": (_slope(times, position), "{:.1f} µm/s".format),
         "peclet": (peclet, "{:.1f}".format),
     }
+    # Each stretch has the colour of the noise that was then in force.
+    switches = [0, *(np.flatnonzero(np.diff(noise)) + 1), len(times)]
     present = np.abs(times - now).argmin()
     for name, (values, label) in series.items():
-        charts[name].lines.append(Line(times, values, setup.noise))
+        for first, last in itertools.pairwise(switches):
+            stretch = slice(first, last + 1)
+            charts[name].lines.append(Line(times[stretch], values[stretch], bool(noise[first])))
         if label and math.isfinite(values[present]):
             charts[name].figures.append((label(values[present]), setup.noise))
     if power.any():

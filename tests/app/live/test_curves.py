@@ -35,16 +35,34 @@ def test_the_growth_plots_find_the_time_wavelength_and_speed_of_a_known_front():
 
 
 def test_the_profiles_show_the_start_the_present_and_the_dominant_wavelength():
-    charts = Analysis().profiles(travelling_front().nearest(6))
+    history = travelling_front()
+    charts = Analysis().profiles(history.nearest(6), history)
     start, now = charts["density"].lines
     assert (start.kind, now.kind) == ("start", "data")
     assert now.x[now.y.argmax()] - start.x[start.y.argmax()] == pytest.approx(30, abs=2)
     assert charts["spectrum"].lines[-1].x == pytest.approx(2 * np.pi / 50)
 
 
+def test_a_lone_roller_pools_its_heights_and_its_past_keeps_the_colour_of_its_noise():
+    start = np.array([[0.0, 0.0, 1.0]])
+    tracks = [
+        Track(Setup(particles=1, noise=step < 2), State(start * (1 + step), float(step), step))
+        for step in range(5)
+    ]
+    history, analysis = History(tuple(Frame((track,), start) for track in tracks)), Analysis()
+    assert (
+        np.count_nonzero(analysis.profiles(history.nearest(3), history)["heights"].lines[1].y) == 4
+    )
+    while not (result := analysis.growth(history.head, history))[1]:
+        pass
+    stretches = [(line.x.tolist(), line.noise) for line in result[0]["position"].lines]
+    assert stretches == [([0, 1, 2], True), ([2, 3, 4], False)]
+
+
 @pytest.mark.parametrize(("omega", "overlaid"), [(0, True), (60, False)])
 def test_only_a_passive_periodic_layer_gets_the_monte_carlo_heights(omega, overlaid):
     setup = Setup(particles=100, periodic=(30, 30), omega=omega)
     start = sample_start(setup)
-    chart = Analysis().profiles(Frame((Track(setup, State(start)),), start))["heights"]
+    frame = Frame((Track(setup, State(start)),), start)
+    chart = Analysis().profiles(frame, History((frame,)))["heights"]
     assert any(line.noise is None and line.kind == "data" for line in chart.lines) == overlaid
