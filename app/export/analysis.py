@@ -99,7 +99,7 @@ def _curve_figure(
         time = summary.times[frame]
         symbol = "$t^*$" if summary.peaked and frame == summary.frame else "$t$"
         style = {"color": shade, "label": f"{symbol} = {time:.4g} s"} if time else start
-        plot_curve(chosen, *curves[frame], **style)
+        plot_curve(chosen, curves[frame].x, curves[frame].y, **style)
     add_legend(chosen)
     _draw_map(history, summary.times[list(curves)], list(curves.values()), labels)
     return figure

@@ -49,7 +49,7 @@ def instability_section(outcomes: Sequence[Outcome]) -> Section:
         "t* is when the power of the leading 70% of rollers, over 0.002 ≤ k_y ≤ 0.26 1/µm, is "
         f"greatest. Each run lasts {_LENGTH} times the published t*, and in {unpeaked} of "
         f"{len(finished)} the power is greatest near the end, so that t* is only a lower bound. "
-        "All else is therefore read at the published t*, where it can be set beside the paper.",
+        "All else is read at the published t*, so that every case can be set beside the paper.",
         _times_table(cases),
         _shapes_table(cases),
     ]
@@ -85,6 +85,7 @@ def _times_table(cases: Sequence[Ensemble]) -> Table:
                 *_names(setup),
                 number(_published_time(setup)),
                 ", ".join(("" if run.peaked else "≥") + number(run.t_star) for run in runs),
+                *_mean_and_difference(ensemble),
                 ", ".join(number(measures.fastest_growth(run.times, run.power)) for run in runs),
                 ", ".join(number(measures.time_to_reach(r.times, r.power, level)) for r in runs),
             ]
@@ -94,9 +95,25 @@ def _times_table(cases: Sequence[Ensemble]) -> Table:
         "Times in s, for each realisation. The last two columns are not the paper's measures: they "
         "are when the power rises fastest, and when it first reaches the mean that the "
         "deterministic runs have at their published t* (n/a if never).",
-        ["h_g", "run", "paper's t*", "t*", "fastest growth", "equal power"],
+        [
+            "h_g",
+            "run",
+            "paper's t*",
+            "t*",
+            "mean t*",
+            "difference",
+            "fastest growth",
+            "equal power",
+        ],
         rows,
     )
+
+
+def _mean_and_difference(ensemble: Ensemble) -> tuple[str, str]:
+    if not all(run.peaked for run in ensemble.summaries):
+        return "no maximum", "n/a"
+    mean, error = ensemble.scalar("t_star")
+    return number(mean, error), f"{100 * (mean / _published_time(ensemble.case.setup) - 1):.0f}%"
 
 
 def _shapes_table(cases: Sequence[Ensemble]) -> Table:
