@@ -64,6 +64,7 @@ class User:
         self._chance = chance
         self.tabs = [self._open().ready()]
         self.problems: list[str] = []
+        self.stops: list[str] = []
 
     def slider(self) -> None:
         choices = {
@@ -138,12 +139,26 @@ class User:
         while tab.step == step or tab.pictures == pictures or not self._holds("moving"):
             if time.monotonic() - began > 3 * STALL_SECONDS:
                 break
-            if not self._holds("moving"):
+            if tab.page.is_visible("#error"):
+                self._recover()
+            elif not self._holds("moving"):
                 self._click("#play")
             time.sleep(0.3)
-        for text in tab.page.locator("#notices .bad span, #error:visible").all_text_contents():
+        for text in tab.page.locator("#notices .bad span").all_text_contents():
             self.problems += [text] * (text not in self.problems)
         return time.monotonic() - began
+
+    def _recover(self) -> None:
+        """Random settings can blow the simulation up. The page says so, and the user goes back."""
+        page = self.tabs[0].page
+        text = page.text_content("#error span")
+        (self.problems if text.startswith("Unexpected") else self.stops).append(text)
+        page.fill("#timeline", "980")
+        page.wait_for_selector("#branch")
+        if page.is_checked("#drive"):
+            self._click("#drive")
+        self._click("#branch")
+        time.sleep(0.5)
 
     def _holds(self, state: str) -> bool:
         return state in (self.tabs[0].page.get_attribute("body", "class") or "")
@@ -184,6 +199,7 @@ def soak(server: Server, user: User, chance: random.Random, seconds: float) -> d
     complaints = [line for line in server.log.splitlines()[1:] if not line.startswith("Saved")]
 
     print(f"{done.total()} actions: {dict(done)}", *complaints, *user.problems, sep="\n")
+    print(f"{len(user.stops)} times the simulation stopped and said why", *user.stops, sep="\n")
     checks = {
         f"no exception, exit code {code}": not (complaints or user.problems or code),
         f"no stall: longest wait {max(waits):.1f} s": max(waits) < STALL_SECONDS,

@@ -39,7 +39,8 @@ class PageServer:
 
     def __init__(self, bench: Bench, host: str, port: int | None, origins: list[str]) -> None:
         """With no `port`, take the usual one or the next that is free."""
-        # A tab left over from an earlier run is refused, which is not worth a line in the terminal.
+        # A tab that closes during an update, or is left from an earlier run, is not worth a line.
+        logging.getLogger("bokeh.server.views.ws").addFilter(_is_news)
         logging.getLogger("tornado.access").setLevel(logging.ERROR)
         self._bench, self._host, self._origins = bench, host, origins
         started: Future[Server] = Future()
@@ -102,6 +103,10 @@ class PageServer:
             unused_session_lifetime_milliseconds=45_000,
             check_unused_sessions_milliseconds=5_000,
         )
+
+
+def _is_news(record: logging.LogRecord) -> bool:
+    return "connection was closed" not in record.getMessage()
 
 
 def is_loopback(host: str) -> bool:
