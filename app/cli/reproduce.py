@@ -136,4 +136,4 @@ def _command(args: argparse.Namespace, given: dict[str, object]) -> str:
                 f"--{name.replace('_', '-')}",
                 *(value if isinstance(value, list) else [value]),
             ]
-    return " ".join(str(word) for word in words if word)
+    return " ".join(str(word).removesuffix(".0") for word in words if word)

@@ -113,7 +113,8 @@ def _mean_and_difference(ensemble: Ensemble) -> tuple[str, str]:
     if not all(run.peaked for run in ensemble.summaries):
         return "no maximum", "n/a"
     mean, error = ensemble.scalar("t_star")
-    return number(mean, error), f"{100 * (mean / _published_time(ensemble.case.setup) - 1):.0f}%"
+    excess = mean / _published_time(ensemble.case.setup) - 1
+    return number(mean, error), f"{abs(excess):.0%} {'later' if excess > 0 else 'sooner'}"
 
 
 def _shapes_table(cases: Sequence[Ensemble]) -> Table:
