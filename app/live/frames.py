@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from microrollers.kernels.interface import Array
 from microrollers.sim import Setup, State
@@ -39,7 +40,7 @@ class Frame:
     def twins(self) -> bool:
         return len(self.tracks) == 2
 
-    @property
+    @cached_property
     def nbytes(self) -> int:
         states = [track.state for track in self.tracks]
         arrays = [array for s in states for array in (s.positions, s.velocity, s.torques)]

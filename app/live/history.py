@@ -39,8 +39,9 @@ class History:
 
     @property
     def capacity(self) -> int:
-        """How many frames like the newest fit in the budget."""
-        return min(max(BUDGET_BYTES // self.head.nbytes, _FEWEST_FRAMES), _MOST_FRAMES)
+        """How many frames of the mean size fit in the budget. Twins and torques add to it."""
+        fitting = BUDGET_BYTES * len(self.frames) // sum(frame.nbytes for frame in self.frames)
+        return min(max(fitting, _FEWEST_FRAMES), _MOST_FRAMES)
 
     def extended(self, frame: Frame) -> "History":
         """With one more frame. A full history gets coarser, so it still spans the whole run."""

@@ -1,7 +1,9 @@
 """Exports that run in the background, and the files that they leave."""
 
+import ctypes
 import itertools
 import shutil
+import sys
 import threading
 from collections.abc import Callable
 from concurrent.futures import CancelledError
@@ -69,3 +71,10 @@ def _run(job: Job, work: Callable[[Job], list[Path]]) -> None:
         job.error = explain(error)
     finally:
         job.finished.set()
+        _return_memory()
+
+
+def _return_memory() -> None:
+    """glibc would keep an encoder's tens of megabytes, once for each thread that used one."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)

@@ -42,9 +42,11 @@ def test_a_full_history_keeps_to_its_budget_and_still_spans_the_run(budget):
     assert gaps[-20:].mean() < gaps[:20].mean()
 
 
-def test_twins_count_double_against_the_budget(budget):
-    history = history_of(200).extended(frame(201, twins=True))
-    assert len(history.frames) <= 50
+def test_the_budget_holds_when_frames_grow_and_shrink(budget):
+    history = history_of(0)
+    for step in range(1, 400):
+        history = history.extended(frame(step, twins=100 < step < 300))
+        assert sum(f.nbytes for f in history.frames) <= budget
 
 
 def test_moments_between_frames_are_interpolated_and_the_nearest_is_stored():
