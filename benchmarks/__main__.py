@@ -100,7 +100,9 @@ class Benchmark:
         }
         for method, curve in times.items():
             print(f"  {method}:", ", ".join(f"{n:,} {t * 1e3:.1f} ms" for n, t in curve.items()))
-        growth = times["tree"][10 * PAPER_SIZE] / times["tree"][PAPER_SIZE]
+        # Timed in turns, so that a change in the machine's speed falls on both sizes.
+        small, large = (self.simulation(particles=n) for n in (PAPER_SIZE, 10 * PAPER_SIZE))
+        growth = np.median([seconds(large.step, 1) / seconds(small.step, 3) for _ in range(5)])
         self.report("Step time from N = 32,768 to 327,680", f"{growth:.1f} ×", growth <= 13, "13 ×")
 
         step, peak = step_a_million(self.device)

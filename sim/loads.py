@@ -12,6 +12,7 @@ from .setup import Setup
 from .state import State
 
 _MAX_ITERATIONS = 500
+_DEEP_IN_THE_WALL = 0.5  # radii
 
 
 def loads(setup: Setup, state: State) -> tuple[Array, Array]:
@@ -38,21 +39,25 @@ def holding_torques(
     SciPy's solver would take its inner products with threaded BLAS, whose sums depend on the
     number of threads.
     """
-    target = setup.omega - mobility.angular_velocity(forces)
+    damping = np.minimum(positions[:, 2:] / setup.radius, 1.0)
+    # A roller's mobility vanishes as it sinks into the wall, so turning it at the full ω would stir
+    # the others without bound.
+    omega = np.minimum(damping / _DEEP_IN_THE_WALL, 1.0) * setup.omega
+    target = omega - mobility.angular_velocity(forces)
+    # Undoing the wall's damping keeps the system well conditioned when rollers overlap the wall.
+    preconditioner = damping**-2
     enough = max(setup.solver_tolerance, float(np.finfo(mobility.options.dtype).eps)) ** 2
-    enough *= _inner(target, target)
+    enough *= _inner(preconditioner * target, target)
     if not enough:
         return np.zeros_like(forces)
-    # Undoing the wall's damping keeps the system well conditioned when rollers overlap the wall.
-    preconditioner = np.minimum(positions[:, 2:] / setup.radius, 1.0) ** -2
     torques = guess
     residual = target - mobility.angular_velocity(torques=guess)
     direction, previous = np.zeros_like(guess), 1.0
     for _ in range(_MAX_ITERATIONS):
-        if _inner(residual, residual) <= enough:
-            return torques
         search = preconditioner * residual
         size = _inner(search, residual)
+        if size <= enough:
+            return torques
         direction, previous = search + size / previous * direction, size
         spin = mobility.angular_velocity(torques=direction)
         curvature = _inner(direction, spin)

@@ -75,11 +75,21 @@ def test_held_angular_velocity_matches_a_dense_solve(method, precision):
         particles=250, drive="angular_velocity", noise=False, method=method, precision=precision
     )
     start = Simulation(setup).positions.copy()
-    start[:3, 2] = 0.1, 0.3, 0.6
+    start[:3, 2] = 0.35, 0.5, 0.6
     simulation = Simulation(setup.replace(solver_tolerance=1e-5, dt=1e-3), start)
     simulation.step()
     limit = 1e-3 if method == "tree" else 1e-4
     assert relative_error(simulation.state.velocity, plain_velocity(setup, start)) < limit
+
+
+@pytest.mark.parametrize("height", [1e-2, 1e-7])
+def test_a_roller_deep_in_the_wall_does_not_fling_the_others(height):
+    speeds = []
+    for z in 0.5 * EXACT.radius, height:
+        simulation = Simulation(EXACT.replace(drive="angular_velocity"), [*FEW, [2, -1, z]])
+        simulation.step(2)
+        speeds.append(np.abs(simulation.state.velocity).max())
+    assert speeds[1] < 1.5 * speeds[0]
 
 
 def test_the_torque_solve_starts_from_the_last_answer(monkeypatch):
