@@ -9,8 +9,8 @@ from .formulas.simd import TILE
 
 _CACHE_LINE = 64
 _NEVER_A_PROBLEM = 64e6
-# A little above the peaks that were measured with a million particles.
-_BYTES_PER_PARTICLE = {"single": 1500, "double": 2500}
+# A little above the peak that a million particles reach in single precision.
+_BYTES_PER_PARTICLE = {"single": 1700, "double": 3000}
 
 
 def empty_tiles(tiles: int, components: int, dtype: DTypeLike) -> np.ndarray:

@@ -16,7 +16,7 @@ from .vectors import add_scaled, dot, from_tiles, to_tiles
 
 # A Brownian step is faster with the tree from about this many particles, at the default tolerance
 # and with 0, 1 or 2 periodic axes.
-_TREE_FROM = (800, 450, 300)
+_TREE_FROM = (550, 400, 300)
 
 
 class Plan(NamedTuple):
