@@ -1,10 +1,15 @@
 """Choosing a back end."""
 
+import dataclasses
+
 from .cpu.mobility import CpuMobility
 from .cuda.mobility import CudaMobility
 from .cuda.self_check import self_check
 from .errors import DeviceError
 from .interface import Device, Method, Mobility, Options, Precision, check_choice
+
+# Where velocities nearly cancel, rounding alone reaches 1e-5 in single precision.
+_TIGHTEST_IN_SINGLE = 2e-5
 
 _objections: dict[Precision, str] = {}
 
@@ -22,10 +27,14 @@ def create_mobility(
     """The mobility of spheres of one `radius` above a no-slip wall at z = 0.
 
     `periodic` holds the pseudo-periodic lengths in x and y, with 0 for open. `tolerance` bounds
-    the relative L2 error of a tree product. `device="auto"` takes a GPU that passes a short
-    self-check, or else the CPU, with the reason in the mobility's `note`.
+    the relative L2 error of a tree product, and below 2e-5 implies double precision.
+    `device="auto"` takes a GPU that passes a short self-check, or else the CPU, with the reason in
+    the mobility's `note`.
     """
     options = Options(radius, viscosity, periodic, method, precision, tolerance)
+    if method != "direct" and tolerance < _TIGHTEST_IN_SINGLE:
+        precision = "double"
+        options = dataclasses.replace(options, precision=precision)
     check_choice("device", device, Device)
     if device == "cpu":
         return CpuMobility(options)
