@@ -42,4 +42,5 @@ def test_every_page_is_in_the_readme():
 
 
 def test_every_setup_field_is_documented():
-    assert [field for field in Setup.model_fields if f"`{field}`" not in text("python.md")] == []
+    reference = text("python.md") + text("files.md")
+    assert [field for field in Setup.model_fields if f"`{field}`" not in reference] == []

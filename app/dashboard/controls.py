@@ -9,7 +9,8 @@ from microrollers.sim import Setup
 from microrollers.sim.setup import LIVE_FIELDS
 
 # These have a control of their own, or come only with an upload.
-_ELSEWHERE = {"description", "positions_file", "positions_scale", "noise", "drive"}
+_ELSEWHERE = {"description", "noise", "drive"}
+_ELSEWHERE |= {name for name in Setup.model_fields if name.startswith("positions_")}
 _LABELS = {
     "particles": "Rollers",
     "kT": "kT (pN·µm)",
@@ -75,7 +76,7 @@ def help_for(name: str) -> str:
 
 def typed_value(name: str, text: str) -> Any:
     """What was typed into a field, in a form that the setup can check."""
-    if name not in _SCHEMA or name == "positions_file":
+    if name not in _SCHEMA or name.startswith("positions_"):
         raise InputError(f"{name!r} cannot be set from the page.")
     if _SCHEMA[name].get("type") == "array":
         parts = text.strip("[]() ").replace(",", " ").split()

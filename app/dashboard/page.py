@@ -27,6 +27,7 @@ from .plots import PLOTS
 from .tab import Tab
 
 ASSETS = files("microrollers.assets") / "page"
+_TEMPLATE = ("parts.html", "open.html", "index.html")
 
 
 def build_page(bench: Bench, sessions: dict[str, Charts]) -> pn.Template:
@@ -37,7 +38,7 @@ def build_page(bench: Bench, sessions: dict[str, Charts]) -> pn.Template:
     charts = sessions[key] = Charts(bench.lab, bench.analyst, document)
     document.on_session_destroyed(lambda _: sessions.pop(key).close())
 
-    source = "".join((ASSETS / name).read_text("utf-8") for name in ("parts.html", "index.html"))
+    source = "".join((ASSETS / name).read_text("utf-8") for name in _TEMPLATE)
     panes = {name: pn.pane.Bokeh(plot.figure) for name, plot in charts.plots.items()}
     template = pn.Template(source, items=panes)
     variables = {

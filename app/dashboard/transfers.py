@@ -13,8 +13,8 @@ from tornado.web import HTTPError, RequestHandler
 
 from microrollers.app.live.saved import load_history
 from microrollers.app.live.worker import explain
+from microrollers.app.uploads import read_upload
 from microrollers.kernels import InputError
-from microrollers.sim.uploads import read_upload
 
 from .bench import Bench
 

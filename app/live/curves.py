@@ -13,8 +13,8 @@ import numpy as np
 from microrollers.app.export.plots import CURVES, measure_curves
 from microrollers.kernels.interface import Array
 from microrollers.sim import Setup, observables
+from microrollers.sim.dynamics.sampling import sample_start
 from microrollers.sim.observables import Curve
-from microrollers.sim.sampling import sample_start
 
 from .frames import Frame, Track
 from .history import History

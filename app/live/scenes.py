@@ -6,7 +6,7 @@ import numpy as np
 
 from microrollers.app.view import Camera, Pane, Scene, flow_slice
 from microrollers.kernels.interface import Array
-from microrollers.sim.loads import loads
+from microrollers.sim.dynamics.loads import loads
 
 from .frames import Frame
 from .history import History

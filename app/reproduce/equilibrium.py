@@ -13,9 +13,9 @@ from microrollers.app.export.figures import Labels, add_legend, new_figure, plot
 from microrollers.app.reproduce.layer import passive_layer
 from microrollers.app.reproduce.report import Picture, Section, Table, number
 from microrollers.sim import Setup
+from microrollers.sim.dynamics.sampling import sample_start
 from microrollers.sim.observables import height_distribution, pair_correlation
 from microrollers.sim.runs import open_recording
-from microrollers.sim.sampling import sample_start
 from microrollers.sim.sweep import Band, Outcome, Sweep, make_sweep
 
 TIME_STEPS = (0.064, 0.032, 0.016, 0.008)

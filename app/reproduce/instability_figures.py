@@ -16,8 +16,8 @@ from microrollers.app.export.replay import pane_at
 from microrollers.app.reproduce.published import PUBLISHED
 from microrollers.app.reproduce.report import Picture
 from microrollers.app.view import Camera, Renderer, Scene, run_colour, run_name
+from microrollers.sim.dynamics.sampling import sample_start
 from microrollers.sim.runs import open_recording
-from microrollers.sim.sampling import sample_start
 from microrollers.sim.sweep import Ensemble, Outcome
 
 _VIEW_SIZE = (1500, 520)

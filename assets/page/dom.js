@@ -39,3 +39,9 @@ export function notify(text, { bad = false, stay = bad } = {}) {
   board.append(notice);
   if (!stay) setTimeout(() => notice.remove(), 12000);
 }
+
+export function progressBar(title, ...extras) {
+  const bar = element("div", {}, title, element("progress", { ariaLabel: title }), ...extras);
+  $("#notices").append(bar);
+  return bar;
+}

@@ -1,10 +1,9 @@
-// Exports, which arrive as downloads, and uploads.
-import { $, element, notify, numberIn, pressed, setPressed } from "./dom.js";
+// Exports, which arrive as downloads.
+import { $, element, notify, numberIn, pressed, progressBar, setPressed } from "./dom.js";
 import { on, retell, send } from "./link.js";
 
 const awaited = new Set();
 const bars = new Map();
-let upload = null;
 
 const form = () => ({
   width: numberIn($("#width")),
@@ -32,12 +31,6 @@ on("run", ({ recording }) => {
 
 const link = ({ name, url }) => element("a", { href: url, download: name }, name);
 
-function progressBar(title, ...extras) {
-  const bar = element("div", {}, title, element("progress", { ariaLabel: title }), ...extras);
-  $("#notices").append(bar);
-  return bar;
-}
-
 on("download", (number) => {
   awaited.add(number);
   retell("jobs");
@@ -62,39 +55,4 @@ on("jobs", (jobs) => {
   }
   const files = jobs.flatMap((job) => job.files).reverse();
   $("#exported").replaceChildren(...files.map((file) => element("li", {}, link(file))));
-});
-
-on("upload", (target) => { upload = target; });
-
-async function open(files) {
-  if (!files.length || !upload) return;
-  if (files.reduce((sum, file) => sum + file.size, 0) > upload.limit) {
-    const limit = Math.round(upload.limit / 2 ** 20);
-    notify(`An upload may hold ${limit} MB. Open a larger run with: microrollers FOLDER`, { bad: true });
-    return;
-  }
-  const body = new FormData();
-  for (const file of files) body.append("files", file);
-  body.append("scale", $("#scale").value);
-  const bar = progressBar("Opening");
-  try {
-    const { notes = [], error } = await (await fetch(upload.url, { method: "POST", body })).json();
-    if (error) notify(error, { bad: true });
-    else notify([`Opened ${files.map((file) => file.name).join(", ")}.`, ...notes].join("\n"));
-  } catch {
-    notify("The files could not be sent. Choose files rather than a folder, or zip it.", { bad: true });
-  } finally {
-    bar.remove();
-  }
-}
-
-$("#open").onclick = () => $("#files").click();
-$("#files").onchange = async ({ target }) => {
-  await open([...target.files]);
-  target.value = "";
-};
-addEventListener("dragover", (event) => event.preventDefault());
-addEventListener("drop", (event) => {
-  event.preventDefault();
-  open([...event.dataTransfer.files]);
 });

@@ -1,6 +1,7 @@
 // Each module wires up its own part of the page.
 import "./files.js";
 import "./help.js";
+import "./open.js";
 import "./steering.js";
 import "./timeline.js";
 import "./view.js";

@@ -10,21 +10,8 @@ import numpy as np
 
 from ..errors import DeviceError
 from ..interface import Precision
-from .compiler import THREADS, cubin
+from .compiler import SIGNATURES, THREADS, cubin
 
-# The parameters of each kernel, as in the `struct` module, with R for a real number.
-_SIGNATURES = {
-    "to_tiles": "PPPPi",
-    "from_tiles": "PPPPi",
-    "pass_up": "PPPPii",
-    "pass_down": "PPPPii",
-    "velocity_of_forces": "PPPPPPPPPiii",
-    "velocity_of_loads": "PPPPPPPPPiii",
-    "spin_of_loads": "PPPPPPPPPiii",
-    "add_scaled": "PPPRRi",
-    "dot_parts": "PPPi",
-    "add_up": "PPi",
-}
 HEADROOM = 0.25
 """The spare part of a buffer whose size changes a little with every configuration."""
 
@@ -155,7 +142,7 @@ class Card:
                         "driver, or use a CUDA toolkit no newer than nvidia-smi says it supports."
                     ) from None
         real = "f" if precision == "single" else "d"
-        for name, signature in _SIGNATURES.items():
+        for name, signature in SIGNATURES.items():
             self._kernels[name] = module.get_function(name).prepare(signature.replace("R", real))
 
     def _explain(self, error: Exception) -> str:

@@ -20,6 +20,19 @@ from ..jit import cache_folder
 SOURCE = Path(__file__).with_name("source") / "mobility.cu"
 THREADS = 128
 """Threads in a block, for every kernel: a power of two, and at least two tiles."""
+# The parameters of each kernel, as in the `struct` module, with R for a real number.
+SIGNATURES = {
+    "to_tiles": "PPPPi",
+    "from_tiles": "PPPPi",
+    "pass_up": "PPPPii",
+    "pass_down": "PPPPii",
+    "velocity_of_forces": "PPPPPPPPPiii",
+    "velocity_of_loads": "PPPPPPPPPiii",
+    "spin_of_loads": "PPPPPPPPPiii",
+    "add_scaled": "PPPRRi",
+    "dot_parts": "PPPi",
+    "add_up": "PPi",
+}
 
 
 def definitions(precision: Precision) -> list[str]:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from microrollers.kernels.interface import Array
-from microrollers.kernels.neighbours import count_pairs
+from microrollers.kernels.near.neighbours import count_pairs
 
 from .curve import Curve
 

@@ -4,7 +4,7 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from microrollers.kernels.neighbours import conservative_forces, count_pairs
+from microrollers.kernels.near.neighbours import conservative_forces, count_pairs
 
 RADIUS, WEIGHT, STERIC, WALL = 0.7, 0.3, (1.7, 0.09), (2.1, 0.13)
 

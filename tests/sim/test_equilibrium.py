@@ -5,10 +5,11 @@ import pytest
 from scipy import stats
 
 from microrollers.kernels import InputError
-from microrollers.kernels.neighbours import count_pairs
-from microrollers.sim import Setup, Simulation, integrator
+from microrollers.kernels.near.neighbours import count_pairs
+from microrollers.sim import Setup, Simulation
+from microrollers.sim.dynamics import integrator
+from microrollers.sim.dynamics.sampling import sample_heights, sample_start
 from microrollers.sim.observables import pair_correlation
-from microrollers.sim.sampling import sample_heights, sample_start
 from support.needs import reference_data
 
 UNITS = {"radius": 0.8, "viscosity": 0.3, "kT": 1.7}

@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 
 from microrollers.kernels import SimulationError, create_mobility
-from microrollers.sim import Setup, Simulation, noise
-from microrollers.sim.noise import correlated_noise
-from microrollers.sim.sampling import sample_start
+from microrollers.sim import Setup, Simulation
+from microrollers.sim.dynamics import noise
+from microrollers.sim.dynamics.noise import correlated_noise
+from microrollers.sim.dynamics.sampling import sample_start
 from support.configurations import strip
 from support.plain_mobility import plain_matrices, relative_error
 

@@ -6,7 +6,7 @@ from scipy import stats
 from scipy.integrate import solve_ivp
 
 from microrollers.kernels import InputError, SimulationError, memory
-from microrollers.kernels.neighbours import conservative_forces
+from microrollers.kernels.near.neighbours import conservative_forces
 from microrollers.sim import Setup, Simulation, State
 from microrollers.sim.presets import load_preset, preset_names
 from support.plain_mobility import plain_matrices, relative_error

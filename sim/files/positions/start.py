@@ -6,6 +6,7 @@ import numpy as np
 
 from microrollers.kernels.errors import InputError
 from microrollers.kernels.interface import MAX_PARTICLES
+from microrollers.sim.dynamics.sampling import sample_heights
 from microrollers.sim.files.multiblobs import is_multiblobs_input, read_structures
 from microrollers.sim.files.positions.binary import read_gsd, read_numpy
 from microrollers.sim.files.positions.clones import (
@@ -19,7 +20,6 @@ from microrollers.sim.files.positions.points import Points, check_heights
 from microrollers.sim.files.positions.table import read_table
 from microrollers.sim.files.positions.xyz import read_xyz
 from microrollers.sim.files.source import Source, open_source
-from microrollers.sim.sampling import sample_heights
 from microrollers.sim.setup import Setup
 
 BINARY_READERS = {".npy": read_numpy, ".npz": read_numpy, ".gsd": read_gsd}

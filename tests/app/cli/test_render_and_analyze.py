@@ -8,8 +8,8 @@ from PIL import Image
 from microrollers.app.cli import main
 from microrollers.app.export.replay import Replay
 from microrollers.sim import Setup, State
+from microrollers.sim.dynamics.sampling import sample_start
 from microrollers.sim.runs import open_recording, save_run
-from microrollers.sim.sampling import sample_start
 from support.needs import reference_data
 from support.scenes import coloured
 

@@ -5,7 +5,7 @@ from microrollers.app.live.curves import Analysis
 from microrollers.app.live.frames import Frame, Track
 from microrollers.app.live.history import History
 from microrollers.sim import Setup, State
-from microrollers.sim.sampling import sample_start
+from microrollers.sim.dynamics.sampling import sample_start
 
 SETUP = Setup(particles=2000, periodic=(0, 200))
 

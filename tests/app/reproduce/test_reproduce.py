@@ -14,7 +14,7 @@ from microrollers.app.reproduce.instability import instability_sweep
 from microrollers.app.reproduce.layer import passive_layer
 from microrollers.app.reproduce.report import Section, Table, number, write_report
 from microrollers.app.reproduce.unbounded import UnboundedWorkspace
-from microrollers.sim.sampling import sample_start
+from microrollers.sim.dynamics.sampling import sample_start
 from microrollers.sim.sweep import Band, collect
 from support.plain_mobility import plain_matrices, relative_error
 

@@ -58,7 +58,7 @@ def test_a_faulty_kernel_is_caught(stand_in, tmp_path, file, old, new, fault):
 
 
 def test_an_argument_of_the_wrong_size_is_caught(stand_in, monkeypatch):
-    monkeypatch.setitem(card._SIGNATURES, "add_scaled", "PPPddi")
+    monkeypatch.setitem(card.SIGNATURES, "add_scaled", "PPPddi")
     with pytest.raises(DeviceError):
         self_check("single")
     assert stand_in.take_faults() == ["add_scaled: arguments of the wrong size"]

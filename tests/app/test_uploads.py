@@ -3,10 +3,10 @@ import zipfile
 
 import pytest
 
+from microrollers.app.uploads import read_upload
 from microrollers.kernels import InputError
 from microrollers.sim import Setup
 from microrollers.sim.files import read_start
-from microrollers.sim.uploads import read_upload
 from support.runs import FIXTURES
 
 BASE = Setup(dt=0.001, periodic=(50, 60))

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from .formulas.cells import cells_around, nearest_image, sort_into_cells
-from .formulas.potential import STERIC_REACH, steric_force
-from .interface import Array
-from .jit import compiled, inlined
+from ..formulas.cells import cells_around, nearest_image, sort_into_cells
+from ..formulas.potential import STERIC_REACH, steric_force
+from ..interface import Array
+from ..jit import compiled, inlined
 
 _Pair = tuple[float, float]
 

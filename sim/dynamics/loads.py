@@ -6,10 +6,10 @@ import numpy as np
 
 from microrollers.kernels import SimulationError
 from microrollers.kernels.interface import Array, Mobility
-from microrollers.kernels.neighbours import conservative_forces
+from microrollers.kernels.near.neighbours import conservative_forces
 
-from .setup import Setup
-from .state import State
+from ..setup import Setup
+from ..state import State
 
 _MAX_ITERATIONS = 500
 _DEEP_IN_THE_WALL = 0.5  # radii

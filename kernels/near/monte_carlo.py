@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from .formulas.cells import cell_of, cells_around, make_grid, nearest_image
-from .formulas.potential import STERIC_REACH, steric_energy
-from .interface import Array
-from .jit import compiled, inlined
+from ..formulas.cells import cell_of, cells_around, make_grid, nearest_image
+from ..formulas.potential import STERIC_REACH, steric_energy
+from ..interface import Array
+from ..jit import compiled, inlined
 
 
 @compiled

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from .formulas import pair as formula
-from .formulas.cells import cell_of, cells_around, nearest_image, sort_into_cells
-from .interface import Array, Mobility
-from .jit import compiled, inlined
+from ..formulas import pair as formula
+from ..formulas.cells import cell_of, cells_around, nearest_image, sort_into_cells
+from ..interface import Array, Mobility
+from ..jit import compiled, inlined
 
 
 def random_finite_difference(

@@ -5,14 +5,14 @@ import math
 import numpy as np
 
 from microrollers.kernels import SimulationError
-from microrollers.kernels.drift import random_finite_difference
 from microrollers.kernels.interface import MAX_EXTENT, Array, Mobility
+from microrollers.kernels.near.drift import random_finite_difference
 from microrollers.kernels.threads import alongside
 
+from ..setup import Setup
+from ..state import State
 from .loads import holding_torques, loads
 from .noise import correlated_noise
-from .setup import Setup
-from .state import State
 from .streams import step_stream
 
 MAX_STRIDE = 100.0

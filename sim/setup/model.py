@@ -3,12 +3,10 @@
 import difflib
 import math
 from numbers import Real
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Self
 
 from pydantic import (
-    BaseModel,
     ConfigDict,
-    Field,
     ValidationError,
     ValidationInfo,
     field_validator,
@@ -16,13 +14,10 @@ from pydantic import (
 )
 
 from microrollers.kernels import InputError
-from microrollers.kernels.interface import (
-    MAX_PARTICLES,
-    TOLERANCES,
-    Device,
-    Method,
-    Precision,
-)
+
+from .start import Start
+from .stepping import Stepping
+from .suspension import Suspension
 
 LIVE_FIELDS = frozenset(
     {
@@ -33,92 +28,12 @@ LIVE_FIELDS = frozenset(
 )
 """The fields that can change while a simulation runs."""
 
-_PAPER_AREA_FRACTION = 32768 * math.pi / (60 * 4915)
-_Length = Annotated[float, Field(ge=0, le=1e9)]
 
-
-class Setup(BaseModel):
+class Setup(Stepping, Start, Suspension):
     """Parameters of a run, in µm, s and mg (so pN). The defaults are the paper's."""
 
+    # Fields are gathered from the last base class to the first.
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
-
-    description: str = Field("", description="What to watch for in this run.")
-    particles: int = Field(2048, ge=1, le=MAX_PARTICLES, description="Number of rollers.")
-    radius: float = Field(0.656, ge=1e-9, le=1e9, description="Roller radius a, in µm.")
-    viscosity: float = Field(1e-3, ge=1e-12, le=1e12, description="Fluid viscosity η, in Pa·s.")
-    kT: float = Field(0.0041419464, ge=0, description="Thermal energy, in pN·µm (300 K).")
-    gravitational_height: float = Field(
-        1.5,
-        gt=1,
-        le=1e6,
-        description="Height at rest, h_g = a + kT/mg, in radii. Lighter rollers sit higher.",
-    )
-    weight: float | None = Field(
-        None, ge=0, description="Buoyant weight mg, in pN. If given, it replaces h_g."
-    )
-    omega: tuple[float, float, float] = Field(
-        (0.0, 62.8, 0.0),
-        description="Spin of the drive, in rad/s: a vector, or a number for a spin about y.",
-    )
-    drive: Literal["torque", "angular_velocity"] = Field(
-        "torque",
-        description="Apply the constant torque 8πηa³ω, or solve for the torques that hold ω.",
-    )
-    repulsion: float | None = Field(
-        None, ge=0, description="Steric energy U0 at contact, in pN·µm. By default 4 kT."
-    )
-    repulsion_range: float | None = Field(
-        None, gt=0, description="Decay length b of the steric potential, in µm. By default 0.1a."
-    )
-    wall_repulsion: float | None = Field(
-        None, ge=0, description="U0 of the wall, in pN·µm. By default 4 kT."
-    )
-    wall_repulsion_range: float | None = Field(
-        None, gt=0, description="b of the wall, in µm. By default 0.1a."
-    )
-    periodic: tuple[_Length, _Length] = Field(
-        (0.0, 0.0), description="Pseudo-periodic lengths in x and y, in µm. 0 is open."
-    )
-
-    shape: Literal["strip", "disc"] = Field(
-        "strip", description="Region that the sampled start fills, where the box leaves a choice."
-    )
-    strip_width: float = Field(60.0, ge=2, le=1e6, description="Width of the strip, in radii.")
-    area_fraction: float = Field(
-        _PAPER_AREA_FRACTION,
-        ge=1e-6,
-        le=3,
-        description="Nπa² over the area of the start. A box periodic in y sets its own.",
-    )
-    positions_file: str | None = Field(
-        None, description="File of start positions, used in place of a sampled start."
-    )
-    positions_scale: float = Field(1.0, gt=0, description="µm per unit of the positions file.")
-    seed: int = Field(1, ge=0, lt=2**63, description="Seed of the start and of the noise.")
-
-    dt: float = Field(0.016, gt=0, description="Time step, in s. Keep it at about τ_U/2 or less.")
-    steps: int = Field(1500, ge=0, description="Length of a headless run, in steps.")
-    save_every: int = Field(10, ge=1, description="Steps between saved frames.")
-    noise: bool = Field(True, description="Brownian motion and its drift. Off is deterministic.")
-    scheme: Literal["adams_bashforth", "euler"] = Field(
-        "adams_bashforth", description="Time integrator. With noise, euler is Euler-Maruyama."
-    )
-    solver_tolerance: float = Field(
-        1e-3, gt=0, le=0.1, description="Relative tolerance of Lanczos and of the torque solve."
-    )
-    rfd_delta: float = Field(
-        1e-5, ge=1e-9, le=0.1, description="Step δ of the random finite difference, in radii."
-    )
-
-    device: Device = Field("auto", description="auto takes a GPU that passes a self-check.")
-    method: Method = Field("auto", description="Mobility product. auto takes the faster one.")
-    precision: Precision = Field("single", description="Precision of the mobility product.")
-    tolerance: float = Field(
-        1e-3,
-        ge=TOLERANCES[0],
-        le=TOLERANCES[1],
-        description="Relative L2 error allowed in a tree product.",
-    )
 
     def __init__(self, /, **fields: Any) -> None:
         try:

@@ -6,9 +6,9 @@ from microrollers.kernels import InputError
 from microrollers.kernels.formulas.potential import STERIC_REACH, steric_energy
 from microrollers.kernels.interface import Array
 from microrollers.kernels.jit import compiled
-from microrollers.kernels.monte_carlo import metropolis_sweep
+from microrollers.kernels.near.monte_carlo import metropolis_sweep
 
-from .setup import Setup
+from ..setup import Setup
 from .streams import start_stream
 
 # At the paper's density, heights and overlaps are the same after 100, within sampling error.

@@ -1,0 +1,1 @@
+"""All that works on near pairs, with one neighbour search."""

@@ -1,0 +1,1 @@
+"""How rollers move: forces, drives, solvers, schemes and sampling. It knows no file."""

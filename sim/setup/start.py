@@ -1,0 +1,26 @@
+"""Where the rollers are at t = 0."""
+
+import math
+from typing import Literal
+
+from pydantic import BaseModel, Field
+
+_PAPER_AREA_FRACTION = 32768 * math.pi / (60 * 4915)
+
+
+class Start(BaseModel):
+    shape: Literal["strip", "disc"] = Field(
+        "strip", description="Region that the sampled start fills, where the box leaves a choice."
+    )
+    strip_width: float = Field(60.0, ge=2, le=1e6, description="Width of the strip, in radii.")
+    area_fraction: float = Field(
+        _PAPER_AREA_FRACTION,
+        ge=1e-6,
+        le=3,
+        description="Nπa² over the area of the start. A box periodic in y sets its own.",
+    )
+    positions_file: str | None = Field(
+        None, description="File of start positions, used in place of a sampled start."
+    )
+    positions_scale: float = Field(1.0, gt=0, description="µm per unit of the positions file.")
+    seed: int = Field(1, ge=0, lt=2**63, description="Seed of the start and of the noise.")
