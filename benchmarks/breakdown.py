@@ -12,7 +12,7 @@ _PARTS = {
     "transfer.py": "passes up and down the tree",
     "layout": "trees, proxies and block lists",
     "schedule.py": "trees, proxies and block lists",
-    "neighbours.py": "steric forces",
+    "steric.py": "steric forces",
     "drift.py": "random finite difference",
     "vectors.py": "Lanczos vectors",
 }

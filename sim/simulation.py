@@ -11,8 +11,8 @@ from microrollers.kernels import InputError, create_mobility
 from microrollers.kernels.interface import Array, checked_vectors
 from microrollers.kernels.memory import require_memory
 
-from .dynamics.integrator import advance
 from .dynamics.sampling import sample_start
+from .dynamics.schemes import advance
 from .files import read_start
 from .setup import LIVE_FIELDS, Setup
 from .state import State

@@ -6,7 +6,7 @@ import numpy as np
 
 from microrollers.app.view import Camera, Pane, Scene, flow_slice
 from microrollers.kernels.interface import Array
-from microrollers.sim.dynamics.loads import loads
+from microrollers.sim.dynamics.stirring import stirring
 
 from .frames import Frame
 from .history import History
@@ -33,7 +33,7 @@ class Look:
             flow = None
             if self.flow and camera is not None:
                 y = None if selected is None else float(state.positions[selected, 1])
-                flow = flow_slice(setup, state.positions, *loads(setup, state), camera, y)
+                flow = flow_slice(setup, *stirring(setup, state), camera, y)
             panes.append(
                 Pane(setup, state.positions, state.time, state.velocity, frame.start, trail, flow)
             )

@@ -17,8 +17,8 @@ from microrollers.app.reproduce.report import Picture, Section, Table
 from microrollers.app.reproduce.unbounded import UnboundedWorkspace
 from microrollers.kernels import create_mobility
 from microrollers.kernels.interface import Workspace
-from microrollers.sim.dynamics.noise import lanczos
 from microrollers.sim.dynamics.sampling import sample_start
+from microrollers.sim.dynamics.solvers.lanczos import lanczos
 from microrollers.sim.files import write_atomically
 from microrollers.sim.files.storage import PROGRAM_VERSION
 

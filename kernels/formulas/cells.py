@@ -61,8 +61,8 @@ def _wrap(index: int, size: int) -> int:
 
 
 @inlined
-def nearest_image(separation: float, period: float) -> float:
-    return separation - period * np.rint(separation / period) if period else separation
+def nearest_image(offset: float, period: float) -> float:
+    return offset - period * np.rint(offset / period) if period else offset
 
 
 @inlined
@@ -91,3 +91,34 @@ def sort_into_cells(positions: np.ndarray, period: Any, reach: float) -> Any:
         for axis in range(3):
             points[place, axis] = positions[k, axis]
     return grid, first, order, points
+
+
+@inlined
+def separation(points: np.ndarray, period: Any, i: int, j: int) -> Any:
+    """From j to i, by the minimum image."""
+    return (
+        nearest_image(points[i, 0] - points[j, 0], period[0]),
+        nearest_image(points[i, 1] - points[j, 1], period[1]),
+        points[i, 2] - points[j, 2],
+    )
+
+
+@inlined
+def later_neighbours(
+    points: np.ndarray,
+    period: Any,
+    reach: float,
+    i: int,
+    first: np.ndarray,
+    around: np.ndarray,
+    cells: int,
+    near: np.ndarray,
+) -> int:
+    """Write the sorted points after i that are within reach of it into `near`; count them."""
+    count = 0
+    for k in range(cells):
+        for j in range(max(first[around[k]], i + 1), first[around[k] + 1]):
+            x, y, z = separation(points, period, i, j)
+            near[count] = j  # Written always and kept sometimes, which needs no branch.
+            count += x * x + y * y + z * z < reach * reach
+    return count

@@ -1,6 +1,7 @@
-"""The soft steric potential: linear inside the contact distance, exponential outside it."""
+"""The steric potential: linear inside the contact distance, exponential outside it."""
 
 import math
+from typing import NamedTuple
 
 from ..jit import inlined
 
@@ -8,11 +9,26 @@ STERIC_REACH = 20.0
 """Pairs more than this many decay lengths past contact are left out: e⁻²⁰ is 2e-9."""
 
 
-@inlined
-def steric_energy(gap: float, energy: float, decay: float) -> float:
-    return energy * (1 - gap / decay if gap < 0 else math.exp(-gap / decay))
+class Potential(NamedTuple):
+    energy: float
+    """U0, at contact."""
+    decay: float
+    contact: float
+    """From centre to centre, or from a centre to the wall."""
 
 
 @inlined
-def steric_force(gap: float, energy: float, decay: float) -> float:
-    return energy / decay * math.exp(-max(gap, 0.0) / decay)
+def reach_of(potential: Potential) -> float:
+    return potential.contact + STERIC_REACH * potential.decay
+
+
+@inlined
+def energy_at(distance: float, potential: Potential) -> float:
+    gap, decay = distance - potential.contact, potential.decay
+    return potential.energy * (1 - gap / decay if gap < 0 else math.exp(-gap / decay))
+
+
+@inlined
+def force_at(distance: float, potential: Potential) -> float:
+    gap, decay = distance - potential.contact, potential.decay
+    return potential.energy / decay * math.exp(-max(gap, 0.0) / decay)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..formulas.cells import cell_of, cells_around, make_grid, nearest_image
-from ..formulas.potential import STERIC_REACH, steric_energy
+from ..formulas.potential import Potential, energy_at, reach_of
 from ..interface import Array
 from ..jit import compiled, inlined
 
@@ -17,12 +17,13 @@ def metropolis_sweep(
     proposals: Array,
     thresholds: Array,
     period: tuple[float, float],
-    radius: float,
-    steric: tuple[float, float],
+    potentials: tuple[Potential, ...],
 ) -> None:
     """Move each sphere to its proposal if its pair energy rises by less than its threshold."""
     count = len(positions)
-    reach = 2 * radius + STERIC_REACH * steric[1]
+    reach = 0.0
+    for potential in potentials:
+        reach = max(reach, reach_of(potential))
     grid = make_grid(np.ptp(positions[:, 0]), np.ptp(positions[:, 1]), period, reach, count)
     # Each cell heads a linked list of its spheres.
     head = np.full(grid.columns * grid.rows, -1, np.int32)
@@ -30,11 +31,11 @@ def metropolis_sweep(
     for i in range(count):
         cell = cell_of(grid, positions[i, 0], positions[i, 1])
         following[i], head[cell] = head[cell], i
-    lists = grid, head, following, np.empty(9, np.int64)
+    lists = grid, head, following, np.empty(9, np.int64), reach
 
     for i in range(count):
-        before = _energy(positions, positions, i, lists, period, radius, steric)
-        if _energy(proposals, positions, i, lists, period, radius, steric) - before > thresholds[i]:
+        before = _energy(positions, positions, i, lists, period, potentials)
+        if _energy(proposals, positions, i, lists, period, potentials) - before > thresholds[i]:
             continue
         cell = cell_of(grid, positions[i, 0], positions[i, 1])
         if head[cell] == i:
@@ -52,10 +53,9 @@ def metropolis_sweep(
 
 @inlined
 def _energy(
-    places: Array, positions: Array, i: int, lists: Any, period: Any, radius: float, steric: Any
+    places: Array, positions: Array, i: int, lists: Any, period: Any, potentials: Any
 ) -> float:
-    grid, head, following, around = lists
-    reach = 2 * radius + STERIC_REACH * steric[1]
+    grid, head, following, around, reach = lists
     energy = 0.0
     for k in range(cells_around(grid, cell_of(grid, places[i, 0], places[i, 1]), around)):
         j = head[around[k]]
@@ -64,6 +64,7 @@ def _energy(
             y = nearest_image(places[i, 1] - positions[j, 1], period[1])
             square = x * x + y * y + (places[i, 2] - positions[j, 2]) ** 2
             if square < reach * reach and j != i:
-                energy += steric_energy(math.sqrt(square) - 2 * radius, steric[0], steric[1])
+                for potential in potentials:
+                    energy += energy_at(math.sqrt(square), potential)
             j = following[j]
     return energy

@@ -3,12 +3,13 @@
 import numpy as np
 
 from microrollers.kernels import InputError
-from microrollers.kernels.formulas.potential import STERIC_REACH, steric_energy
+from microrollers.kernels.formulas.potential import STERIC_REACH
 from microrollers.kernels.interface import Array
-from microrollers.kernels.jit import compiled
 from microrollers.kernels.near.monte_carlo import metropolis_sweep
+from microrollers.kernels.near.steric import wall_energies
 
 from ..setup import Setup
+from .forces import pair_potentials, wall_potentials
 from .streams import start_stream
 
 # At the paper's density, heights and overlaps are the same after 100, within sampling error.
@@ -30,7 +31,7 @@ def sample_start(setup: Setup) -> Array:
     for _ in range(int(_SWEEPS * np.clip(coverage / 0.35, 1, 3) ** 2)):
         thresholds = setup.kT * stream.standard_exponential(setup.particles)
         proposals = _scatter(setup, heights, stream)
-        metropolis_sweep(positions, proposals, thresholds, period, setup.radius, setup.steric)
+        metropolis_sweep(positions, proposals, thresholds, period, pair_potentials(setup))
     return positions
 
 
@@ -57,12 +58,7 @@ def _height_table(setup: Setup) -> tuple[Array, Array]:
     wall_ends = setup.radius + STERIC_REACH * setup.wall_steric[1]
     beyond = 30 * setup.kT / setup.mg
     heights = np.union1d(np.linspace(0, wall_ends, 4000), np.linspace(0, wall_ends + beyond, 8000))
-    energy = setup.mg * heights + _wall_energy(heights - setup.radius, *setup.wall_steric)
+    energy = setup.mg * heights + sum(wall_energies(heights, p) for p in wall_potentials(setup))
     density = np.exp((energy.min() - energy) / setup.kT)
     cumulative = np.append(0, np.cumsum((density[1:] + density[:-1]) * np.diff(heights)))
     return cumulative / cumulative[-1], heights
-
-
-@compiled
-def _wall_energy(gaps: Array, energy: float, decay: float) -> Array:
-    return np.array([steric_energy(gap, energy, decay) for gap in gaps])

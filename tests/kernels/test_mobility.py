@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from microrollers.sim.dynamics.noise import correlated_noise
+from microrollers.sim.dynamics.solvers.lanczos import correlated_noise
 from support.needs import reference_data
 from support.plain_mobility import plain_matrices, relative_error
 

@@ -5,7 +5,7 @@ import pytest
 
 from microrollers.kernels import create_mobility, set_threads
 from microrollers.kernels.threads import thread_count
-from microrollers.sim.dynamics.noise import correlated_noise
+from microrollers.sim.dynamics.solvers.lanczos import correlated_noise
 from support.configurations import CONFIGURATIONS, fingers, standard_loads, strip
 from support.needs import reference_data
 from support.plain_mobility import plain_matrices, relative_error

@@ -6,8 +6,8 @@ from scipy import stats
 from scipy.integrate import solve_ivp
 
 from microrollers.kernels import InputError, SimulationError, memory
-from microrollers.kernels.near.neighbours import conservative_forces
 from microrollers.sim import Setup, Simulation, State
+from microrollers.sim.dynamics.forces import terms_of, total
 from microrollers.sim.presets import load_preset, preset_names
 from support.plain_mobility import plain_matrices, relative_error
 
@@ -17,8 +17,7 @@ FEW = np.array([[0, 0, 1.0], [1.6, 0.4, 1.1], [0.4, 2, 2.5], [4, 1, 0.9]])
 
 def plain_velocity(setup, positions):
     M, C, R = plain_matrices(positions, setup.radius, setup.viscosity)
-    parameters = setup.radius, setup.mg, setup.steric, setup.wall_steric
-    forces = conservative_forces(positions, (0.0, 0.0), *parameters).ravel()
+    forces = total(terms_of(setup), State(positions.copy())).forces.ravel()
     omega = np.tile(setup.omega, len(positions))
     if setup.drive == "torque":
         torques = 8 * np.pi * setup.viscosity * setup.radius**3 * omega

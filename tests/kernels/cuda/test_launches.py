@@ -11,7 +11,7 @@ from microrollers.kernels.formulas.simd import TILE
 from microrollers.kernels.interface import Options
 from microrollers.kernels.layout import Arrangement
 from microrollers.sim import Simulation, load_setup
-from microrollers.sim.dynamics.noise import correlated_noise, lanczos
+from microrollers.sim.dynamics.solvers.lanczos import correlated_noise, lanczos
 from support.plain_mobility import relative_error
 from support.stand_in import ORDERS
 

@@ -1,34 +1,14 @@
-"""The forces and torques on the rollers."""
-
-import math
+"""The torques that hold the rollers' spin in the far-field model."""
 
 import numpy as np
 
 from microrollers.kernels import SimulationError
 from microrollers.kernels.interface import Array, Mobility
-from microrollers.kernels.near.neighbours import conservative_forces
 
-from ..setup import Setup
-from ..state import State
+from ...setup import Setup
 
 _MAX_ITERATIONS = 500
 _DEEP_IN_THE_WALL = 0.5  # radii
-
-
-def loads(setup: Setup, state: State) -> tuple[Array, Array]:
-    """The forces and the torques, in pN and pN·µm.
-
-    When the angular velocity is held, the torques are those of the last step.
-    """
-    forces = conservative_forces(
-        state.positions, setup.periodic, setup.radius, setup.mg, setup.steric, setup.wall_steric
-    )
-    torque = [8 * math.pi * setup.viscosity * setup.radius**3 * spin for spin in setup.omega]
-    if not (np.isfinite(forces).all() and np.isfinite(torque).all()):
-        raise SimulationError("The forces are too large to compute. Check the setup's units.")
-    if setup.drive == "angular_velocity" and state.torques is not None:
-        return forces, state.torques
-    return forces, np.tile(torque, (len(forces), 1))
 
 
 def holding_torques(

@@ -11,8 +11,9 @@ from microrollers.kernels.threads import alongside
 
 from ..setup import Setup
 from ..state import State
-from .loads import holding_torques, loads
-from .noise import correlated_noise
+from .drives import drive_of
+from .forces import Loads, terms_of, total
+from .solvers.lanczos import correlated_noise
 from .streams import step_stream
 
 MAX_STRIDE = 100.0
@@ -22,11 +23,12 @@ MAX_STRIDE = 100.0
 def advance(setup: Setup, mobility: Mobility, state: State) -> State:
     """q′ = q + Δt (3/2 vⁿ − 1/2 vⁿ⁻¹) + √(2kT Δt) M^½ W + Δt kT RFD(W̃), with v = M F + M_C T."""
     q, dt, kT = state.positions, setup.dt, setup.kT
-    forces, torques, thermal = alongside(
+    loads, thermal = alongside(
         lambda: mobility.set_positions(q), lambda: _local_terms(setup, mobility, state)
     )
-    if setup.drive == "angular_velocity":
-        torques = holding_torques(setup, mobility, q, forces, guess=torques)
+    drive = drive_of(setup)
+    state = drive.prepared(state, loads, mobility)
+    forces, torques = loads.forces, loads.torques + drive.torques(state)
     velocity = mobility.velocity(forces, torques if torques.any() else None)
     _check_stride(setup, state, velocity)
 
@@ -53,7 +55,7 @@ def advance(setup: Setup, mobility: Mobility, state: State) -> State:
         step=state.step + 1,
         velocity=velocity,
         history_dt=dt,
-        torques=torques if setup.drive == "angular_velocity" else None,
+        torques=state.torques,
         wall_crossings=state.wall_crossings + len(crossed),
         lanczos_iterations=iterations,
     )
@@ -61,14 +63,14 @@ def advance(setup: Setup, mobility: Mobility, state: State) -> State:
 
 def _local_terms(
     setup: Setup, mobility: Mobility, state: State
-) -> tuple[Array, Array, tuple[Array, Array] | None]:
+) -> tuple[Loads, tuple[Array, Array] | None]:
     """F, T and, with noise, W and the RFD: all that can be done while the tree is being built."""
-    forces, torques = loads(setup, state)
+    loads = total(terms_of(setup), state)
     if not (setup.noise and setup.kT):
-        return forces, torques, None
-    white, probe = step_stream(setup.seed, state.step).standard_normal((2, *forces.shape))
+        return loads, None
+    white, probe = step_stream(setup.seed, state.step).standard_normal((2, *loads.forces.shape))
     rfd = random_finite_difference(mobility, state.positions, probe, setup.rfd_delta)
-    return forces, torques, (white, rfd)
+    return loads, (white, rfd)
 
 
 def _check_stride(setup: Setup, state: State, velocity: Array) -> None:
