@@ -4,6 +4,7 @@ Helpers sleep between kernels instead of spinning, so a dashboard or a browser o
 slows a simulation only by the time that it really takes.
 """
 
+import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import lru_cache
@@ -13,10 +14,12 @@ import numba
 import numpy as np
 
 from .errors import InputError
+from .limits import usable_cores
 
 _Result = TypeVar("_Result")
 
-_count: int = numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
+_asked: int = numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
+_count = _asked if os.environ.get("NUMBA_NUM_THREADS") else usable_cores()
 
 
 @lru_cache(maxsize=1)
@@ -24,8 +27,13 @@ def _helpers(threads: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(threads - 1, thread_name_prefix="microrollers-kernel")
 
 
+if hasattr(os, "register_at_fork"):
+    # A child inherits the pool but not its threads, so tasks would queue there for ever.
+    os.register_at_fork(after_in_child=_helpers.cache_clear)
+
+
 def thread_count() -> int:
-    """The number of threads that CPU kernels use: `NUMBA_NUM_THREADS`, or else every core."""
+    """The threads that CPU kernels use: `NUMBA_NUM_THREADS`, or else one for each usable core."""
     return _count
 
 

@@ -31,6 +31,8 @@ from microrollers.kernels.cuda.card import NoCard
 from microrollers.kernels.cuda.compiler import find_nvcc
 from microrollers.kernels.cuda.self_check import self_check
 from microrollers.kernels.jit import cache_folder
+from microrollers.kernels.limits import usable_cores
+from microrollers.kernels.memory import free_memory
 from microrollers.kernels.threads import thread_count
 from microrollers.sim import Setup, Simulation
 
@@ -75,11 +77,13 @@ def _findings(setup: Setup) -> Iterator[Finding]:
 
 
 def _threads() -> Finding:
+    room = free_memory()
     text = (
-        f"{thread_count()} for the CPU kernels, on {psutil.cpu_count()} logical cores, with "
-        f"{psutil.virtual_memory().available / 1e9:.1f} GB of memory free."
+        f"{thread_count()} for the CPU kernels, which may use {usable_cores()} of "
+        f"{psutil.cpu_count()} logical cores. {room.free / 1e9:.1f} GB of memory is free "
+        f"{room.bound}."
     )
-    if (chosen := os.environ.get("NUMBA_NUM_THREADS")) and thread_count() != psutil.cpu_count():
+    if (chosen := os.environ.get("NUMBA_NUM_THREADS")) and thread_count() != usable_cores():
         text += f" NUMBA_NUM_THREADS is {chosen}: unset it to use one thread on each core."
         return Finding("Threads", "note", text)
     return Finding("Threads", "ok", text)

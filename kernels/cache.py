@@ -1,0 +1,120 @@
+"""Compiled kernels on disk, shared safely by any number of processes and kinds of CPU.
+
+Numba's own cache numbers its files through an index, which two writers can cross for good. Here an
+entry is one file, named by all that it was compiled for and sealed with a checksum.
+"""
+
+import hashlib
+import os
+import pickle
+import sys
+import uuid
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import llvmlite
+import numba
+import numpy as np
+from filelock import FileLock
+from numba.core.caching import NullCache
+from numba.core.compiler import CompileResult
+from numba.core.registry import cpu_target
+from numba.core.serialize import dumps
+from platformdirs import user_cache_path
+
+_SEAL_BYTES = hashlib.sha256().digest_size
+_PATIENCE = 120  # seconds to wait for another process's compilation, which may be suspended
+
+
+def cache_folder() -> Path:
+    """Where compiled code is kept between runs."""
+    return Path(os.environ.get("MICROROLLERS_CACHE") or user_cache_path("microrollers"))
+
+
+def _digest(*parts: object) -> str:
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
+
+
+@cache
+def _machine() -> str:
+    """Names the CPU, with its instruction sets, and the tools that compile for it."""
+    tools = numba.__version__, llvmlite.__version__, np.__version__, sys.version
+    return _digest(cpu_target.target_context.codegen().magic_tuple(), tools)
+
+
+@cache
+def _source_stamp(file: str) -> bytes:
+    """Changes with a kernel's own file, the formulas that it may inline, or the way to compile."""
+    here = Path(__file__).parent
+    sources = Path(file), here / "jit.py", *sorted(here.glob("formulas/*.py"))
+    return hashlib.sha256(b"".join(source.read_bytes() for source in sources)).digest()
+
+
+@cache
+def _warn_once(folder: Path, cause: str | None) -> None:
+    warnings.warn(
+        f"Compiled kernels cannot be kept in {folder} ({cause}), so every run compiles them again. "
+        "Set MICROROLLERS_CACHE to a folder that you can write.",
+        RuntimeWarning,
+        stacklevel=1,
+    )
+
+
+class KernelCache(NullCache):
+    """The compiled forms of one function. A cache that cannot be used costs only time."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
+        self._file = function.__code__.co_filename
+        # Read now: the file may be edited while the program that loaded it still runs.
+        self._stamp = _source_stamp(self._file) if Path(self._file).is_file() else None
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        target_context.refresh()
+        try:
+            stored = self._path(sig).read_bytes()
+        except OSError:
+            return None
+        seal, payload = stored[:_SEAL_BYTES], stored[_SEAL_BYTES:]
+        if self._stamp is None or seal != self._seal(sig, payload):
+            return None  # damaged or stale: it is compiled again and replaced
+        return CompileResult._rebuild(target_context, *pickle.loads(payload))
+
+    def save_overload(self, sig: Any, cres: Any) -> None:
+        if self._stamp is None or cres.library.has_dynamic_globals:
+            return
+        path, payload = self._path(sig), dumps(cres._reduce())
+        partial = path.with_suffix(f".{uuid.uuid4().hex[:12]}")
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            partial.write_bytes(self._seal(sig, payload) + payload)
+            partial.replace(path)
+        except OSError as error:
+            _warn_once(cache_folder(), error.strerror)
+            with suppress(OSError):
+                partial.unlink()
+
+    @contextmanager
+    def turn(self, sig: Any) -> Iterator[None]:
+        """Of processes that need one entry at once, the first compiles and the rest load it."""
+        with ExitStack() as stack:
+            with suppress(OSError, NotImplementedError):  # a timeout, or no locks on this disk
+                path = self._path(sig)
+                path.parent.mkdir(parents=True, exist_ok=True)
+                stack.enter_context(FileLock(path.with_suffix(".lock"), timeout=_PATIENCE))
+            yield
+
+    def _path(self, sig: Any) -> Path:
+        function = self._function
+        captured = dumps([cell.cell_contents for cell in function.__closure__ or ()])
+        key = _digest(self._file, function.__qualname__, str(sig), captured)
+        return cache_folder() / f"kernels-{_machine()}" / f"{function.__name__}-{key}.bin"
+
+    def _seal(self, sig: Any, payload: bytes) -> bytes:
+        path = self._path(sig)
+        name = f"{path.parent.name}/{path.name}".encode()
+        return hashlib.sha256((self._stamp or b"") + name + payload).digest()

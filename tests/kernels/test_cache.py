@@ -1,0 +1,84 @@
+"""The cache of compiled kernels, under the conditions of a cluster."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+
+KERNELS = """
+import os, sys, time
+from pathlib import Path
+import numpy as np
+from microrollers.kernels.jit import compiled
+
+@compiled
+def total(values):
+    return values[0] + values[1]
+
+def scaled(factor):
+    return compiled(lambda value: factor * value)
+
+if meeting := os.environ.get("MEETING"):
+    Path(meeting, str(os.getpid())).touch()
+    while len(os.listdir(meeting)) < 2:
+        time.sleep(0.001)
+results = [total(np.array([1, 2], kind)) for kind in sys.argv[1:]]
+assert results == [3] * len(results) and (scaled(2)(1), scaled(5)(1)) == (2, 5)
+print(len(total.stats.cache_misses))
+"""
+
+
+@pytest.fixture
+def start(tmp_path):
+    (tmp_path / "script.py").write_text(KERNELS)
+
+    def start(*kinds, **environment):
+        return subprocess.Popen(
+            [sys.executable, tmp_path / "script.py", *kinds],
+            env=os.environ | {"MICROROLLERS_CACHE": str(tmp_path / "cache")} | environment,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            text=True,
+        )
+
+    return start
+
+
+def compilations(process):
+    output, errors = process.communicate(timeout=300)
+    assert (process.returncode, errors) == (0, "")
+    return int(output)
+
+
+def test_processes_that_start_together_compile_once_and_damage_is_mended(start, tmp_path):
+    (tmp_path / "meeting").mkdir()
+    kinds = ["f4", "f8", "i8"]
+    pair = [start(*order, MEETING=str(tmp_path / "meeting")) for order in (kinds, kinds[::-1])]
+    assert sum(map(compilations, pair)) == 3
+
+    cut, flipped, misplaced = sorted(tmp_path.glob("cache/*/total-*.bin"))
+    whole = cut.read_bytes()
+    misplaced.write_bytes(whole)
+    cut.write_bytes(whole[:500])
+    flipped.write_bytes(flipped.read_bytes().replace(b"ELF", b"FLE") + b".")
+    assert [compilations(start(*kinds)) for _ in range(2)] == [3, 0]
+
+
+def test_code_for_another_cpu_or_from_other_source_is_never_loaded(start, tmp_path):
+    assert compilations(start("f8")) == 1
+    assert compilations(start("f8", NUMBA_CPU_NAME="generic")) == 1
+    assert len(list(tmp_path.glob("cache/kernels-*"))) == 2
+    (tmp_path / "script.py").write_text(KERNELS + "# edited\n")
+    assert compilations(start("f8")) == 1
+
+
+def test_with_nowhere_to_write_kernels_still_run_and_the_fix_is_named(start, tmp_path):
+    # A file in the way stops even root, whom permissions do not.
+    for name in "home", "__pycache__":
+        (tmp_path / name).touch()
+    home = str(tmp_path / "home")
+    process = start("f8", "f4", MICROROLLERS_CACHE="", HOME=home, XDG_CACHE_HOME=home)
+    output, errors = process.communicate(timeout=300)
+    assert (process.returncode, output) == (0, "2\n")
+    assert errors.count("Set MICROROLLERS_CACHE") == 1
