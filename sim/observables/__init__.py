@@ -10,6 +10,13 @@ from .instability import (
     spectral_power,
     strip_span,
 )
+from .motion import (
+    mean_speed,
+    mean_square_displacement,
+    nearest_lag,
+    speed_distribution,
+    speeds_over_lag,
+)
 from .profiles import density_along_x, front_position, height_distribution
 from .structure import pair_correlation
 
@@ -22,8 +29,13 @@ __all__ = [
     "front_position",
     "front_spectrum",
     "height_distribution",
+    "mean_speed",
+    "mean_square_displacement",
+    "nearest_lag",
     "pair_correlation",
     "peclet_number",
     "spectral_power",
+    "speed_distribution",
+    "speeds_over_lag",
     "strip_span",
 ]
