@@ -2,10 +2,14 @@
 
 import dataclasses
 
+import numpy as np
+
+from .balance import Fluid
+from .balance.mobility import CorrectedMobility, check_room_for_lubrication
 from .cpu.mobility import CpuMobility
 from .cuda.mobility import CudaMobility
 from .cuda.self_check import self_check
-from .errors import DeviceError
+from .errors import DeviceError, InputError
 from .interface import Device, Method, Mobility, Options, Precision, check_choice
 
 # Where velocities nearly cancel, rounding alone reaches 1e-5 in single precision.
@@ -23,6 +27,7 @@ def create_mobility(
     method: Method = "auto",
     precision: Precision = "single",
     tolerance: float = 1e-3,
+    lubrication: bool = False,
 ) -> Mobility:
     """The mobility of spheres of one `radius` above a no-slip wall at z = 0.
 
@@ -30,16 +35,26 @@ def create_mobility(
     the relative L2 error of a tree product, and below 2e-5 implies double precision.
     `device="auto"` takes a GPU that passes a short self-check, or else the CPU, with the reason in
     the mobility's `note`.
+
+    With `lubrication`, products are those of M̄ = (M⁻¹ + ΔR)⁻¹, solved to `tolerance`.
     """
     options = Options(radius, viscosity, periodic, method, precision, tolerance)
     if method != "direct" and tolerance < _TIGHTEST_IN_SINGLE:
-        precision = "double"
-        options = dataclasses.replace(options, precision=precision)
+        options = dataclasses.replace(options, precision="double")
     check_choice("device", device, Device)
+    if not isinstance(lubrication, bool | np.bool_):
+        raise InputError(f"lubrication must be True or False, not {lubrication!r}.")
+    if not lubrication:
+        return _far_field(options, device)
+    check_room_for_lubrication(periodic, radius)
+    return CorrectedMobility(Fluid(_far_field(options, device), lubrication=True))
+
+
+def _far_field(options: Options, device: Device) -> Mobility:
     if device == "cpu":
         return CpuMobility(options)
     try:
-        _require_gpu(precision, ask_again=device == "cuda")
+        _require_gpu(options.precision, ask_again=device == "cuda")
         return CudaMobility(options)
     except DeviceError as error:
         if device == "cuda":

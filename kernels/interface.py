@@ -17,6 +17,7 @@ Array = NDArray[np.float64]
 Device = Literal["auto", "cpu", "cuda"]
 Method = Literal["auto", "direct", "tree"]
 Precision = Literal["single", "double"]
+Response = Literal["velocity", "spin", "motion"]
 
 MAX_PARTICLES = 4_000_000
 MAX_EXTENT = 1e9
@@ -96,6 +97,13 @@ class Mobility(ABC):
         """M_Cᵀ F + M_R T."""
         return self._respond("spin", forces, torques) * (self.unit / self.options.radius)
 
+    def motion(
+        self, forces: ArrayLike | None = None, torques: ArrayLike | None = None
+    ) -> tuple[Array, Array]:
+        """The velocities and the angular velocities together, from one symmetric product."""
+        both = self._respond("motion", forces, torques) * self.unit
+        return both[:, :3].copy(), both[:, 3:] / self.options.radius
+
     @property
     def unit(self) -> float:
         """1/(8πηa), the unit in which the kernels compute M."""
@@ -110,7 +118,9 @@ class Mobility(ABC):
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _respond(self, response: str, forces: ArrayLike | None, torques: ArrayLike | None) -> Array:
+    def _respond(
+        self, response: Response, forces: ArrayLike | None, torques: ArrayLike | None
+    ) -> Array:
         if not self._count:
             raise InputError("Call set_positions before asking for velocities.")
         if forces is None:
@@ -118,9 +128,9 @@ class Mobility(ABC):
         forces = checked_vectors("forces", forces, self._count)
         if torques is not None:
             torques = checked_vectors("torques", torques, self._count) / self.options.radius
-        elif response == "spin":
+        elif response != "velocity":
             torques = np.zeros_like(forces)
-        return self._product(response, forces, torques)
+        return self.product(response, forces, torques)
 
     @abstractmethod
     def workspace(self) -> "Workspace":
@@ -131,12 +141,17 @@ class Mobility(ABC):
         """Take positions in radii, and resolve `method`."""
 
     @abstractmethod
-    def _product(self, response: str, forces: Array, torques: Array | None) -> Array:
-        """The "velocity" or "spin" for a = 1 and 8πη = 1. A "spin" always comes with torques."""
+    def product(
+        self, response: Response, forces: Array, torques: Array | None, allowed_error: float = 0.0
+    ) -> Array:
+        """The response for a = 1 and 8πη = 1, unchecked. A "motion" has six numbers a sphere.
+
+        Only a "velocity" may come without torques. `allowed_error` is as in `Workspace.multiply`.
+        """
 
 
 class Workspace(ABC):
-    """Numbered vectors of 3N numbers that stay on a device, so that only scalars travel.
+    """Numbered vectors that stay on a device, so that only scalars travel.
 
     Writing to a number makes its vector. All are void once the positions change.
     """
@@ -163,9 +178,18 @@ class Workspace(ABC):
     def dot(self, first: int, second: int) -> float:
         """The inner product."""
 
-    @abstractmethod
     def combine(self, target: int, sources: Sequence[int], weights: Sequence[float]) -> None:
         """target = Σ weight · source. The target may be one of the sources."""
+        # The target's own term goes first, before it is overwritten.
+        terms = sorted(zip(sources, weights, strict=True), key=lambda term: term[0] != target)
+        first, a = terms[0]
+        for second, b in terms[1:] or [(first, 0.0)]:
+            self._add_scaled(target, a, first, b, second)
+            first, a = target, 1.0
+
+    @abstractmethod
+    def _add_scaled(self, target: int, a: float, first: int, b: float, second: int) -> None:
+        """target = a · first + b · second."""
 
 
 def check_choice(name: str, value: object, choices: Any) -> None:

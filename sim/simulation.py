@@ -8,9 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from microrollers.kernels import InputError, create_mobility
-from microrollers.kernels.interface import Array, checked_vectors
+from microrollers.kernels.balance.mobility import CorrectedMobility
+from microrollers.kernels.interface import Array, Mobility, checked_vectors
 from microrollers.kernels.memory import require_memory
+from microrollers.kernels.near.neighbours import near_pairs
 
+from .dynamics.model import Model
 from .dynamics.sampling import sample_start
 from .dynamics.schemes import advance
 from .files import read_start
@@ -37,11 +40,10 @@ class Simulation:
         if positions is not None:
             positions = _checked_start(positions)
             setup = setup.replace(particles=len(positions), periodic=setup.periodic)
-        require_memory(setup.particles, setup.precision)
+        require_memory(setup.particles, setup.precision, setup.lubrication)
 
-        self._setup = setup
         self._state = state or State(sample_start(setup) if positions is None else positions.copy())
-        self.mobility = create_mobility(
+        self._far = create_mobility(
             radius=setup.radius,
             viscosity=setup.viscosity,
             periodic=setup.periodic,
@@ -51,7 +53,7 @@ class Simulation:
             tolerance=setup.tolerance,
         )
         try:
-            self.mobility.set_positions(self.positions)
+            self._adopt(setup)
         except BaseException:
             self.close()
             raise
@@ -59,7 +61,12 @@ class Simulation:
     @property
     def setup(self) -> Setup:
         """The parameters now in force."""
-        return self._setup
+        return self._model.setup
+
+    @property
+    def mobility(self) -> Mobility:
+        """The mobility of the moving spheres, where `set_positions` or the last step left it."""
+        return self._mobility
 
     @property
     def state(self) -> State:
@@ -81,11 +88,13 @@ class Simulation:
         if not isinstance(count, Integral) or count < 0:
             raise InputError(f"The number of steps must be a whole number from 0, not {count!r}.")
         for _ in range(count):
-            self._state = advance(self._setup, self.mobility, self._state)
+            self._state = advance(self._model, self._state)
 
     def update(self, **changes: Any) -> None:
         """Change parameters from the next step on. A refused change changes nothing."""
-        self._setup, self._state = self._changed(changes)
+        setup, state = self._changed(changes)
+        self._adopt(setup)
+        self._state = state
 
     def fork(self, **changes: Any) -> "Simulation":
         """An independent simulation that carries on from here, with some parameters changed."""
@@ -94,7 +103,7 @@ class Simulation:
 
     def close(self) -> None:
         """Release the device."""
-        self.mobility.close()
+        self._far.close()
 
     def __enter__(self) -> Self:
         return self
@@ -102,8 +111,16 @@ class Simulation:
     def __exit__(self, *_: object) -> None:
         self.close()
 
+    def _adopt(self, setup: Setup) -> None:
+        if setup.lubrication:
+            _check_distinct(setup, self.positions)
+        model = Model(setup, self._far)
+        mobility = self._far if model.fluid is None else CorrectedMobility(model.fluid)
+        mobility.set_positions(self.positions)
+        self._model, self._mobility = model, mobility
+
     def _changed(self, changes: dict[str, Any]) -> tuple[Setup, State]:
-        old, new = self._setup, self._setup.replace(**changes)
+        old, new = self.setup, self.setup.replace(**changes)
         for name in sorted(changes.keys() - LIVE_FIELDS):
             if getattr(new, name) != getattr(old, name):
                 raise InputError(
@@ -117,7 +134,7 @@ class Simulation:
 
 
 def _forcing(setup: Setup) -> tuple[object, ...]:
-    return setup.omega, setup.drive, setup.mg, setup.steric, setup.wall_steric
+    return setup.omega, setup.drive, setup.max_torque, setup.mg, setup.steric, setup.wall_steric
 
 
 def _checked_start(positions: ArrayLike) -> Array:
@@ -129,3 +146,14 @@ def _checked_start(positions: ArrayLike) -> Array:
             "which is at z = 0."
         )
     return array
+
+
+def _check_distinct(setup: Setup, positions: Array) -> None:
+    """Other overlaps relax, but nothing tells spheres at one point which way to part."""
+    pairs, _ = near_pairs(positions, setup.periodic, 1e-3 * setup.radius, len(positions))
+    if len(pairs):
+        i, j = sorted(pairs[0])
+        raise InputError(
+            f"positions[{i}] and positions[{j}] are at the same point, from which lubrication "
+            "cannot part them. Remove one, or check the units of the positions."
+        )

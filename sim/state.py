@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from microrollers.kernels.interface import Array
 
 
@@ -17,7 +19,10 @@ class State:
     time: float = 0.0
     step: int = 0
     velocity: Array | None = None
-    """The deterministic velocity at the start of the last step: the Adams-Bashforth history."""
+    """The velocity at the start of the last step: the Adams-Bashforth history.
+
+    It is the deterministic part alone, except in the trapezoidal scheme, which solves for the sum.
+    """
     history_dt: float = 0.0
     """How long ago `velocity` held, or 0 if the next step must not use it."""
     torques: Array | None = None
@@ -26,8 +31,14 @@ class State:
     """How many vertical moves through the wall have been refused since the start."""
     lanczos_iterations: int = 0
     """Mobility products spent on the noise of the last step."""
+    solver_iterations: int = 0
+    """Iterations that the last step spent on lubrication and obstacles."""
+    share_at_limit: float = 0.0
+    """The fraction of the rollers whose torque the last step cut back to `max_torque`."""
+    ambient: Array | None = None
+    """(N, 6): the flow in which each sphere's spin was last held, where the next solve starts."""
 
     def __post_init__(self) -> None:
-        for array in self.positions, self.velocity, self.torques:
-            if array is not None:
-                array.flags.writeable = False
+        for value in vars(self).values():
+            if isinstance(value, np.ndarray):
+                value.flags.writeable = False

@@ -14,7 +14,7 @@ from matplotlib.ticker import MaxNLocator
 from microrollers.app.export.figures import Labels, add_legend, new_figure, plot_curve
 from microrollers.app.reproduce.layer import passive_layer
 from microrollers.app.reproduce.report import Picture, Section, Table
-from microrollers.app.reproduce.unbounded import UnboundedWorkspace
+from microrollers.app.reproduce.unbounded import unbounded_workspace
 from microrollers.kernels import create_mobility
 from microrollers.kernels.interface import Workspace
 from microrollers.sim.dynamics.sampling import sample_start
@@ -89,7 +89,7 @@ def lanczos_errors(size: int) -> Errors:
     ) as mobility:
         mobility.set_positions(positions)
         wall = errors(mobility.workspace())
-    return {"wall": wall, "unbounded": errors(UnboundedWorkspace(positions / setup.radius))}
+    return {"wall": wall, "unbounded": errors(unbounded_workspace(positions / setup.radius))}
 
 
 def _stored_errors(path: Path, size: int) -> Errors:

@@ -1,40 +1,24 @@
 """The RPY mobility with no wall. It serves only to show what the wall does for Lanczos."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
+from microrollers.kernels.balance.workspace import HostWorkspace
 from microrollers.kernels.interface import Array, Workspace
 from microrollers.kernels.jit import compiled
 
 
-class UnboundedWorkspace(Workspace):
-    """Vectors and products for spheres at `positions`, given in radii."""
+def unbounded_workspace(positions: Array) -> Workspace:
+    """Positions are in radii, and the mobility is in units of 1/(8πηa)."""
+    coordinates = np.ascontiguousarray(positions.T)
 
-    epsilon = float(np.finfo(float).eps)
+    def product(forces: Array, _allowed_error: float) -> Array:
+        velocity = np.zeros_like(coordinates)
+        _add_product(*coordinates, forces, *velocity)
+        return velocity.T.copy()
 
-    def __init__(self, positions: Array) -> None:
-        self._coordinates = np.ascontiguousarray(positions.T)
-        self._vectors: dict[int, Array] = {}
-
-    def put(self, target: int, values: Array) -> None:
-        self._vectors[target] = np.array(values, dtype=float, order="C")
-
-    def get(self, source: int) -> Array:
-        return self._vectors[source].copy()
-
-    def multiply(self, target: int, source: int, allowed_error: float = 0.0) -> None:
-        velocity = np.zeros_like(self._coordinates)
-        _add_product(*self._coordinates, self._vectors[source], *velocity)
-        self.put(target, velocity.T)
-
-    def dot(self, first: int, second: int) -> float:
-        return float((self._vectors[first] * self._vectors[second]).sum())
-
-    def combine(self, target: int, sources: Sequence[int], weights: Sequence[float]) -> None:
-        terms = zip(sources, weights, strict=True)
-        self._vectors[target] = np.sum([w * self._vectors[index] for index, w in terms], axis=0)
+    return HostWorkspace(product, float(np.finfo(np.float64).eps))
 
 
 @compiled

@@ -1,6 +1,6 @@
 """The pair loop: each pair is evaluated once and serves both directions."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,67 +10,105 @@ from ..formulas.triples import broadcast3, clear, load3, store3
 from ..jit import compiled, inlined
 from .schedule import Schedule
 
-FORCES, FORCES_AND_TORQUES, SPIN = range(3)
+_FORCES, _LOADS, _SPIN, _MOTION = range(4)
 
 # A pair outside the periodic window is sent this far away, where its mobility is below rounding.
 _FAR = 1e7
 
 
+class Points(NamedTuple):
+    """Particles and proxies, as in `Layout`, with their loads."""
+
+    coordinates: np.ndarray
+    fill: np.ndarray
+    period: np.ndarray
+    forces: np.ndarray
+    torques: np.ndarray
+
+
+class Sums(NamedTuple):
+    """One response: what each tile gets as a row, and what it gets as a column in each slot."""
+
+    rows: np.ndarray
+    slots: np.ndarray
+
+
+# A kernel for each mode, so that a run compiles only what it uses. `spins` serves `motion` alone.
+
+
 @compiled
-def interact(
+def of_forces(
+    ticket: np.ndarray, tasks: int, schedule: Schedule, points: Points, sums: Sums, spins: Sums
+) -> None:
+    _interact(_FORCES, ticket, tasks, schedule, points, sums, spins)
+
+
+@compiled
+def of_loads(
+    ticket: np.ndarray, tasks: int, schedule: Schedule, points: Points, sums: Sums, spins: Sums
+) -> None:
+    _interact(_LOADS, ticket, tasks, schedule, points, sums, spins)
+
+
+@compiled
+def spin(
+    ticket: np.ndarray, tasks: int, schedule: Schedule, points: Points, sums: Sums, spins: Sums
+) -> None:
+    _interact(_SPIN, ticket, tasks, schedule, points, sums, spins)
+
+
+@compiled
+def motion(
+    ticket: np.ndarray, tasks: int, schedule: Schedule, points: Points, sums: Sums, spins: Sums
+) -> None:
+    _interact(_MOTION, ticket, tasks, schedule, points, sums, spins)
+
+
+@inlined
+def _interact(
+    mode: int,
     ticket: np.ndarray,
     tasks: int,
-    mode: int,
     schedule: Schedule,
-    points: np.ndarray,
-    fill: np.ndarray,
-    period: np.ndarray,
-    forces: np.ndarray,
-    torques: np.ndarray,
-    result: np.ndarray,
-    slots: np.ndarray,
+    points: Points,
+    sums: Sums,
+    spins: Sums,
 ) -> None:
-    """Write the rows' sums to `result` and the columns' sums to `slots`."""
     entries, first_entry, first_row, first_slot, slot_of = schedule[:5]
     while True:
         task = claim(ticket)
         if task >= tasks:
             return
         scratch = first_slot[task]
-        clear(slots, scratch, first_slot[task + 1])
+        clear(sums.slots, scratch, first_slot[task + 1])
+        if mode == _MOTION:
+            clear(spins.slots, scratch, first_slot[task + 1])
         for row in range(first_row[task], first_row[task + 1]):
-            rows = fill[row]
+            rows = points.fill[row]
             for entry in range(first_entry[row], first_entry[row + 1]):
                 image = entries[entry, 2], entries[entry, 3], entries[entry, 4]
                 for column in range(entries[entry, 0], entries[entry, 1]):
                     where = row, rows, scratch, column, slot_of[task, column]
-                    # One specialised copy of the loop for each mode.
-                    if mode == FORCES:
-                        _tiles(FORCES, where, image, points, period, forces, torques, slots)
-                    elif mode == SPIN:
-                        _tiles(SPIN, where, image, points, period, forces, torques, slots)
-                    else:
-                        _tiles(
-                            FORCES_AND_TORQUES, where, image, points, period, forces, torques, slots
-                        )
-            clear(result, row, row + 1)
-            for i in range(rows):
-                for axis in range(3):
-                    result[row, axis, i] = total(load(slots, scratch + i, axis, 0))
-            clear(slots, scratch, scratch + rows)
+                    _tiles(mode, where, image, points, sums.slots, spins.slots)
+            _gather(sums, row, rows, scratch)
+            if mode == _MOTION:
+                _gather(spins, row, rows, scratch)
+
+
+@inlined
+def _gather(sums: Sums, row: int, rows: int, scratch: int) -> None:
+    clear(sums.rows, row, row + 1)
+    for i in range(rows):
+        for axis in range(3):
+            sums.rows[row, axis, i] = total(load(sums.slots, scratch + i, axis, 0))
+    clear(sums.slots, scratch, scratch + rows)
 
 
 @inlined
 def _tiles(
-    mode: int,
-    where: Any,
-    image: Any,
-    points: np.ndarray,
-    period: np.ndarray,
-    forces: np.ndarray,
-    torques: np.ndarray,
-    slots: np.ndarray,
+    mode: int, where: Any, image: Any, loaded: Points, slots: np.ndarray, spin_slots: np.ndarray
 ) -> None:
+    points, _, period, forces, torques = loaded
     row, rows, scratch, column, slot = where
     nx, ny, clipped = image
     for lane in range(0, TILE, width(points)):
@@ -81,7 +119,7 @@ def _tiles(
         xn, xn_fine = xj - nx * period[0, 0], xj_fine - nx * period[0, 1]
         yn, yn_fine = yj - ny * period[1, 0], yj_fine - ny * period[1, 1]
         force_j, torque_j = load3(forces, column, 0, lane), load3(torques, column, 0, lane)
-        sum_j = load3(slots, slot, 0, lane)
+        velocity_j, spin_j = load3(slots, slot, 0, lane), load3(spin_slots, slot, 0, lane)
         for i in range(rows):
             xi, yi, zi = broadcast3(points, row, 0, i)
             xi_fine, yi_fine, zi_fine = broadcast3(points, row, 3, i)
@@ -93,23 +131,26 @@ def _tiles(
                 y = _clip(y, yi - yj, yi_fine - yj_fine, ny, period[1, 0], period[1, 1])
             pair = formula.geometry(x, y, z, broadcast(points, row, 6, i), height_j)
             force_i, torque_i = broadcast3(forces, row, 0, i), broadcast3(torques, row, 0, i)
-            sum_i = load3(slots, scratch + i, 0, 0)
-            if mode == SPIN:
-                block = formula.rotation(pair)
-                sum_i = formula.push(pair, block, torque_j, sum_i)
-                sum_j = formula.push_back(pair, block, torque_i, sum_j)
-                sum_i = formula.spin_from_force(formula.swapped(pair), force_j, sum_i)
-                sum_j = formula.spin_from_force(pair, force_i, sum_j)
-            else:
-                block = formula.translation(pair)
-                sum_i = formula.push(pair, block, force_j, sum_i)
-                sum_j = formula.push_back(pair, block, force_i, sum_j)
-                if mode == FORCES_AND_TORQUES:
-                    sum_i = formula.roll(pair, torque_j, sum_i)
-                    sum_j = formula.roll(formula.swapped(pair), torque_i, sum_j)
-            store3(slots, scratch + i, 0, sum_i)
+            if mode != _SPIN:
+                velocity_i, block = load3(slots, scratch + i, 0, 0), formula.translation(pair)
+                velocity_i = formula.push(pair, block, force_j, velocity_i)
+                velocity_j = formula.push_back(pair, block, force_i, velocity_j)
+                if mode != _FORCES:
+                    velocity_i = formula.roll(pair, torque_j, velocity_i)
+                    velocity_j = formula.roll(formula.swapped(pair), torque_i, velocity_j)
+                store3(slots, scratch + i, 0, velocity_i)
+            if mode >= _SPIN:
+                spin_i, block = load3(spin_slots, scratch + i, 0, 0), formula.rotation(pair)
+                spin_i = formula.push(pair, block, torque_j, spin_i)
+                spin_j = formula.push_back(pair, block, torque_i, spin_j)
+                spin_i = formula.spin_from_force(formula.swapped(pair), force_j, spin_i)
+                spin_j = formula.spin_from_force(pair, force_i, spin_j)
+                store3(spin_slots, scratch + i, 0, spin_i)
         if column != row or nx or ny:  # Within one tile, the rows have seen both directions.
-            store3(slots, slot, lane, sum_j)
+            if mode != _SPIN:
+                store3(slots, slot, lane, velocity_j)
+            if mode >= _SPIN:
+                store3(spin_slots, slot, lane, spin_j)
 
 
 @inlined

@@ -1,11 +1,11 @@
 """The CPU back end."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from ..interface import Array, Mobility, Options, Workspace
+from ..interface import Array, Mobility, Options, Response, Workspace
 from ..layout import Arrangement, Layout
 from ..memory import empty_tiles
 from ..threads import share
@@ -17,6 +17,7 @@ from .vectors import add_scaled, dot, from_tiles, to_tiles
 # A Brownian step is faster with the tree from about this many particles, at the default tolerance
 # and with 0, 1 or 2 periodic axes.
 _TREE_FROM = (550, 400, 300)
+_KERNELS = {"velocity": interact.of_loads, "spin": interact.spin, "motion": interact.motion}
 
 
 class Plan(NamedTuple):
@@ -42,16 +43,20 @@ class CpuMobility(Mobility):
         self._arrangement = Arrangement(positions, self.options, self.method)
         self.layout = self.plan().layout
 
-    def _product(self, response: str, forces: Array, torques: Array | None) -> Array:
-        vector, second = self.vector("forces in"), None
-        to_tiles(forces, self.layout.slots, vector)
-        mode = interact.FORCES
+    def product(
+        self, response: Response, forces: Array, torques: Array | None, allowed_error: float = 0.0
+    ) -> Array:
+        slots, vectors = self.layout.slots, [self.vector("forces in")]
+        to_tiles(forces, slots, vectors[0])
         if torques is not None:
-            mode = interact.SPIN if response == "spin" else interact.FORCES_AND_TORQUES
-            second = self.vector("torques in")
-            to_tiles(torques, self.layout.slots, second)
-        self.apply(mode, vector, second, vector)
-        return from_tiles(vector, self.layout.slots)
+            vectors.append(self.vector("torques in"))
+            to_tiles(torques, slots, vectors[1])
+        kernel = interact.of_forces if torques is None else _KERNELS[response]
+        if response != "motion":
+            self.apply(kernel, vectors, vectors[:1], allowed_error)
+            return from_tiles(vectors[0], slots)
+        self.apply(kernel, vectors, vectors, allowed_error)
+        return np.hstack([from_tiles(vector, slots) for vector in vectors])
 
     def workspace(self) -> Workspace:
         return _CpuWorkspace(self)
@@ -62,29 +67,25 @@ class CpuMobility(Mobility):
 
     def apply(
         self,
-        mode: int,
-        forces: np.ndarray,
-        torques: np.ndarray | None,
-        target: np.ndarray,
+        kernel: Callable[..., None],
+        sources: Sequence[np.ndarray],
+        targets: Sequence[np.ndarray],
         allowed_error: float = 0.0,
     ) -> None:
-        """One product, from tiles to tiles."""
+        """One product, from tiles of forces and perhaps torques to tiles of one response or two."""
         layout, schedule, transfer = self.plan(allowed_error)
-        tiles = len(layout.fill)
-        all_forces = all_torques = self._buffer("forces", tiles)
-        transfer.up(forces, all_forces)
-        if torques is not None:
-            all_torques = self._buffer("torques", tiles)
-            transfer.up(torques, all_torques)
-        result = self._buffer("result", tiles)
-        slots = self._buffer("slots", len(schedule.earlier_slot))
-        share(
-            interact.interact,
-            len(schedule.slot_of),
-            *(mode, schedule, layout.points, layout.fill, layout.period),
-            *(all_forces, all_torques, result, slots),
-        )
-        transfer.down(result, slots, schedule, target)
+        tiles, slots = len(layout.fill), len(schedule.earlier_slot)
+        loads = [self._buffer(f"loads {k}", tiles) for k in range(len(sources))]
+        for source, passed_up in zip(sources, loads, strict=True):
+            transfer.up(source, passed_up)
+        sums = [
+            interact.Sums(self._buffer(f"rows {k}", tiles), self._buffer(f"columns {k}", slots))
+            for k in range(len(targets))
+        ]
+        points = interact.Points(layout.points, layout.fill, layout.period, loads[0], loads[-1])
+        share(kernel, len(schedule.slot_of), schedule, points, sums[0], sums[-1])
+        for (rows, columns), target in zip(sums, targets, strict=True):
+            transfer.down(rows, columns, schedule, target)
 
     def plan(self, allowed_error: float = 0.0) -> Plan:
         """The work of one product at the present positions."""
@@ -119,16 +120,10 @@ class _CpuWorkspace(Workspace):
 
     def multiply(self, target: int, source: int, allowed_error: float = 0.0) -> None:
         forces, velocities = self._vector(source), self._vector(target)
-        self._mobility.apply(interact.FORCES, forces, None, velocities, allowed_error)
+        self._mobility.apply(interact.of_forces, [forces], [velocities], allowed_error)
 
     def dot(self, first: int, second: int) -> float:
         return dot(self._vector(first), self._vector(second))
 
-    def combine(self, target: int, sources: Sequence[int], weights: Sequence[float]) -> None:
-        # The target's own term goes first, before it is overwritten.
-        terms = sorted(zip(sources, weights, strict=True), key=lambda term: term[0] != target)
-        result = self._vector(target)
-        partial, scale = self._vector(terms[0][0]), terms[0][1]
-        for source, weight in terms[1:] or [(terms[0][0], 0.0)]:
-            add_scaled(result, scale, partial, weight, self._vector(source))
-            partial, scale = result, 1.0
+    def _add_scaled(self, target: int, a: float, first: int, b: float, second: int) -> None:
+        add_scaled(self._vector(target), a, self._vector(first), b, self._vector(second))

@@ -29,6 +29,7 @@ SIGNATURES = {
     "velocity_of_forces": "PPPPPPPPPiii",
     "velocity_of_loads": "PPPPPPPPPiii",
     "spin_of_loads": "PPPPPPPPPiii",
+    "motion_of_loads": "PPPPPPPPPPiii",
     "add_scaled": "PPPRRi",
     "dot_parts": "PPPi",
     "add_up": "PPi",

@@ -6,7 +6,7 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 
 from ..formulas.simd import TILE
-from ..interface import Array, Mobility, Options, Workspace
+from ..interface import Array, Mobility, Options, Response, Workspace
 from ..layout import Arrangement
 from .card import Card
 from .compiler import THREADS
@@ -63,14 +63,20 @@ class CudaMobility(Mobility):
                 upload("lengths", schedule.lengths, np.int32),
             )
 
-    def _product(self, response: str, forces: Array, torques: Array | None) -> Array:
+    def product(
+        self, response: Response, forces: Array, torques: Array | None, allowed_error: float = 0.0
+    ) -> Array:
         with self.card.active():
             vector = self.put("forces in", forces)
             if torques is None:
-                self.apply("velocity_of_forces", vector, vector)
-            else:
-                self.apply(f"{response}_of_loads", vector, vector, self.put("torques in", torques))
-            return self.get("forces in")
+                self.apply("velocity_of_forces", [vector], vector)
+                return self.get("forces in")
+            second = self.put("torques in", torques)
+            if response != "motion":
+                self.apply(f"{response}_of_loads", [vector], vector, second)
+                return self.get("forces in")
+            self.apply("motion_of_loads", [vector, second], vector, second)
+            return np.hstack([self.get("forces in"), self.get("torques in")])
 
     def workspace(self) -> Workspace:
         return _CudaWorkspace(self)
@@ -89,19 +95,22 @@ class CudaMobility(Mobility):
         values = self.card.download(self.vector(name), (self.size // 3, 3), self.options.dtype)
         return values.astype(np.float64, copy=False)
 
-    def apply(self, kernel: str, target: int, forces: int, torques: int = 0) -> None:
+    def apply(self, kernel: str, targets: Sequence[int], forces: int, torques: int = 0) -> None:
         """One product, between vectors given by their addresses."""
         card = self.card
-        result = card.buffer("result", self._tiled_bytes, varies=True)
+        results = [
+            card.buffer(("result", k), self._tiled_bytes, varies=True) for k in range(len(targets))
+        ]
         loads = self._pass_up("forces", forces), torques and self._pass_up("torques", torques)
         for number, (rows, *stretch) in enumerate(self._launches):
             if number:
                 # A driver may batch queued launches under one watchdog, and Ctrl-C must get in.
                 card.wait()
-            card.launch(kernel, rows, result, *loads, *self._pairs, *stretch)
-        for boxes, first in self._levels:
-            card.launch("pass_down", boxes, result, *self._tree, first)
-        card.launch("from_tiles", _blocks(self.size // 3), target, result, *self._particles)
+            card.launch(kernel, rows, *results, *loads, *self._pairs, *stretch)
+        for target, result in zip(targets, results, strict=True):
+            for boxes, first in self._levels:
+                card.launch("pass_down", boxes, result, *self._tree, first)
+            card.launch("from_tiles", _blocks(self.size // 3), target, result, *self._particles)
 
     def _pass_up(self, name: str, vector: int) -> int:
         loads = self.card.buffer(name, self._tiled_bytes, varies=True)
@@ -128,7 +137,7 @@ class _CudaWorkspace(Workspace):
     def multiply(self, target: int, source: int, allowed_error: float = 0.0) -> None:
         # A coarser product would cost the host another traversal and upload, so none is made.
         with self._card.active():
-            self._mobility.apply("velocity_of_forces", self._vector(target), self._vector(source))
+            self._mobility.apply("velocity_of_forces", [self._vector(target)], self._vector(source))
 
     def dot(self, first: int, second: int) -> float:
         card, size = self._card, self._mobility.size
@@ -139,16 +148,11 @@ class _CudaWorkspace(Workspace):
             card.launch("add_up", 1, total, parts, blocks)
             return float(card.download(total, (1,), self._dtype)[0])
 
-    def combine(self, target: int, sources: Sequence[int], weights: Sequence[float]) -> None:
+    def _add_scaled(self, target: int, a: float, first: int, b: float, second: int) -> None:
         size = self._mobility.size
-        # The target's own term goes first, before it is overwritten.
-        terms = sorted(zip(sources, weights, strict=True), key=lambda term: term[0] != target)
-        first, a = terms[0]
         with self._card.active():
-            for second, b in terms[1:] or [(first, 0.0)]:
-                vectors = map(self._vector, (target, first, second))
-                self._card.launch("add_scaled", _blocks(size), *vectors, a, b, size)
-                first, a = target, 1.0
+            vectors = map(self._vector, (target, first, second))
+            self._card.launch("add_scaled", _blocks(size), *vectors, a, b, size)
 
 
 def _blocks(threads: int) -> int:

@@ -40,5 +40,5 @@ def _results(mobility: Mobility) -> Array:
     space.put(0, forces)
     space.multiply(1, 0)
     space.combine(1, [0, 1], [space.dot(0, 1) / space.dot(0, 0), 2.0])
-    results = [space.get(1), mobility.velocity(forces, torques)]
-    return np.reshape([*results, mobility.angular_velocity(forces, torques)], (3, -1))
+    results = [space.get(1), mobility.velocity(forces, torques), *mobility.motion(forces, torques)]
+    return np.reshape([*results, mobility.angular_velocity(forces, torques)], (5, -1))

@@ -17,29 +17,37 @@ from ..jit import compiled, inlined
 
 
 def random_finite_difference(
-    mobility: Mobility, positions: Array, white: Array, delta: float
+    mobility: Mobility, positions: Array, white: Array, delta: float, spins: bool = False
 ) -> Array:
-    """[M(q + δW/2) − M(q − δW/2)] W / δ, less terms of zero mean. `delta` is in radii."""
+    """[M(q + δW/2) − M(q − δW/2)] W / δ, less terms of zero mean. `delta` is in radii.
+
+    With `spins` it has three more columns, for a times the angular velocity.
+    """
     options = mobility.options
     period = options.periodic[0] / options.radius, options.periodic[1] / options.radius
     # An overlapping source gives a target at most about 10/r³ of a typical self term.
     reach = (10 / options.tolerance) ** (1 / 3) if mobility.method == "tree" else math.inf
-    difference = _difference(positions / options.radius, white, delta, period, reach)
+    difference = np.zeros((len(positions), 6 if spins else 3))
+    _add_difference(positions / options.radius, white, delta, period, reach, difference)
     return difference * (mobility.unit / (delta * options.radius))
 
 
 @compiled
-def _difference(
-    positions: Array, white: Array, delta: float, period: tuple[float, float], reach: float
-) -> Array:
-    result = np.zeros_like(positions)
+def _add_difference(
+    positions: Array,
+    white: Array,
+    delta: float,
+    period: tuple[float, float],
+    reach: float,
+    result: Array,
+) -> None:
     overlapping = []
     for i in range(len(positions)):
         _add_images(positions, white, delta, period, np.inf, i, i, result)
         if positions[i, 2] < 1 + 5 * delta:
             overlapping.append(i)
     if not overlapping:
-        return result
+        return
 
     grid, first, order, _ = sort_into_cells(positions, period, reach)
     around = np.empty(9, np.int64)
@@ -50,7 +58,6 @@ def _difference(
                 i = order[place]
                 if i != j:
                     _add_images(positions, white, delta, period, reach, i, j, result)
-    return result
 
 
 @inlined
@@ -73,7 +80,7 @@ def _add_images(
             x, y = nearest_x + nx * period[0], nearest_y + ny * period[1]
             if x * x + y * y > reach * reach:
                 continue
-            change = (0.0, 0.0, 0.0)
+            change = turn = (0.0, 0.0, 0.0)
             for sign in (1.0, -1.0):
                 step = 0.5 * sign * delta
                 zi, zj = positions[i, 2] + step * white[i, 2], positions[j, 2] + step * white[j, 2]
@@ -84,5 +91,9 @@ def _add_images(
                 pair = formula.geometry(moved_x, moved_y, zi - zj, zi, zj)
                 load = scale * white[j, 0], scale * white[j, 1], scale * white[j, 2]
                 change = formula.push(pair, formula.translation(pair), load, change)
+                if result.shape[1] > 3:
+                    turn = formula.spin_from_force(formula.swapped(pair), load, turn)
             for axis in range(3):
                 result[i, axis] += change[axis]
+            for axis in range(result.shape[1] - 3):
+                result[i, 3 + axis] += turn[axis]

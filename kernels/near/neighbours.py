@@ -24,3 +24,29 @@ def count_pairs(positions: Array, period: _Pair, reach: float, bins: int) -> np.
                 x, y, z = separation(points, period, i, near[k])
                 counts[min(int(math.sqrt(x * x + y * y + z * z) / reach * bins), bins - 1)] += 1
     return counts
+
+
+@compiled
+def near_pairs(
+    positions: Array, period: _Pair, reach: float, moving: int
+) -> tuple[np.ndarray, Array]:
+    """Each pair (i, j) within reach that has one of the first `moving` spheres, and qᵢ − qⱼ."""
+    grid, first, order, points = sort_into_cells(positions, period, reach)
+    pairs, offsets = np.empty((4 * len(points), 2), np.int32), np.empty((4 * len(points), 3))
+    around, near = np.empty(9, np.int64), np.empty(len(points) + 1, np.int32)
+    count = 0
+    for cell in range(grid.columns * grid.rows):
+        if first[cell] == first[cell + 1]:
+            continue
+        cells = cells_around(grid, cell, around)
+        for i in range(first[cell], first[cell + 1]):
+            found = later_neighbours(points, period, reach, i, first, around, cells, near)
+            if count + found > len(pairs):
+                pairs, offsets = np.concatenate((pairs, pairs)), np.concatenate((offsets, offsets))
+            for k in range(found):
+                j = near[k]
+                pairs[count, 0], pairs[count, 1] = order[i], order[j]
+                for axis, part in enumerate(separation(points, period, i, j)):
+                    offsets[count, axis] = part
+                count += min(order[i], order[j]) < moving
+    return pairs[:count], offsets[:count]

@@ -5,12 +5,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from microrollers.kernels.balance import Fluid
 from microrollers.kernels.interface import Array, Mobility
 
 from ..setup import Setup
 from ..state import State
 from .forces import Loads, check_finite
 from .solvers.held_spin import holding_torques
+
+_DEEP_IN_THE_WALL = 0.5  # radii
 
 
 @dataclass(frozen=True)
@@ -19,9 +22,9 @@ class Drive:
 
     setup: Setup
 
-    def prepared(self, state: State, loads: Loads, mobility: Mobility) -> State:
+    def prepared(self, state: State, loads: Loads, fluid: Mobility | Fluid) -> State:
         """The state with all that the drive settles at the start of a step."""
-        return replace(state, torques=None)
+        return replace(state, torques=None, share_at_limit=0.0, ambient=None)
 
     def torques(self, state: State) -> Array:
         setup = self.setup
@@ -31,12 +34,31 @@ class Drive:
 
 
 class HeldSpin(Drive):
-    """The torques that make every roller turn at ω."""
+    """The torques that would turn every roller at ω without noise, up to `max_torque`."""
 
-    def prepared(self, state: State, loads: Loads, mobility: Mobility) -> State:
-        guess = self.torques(state)
-        torques = holding_torques(self.setup, mobility, state.positions, loads.forces, guess)
-        return replace(state, torques=torques)
+    def prepared(self, state: State, loads: Loads, fluid: Mobility | Fluid) -> State:
+        setup, q = self.setup, state.positions
+        # A roller's mobility vanishes as it sinks into the wall, so turning it at the full ω would
+        # stir the others without bound.
+        omega = np.minimum(q[:, 2:] / setup.radius / _DEEP_IN_THE_WALL, 1.0) * setup.omega
+        if isinstance(fluid, Fluid):
+            motion = fluid.solve(
+                loads.stacked(setup.radius),
+                setup.solver_tolerance,
+                held_spins=setup.radius * omega,
+                ambient=state.ambient,
+            )
+            torques = setup.radius * fluid.external_loads(motion)[: len(q), 3:] - loads.torques
+            state = replace(
+                state, ambient=motion.ambient[: len(q)], solver_iterations=motion.iterations
+            )
+        else:
+            torques = holding_torques(setup, fluid, q, omega, loads.forces, self.torques(state))
+            state = replace(state, ambient=None)
+        if setup.max_torque is None:
+            return replace(state, torques=torques, share_at_limit=0.0)
+        excess = np.maximum(np.linalg.norm(torques, axis=1, keepdims=True) / setup.max_torque, 1.0)
+        return replace(state, torques=torques / excess, share_at_limit=float((excess > 1).mean()))
 
     def torques(self, state: State) -> Array:
         return super().torques(state) if state.torques is None else state.torques

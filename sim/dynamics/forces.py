@@ -7,6 +7,7 @@ import numpy as np
 from microrollers.kernels import SimulationError
 from microrollers.kernels.formulas.potential import Potential
 from microrollers.kernels.interface import Array
+from microrollers.kernels.near.resistance import SMALLEST_GAP
 from microrollers.kernels.near.steric import add_wall_forces, pair_forces
 
 from ..setup import Setup
@@ -18,6 +19,10 @@ class Loads(NamedTuple):
 
     forces: Array
     torques: Array
+
+    def stacked(self, radius: float) -> Array:
+        """(N, 6), as a `Fluid` takes them."""
+        return np.hstack([self.forces, self.torques / radius])
 
 
 class Term(Protocol):
@@ -47,11 +52,18 @@ class PairRepulsion(NamedTuple):
 
 
 def pair_potentials(setup: Setup) -> tuple[Potential, ...]:
-    return (Potential(*setup.steric, 2 * setup.radius),)
+    return _potentials(setup, setup.steric, 2 * setup.radius)
 
 
 def wall_potentials(setup: Setup) -> tuple[Potential, ...]:
-    return (Potential(*setup.wall_steric, setup.radius),)
+    return _potentials(setup, setup.wall_steric, setup.radius)
+
+
+def _potentials(setup: Setup, steric: tuple[float, float], contact: float) -> tuple[Potential, ...]:
+    soft = Potential(*steric, contact)
+    if not setup.lubrication:
+        return (soft,)
+    return soft, Potential(*setup.firm_contact, contact * (1 - SMALLEST_GAP))
 
 
 def terms_of(setup: Setup) -> list[Term]:

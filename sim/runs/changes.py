@@ -10,7 +10,7 @@ from microrollers.sim.files.source import Source
 from microrollers.sim.files.storage import check_version
 from microrollers.sim.setup import LIVE_FIELDS, Setup
 
-_FORMAT_VERSION = 1
+_FORMAT_VERSION = 2
 _PARAMETERS = LIVE_FIELDS - {"steps"}  # the length of a run is not one
 
 

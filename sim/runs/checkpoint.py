@@ -16,7 +16,9 @@ from microrollers.sim.runs.changes import Change, setup_after
 from microrollers.sim.setup import Setup
 from microrollers.sim.state import State
 
-_FORMAT_VERSION = 1
+_FORMAT_VERSION = 2
+# The shape of each array, after its one row for each particle. The rest are single numbers.
+_ROWS = {"positions": (3,), "velocity": (3,), "torques": (3,), "ambient": (6,)}
 
 
 @dataclass(frozen=True)
@@ -67,7 +69,8 @@ def read_checkpoint(path: Path) -> Checkpoint:
         setup = Setup(**run["setup"])
         values = {f.name: stored[f.name] for f in fields(State) if f.name in stored}
         for name, value in values.items():
-            if value.shape not in ((), (setup.particles, 3)) or not np.isfinite(value).all():
+            shape = (setup.particles, *_ROWS[name]) if name in _ROWS else ()
+            if value.shape != shape or not np.isfinite(value).all():
                 raise ValueError(name)
             values[name] = value.astype(np.float64) if value.ndim else value.item()
         changes = tuple(Change(*change) for change in run["changes"])

@@ -14,8 +14,12 @@ from pydantic import (
 )
 
 from microrollers.kernels import InputError
+from microrollers.kernels.balance.mobility import check_room_for_lubrication
+from microrollers.kernels.near.resistance import SMALLEST_GAP
 
+from .near_field import NearField
 from .start import Start
+from .step_limits import step_warning
 from .stepping import Stepping
 from .suspension import Suspension
 
@@ -24,12 +28,13 @@ LIVE_FIELDS = frozenset(
         *("omega", "drive", "gravitational_height", "weight", "kT", "noise"),
         *("repulsion", "repulsion_range", "wall_repulsion", "wall_repulsion_range"),
         *("dt", "scheme", "solver_tolerance", "rfd_delta", "steps", "save_every"),
+        *("lubrication", "max_torque"),
     }
 )
 """The fields that can change while a simulation runs."""
 
 
-class Setup(Stepping, Start, Suspension):
+class Setup(NearField, Stepping, Start, Suspension):
     """Parameters of a run, in µm, s and mg (so pN). The defaults are the paper's."""
 
     # Fields are gathered from the last base class to the first.
@@ -44,8 +49,11 @@ class Setup(Stepping, Start, Suspension):
     @field_validator("*", mode="before")
     @classmethod
     def _true_is_no_number(cls, value: Any, field: ValidationInfo) -> Any:
-        if isinstance(value, bool) and field.field_name != "noise":
-            raise ValueError("only noise takes true or false")
+        if (
+            isinstance(value, bool)
+            and cls.model_fields[field.field_name or ""].annotation is not bool
+        ):
+            raise ValueError("only a switch takes true or false")
         return value
 
     @field_validator("omega", mode="before")
@@ -60,6 +68,8 @@ class Setup(Stepping, Start, Suspension):
                 f"periodic = {list(self.periodic)}: each length must be 0 (open) or at least "
                 f"one diameter, {2 * self.radius:g} µm"
             )
+        if self.lubrication:
+            check_room_for_lubrication(self.periodic, self.radius)
         return self
 
     def replace(self, /, **changes: Any) -> "Setup":
@@ -92,6 +102,11 @@ class Setup(Stepping, Start, Suspension):
         """U0 and b between a roller and the wall."""
         return self._potential(self.wall_repulsion, self.wall_repulsion_range)
 
+    @property
+    def firm_contact(self) -> tuple[float, float]:
+        """U0 and b of the potential that comes with lubrication: it falls tenfold over 2aδ."""
+        return 4 * self.kT, 2 * self.radius * SMALLEST_GAP / math.log(10)
+
     def _potential(self, energy: float | None, decay: float | None) -> tuple[float, float]:
         return 4 * self.kT if energy is None else energy, decay or 0.1 * self.radius
 
@@ -115,6 +130,11 @@ class Setup(Stepping, Start, Suspension):
     def tau_gravity(self) -> float:
         """τ_g = 6πηa²/mg, in s."""
         return self._time_to_move_a_radius(self.mg)
+
+    @property
+    def step_warning(self) -> str:
+        """Why `dt` is too large for these parameters and what to use, or "" if it is not."""
+        return step_warning(self)
 
     def _time_to_move_a_radius(self, force: float) -> float:
         return self.drag * self.radius / force if force else math.inf

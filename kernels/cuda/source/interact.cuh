@@ -12,7 +12,14 @@ constexpr int SLICES = THREADS / TILE;
 // The components of `Layout.points`, followed in shared memory by the loads. Their number is odd,
 // which puts the two tiles that a warp reads in different banks.
 enum { COARSE = 0, FINE = 3, HEIGHT = 6, POINT = 7, FORCE = 7, TORQUE = 10, SOURCE = 13 };
-enum Mode { FORCES, FORCES_AND_TORQUES, SPIN };
+enum Mode { FORCES, FORCES_AND_TORQUES, SPIN, MOTION };
+
+// A mode that does not ask for one of the two leaves it at zero, and the compiler drops it.
+struct Motion {
+  Triple velocity, spin;
+};
+
+INLINE Motion operator+(Motion a, Motion b) { return {a.velocity + b.velocity, a.spin + b.spin}; }
 
 // Consecutive column tiles, seen in one image: a row of `Schedule.runs`.
 struct Run {
@@ -39,11 +46,11 @@ INLINE bool in_window(int n, real coarse, real fine, Period period) {
 }
 
 // What the first `count` points of a staged tile give to one target.
-INLINE Triple tile_sum(Mode mode, Triple coarse, Triple fine, real height, const real *tile,
+INLINE Motion tile_sum(Mode mode, Triple coarse, Triple fine, real height, const real *tile,
                        int count, Image image, Period x, Period y) {
   Triple moved = {coarse.x + image.nx * x.coarse, coarse.y + image.ny * y.coarse, coarse.z};
   Triple moved_fine = {fine.x + image.nx * x.fine, fine.y + image.ny * y.fine, fine.z};
-  Triple sum = {0, 0, 0};
+  Motion sum = {};
   for (const real *source = tile; source < tile + count; ++source) {
     Triple at = load(source + COARSE * TILE), at_fine = load(source + FINE * TILE);
     if (image.clipped && !(in_window(image.nx, coarse.x - at.x, fine.x - at_fine.x, x) &&
@@ -51,28 +58,35 @@ INLINE Triple tile_sum(Mode mode, Triple coarse, Triple fine, real height, const
       continue;
     Pair pair = geometry((moved - at) + (moved_fine - at_fine), height, source[HEIGHT * TILE]);
     Triple force = load(source + FORCE * TILE);
-    sum = sum + (mode == SPIN ? spin_from_force(pair, force) : velocity_from_force(pair, force));
-    if (mode != FORCES) {
-      Triple torque = load(source + TORQUE * TILE);
-      sum = sum +
-            (mode == SPIN ? spin_from_torque(pair, torque) : velocity_from_torque(pair, torque));
-    }
+    if (mode != SPIN) sum.velocity = sum.velocity + velocity_from_force(pair, force);
+    if (mode >= SPIN) sum.spin = sum.spin + spin_from_force(pair, force);
+    if (mode == FORCES) continue;
+    Triple torque = load(source + TORQUE * TILE);
+    if (mode != SPIN) sum.velocity = sum.velocity + velocity_from_torque(pair, torque);
+    if (mode >= SPIN) sum.spin = sum.spin + spin_from_torque(pair, torque);
   }
   return sum;
 }
 
-#define PAIR_PARAMETERS                                                                         \
-  real *__restrict__ result, const real *__restrict__ forces, const real *__restrict__ torques, \
-      const real *__restrict__ points, const int *__restrict__ fill,                            \
-      const real *__restrict__ period, const Run *__restrict__ runs,                            \
-      const int *__restrict__ first_run, const int *__restrict__ lengths, int first_row,        \
-      int begin, int end
+#define PAIR_PARAMETERS                                              \
+  const real *__restrict__ forces, const real *__restrict__ torques, \
+      const real *__restrict__ points, const int *__restrict__ fill, \
+      const real *__restrict__ period, const Run *__restrict__ runs, \
+      const int *__restrict__ first_run, const int *__restrict__ lengths, \
+      int first_row, int begin, int end
 #define PAIR_ARGUMENTS \
-  result, forces, torques, points, fill, period, runs, first_run, lengths, first_row, begin, end
+  forces, torques, points, fill, period, runs, first_run, lengths, first_row, begin, end
+
+// The slices' sums of one triple, which begins at `offset` in each slice's staged tile.
+INLINE void add_slices(const real (*staged)[SOURCE * TILE], int offset, real *total, bool first) {
+  Triple sum = load(&staged[0][offset]);
+  for (int other = 1; other < SLICES; ++other) sum = sum + load(&staged[other][offset]);
+  store(total, first ? sum : load(total) + sum);
+}
 
 // Sum over the stretch from `begin` to `end` of each row's list of column tiles. The stretch that
 // begins at 0 sets the result, and the later ones add to it.
-INLINE void interact(Mode mode, PAIR_PARAMETERS) {
+INLINE void interact(Mode mode, real *velocities, real *spins, PAIR_PARAMETERS) {
   __shared__ real staged[SLICES][SOURCE * TILE];
   const int row = first_row + blockIdx.x, lane = threadIdx.x % TILE, slice = threadIdx.x / TILE;
   const bool is_target = lane < fill[row];
@@ -85,7 +99,7 @@ INLINE void interact(Mode mode, PAIR_PARAMETERS) {
   real *mine = &staged[slice][lane];
   const Run *run = runs + first_run[row];
   int skip = begin + slice;  // Tiles between the start of `run` and this slice's next one.
-  Triple sum = {0, 0, 0};
+  Motion sum = {};
   for (int turn = begin; turn < end; turn += SLICES, skip += SLICES) {
     int count = 0, image = 0;
     if (turn + slice < end) {
@@ -106,15 +120,21 @@ INLINE void interact(Mode mode, PAIR_PARAMETERS) {
     __syncthreads();
   }
 
-  store(mine, sum);
+  if (mode != SPIN) store(mine, sum.velocity);
+  if (mode >= SPIN) store(mine + 3 * TILE, sum.spin);
   __syncthreads();
-  if (slice == 0 && is_target) {
-    for (int other = 1; other < SLICES; ++other) sum = sum + load(&staged[other][lane]);
-    real *total = result + place(row, 3, lane);
-    store(total, begin == 0 ? sum : load(total) + sum);
-  }
+  if (slice != 0 || !is_target) return;
+  if (mode != SPIN) add_slices(staged, lane, velocities + place(row, 3, lane), begin == 0);
+  if (mode >= SPIN) add_slices(staged, 3 * TILE + lane, spins + place(row, 3, lane), begin == 0);
 }
 
-KERNEL velocity_of_forces(PAIR_PARAMETERS) { interact(FORCES, PAIR_ARGUMENTS); }
-KERNEL velocity_of_loads(PAIR_PARAMETERS) { interact(FORCES_AND_TORQUES, PAIR_ARGUMENTS); }
-KERNEL spin_of_loads(PAIR_PARAMETERS) { interact(SPIN, PAIR_ARGUMENTS); }
+KERNEL velocity_of_forces(real *velocities, PAIR_PARAMETERS) {
+  interact(FORCES, velocities, nullptr, PAIR_ARGUMENTS);
+}
+KERNEL velocity_of_loads(real *velocities, PAIR_PARAMETERS) {
+  interact(FORCES_AND_TORQUES, velocities, nullptr, PAIR_ARGUMENTS);
+}
+KERNEL spin_of_loads(real *spins, PAIR_PARAMETERS) { interact(SPIN, nullptr, spins, PAIR_ARGUMENTS); }
+KERNEL motion_of_loads(real *velocities, real *spins, PAIR_PARAMETERS) {
+  interact(MOTION, velocities, spins, PAIR_ARGUMENTS);
+}

@@ -8,11 +8,10 @@ from microrollers.kernels.interface import Array, Mobility
 from ...setup import Setup
 
 _MAX_ITERATIONS = 500
-_DEEP_IN_THE_WALL = 0.5  # radii
 
 
 def holding_torques(
-    setup: Setup, mobility: Mobility, positions: Array, forces: Array, guess: Array
+    setup: Setup, mobility: Mobility, positions: Array, omega: Array, forces: Array, guess: Array
 ) -> Array:
     """Solve M_R T = ω − M_Cᵀ F by conjugate gradients, to `solver_tolerance` of the right side.
 
@@ -20,9 +19,6 @@ def holding_torques(
     number of threads.
     """
     damping = np.minimum(positions[:, 2:] / setup.radius, 1.0)
-    # A roller's mobility vanishes as it sinks into the wall, so turning it at the full ω would stir
-    # the others without bound.
-    omega = np.minimum(damping / _DEEP_IN_THE_WALL, 1.0) * setup.omega
     target = omega - mobility.angular_velocity(forces)
     # Undoing the wall's damping keeps the system well conditioned when rollers overlap the wall.
     preconditioner = damping**-2

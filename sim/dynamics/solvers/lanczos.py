@@ -8,12 +8,15 @@ import numpy as np
 from scipy.linalg.lapack import dstev
 
 from microrollers.kernels import SimulationError
+from microrollers.kernels.balance import Fluid
 from microrollers.kernels.interface import Array, Mobility, Workspace
 
 MAX_ITERATIONS = 500
 
 
-def correlated_noise(mobility: Mobility, white: Array, tolerance: float) -> tuple[Array, int]:
+def correlated_noise(
+    mobility: Mobility | Fluid, white: Array, tolerance: float
+) -> tuple[Array, int]:
     """M^½ W, and the number of mobility products that it took."""
     space = mobility.workspace()
     for weights, change in lanczos(space, white, tolerance):

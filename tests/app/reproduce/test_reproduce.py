@@ -13,7 +13,7 @@ from microrollers.app.reproduce.equilibrium import deviation, distributions
 from microrollers.app.reproduce.instability import instability_sweep
 from microrollers.app.reproduce.layer import passive_layer
 from microrollers.app.reproduce.report import Section, Table, number, write_report
-from microrollers.app.reproduce.unbounded import UnboundedWorkspace
+from microrollers.app.reproduce.unbounded import unbounded_workspace
 from microrollers.sim.dynamics.sampling import sample_start
 from microrollers.sim.sweep import Band, collect
 from support.plain_mobility import plain_matrices, relative_error
@@ -22,7 +22,7 @@ from support.plain_mobility import plain_matrices, relative_error
 def test_the_unbounded_product_is_the_mobility_far_from_the_wall():
     random = np.random.default_rng(0)
     positions, forces = 6 * random.random((30, 3)), random.normal(size=(30, 3))
-    space = UnboundedWorkspace(positions)
+    space = unbounded_workspace(positions)
     space.put(0, forces)
     space.multiply(1, 0)
     far = plain_matrices(positions + np.array([0, 0, 1e8]), viscosity=1 / (8 * np.pi))[0]

@@ -92,7 +92,7 @@ def test_a_bare_gsd_gives_its_own_radius_and_times(tmp_path):
     ("name", "text", "message"),
     [
         ("trajectory.gsd", "no", "not a HOOMD GSD"),
-        ("changes.jsonl", '{"format_version": 2}', "Upgrade"),
+        ("changes.jsonl", '{"format_version": 99}', "Upgrade"),
         ("changes.jsonl", '{"step": 1', "line 1"),
         ("changes.jsonl", '{"step": 1, "time": 1, "values": {"positions_file": "a"}}', "cannot"),
         ("changes.jsonl", '{"step": 1, "time": 1, "values": {"dt": -1}}', "dt = -1"),

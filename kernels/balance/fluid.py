@@ -1,0 +1,198 @@
+"""The one solver for lubrication, fixed spheres and a held spin.
+
+With λ for the loads that the spheres put on the far field,
+
+    U = M λ + slip,      λ = F − ΔR U where a component is free,      U given where it is held.
+
+Without held components that is (I + M ΔR) U = M F + slip. Vectors have six numbers a sphere, moving
+spheres first: loads are (force, torque/a) in pN, and motions are (velocity, a · spin) in µm/s.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import SimulationError
+from ..interface import Array, Mobility, Workspace
+from ..near.lubrication import Films, find_films, random_loads, resist
+from ..threads import alongside
+from .fixed import FixedSpheres
+from .gmres import gmres, norm
+from .local import diagonal_inverses, each_alone, lone_modes, solve_locally
+from .workspace import HostWorkspace
+
+MAX_ITERATIONS = 400
+_RESTART = 40
+
+
+class Motion(NamedTuple):
+    velocities: Array
+    """U."""
+    stirring: Array
+    """λ."""
+    ambient: Array
+    """What each sphere feels of the others' λ. It changes slowly, so a later solve starts there."""
+    iterations: int
+
+
+class Fluid:
+    """A far-field mobility, with all that acts through it at one configuration."""
+
+    def __init__(
+        self, far: Mobility, *, lubrication: bool, bodies: Sequence[Array] = (), spins: bool = True
+    ) -> None:
+        """`bodies` hold the centres of fixed spheres. Without `spins`, those are not computed."""
+        self.far, self.unit = far, far.unit
+        self._radius = far.options.radius
+        self._lubrication, self.spins = lubrication, spins or lubrication
+        # Only lubrication lets a neighbour turn a sphere as a surface would.
+        self._fixed = FixedSpheres([b / self._radius for b in bodies], 6 if lubrication else 3)
+        self.fixed_centres = self._fixed.centres * self._radius
+        self._epsilon = float(np.finfo(far.options.dtype).eps)
+        self._films: Films | None = None
+
+    def place(self, positions: Array) -> None:
+        """Move the spheres that are not fixed."""
+        self.moving = len(positions)
+        self.centres = np.concatenate([positions, self.fixed_centres])
+        alongside(lambda: self.far.set_positions(self.centres), self._find_near_field)
+
+    def far_field(self, loads: Array) -> Array:
+        """M loads."""
+        return self._product(loads) * self.unit
+
+    def workspace(self) -> Workspace:
+        """For iterating with M in the far field's `unit`: on six components, or three."""
+        return HostWorkspace(self._product, self._epsilon) if self.spins else self.far.workspace()
+
+    def random_loads(self, stream: np.random.Generator) -> Array | None:
+        """ΔR^½ W, if there is a ΔR."""
+        if self._films is None:
+            return None
+        white = stream.standard_normal((len(self.centres) + 2 * len(self._films.pairs), 6))
+        return random_loads(self._films, white) / np.sqrt(self.unit)
+
+    def external_loads(self, motion: Motion) -> Array:
+        """λ + ΔR U: on a held component, the load that holds it."""
+        return motion.stirring + self._drag(motion.velocities / self.unit)
+
+    def solve(
+        self,
+        loads: Array,
+        tolerance: float,
+        *,
+        slip: Array | None = None,
+        held_spins: Array | None = None,
+        ambient: Array | None = None,
+    ) -> Motion:
+        """The motion under `loads` on the moving spheres, to `tolerance` of its norm.
+
+        `held_spins` gives a · spin for each moving sphere, or NaN where that is free.
+        """
+        applied, given = np.zeros((2, len(self.centres), 6))
+        applied[: self.moving] = loads
+        held = np.zeros(applied.shape, np.bool_)
+        held[self.moving :, : self._fixed.components] = True
+        if held_spins is not None:
+            held[: self.moving, 3:] = ~np.isnan(held_spins)
+            given[: self.moving, 3:] = np.nan_to_num(held_spins) / self.unit
+        slip = np.zeros_like(applied) if slip is None else slip / self.unit
+        system = _System(self, held)
+        flow = slip.copy()
+        if ambient is not None:
+            flow[: len(ambient)] += ambient / self.unit
+        solution = system.local_solution(flow, applied, given)
+
+        iterations = 0
+        while True:
+            residual = -system.mismatch(solution, slip)
+            enough = max(tolerance, 4 * self._epsilon) * norm(solution[0])
+            left, used = gmres(system.improve, solution, residual, enough, _RESTART)
+            iterations += used
+            if left <= enough < np.inf:
+                break
+            if not left < np.inf or iterations >= MAX_ITERATIONS:
+                raise SimulationError(
+                    f"The velocities did not converge in {iterations} iterations. Lower dt if "
+                    "rollers overlap deeply, or raise solver_tolerance."
+                )
+        velocities, stirring = solution
+        ambient = velocities - slip - each_alone(self._lone_mobility, stirring)
+        return Motion(velocities * self.unit, stirring, ambient * self.unit, iterations)
+
+    def _find_near_field(self) -> None:
+        positions = self.centres / self._radius
+        self._lone_mobility, self._lone_resistance = lone_modes(positions)
+        if self._lubrication:
+            x, y = self.far.options.periodic
+            self._films = find_films(positions, (x / self._radius, y / self._radius), self.moving)
+
+    def _product(self, loads: Array, allowed_error: float = 0.0) -> Array:
+        forces, torques = np.ascontiguousarray(loads[:, :3]), np.ascontiguousarray(loads[:, 3:])
+        if self.spins:
+            return self.far.product("motion", forces, torques, allowed_error)
+        turning = torques if torques.any() else None
+        velocities = self.far.product("velocity", forces, turning, allowed_error)
+        return np.hstack([velocities, np.zeros_like(velocities)])
+
+    def _drag(self, velocities: Array) -> Array:
+        """ΔR U."""
+        if self._films is None:
+            return np.zeros_like(velocities)
+        loads = np.empty_like(velocities)
+        resist(self._films, self._films.wall, len(self._films.pairs), velocities, loads)
+        return loads
+
+
+class _System:
+    """The equations for one choice of held components. A solution stacks U on λ."""
+
+    def __init__(self, fluid: Fluid, held: np.ndarray) -> None:
+        self._fluid, self._held, self._any_held = fluid, held, held.any()
+        if (films := fluid._films) is not None:
+            self._own = fluid._lone_resistance + films.wall
+            self._inverses = diagonal_inverses(films, self._own, held)
+
+    def local_solution(
+        self, flow: Array, applied: Array | None = None, given: Array | None = None
+    ) -> Array:
+        """The solution if each sphere felt `flow` in place of the other spheres' far field."""
+        fluid, films = self._fluid, self._fluid._films
+        lone = fluid._lone_resistance
+        if given is None or applied is None:
+            pull = each_alone(lone, flow)
+        else:
+            pull = applied + each_alone(lone, flow - given) - fluid._drag(given)
+        solution = np.empty((2, *flow.shape))
+        velocities, stirring = solution
+        if films is None:
+            velocities[:] = 0.0  # `mismatch` fills in the free ones.
+        else:
+            velocities[:] = solve_locally(films, self._own, self._inverses, pull)
+        if given is not None:
+            velocities += given
+        np.negative(fluid._drag(velocities), out=stirring)
+        if applied is not None:
+            stirring += applied
+        if self._any_held:
+            lag = velocities - flow
+            if films is None:
+                lag *= self._held
+            np.copyto(stirring, each_alone(lone, lag), where=self._held)
+            fixed = fluid._fixed
+            stirring[fluid.moving :, : fixed.components] = fixed.loads_for(lag[fluid.moving :])
+        return solution
+
+    def mismatch(self, solution: Array, slip: Array | float, allowed_error: float = 0.0) -> Array:
+        """U − M λ − slip. With no ΔR nothing depends on a free U, so that is simply set right."""
+        velocities, stirring = solution
+        mismatch = velocities - self._fluid._product(stirring, allowed_error) - slip
+        if self._fluid._films is None:
+            velocities -= mismatch * ~self._held
+            mismatch *= self._held
+        return mismatch
+
+    def improve(self, residual: Array, allowed_error: float) -> tuple[Array, Array]:
+        correction = self.local_solution(residual)
+        return correction, self.mismatch(correction, 0.0, allowed_error)

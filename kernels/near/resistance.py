@@ -1,0 +1,70 @@
+"""What the RPY mobility misses near contact: the exact resistance minus its own, by the gap.
+
+`scripts/resistances.py` computes the exact values. Units are those of a = 1 and 8πη = 1.
+"""
+
+import tomllib
+from collections.abc import Callable
+from functools import cache
+from importlib.resources import files
+from typing import NamedTuple
+
+import numpy as np
+from scipy.interpolate import make_interp_spline
+
+from ..formulas.modes import Mode, inverse, lone_mobility
+from ..interface import Array
+
+SMALLEST_GAP = 0.01
+"""δ, in radii. A smaller gap, or an overlap, has the correction of this one."""
+PAIR_REACH = 4.5
+"""Pairs farther apart than this many radii get no correction."""
+
+_ROWS = 2048  # Enough for straight lines between them to be good to 1e-5.
+
+
+class Table(NamedTuple):
+    rows: Array
+    """Semidefinite modes at even steps in ln(gap), from the smallest gap on."""
+    per_log: float
+    """Rows for each factor e in the gap."""
+
+
+class Tables(NamedTuple):
+    wall: Table
+    together: Table
+    opposed: Table
+
+
+@cache
+def tables() -> Tables:
+    exact = tomllib.loads((files(__package__) / "resistances.toml").read_text(encoding="utf-8"))
+    return Tables(
+        _excess(exact["wall"], lambda gap: lone_mobility.py_func(1 + gap)),
+        _excess(exact["together"], lambda gap: _pair_mobility(2 + gap, 1)),
+        _excess(exact["opposed"], lambda gap: _pair_mobility(2 + gap, -1)),
+    )
+
+
+def _pair_mobility(r: Array, sign: int) -> Mode:
+    """RPY in unbounded fluid, when the other sphere bears ± the force and ∓ the torque."""
+    return Mode(
+        along=4 / 3 + sign * (2 / r - 4 / (3 * r**3)),
+        across=4 / 3 + sign * (1 / r + 2 / (3 * r**3)),
+        coupling=-sign / r**2,
+        spin_along=1 - sign / r**3,
+        spin_across=1 + sign / (2 * r**3),
+    )
+
+
+def _excess(exact: list[list[float]], mobility: Callable[[Array], Mode]) -> Table:
+    gaps, *columns = np.array(exact).T
+    # 6πη is 3/4 of 8πη.
+    excess = 0.75 * np.array(columns) - np.array(inverse.py_func(mobility(gaps)))
+    logs, step = np.linspace(np.log(gaps[0]), np.log(gaps[-1]), _ROWS, retstep=True)
+    mode = Mode(*make_interp_spline(np.log(gaps), excess, k=5, axis=1)(logs))
+    # Where the excess vanishes, rounding can leave it just short of semidefinite.
+    mode = Mode(*np.maximum(mode, 0.0))._replace(coupling=mode.coupling)
+    most = np.sqrt(mode.across * mode.spin_across)
+    mode = mode._replace(coupling=np.clip(mode.coupling, -most, most))
+    return Table(np.column_stack(mode), 1 / float(step))

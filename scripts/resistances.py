@@ -1,0 +1,113 @@
+"""Compute the exact resistances of a sphere near a wall and of a pair, and write their table.
+
+    .venv/bin/python scripts/resistances.py
+
+Both bodies lie on the z axis. All singularities of the flow then lie on that axis, between each
+body's centre and its bispherical focus, so a row of point forces, torques and source dipoles there
+can meet the no-slip condition to any accuracy. Their strengths come from least squares, and add up
+to the force and the torque. The slip that remains, between the fitted points, is the check.
+"""
+
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+TABLE = Path(__file__).resolve().parents[1] / "kernels/near/resistances.toml"
+SMALLEST_GAP, LARGEST_PAIR_GAP, LARGEST_WALL_GAP, ROWS = 0.01, 2.5, 100.0, 49
+ALLOWED_SLIP = 1e-5
+
+_X, _Y, _Z = np.eye(3)
+_Flow = Callable[[np.ndarray, np.ndarray], np.ndarray]
+
+
+def _length(r: np.ndarray) -> np.ndarray:
+    return np.linalg.norm(r, axis=-1, keepdims=True)
+
+
+def stokeslet(r: np.ndarray, force: np.ndarray) -> np.ndarray:
+    return force / _length(r) + (r @ force)[..., None] * r / _length(r) ** 3
+
+
+def rotlet(r: np.ndarray, torque: np.ndarray) -> np.ndarray:
+    return np.cross(torque, r) / _length(r) ** 3
+
+
+def dipole(r: np.ndarray, moment: np.ndarray) -> np.ndarray:
+    return moment / _length(r) ** 3 - 3 * (r @ moment)[..., None] * r / _length(r) ** 5
+
+
+def surfaces(centre: float, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Points on a meridian of the unit sphere at that height, and on a ray of the plane z = 0."""
+    focus, half = np.sqrt(centre**2 - 1), np.pi / 2 * (np.arange(count) + 0.5) / count
+    # Even steps in the bispherical angle crowd into the gap; even polar steps cover the rest.
+    crowded = 2 * np.arctan(np.tan(half) * (centre - 1) / focus)
+    polar, outward = np.concatenate([crowded, 2 * half]), (_X + _Y) / np.sqrt(2)
+    sphere = np.outer(np.sin(polar), outward) + np.outer(centre - np.cos(polar), _Z)
+    ray = np.concatenate([focus * np.tan(half), 2 * centre * np.tan(half)])
+    return sphere, np.outer(ray, outward)
+
+
+def resistance(centre: float, along: np.ndarray, about: np.ndarray, mirror: int) -> np.ndarray:
+    """(force, torque) on the upper sphere for unit (velocity `along`, spin `about`), as 2 × 2.
+
+    With `mirror` ±1, a second sphere at −`centre` has ± that velocity and ∓ that spin. With 0, the
+    plane z = 0 is a wall. Units are those of a = 1 and 8πη = 1.
+    """
+    focus = np.sqrt(centre**2 - 1)
+    upper = focus + (centre + 0.6 - focus) * np.linspace(-0.02, 1, 64) ** 3
+    upper = np.concatenate([upper, np.linspace(max(focus, centre - 0.5), centre + 0.5, 12)])
+    sources = np.outer(np.concatenate([upper, -upper]), _Z)
+    kinds: list[tuple[_Flow, np.ndarray]] = [(stokeslet, along), (rotlet, about), (dipole, along)]
+
+    def system(count: int) -> tuple[np.ndarray, np.ndarray]:
+        sphere, plane = surfaces(centre, count)
+        other = sphere * (1, 1, -1) if mirror else plane
+        points = np.concatenate([sphere, other])
+        flows = np.concatenate([flow(points - sources[:, None], axis) for flow, axis in kinds])
+        moving = [np.tile(along, (len(sphere), 1)), mirror * np.tile(along, (len(other), 1))]
+        turning = np.cross(about, [sphere - centre * _Z, -mirror * (other + centre * _Z)])
+        return flows.reshape(len(flows), -1).T, np.reshape([moving, turning], (2, -1)).T
+
+    flows, motions = system(200)
+    norms = np.linalg.norm(flows, axis=0)
+    strengths = np.linalg.lstsq(flows / norms, motions, rcond=1e-14)[0] / norms[:, None]
+    flows, motions = system(317)
+    slip = np.abs(flows @ strengths - motions).max()
+    if slip > ALLOWED_SLIP:
+        raise ArithmeticError(f"A slip of {slip:.1e} remains with the centre at {centre}.")
+    forces, torques, _ = strengths.reshape(3, 2, len(upper), 2)[:, 0]
+    lever = (upper - centre) * (np.cross(_Z, along) @ about)
+    return np.array([forces.sum(axis=0), torques.sum(axis=0) + lever @ forces])
+
+
+def mode(centre: float, mirror: int) -> list[float]:
+    """The five scalars of `kernels/formulas/modes.py`, in units of 6πηa, 6πηa² and 6πηa³."""
+    axial = resistance(centre, _Z, _Z, mirror)
+    sideways = resistance(centre, _X, _Y, mirror)
+    coupling = (sideways[0, 1] + sideways[1, 0]) / 2
+    scalars = axial[0, 0], sideways[0, 0], coupling, axial[1, 1], sideways[1, 1]
+    return [4 / 3 * float(scalar) for scalar in scalars]
+
+
+def main() -> None:
+    lines = [
+        "# Written by scripts/resistances.py. Each row is a gap in radii, then the resistances",
+        "# along, across, coupling, spin along and spin across, in 6πηa, 6πηa² and 6πηa³.",
+        "format_version = 1",
+    ]
+    cases = (
+        ("wall", 0, LARGEST_WALL_GAP),
+        *((name, mirror, LARGEST_PAIR_GAP) for name, mirror in (("together", 1), ("opposed", -1))),
+    )
+    for name, mirror, largest in cases:
+        lines.append(f"{name} = [")
+        for gap in np.geomspace(SMALLEST_GAP, largest, ROWS):
+            row = gap, *mode(1 + (gap / 2 if mirror else gap), mirror)
+            lines.append("  [" + ", ".join(f"{value:.9e}" for value in row) + "],")
+        lines.append("]")
+    TABLE.write_text("\n".join(lines) + "\n", encoding="utf-8")
+
+
+if __name__ == "__main__":
+    main()

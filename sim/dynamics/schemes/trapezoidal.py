@@ -1,0 +1,79 @@
+"""The stochastic trapezoidal scheme, after Sprinkle et al., Soft Matter 16, 7982 (2020).
+
+    b  = √(2kT/Δt) (M^½ W₁ + M ΔR^½ W₂)           at qⁿ
+    (I + M ΔR) Uᵖ = M F + b                       at qⁿ,    qᵖ = qⁿ + Δt Uᵖ
+    (I + M ΔR) Uᶜ = M F + b + 2kT div M           at qᵖ
+    qⁿ⁺¹ = qⁿ + Δt (Uᵖ + Uᶜ)/2
+
+Solving twice with the same b gives the rest of the drift kT div M̄, so ΔR needs no derivative.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from microrollers.kernels.balance import Fluid, Motion
+from microrollers.kernels.interface import Array
+from microrollers.kernels.near.drift import random_finite_difference
+
+from ...state import State
+from ..forces import Loads
+from ..model import Model
+from ..solvers.lanczos import correlated_noise
+from ..streams import step_stream
+from .guards import arrive, check_stride
+
+
+def trapezoidal(model: Model, fluid: Fluid, state: State) -> State:
+    setup = model.setup
+
+    def solve(at: State, loads: Loads, slip: Array | None, ambient: Array | None) -> Motion:
+        stacked = model.driven(at, loads).stacked(setup.radius)
+        motion = fluid.solve(stacked, setup.solver_tolerance, slip=slip, ambient=ambient)
+        check_stride(setup, state, motion.velocities[:, :3])
+        return motion
+
+    def moved(velocities: Array) -> State:
+        return arrive(model, state, state.positions + setup.dt * velocities[: fluid.moving, :3])
+
+    fluid.place(state.positions)
+    loads = model.forces(state)
+    state = model.drive.prepared(replace(state, solver_iterations=0), loads, fluid)
+
+    slip = second_slip = None
+    products = 0
+    if setup.noise and setup.kT:
+        stream = step_stream(setup.seed, state.step)
+        slip, products = _thermal_slip(model, fluid, stream)
+        second_slip = slip + 2 * setup.kT * _divergence(model, fluid, stream)
+
+    predictor = solve(state, loads, slip, state.ambient)
+    trial = moved(predictor.velocities)
+    fluid.place(trial.positions)
+    corrector = solve(trial, model.forces(trial), second_slip, predictor.ambient)
+
+    return replace(
+        moved((predictor.velocities + corrector.velocities) / 2),
+        velocity=predictor.velocities[: fluid.moving, :3].copy(),
+        history_dt=0.0,
+        lanczos_iterations=products,
+        solver_iterations=state.solver_iterations + predictor.iterations + corrector.iterations,
+    )
+
+
+def _thermal_slip(model: Model, fluid: Fluid, stream: np.random.Generator) -> tuple[Array, int]:
+    """b, and the products that its square root took."""
+    setup = model.setup
+    white = stream.standard_normal((len(fluid.centres), 6))
+    noise, products = correlated_noise(fluid, white, setup.solver_tolerance)
+    if (loads := fluid.random_loads(stream)) is not None:
+        noise = noise + fluid.far_field(loads)
+    return math.sqrt(2 * setup.kT / setup.dt) * noise, products
+
+
+def _divergence(model: Model, fluid: Fluid, stream: np.random.Generator) -> Array:
+    """A random vector whose mean is div M, taken over the spheres that move."""
+    probe = np.zeros_like(fluid.centres)
+    probe[: fluid.moving] = stream.standard_normal((fluid.moving, 3))
+    return random_finite_difference(model.far, fluid.centres, probe, model.setup.rfd_delta, True)
