@@ -1,20 +1,24 @@
-"""Compute the paper's results again, and write them beside the published ones in an HTML report.
+"""Compute the paper's results and two experiments, and report them beside the published figures.
 
   part 1   Lanczos error against iteration, with the wall and without it
   part 2   P(h) and g(r) of a passive layer against Monte Carlo, for both schemes at four time steps
   part 3   the instability at three heights, Brownian and deterministic: t*, wavelength and Pe
+  part 4   the speeds in a dense layer of rollers, against experiment
+  part 5   diffusion in a passive monolayer, against experiment
 
 Runs are kept in --out. The same command again reuses those that are finished and resumes the rest.
 
 examples:
   microrollers reproduce --quick
   microrollers reproduce --parts 3 --particles 32768 --heights 1.5 --realisations 1
+  microrollers reproduce --parts 4 5 --measured FOLDER
   microrollers reproduce --full --scheduler tcp://HOST:8786
 """
 
 import argparse
 import sys
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -26,7 +30,14 @@ from microrollers.app.cli.options import (
 )
 from microrollers.app.reproduce.convergence import convergence_section
 from microrollers.app.reproduce.equilibrium import equilibrium_section, equilibrium_sweep
+from microrollers.app.reproduce.experiments import (
+    dense_layer_section,
+    dense_layer_sweep,
+    monolayer_section,
+    monolayer_sweep,
+)
 from microrollers.app.reproduce.instability import instability_section, instability_sweep
+from microrollers.app.reproduce.measured import read_measured
 from microrollers.app.reproduce.published import PARTICLES, PUBLISHED, REALISATIONS
 from microrollers.app.reproduce.report import Section, write_report
 from microrollers.sim.files.storage import writing
@@ -39,9 +50,12 @@ class _Sizes(NamedTuple):
     layer_seconds: float
     particles: int
     realisations: int
+    most_dense_rollers: int = 2048
 
 
-_QUICK = _Sizes((256, 1024, 4096), 128, 20.0, 2048, 1)
+_PARTS = (1, 2, 3, 4, 5)
+_LONGEST_DENSE_RUN = 30.0  # s
+_QUICK = _Sizes((256, 1024, 4096), 128, 20.0, 2048, 1, most_dense_rollers=512)
 _USUAL = _Sizes((256, 1024, 4096, 16384), 256, 100.0, 4096, 2)
 _FULL = _Sizes((1024, 4096, 16384, 32768), 1000, 200.0, PARTICLES, REALISATIONS)
 
@@ -62,15 +76,31 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         size.add_argument(flag, dest="sizes", action="store_const", const=sizes, help=meaning)
     parser.set_defaults(sizes=_USUAL)
     parser.add_argument(
-        "--parts", type=int, nargs="+", choices=(1, 2, 3), default=(1, 2, 3), help="default: all"
+        "--parts", type=int, nargs="+", choices=_PARTS, default=_PARTS, help="default: all"
+    )
+    parser.add_argument(
+        "--measured",
+        type=Path,
+        metavar="DIR",
+        help="overlay rollers_measured_speeds.csv and monolayer_msd.csv from this folder",
     )
     add_sweep_arguments(parser)
 
     add = parser.add_argument_group("sizes, in place of the usual, quick or full ones").add_argument
     add("--lanczos-particles", type=positive_int, nargs="+", metavar="N", help="part 1")
-    add("--layer-particles", type=positive_int, metavar="N", help="part 2")
-    add("--layer-seconds", type=positive_float, metavar="T", help="part 2: the length of each run")
-    add("--particles", type=positive_int, metavar="N", help="part 3; usually 4096")
+    add("--layer-particles", type=positive_int, metavar="N", help="parts 2 and 5")
+    add(
+        "--layer-seconds",
+        type=positive_float,
+        metavar="T",
+        help="the length of a run in part 2; half of it in part 5, and in part 4 up to 30",
+    )
+    add(
+        "--particles",
+        type=positive_int,
+        metavar="N",
+        help="part 3, usually 4096; and part 4, up to 2048",
+    )
     add(
         "--realisations", "--realizations", type=positive_int, metavar="N", help="part 3; usually 2"
     )
@@ -78,11 +108,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    given = {name: getattr(args, name) for name in _Sizes._fields if getattr(args, name)}
+    given = {name: getattr(args, name) for name in _Sizes._fields if getattr(args, name, None)}
     sizes, heights = args.sizes._replace(**given), args.heights or list(PUBLISHED)
-    # Both sweeps are made first, so that a bad size is refused before anything has run.
+    # The sweeps are made first, so that a bad size is refused before anything has run.
     layer = equilibrium_sweep(sizes.layer_particles, sizes.layer_seconds)
     strip = instability_sweep(sizes.particles, heights, sizes.realisations)
+    half = sizes.layer_seconds / 2
+    dense = dense_layer_sweep(
+        min(sizes.particles, sizes.most_dense_rollers), min(half, _LONGEST_DENSE_RUN)
+    )
+    monolayer = monolayer_sweep(sizes.layer_particles, half)
+    measured = read_measured(args.measured) if args.measured else None
     with writing(args.out):
         args.out.mkdir(parents=True, exist_ok=True)
 
@@ -98,6 +134,14 @@ def run(args: argparse.Namespace) -> int:
     if 3 in args.parts:
         folder = args.out / f"strip-{sizes.particles}"
         sections.append(_swept("part 3", strip, folder, instability_section, args))
+    for part, name, sweep, section in (
+        (4, "dense-layer", dense, dense_layer_section),
+        (5, "monolayer", monolayer, monolayer_section),
+    ):
+        if part in args.parts:
+            folder = args.out / f"{name}-{sweep.cases[0].setup.particles}"
+            describe = partial(section, measured=measured)
+            sections.append(_swept(f"part {part}", sweep, folder, describe, args))
 
     path = write_report(args.out, sections, _command(args, given))
     failures = [failure for section in sections for failure in section.failures]
@@ -129,7 +173,7 @@ def _swept(
 def _command(args: argparse.Namespace, given: dict[str, object]) -> str:
     """What sets the results, without the paths and addresses of this machine."""
     words = ["microrollers reproduce", {_QUICK: "--quick", _FULL: "--full"}.get(args.sizes, "")]
-    parts = None if len(set(args.parts)) == 3 else args.parts
+    parts = None if len(set(args.parts)) == len(_PARTS) else args.parts
     for name, value in ({"parts": parts, "heights": args.heights} | given).items():
         if value:
             words += [

@@ -114,8 +114,8 @@ class Fluid:
                 break
             if not left < np.inf or iterations >= MAX_ITERATIONS:
                 raise SimulationError(
-                    f"The velocities did not converge in {iterations} iterations. Lower dt if "
-                    "rollers overlap deeply, or raise solver_tolerance."
+                    f"The velocities did not converge in {iterations} iterations. The last good "
+                    "state is kept. Lower dt if rollers overlap deeply, or raise solver_tolerance."
                 )
         velocities, stirring = solution
         ambient = velocities - slip - each_alone(self._lone_mobility, stirring)

@@ -51,7 +51,7 @@ def _films(positions: Array, found: np.ndarray, offsets: Array, excess: Tables) 
     together, opposed = np.empty((len(found), 5)), np.empty((len(found), 5))
     next_stiff, next_weak = 0, stiff
     for k, r in enumerate(distances):
-        is_stiff = r < _STIFF_WITHIN
+        is_stiff = bool(r < _STIFF_WITHIN)
         place = next_stiff if is_stiff else next_weak
         next_stiff, next_weak = next_stiff + is_stiff, next_weak + (not is_stiff)
         pairs[place, 0], pairs[place, 1] = found[k, 0], found[k, 1]

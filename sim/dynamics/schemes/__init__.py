@@ -3,7 +3,7 @@
 from ...state import State
 from ..model import Model
 from .one_stage import adams_bashforth
-from .trapezoidal import trapezoidal
+from .two_stage import trapezoidal
 
 __all__ = ["advance"]
 

@@ -92,9 +92,9 @@ def test_the_report_stands_alone_and_a_rerun_reuses_the_runs(tmp_path, monkeypat
 
     page = (tmp_path / "report.html").read_text("utf-8")
     assert f"microrollers reproduce --heights 1.5 {sizes}" in page
-    assert page.count("<h2>") == 3 and str(tmp_path) not in page
+    assert page.count("<h2>") == 5 and str(tmp_path) not in page
     sources = re.findall(r'(?:src|href)="([^"]*)"', page)
-    assert len(sources) == 4
+    assert len(sources) == 6
     for source in sources:
         Image.open(
             io.BytesIO(base64.b64decode(source.removeprefix("data:image/png;base64,")))
@@ -106,7 +106,16 @@ def test_the_report_stands_alone_and_a_rerun_reuses_the_runs(tmp_path, monkeypat
     kept = [*tmp_path.rglob("trajectory.gsd"), *tmp_path.glob("lanczos-*.json")]
     before = [path.stat().st_mtime_ns for path in kept]
     assert main([*words, *sizes.split(), "--parts", "1", "3"]) == 0
-    assert len(kept) == 12 and [path.stat().st_mtime_ns for path in kept] == before
+    assert len(kept) == 24 and [path.stat().st_mtime_ns for path in kept] == before
+
+    (tmp_path / "rollers_measured_speeds.csv").write_text(
+        "speed_um_per_s,density,error\n10,0.02,0.02\n30,1,0.01\n50,0.02,0.02\n"
+    )
+    columns = "lag_s,phi_0.63,phi_0.52,phi_0.34,phi_0.16,phi_0.02"
+    (tmp_path / "monolayer_msd.csv").write_text(f"{columns}\n0.5,5,4,3,2,1\n1,6,5,4,3,2\n")
+    assert main([*words, *sizes.split(), "--parts", "4", "5", "--measured", str(tmp_path)]) == 0
+    page = (tmp_path / "report.html").read_text("utf-8")
+    assert "<td>2 of 3</td>" in page and "<td>0.52</td><td>0.5</td><td>4.00</td>" in page
 
     outcomes[0] = outcomes[0]._replace(summary=None, error="It blew up.")
     monkeypatch.setattr(reproduce, "run_sweep", lambda *_, **__: outcomes)
@@ -114,3 +123,19 @@ def test_the_report_stands_alone_and_a_rerun_reuses_the_runs(tmp_path, monkeypat
     assert "It blew up." in capsys.readouterr().err
     page = (tmp_path / "report.html").read_text("utf-8")
     assert "It blew up." in page and "<td>Brownian</td>" in page
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (None, "no such file"),
+        ("speed;density;error\n1;2;3", "line 1: expected the columns"),
+        ("speed_um_per_s,density,error\n1,2,3\n2,0,5,3", "line 3"),
+        ("speed_um_per_s,density,error\n1,2,3\n2,nan,3", "finite"),
+    ],
+)
+def test_measured_curves_that_cannot_be_read_are_refused_first(tmp_path, capsys, text, message):
+    if text:
+        (tmp_path / "rollers_measured_speeds.csv").write_text(text)
+    assert main(["reproduce", "--out", str(tmp_path / "out"), "--measured", str(tmp_path)]) == 2
+    assert message in capsys.readouterr().err and not (tmp_path / "out").exists()

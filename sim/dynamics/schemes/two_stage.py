@@ -10,6 +10,7 @@ Solving twice with the same b gives the rest of the drift kT div M̄, so ΔR nee
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,6 +24,14 @@ from ..model import Model
 from ..solvers.lanczos import correlated_noise
 from ..streams import step_stream
 from .guards import arrive, check_stride
+
+
+class Slip(NamedTuple):
+    far: Array
+    """√(2kT/Δt) M^½ W₁."""
+    total: Array
+    """b."""
+    products: int
 
 
 def trapezoidal(model: Model, fluid: Fluid, state: State) -> State:
@@ -45,7 +54,7 @@ def trapezoidal(model: Model, fluid: Fluid, state: State) -> State:
     products = 0
     if setup.noise and setup.kT:
         stream = step_stream(setup.seed, state.step)
-        slip, products = _thermal_slip(model, fluid, stream)
+        _, slip, products = thermal_slip(model, fluid, stream)
         second_slip = slip + 2 * setup.kT * _divergence(model, fluid, stream)
 
     predictor = solve(state, loads, slip, state.ambient)
@@ -62,14 +71,14 @@ def trapezoidal(model: Model, fluid: Fluid, state: State) -> State:
     )
 
 
-def _thermal_slip(model: Model, fluid: Fluid, stream: np.random.Generator) -> tuple[Array, int]:
-    """b, and the products that its square root took."""
+def thermal_slip(model: Model, fluid: Fluid, stream: np.random.Generator) -> Slip:
     setup = model.setup
+    scale = math.sqrt(2 * setup.kT / setup.dt)
     white = stream.standard_normal((len(fluid.centres), 6))
     noise, products = correlated_noise(fluid, white, setup.solver_tolerance)
-    if (loads := fluid.random_loads(stream)) is not None:
-        noise = noise + fluid.far_field(loads)
-    return math.sqrt(2 * setup.kT / setup.dt) * noise, products
+    loads = fluid.random_loads(stream)
+    both = noise if loads is None else noise + fluid.far_field(loads)
+    return Slip(scale * noise, scale * both, products)
 
 
 def _divergence(model: Model, fluid: Fluid, stream: np.random.Generator) -> Array:

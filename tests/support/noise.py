@@ -1,0 +1,33 @@
+"""The covariance of a step's thermal velocities, found exactly and not by sampling."""
+
+import numpy as np
+
+from microrollers.kernels import create_mobility
+from microrollers.sim.dynamics.model import Model
+from microrollers.sim.dynamics.schemes.two_stage import thermal_slip
+
+
+class OneAtATime:
+    """A random stream whose numbers are all zero but one."""
+
+    def __init__(self, chosen):
+        self.chosen, self.drawn = chosen, 0
+
+    def standard_normal(self, shape):
+        numbers = np.arange(self.drawn, self.drawn + np.prod(shape)) == self.chosen
+        self.drawn += len(numbers)
+        return numbers.reshape(shape).astype(float)
+
+
+def thermal_covariance(setup, positions):
+    """Of (velocity, a · spin) of the moving spheres, over 2kT/Δt."""
+    far = create_mobility(radius=setup.radius, viscosity=setup.viscosity, precision="double")
+    model = Model(setup, far)
+    model.fluid.place(positions)
+    columns, stream = [], None
+    while stream is None or len(columns) < stream.drawn:
+        stream = OneAtATime(len(columns))
+        slip = thermal_slip(model, model.fluid, stream).total
+        motion = model.fluid.solve(np.zeros((len(positions), 6)), 1e-9, slip=slip)
+        columns.append(motion.velocities[: len(positions)].ravel())
+    return np.transpose(columns) @ columns * setup.dt / (2 * setup.kT)
