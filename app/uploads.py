@@ -4,20 +4,24 @@ A name inside an uploaded file is only ever matched against the other uploaded f
 names of our own choosing are written, so an upload can reach no other path.
 """
 
-import io
-import zipfile
 from collections.abc import Mapping
-from pathlib import Path
-from typing import NamedTuple
+from pathlib import Path, PurePath
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from microrollers.kernels import InputError
-from microrollers.sim.files.multiblobs import is_multiblobs_input, multiblobs_fields
-from microrollers.sim.files.positions.binary import reading
+from microrollers.sim.files.archives import base_name
+from microrollers.sim.files.bundle import Bundle, gather, is_zip, only, positions_file, setup_file
+from microrollers.sim.files.multiblobs import multiblobs_fields
+from microrollers.sim.files.positions.choice import AS_WRITTEN, Choice
 from microrollers.sim.files.positions.clones import clones_text
-from microrollers.sim.files.positions.start import BINARY_READERS, read_points, start_positions
-from microrollers.sim.files.setups import SETUP_FILE, read_setup, with_count
-from microrollers.sim.files.source import Report, Source, base_name, check_size, excerpt
-from microrollers.sim.files.storage import write_atomically
+from microrollers.sim.files.positions.formats import read_points
+from microrollers.sim.files.positions.start import start_positions
+from microrollers.sim.files.setup_files import read_setup
+from microrollers.sim.files.setups import SETUP_FILE, with_count, with_stated
+from microrollers.sim.files.source import Report, check_size
+from microrollers.sim.files.storage import csv_text, write_atomically
 from microrollers.sim.runs.folder import RUN_FILES, START_FILE, TRAJECTORY_FILE
 from microrollers.sim.runs.recording import Recording, read_recording
 from microrollers.sim.setup import Setup
@@ -27,7 +31,9 @@ __all__ = ["UPLOAD_SUFFIXES", "Upload", "read_upload"]
 UPLOAD_SUFFIXES = (
     *(".toml", ".dat", ".inputfile", ".vertex", ".clones", ".config", ".csv", ".tsv", ".txt"),
     *(".xyz", ".extxyz", ".npy", ".npz", ".gsd", ".zip", ".jsonl"),
+    *(".dump", ".lammpstrj", ".mat", ".gz"),
 )
+_CONFIG_FILE = "uploaded.config"
 
 
 class Upload(NamedTuple):
@@ -39,98 +45,87 @@ class Upload(NamedTuple):
 
 
 def read_upload(
-    files: Mapping[str, bytes], base: Setup, folder: Path, *, scale: float = 1.0
+    files: Mapping[str, bytes],
+    base: Setup,
+    folder: Path,
+    *,
+    scale: float = 1.0,
+    columns: str | None = None,
+    frame: int | None = None,
 ) -> Upload:
     """Read files that were picked together.
 
-    Positions on their own start a run of `base`, at `scale` µm per unit. What must stay on disk is
-    put in `folder`, an empty directory that has to outlive the result.
+    Positions on their own start a run of `base`, at `scale` µm per unit, with any `columns` and
+    `frame` as in a setup. What must stay on disk is put in `folder`, an empty directory that has
+    to outlive the result.
     """
     notes: list[str] = []
     check_size("The upload", sum(map(len, files.values())))
-    sources = _sources(files, notes.append)
-    recording = _recording(sources, folder, notes.append)
-    setup = _setup(sources, base, folder, scale) if recording is None else recording.setup
+    bundle = gather(files, notes.append)
+    asked = {"positions_scale": scale, "positions_columns": columns, "positions_frame": frame}
+    asked = {name: value for name, value in asked.items() if value != AS_WRITTEN[name]}
+    recording = _recording(files, bundle, folder, notes.append)
+    if recording is not None and asked:
+        notes.append("A saved run opens as it is: µm per unit, Columns and Frame are not applied.")
+    setup = _setup(bundle, base, folder, asked) if recording is None else recording.setup
     return Upload(setup, recording, list(dict.fromkeys(notes)))
 
 
-def _sources(files: Mapping[str, bytes], report: Report) -> dict[str, Source]:
-    sources: dict[str, Source] = {}
-
-    def neighbour(name: str) -> Source:
-        if base_name(name) not in sources:
-            raise InputError(f"{excerpt(base_name(name))} is needed too. Pick the files together.")
-        return sources[base_name(name)]
-
-    for name, data in files.items():
-        members = _unzipped(name, data) if name.lower().endswith(".zip") else [(name, data)]
-        for path, content in members:
-            if base_name(path) in sources:
-                raise InputError(f"Two files are named {excerpt(base_name(path))}. Upload one run.")
-            sources[base_name(path)] = Source(base_name(path), content, report, neighbour)
-    return sources
-
-
-def _unzipped(name: str, data: bytes) -> list[tuple[str, bytes]]:
-    with reading(name, "a zip archive"), zipfile.ZipFile(io.BytesIO(data)) as archive:
-        entries = [e for e in archive.infolist() if base_name(e.filename)[:1] not in ("", ".")]
-        check_size(f"{name}, unpacked", sum(entry.file_size for entry in entries))
-        return [(entry.filename, archive.read(entry)) for entry in entries]
-
-
-def _recording(sources: dict[str, Source], folder: Path, report: Report) -> Recording | None:
-    if TRAJECTORY_FILE in sources and SETUP_FILE in sources:
-        for name in sources.keys() & RUN_FILES:
-            write_atomically(folder / name, sources[name].data)
-        return read_recording(folder, None, {}, report)
-    configs = [source for source in sources.values() if source.suffix == ".config"]
-    if not configs:
-        return None
-    config = _only(configs, "trajectory")
-    described, setup = _describing(sources), None
-    if described is not None and described.suffix == ".toml":
-        setup = read_setup(described)[0]
-    elif described is not None:
-        setup = Setup(**multiblobs_fields(described))
-    write_atomically(folder / "uploaded.config", config.data)
-    return read_recording(folder / "uploaded.config", setup, {}, report)
-
-
-def _describing(sources: dict[str, Source]) -> Source | None:
-    """The file that gives the parameters, if one does."""
-    others = (*BINARY_READERS, ".clones", ".config", ".vertex", ".xls", ".xlsx", ".ods")
-    found = [
-        source
-        for source in sources.values()
-        if source.suffix == ".toml" or (source.suffix not in others and is_multiblobs_input(source))
-    ]
-    return _only(found, "setup") if found else None
-
-
-def _only(candidates: list[Source], kind: str) -> Source:
-    if len(candidates) != 1:
-        names = ", ".join(excerpt(source.name) for source in candidates) or "none"
-        raise InputError(f"Expected one {kind} file, found: {names}.")
-    return candidates[0]
-
-
-def _setup(sources: dict[str, Source], base: Setup, folder: Path, scale: float) -> Setup:
-    described = _describing(sources)
-    rest = [s for s in sources.values() if s is not described and s.suffix != ".vertex"]
-    if described is None:
-        setup, count = base.replace(positions_scale=scale), None
-        source = _only(rest, "setup or positions")
+def _recording(
+    files: Mapping[str, bytes], bundle: Bundle, folder: Path, report: Report
+) -> Recording | None:
+    setup = None
+    if TRAJECTORY_FILE in bundle and SETUP_FILE in bundle:
+        for file in bundle.keys() & RUN_FILES:
+            write_atomically(folder / file, bundle[file].data)
+        # A browser does not tell the name of the folder from which files are picked.
+        zips = (PurePath(base_name(n)).stem for n, data in files.items() if is_zip(n, data))
+        path, name = folder, next(zips, "trajectory")
+    elif configs := [source for source in bundle.values() if source.suffix == ".config"]:
+        config, described = only(configs, "trajectory"), setup_file(bundle)
+        if described is not None and described.suffix == ".toml":
+            setup = read_setup(described)[0]
+        elif described is not None:
+            setup = Setup(**multiblobs_fields(described))
+        path, name = folder / _CONFIG_FILE, config.name
+        write_atomically(path, config.data)
     else:
-        setup, named, count = read_setup(described)
-        if named is not None:
-            source = described.neighbour(named)
-        elif rest:
-            source, count = _only(rest, "positions"), None
-        else:
-            return setup
-        if scale != 1 and source is not described:
-            setup = setup.replace(positions_scale=scale)
-    points = read_points(source)
-    setup = with_count(setup, source, len(points.values), stated=count is not None)
-    write_atomically(folder / START_FILE, clones_text(start_positions(source, points, setup)))
-    return setup.replace(positions_file=str((folder / START_FILE).absolute()), positions_scale=1.0)
+        return None
+
+    def renamed(message: str) -> str:
+        return message.replace(str(path), name).replace(_CONFIG_FILE, name)
+
+    try:
+        recording = read_recording(path, setup, {}, lambda note: report(renamed(note)))
+    except InputError as error:
+        raise InputError(renamed(str(error))) from None
+    recording.name = name
+    return recording
+
+
+def _setup(bundle: Bundle, base: Setup, folder: Path, asked: dict[str, Any]) -> Setup:
+    described = setup_file(bundle)
+    setup, named, count = read_setup(described) if described else (base, None, None)
+    source = positions_file(bundle, described, named)
+    if source is None:
+        return setup
+    if described is None:
+        setup = setup.replace(**AS_WRITTEN, description=f"Started from {source.name}.")
+    if source is not described:
+        setup = setup.replace(**asked)
+    points = read_points(source, Choice.of(setup))
+    if described is None:
+        setup = with_stated(setup, source, points, keep=set())
+    is_stated = None not in (count, named) and asked.keys() <= {"positions_scale"}
+    setup = with_count(setup, source, len(points.values), stated=is_stated)
+    path = _kept(folder, start_positions(source, points, setup), points.passive)
+    return setup.replace(positions_file=str(path.absolute()), **AS_WRITTEN)
+
+
+def _kept(folder: Path, positions: np.ndarray, passive: np.ndarray | None) -> Path:
+    if passive is None:
+        write_atomically(folder / START_FILE, clones_text(positions))
+        return folder / START_FILE
+    rows = ((*row, int(flag)) for row, flag in zip(positions.tolist(), passive, strict=True))
+    write_atomically(folder / "start.csv", csv_text(("x", "y", "z", "passive"), rows))
+    return folder / "start.csv"

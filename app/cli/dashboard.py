@@ -1,4 +1,4 @@
-"""Open the live dashboard on a preset, a setup file, or a saved run (a folder, .gsd or .config)."""
+"""Open the live dashboard on a preset, a setup file, or a saved run or trajectory."""
 
 import argparse
 from concurrent.futures import Future
@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from microrollers.kernels import InputError
 from microrollers.sim.runs import is_recording, open_recording
 
-from .options import add_setup_arguments, overrides_from, setup_from
+from .options import add_setup_arguments, overrides_from, positions_options, setup_from
 
 if TYPE_CHECKING:
     from microrollers.app.live.lab import Lab
@@ -43,9 +43,10 @@ def run(args: argparse.Namespace) -> int:
 
     serving = Serving(args.host, args.port, (*args.allow_origin,), not args.no_browser, args.window)
     if is_recording(args.setup):
-        if args.positions or args.scale:
+        if positions_options(args):
             raise InputError(
-                "--positions and --scale start a new run: they do not fit a saved one."
+                "--positions, --scale, --columns and --frame start a new run: they do not fit a "
+                "saved one. To start from one of its frames, give a preset and --positions FILE."
             )
         with open_recording(args.setup, **overrides_from(args)) as recording:
             history, name = load_history(recording), recording.name

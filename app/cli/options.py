@@ -6,19 +6,20 @@ import sys
 import tomllib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from types import NoneType, UnionType
+from typing import Annotated, Any, Union, get_args, get_origin
 
 from tqdm import tqdm
 
 from microrollers.kernels import InputError
 from microrollers.sim.files import load_setup
+from microrollers.sim.files.archives import base_name
+from microrollers.sim.files.positions.choice import ROLES
 from microrollers.sim.presets import preset_names
 from microrollers.sim.runs import Recording, open_recording
 from microrollers.sim.setup import Setup
 
 COMPILING = "a first run compiles for a minute"
-_TEXT_FIELDS = ("description", "positions_file")
-_VECTOR_FIELDS = ("omega", "periodic")
 
 
 def positive_int(text: str) -> int:
@@ -53,19 +54,32 @@ def add_setup_arguments(parser: argparse.ArgumentParser, default: str | None = N
         nargs=None if default is None else "?",
         default=default,
         help=f"a preset ({', '.join(preset_names())}), a setup in TOML, "
-        "a RigidMultiblobsWall input file, or a file of start positions",
+        "a RigidMultiblobsWall input file, a snapshot's zip, or a file of start positions",
     )
     add_set_argument(parser)
     parser.add_argument(
         "--positions",
         metavar="FILE",
-        help="start from these positions: .clones, CSV, TSV, XYZ, NPY, NPZ or GSD",
+        help="start from these positions: a table, .clones, XYZ, LAMMPS, NPY, NPZ, MAT or GSD",
     )
     parser.add_argument(
         "--scale",
         type=positive_float,
         metavar="UM",
         help="µm per unit of the positions file, such as the size of a pixel",
+    )
+    parser.add_argument(
+        "--columns",
+        metavar="ROLE=NAME,...",
+        help="columns that are not found by themselves, by heading or by number from 1, as in "
+        f"x=col,y=row,frame=3. The roles are {', '.join(ROLES)}; none ignores one",
+    )
+    parser.add_argument(
+        "--frame",
+        type=int,
+        metavar="N",
+        help="the frame to start from: a table's own number, or else counted from 0; -1 is the "
+        "last (default: a table's first, a trajectory's last)",
     )
 
 
@@ -82,28 +96,62 @@ def overrides_from(args: argparse.Namespace) -> dict[str, Any]:
 def _value(key: str, text: str) -> Any:
     if text.lower() == "none":
         return None
-    if key in _TEXT_FIELDS:
+    kinds = _alternatives(Setup.model_fields[key].annotation) if key in Setup.model_fields else []
+    if kinds == [str]:
         return text
-    if key in _VECTOR_FIELDS:
-        parts = text.strip("[]()").replace(",", " ").split()
-        return [_value("", part) for part in parts] if len(parts) > 1 else _value("", text)
+    parts = text.strip("[]()").replace(",", " ").split()
+    if any(map(_is_vector, kinds)) and len(parts) > 1:
+        return [_value("", part) for part in parts]
     try:
         return tomllib.loads(f"value = {text}")["value"]
-    except tomllib.TOMLDecodeError:
-        return text  # a bare word, which the setup checks
+    except tomllib.TOMLDecodeError as error:
+        if "{" not in text:
+            return text  # a bare word, which the setup checks
+        raise InputError(
+            f"--set {key}: not valid TOML ({str(error).partition(' (at ')[0]}). Write a list of "
+            "tables as in '[{shape=\"pillar\", center=[1, 2]}]', with text in double quotes, and "
+            "all in single quotes for the shell."
+        ) from None
+
+
+def _alternatives(kind: Any) -> list[Any]:
+    """The types that an annotation allows, other than None."""
+    if get_origin(kind) is Annotated:
+        return _alternatives(get_args(kind)[0])
+    if get_origin(kind) in (Union, UnionType):
+        return [found for part in get_args(kind) for found in _alternatives(part)]
+    return [] if kind is NoneType else [kind]
+
+
+def _is_vector(kind: Any) -> bool:
+    items = {item for part in get_args(kind) if part is not ... for item in _alternatives(part)}
+    return get_origin(kind) in (tuple, list) and items <= {int, float}
+
+
+def positions_options(args: argparse.Namespace) -> dict[str, Any]:
+    """The setup fields that --positions and the flags about it give."""
+    flags = {"file": args.positions, "scale": args.scale, "columns": args.columns}
+    flags["frame"] = args.frame
+    return {f"positions_{name}": value for name, value in flags.items() if value is not None}
 
 
 def setup_from(args: argparse.Namespace) -> Setup:
-    options = {"positions_file": args.positions, "positions_scale": args.scale}
-    given = {key: value for key, value in options.items() if value is not None}
-    setup = load_setup(args.setup, **overrides_from(args) | given)
-    if args.scale is not None and setup.positions_file is None:
-        raise InputError("--scale applies to a positions file. Name one with --positions.")
+    given = positions_options(args)
+    changes = overrides_from(args) | given
+    if args.setup in preset_names() and changes.get("positions_file"):
+        # A preset describes what its own start does.
+        changes.setdefault("description", f"Started from {base_name(changes['positions_file'])}.")
+    setup = load_setup(args.setup, **changes)
+    if given and setup.positions_file is None:
+        flag = next(iter(given)).replace("positions_", "--")
+        raise InputError(f"{flag} applies to a positions file. Name one with --positions.")
     return setup
 
 
 def add_recording_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("run", metavar="RUN", help="a run folder, or a .config or .gsd trajectory")
+    parser.add_argument(
+        "run", metavar="RUN", help="a run folder or its zip, or a .config or .gsd trajectory"
+    )
     parser.add_argument(
         "--setup",
         metavar="SETUP",

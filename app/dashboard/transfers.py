@@ -3,9 +3,12 @@
 import asyncio
 import math
 import mimetypes
+import re
 import shutil
 import tempfile
+import threading
 from pathlib import Path
+from typing import Any
 from urllib.parse import quote
 
 from tornado.iostream import StreamClosedError
@@ -19,6 +22,15 @@ from microrollers.kernels import InputError
 from .bench import Bench
 
 _CHUNK = 2**20
+_ONE_AT_A_TIME = threading.Lock()  # or each of several uploads could unpack to the limit
+# Messages name the command line's flags, for which the page has boxes.
+_BOXES = {"--scale": "“µm per unit”", "--columns": "“Columns”", "--frame": "“Frame”", "--set ": ""}
+
+
+def _for_the_page(message: str) -> str:
+    for flag, box in _BOXES.items():
+        message = message.replace(flag, box)
+    return message
 
 
 class _Transfer(RequestHandler):
@@ -49,24 +61,29 @@ class Upload(_Transfer):
         files = {file.filename: file.body for file in self.request.files.get("files", [])}
         folder = Path(tempfile.mkdtemp(prefix="upload-", dir=self.bench.folder))
         try:
-            notes = await asyncio.to_thread(self._open, files, folder, self._scale())
-            self.write({"notes": notes})
+            notes = await asyncio.to_thread(self._open, files, folder, self._options())
+            self.write({"notes": list(map(_for_the_page, notes))})
         except Exception as error:
             shutil.rmtree(folder, ignore_errors=True)
-            self.write({"error": explain(error)})
+            self.write({"error": _for_the_page(explain(error))})
 
-    def _scale(self) -> float:
+    def _options(self) -> dict[str, Any]:
         try:
             scale = float(self.get_argument("scale", "1"))
         except ValueError:
             scale = math.nan
         if not 0 < scale < math.inf:
             raise InputError("The scale must be a number above 0: µm per unit of the file.")
-        return scale
+        frame = self.get_argument("frame", "")
+        if not re.fullmatch(r"([+-]?\d{1,18})?", frame):
+            raise InputError("Frame must be a whole number, or empty. -1 is the last.")
+        columns = self.get_argument("columns", "") or None
+        return {"scale": scale, "columns": columns, "frame": int(frame) if frame else None}
 
-    def _open(self, files: dict[str, bytes], folder: Path, scale: float) -> list[str]:
+    def _open(self, files: dict[str, bytes], folder: Path, options: dict[str, Any]) -> list[str]:
         lab = self.bench.lab
-        upload = read_upload(files, lab.setup, folder, scale=scale)
+        with _ONE_AT_A_TIME:
+            upload = read_upload(files, lab.setup, folder, **options)
         if upload.recording is None:
             lab.start(upload.setup, Path(next(iter(files))).stem).result()
         else:

@@ -16,6 +16,8 @@ async function open(files) {
   const body = new FormData();
   for (const file of files) body.append("files", file);
   body.append("scale", $("#scale").value);
+  body.append("columns", $("#open-columns").value);
+  body.append("frame", $("#open-frame").value);
   const bar = progressBar("Opening");
   try {
     const { notes = [], error } = await (await fetch(upload.url, { method: "POST", body })).json();

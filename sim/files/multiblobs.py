@@ -7,10 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from microrollers.kernels.errors import InputError
+from microrollers.kernels.interface import MAX_PARTICLES
+from microrollers.sim.files.archives import base_name
 from microrollers.sim.files.numbers import read_numbers, to_number
 from microrollers.sim.files.positions.clones import as_count, read_clones, records
 from microrollers.sim.files.positions.points import Points, check_heights
-from microrollers.sim.files.source import Source, base_name, excerpt
+from microrollers.sim.files.signatures import foreign_format, readable_format
+from microrollers.sim.files.source import Source, excerpt
 from microrollers.sim.setup import Setup
 
 _SCHEMES = {
@@ -41,7 +44,11 @@ _NUMBERS: dict[str, tuple[str, Any]] = {
 _NO_EFFECT = (
     *("output_name", "save_clones", "save_velocities", "save_body_mobility"),
     *("save_blobs_mobility", "update_PC", "nonlinear_solver_tolerance"),
+    *("green_particles", "cells", "tracer_radius"),
 )
+_OUTPUT_KEY = re.compile(r"(save|plot|print|output)_\w+|\w*hydro_?grid\w*", re.IGNORECASE)
+# That code imports these from the folder that it runs in, and they replace its forces.
+_USER_FORCES = re.compile(r"user_defined_functions\.py|forces_\w*_user_defined\.py")
 _PRODUCTS = ("mobility_blobs_implementation", "mobility_vector_prod_implementation")
 # What we lack: the values that switch it off, and what to call it.
 _LACKING: dict[str, tuple[tuple[object, ...], str]] = {
@@ -79,6 +86,10 @@ class _Entry(NamedTuple):
 
 def is_multiblobs_input(source: Source) -> bool:
     """These files go by any suffix, so they are known by their keys."""
+    if readable_format(source.data) or foreign_format(source.data):
+        return False
+    if source.suffix in (".npy", ".npz", ".gsd", ".mat", ".xls", ".xlsx", ".ods"):
+        return False
     return _OWN_KEYS.search(source.text, 0, 100_000) is not None
 
 
@@ -94,8 +105,15 @@ def _entries(source: Source) -> list[_Entry]:
     for line, text in enumerate(source.text.split("\n"), 1):
         if words := text.partition("#")[0].split():
             entries.append(_Entry(line, _KEYS.get(words[0].lower(), words[0]), words[1:]))
+    # What the file asks for matters more than how it is spelt, so that is named first.
     for entry in entries:
-        if entry.key.lower() not in _KEYS:
+        if entry.key == "scheme" and entry.values:
+            _choice(source, entry, _SCHEMES)
+    for entry in entries:
+        if entry.values and (lacking := _lacking(entry)):
+            raise _refusal(source, entry, lacking)
+    for entry in entries:
+        if entry.key.lower() not in _KEYS and not _OUTPUT_KEY.fullmatch(entry.key):
             close = difflib.get_close_matches(entry.key.lower(), _KEYS, n=1, cutoff=0.7)
             fix = (
                 f"Did you mean {_KEYS[close[0]]!r}?" if close else "Remove it if it has no effect."
@@ -105,8 +123,6 @@ def _entries(source: Source) -> list[_Entry]:
             )
         if not entry.values:
             raise source.error(f"{entry.key} has no value.", entry.line)
-        if lacking := _lacking(entry):
-            raise _refusal(source, entry, lacking)
     return entries
 
 
@@ -145,6 +161,12 @@ def multiblobs_fields(source: Source) -> dict[str, Any]:
     for key in "scheme", "dt":
         if key not in given:
             raise source.error(f"there is no {key} line. Is the file truncated?")
+    if scripts := sorted(filter(_USER_FORCES.fullmatch, source.siblings())):
+        source.note(
+            f"RigidMultiblobsWall takes its forces from {' and '.join(scripts)} beside this file. "
+            "microrollers runs no such code: it uses the standard gravity and repulsion, so the "
+            "results may differ."
+        )
 
     fields: dict[str, Any] = {}
     for key, (field, default) in _NUMBERS.items():
@@ -215,6 +237,8 @@ def read_structures(source: Source) -> Points:
         points = read_clones(clones)
         check_heights(clones, points)
         parts.append(points.values)
+        if sum(map(len, parts)) > MAX_PARTICLES:
+            raise source.error(f"past the limit of {MAX_PARTICLES:,} particles.", entry.line)
     if not parts:
         raise source.error("there is no structure line, so no rollers. Is the file truncated?")
     return Points(np.concatenate(parts))

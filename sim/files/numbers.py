@@ -35,7 +35,7 @@ def to_number(cell: str) -> float | None:
 def read_numbers(
     source: Source,
     rows: Sequence[Sequence[str]],
-    lines: Sequence[int],
+    lines: Sequence[int | None],
     *,
     commas_are_decimal: bool = False,
 ) -> np.ndarray:
@@ -57,7 +57,9 @@ def read_numbers(
     return np.array(numbers).reshape(len(rows), -1)
 
 
-def _check_decimal_marks(source: Source, cells: list[tuple[int, str]], certain: bool) -> None:
+def _check_decimal_marks(
+    source: Source, cells: list[tuple[int | None, str]], certain: bool
+) -> None:
     """Refuse to guess whether 1,234 is about one or about a thousand."""
     bare = [(line, _ungrouped(cell)) for line, cell in cells]
     commas = [(line, cell) for line, cell in bare if "," in cell]

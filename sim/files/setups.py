@@ -1,34 +1,32 @@
-"""Setups from presets and files, and back to TOML."""
+"""Setups from presets and files, with the positions that they name."""
 
 import difflib
 import re
-import tomllib
 from pathlib import Path
 from typing import Any
 
-import tomli_w
-
 from microrollers.kernels.errors import InputError
-from microrollers.sim.files.multiblobs import (
-    accuracy_fields,
-    is_multiblobs_input,
-    multiblobs_fields,
-)
-from microrollers.sim.files.positions.start import BINARY_READERS, check_count, read_points
-from microrollers.sim.files.source import Source, beside, excerpt, open_source
-from microrollers.sim.files.storage import PROGRAM_VERSION, check_version
+from microrollers.sim.files import bundle
+from microrollers.sim.files.multiblobs import is_multiblobs_input
+from microrollers.sim.files.positions.choice import Choice
+from microrollers.sim.files.positions.formats import read_points
+from microrollers.sim.files.positions.points import Points
+from microrollers.sim.files.positions.start import check_count, open_positions, stated_fields
+from microrollers.sim.files.setup_files import read_setup
+from microrollers.sim.files.source import Source, beside, open_source
 from microrollers.sim.presets import load_preset, preset_names
 from microrollers.sim.setup import Setup
 
 SETUP_FILE = "setup.toml"
-_FORMAT_VERSION = 1
+_SET_THE_COUNT = {"particles", "positions_file", "positions_columns", "positions_frame"}
 
 
 def load_setup(preset_or_path: str | Path = "fingering", /, **overrides: Any) -> Setup:
     """A preset or a file, then the overrides.
 
-    The file may be a setup in TOML, a RigidMultiblobsWall input, a run folder, or positions for
-    the default parameters. A positions file sets the number of particles.
+    The file may be a setup in TOML, a RigidMultiblobsWall input, a run folder, a zip of such
+    files, or positions for the default parameters. A positions file sets the number of particles,
+    and on its own also the box and the radius, if it states them.
     """
     if isinstance(preset_or_path, str) and preset_or_path in preset_names():
         return override(load_preset(preset_or_path), **overrides)
@@ -43,12 +41,47 @@ def load_setup(preset_or_path: str | Path = "fingering", /, **overrides: Any) ->
             + f"The presets are: {', '.join(preset_names())}."
         )
     source = open_source(path)
-    setup, named, count = read_setup(source)
-    if named is None or "positions_file" in overrides:
+    if bundle.is_zip(source.name, source.data):
+        files = bundle.gather({source.name: source.data}, source.report)
+        described = bundle.setup_file(files)
+    else:
+        files, described = {}, source
+        if source.suffix != ".toml" and not is_multiblobs_input(source):
+            described = None
+    if described is None:
+        return _of_positions_alone(path, overrides)
+    setup, named, count = read_setup(described)
+    location = None if named is None else path if named == source.name else beside(path, named)
+    if files and bundle.positions_file(files, described, named):
+        location, count = path, count if named else None
+    if location is None or "positions_file" in overrides:
         return override(setup, **overrides)
-    location = path if named == source.name else beside(path, named)
-    stated = {} if count is None else {"particles": count}
+    stated = {} if count is None or overrides.keys() & _SET_THE_COUNT else {"particles": count}
     return override(setup, **stated | {"positions_file": location} | overrides)
+
+
+def _of_positions_alone(path: Path, overrides: dict[str, Any]) -> Setup:
+    if "positions_file" in overrides:
+        return override(Setup(), **overrides)
+    setup, source = Setup(**overrides), open_positions(path.absolute())
+    points = read_points(source, Choice.of(setup))
+    setup = with_stated(setup, source, points, keep=set(overrides))
+    setup = setup.replace(positions_file=str(path.absolute()))
+    return with_count(setup, source, len(points.values), "particles" in overrides)
+
+
+def with_stated(setup: Setup, source: Source, points: Points, keep: set[str]) -> Setup:
+    """The setup with the box and the radius that a positions file states, but for those to keep."""
+    stated = stated_fields(points, setup.positions_scale).items()
+    fields = {name: v for name, v in stated if name not in keep and v != getattr(setup, name)}
+    try:
+        setup = setup.replace(**fields)
+    except InputError:
+        return setup  # as with wrong units, which reading the start then explains
+    for name, value in fields.items():
+        shown = list(value) if isinstance(value, tuple) else value
+        source.note(f"taking {name} = {shown} from the file.")
+    return setup
 
 
 def override(setup: Setup, /, **changes: Any) -> Setup:
@@ -57,10 +90,10 @@ def override(setup: Setup, /, **changes: Any) -> Setup:
         changes["positions_file"] = str(Path(changes["positions_file"]).expanduser().absolute())
     stated = "particles" in changes
     changed = setup.replace(**changes)
-    if changed.positions_file is None or not (stated or "positions_file" in changes):
+    if changed.positions_file is None or not changes.keys() & _SET_THE_COUNT:
         return changed
-    source = open_source(Path(changed.positions_file))
-    return with_count(changed, source, len(read_points(source).values), stated)
+    source = open_positions(Path(changed.positions_file))
+    return with_count(changed, source, len(read_points(source, Choice.of(changed)).values), stated)
 
 
 def with_count(setup: Setup, source: Source, count: int, stated: bool) -> Setup:
@@ -68,64 +101,3 @@ def with_count(setup: Setup, source: Source, count: int, stated: bool) -> Setup:
     if stated:
         check_count(source, count, setup)
     return setup.replace(particles=count, periodic=setup.periodic)
-
-
-def read_setup(source: Source) -> tuple[Setup, str | None, int | None]:
-    """A file's setup, the name of its positions file, and the particle count if it states one.
-
-    The name is only returned, never opened, so that an upload cannot reach the disk by it.
-    """
-    if source.suffix == ".toml":
-        return _read_toml_setup(source)
-    if source.suffix not in BINARY_READERS and is_multiblobs_input(source):
-        fields = multiblobs_fields(source)
-        setup = Setup(**fields, particles=len(read_points(source).values))
-        return setup.replace(**accuracy_fields(setup)), source.name, setup.particles
-    return Setup(), source.name, None
-
-
-def read_toml(source: Source, supported_version: int) -> dict[str, Any]:
-    """The content of one of our TOML files, without its version keys."""
-    text = source.text
-    try:
-        content = tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
-        place = re.search(r" \(at line (\d+), column \d+\)$", str(error))
-        if place is None:
-            raise source.error(f"not valid TOML: {error}. Is the file truncated?") from None
-        line, lines = int(place[1]), text.split("\n")
-        raise source.error(
-            f"{excerpt(lines[line - 1])} is not valid TOML "
-            f"({str(error)[: place.start()]}). Write each key once, as key = value, with decimal "
-            'points, true or false in lower case, and text in straight quotes ("text").',
-            line,
-        ) from None
-    except (RecursionError, ValueError):
-        raise source.error("not valid TOML.") from None
-    check_version(source.name, content.pop("format_version", 1), supported_version)
-    content.pop("program_version", None)
-    return content
-
-
-def _read_toml_setup(source: Source) -> tuple[Setup, str | None, int | None]:
-    fields = read_toml(source, _FORMAT_VERSION)
-    if "grid" in fields or "realisations" in fields:
-        raise source.error("this describes a sweep. Run it with `microrollers sweep`.")
-    try:
-        base = load_preset(fields.pop("preset")) if "preset" in fields else Setup()
-        setup = base.replace(**fields)
-    except InputError as error:
-        raise source.error(str(error)) from None
-    count = setup.particles if "particles" in fields else None
-    return setup.replace(positions_file=None), setup.positions_file, count
-
-
-def setup_to_toml(setup: Setup) -> str:
-    """Every field that has a value, as text that `load_setup` reads back exactly."""
-    head = {"format_version": _FORMAT_VERSION, "program_version": PROGRAM_VERSION}
-    # One line a key: the library would spread a vector over five.
-    lines = (
-        f"{key} = {list(value)}\n" if isinstance(value, tuple) else tomli_w.dumps({key: value})
-        for key, value in (head | setup.model_dump(exclude_none=True)).items()
-    )
-    return "# A microrollers setup. Units are µm, s and mg, so pN.\n" + "".join(lines)

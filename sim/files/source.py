@@ -4,14 +4,15 @@ import codecs
 import re
 import stat
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path, PurePath
 
 from microrollers.kernels.errors import InputError
+from microrollers.sim.files.archives import MAX_FILE_BYTES, Budget, gunzip
+from microrollers.sim.files.signatures import foreign_format, readable_format
 
-MAX_FILE_BYTES = 256 * 2**20
 Report = Callable[[str], None]  # takes a remark for the user
 
 # UTF-32 comes first: its little-endian mark begins with UTF-16's.
@@ -45,10 +46,11 @@ class Source:
     data: bytes
     report: Report = warn
     neighbour: Callable[[str], "Source"] = _no_neighbour
+    siblings: Callable[[], Iterable[str]] = tuple  # the names of the files beside it
 
     @property
     def suffix(self) -> str:
-        return PurePath(self.name).suffix.lower()
+        return PurePath(self.name.lower().removesuffix(".gz")).suffix
 
     @cached_property
     def text(self) -> str:
@@ -64,6 +66,8 @@ class Source:
         return text
 
     def _decode(self) -> str:
+        if cause := foreign_format(self.data):
+            raise self.error(cause)
         head = self.data[:200]
         encoding = next((name for mark, name in _MARKS if head.startswith(mark)), None)
         if encoding is None and head[1::2].count(0) > len(head) // 3:
@@ -74,7 +78,9 @@ class Source:
             return self.data.decode(encoding or "utf-8")
         except UnicodeDecodeError:
             if encoding or b"\0" in self.data:
-                raise self.error("the file is cut short, or is not plain text.") from None
+                raise self.error(
+                    "the file is cut short, or is in a binary format that is not known."
+                ) from None
         # Numbers and keys are ASCII in every code page, so only free text rests on this guess.
         if self.suffix == ".toml":
             self.note("not UTF-8, so accented letters are read as Windows-1252. Save it as UTF-8.")
@@ -124,7 +130,15 @@ def open_source(path: Path, report: Report = warn) -> Source:
         data = path.read_bytes()
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}).") from None
-    return Source(str(path), data, report, lambda name: open_source(beside(path, name), report))
+    if readable_format(data) == ".gz":
+        data = gunzip(str(path), data, Budget())
+    return Source(
+        str(path),
+        data,
+        report,
+        lambda name: open_source(beside(path, name), report),
+        lambda: (sibling.name for sibling in path.parent.glob("*")),
+    )
 
 
 def split_lines(text: str) -> Iterator[str]:
@@ -135,8 +149,3 @@ def split_lines(text: str) -> Iterator[str]:
 def excerpt(text: str) -> str:
     """A user's text, quoted and short enough for a message."""
     return repr(text if len(text) <= 60 else text[:57] + "...")
-
-
-def base_name(name: str) -> str:
-    """The last part of a path written on any system."""
-    return name.replace("\\", "/").rpartition("/")[2]

@@ -14,8 +14,10 @@ import numpy as np
 from filelock import FileLock, Timeout
 
 from microrollers.kernels import InputError
+from microrollers.sim.files.positions.choice import AS_WRITTEN
 from microrollers.sim.files.positions.clones import clones_text
-from microrollers.sim.files.setups import SETUP_FILE, read_setup, setup_to_toml
+from microrollers.sim.files.setup_files import read_setup, setup_to_toml
+from microrollers.sim.files.setups import SETUP_FILE
 from microrollers.sim.files.source import open_source
 from microrollers.sim.files.storage import write_atomically, writing
 from microrollers.sim.runs.changes import Change, changes_text, log_entries
@@ -74,7 +76,7 @@ def as_stored(setup: Setup) -> Setup:
     """The setup with its start inside the folder, so that the folder can be moved."""
     if setup.positions_file is None:
         return setup
-    return setup.replace(positions_file=START_FILE, positions_scale=1.0)
+    return setup.replace(positions_file=START_FILE, **AS_WRITTEN)
 
 
 def write_record(folder: Path, checkpoint: Checkpoint) -> None:

@@ -1,6 +1,8 @@
 """Frames read one at a time from a `.gsd` or a `.config` file."""
 
 import mmap
+import time
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -8,47 +10,65 @@ import gsd.fl
 import numpy as np
 
 from microrollers.kernels import InputError
-from microrollers.sim.files.positions.binary import gsd_chunk, gsd_positions, reading
+from microrollers.sim.files.archives import MAX_FILE_BYTES, reading
+from microrollers.sim.files.positions import binary
 from microrollers.sim.files.positions.clones import ConfigFrames
-from microrollers.sim.files.source import MAX_FILE_BYTES, Report, Source, file_size, open_source
+from microrollers.sim.files.source import Report, Source, file_size, open_source
 from microrollers.sim.files.storage import check_version
 from microrollers.sim.runs.trajectory import FORMAT_VERSION
 from microrollers.sim.setup import Setup
 from microrollers.sim.state import State
 
+_ATTEMPTS, _PAUSE = 8, 0.01  # the pause doubles each time
+
 
 class GsdFrames:
+    """The moving spheres of each frame: obstacles are left out."""
+
     def __init__(self, path: Path, dt: float) -> None:
         self._name = str(path)
-        file_size(path)
-        with reading(self._name, "a HOOMD GSD file"):
-            self._file = gsd.fl.open(self._name, "r")
-            count = self._file.nframes
-            ours = self._file.application.startswith("microrollers")
+        # A file that grows while it is opened looks damaged: its index has outrun its known size.
+        for attempt in range(_ATTEMPTS):
+            size = file_size(path)
+            try:
+                self._open(dt)
+                return
+            except InputError:
+                time.sleep(_PAUSE * 2**attempt)
+                if attempt == _ATTEMPTS - 1 or (attempt > 1 and file_size(path) == size):
+                    raise
+
+    def _open(self, dt: float) -> None:
+        with reading(self._name, "a HOOMD GSD file"), ExitStack() as failure:
+            self._file = failure.enter_context(gsd.fl.open(self._name, "r"))
+            count, ours = self._file.nframes, binary.is_ours(self._file)
             if ours and count and not self._file.chunk_exists(count - 1, "log/time"):
                 count -= 1  # the writer is in the middle of this frame
             if not count:
-                raise InputError(f"{path} holds no frames yet.")
+                raise InputError(f"{self._name} holds no frames yet.")
             if ours:
                 check_version(self._name, self._scalar(0, "log/format_version"), FORMAT_VERSION)
-            self.radius = self._scalar(0, "particles/diameter") / 2  # 0 if the file does not say
+            self.radii = binary.gsd_radii(self._file, 0)
+            self.box = binary.gsd_box(self._file, 0, count - 1)
             self.steps = np.array([self._scalar(i, "configuration/step") for i in range(count)])
             self.times = self.steps * dt
             if self._file.chunk_exists(0, "log/time"):
                 self.times = np.array([self._scalar(i, "log/time") for i in range(count)])
+            failure.pop_all()
 
     def _scalar(self, frame: int, name: str) -> Any:
-        chunk = gsd_chunk(self._file, frame, name)
+        chunk = binary.gsd_chunk(self._file, frame, name)
         return 0 if chunk is None else chunk[0].item()
 
     def read(self, index: int) -> State:
         with reading(self._name, "a HOOMD GSD file"):
-            positions = gsd_positions(self._file, index)
-            velocity = gsd_chunk(self._file, index, "particles/velocity")
+            positions = binary.gsd_positions(self._file, index)
+            moving = binary.gsd_moving(self._file, index, len(positions))
+            velocity = binary.gsd_chunk(self._file, index, "particles/velocity")
             if velocity is not None:  # zeros stand for none, as before the first step
-                velocity = velocity.reshape(positions.shape) if velocity.any() else None
+                velocity = velocity.reshape(positions.shape)[moving] if velocity.any() else None
             return State(
-                positions,
+                positions[moving],
                 float(self.times[index]),
                 int(self.steps[index]),
                 velocity=None if velocity is None else velocity.astype(np.float64),

@@ -1,23 +1,33 @@
-"""Saved frames, read on demand: a run folder, or a bare `.gsd` or `.config` trajectory."""
+"""Saved frames, read on demand: a run folder or its zip, or a bare `.gsd` or `.config`."""
 
+import shutil
+import tempfile
 import threading
+import weakref
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, Self, overload
+from typing import TYPE_CHECKING, Any, Self, overload
 
 import numpy as np
 
 from microrollers.kernels import InputError
+from microrollers.kernels.memory import free_memory
 from microrollers.sim.files.multiblobs import is_multiblobs_input, multiblobs_fields, output_name
+from microrollers.sim.files.positions.choice import AS_WRITTEN
 from microrollers.sim.files.positions.clones import read_clones
-from microrollers.sim.files.setups import SETUP_FILE, read_setup
+from microrollers.sim.files.setup_files import read_setup
+from microrollers.sim.files.setups import SETUP_FILE
 from microrollers.sim.files.source import Report, file_size, open_source, warn
 from microrollers.sim.runs import folder as files
 from microrollers.sim.runs.changes import Change, read_changes, setup_after
 from microrollers.sim.runs.checkpoint import read_checkpoint
 from microrollers.sim.runs.frames import GsdFrames, TextFrames
+from microrollers.sim.runs.zipped import holds_a_run, unpack_run
 from microrollers.sim.setup import Setup
 from microrollers.sim.state import State
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 TRAJECTORY_SUFFIXES = (".gsd", ".config")
 _INPUT_SUFFIXES = (".dat", ".inputfile", ".in", ".txt", "")
@@ -38,7 +48,7 @@ class Recording(Sequence[State]):
         self._path = path
         self._frames = frames
         self._lock = threading.Lock()
-        self.name = path.absolute().name
+        self.name = path.resolve().name
         self.steps = frames.steps
         self.times = frames.times
         self.changes = list(changes)
@@ -66,6 +76,48 @@ class Recording(Sequence[State]):
             )
         return state
 
+    def __repr__(self) -> str:
+        changes = f", {len(self.changes):,} change(s)" if self.changes else ""
+        return (
+            f"<Recording {self.name!r}: {len(self):,} frames of {len(self.start):,} particles, "
+            f"t = {self.times[0]:.6g} to {self.times[-1]:.6g} s{changes}>"
+        )
+
+    @property
+    def positions(self) -> np.ndarray:
+        """All frames as one (frames, particles, 3) array in µm, read afresh each time."""
+        self._require_memory(self.start.nbytes)
+        positions = np.empty((len(self), *self.start.shape))
+        for index, state in enumerate(self):
+            positions[index] = state.positions
+        return positions
+
+    def to_dataframe(self) -> "pd.DataFrame":
+        """A row for each particle in each frame: frame, time in s, particle, and x, y, z in µm.
+
+        `frame` counts equal intervals of steps, so that uneven saving shows as gaps in a track.
+        """
+        import pandas as pd
+
+        self._require_memory(4 * self.start.nbytes)
+        count, steps = len(self.start), (self.steps - self.steps[0]).astype(np.int64)
+        frames = steps // (np.gcd.reduce(steps) or 1)
+        if (np.diff(frames) <= 0).any():  # another program's file, which does not count steps
+            frames = np.arange(len(self))
+        labels = {
+            "frame": frames.repeat(count),
+            "time": self.times.repeat(count),
+            "particle": np.tile(np.arange(count), len(self)),
+        }
+        return pd.DataFrame(labels | dict(zip("xyz", self.positions.reshape(-1, 3).T, strict=True)))
+
+    def _require_memory(self, frame_bytes: int) -> None:
+        if (size := len(self) * frame_bytes) > (room := free_memory()).free:
+            raise InputError(
+                f"All {len(self):,} frames need {size / 1e9:.1f} GB, and {room.free / 1e9:.1f} GB "
+                f"is free {room.bound}. Take one frame at a time: for state in recording."
+            )
+
     def setup_at(self, step: int) -> Setup:
         """The setup with which the run went on after `step` steps."""
         return setup_after(self.setup, (change for change in self.changes if change.step <= step))
@@ -89,11 +141,12 @@ class Recording(Sequence[State]):
 def is_recording(path: Path | str) -> bool:
     """Whether `path` is something for `open_recording` rather than for `load_setup`."""
     path = Path(path)
-    return (path / files.TRAJECTORY_FILE).is_file() or path.suffix.lower() in TRAJECTORY_SUFFIXES
+    is_folder = (path / files.TRAJECTORY_FILE).is_file()
+    return is_folder or path.suffix.lower() in TRAJECTORY_SUFFIXES or holds_a_run(path)
 
 
 def open_recording(path: Path | str, setup: Setup | None = None, /, **overrides: Any) -> Recording:
-    """Open a run folder, a `.gsd` or a `.config`.
+    """Open a run folder, a zip of one, a `.gsd` or a `.config`.
 
     A bare trajectory takes its radius and times from `setup`, or else from the RigidMultiblobsWall
     input beside it, and then from the overrides. A run folder has its own setup.
@@ -106,30 +159,66 @@ def read_recording(
 ) -> Recording:
     if path.name == files.TRAJECTORY_FILE and (path.parent / SETUP_FILE).is_file():
         path = path.parent
-    if path.is_dir():
+    if path.is_dir() or (path.suffix.lower() == ".zip" and path.exists()):
         if setup is not None or overrides:
             raise InputError(f"{path} is a run folder, which has its own setup.")
-        return _read_folder(path, report)
+        return _read_folder(path, report) if path.is_dir() else _read_zip(path, report)
     if not path.exists():
         raise InputError(f"{path}: no such run folder or file.")
     if not is_recording(path):
-        raise InputError(f"{path}: expected a run folder, a .gsd file or a .config file.")
+        raise InputError(f"{path}: expected a run folder, its zip, a .gsd file or a .config file.")
     known = setup or _input_beside(path, report)
-    own_start = {"positions_file": str(path.absolute()), "positions_scale": 1.0}
+    own_start = {"positions_file": str(path.absolute())} | AS_WRITTEN
     setup = (known or Setup()).replace(**overrides | own_start)
     frames: GsdFrames | TextFrames
     if path.suffix.lower() == ".gsd":
         frames = GsdFrames(path, setup.dt)
-        if known is None and frames.radius and "radius" not in overrides:
-            setup = setup.replace(radius=frames.radius)
+        fixed = {"radius", "periodic"} if known else set(overrides)
+        setup = _as_the_file_has_it(
+            setup, fixed, frames, lambda text: report(f"{path.name}: {text}")
+        )
     else:
         frames = TextFrames(path, setup, report)
     if known is None:
         report(
             f"{path.name} comes without a setup, so the paper's parameters are assumed, with "
-            f"radius = {setup.radius:g} µm and an end at t = {frames.times[-1]:g} s."
+            f"radius = {setup.radius:g} µm, periodic = {list(setup.periodic)} and an end at "
+            f"t = {frames.times[-1]:g} s."
         )
     return Recording(path, frames, setup)
+
+
+def _as_the_file_has_it(setup: Setup, fixed: set[str], frames: GsdFrames, report: Report) -> Setup:
+    """Take a GSD's radius and box, or mention them where the user has `fixed` others."""
+    box, radii = frames.box, frames.radii
+    if len(radii) > 1:
+        report(f"its radii go from {radii[0]:g} to {radii[-1]:g}, but rollers are all equal.")
+    stated: dict[str, Any] = {"radius": float(radii[0])} if len(radii) and radii[0] > 0 else {}
+    if box and box.certain:
+        stated["periodic"] = box.periodic
+    setup = setup.replace(**{name: value for name, value in stated.items() if name not in fixed})
+    if not np.isclose(stated.get("radius", setup.radius), setup.radius, rtol=0.01, atol=0):
+        report(f"its radius of {stated['radius']:g} is not used: the setup has {setup.radius:g}.")
+    if box and not np.allclose(box.periodic, setup.periodic, rtol=1e-6, atol=0):
+        x, y = box.periodic
+        report(f"its box of {x:g} × {y:g} is not used. To use it, --set periodic={x:.9g},{y:.9g}.")
+    return setup
+
+
+def _read_zip(path: Path, report: Report) -> Recording:
+    """Unpacked into a temporary folder, which lasts as long as the recording."""
+    folder = Path(tempfile.mkdtemp(prefix="microrollers-"))
+    try:
+        unpack_run(path, folder)
+        recording = _read_folder(folder, report)
+    except BaseException as error:
+        shutil.rmtree(folder, ignore_errors=True)
+        if isinstance(error, InputError):
+            raise InputError(str(error).replace(str(folder), str(path))) from None
+        raise
+    weakref.finalize(recording, shutil.rmtree, folder, ignore_errors=True)
+    recording.name = path.stem
+    return recording
 
 
 def _read_folder(folder: Path, report: Report) -> Recording:
@@ -139,7 +228,7 @@ def _read_folder(folder: Path, report: Report) -> Recording:
     log, start = folder / files.CHANGES_FILE, folder / files.START_FILE
     if positions_file is not None:
         # Whatever name the setup gives, nothing outside the folder is read.
-        setup = setup.replace(positions_file=str(start.absolute()), positions_scale=1.0)
+        setup = setup.replace(positions_file=str(start.absolute()), **AS_WRITTEN)
     changes = read_changes(open_source(log, report)) if log.exists() else []
     setup_after(setup, changes)  # a bad value is refused now and not in the middle of a replay
     positions = read_clones(open_source(start, report)).values if start.exists() else None

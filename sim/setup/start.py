@@ -23,4 +23,10 @@ class Start(BaseModel):
         None, description="File of start positions, used in place of a sampled start."
     )
     positions_scale: float = Field(1.0, gt=0, description="µm per unit of the positions file.")
+    positions_columns: str | None = Field(
+        None, description="Columns of the positions file, as in x=col,y=row,frame=3."
+    )
+    positions_frame: int | None = Field(
+        None, description="Frame of the positions file to start from. -1 is the last."
+    )
     seed: int = Field(1, ge=0, lt=2**63, description="Seed of the start and of the noise.")

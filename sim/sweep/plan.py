@@ -12,7 +12,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from microrollers.kernels import InputError
-from microrollers.sim.files.setups import load_setup, override, read_toml
+from microrollers.sim.files.setup_files import read_toml
+from microrollers.sim.files.setups import load_setup, override
 from microrollers.sim.files.source import beside, open_source
 from microrollers.sim.presets import preset_names
 from microrollers.sim.setup import Setup

@@ -1,15 +1,19 @@
+import gc
+import gzip
 import io
+import tracemalloc
 import zipfile
 
 import pytest
 
 from microrollers.app.uploads import read_upload
 from microrollers.kernels import InputError
-from microrollers.sim import Setup
-from microrollers.sim.files import read_start
+from microrollers.sim import Setup, load_setup
+from microrollers.sim.files import archives, read_start, setup_to_toml
+from microrollers.sim.files.positions.start import read_start_with_types
 from support.runs import FIXTURES
 
-BASE = Setup(dt=0.001, periodic=(50, 60))
+BASE = Setup(description="Fingers.", dt=0.001, periodic=(50, 60))
 CLONES = b"2\n1 2 3 1 0 0 0\n4 5 6 1 0 0 0\n"
 INPUT = "scheme stochastic_first_order_rollers\ndt 0.5\nstructure ../S/blob.vertex {}\n"
 
@@ -89,3 +93,71 @@ def test_a_config_is_a_recording(upload):
 def test_a_bad_upload_is_refused(upload, files, message):
     with pytest.raises(InputError, match=message):
         upload(files)
+
+
+def test_positions_bring_their_own_description_columns_frame_and_types(upload):
+    table = b"row,col,Bild,kind\n1,2,1,roller\n5,6,1,cargo\n9,8,2,cargo\n3,4,2,roller\n"
+    options = {"columns": "x=col,y=row,frame=Bild,type=kind", "frame": 2}
+    setup = upload({"t.csv.gz": gzip.compress(table)}, **options).setup
+    positions, passive = read_start_with_types(setup)
+    assert positions[:, :2].tolist() == [[8, 9], [4, 3]] and passive.tolist() == [True, False]
+    assert setup.description == "Started from t.csv.gz."
+
+
+def test_a_recording_is_named_after_its_file(upload):
+    files = {f"a/{p.name}": p.read_bytes() for p in (FIXTURES / "run-v1").iterdir()}
+    assert upload({"my run.zip": zipped(files)}).recording.name == "my run"
+    _, recording, notes = upload({"x.config": CLONES})
+    assert recording.name == "x.config" and notes[0].startswith("x.config comes without")
+
+
+@pytest.mark.parametrize(
+    "tables",
+    [
+        {"s-step9.csv": "x,y,z\n1,2,3\n"},
+        {"s-step9.csv": "x,y,z\n1,2,3\n", "s-step9-start.csv": "x,y,z\n7,7,7\n"},
+        {"s-step9-brownian.csv": "x,y,z\n1,2,3\n", "s-step9-deterministic.csv": "x,y,z\n7,7,7\n"},
+    ],
+)
+@pytest.mark.filterwarnings("ignore:.*snapshot's positions")
+def test_a_snapshot_starts_a_run_from_its_moment(upload, tmp_path, tables):
+    start = "s-step9-start.csv" if "s-step9-start.csv" in tables else None
+    toml = setup_to_toml(Setup(particles=1, dt=0.5, positions_file=start))
+    data = zipped({"s-step9.png": b"\x89PNG\r\n\x1a\n\0", **tables, "s-step9.toml": toml})
+    (tmp_path / "s.zip").write_bytes(data)
+    for setup in upload({"s.zip": data}).setup, load_setup(tmp_path / "s.zip"):
+        assert setup.dt == 0.5 and read_start(setup).tolist() == [[1, 2, 3]]
+
+
+def test_forces_of_the_users_own_are_mentioned(upload):
+    files = {"in.dat": INPUT.format("r.clones").encode(), "user_defined_functions.py": b"\n"}
+    assert "user_defined_functions.py" in "".join(upload(files | {"r.clones": CLONES}).notes)
+
+
+def test_the_limit_counts_what_all_archives_really_unpack_to(upload, monkeypatch):
+    monkeypatch.setattr(archives, "MAX_FILE_BYTES", 4 * 2**20)
+
+    def blank(name, size, method=zipfile.ZIP_DEFLATED):
+        with zipfile.ZipFile(output := io.BytesIO(), "w", method) as archive:
+            archive.writestr(name, bytes(size))
+        return output.getvalue()
+
+    size = 64 * 2**20
+    liar = blank("a.csv", size).replace(size.to_bytes(4, "little"), (9).to_bytes(4, "little"))
+    cases = [
+        ({f"{k}.zip": blank(f"{k}.csv", 2**20) for k in range(40)}, "past the limit"),
+        ({f"{k}.gz": gzip.compress(bytes(2**20)) for k in range(40)}, "past the limit"),
+        ({"a.zip": zipped({"a.gz": gzip.compress(bytes(size), 1)})}, "past the limit"),
+        ({"a.zip": liar}, "damaged"),
+        ({"a.npz": liar}, "damaged"),
+        ({"a.zip": blank("a.csv", 99, zipfile.ZIP_BZIP2)}, "Deflate"),
+    ]
+    tracemalloc.start()
+    try:
+        for files, message in cases:
+            with pytest.raises(InputError, match=message):
+                upload(files)
+            gc.collect()
+        assert tracemalloc.get_traced_memory()[1] < 16 * 2**20
+    finally:
+        tracemalloc.stop()

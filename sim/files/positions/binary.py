@@ -1,53 +1,17 @@
-"""Positions in NumPy's NPY and NPZ and in HOOMD's GSD."""
+"""Positions in HOOMD's GSD."""
 
-import io
 import tempfile
-import zipfile
-import zlib
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
-from tokenize import TokenError
 
 import gsd.fl
 import numpy as np
 
-from microrollers.kernels.errors import InputError
-from microrollers.sim.files.positions.clones import note_last_frame
-from microrollers.sim.files.positions.points import Points
-from microrollers.sim.files.source import Source, check_size
+from microrollers.sim.files.archives import reading
+from microrollers.sim.files.positions.choice import Choice
+from microrollers.sim.files.positions.points import OBSTACLE, Box, Points, with_types
+from microrollers.sim.files.source import Source
 
-_DAMAGE = (
-    *(OSError, EOFError, ValueError, LookupError, RuntimeError, MemoryError, OverflowError),
-    *(TypeError, SyntaxError, TokenError, zipfile.BadZipFile, zlib.error),
-)
-
-
-@contextmanager
-def reading(name: str, kind: str) -> Iterator[None]:
-    """Turn whatever a library raises on a damaged binary file into one clear error."""
-    try:
-        yield
-    except InputError:
-        raise
-    except _DAMAGE as error:
-        raise InputError(f"{name}: truncated, damaged, or not {kind}.") from error
-
-
-def read_numpy(source: Source) -> Points:
-    with reading(source.name, "a NumPy array of numbers"):
-        content = np.load(io.BytesIO(source.data), allow_pickle=False)
-        if not isinstance(content, np.ndarray):
-            check_size(source.name, sum(entry.file_size for entry in content.zip.infolist()))
-            if "positions" not in content.files and len(content.files) != 1:
-                raise source.error("expected an array named 'positions'.")
-            content = content["positions" if "positions" in content.files else content.files[0]]
-        array = np.asarray(content)
-    if array.ndim != 2 or array.shape[1] not in (2, 3) or array.dtype.kind not in "fiu":
-        raise source.error(
-            f"expected real numbers of shape (N, 3) or (N, 2), found {array.dtype} {array.shape}."
-        )
-    return Points(array.astype(np.float64))
+_DEFAULT_DIAMETER = 1.0
 
 
 def gsd_chunk(file: gsd.fl.GSDFile, frame: int, name: str) -> np.ndarray | None:
@@ -59,8 +23,12 @@ def gsd_chunk(file: gsd.fl.GSDFile, frame: int, name: str) -> np.ndarray | None:
     return next((file.read_chunk(index, name) for index in found), None)
 
 
+def is_ours(file: gsd.fl.GSDFile) -> bool:
+    return bool(file.application.startswith("microrollers"))
+
+
 def gsd_positions(file: gsd.fl.GSDFile, frame: int) -> np.ndarray:
-    """Unwrapped, in float64."""
+    """Of every particle, obstacles included: unwrapped, in float64."""
     positions, images, box = (
         gsd_chunk(file, frame, name)
         for name in ("particles/position", "particles/image", "configuration/box")
@@ -73,14 +41,81 @@ def gsd_positions(file: gsd.fl.GSDFile, frame: int) -> np.ndarray:
     return positions + images @ np.array([[lx, 0, 0], [xy * ly, ly, 0], [xz * lz, yz * lz, lz]])
 
 
-def read_gsd(source: Source) -> Points:
-    """The last frame."""
+def gsd_types(file: gsd.fl.GSDFile, frame: int, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """The names of the types, and each particle's index into them."""
+    table, ids = (gsd_chunk(file, frame, f"particles/{name}") for name in ("types", "typeid"))
+    rows = [b"A"] if table is None else [row.tobytes() for row in table.reshape(len(table), -1)]
+    names = [row.partition(b"\0")[0].decode(errors="replace")[:100] for row in rows]
+    return np.array(names), np.zeros(count, int) if ids is None else ids.reshape(count)
+
+
+def gsd_moving(file: gsd.fl.GSDFile, frame: int, count: int) -> np.ndarray | slice:
+    """An index of the particles that are no obstacles."""
+    names, ids = gsd_types(file, frame, count)
+    fixed = np.char.lower(names) == OBSTACLE
+    return np.flatnonzero(~fixed[ids]) if fixed.any() else slice(None)
+
+
+def gsd_radii(file: gsd.fl.GSDFile, frame: int) -> np.ndarray:
+    """The distinct radii of the moving particles, in rising order."""
+    diameters = gsd_chunk(file, frame, "particles/diameter")
+    if diameters is None:
+        return np.array([_DEFAULT_DIAMETER / 2])
+    distinct = np.unique(diameters[gsd_moving(file, frame, len(diameters))])
+    return np.array([_as_typed(diameter) / 2 for diameter in distinct])
+
+
+def gsd_box(file: gsd.fl.GSDFile, frame: int, last: int) -> Box | None:
+    """The schema cannot mark an axis as open, so only our own files give a certain box."""
+    box = gsd_chunk(file, frame, "configuration/box")
+    if box is None:
+        return None
+    if not is_ours(file):
+        return Box((_as_typed(box[0]), _as_typed(box[1])), certain=False)
+    if (logged := gsd_chunk(file, frame, "log/periodic")) is not None:
+        x, y = logged.ravel().tolist()
+        return Box((x, y))
+    if gsd_chunk(file, frame, "particles/image") is None:
+        return Box((0.0, 0.0))
+    frames = {0, frame, last}
+    fixed = [not all(_box_has_grown(file, index, axis) for index in frames) for axis in (0, 1)]
+    x, y = (_as_typed(box[axis]) if fixed[axis] or not any(fixed) else 0.0 for axis in (0, 1))
+    return Box((x, y), certain=any(fixed))
+
+
+def _box_has_grown(file: gsd.fl.GSDFile, frame: int, axis: int) -> bool:
+    """Along an open axis, our box is the least power of two that holds the particles."""
+    box = gsd_chunk(file, frame, "configuration/box")
+    assert box is not None
+    reach = 2.001 * (np.abs(gsd_positions(file, frame)[:, axis]).max() + gsd_radii(file, frame)[0])
+    return bool(np.log2(box[axis]) % 1 == 0 and 0.9999 * reach <= box[axis] <= 2.0002 * reach)
+
+
+def _as_typed(value: np.floating) -> float:
+    """0.656 and not 0.656000018: the shortest decimal that has these bits."""
+    return float(str(value))
+
+
+def read_gsd(source: Source, choice: Choice) -> Points:
+    choice.refuse_columns(source)
     # The library reads from a named file only.
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "positions.gsd"
         path.write_bytes(source.data)
         with reading(source.name, "a HOOMD GSD file"), gsd.fl.open(str(path), "r") as file:
-            positions = gsd_positions(file, file.nframes - 1)
-            dimensions = gsd_chunk(file, file.nframes - 1, "configuration/dimensions")
-            note_last_frame(source, file.nframes)
-    return Points(positions[:, :2] if dimensions is not None and 2 in dimensions else positions)
+            if not file.nframes:
+                raise source.error("the file holds no frames.")
+            frame = choice.index(source, file.nframes)
+            positions = gsd_positions(file, frame)
+            dimensions = gsd_chunk(file, frame, "configuration/dimensions")
+            names, ids = gsd_types(file, frame, len(positions))
+            types, radii = names[ids], gsd_radii(file, frame)
+            box = gsd_box(file, frame, file.nframes - 1)
+    if len(radii) > 1:
+        source.note(f"its radii go from {radii[0]:g} to {radii[-1]:g}, but rollers are all equal.")
+    points = Points(
+        positions[:, :2] if dimensions is not None and 2 in dimensions else positions,
+        box=box,
+        radius=float(radii[0]) if len(radii) == 1 else None,
+    )
+    return with_types(source, points, types)

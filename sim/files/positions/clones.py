@@ -10,6 +10,7 @@ import numpy as np
 
 from microrollers.kernels.interface import MAX_PARTICLES
 from microrollers.sim.files.numbers import read_numbers
+from microrollers.sim.files.positions.choice import Choice
 from microrollers.sim.files.positions.points import Points
 from microrollers.sim.files.source import Source, excerpt, split_lines
 
@@ -39,12 +40,14 @@ def below_title(stream: Iterator[Record]) -> Iterator[Record]:
 
 
 def as_count(fields: list[str]) -> int | None:
-    if len(fields) == 1 and re.fullmatch(r"\+?\d{1,12}([.,]0*)?", fields[0], re.ASCII):
+    if len(fields) == 1 and re.fullmatch(r"\+?\d{1,300}([.,]0*)?", fields[0], re.ASCII):
         return int(float(fields[0].replace(",", ".")))
     return None
 
 
-def take_rows(source: Source, stream: Iterator[Record], count: int, line: int) -> list[Record]:
+def take_rows(
+    source: Source, stream: Iterator[Record], count: int, line: int, least: int = 3
+) -> list[Record]:
     """The `count` equally long records that the count on `line` announces."""
     if count == 0:
         raise source.error("the count is 0: there are no particles.", line)
@@ -57,7 +60,7 @@ def take_rows(source: Source, stream: Iterator[Record], count: int, line: int) -
             "The file is truncated, or the count is wrong.",
             line,
         )
-    width = max(len(rows[0][1]), 3)
+    width = max(len(rows[0][1]), least)
     for number, fields in rows:
         if len(fields) != width:
             raise source.error(
@@ -66,12 +69,6 @@ def take_rows(source: Source, stream: Iterator[Record], count: int, line: int) -
                 number,
             )
     return rows
-
-
-def coordinates(source: Source, rows: list[Record], column: int = 0) -> Points:
-    lines = [number for number, _ in rows]
-    cells = [fields[column : column + 3] for _, fields in rows]
-    return Points(read_numbers(source, cells, lines, commas_are_decimal=True), lines)
 
 
 def read_clones(source: Source) -> Points:
@@ -92,7 +89,8 @@ def _read_frame(source: Source, text: str, first_line: int) -> Points:
         )
     if extra := sum(1 for _ in stream):
         source.note(f"ignored {extra:,} line(s) past the count of {count:,}.")
-    return coordinates(source, rows)
+    lines, cells = [number for number, _ in rows], [fields[:3] for _, fields in rows]
+    return Points(read_numbers(source, cells, lines, commas_are_decimal=True), lines)
 
 
 class ConfigFrames:
@@ -119,16 +117,10 @@ class ConfigFrames:
         return self._content[self._bounds[index] : self._bounds[index + 1]]
 
 
-def read_config(source: Source) -> Points:
+def read_config(source: Source, choice: Choice) -> Points:
+    choice.refuse_columns(source)
     frames = ConfigFrames(source, source.text.encode())
-    last = frames[-1]
-    note_last_frame(source, len(frames))
-    return last
-
-
-def note_last_frame(source: Source, frames: int) -> None:
-    if frames > 1:
-        source.note(f"starting from the last of {frames:,} frames.")
+    return frames[choice.index(source, len(frames))]
 
 
 def clones_text(positions: np.ndarray) -> str:

@@ -1,72 +1,111 @@
-"""What the headings of a table mean: which column is x, y, z or the frame, and in what unit."""
+"""What one heading of a table means: an axis, the frame, the time, the track or the type."""
 
 import re
-from typing import NamedTuple
-
-from microrollers.sim.files.source import Source, excerpt
+import unicodedata
 
 MICRONS = {"um": 1.0, "micron": 1.0, "micrometer": 1.0, "micrometre": 1.0}
-MICRONS |= {"nm": 1e-3, "nanometer": 1e-3, "nanometre": 1e-3, "mm": 1e3, "cm": 1e4, "m": 1e6}
+MICRONS |= {"nm": 1e-3, "nanometer": 1e-3, "nanometre": 1e-3}
+MICRONS |= {"mm": 1e3, "millimeter": 1e3, "millimetre": 1e3}
+MICRONS |= {"cm": 1e4, "m": 1e6, "meter": 1e6, "metre": 1e6}
 PIXELS = ("px", "pix", "pixel")
 UNITS = (*MICRONS, *PIXELS)
+SECONDS = {"s": 1.0, "sec": 1.0, "secs": 1.0, "second": 1.0, "min": 60.0, "mins": 60.0}
+SECONDS |= {"minute": 60.0, "h": 3600.0, "hr": 3600.0, "hour": 3600.0, "hours": 3600.0}
+SECONDS |= {"ms": 1e-3, "msec": 1e-3, "millisecond": 1e-3, "us": 1e-6, "microsecond": 1e-6}
 
-_QUALIFIERS = {"pos", "position", "coord", "coordinate", "centre", "center", "centroid", "location"}
-_FRAME_NAMES = ("frame", "slice", "t", "time")
-_FRAME_ENDINGS: tuple[list[str], ...] = ([], ["s"], ["ms"], ["number"], ["no"], ["id"], ["index"])
-
-
-class Column(NamedTuple):
-    place: int
-    unit: str = ""
+_PLACE = {"pos", "position", "coord", "coordinate", "centre", "center", "centroid", "location"}
+_COUNTING = {"number", "num", "no", "nr", "nb", "n", "id", "index", "idx", "ind", "i", "metadata"}
+# Where a table has several of these, the first that varies tells the frames apart.
+_FRAMES = ("frame", "timepoint", "timestep", "step", "snapshot", "iteration", "iter", "slice")
+_FRAMES += ("image", "img", "fr", "frm")
+_TIMES = ("t", "time", "timestamp", "elapsed", "elapsedtime", "timeelapsed", "datetime")
+_TRACKS = ("track", "trajectory", "traj", "particle", "tid", "bead", "roller")
+_JOINED = re.compile(
+    r"(frame|slice|step|time|image|track|traj|particle)(id|idx|index|num\w*|n[or])"
+)
 
 
 def words_of(heading: str) -> list[str]:
     """Lower-case words in the singular, however the heading joins them."""
-    heading = re.sub(r"([a-z]{3})([XYZ])\b", r"\1 \2", heading)
-    heading = heading.lower().replace("µ", "u").replace("μ", "u")
-    heading = re.sub(r"\b([xyz])pos\b|\bpos([xyz])\b", r"\1\2", heading)
-    words = re.findall(r"[^\W_]+", re.sub(r" in (?=\w)", " ", heading))
+    heading = unicodedata.normalize("NFKC", heading).replace("μ", "u")
+    heading = re.sub(r"(?<=[a-z]{3})(?=[A-Z])|(?<=\b[xyzXYZ])(?=[A-Z][a-z])", " ", heading).lower()
+    heading = re.sub(r"\b([xyz])(?:pos|coord)\b|\bpos([xyz])\b", r"\1\2", heading)
+    words = re.findall(r"[^\W_]+", re.sub(r" in (?=\w)", " ", _JOINED.sub(r"\1 \2", heading)))
     return [word[:-1] if len(word) > 5 and word.endswith("s") else word for word in words]
 
 
-def _meaning(heading: str) -> list[str]:
-    return [word for word in words_of(heading) if word not in _QUALIFIERS]
+def unit_of(heading: str) -> str:
+    """The unit of length or time with which a heading ends, if it does."""
+    words = words_of(heading)
+    return words[-1] if len(words) > 1 and words[-1] in (*UNITS, *SECONDS) else ""
 
 
-def _axis(heading: str) -> tuple[str, str]:
-    """The axis and unit of a heading such as X, x [px], POSITION_X or x_um; empty if none."""
-    axis, *rest = _meaning(heading) or [""]
-    unit = "".join(rest)
-    return (axis, unit) if axis in ("x", "y", "z") and unit in ("", *UNITS) else ("", "")
+def axis_of(heading: str) -> tuple[str, int]:
+    """The axis of a heading such as X, x [px] or POSITION_X, or "". Also a rank: a lower one is
+    preferred where a table gives the positions in several ways."""
+    words = words_of(heading)
+    if unit_of(heading) in UNITS:
+        words = words[:-1]
+    meaning = "".join(word for word in words if word not in _PLACE)
+    if meaning in ("x", "y", "z"):
+        return meaning, 0
+    # CellProfiler's, which may follow the name of the object.
+    for rank, family in enumerate(("locationcenter", "areashapecenter"), 1):
+        if match := re.fullmatch(f".*{family}([xyz])", "".join(words)):
+            return match[1], rank
+    if meaning in ("xm", "ym", "xu", "yu", "zu"):  # ImageJ's centre of mass; unwrapped
+        return meaning[0], 3
+    return "", 0
 
 
 def names_x_and_y(headings: list[str]) -> bool:
-    return {"x", "y"} <= {_axis(heading)[0] for heading in headings}
+    return {"x", "y"} <= {axis_of(heading)[0] for heading in headings if len(heading) < 100}
 
 
-def position_columns(source: Source, line: int, headings: list[str]) -> list[Column]:
-    """Those of x, y and, if there is one, z."""
-    axes = [_axis(heading) for heading in headings]
-    columns = []
-    for wanted in "xyz":
-        found = [Column(place, unit) for place, (axis, unit) in enumerate(axes) if axis == wanted]
-        if len(found) > 1:
-            found = [column for column in found if column.unit in MICRONS] or found
-        if len(found) > 1:
-            both = " and ".join(excerpt(headings[column.place]) for column in found)
-            raise source.error(f"{both} could each be {wanted}. Remove or rename one.", line)
-        columns += found
-    if len(columns) == 2:
-        for heading in headings:
-            if _meaning(heading)[:1] in (["z"], ["h"], ["height"]):
-                source.note(f"ignored the column {excerpt(heading)}. To use it, name it z.")
-    return columns
+def suggests_height(heading: str) -> bool:
+    return [word for word in words_of(heading) if word not in _PLACE][:1] in (
+        ["z"],
+        ["h"],
+        ["height"],
+    )
 
 
-def frame_column(headings: list[str]) -> int | None:
-    meanings = [_meaning(heading) for heading in headings]
-    for wanted in _FRAME_NAMES:
-        for place, words in enumerate(meanings):
-            if words[:1] == [wanted] and words[1:] in _FRAME_ENDINGS:
-                return place
-    return None
+def _core(heading: str) -> str:
+    """A heading without its unit and the words that only say that it counts."""
+    words = words_of(heading)[: -1 if unit_of(heading) in SECONDS else None]
+    return "".join(word for word in words if word not in _COUNTING and word not in _PLACE)
+
+
+def frame_rank(heading: str) -> int | None:
+    is_total = re.search("frames|steps|slices|images", heading.lower()) and words_of(heading)[1:]
+    core = _core(heading)
+    return _FRAMES.index(core) if core in _FRAMES and not is_total else None
+
+
+def is_time(heading: str) -> bool:
+    return _core(heading) in _TIMES or words_of(heading) in (["second"], ["minute"], ["sec"])
+
+
+def suggests_frames(heading: str) -> bool:
+    """Not certainly the frame, but too like it to be ignored if it groups the rows."""
+    return not {"frame", "time", "timepoint", "timestep", "slice"}.isdisjoint(words_of(heading))
+
+
+def is_track(heading: str) -> bool:
+    is_cellprofiler = re.search(r"trackobjectlabel\d*$", "".join(words_of(heading)))
+    return _core(heading) in _TRACKS or is_cellprofiler is not None
+
+
+def is_identifier(heading: str) -> bool:
+    """It may number the tracks, or just the rows."""
+    return words_of(heading) in (["id"], ["pid"], ["object", "id"])
+
+
+def is_type(heading: str) -> bool:
+    words = [word for word in words_of(heading) if word not in ("particle", "is", "name", "id")]
+    return words in (["type"], ["typeid"], ["specie"], ["element"], ["passive"])
+
+
+def is_from_a_pixel_tracker(heading: str) -> bool:
+    """Whether it gives away trackpy, MOSAIC or CellProfiler, which count in pixels."""
+    return "".join(words_of(heading)) in ("rawmass", "npscore", "objectnumber")

@@ -1,65 +1,72 @@
-"""From a file of any format to the start of a run."""
+"""From a file of any format, or from a user's array or DataFrame, to the start of a run."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from microrollers.kernels.errors import InputError
-from microrollers.kernels.interface import MAX_PARTICLES
+from microrollers.kernels.interface import checked_vectors
 from microrollers.sim.dynamics.sampling import sample_heights
-from microrollers.sim.files.multiblobs import is_multiblobs_input, read_structures
-from microrollers.sim.files.positions.binary import read_gsd, read_numpy
-from microrollers.sim.files.positions.clones import (
-    as_count,
-    below_title,
-    read_clones,
-    read_config,
-    records,
-)
-from microrollers.sim.files.positions.points import Points, check_heights
-from microrollers.sim.files.positions.table import read_table
-from microrollers.sim.files.positions.xyz import read_xyz
+from microrollers.sim.files import bundle
+from microrollers.sim.files.positions.arrays import named_columns
+from microrollers.sim.files.positions.choice import Choice
+from microrollers.sim.files.positions.formats import checked, read_points
+from microrollers.sim.files.positions.plausibility import FROM_A_FILE, absurdity, note_doubts
+from microrollers.sim.files.positions.points import Points
+from microrollers.sim.files.positions.sheet import one_frame, sheet_of
+from microrollers.sim.files.setup_files import read_setup
 from microrollers.sim.files.source import Source, open_source
 from microrollers.sim.setup import Setup
 
-BINARY_READERS = {".npy": read_numpy, ".npz": read_numpy, ".gsd": read_gsd}
-_READERS = BINARY_READERS | {".config": read_config}
-_MOST_LINES = 5_000_000
+Start = tuple[np.ndarray, np.ndarray | None]  # (N, 3) positions in µm, and which are passive
+
+_IN_MEMORY = "Positions are in µm."
 
 
-def read_points(source: Source) -> Points:
-    """The checked coordinates in a file, whose format is known by its suffix or its content."""
-    points = _parse(source)
-    count = len(points.values)
-    if not 1 <= count <= MAX_PARTICLES:
-        raise source.error(f"{count:,} particles. A run takes from 1 to {MAX_PARTICLES:,}.")
-    bad = np.flatnonzero(~np.isfinite(points.values).all(axis=1))
-    if bad.size:
-        raise source.error(f"particle {bad[0] + 1} has a coordinate that is NaN or infinite.")
-    check_heights(source, points)
-    return points
+def read_start(setup: Setup) -> np.ndarray:
+    """The (N, 3) positions in µm that `setup.positions_file` holds."""
+    return read_start_with_types(setup)[0]
 
 
-def _parse(source: Source) -> Points:
-    if source.suffix in _READERS:
-        return _READERS[source.suffix](source)
-    if source.suffix in (".xls", ".xlsx", ".ods"):
-        raise source.error("spreadsheets cannot be read as they are. Save the sheet as CSV.")
-    if (lines := source.text.count("\n")) > _MOST_LINES:
-        raise source.error(
-            f"{lines:,} lines are past the limit of {_MOST_LINES:,}. Keep only the frame you need."
-        )
-    if source.suffix == ".clones":
-        return read_clones(source)
-    if is_multiblobs_input(source):
-        return read_structures(source)
-    head = [fields for _, fields in below_title(records(source.text[:10_000]))][:2]
-    if head and as_count(head[0]) is not None:
-        if source.suffix in (".xyz", ".extxyz"):
-            return read_xyz(source)
-        if len(head[-1]) == 7 and not head[-1][0][:1].isalpha():
-            return read_clones(source)
-    return read_table(source)
+def read_start_with_types(setup: Setup) -> Start:
+    """The positions, and (N,) booleans for the passive particles, or None if none is marked."""
+    if setup.positions_file is None:
+        raise InputError("The setup has no positions_file to read.")
+    source = open_positions(Path(setup.positions_file))
+    points = read_points(source, Choice.of(setup))
+    return start_positions(source, points, setup), points.passive
+
+
+def given_start(positions: Any, setup: Setup) -> Start:
+    """A start from an (N, 3) array, or from a DataFrame, which is read by its column names."""
+    source = Source("positions", b"")
+    if (columns := named_columns(positions)) is None:
+        array, passive = checked_vectors("positions", positions), None
+        known = array
+    else:
+        points = checked(source, one_frame(sheet_of(source, columns, Choice()), None))
+        known = in_microns(source, points, 1.0)
+        array, passive = _with_heights(source, known, setup), points.passive
+    # A program may mean what a file cannot, so nothing here is refused.
+    if cause := absurdity(known, setup):
+        source.note(f"{cause} {_IN_MEMORY}")
+    else:
+        note_doubts(source, known, setup, _IN_MEMORY)
+    return array, passive
+
+
+def open_positions(path: Path) -> Source:
+    """A positions file, or the one in a zip."""
+    source = open_source(path)
+    if not bundle.is_zip(source.name, source.data):
+        return source
+    files = bundle.gather({source.name: source.data}, source.report)
+    described = bundle.setup_file(files)
+    named = None if described is None else read_setup(described)[1]
+    if (found := bundle.positions_file(files, described, named)) is None:
+        raise source.error("the zip holds no positions.")
+    return found
 
 
 def check_count(source: Source, count: int, setup: Setup) -> None:
@@ -72,26 +79,54 @@ def check_count(source: Source, count: int, setup: Setup) -> None:
 
 def start_positions(source: Source, points: Points, setup: Setup) -> np.ndarray:
     """Positions in µm, with heights sampled if the file has none."""
-    count, axes = points.values.shape
-    check_count(source, count, setup)
-    scale = setup.positions_scale
-    units = points.units[:axes]
+    check_count(source, len(points.values), setup)
+    positions = in_microns(source, points, setup.positions_scale)
+    if cause := absurdity(positions, setup):
+        raise source.error(f"{cause} {FROM_A_FILE}")
+    _note_what_differs(source, points, setup)
+    note_doubts(source, positions, setup, FROM_A_FILE)
+    return _with_heights(source, positions, setup)
+
+
+def in_microns(source: Source, points: Points, scale: float) -> np.ndarray:
+    units = points.units[: points.values.shape[1]]
     if scale != 1 and None not in units:
         raise source.error(f"the columns name their units, so the scale must be 1, not {scale:g}.")
     if scale == 1 and points.pixels:
         source.note(
             "the columns are in pixels and no scale was given, so a pixel is taken as 1 µm."
         )
-    positions = points.values * [unit or scale for unit in units]
-    if axes == 3:
+    return np.asarray(points.values * [unit or scale for unit in units])
+
+
+def stated_fields(points: Points, scale: float) -> dict[str, Any]:
+    """The setup fields of which a positions file is certain: its box and its radius."""
+    unit, fields = points.units[0] or scale, dict[str, Any]()
+    if points.radius and 0 < points.radius < np.inf:
+        fields["radius"] = points.radius * unit
+    if points.box and points.box.certain:
+        fields["periodic"] = tuple(length * unit for length in points.box.periodic)
+    return fields
+
+
+def _note_what_differs(source: Source, points: Points, setup: Setup) -> None:
+    unit = points.units[0] or setup.positions_scale
+    if points.box and any(points.box.periodic):
+        x, y = (length * unit for length in points.box.periodic)
+        if not np.allclose((x, y), setup.periodic, rtol=1e-6, atol=0):
+            source.note(
+                f"its box of {x:g} × {y:g} µm is not used: the setup has periodic = "
+                f"{list(setup.periodic)}. To use it, --set periodic={x:.9g},{y:.9g}."
+            )
+    if points.radius and not np.isclose(points.radius * unit, setup.radius, rtol=0.01, atol=0):
+        source.note(
+            f"its radius of {points.radius * unit:g} µm is not used: the setup has radius = "
+            f"{setup.radius:g}."
+        )
+
+
+def _with_heights(source: Source, positions: np.ndarray, setup: Setup) -> np.ndarray:
+    if positions.shape[1] == 3:
         return positions
-    source.note("there is no z column, so heights are sampled from the equilibrium distribution.")
-    return np.column_stack([positions, sample_heights(setup, count)])
-
-
-def read_start(setup: Setup) -> np.ndarray:
-    """The (N, 3) positions in µm that `setup.positions_file` holds."""
-    if setup.positions_file is None:
-        raise InputError("The setup has no positions_file to read.")
-    source = open_source(Path(setup.positions_file))
-    return start_positions(source, read_points(source), setup)
+    source.note("there is no z, so heights are sampled from the equilibrium distribution.")
+    return np.column_stack([positions, sample_heights(setup, len(positions))])

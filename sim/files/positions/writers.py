@@ -7,12 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from microrollers.kernels.errors import InputError
+from microrollers.sim.files.positions.arrays import NPZ_VERSION
 from microrollers.sim.files.positions.clones import clones_text
 from microrollers.sim.files.storage import csv_text, write_atomically
 from microrollers.sim.setup import Setup
 from microrollers.sim.state import State
-
-_NPZ_VERSION = 1
 
 
 def _csv(state: State, setup: Setup) -> bytes:
@@ -23,7 +22,7 @@ def _npz(state: State, setup: Setup) -> bytes:
     output = io.BytesIO()
     np.savez(
         output,
-        format_version=_NPZ_VERSION,
+        format_version=NPZ_VERSION,
         positions=state.positions,
         time=state.time,
         step=state.step,

@@ -1,29 +1,73 @@
-"""XYZ and extended XYZ: a count, a comment line, then a species and x y z per line."""
+"""XYZ and extended XYZ: a count, a comment line, then one particle per line."""
 
 import re
+from collections.abc import Iterator
 from itertools import chain, islice
+from typing import NamedTuple
 
-from microrollers.sim.files.numbers import to_number
+import numpy as np
+
+from microrollers.sim.files.numbers import read_numbers, to_number
+from microrollers.sim.files.positions import headings
+from microrollers.sim.files.positions.choice import Choice
 from microrollers.sim.files.positions.clones import (
     Record,
     as_count,
     below_title,
-    coordinates,
-    note_last_frame,
-    records,
+    split_fields,
     take_rows,
 )
-from microrollers.sim.files.positions.points import Points
-from microrollers.sim.files.source import Source, excerpt
+from microrollers.sim.files.positions.layout import match_columns
+from microrollers.sim.files.positions.points import Box, Points
+from microrollers.sim.files.positions.sheet import Sheet, one_frame
+from microrollers.sim.files.source import Source, excerpt, split_lines
+
+_QUOTED = r""""(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'"""
+_ARRAY = r"\{[^{}]*\}|\[(?:[^\[\]]|\[[^\[\]]*\])*\]"
+_PAIR = re.compile(rf"({_QUOTED}|[^\s=]+)(?:\s*=\s*({_QUOTED}|{_ARRAY}|\S*))?")
+_FIELD = re.compile(r'"(?:[^"\\]|\\.)*"(?=\s|$)|\S+')
+_PROPERTY = re.compile(r"([^:]+):[SRIL]:(\d{1,4})(?::|$)", re.IGNORECASE)
 
 
-def read_xyz(source: Source) -> Points:
-    """The last frame."""
-    stream = below_title(records(source.text))
-    frames = 0
-    rows: list[Record] = []
-    comment = ""
-    for line, fields in stream:
+class _Frame(NamedTuple):
+    line: int  # of its count
+    comment: str
+    rows: list[Record]
+
+
+def read_xyz(source: Source, choice: Choice) -> Points:
+    # Two passes, so that only one frame of a long trajectory is held.
+    index = choice.index(source, sum(1 for _ in _frames(source)) or 1)
+    frame = next(islice(_frames(source), index, None), None)
+    if frame is None:
+        raise source.error("there are no particles.")
+    info = {_unquoted(key).lower(): _unquoted(value) for key, value in _PAIR.findall(frame.comment)}
+    if info.get("properties"):
+        names = _declared(source, frame, info["properties"])
+    else:
+        names = _undeclared(source, frame, choice)
+    # Each frame is whole here, so no column tells frames or tracks apart.
+    named = dict.fromkeys(("frame", "particle"), "none") | dict(choice.columns)
+    layout = match_columns(source, frame.line + 1, names, named)
+    cells = {c.place: [fields[c.place] for _, fields in frame.rows] for c in layout.columns()}
+    lines = [line for line, _ in frame.rows]
+    points = one_frame(Sheet(source, layout, cells, lines, commas_are_decimal=True), None)
+    return points._replace(box=_box(source, frame, info), radius=_radius(frame, names))
+
+
+def _frames(source: Source) -> Iterator[_Frame]:
+    texts: dict[int, str] = {}  # the last line read, as it was written
+
+    def records() -> Iterator[Record]:
+        for number, text in enumerate(split_lines(source.text), 1):
+            texts.clear()
+            texts[number] = text
+            if fields := _fields(text):
+                yield number, fields
+
+    every = records()
+    stream = (record for record in every if not texts[record[0]].lstrip().startswith("#"))
+    for line, fields in below_title(stream):
         count = as_count(fields)
         if count is None:
             raise source.error(
@@ -32,32 +76,102 @@ def read_xyz(source: Source) -> Points:
                 line,
             )
         # The comment is the next line. If that is blank, it may also have been pushed down.
-        body = list(islice(stream, 1))
+        body = list(islice(every, 1))
         is_comment = bool(body) and (body[0][0] == line + 1 or not _is_particle(body[0][1]))
-        comment = " ".join(body.pop()[1]) if is_comment else ""
-        rows = take_rows(source, chain(body, stream), count, line)
-        frames += 1
-    if not rows:
-        raise source.error("there are no particles.")
-    note_last_frame(source, frames)
-    return coordinates(source, rows, _position_column(source, comment, rows[0]))
+        comment = texts[body.pop()[0]] if is_comment else ""
+        yield _Frame(line, comment, take_rows(source, chain(body, stream), count, line))
+
+
+def _fields(text: str) -> list[str]:
+    """A quoted string is one field, whatever it holds. A bare # after a field begins a remark."""
+    fields = _FIELD.findall(text) if '"' in text else []
+    if len(fields) < 2:
+        return split_fields(re.split(r"(?<=\S)\s+#", text)[0])
+    remarks = (place for place, field in enumerate(fields) if place and field.startswith("#"))
+    return [_unquoted(field) for field in fields[: next(remarks, None)]]
+
+
+def _unquoted(text: str) -> str:
+    return re.sub(r"\\(.)", r"\1", text[1:-1]) if re.fullmatch(_QUOTED, text) else text
 
 
 def _is_particle(fields: list[str]) -> bool:
-    return len(fields) > 2 and sum(to_number(field) is not None for field in fields[:5]) > 1
+    is_info = any("=" in field for field in fields)
+    return not is_info and sum(to_number(field) is not None for field in fields[:5]) > 2
 
 
-def _position_column(source: Source, comment: str, first: Record) -> int:
-    line, fields = first
-    if declared := re.search(r"properties\s*=\s*(\S+)", comment, re.IGNORECASE):
-        column = 0
-        for name, width in re.findall(r"([^:]+):[A-Za-z]:(\d{1,6})", declared[1]):
-            if name.lower() in ("pos", "position", "positions") and column + 3 <= len(fields):
-                return column
-            column += int(width)
-        raise source.error("the line lacks the pos:R:3 columns of its Properties.", line)
-    if len(fields) > 3:
-        return 1
-    if to_number(fields[0]) is None:
+def _declared(source: Source, frame: _Frame, properties: str) -> list[str]:
+    """Headings from `Properties`. Only those that matter are named, for Z there is an element."""
+    names: list[str] = []
+    if _PROPERTY.sub("", properties):
+        raise source.error("Properties must read NAME:TYPE:COUNT:...", frame.line + 1)
+    for name, width in _PROPERTY.findall(properties):
+        if name.lower() in ("pos", "position", "positions") and width in ("2", "3"):
+            names += "xyz"[: int(width)]
+        elif width == "1" and (headings.is_type(name) or name.lower() == "radius"):
+            names.append(name)
+        else:
+            names += [""] * int(width)
+    line, fields = frame.rows[0]
+    if "x" not in names:
+        raise source.error("its Properties lack the pos:R:3 columns.", frame.line + 1)
+    if len(names) != len(fields):
+        raise source.error(f"{len(fields)} values, where Properties declares {len(names)}.", line)
+    return names
+
+
+def _undeclared(source: Source, frame: _Frame, choice: Choice) -> list[str]:
+    """Headings from a comment that names the columns, or else from the standard."""
+    line, first = frame.rows[0]
+    width = len(first)
+    if {"x", "y"} <= choice.columns.keys() and choice.columns["x"].isdecimal():
+        return [""] * width
+    has_symbol = to_number(first[0]) is None
+    words = split_fields(
+        re.sub(r"\s+(?=[(\[])", "", re.split("[:=]", frame.comment)[-1].strip("#% "))
+    )
+    if headings.names_x_and_y(words) or choice.columns:
+        if len(words) == width:
+            return words
+        if has_symbol and len(words) == width - 1 and headings.axis_of(words[0])[0]:
+            return ["species", *words]
+    if width == 3 and has_symbol:
         raise source.error("expected a species and x y z, found three values.", line)
-    return 0
+    if width == 3:
+        return ["x", "y", "z"]
+    if has_symbol or _begins_with_numbered_species(frame.rows):
+        return ["species", "x", "y", "z"] + [""] * (width - 4)
+    raise source.error(
+        f"{width} numbers and no species, so it is not certain which are x, y and z. Name the "
+        "columns in the comment line, or number them, as in --columns x=1,y=2,z=3.",
+        line,
+    )
+
+
+def _begins_with_numbered_species(rows: list[Record]) -> bool:
+    """Whole numbers before coordinates that are not, as LAMMPS writes a type."""
+    width = len(rows[0][1])
+    whole = [all(fields[k].isdecimal() for _, fields in rows) for k in range(4)]
+    one_species = len(rows) > 1 and len({fields[0] for _, fields in rows}) == 1
+    return whole[0] and (not whole[1] or (width == 4 and (whole[3] or one_species)))
+
+
+def _box(source: Source, frame: _Frame, info: dict[str, str]) -> Box | None:
+    if not info.get("lattice"):
+        return None
+    cells = re.findall(r"[^\s,\[\]{}]+", info["lattice"])
+    if len(cells) not in (3, 9):
+        source.note("ignored its Lattice, which does not hold nine numbers.")
+        return None
+    numbers = read_numbers(source, [cells], [frame.line + 1])[0]
+    edges = numbers.reshape(3, 3) if len(cells) == 9 else np.diag(numbers)
+    flags = [flag[0] in "Tt1" for flag in re.findall(r"\w+", info.get("pbc", ""))]
+    x, y = (abs(float(edges[k, k])) if (flags * 2 or [True] * 2)[k] else 0.0 for k in (0, 1))
+    return Box((x, y), certain=bool(flags) and not edges[0, 1] and not edges[1, 0])
+
+
+def _radius(frame: _Frame, names: list[str]) -> float | None:
+    """The radius, if all particles have the same."""
+    places = [place for place, name in enumerate(names) if name.lower() == "radius"]
+    radii = {fields[place] for _, fields in frame.rows for place in places}
+    return to_number(radii.pop()) if len(radii) == 1 else None

@@ -119,3 +119,20 @@ def test_the_papers_example_runs(tmp_path):
 def test_the_in_plane_example_is_refused():
     with pytest.raises(InputError, match="line 47: 'domain in_plane'"):
         load_setup(reference_data("rigidmultiblobs/examples/Radial_Dist_Test/G_of_R.inputfile"))
+
+
+def test_keys_that_only_choose_output_are_accepted(write):
+    output = "call_HydroGrid True\ncells 8 8\ngreen_particles 0 1\nplot_velocity_field 0 8 4\n"
+    assert load_setup(write(MINIMAL + output)) == load_setup(write(MINIMAL))
+
+
+def test_an_unsupported_scheme_is_named_before_what_is_missing_or_unknown(write):
+    with pytest.raises(InputError, match="line 2: 'scheme mobility' is not supported"):
+        load_setup(write("some_key 1\nscheme mobility\nstructure two.vertex a.clones\n"))
+
+
+@pytest.mark.parametrize("name", ["user_defined_functions.py", "forces_numba_user_defined.py"])
+def test_forces_of_the_users_own_are_mentioned(write, tmp_path, name):
+    (tmp_path / name).touch()
+    with pytest.warns(InputWarning, match=f"takes its forces from {name}"):
+        load_setup(write(MINIMAL))

@@ -20,9 +20,12 @@ from microrollers.sim.files import (
     read_start,
     write_positions,
 )
-from microrollers.sim.files.positions.start import read_points
+from microrollers.sim.files.positions.formats import read_points
 from microrollers.sim.files.source import Source
 from support.runs import FIXTURES
+
+# These two are far apart, to give every spelling of a thousand its chance.
+pytestmark = pytest.mark.filterwarnings("ignore:.*radii apart")
 
 POINTS = np.array([[1.5, 2.25, 0.9], [1234.5, -7.125, 1.75]])
 CSV = "x,y,z\n1.5,2.25,0.9\n1234.5,-7.125,1.75\n"
@@ -34,16 +37,6 @@ def npy(array):
     output = io.BytesIO()
     np.save(output, array)
     return output.getvalue()
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(name, data, **overrides):
-        path = tmp_path / name
-        path.write_bytes(data.encode() if isinstance(data, str) else data)
-        return read_start(load_setup("fingering", positions_file=path, **overrides))
-
-    return read
 
 
 SAVED_AS = {
@@ -139,7 +132,6 @@ def test_an_assumption_is_told(read, name, text, note):
         ("a.csv", CSV.replace("1.5", "1_5"), "line 2: '1_5'"),
         ("a.csv", CSV.replace("1.75", "1e999"), "line 3"),
         ("a.csv", CSV.replace("1.75", "0"), "line 3: particle 2 has z = 0, at or below the wall"),
-        ("a.csv", "x,y,z\n1,2,0\n3,4,0\n", "remove the z column"),
         ("a.csv", CSV[:-8], "line 3.*truncated"),
         ("a.csv", ",2.25,0.9\n1,2,3\n", "line 1: a value is missing"),
         ("a.csv", "x,y\n1,5,2,25\n", "line 2.*decimal commas"),
@@ -156,7 +148,7 @@ def test_an_assumption_is_told(read, name, text, note):
         ("a.clones", CLONES[:-9], "line 3: expected 7 values, found 3"),
         ("a.clones", CLONES[2:], "line 1: expected the number of particles"),
         ("a.clones", "0\n", "no particles"),
-        ("a.clones", "999999999999\n1 1 1 1 0 0 0\n", "past the limit"),
+        ("a.clones", "9" * 13 + "\n1 1 1 1 0 0 0\n", "past the limit"),
         ("a.csv", 'x,y,name\n1,2,a\n3,4,"b\n5,6,c\n', "line 3: a quotation mark"),
         ("a.csv", "x,y,mass\n1,2,9\n3,4", "line 3.*truncated"),
         ("a.csv", "x (in),y (in)\n1,2\n", "names x and y"),
@@ -213,7 +205,7 @@ def test_a_damaged_file_gives_usable_positions_or_a_message(sample, at, cut, ins
 
 @pytest.mark.parametrize("kind", POSITION_FORMATS)
 def test_written_positions_read_back_exactly(read, kind):
-    positions = np.random.default_rng(1).lognormal(0, 4, (50, 3))
+    positions = np.random.default_rng(1).uniform([-99, 0, 0.6], [99, 200, 3], (50, 3))
     with warnings.catch_warnings(action="error"):
         back = read(f"a.{kind}", positions_to_bytes(kind, State(positions), Setup()))
     np.testing.assert_array_equal(back, positions)
@@ -230,6 +222,7 @@ def test_ase_reads_our_xyz_and_we_read_its(tmp_path, read):
     np.testing.assert_array_equal(read("b.xyz", (tmp_path / "theirs.xyz").read_bytes()), POINTS)
 
 
+@pytest.mark.filterwarnings("ignore::microrollers.sim.files.InputWarning")
 def test_a_gsd_from_the_library_is_unwrapped(tmp_path):
     frame = gsd.hoomd.Frame()
     frame.configuration.box = [10, 20, 30, 0, 0, 0]

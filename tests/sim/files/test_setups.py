@@ -1,5 +1,6 @@
 import csv
 import io
+import tomllib
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,7 @@ from microrollers.sim.files import (
     setup_to_toml,
     write_atomically,
 )
+from microrollers.sim.files.setup_files import toml_text
 from microrollers.sim.presets import preset_names
 from support.runs import FIXTURES
 
@@ -64,7 +66,7 @@ def test_positions_are_found_beside_the_setup_and_set_the_count(toml, tmp_path):
         ("dt = nan", "dt = nan"),
         ("seed = 1\ndt = 0,016\n", "line 2: 'dt = 0,016'.*decimal points"),
         ("omega = [0, 62.8", "truncated"),
-        ("format_version = 2", "Upgrade microrollers"),
+        ("format_version = 3", "Upgrade microrollers"),
         ("format_version = 'one'", "whole number"),
         ("preset = 3", "Unknown preset"),
         ("[grid]\ndt = [1]", "microrollers sweep"),
@@ -103,3 +105,18 @@ def test_a_write_waits_for_a_reader_to_let_go(tmp_path, monkeypatch):
     monkeypatch.setattr(Path, "replace", refuse_once)
     write_atomically(tmp_path / "a", "new")
     assert [path.read_text() for path in tmp_path.iterdir()] == ["new"]
+
+
+def test_nested_fields_become_arrays_of_tables_after_the_plain_ones():
+    pillar = {"shape": "pillar", "center": (1.0, 2.0), "height": None}
+    spheres = {"shape": 'a "b"', "positions": ((1.0, 2.0, 3.0),), "more": {"on": True}}
+    text = toml_text({"obstacles": (pillar, spheres), "protocol": (), "dt": 1e-20})
+    assert text.count("[[obstacles]]") == 2
+    assert tomllib.loads(text) == {
+        "obstacles": [
+            {"shape": "pillar", "center": [1, 2]},
+            {"shape": 'a "b"', "positions": [[1, 2, 3]], "more": {"on": True}},
+        ],
+        "protocol": [],
+        "dt": 1e-20,
+    }

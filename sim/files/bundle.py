@@ -1,0 +1,94 @@
+"""Files that come together, in an upload or a zip, and the part that each of them plays.
+
+A name inside one of them is only ever matched against the others, never against the disk.
+"""
+
+from collections.abc import Mapping
+from pathlib import PurePath
+
+from microrollers.kernels.errors import InputError
+from microrollers.sim.files.archives import Budget, base_name, gunzip, unzip
+from microrollers.sim.files.multiblobs import is_multiblobs_input
+from microrollers.sim.files.signatures import readable_format
+from microrollers.sim.files.source import Report, Source, excerpt
+
+Bundle = dict[str, Source]
+
+_PICTURES = (".png", ".jpg", ".jpeg", ".webp", ".gif", ".svg", ".pdf", ".mp4")
+_BYSTANDERS = (*_PICTURES, ".vertex", ".py", ".md", ".html", ".json", ".jsonl", ".bib")
+
+
+def is_zip(name: str, data: bytes) -> bool:
+    """An NPZ is a zip too, but it is one file."""
+    suffix = PurePath(name).suffix.lower()
+    return suffix == ".zip" or (not suffix and readable_format(data) == ".zip")
+
+
+def gather(files: Mapping[str, bytes], report: Report) -> Bundle:
+    """The files by their base names, with all archives unpacked within one budget."""
+    bundle: Bundle = {}
+    budget = Budget()
+
+    def neighbour(name: str) -> Source:
+        if base_name(name) not in bundle:
+            raise InputError(f"{excerpt(base_name(name))} is needed too. Pick the files together.")
+        return bundle[base_name(name)]
+
+    for name, data in files.items():
+        if not is_zip(name, data):
+            budget.spend(name, len(data))
+        for path, content in unzip(name, data, budget) if is_zip(name, data) else [(name, data)]:
+            if base_name(path) in bundle:
+                raise InputError(f"Two files are named {excerpt(base_name(path))}. Upload one run.")
+            if readable_format(content) == ".gz":
+                content = gunzip(base_name(path), content, budget)
+            bundle[base_name(path)] = Source(
+                base_name(path), content, report, neighbour, bundle.keys
+            )
+    return bundle
+
+
+def only(candidates: list[Source], kind: str) -> Source:
+    if len(candidates) != 1:
+        names = ", ".join(excerpt(source.name) for source in candidates[:10]) or "none"
+        raise InputError(f"Expected one {kind} file, found: {names}.")
+    return candidates[0]
+
+
+def setup_file(bundle: Bundle) -> Source | None:
+    """The file that gives the parameters, if one does."""
+    others = (".clones", ".config", *_BYSTANDERS)
+    found = [
+        source
+        for source in bundle.values()
+        if source.suffix == ".toml" or (source.suffix not in others and is_multiblobs_input(source))
+    ]
+    return only(found, "setup") if found else None
+
+
+def positions_file(bundle: Bundle, described: Source | None, named: str | None) -> Source | None:
+    """The start that goes with the setup file `described`, which may have `named` one."""
+    rest = [s for s in bundle.values() if s is not described and s.suffix not in _BYSTANDERS]
+    if described is None:
+        # A lone picture is passed on, to be refused for what it is.
+        return only(rest or list(bundle.values()), "setup or positions")
+    if moment := _snapshot_positions(bundle, described, named):
+        return moment
+    if named is not None:
+        return described.neighbour(named)
+    return only(rest, "positions") if rest else None
+
+
+def _snapshot_positions(bundle: Bundle, described: Source, named: str | None) -> Source | None:
+    """A snapshot is a picture, a setup and the positions of that moment, under one name."""
+    stem = PurePath(described.name).stem
+    if described.suffix != ".toml" or f"{stem}.png" not in bundle:
+        return None
+    tables = [
+        source
+        for name, source in bundle.items()
+        if name.startswith((f"{stem}.", f"{stem}-")) and source.suffix == ".csv" and name != named
+    ]
+    if len(tables) > 1 or (tables and named):
+        described.note(f"starting from the snapshot's positions in {tables[0].name}.")
+    return tables[0] if tables else None

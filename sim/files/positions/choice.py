@@ -1,0 +1,62 @@
+"""What the user has said about a positions file: which columns are which, and which frame."""
+
+import re
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from microrollers.kernels.errors import InputError
+from microrollers.sim.files.source import Source, excerpt
+from microrollers.sim.setup import Setup
+
+ROLES = ("x", "y", "z", "frame", "time", "particle", "type")
+NAME_THEM = "Name the columns, as in --columns x=NAME,y=NAME."
+AS_WRITTEN = {"positions_scale": 1.0, "positions_columns": None, "positions_frame": None}
+"""The fields of a setup whose positions file is one that we wrote, in µm."""
+
+_SYNONYMS = {"id": "particle", "track": "particle", "t": "time", "species": "type"}
+
+
+class Choice(NamedTuple):
+    columns: Mapping[str, str] = {}  # by role: a heading, a number from 1, or "none"
+    frame: int | None = None
+
+    @classmethod
+    def of(cls, setup: Setup) -> "Choice":
+        return cls(parse_columns(setup.positions_columns), setup.positions_frame)
+
+    def refuse_columns(self, source: Source) -> None:
+        if self.columns:
+            raise source.error("this format has no columns to choose from. Leave --columns out.")
+
+    def index(self, source: Source, frames: int) -> int:
+        """The frame to take from a trajectory, which by default is its last."""
+        if self.frame is None:
+            if frames > 1:
+                source.note(f"starting from the last of {frames:,} frames.")
+            return frames - 1
+        if not -frames <= self.frame < frames:
+            raise source.error(
+                f"there is no frame {self.frame}. The file holds {frames:,}, counted from 0; "
+                "-1 is the last."
+            )
+        return self.frame % frames
+
+
+def parse_columns(columns: str | Mapping[str, str | int] | None) -> dict[str, str]:
+    """From text such as "x=col, y=row, frame=3", or a mapping of the same."""
+    if isinstance(columns, str):
+        parts = re.split(r"[,;\s]+(?=\w+\s*=)", columns.strip()) if columns.strip() else []
+        pairs = [part.partition("=")[::2] for part in parts]
+    else:
+        pairs = [(role, str(name)) for role, name in (columns or {}).items()]
+    named: dict[str, str] = {}
+    for role, name in pairs:
+        role, name = role.strip().lower(), name.strip().strip("\"'")
+        role = _SYNONYMS.get(role, role)
+        if role not in ROLES or not name or role in named:
+            raise InputError(
+                f"columns = {excerpt(str(columns))}: expected pairs such as x=col,y=row,frame=3. "
+                f"Each of {', '.join(ROLES)} may be given a heading, a column's number, or none."
+            )
+        named[role] = name
+    return named

@@ -1,0 +1,92 @@
+"""Telling a positions file's format, and checking what its reader finds."""
+
+import numpy as np
+
+from microrollers.kernels.interface import MAX_PARTICLES
+from microrollers.sim.files.multiblobs import is_multiblobs_input, read_structures
+from microrollers.sim.files.positions.arrays import read_arrays
+from microrollers.sim.files.positions.binary import read_gsd
+from microrollers.sim.files.positions.choice import Choice
+from microrollers.sim.files.positions.clones import (
+    as_count,
+    below_title,
+    read_clones,
+    read_config,
+    records,
+)
+from microrollers.sim.files.positions.lammps import is_lammps, read_lammps
+from microrollers.sim.files.positions.points import Points, check_heights
+from microrollers.sim.files.positions.sheet import one_frame
+from microrollers.sim.files.positions.table import read_table
+from microrollers.sim.files.positions.xyz import read_xyz
+from microrollers.sim.files.signatures import foreign_format, readable_format
+from microrollers.sim.files.source import Source
+
+_MOST_LINES = 5_000_000
+_FARTHEST = 1e30  # the square of anything larger is no longer a number
+
+
+def read_points(source: Source, choice: Choice | None = None) -> Points:
+    """The checked coordinates in a file, whose format is known by its content or its suffix."""
+    return checked(source, _parse(source, choice or Choice()))
+
+
+def checked(source: Source, points: Points) -> Points:
+    count = len(points.values)
+    if not 1 <= count <= MAX_PARTICLES:
+        raise source.error(f"{count:,} particles. A run takes from 1 to {MAX_PARTICLES:,}.")
+    points = flattened(source, points)
+    bad = np.flatnonzero(~(np.abs(points.values) < _FARTHEST).all(axis=1))
+    if bad.size:
+        raise source.error(f"particle {bad[0] + 1} has a coordinate that is NaN or infinite.")
+    check_heights(source, points)
+    return points
+
+
+def flattened(source: Source, points: Points) -> Points:
+    """Trackers write z = 0 for a flat movie."""
+    if points.values.shape[1] == 2 or points.values[:, 2].any():
+        return points
+    source.note("z is 0 throughout, so this is taken as a flat movie.")
+    return points._replace(values=points.values[:, :2])
+
+
+def binary_format(source: Source) -> str | None:
+    """The suffix of a file's binary format, or None for text. Other formats are refused by name."""
+    if cause := foreign_format(source.data):
+        raise source.error(cause)
+    if source.suffix in (".xls", ".xlsx", ".ods"):
+        raise source.error("spreadsheets cannot be read as they are. Save the sheet as CSV.")
+    if kind := readable_format(source.data):
+        return kind
+    # MATLAB's save -ascii writes plain columns, under any name.
+    if source.suffix in (".npy", ".npz", ".gsd") or (source.suffix == ".mat" and 0 in source.data):
+        return source.suffix
+    if (lines := source.text.count("\n")) > _MOST_LINES:
+        raise source.error(
+            f"{lines:,} lines are past the limit of {_MOST_LINES:,}. Keep only the frame you need."
+        )
+    return None
+
+
+def _parse(source: Source, choice: Choice) -> Points:
+    if source.suffix == ".zip":
+        raise source.error("a zip within a zip cannot be read. Unpack it first.")
+    if kind := binary_format(source):
+        return read_gsd(source, choice) if kind == ".gsd" else read_arrays(source, choice)
+    if source.suffix == ".config":
+        return read_config(source, choice)
+    if source.suffix != ".clones":
+        if is_lammps(source):
+            return read_lammps(source, choice)
+        head = [fields for _, fields in below_title(records(source.text[:10_000]))][:2]
+        counted = bool(head) and as_count(head[0]) is not None
+        is_extended = "properties" in " ".join(source.text[:10_000].lower().split("\n", 2)[:2])
+        if counted and (is_extended or source.suffix in (".xyz", ".extxyz")):
+            return read_xyz(source, choice)
+        is_clones = counted and len(head[-1]) == 7 and not head[-1][0][:1].isalpha()
+        if not (is_clones or is_multiblobs_input(source)):
+            return one_frame(read_table(source, choice.columns), choice.frame)
+    choice.refuse_columns(source)
+    choice.index(source, 1)
+    return read_structures(source) if is_multiblobs_input(source) else read_clones(source)

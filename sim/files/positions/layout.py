@@ -1,0 +1,102 @@
+"""Which column of a table is which. Each is matched with certainty, or the table is refused."""
+
+from collections.abc import Callable, Iterator, Mapping
+from typing import NamedTuple
+
+from microrollers.sim.files.positions import headings
+from microrollers.sim.files.positions.choice import NAME_THEM
+from microrollers.sim.files.source import Source, excerpt
+
+
+class Column(NamedTuple):
+    place: int
+    name: str = ""
+    unit: str = ""
+
+
+class Layout(NamedTuple):
+    axes: list[Column]  # x, y and, if there is one, z
+    frames: list[Column]  # those that may number the frames, the likeliest first
+    times: list[Column]
+    labels: list[Column]  # ImageJ's, which name the slice
+    doubtful: list[Column]  # named somewhat like a frame or a time
+    tracks: list[Column]
+    identifiers: list[Column]  # of tracks, or just of rows
+    types: list[Column]
+    pixels: bool
+
+    def columns(self) -> Iterator[Column]:
+        return (column for group in self if isinstance(group, list) for column in group)
+
+
+def match_columns(
+    source: Source, line: int | None, names: list[str], named: Mapping[str, str]
+) -> Layout:
+    """The layout of a table with these headings, of which the user has `named` some."""
+    every = [Column(place, name, headings.unit_of(name)) for place, name in enumerate(names)]
+    chosen = {role: _named(source, line, every, role, name) for role, name in named.items()}
+    taken = [column for columns in chosen.values() for column in columns]
+    if len(set(taken)) < len(taken):
+        raise source.error("--columns gives one column two meanings.", line)
+    free = [column for column in every if column not in taken]
+
+    def found(role: str, test: Callable[[str], bool]) -> list[Column]:
+        return chosen.get(role, [column for column in free if test(column.name)])
+
+    def unless_named(roles: set[str], test: Callable[[str], bool]) -> list[Column]:
+        return [] if roles & named.keys() else found("", test)
+
+    x, y, z = (chosen[a] if a in chosen else _axis(source, line, free, a) for a in "xyz")
+    if not (x and y):
+        shown = ", ".join(excerpt(name) for name in names[:12])
+        raise source.error(f"no header names x and y. The columns are {shown}. {NAME_THEM}", line)
+    if not z and "z" not in named:
+        for column in found("z", headings.suggests_height):
+            source.note(f"ignored the column {excerpt(column.name)}. To use it, name it z.")
+    frames = found("frame", lambda name: headings.frame_rank(name) is not None)
+    frames.sort(key=lambda column: headings.frame_rank(column.name) or 0)
+    times = found("time", headings.is_time)
+    if "frame" in named and not frames and "time" not in named:
+        times = []
+    clocks = {"frame", "time"}
+    return Layout(
+        axes=x + y + z,
+        frames=frames,
+        times=times,
+        labels=unless_named(clocks, lambda name: name.lower() == "label"),
+        doubtful=unless_named(clocks, headings.suggests_frames),
+        tracks=found("particle", headings.is_track),
+        identifiers=unless_named({"particle"}, headings.is_identifier),
+        types=found("type", headings.is_type),
+        pixels=any(map(headings.is_from_a_pixel_tracker, names)),
+    )
+
+
+def _named(
+    source: Source, line: int | None, columns: list[Column], role: str, name: str
+) -> list[Column]:
+    if name.lower() == "none":
+        return []
+    for same in str, lambda text: "".join(text.lower().split()):
+        if len(found := [column for column in columns if same(column.name) == same(name)]) == 1:
+            return found
+    if name.isdecimal() and len(name) < 9 and 1 <= int(name) <= len(columns):
+        return [columns[int(name) - 1]]
+    shown = ", ".join(excerpt(column.name) for column in columns[:12] if column.name)
+    raise source.error(
+        f"{role}={name}: no one column is called that. Give a number from 1 to {len(columns)}"
+        + (f", or one of {shown}." if shown else "."),
+        line,
+    )
+
+
+def _axis(source: Source, line: int | None, columns: list[Column], wanted: str) -> list[Column]:
+    ranks = {column: headings.axis_of(column.name) for column in columns}
+    best = min((rank for axis, rank in ranks.values() if axis == wanted), default=0)
+    found = [column for column in columns if ranks[column] == (wanted, best)]
+    if len(found) > 1:
+        found = [column for column in found if column.unit in headings.MICRONS] or found
+    if len(found) > 1:
+        both = " and ".join(excerpt(column.name) for column in found[:4])
+        raise source.error(f"{both} could each be {wanted}. {NAME_THEM}", line)
+    return found

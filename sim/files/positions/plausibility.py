@@ -1,0 +1,86 @@
+"""Whether a start makes sense for the radius and the box, and if not, the likely cause."""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from microrollers.sim.files.source import Source
+from microrollers.sim.setup import Setup
+
+_SAMPLE = 2000
+# Lengths are in radii.
+_A_POINT = 0.1  # a start that fits in this, or lies this low, cannot be run
+_DEEP_OVERLAP = 1.0  # between centres; the usual repulsion there is 44 kT
+_FAR_APART = 500
+_FAR_UP = 50
+_HEAVY = 0.2  # of the particles
+
+FROM_A_FILE = (
+    "Set --scale to the length of one unit: 1e6 for metres, 0.001 for nm, or a pixel's size."
+)
+
+
+def absurdity(positions: np.ndarray, setup: Setup) -> str | None:
+    """Why (N, 2) or (N, 3) positions in µm cannot be meant, if they cannot."""
+    extent = float(np.ptp(positions, axis=0).max())
+    if 0 < extent < _A_POINT * setup.radius:
+        found = f"all {len(positions):,} particles lie within {extent:.3g} µm"
+    elif positions.shape[1] == 3 and positions[:, 2].max() < _A_POINT * setup.radius:
+        found = f"no centre is more than {positions[:, 2].max():.3g} µm above the wall"
+    else:
+        return None
+    return f"the units look wrong: {found}, and the radius is {setup.radius:g} µm."
+
+
+def note_doubts(source: Source, positions: np.ndarray, setup: Setup, rescale: str) -> None:
+    """Note what is unlikely about a start. `rescale` says how to change its units."""
+    radius, count = setup.radius, len(positions)
+    units = f"The units look wrong for a radius of {radius:g} µm. {rescale}"
+    spacing = _spacing(positions, (0.0, 0.0)) / radius
+    height = float(np.median(positions[:, 2])) / radius if positions.shape[1] == 3 else None
+    resting = 1 + setup.kT / (setup.mg * radius) if setup.mg else np.inf
+    overlapping = np.mean(spacing < _DEEP_OVERLAP) if setup.steric[0] else 0
+    if overlapping >= _HEAVY:
+        area = np.prod(np.ptp(positions[:, :2], axis=0) + 2 * radius)
+        cause = (
+            f"Several frames may be stacked, or rows repeated. If not, check the units. {rescale}"
+        )
+        if count * np.pi * radius**2 > 2 * area and np.median(spacing) > 0:
+            cause = f"{units} If they are right, several frames may be stacked."
+        source.note(
+            f"{overlapping:.0%} of the particles overlap another by more than a radius. {cause}"
+        )
+    elif height is not None and height < 0.5:
+        source.note(
+            f"the median height is {height:.2g} radii, inside the wall. z must be the height of "
+            f"the centre, not the gap. If it is, check the units. {rescale}"
+        )
+    elif height is not None and height > _FAR_UP * resting:
+        source.note(f"the median height is {height:,.0f} radii. {units}")
+    elif count > 1 and np.median(spacing) > _FAR_APART:
+        source.note(f"neighbours are typically {np.median(spacing):,.0f} radii apart. {units}")
+    elif any(setup.periodic) and setup.steric[0]:
+        _note_wrapping(source, positions, setup)
+
+
+def _note_wrapping(source: Source, positions: np.ndarray, setup: Setup) -> None:
+    """Unwrapped positions may be wider than their box, but they do not land on one another."""
+    spans = np.ptp(positions[:, :2], axis=0)
+    if not any(0 < period < span for period, span in zip(setup.periodic, spans, strict=True)):
+        return
+    overlapping = np.mean(_spacing(positions, setup.periodic) < _DEEP_OVERLAP * setup.radius)
+    if overlapping > 0.01:
+        source.note(
+            f"the positions span {spans[0]:.4g} × {spans[1]:.4g} µm, more than the setup's box "
+            f"of periodic = {list(setup.periodic)}, so they wrap round and {overlapping:.0%} land "
+            "on others. Set periodic to the true box, or to 0,0."
+        )
+
+
+def _spacing(positions: np.ndarray, periodic: tuple[float, float]) -> np.ndarray:
+    """The distance to the nearest neighbour, for a sample of the particles."""
+    periods = np.array([*periodic, 0.0])[: positions.shape[1]]
+    wrapped = positions.copy()
+    for axis in np.flatnonzero(periods):
+        wrapped[:, axis] = wrapped[:, axis] % periods[axis] % periods[axis]  # -1e-20 % L is L
+    tree = KDTree(wrapped, balanced_tree=False, compact_nodes=False)
+    return np.asarray(tree.query(wrapped[:: len(wrapped) // _SAMPLE + 1], k=2)[0][:, 1])

@@ -1,0 +1,81 @@
+"""The rows of a text table, without what spreadsheets and people put around them."""
+
+import csv
+import re
+from collections import deque
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from itertools import chain, islice, takewhile
+
+from microrollers.kernels.errors import InputError
+from microrollers.sim.files.numbers import to_number
+from microrollers.sim.files.source import Source, split_lines
+
+Row = tuple[int, list[str]]  # a line's number and its cells
+
+DELIMITERS = ("\t", ";", ",", "|", " ")
+SEARCHED_ROWS = 200  # for the header at the top, and for totals at the bottom
+_SUMMARY_LABELS = {"total", "totals", "sum", "mean", "average", "sd", "min", "max"}
+_END = "\x03"
+
+
+def rows_of(source: Source, delimiter: str) -> Iterator[Row]:
+    """The rows that are not blank, with their cells trimmed."""
+    lines = (line + "\n" for line in split_lines(source.text))
+    if delimiter == " ":
+        # A unit in brackets belongs to the name before it.
+        lines = (re.sub(r" (?=[(\[])", "", " ".join(line.split())) + "\n" for line in lines)
+    # A quotation mark in a comment must not swallow the lines below.
+    lines = (line.replace('"', "") if line.startswith("#") else line for line in lines)
+    # One that is left open swallows the end marker, which the csv module would let pass.
+    reader = csv.reader(chain(lines, [_END]), delimiter=delimiter, skipinitialspace=True)
+    line = 1
+    with suppress(csv.Error):
+        for row in reader:
+            if row == [_END]:
+                return
+            if row and row[-1].endswith(_END):
+                break
+            cells = [cell.strip() for cell in row]
+            if any(cells):
+                yield line, cells
+            line = reader.line_num + 1
+    raise source.error("a quotation mark is never closed, or a cell is far too long.", line)
+
+
+def head_of(source: Source, delimiter: str) -> list[Row]:
+    """The first rows, as far as they make sense with this delimiter."""
+    head: list[Row] = []
+    with suppress(InputError):
+        head.extend(islice(rows_of(source, delimiter), SEARCHED_ROWS))
+    return head
+
+
+def is_comment(cells: list[str]) -> bool:
+    # A spreadsheet's #N/A or #DIV/0! is a bad value and no comment.
+    return cells[0].startswith(("#", "%", "//")) and not re.fullmatch(r"#[A-Z/0]+[!?]?", cells[0])
+
+
+def numbers_in(cells: list[str]) -> int:
+    return sum(to_number(cell) is not None for cell in cells)
+
+
+def without_footers(source: Source, rows: Iterable[Row]) -> Iterator[Row]:
+    """Drop closing rows of totals or of plain text, which are not particles."""
+    tail: deque[Row] = deque()
+    for row in rows:
+        tail.append(row)
+        if len(tail) > SEARCHED_ROWS:
+            yield tail.popleft()
+    footers = list(takewhile(lambda row: _is_footer(row[1]), reversed(tail)))
+    if len(footers) == len(tail):  # then the label is just what every row is called
+        footers = []
+    if footers:
+        source.note(f"ignored the closing totals or remarks from line {footers[-1][0]} on.")
+    yield from islice(tail, len(tail) - len(footers))
+
+
+def _is_footer(cells: list[str]) -> bool:
+    filled = [cell.lower().rstrip(":") for cell in cells if cell]
+    is_remark = len(filled) == 1 and " " in filled[0] and filled[0][0].isalpha()
+    return is_remark or not _SUMMARY_LABELS.isdisjoint(filled)

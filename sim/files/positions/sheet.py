@@ -1,0 +1,207 @@
+"""A table whose columns are known, from text or from arrays, and one frame's points out of it."""
+
+import re
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from microrollers.sim.files.numbers import read_numbers, to_number
+from microrollers.sim.files.positions import headings
+from microrollers.sim.files.positions.choice import Choice
+from microrollers.sim.files.positions.layout import Column, Layout, match_columns
+from microrollers.sim.files.positions.points import Points, with_types
+from microrollers.sim.files.source import Source, excerpt
+
+MISSING = {"", "nan", "na", "n/a", "#n/a", "<na>", "none", "null"}
+
+_TRUTH = {"true": "passive", "t": "passive", "yes": "passive", "1": "passive", "1.0": "passive"}
+_TRUTH |= dict.fromkeys(("false", "f", "no", "0", "0.0"), "roller")
+# ImageJ labels a row image:selection:slice, and names a selection by its place.
+_SELECTION = re.compile(r":\d{4,}-\d{4,}(-\d+)*")
+_PICTURE = re.compile(r"[^:]+\.(tiff?|png|jpe?g|bmp)$", re.IGNORECASE)
+_SLICE = re.compile(r":(slice|frame|t)?[:_ ]?\d+(/\d+)?\b|\.(tiff?|png|jpe?g|bmp)$", re.IGNORECASE)
+
+
+class Sheet(NamedTuple):
+    source: Source
+    layout: Layout
+    cells: Mapping[int, Any]  # by place: a list of text, or an array
+    lines: Sequence[int] | None = None
+    commas_are_decimal: bool = False
+
+    @property
+    def size(self) -> int:
+        return len(self.cells[self.layout.axes[0].place])
+
+    def line(self, row: int) -> int | None:
+        return None if self.lines is None else self.lines[row]
+
+    def text(self, column: Column) -> list[str]:
+        cells = self.cells[column.place]
+        return cells if isinstance(cells, list) else list(map(str, cells.tolist()))
+
+    def numbers(self, columns: Sequence[Column], rows: Sequence[int]) -> np.ndarray:
+        held = [self.cells[column.place] for column in columns]
+        if all(isinstance(cells, np.ndarray) and cells.dtype.kind in "fiu" for cells in held):
+            return np.column_stack(held)[rows].astype(np.float64)
+        texts = [self.text(column) for column in columns]
+        return read_numbers(
+            self.source,
+            [[cells[row] for cells in texts] for row in rows],
+            [self.line(row) for row in rows],
+            commas_are_decimal=self.commas_are_decimal,
+        )
+
+    def filled(self, columns: Sequence[Column]) -> list[Column]:
+        """Without those that hold nothing at all."""
+        return [c for c in columns if any(cell.lower() not in MISSING for cell in self.text(c))]
+
+    def points(self, rows: Sequence[int]) -> Points:
+        axes = self.layout.axes[:2] + self.filled(self.layout.axes[2:])
+        units = [headings.MICRONS.get(column.unit) for column in axes]
+        if None in units and (odd := [c for c in axes if headings.MICRONS.get(c.unit, 1) != 1]):
+            self.source.note(
+                f"only {excerpt(odd[0].name)} is converted from {odd[0].unit}: "
+                f"{excerpt(axes[units.index(None)].name)} names no such unit."
+            )
+        return Points(
+            self.numbers(axes, rows),
+            None if self.lines is None else [self.lines[row] for row in rows],
+            units,
+            pixels=any(column.unit in headings.PIXELS for column in axes)
+            or (self.layout.pixels and units[0] is None),
+        )
+
+
+def sheet_of(source: Source, columns: Sequence[tuple[str, Any]], choice: Choice) -> Sheet:
+    """From equally long columns and their names."""
+    layout = match_columns(source, None, [name for name, _ in columns], choice.columns)
+    return Sheet(
+        source, layout, {c.place: np.asarray(columns[c.place][1]) for c in layout.columns()}
+    )
+
+
+def one_frame(sheet: Sheet, frame: int | None) -> Points:
+    """A tracker lists every particle once per frame. By default the earliest frame is taken."""
+    column, keys = _frames(sheet)
+    rows: Sequence[int] = range(sheet.size)
+    if column is None:
+        _refuse_stacked(sheet)
+    if column is not None and (frame is not None or len(set(keys)) > 1):
+        frames = list(dict.fromkeys(keys))
+        if isinstance(frames[0], float):
+            frames.sort()
+        chosen = _chosen(sheet, column, frames, frame)
+        rows = [row for row, key in enumerate(keys) if key == chosen]
+        shown = f"{chosen:.12g}" if isinstance(chosen, float) else excerpt(chosen)
+        sheet.source.note(
+            f"the table holds {len(frames):,} frame(s). Starting from the {len(rows):,} "
+            f"particle(s) with {column.name or 'frame'} = {shown}."
+        )
+    elif frame is not None:
+        Choice(frame=frame).index(sheet.source, 1)
+    points = sheet.points(rows)
+    types = sheet.filled(sheet.layout.types)
+    if not types:
+        return points
+    # Words say more than the numbers that may stand beside them.
+    kinds = [_types(sheet, column, rows) for column in types]
+    telling = (k for k in kinds if any(to_number(kind) is None for kind in set(k)))
+    return with_types(sheet.source, points, next(telling, kinds[0]))
+
+
+def keys_of(sheet: Sheet, column: Column) -> list[Any]:
+    """A column's cells as numbers if all are, or else as text."""
+    cells = sheet.text(column)
+    numbers = {cell: to_number(cell) for cell in set(cells)}
+    return cells if None in numbers.values() else [numbers[cell] for cell in cells]
+
+
+def _frames(sheet: Sheet) -> tuple[Column | None, list[Any]]:
+    """The column that tells the frames apart, and each row's frame."""
+    layout = sheet.layout
+    clocks = [(c, keys_of(sheet, c)) for c in sheet.filled(layout.frames + layout.times)]
+    for column, keys in clocks:
+        if len(set(keys)) == 1:
+            continue
+        if isinstance(keys[0], str):
+            _refuse_strays(sheet, column)
+        tracks = [set(sheet.text(track)) for track in layout.tracks[:1]]
+        if column in layout.times and len(set(keys)) == len(keys) == len(*tracks or [()]):
+            sheet.source.note(f"each particle has its own {column.name}, so all rows are used.")
+            return None, []
+        return column, keys
+    for column in layout.labels:
+        keys = [_SELECTION.sub("", label) for label in sheet.text(column)]
+        frames = set(keys)
+        groups = len(frames) < len(keys) and all(":" in k or _PICTURE.match(k) for k in frames)
+        if len(frames) > 1 and (groups or all(map(_SLICE.search, frames))):
+            return column, keys
+    _refuse_doubtful(sheet, [column for column, _ in clocks])
+    return clocks[0] if clocks else (None, [])
+
+
+def _refuse_strays(sheet: Sheet, column: Column) -> None:
+    """Frames may go by names or by clock times, but not by numbers mixed with such text."""
+    cells = sheet.text(column)
+    has_numbers = any(to_number(cell) is not None for cell in set(cells))
+    for row, cell in enumerate(cells):
+        if cell.lower() in MISSING or (has_numbers and to_number(cell) is None):
+            raise sheet.source.error(
+                f"{column.name} = {excerpt(cell)} does not say which frame the row is in. "
+                "Correct the line or remove it.",
+                sheet.line(row),
+            )
+
+
+def _refuse_doubtful(sheet: Sheet, known: list[Column]) -> None:
+    for column in [] if known else sheet.layout.doubtful:
+        if 1 < len(set(sheet.text(column))) < sheet.size:
+            raise sheet.source.error(
+                f"the column {excerpt(column.name)} may tell several frames apart. Say so with "
+                f'--columns "frame={column.name}", or take all rows with --columns frame=none.'
+            )
+
+
+def _refuse_stacked(sheet: Sheet) -> None:
+    for column in (sheet.layout.tracks + sheet.layout.identifiers)[:1]:
+        counts = Counter(cell for cell in sheet.text(column) if cell.lower() not in MISSING)
+        for cell, count in counts.most_common(1):
+            if count > 1:
+                raise sheet.source.error(
+                    f"{column.name} {excerpt(cell)} is listed {count:,} times, so several frames "
+                    "seem stacked, but no column is known to number them. Name it with --columns "
+                    "frame=NAME, or take all rows with --columns particle=none."
+                )
+
+
+def _chosen(sheet: Sheet, column: Column, frames: list[Any], frame: int | None) -> Any:
+    """Frames go by the table's own numbers. Times and labels are counted from 0."""
+    if frame is None:
+        return frames[0]
+    is_numbered = column in sheet.layout.frames and all(
+        isinstance(key, float) and key.is_integer() for key in frames
+    )
+    if not is_numbered or (frame < 0 and frame not in frames):
+        return frames[Choice(frame=frame).index(sheet.source, len(frames))]
+    if frame not in frames:
+        raise sheet.source.error(
+            f"no row has {column.name or 'frame'} = {frame}. The frames go from {frames[0]:.0f} "
+            f"to {frames[-1]:.0f}; -1 is the last."
+        )
+    return float(frame)
+
+
+def _types(sheet: Sheet, column: Column, rows: Sequence[int]) -> list[str]:
+    cells = sheet.text(column)
+    if "passive" not in column.name.lower():
+        return [cells[row] for row in rows]
+    for row in rows:
+        if cells[row].lower() not in _TRUTH:
+            raise sheet.source.error(
+                f"{column.name} = {excerpt(cells[row])}: expected true or false, or 1 or 0.",
+                sheet.line(row),
+            )
+    return [_TRUTH[cells[row].lower()] for row in rows]
