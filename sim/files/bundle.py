@@ -76,7 +76,8 @@ def positions_file(bundle: Bundle, described: Source | None, named: str | None) 
         return moment
     if named is not None:
         return described.neighbour(named)
-    return only(rest, "positions") if rest else None
+    is_a_run = any(source.name == "trajectory.gsd" for source in rest)  # whose start was sampled
+    return only(rest, "positions") if rest and not is_a_run else None
 
 
 def _snapshot_positions(bundle: Bundle, described: Source, named: str | None) -> Source | None:

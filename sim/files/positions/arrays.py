@@ -76,7 +76,7 @@ def read_arrays(source: Source, choice: Choice) -> Points:
     stacked = array.ndim == 3 and array.shape[2] in (2, 3) and len(array) > 0
     if stacked and array.shape[1] in (2, 3) and readable_format(source.data) == ".mat":
         raise source.error(f"in an array of shape {array.shape}, it is not certain what is what.")
-    index = choice.index(source, len(array) if stacked else 1)
+    index = choice.frame_in(source, len(array) if stacked else 1)
     array = array[index] if stacked else array
     if array.ndim != 2 or array.shape[1] not in (2, 3) or array.dtype.kind not in "fiu":
         fix = " Number its columns, as in --columns x=1,y=2." if array.ndim == 2 else ""

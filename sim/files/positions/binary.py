@@ -105,7 +105,7 @@ def read_gsd(source: Source, choice: Choice) -> Points:
         with reading(source.name, "a HOOMD GSD file"), gsd.fl.open(str(path), "r") as file:
             if not file.nframes:
                 raise source.error("the file holds no frames.")
-            frame = choice.index(source, file.nframes)
+            frame = choice.frame_in(source, file.nframes)
             positions = gsd_positions(file, frame)
             dimensions = gsd_chunk(file, frame, "configuration/dimensions")
             names, ids = gsd_types(file, frame, len(positions))

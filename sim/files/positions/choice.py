@@ -28,7 +28,7 @@ class Choice(NamedTuple):
         if self.columns:
             raise source.error("this format has no columns to choose from. Leave --columns out.")
 
-    def index(self, source: Source, frames: int) -> int:
+    def frame_in(self, source: Source, frames: int) -> int:
         """The frame to take from a trajectory, which by default is its last."""
         if self.frame is None:
             if frames > 1:

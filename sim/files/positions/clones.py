@@ -120,7 +120,7 @@ class ConfigFrames:
 def read_config(source: Source, choice: Choice) -> Points:
     choice.refuse_columns(source)
     frames = ConfigFrames(source, source.text.encode())
-    return frames[choice.index(source, len(frames))]
+    return frames[choice.frame_in(source, len(frames))]
 
 
 def clones_text(positions: np.ndarray) -> str:

@@ -88,5 +88,5 @@ def _parse(source: Source, choice: Choice) -> Points:
         if not (is_clones or is_multiblobs_input(source)):
             return one_frame(read_table(source, choice.columns), choice.frame)
     choice.refuse_columns(source)
-    choice.index(source, 1)
+    choice.frame_in(source, 1)
     return read_structures(source) if is_multiblobs_input(source) else read_clones(source)

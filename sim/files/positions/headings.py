@@ -16,8 +16,10 @@ SECONDS |= {"ms": 1e-3, "msec": 1e-3, "millisecond": 1e-3, "us": 1e-6, "microsec
 _PLACE = {"pos", "position", "coord", "coordinate", "centre", "center", "centroid", "location"}
 _COUNTING = {"number", "num", "no", "nr", "nb", "n", "id", "index", "idx", "ind", "i", "metadata"}
 # Where a table has several of these, the first that varies tells the frames apart.
-_FRAMES = ("frame", "timepoint", "timestep", "step", "snapshot", "iteration", "iter", "slice")
-_FRAMES += ("image", "img", "fr", "frm")
+_FRAMES = (
+    *("frame", "timepoint", "timestep", "step", "snapshot", "iteration", "iter", "slice"),
+    *("image", "img", "fr", "frm"),
+)
 _TIMES = ("t", "time", "timestamp", "elapsed", "elapsedtime", "timeelapsed", "datetime")
 _TRACKS = ("track", "trajectory", "traj", "particle", "tid", "bead", "roller")
 _JOINED = re.compile(

@@ -91,7 +91,7 @@ def _frame(source: Source, choice: Choice) -> dict[str, _Item]:
     ends = [index for index, mark in enumerate(marks) if mark[1] == "ATOMS"]
     if not ends or ends[-1] != len(marks) - 1:
         raise source.error("the last frame has no ITEM: ATOMS. Is the file truncated?")
-    frame = choice.index(source, len(ends))
+    frame = choice.frame_in(source, len(ends))
     own = range(ends[frame - 1] + 1 if frame else 0, ends[frame] + 1)
     items = {}
     # Only the first frame states the units.

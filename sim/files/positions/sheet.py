@@ -101,7 +101,7 @@ def one_frame(sheet: Sheet, frame: int | None) -> Points:
             f"particle(s) with {column.name or 'frame'} = {shown}."
         )
     elif frame is not None:
-        Choice(frame=frame).index(sheet.source, 1)
+        Choice(frame=frame).frame_in(sheet.source, 1)
     points = sheet.points(rows)
     types = sheet.filled(sheet.layout.types)
     if not types:
@@ -128,8 +128,8 @@ def _frames(sheet: Sheet) -> tuple[Column | None, list[Any]]:
             continue
         if isinstance(keys[0], str):
             _refuse_strays(sheet, column)
-        tracks = [set(sheet.text(track)) for track in layout.tracks[:1]]
-        if column in layout.times and len(set(keys)) == len(keys) == len(*tracks or [()]):
+        tracks = len(set(sheet.text(layout.tracks[0]))) if layout.tracks else 0
+        if column in layout.times and len(set(keys)) == len(keys) == tracks:
             sheet.source.note(f"each particle has its own {column.name}, so all rows are used.")
             return None, []
         return column, keys
@@ -185,7 +185,7 @@ def _chosen(sheet: Sheet, column: Column, frames: list[Any], frame: int | None) 
         isinstance(key, float) and key.is_integer() for key in frames
     )
     if not is_numbered or (frame < 0 and frame not in frames):
-        return frames[Choice(frame=frame).index(sheet.source, len(frames))]
+        return frames[Choice(frame=frame).frame_in(sheet.source, len(frames))]
     if frame not in frames:
         raise sheet.source.error(
             f"no row has {column.name or 'frame'} = {frame}. The frames go from {frames[0]:.0f} "

@@ -37,7 +37,7 @@ class _Frame(NamedTuple):
 
 def read_xyz(source: Source, choice: Choice) -> Points:
     # Two passes, so that only one frame of a long trajectory is held.
-    index = choice.index(source, sum(1 for _ in _frames(source)) or 1)
+    index = choice.frame_in(source, sum(1 for _ in _frames(source)) or 1)
     frame = next(islice(_frames(source), index, None), None)
     if frame is None:
         raise source.error("there are no particles.")
