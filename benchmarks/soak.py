@@ -48,7 +48,8 @@ def note():
         if history := lab and lab.experiment.history:
             full = len(history.frames) / history.capacity
             with open("note.tmp", "w") as file:
-                json.dump({"drawn": drawn[0], "full": full, "step": history.head.step}, file)
+                json.dump({"drawn": drawn[0], "full": full, "step": history.head.step,
+                           "undo": lab.shelf.nbytes(beside=history)}, file)
             os.replace("note.tmp", "note.json")
 
 threading.Thread(target=note, daemon=True).start()
@@ -82,7 +83,7 @@ class User:
 
     def twins(self) -> None:
         if self._holds("twins"):
-            self._click(self._chance.choice(["#keep-brownian", "#keep-deterministic"]))
+            self._click(self._chance.choice(["#keep-first", "#keep-second"]))
         else:
             self._click("#twins")
 
@@ -92,7 +93,8 @@ class User:
         self._press("r")
 
     def look(self) -> None:
-        choices = ["#theme", "#flow", "#drive", '[data-tab="growth"]', '[data-tab="profiles"]']
+        choices = ["#theme", "#flow", "#drive", "#average", "#pin"]
+        choices += [f'[data-tab="{tab}"]' for tab in ("main", "profiles", "growth", "motion")]
         self._click(self._chance.choice(choices))
 
     def mouse(self) -> None:
@@ -123,7 +125,7 @@ class User:
 
     def restart(self) -> None:
         if self._chance.random() < 0.5:
-            self._click("#reset")
+            self._click(self._chance.choice(["#reset", "#undo", "#redo"]))
         else:
             self.tabs[0].enter("seed", self._chance.randrange(100))
 
@@ -186,7 +188,9 @@ def soak(server: Server, user: User, chance: random.Random, seconds: float) -> d
         done[act.__name__] += 1
         waits.append(user.wait_for_progress())
         if not early and (memory or noted()["full"] > 0.9):
-            memory.append(psutil.Process(server.process.pid).memory_info().rss / 2**20)
+            # What Undo keeps has a bound of its own, and fills later.
+            used = psutil.Process(server.process.pid).memory_info().rss - noted()["undo"]
+            memory.append(used / 2**20)
 
     while user.tabs:
         user.close(0)

@@ -1,20 +1,24 @@
-"""Make a movie, a still or a positions file from a saved run. The name of --out chooses which.
+"""Make a movie, a still or a table from a saved run. The name of --out chooses which.
 
-  .mp4 .gif                  a movie, with frames evenly spaced in simulated time
+  .mp4 .gif .mov             a movie, with frames evenly spaced in simulated time
   .png .jpg                  a still, at --time
   .csv .npz .xyz .clones     the positions at --time
+  .csv with --data           velocities, a trail, the flow slice, or all tracks for trackpy
 
 examples:
   microrollers render run1
   microrollers render run1 --out fingers.gif --size 640x400 --view 3d --plots
   microrollers render run1 --beside run2 --time 12 --out twins.png --size 3840x2160
+  microrollers render run1 --out figure.png --background transparent --hide all --zoom 2
+  microrollers render run1 --data tracks --out tracks.csv
   microrollers render run.rollers.config --setup inputfile_rollers.dat
 """
 
 import argparse
 import re
 import sys
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
+from dataclasses import replace
 from pathlib import Path
 
 from microrollers.app.cli.options import (
@@ -23,14 +27,18 @@ from microrollers.app.cli.options import (
     progress_bar,
     recording_from,
 )
+from microrollers.app.export import data
 from microrollers.app.export.movie import MOVIE_FORMATS, Movie
-from microrollers.app.export.replay import Replay, nearest_frame
+from microrollers.app.export.replay import Aim, Replay, nearest_frame
 from microrollers.app.export.still import STILL_FORMATS, save_still
-from microrollers.app.export.targets import checked_suffix, default_target
-from microrollers.app.view import COLOURINGS, VIEWS, Camera, Renderer, create_renderer
+from microrollers.app.export.targets import check_background, checked_suffix, default_target
+from microrollers.app.view import COLOURINGS, VIEWS, Renderer, create_renderer, flow_slice
+from microrollers.app.view.scene import BACKGROUNDS, OVERLAYS
 from microrollers.kernels import InputError
+from microrollers.sim import Simulation
+from microrollers.sim.dynamics.stirring import stirring
 from microrollers.sim.files import POSITION_FORMATS, write_positions
-from microrollers.sim.runs import open_recording
+from microrollers.sim.runs import Recording, open_recording
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -38,14 +46,45 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", type=Path, metavar="FILE", help="default: RUN/movie.mp4")
     parser.add_argument("--overwrite", action="store_true", help="replace FILE if it exists")
     parser.add_argument("--time", type=float, metavar="T", help="s; default: the last frame")
+    parser.add_argument("--data", choices=data.DATA_KINDS, help="write this table to --out, a .csv")
+    parser.add_argument("--trace", type=int, metavar="N", help="the roller whose trail is wanted")
 
     add = parser.add_argument_group("pictures").add_argument
     add("--size", type=_size, default=(1280, 720), metavar="WxH", help="default: 1280x720")
-    add("--view", choices=VIEWS, default="top", help="default: top")
     add("--colour", "--color", choices=COLOURINGS, default="height", help="default: height")
+    add(
+        "--colour-range",
+        "--color-range",
+        type=_finite,
+        nargs=2,
+        metavar=("LOW", "HIGH"),
+        help="the ends of the colour scale",
+    )
+    add("--background", choices=BACKGROUNDS, default="theme", help="transparent needs .png or .mov")
+    add("--hide", nargs="+", choices=(*OVERLAYS, "all"), default=[], help="overlays to leave out")
     add("--dark", action="store_true", help="a dark background")
     add("--plots", action="store_true", help="P(h), ρ(x) and the spectrum beside the view")
     add("--beside", metavar="RUN", help="a second run, such as a twin, on the same camera")
+
+    add = parser.add_argument_group("camera").add_argument
+    add("--view", choices=VIEWS, default="top", help="default: top")
+    add("--azimuth", type=_finite, metavar="DEG", help="0 has +x to the right, -90 has it ahead")
+    add("--elevation", type=_finite, metavar="DEG", help="from 0, the side, to 90, the top")
+    add(
+        "--zoom",
+        type=positive_float,
+        default=1.0,
+        help="magnification; default: 1, all of the front",
+    )
+    add(
+        "--centre",
+        "--center",
+        type=_finite,
+        nargs=3,
+        metavar=("X", "Y", "Z"),
+        help="look at this point, in µm",
+    )
+    add("--fixed", action="store_true", help="keep the first frame's camera rather than follow")
 
     add = parser.add_argument_group("movies").add_argument
     add("--from", dest="first", type=float, metavar="T", help="s; default: the first frame")
@@ -63,29 +102,75 @@ def run(args: argparse.Namespace) -> int:
         recordings = [stack.enter_context(recording_from(args))]
         if args.beside:
             recordings.append(stack.enter_context(open_recording(args.beside)))
-        replay = Replay(recordings, args.view, args.colour, args.dark)
-        out = args.out or default_target(args.run, "movie.mp4")
-        kind = checked_suffix(out, (*MOVIE_FORMATS, *STILL_FORMATS, *POSITION_FORMATS))
+        replay = _replay(recordings, args)
+        out = args.out or default_target(args.run, f"{args.data}.csv" if args.data else "movie.mp4")
+        kinds = ("csv",) if args.data else (*MOVIE_FORMATS, *STILL_FORMATS, *POSITION_FORMATS)
+        kind = checked_suffix(out, kinds)
         if out.exists() and not args.overwrite:
             raise InputError(f"{out} exists. Choose another --out, or add --overwrite.")
 
         if kind in MOVIE_FORMATS:
+            check_background(kind, args.background)
             _write_movie(out, replay, args)
             return 0
         if (args.first, args.last) != (None, None):
             raise InputError(f"--from and --to are for movies. For {out.name}, use --time.")
         time = replay.span[1] if args.time is None else replay.checked_time("--time", args.time)
         state = recordings[0][nearest_frame(recordings[0], time)]
-        if kind in POSITION_FORMATS:
+        if args.data:
+            _write_data(out, replay, time, args.data)
+        elif kind in POSITION_FORMATS:
             write_positions(out, state, recordings[0].setup_at(state.step))
         else:
             scene = replay.scene(time)
             with _renderer() as renderer:
-                save_still(
-                    out, renderer, scene, Camera.fit(scene, args.view), args.size, args.plots
-                )
-    print(f"Wrote {out} (t = {state.time:g} s)")
+                save_still(out, renderer, scene, replay.camera(scene), args.size, args.plots)
+    print(f"Wrote {out}" + ("" if args.data in ("trail", "tracks") else f" (t = {state.time:g} s)"))
     return 0
+
+
+def _replay(recordings: list[Recording], args: argparse.Namespace) -> Replay:
+    if args.elevation is not None and not 0 <= args.elevation <= 90:
+        raise InputError(f"--elevation is {args.elevation:g}: it must be from 0 to 90 degrees.")
+    if not 1e-3 <= args.zoom <= 1e4:
+        raise InputError(f"--zoom is {args.zoom:g}: it must be from 0.001 to 10,000.")
+    low, high = args.colour_range or (None, None)
+    centre = args.centre and tuple(args.centre)
+    return Replay(
+        recordings,
+        args.view,
+        args.colour,
+        args.dark,
+        colour_range=(low, high),
+        background=args.background,
+        hidden=frozenset(OVERLAYS if "all" in args.hide else args.hide),
+        traced=args.trace,
+        aim=Aim(args.azimuth, args.elevation, args.zoom, centre, not args.fixed),
+    )
+
+
+def _write_data(out: Path, replay: Replay, time: float, kind: str) -> None:
+    recording, scene = replay.recordings[0], replay.scene(time)
+    pane = scene.panes[0]
+    if kind == "velocities":
+        data.write_velocities(out, pane.positions, pane.velocity)
+    elif kind == "tracks":
+        with progress_bar("render", "frame") as progress:
+            data.write_tracks(out, recording, recording.steps, progress)
+    elif kind == "flow":
+        state = recording[nearest_frame(recording, time)]
+        if pane.setup.drive == "angular_velocity":
+            # Frames store no torques. A step from this one finds those that hold its spin.
+            with Simulation(pane.setup, state=state) as simulation:
+                simulation.step()
+                state = replace(state, torques=simulation.state.torques)
+        y = None if replay.traced is None else float(pane.positions[replay.traced, 1])
+        camera = replace(replay, view="side").camera(scene)
+        data.write_flow(out, flow_slice(pane.setup, *stirring(pane.setup, state), camera, y))
+    elif replay.traced is None:
+        raise InputError("Say whose trail to write, as in --trace 0.")
+    else:
+        data.write_trail(out, recording, replay.traced)
 
 
 def _write_movie(out: Path, replay: Replay, args: argparse.Namespace) -> None:
@@ -110,6 +195,13 @@ def _renderer() -> Renderer:
     if renderer.advice:
         print(f"note: {renderer.advice}", file=sys.stderr)
     return renderer
+
+
+def _finite(text: str) -> float:
+    with suppress(ValueError):
+        if abs(float(text)) <= 1e12:
+            return float(text)
+    raise argparse.ArgumentTypeError(f"expected a number, found {text!r}")
 
 
 def _size(text: str) -> tuple[int, int]:

@@ -4,17 +4,23 @@ import math
 from concurrent.futures import Future
 from dataclasses import replace
 
+from microrollers.app.export.data import DATA_KINDS
+from microrollers.app.export.movie import MOVIE_FORMATS
 from microrollers.app.live.jobs import Job
 from microrollers.app.live.shot import Format
 from microrollers.app.live.viewer import Viewer
 from microrollers.app.view import COLOURINGS, VIEWS
+from microrollers.app.view.colouring import fitted_range
+from microrollers.app.view.scene import BACKGROUNDS, OVERLAYS, check_colour_range
 from microrollers.kernels import InputError
 from microrollers.sim.files import POSITION_FORMATS
+from microrollers.sim.observables import OBSERVABLES
 from microrollers.sim.presets import load_preset
 
 from .bench import Bench
 from .charts import Charts
-from .controls import omega_for, typed_value
+from .controls import omega_for, twin_changes, typed_value
+from .plot_choices import TABS
 
 _LARGEST_VIEW = 4096
 
@@ -58,11 +64,26 @@ class Actions:
         self._lab.seek(math.inf if time is None else time)
         self._viewer.hurry()
 
-    def branch(self, twins: bool) -> Pending:
-        return self._lab.branch(twins=twins)
+    def go(self, time: float | None) -> None:
+        if time is None or time < 0:
+            raise InputError("Give the time to go to in s, from 0 on.")
+        self._lab.go_to(time)
+        self._viewer.hurry()
 
-    def keep(self, noise: bool) -> Pending:
-        return self._lab.keep(noise)
+    def until(self, time: float | None) -> None:
+        self._lab.run_until(time)
+
+    def branch(self) -> Pending:
+        return self._lab.branch()
+
+    def twins(self, name: str = "noise", text: str = "") -> Pending:
+        return self._lab.branch(twin_changes(self._lab.setup, name, text))
+
+    def keep(self, second: bool) -> Pending:
+        return self._lab.keep(1 if second else 0)
+
+    def undo(self, redo: bool) -> Pending:
+        return self._lab.undo(redo=redo)
 
     # This tab's view
 
@@ -95,12 +116,40 @@ class Actions:
         selected = None if index is None else int(index)
         self._viewer.show(replace(self._viewer.look, selected=selected))
 
-    def look(self, colour: str, dark: bool, flow: bool) -> None:
+    def theme(self, dark: bool) -> None:
+        self._viewer.show(replace(self._viewer.look, dark=bool(dark)))
+
+    def flow(self, shown: bool) -> None:
+        self._viewer.show(replace(self._viewer.look, flow=bool(shown)))
+
+    def colour(self, colour: str) -> None:
         colour = _one_of(colour, COLOURINGS)
-        self._viewer.show(replace(self._viewer.look, colour=colour, dark=dark, flow=flow))
+        self._viewer.show(replace(self._viewer.look, colour=colour, colour_range=(None, None)))
+
+    def colour_range(self, low: float | None, high: float | None) -> None:
+        check_colour_range((low, high))
+        self._viewer.show(replace(self._viewer.look, colour_range=(low, high)))
+
+    def fit_colours(self) -> None:
+        scene = self._viewer.look.scene(self._lab.stored, self._lab.experiment.past)
+        self.colour_range(*fitted_range(scene))
+
+    # This tab's plots
 
     def plots(self, tab: str) -> None:
-        self._charts.tab = tab
+        self._charts.choices.tab = _one_of(tab, tuple(TABS))
+
+    def lag(self, lag: float | None) -> None:
+        self._charts.choices.set_lag(lag)
+
+    def average(self, averaged: bool) -> None:
+        self._charts.choices.averaged = bool(averaged)
+
+    def scale(self, name: str, logarithmic: bool) -> None:
+        self._charts.choices.set_scale(_one_of(name, tuple(OBSERVABLES)), bool(logarithmic))
+
+    def pin(self, pinned: bool) -> None:
+        self._charts.pin(pinned)
 
     # Files
 
@@ -123,7 +172,15 @@ class Actions:
         return self._exports.positions(_one_of(kind, POSITION_FORMATS))
 
     def curves(self, kind: str) -> Job:
-        return self._exports.plots(self._viewer, _one_of(kind, ("csv", "png", "svg", "pdf")))
+        return self._exports.plots(
+            self._charts.capture(), _one_of(kind, ("csv", "png", "svg", "pdf"))
+        )
+
+    def table(self, kind: str) -> Job:
+        return self._exports.table(self._viewer, _one_of(kind, DATA_KINDS))
+
+    def methods(self) -> Job:
+        return self._exports.methods()
 
     def setup(self) -> Job:
         return self._exports.setup()
@@ -148,6 +205,12 @@ def _format(form: dict[str, object]) -> Format:
         raise InputError("Under Export, give the picture's width and height in whole pixels.")
     if not (isinstance(speed, int | float) and 1e-3 <= speed <= 1e6):
         raise InputError("Under Export, give a movie speed between 0.001 and 1,000,000.")
+    hidden = form["hidden"] if isinstance(form["hidden"], list) else []
     return Format(
-        (width, height), bool(form["plots"]), _one_of(form["movie"], ("mp4", "gif")), speed
+        (width, height),
+        bool(form["plots"]),
+        _one_of(form["movie"], MOVIE_FORMATS),
+        speed,
+        _one_of(form["background"], BACKGROUNDS),
+        frozenset(_one_of(name, OVERLAYS) for name in hidden),
     )

@@ -1,19 +1,23 @@
 """Keeps one tab's plots up to date without holding up the server's loop."""
 
 import time
+from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from bokeh.document import Document
 
-from microrollers.app.live.curves import Analysis, Chart
+from microrollers.app.export.charts import Chart
+from microrollers.app.live.curves import Analysis, Wanted
 from microrollers.app.live.frames import Frame
 from microrollers.app.live.history import History
 from microrollers.app.live.lab import Lab
 from microrollers.app.live.worker import explain
+from microrollers.sim.observables import OBSERVABLES
 
-from .plots import PLOTS, Plot
+from .plot_choices import PlotChoices
+from .plots import Plot
 
 _SHORTEST_INTERVAL = 0.15
 _INTERVAL_IN_MOTION = 0.6
@@ -22,14 +26,13 @@ _SHARE = 0.04
 """The part of the time that analysis may take while the run or a replay goes on."""
 _LONGEST_REST = _WORTH_A_WORD = 2.0
 
-_Result = tuple[dict[str, Chart], bool]
+_Result = tuple[list[Chart], bool]
 
 
 class _Request(NamedTuple):
     frame: Frame
     head: Frame
-    tab: str
-    dark: bool
+    wanted: Wanted
 
 
 class Analyst:
@@ -41,13 +44,11 @@ class Analyst:
         self.rest = 0.0
         """How long the latest piece of work should be followed by none."""
 
-    def submit(self, tab: str, frame: Frame, history: History) -> Future[_Result]:
+    def submit(self, wanted: Wanted, frame: Frame, history: History) -> Future[_Result]:
         def work() -> _Result:
             began = time.thread_time()
             try:
-                if tab == "growth":
-                    return self._analysis.growth(frame, history)
-                return self._analysis.profiles(frame, history), True
+                return self._analysis.charts(wanted, frame, history)
             finally:
                 self.rest = min((time.thread_time() - began) / _SHARE, _LONGEST_REST)
 
@@ -61,48 +62,87 @@ class Charts:
     """`refresh` shows finished work and asks for more. Unless it is called, nothing is done."""
 
     def __init__(self, lab: Lab, analyst: Analyst, document: Document) -> None:
-        self.plots = {name: Plot(name) for name in PLOTS}
-        self.figures: dict[str, list[tuple[str, bool | None]]] = {}
-        self.tab = "profiles"
+        self.plots = {name: Plot(observable) for name, observable in OBSERVABLES.items()}
+        self.choices = PlotChoices(lab)
         self._lab, self._analyst = lab, analyst
         self._document: Document | None = document
         self._request: _Request | None = None
         self._work: Future[_Result] | None = None
         self._asked = 0.0
+        self._measured: list[Chart] = []
+        self._painted: tuple[object, ...] = ()
+        self._results = 0
+        self._word = ""
 
     def refresh(self, *, dark: bool) -> None:
         if self._work and self._work.done():
-            self._take(self._work, dark)
+            self._take(self._work)
             self._work = None
+        painting = self._results, self.choices.dressing, dark
+        if painting != self._painted and self._document:
+            self._painted = painting
+            self._document.add_next_tick_callback(partial(self._show, self._dressed(), dark))
         frame, history, now = self._lab.shown, self._lab.experiment.history, time.monotonic()
         if self._work and now > self._asked + _WORTH_A_WORD:
-            self._say("working…")
+            self._word = "working…"
         if self._work or frame is None or history is None:
             return
-        request = _Request(frame, history.head, self.tab, dark)
+        request = _Request(frame, history.head, self.choices.wanted())
         interval = _SHORTEST_INTERVAL
-        if self._lab.moving and self._request and request[2:] == self._request[2:]:
+        if self._lab.moving and self._request and request.wanted == self._request.wanted:
             interval = max(_INTERVAL_IN_MOTION, self._analyst.rest)
         if request != self._request and now >= self._asked + interval:
             self._request, self._asked = request, now
-            self._work = self._analyst.submit(self.tab, frame, history)
+            self._work = self._analyst.submit(request.wanted, frame, history)
+
+    def status(self) -> dict[str, Any]:
+        """What stands around the plots."""
+        charts = self._dressed()
+        lines = [line for chart in charts for line in chart.lines if len(line.x)]
+        legend = {
+            f"t = {line.time:.4g}" if line.kind == "start" else line.label: [line.tone, line.kind]
+            for line in sorted(lines, key=lambda line: line.kind != "data")
+        }
+        figures = {
+            chart.observable.name: {"readouts": chart.readouts, "scope": chart.scope}
+            for chart in charts
+        }
+        if self._word:
+            said = {"readouts": [(self._word, "neutral")], "scope": ""}
+            figures = dict.fromkeys(self.choices.wanted().names, said)
+        return {"plots": self.choices.status(), "figures": figures, "legend": legend}
+
+    def pin(self, pinned: bool) -> None:
+        self.choices.pin(self._measured if pinned else [])
+
+    def capture(self) -> Callable[[], list[Chart]]:
+        """A function for another thread, which gives the plots now on show in full."""
+        frame, history = self._lab.stored, self._lab.experiment.past
+        wanted, dressing = self.choices.wanted(), self.choices.dressing
+
+        def charts() -> list[Chart]:
+            while not (result := self._analyst.submit(wanted, frame, history).result())[1]:
+                pass
+            return [dressing.applied(chart) for chart in result[0]]
+
+        return charts
 
     def close(self) -> None:
         self._document = None
 
-    def _take(self, work: Future[_Result], dark: bool) -> None:
+    def _take(self, work: Future[_Result]) -> None:
+        self._results += 1
         if error := work.exception():
-            return self._say(explain(error))
-        charts, complete = work.result()
-        self.figures = {name: chart.figures for name, chart in charts.items()}
-        if self._document:
-            self._document.add_next_tick_callback(partial(self._show, charts, dark))
+            self._word = explain(error)
+            self._measured = [chart._replace(lines=[], marks=()) for chart in self._measured]
+            return
+        (self._measured, complete), self._word = work.result(), ""
         if not complete:
             self._request = None
 
-    def _say(self, text: str) -> None:
-        self.figures = {name: [(text, None)] for name in PLOTS if PLOTS[name].tab == self.tab}
+    def _dressed(self) -> list[Chart]:
+        return [self.choices.dressing.applied(chart) for chart in self._measured]
 
-    def _show(self, charts: dict[str, Chart], dark: bool) -> None:
-        for name, chart in charts.items():
-            self.plots[name].show(chart.lines, dark=dark)
+    def _show(self, charts: list[Chart], dark: bool) -> None:
+        for chart in charts:
+            self.plots[chart.observable.name].show(chart, dark=dark)

@@ -4,33 +4,21 @@ import math
 from functools import lru_cache
 from typing import Any, NamedTuple
 
+from microrollers.app.labels import has_effect, in_force, label, value_text
 from microrollers.kernels import InputError
 from microrollers.sim import Setup
 from microrollers.sim.setup import LIVE_FIELDS
 
-# These have a control of their own, or come only with an upload.
-_ELSEWHERE = {"description", "noise", "drive"}
-_ELSEWHERE |= {name for name in Setup.model_fields if name.startswith("positions_")}
-_LABELS = {
-    "particles": "Rollers",
-    "kT": "kT (pN·µm)",
-    "radius": "Radius a (µm)",
-    "viscosity": "Viscosity η (Pa·s)",
-    "gravitational_height": "Height h_g (radii)",
-    "weight": "Weight mg (pN)",
-    "omega": "Spin ω (rad/s)",
-    "dt": "Step Δt (s)",
-    "repulsion": "Repulsion U₀ (pN·µm)",
-    "repulsion_range": "Range b (µm)",
-    "wall_repulsion": "Wall U₀ (pN·µm)",
-    "wall_repulsion_range": "Wall b (µm)",
-    "periodic": "Periodic box (µm)",
-    "strip_width": "Strip width (radii)",
-    "rfd_delta": "RFD step δ/a",
-    "tolerance": "Tree tolerance",
-    "steps": "Headless steps",
-    "save_every": "Steps per frame",
-}
+from .cautions import plainly
+
+# Those that are typed or chosen. The others have a control of their own, or come with a file.
+_TYPED = (
+    *("particles", "radius", "viscosity", "kT", "gravitational_height", "weight", "omega"),
+    *("max_torque", "repulsion", "repulsion_range", "wall_repulsion", "wall_repulsion_range"),
+    *("periodic", "shape", "strip_width", "area_fraction", "seed", "dt", "steps", "save_every"),
+    *("scheme", "solver_tolerance", "rfd_delta", "device", "method", "precision", "tolerance"),
+)
+_SWITCHES = ("noise", "lubrication", "drive")
 _SCHEMA = Setup.model_json_schema()["properties"]
 
 
@@ -44,7 +32,6 @@ class Field(NamedTuple):
     choices: list[str]
     numeric: bool
     whole: bool
-    optional: bool
     low: float | None
     high: float | None
 
@@ -52,21 +39,20 @@ class Field(NamedTuple):
 def fields() -> dict[str, Field]:
     """Every field that can be typed or chosen."""
     described = {}
-    for name, entry in _SCHEMA.items():
-        if name not in _ELSEWHERE:
-            rule = entry.get("anyOf", [entry])[0]
-            described[name] = Field(
-                name,
-                _LABELS.get(name, name.replace("_", " ").capitalize()),
-                help_for(name),
-                live=name in LIVE_FIELDS,
-                choices=rule.get("enum", []),
-                numeric=rule["type"] in ("number", "integer"),
-                whole=rule["type"] == "integer",
-                optional="anyOf" in entry,
-                low=rule.get("minimum", rule.get("exclusiveMinimum")),
-                high=rule.get("maximum", rule.get("exclusiveMaximum")),
-            )
+    for name in _TYPED:
+        entry = _SCHEMA[name]
+        rule = entry.get("anyOf", [entry])[0]
+        described[name] = Field(
+            name,
+            label(name),
+            help_for(name),
+            live=name in LIVE_FIELDS,
+            choices=rule.get("enum", []),
+            numeric=rule["type"] in ("number", "integer"),
+            whole=rule["type"] == "integer",
+            low=rule.get("minimum", rule.get("exclusiveMinimum")),
+            high=rule.get("maximum", rule.get("exclusiveMaximum")),
+        )
     return described
 
 
@@ -76,7 +62,7 @@ def help_for(name: str) -> str:
 
 def typed_value(name: str, text: str) -> Any:
     """What was typed into a field, in a form that the setup can check."""
-    if name not in _SCHEMA or name.startswith("positions_"):
+    if name not in (*_TYPED, *_SWITCHES):
         raise InputError(f"{name!r} cannot be set from the page.")
     if _SCHEMA[name].get("type") == "array":
         parts = text.strip("[]() ").replace(",", " ").split()
@@ -96,16 +82,20 @@ def omega_for(setup: Setup, hertz: float, heading: float) -> tuple[float, float,
 def settings(setup: Setup) -> dict[str, Any]:
     """The value of every control, the sliders' ranges, and the readouts beside them."""
     spin = math.hypot(*setup.omega[:2])
-    hertz, torque = spin / (2 * math.pi), 8 * math.pi * setup.viscosity * setup.radius**3 * spin
-    heading = math.degrees(math.atan2(-setup.omega[0], setup.omega[1])) + 0.0
-    height = 1 + setup.kT / setup.mg / setup.radius if setup.mg else math.inf
+    hertz, heading = _spin_of(setup)
+    torque = 8 * math.pi * setup.viscosity * setup.radius**3 * spin
+    height = in_force(setup, "gravitational_height")
     # With no repulsion τ_U sets no scale, and one that was typed may be absurd.
     scale = setup.tau_steric if 1e-100 < setup.tau_steric < 1e100 else 2 * Setup().dt
     notch = 10.0 ** math.floor(math.log10(scale / 10))
     ratio = setup.dt / setup.tau_steric if setup.tau_steric else math.inf
     return {
-        "fields": {name: _text(getattr(setup, name)) for name in _SCHEMA if name not in _ELSEWHERE},
-        "switches": {"noise": setup.noise, "drive": setup.drive == "angular_velocity"},
+        "fields": {name: _field(setup, name) for name in _TYPED},
+        "switches": {
+            "noise": setup.noise,
+            "lubrication": setup.lubrication,
+            "drive": setup.drive == "angular_velocity",
+        },
         "sliders": {
             "hertz": _slider(hertz, 0, 30, 0.1),
             "heading": _slider(heading, -180, 180, 5) | ({} if spin else {"value": None}),
@@ -117,14 +107,74 @@ def settings(setup: Setup) -> dict[str, Any]:
             + (f" · {torque:.3g} pN·µm" if setup.drive == "torque" else " held"),
             "heading": f"{heading:.0f}°" if spin else "no drive",
             "gravitational_height": f"{height:.3g} a · {height * setup.radius:.3g} µm",
-            "dt": f"{setup.dt:.3g} s · {ratio:.2g} τ_U",
+            "dt": f"{setup.dt:.3g} s" + f" · {ratio:.2g} τ_U" * bool(ratio),
+            "drive": "Torque" if setup.drive == "torque" else "Spin",
             "tau_steric": _seconds(setup.tau_steric),
             "tau_diffusion": _seconds(setup.tau_diffusion),
             "tau_gravity": _seconds(setup.tau_gravity),
         },
-        "step_too_large": ratio > 0.75,
+        "step_warning": plainly(setup.step_warning),
+        "twin": {name: _text(value) for name, value in twin_values(setup).items()},
         "description": setup.description,
     }
+
+
+def _field(setup: Setup, name: str) -> dict[str, Any]:
+    """A value that follows from others is shown in grey, in an empty box."""
+    own, used = getattr(setup, name), in_force(setup, name)
+    if own is not None and own == used:
+        return {"text": _text(own), "hint": "", "shown": has_effect(setup, name)}
+    return {"text": "", "hint": value_text(used, 7), "shown": has_effect(setup, name)}
+
+
+def twin_choices() -> dict[str, str]:
+    """What twins can differ in, with its label."""
+    live = [name for name in _TYPED if name in LIVE_FIELDS - {"steps", "save_every"}]
+    first = {name: label(name) for name in ("noise", "lubrication")}
+    first |= {
+        "drive": "Constant torque or spin",
+        "hertz": "Frequency (Hz)",
+        "heading": "Direction (°)",
+    }
+    return first | {name: label(name) for name in live}
+
+
+def twin_values(setup: Setup) -> dict[str, Any]:
+    """The present value of each choice that takes one. The others just flip."""
+    hertz, heading = _spin_of(setup)
+    typed = [name for name in twin_choices() if name in _TYPED and name != "scheme"]
+    return {"hertz": round(hertz, 3), "heading": heading} | {n: in_force(setup, n) for n in typed}
+
+
+def twin_changes(setup: Setup, name: str, text: str) -> dict[str, Any]:
+    """The changes that make the second twin."""
+    flipped = {
+        "noise": not setup.noise,
+        "lubrication": not setup.lubrication,
+        "drive": "angular_velocity" if setup.drive == "torque" else "torque",
+        "scheme": "euler" if setup.scheme == "adams_bashforth" else "adams_bashforth",
+    }
+    if name not in twin_choices():
+        raise InputError(f"Twins cannot differ in {name!r}.")
+    if not has_effect(setup, name):
+        raise InputError(
+            f"{label(name)} has no effect on this run, so the twins would be the same."
+        )
+    if name in flipped:
+        return {name: flipped[name]}
+    if name not in ("hertz", "heading"):
+        return {name: getattr(setup.replace(**{name: typed_value(name, text)}), name)}
+    try:
+        spin = dict(zip(("hertz", "heading"), _spin_of(setup), strict=True)) | {name: float(text)}
+        return {"omega": omega_for(setup, **spin)}
+    except ValueError:
+        raise InputError(f"{twin_choices()[name]} must be a number.") from None
+
+
+def _spin_of(setup: Setup) -> tuple[float, float]:
+    """In Hz, and the direction of travel in degrees."""
+    x, y, _ = setup.omega
+    return math.hypot(x, y) / (2 * math.pi), math.degrees(math.atan2(-x, y)) + 0.0
 
 
 def _slider(value: float, low: float, high: float, step: float) -> dict[str, Any]:

@@ -17,13 +17,16 @@ from bokeh.server.util import check_allowlist
 from tornado.web import HTTPError
 from tornado.websocket import WebSocketClosedError, WebSocketHandler
 
+from microrollers.app.export.data import DATA_KINDS
+from microrollers.app.view.scene import OVERLAYS
 from microrollers.sim.files import POSITION_FORMATS
+from microrollers.sim.observables import OBSERVABLES
 from microrollers.sim.presets import load_preset, preset_names
 
 from .bench import Bench
 from .charts import Charts
-from .controls import fields, help_for
-from .plots import PLOTS
+from .controls import fields, help_for, twin_choices
+from .plot_choices import TABS
 from .tab import Tab
 
 ASSETS = files("microrollers.assets") / "page"
@@ -45,7 +48,11 @@ def build_page(bench: Bench, sessions: dict[str, Charts]) -> pn.Template:
         "key": key,
         "fields": fields(),
         "help_for": help_for,
-        "plots": PLOTS,
+        "observables": OBSERVABLES,
+        "tabs": TABS,
+        "twin_choices": twin_choices(),
+        "overlays": OVERLAYS,
+        "data_kinds": DATA_KINDS,
         "presets": {name: load_preset(name).description for name in preset_names()},
         "position_formats": POSITION_FORMATS,
     }

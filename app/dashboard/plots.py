@@ -1,120 +1,74 @@
-"""The Bokeh figures. Their axes take the light or dark colours from the page's style sheet."""
+"""The Bokeh figures. Their axes take the light or dark colours from the page's style sheet.
 
-import math
-from typing import Literal, NamedTuple
+A logarithmic axis is a linear one that is given logarithms, so that it can be switched in place.
+"""
+
+from typing import Any
 
 import numpy as np
 from bokeh.models import (
     BasicTicker,
+    BasicTickFormatter,
+    BoxZoomTool,
     ColumnDataSource,
+    CustomJSHover,
+    CustomJSTicker,
     CustomJSTickFormatter,
     DataRange1d,
     HoverTool,
-    LogTicker,
     NoOverlap,
+    Text,
 )
 from bokeh.plotting import figure
 
-from microrollers.app.live.curves import Line
-from microrollers.app.view import run_colour
+from microrollers.app.export.charts import Chart, Line
+from microrollers.app.export.figures import isolated
+from microrollers.app.view.styles import tone_colour
+from microrollers.kernels.interface import Array
+from microrollers.sim.observables.definition import Observable
 
-_ONE_TWO_FIVE = [float(f"{digit}e{power}") for power in range(-6, 7) for digit in (1, 2, 5)]
-_DASHES = {"data": "solid", "start": "dotted", "mark": "dashed"}
-_WIDTHS = {"data": 2.0, "start": 1.5, "mark": 1.0}
-
-
-class Axes(NamedTuple):
-    tab: str
-    title: str
-    """HTML."""
-    help: str
-    x: str
-    y: str
-    logarithmic: bool = False
-    floor: float = math.nan
-    """Where the y axis starts, if not with the data."""
-
-
-PLOTS = {
-    "heights": Axes(
-        "profiles",
-        "<span>Heights</span> <i>P</i>(<i>h</i>)",
-        "Distribution of the rollers' heights. A second peak is the layer lifted by the front.",
-        "h (µm)",
-        "P (µm⁻¹)",
-        logarithmic=True,
-    ),
-    "density": Axes(
-        "profiles",
-        "<span>Density</span> <i>ρ</i>(<i>x</i>)",
-        "Distribution along x. Its peak is the front.",
-        "x (µm)",
-        "ρ (µm⁻¹)",
-        floor=0,
-    ),
-    "spectrum": Axes(
-        "profiles",
-        "<span>Spectrum</span> |<i>n̂</i>(<i>k<sub>y</sub></i>)|²",
-        "Fourier power along y of the leading 70% of the rollers. The dashed line marks the "
-        "dominant wavelength λ, the spacing of the fingers.",
-        "k (µm⁻¹)",
-        "|n̂|²",
-        floor=0,
-    ),
-    "power": Axes(
-        "growth",
-        "Spectral power",
-        "The spectrum integrated over the fingers' wavenumbers. It is greatest at t*, dashed. "
-        "While it still rises, t* is only a lower bound.",
-        "t (s)",
-        "∫|n̂|² dk",
-    ),
-    "wavelength": Axes(
-        "growth", "Wavelength", "The dominant wavelength of the front.", "t (s)", "λ (µm)"
-    ),
-    "pairs": Axes(
-        "growth",
-        "Pairs <i>g</i>(<i>r</i>)",
-        "Pair correlation at the moment on show: distances in 3D, normalised in 2D.",
-        "r (µm)",
-        "g",
-    ),
-    "position": Axes("growth", "Front position", "Where ρ(x) peaks.", "t (s)", "x (µm)"),
-    "speed": Axes(
-        "growth",
-        "Front speed",
-        "The slope of the front's position, over a sixth of the run.",
-        "t (s)",
-        "v (µm/s)",
-    ),
-    "peclet": Axes(
-        "growth",
-        "Péclet number",
-        "v (h_g − a) / D, where v is the front's distance from the rear of the start, over t.",
-        "t (s)",
-        "Pe",
-    ),
+_WIDTHS = {"data": 2.0, "start": 1.5, "reference": 1.5, "pinned": 1.5}
+_MOST_POINTS = 2100  # of a line: as many as ρ(x) has bins
+_LOG_TICKS = """
+const {start, end} = cb_data, span = end - start, ticks = [];
+if (!(span > 0 && span < 600)) return [];
+if (span < 0.6) {
+  const range = 10 ** end - 10 ** start, unit = 10 ** Math.floor(Math.log10(range / 2));
+  const step = unit * [1, 2, 5, 10].find((digit) => range / (digit * unit) <= 5);
+  for (let i = Math.ceil(10 ** start / step); i * step <= 10 ** end && ticks.length < 9; i++) {
+    ticks.push(Math.log10(i * step));
+  }
+  return ticks;
 }
+for (let power = Math.floor(start); power <= end; power += Math.ceil(span / 6)) {
+  for (const digit of span < 2.2 ? [1, 2, 5] : [1]) ticks.push(power + Math.log10(digit));
+}
+return ticks.filter((tick) => start <= tick && tick <= end);
+"""
+_LOG_LABEL = """
+const value = Number((10 ** tick).toPrecision(5));
+return value >= 1e-3 && value < 1e5 ? `${value}` : value.toExponential();
+"""
 
 
 class Plot:
-    """All of a figure's lines share one source, so an update is one message."""
+    """All of a figure's lines share one source, so an update is a message or two."""
 
-    def __init__(self, name: str) -> None:
-        axes = PLOTS[name]
-        self._logarithmic = axes.logarithmic
-        scale: Literal["log", "linear"] = "log" if axes.logarithmic else "linear"
+    def __init__(self, observable: Observable) -> None:
+        self._observable, name = observable, observable.name
+        self._logarithmic: bool | None = None
+        zoom = BoxZoomTool()
         self.figure = figure(
+            name=f"{name}-plot",
             sizing_mode="stretch_both",
-            tools="",
+            tools=[zoom],
+            active_drag=zoom,
             toolbar_location=None,
-            x_axis_type=scale,
-            y_axis_type=scale,
-            x_axis_label=axes.x,
-            y_axis_label=axes.y,
+            x_axis_label=observable.x.label,
+            y_axis_label=observable.y.label,
             # The server has no use for the ranges, which the browser would send at each update.
-            x_range=DataRange1d(range_padding=0.02, syncable=False),
-            y_range=DataRange1d(start=axes.floor, range_padding=0.08, syncable=False),
+            x_range=DataRange1d(range_padding=0.04, syncable=False),
+            y_range=DataRange1d(range_padding=0.08, syncable=False),
             background_fill_color=None,
             border_fill_color=None,
             outline_line_color=None,
@@ -122,38 +76,102 @@ class Plot:
             min_border_right=12,
             min_border_left=56,
         )
-        ticker = LogTicker if axes.logarithmic else BasicTicker
         for axis in self.figure.axis:
             axis.update(axis_label_text_font_style="normal", axis_label_text_font_size="11px")
             axis.update(axis_label_standoff=2, major_tick_in=0, major_tick_out=4)
-            axis.ticker = ticker(desired_num_ticks=4, num_minor_ticks=0)
-        if axes.logarithmic:
-            # Heights span too few decades for Bokeh's own logarithmic ticks.
-            self.figure.xaxis.update(ticker=_ONE_TWO_FIVE, major_label_policy=NoOverlap())
-            self.figure.xaxis.formatter = CustomJSTickFormatter(code="return `${tick}`")
-        self._source = ColumnDataSource(self._columns([], dark=False), name=f"{name}-lines")
-        self.figure.multi_line(
-            "x", "y", color="colour", line_dash="dash", line_width="width", source=self._source
+            axis.update(major_label_policy=NoOverlap())
+        empty = self._columns(Chart(observable, [], False), dark=False)
+        self._sources = {
+            part: ColumnDataSource(columns, name=f"{name}-{part}")
+            for part, columns in empty.items()
+        }
+        band, marks, lines, dots = (self._sources[p] for p in ("band", "marks", "lines", "dots"))
+        self.figure.vstrip("low", "high", color="colour", alpha=0.1, line_width=0, source=band)
+        self.figure.vspan("x", line_color="colour", line_dash="dash", source=marks)
+        drawn = self.figure.multi_line(
+            "x", "y", color="colour", line_dash="dash", line_width="width", source=lines
         )
-        tooltips = [(axes.x, "$snap_x"), (axes.y, "$snap_y")]
-        self.figure.add_tools(HoverTool(tooltips=tooltips, line_policy="nearest"))
+        self.figure.scatter("x", "y", color="colour", size="size", line_width=0, source=dots)
+        label: dict[str, Any] = {
+            "anchor": "anchor",
+            "padding": 3,
+            "text_color": "colour",
+            "text_font_size": "10px",
+        }
+        self.figure.add_glyph(self._sources["label"], Text(x="x", y="y", text="text", **label))
+        labels = (observable.x.label, "$snap_x{exact}"), (observable.y.label, "$snap_y{exact}")
+        self._hover = HoverTool(tooltips=list(labels), line_policy="nearest", renderers=[drawn])
+        self.figure.add_tools(self._hover)
+        self._set_scale(observable.logarithmic)
 
-    def show(self, lines: list[Line], *, dark: bool) -> None:
-        self._source.data = self._columns(lines, dark=dark)
+    def show(self, chart: Chart, *, dark: bool) -> None:
+        self._set_scale(chart.logarithmic)
+        for part, columns in self._columns(chart, dark=dark).items():
+            if part == "lines" or columns != dict(self._sources[part].data):
+                self._sources[part].data = columns
 
-    def _columns(self, lines: list[Line], *, dark: bool) -> dict[str, list]:
-        neutral = "#9aa4b5" if dark else "#667085"
-        points = [self._visible(line) for line in lines]
-        return {
-            "x": [x for x, _ in points],
-            "y": [y for _, y in points],
-            "colour": [neutral if n.noise is None else run_colour(n.noise, dark) for n in lines],
-            "dash": [_DASHES[line.kind] for line in lines],
-            "width": [_WIDTHS[line.kind] for line in lines],
+    def _set_scale(self, logarithmic: bool) -> None:
+        if logarithmic == self._logarithmic:
+            return
+        self._logarithmic = logarithmic
+        scales = {"x": logarithmic and self._observable.log_x, "y": logarithmic}
+        for axis, log in zip(self.figure.axis, scales.values(), strict=True):
+            linear = BasicTicker(desired_num_ticks=4, num_minor_ticks=0)
+            axis.ticker = CustomJSTicker(major_code=_LOG_TICKS) if log else linear
+            axis.formatter = CustomJSTickFormatter(code=_LOG_LABEL) if log else BasicTickFormatter()
+        self._hover.formatters = {
+            f"$snap_{name}": CustomJSHover(code=f"return ({'10 ** ' * log}value).toPrecision(4)")
+            for name, log in scales.items()
         }
 
-    def _visible(self, line: Line) -> tuple[np.ndarray, np.ndarray]:
-        """Without the points that cannot be seen, which would stretch their ranges."""
-        keep = np.isfinite(line.y) & ((line.y > 0) | (not self._logarithmic))
-        keep &= keep.sum() > 1
-        return line.x[keep].astype(np.float32), line.y[keep].astype(np.float32)
+    def _columns(self, chart: Chart, *, dark: bool) -> dict[str, dict[str, Any]]:
+        def across(x: Any) -> Any:
+            return np.log10(x) if chart.logarithmic and self._observable.log_x else x
+
+        def points(line: Line) -> tuple[Array, Array]:
+            x, y = (values[:: len(values) // _MOST_POINTS + 1] for values in chart.visible(line))
+            y = np.log10(y) if chart.logarithmic else y
+            # Gaps stay, but those at the ends would stretch the range.
+            seen = np.flatnonzero(np.isfinite(y))
+            kept = slice(seen[0], seen[-1] + 1) if len(seen) else slice(0)
+            return across(x[kept]).astype(np.float32), y[kept].astype(np.float32)
+
+        neutral, drawn = tone_colour("neutral", dark), [points(line) for line in chart.lines]
+        colours = [tone_colour(line.tone, dark) for line in chart.lines]
+        dots = [
+            (float(x[i]), float(y[i]), colour, 2.5 if line.kind == "start" else 4.0)
+            for (x, y), colour, line in zip(drawn, colours, chart.lines, strict=True)
+            for i in np.flatnonzero(isolated(y))
+        ]
+        heights = [float(np.nanmax(y)) for _, y in drawn if len(y)]
+        if heights and self._observable.from_zero and not chart.logarithmic:
+            # An unseen point, which keeps 0 in the range.
+            dots.append((next(float(x[0]) for x, _ in drawn if len(x)), 0.0, neutral, 0.0))
+        marks = [(float(across(x)), tone_colour(tone, dark), "dashed") for x, tone in chart.marks]
+        bands, labels = [], []
+        if chart.guide and heights:
+            low, high = (float(across(x)) for x in chart.guide[1:])
+            if high > low:
+                bands.append((low, high, neutral))
+                labels.append((high, max(heights), chart.guide.label, "top_right", neutral))
+            else:
+                marks.append((low, neutral, "solid"))
+                least = min(float(np.nanmin(y)) for _, y in drawn if len(y))
+                labels.append((low, least, chart.guide.label, "bottom_left", neutral))
+        return {
+            "lines": {
+                "x": [x for x, _ in drawn],
+                "y": [y for _, y in drawn],
+                "colour": colours,
+                "dash": ["dotted" if line.kind == "start" else "solid" for line in chart.lines],
+                "width": [_WIDTHS[line.kind] for line in chart.lines],
+            },
+            "dots": _table(dots, "x", "y", "colour", "size"),
+            "marks": _table(marks, "x", "colour", "dash"),
+            "band": _table(bands, "low", "high", "colour"),
+            "label": _table(labels, "x", "y", "text", "anchor", "colour"),
+        }
+
+
+def _table(rows: list[Any], *names: str) -> dict[str, Any]:
+    return {name: [row[index] for row in rows] for index, name in enumerate(names)}

@@ -2,18 +2,23 @@
 
 import math
 import time
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from microrollers.app.labels import setting_text
 from microrollers.app.live.experiment import Activity
 from microrollers.app.live.frames import Frame
 from microrollers.app.live.history import History, Mark
 from microrollers.app.live.jobs import Job
+from microrollers.app.live.scenes import NO_FLOW, Look, has_flow
 from microrollers.app.live.viewer import Viewer
-from microrollers.app.view import run_name
+from microrollers.app.view.colouring import colour_scale
+from microrollers.app.view.styles import Style, styles_of
 
 from .bench import Bench
+from .cautions import crossing_warning, plainly
 from .controls import settings
 
 _COMPILING = "On first use this compiles kernels, which can take a minute."
@@ -31,12 +36,16 @@ def status(bench: Bench, viewer: Viewer) -> dict[str, Any]:
             "name": lab.name,
             "moving": lab.moving,
             "past": lab.playhead is not None,
-            "twins": history is not None and history.head.twins,
+            "twins": _styles(frame) if frame and frame.twins else None,
+            "noise_differs": frame is not None and "noise" in frame.differs,
+            "until": lab.worker.until,
+            "undo": lab.shelf.undo[-1].action if lab.shelf.undo else None,
+            "redo": lab.shelf.redo[-1].action if lab.shelf.redo else None,
             "pace": f"{lab.worker.pace:g}",
             "recording": recording is not None,
         },
         "activity": _activity(bench),
-        "error": lab.worker.error,
+        "error": plainly(lab.worker.error),
         "camera": camera and {"view": camera.view, "following": camera.following},
         "renderer": {"name": bench.drawing.renderer_name, "advice": bench.drawing.advice},
         "jobs": [_job(job, bench) for job in bench.exports.jobs.all if job is not recording],
@@ -52,8 +61,24 @@ def status(bench: Bench, viewer: Viewer) -> dict[str, Any]:
             "now": playhead.position() if playhead else history.head.time,
         },
         "marks": _marks(history),
+        "look": _look(viewer.look, frame),
+        "warnings": {
+            "crossing": crossing_warning(frame, history),
+            "flow": NO_FLOW if viewer.look.flow and not all(map(has_flow, frame.tracks)) else "",
+            "twin": plainly(frame.track(1).setup.step_warning) * (not frame.setup.step_warning),
+        },
         "particle": _particle(frame, viewer.look.selection_in(frame)),
     }
+
+
+def _styles(frame: Frame) -> list[Style]:
+    return styles_of([track.setup for track in frame.tracks])
+
+
+def _look(look: Look, frame: Frame) -> dict[str, Any]:
+    scale = colour_scale(replace(look, selected=None).scene(frame, History((frame,))))
+    ends = [f"{end:.3g}" for end in (scale.low, scale.high)]
+    return {"colour": look.colour, "flow": look.flow, "range": look.colour_range, "ends": ends}
 
 
 def _activity(bench: Bench) -> str:
@@ -68,12 +93,18 @@ def _activity(bench: Bench) -> str:
 def _line(bench: Bench, frame: Frame) -> dict[str, str]:
     worker, engine = bench.lab.worker, bench.lab.experiment.engine
     rate = worker.steps_per_second
-    held = " (at the pace limit)" if rate * frame.setup.dt > 0.95 * worker.pace else ""
+    held = " (at the pace limit)" if rate * frame.dt > 0.95 * worker.pace else ""
+    limited = [t.state for t in frame.tracks if t.setup.max_torque and t.state.torques is not None]
+    # Twins may differ in their noise or their solver, and either may be the one that has it.
+    lanczos = max(track.state.lanczos_iterations for track in frame.tracks)
+    solver = max(track.state.solver_iterations for track in frame.tracks)
     return {
         "time": f"{frame.time:.3f}",
         "step": str(frame.step),
         "rate": f"{rate:.{1 if rate >= 1 else 2}f} steps/s{held}" if worker.playing else "paused",
-        "lanczos": str(frame.tracks[0].state.lanczos_iterations or "–"),
+        "lanczos": str(lanczos or ""),
+        "solver": str(solver or ""),
+        "limit": " | ".join(f"{state.share_at_limit:.0%}" for state in limited),
         "crossings": " | ".join(str(track.state.wall_crossings) for track in frame.tracks),
         "particles": f"{len(frame.start):,}",
         "engine": f"{engine.device.upper()} · {engine.method}" if engine else "saved run",
@@ -88,18 +119,13 @@ def _marks(history: History) -> list[dict[str, Any]]:
     merged: dict[int, Mark] = {}
     for mark in history.marks:
         earlier = merged.get(index := int(mark.time / slot), mark)
-        values = earlier.values | mark.values
+        values = earlier.values | (mark.second or mark).values | mark.values
         merged[index] = earlier._replace(values=values, fork=earlier.fork or mark.fork)
     return [{"time": m.time, "text": _describe(m), "fork": m.fork} for m in merged.values()]
 
 
 def _describe(mark: Mark) -> str:
-    def text(value: Any) -> str:
-        if isinstance(value, tuple | list):
-            return f"({', '.join(map(text, value))})"
-        return f"{value:.3g}" if isinstance(value, float) else str(value).lower()
-
-    changes = [f"{name} = {text(value)}" for name, value in mark.values.items()]
+    changes = [setting_text(name, value) for name, value in mark.values.items()]
     return f"t = {mark.time:.2f} s: " + ", ".join(["twins"] * mark.fork + changes)
 
 
@@ -107,12 +133,12 @@ def _particle(frame: Frame, index: int | None) -> dict[str, Any] | None:
     if index is None:
         return None
     rows = []
-    for track in frame.tracks:
+    for track, style in zip(frame.tracks, _styles(frame), strict=True):
         state = track.state
         speed = "–" if state.velocity is None else f"{np.linalg.norm(state.velocity[index]):.2f}"
         travelled = np.linalg.norm(state.positions[index, :2] - frame.start[index, :2])
         values = [f"{value:.2f}" for value in (*state.positions[index], travelled)]
-        rows.append([run_name(track.setup.noise), *values, speed])
+        rows.append([style.name, *values, speed])
     return {"index": index, "rows": rows}
 
 

@@ -15,6 +15,7 @@ from microrollers.sim.files import MAX_FILE_BYTES
 
 from .actions import Actions
 from .bench import Bench
+from .cautions import plainly
 from .charts import Charts
 from .status import status
 
@@ -40,7 +41,7 @@ class Tab:
             try:
                 result = getattr(self._actions, command.pop("action"))(**command)
             except Exception as error:
-                errors.append(explain(error))
+                errors.append(plainly(explain(error)))
                 continue
             if isinstance(result, Job):
                 downloads.append(result.number)
@@ -49,7 +50,7 @@ class Tab:
         for future in [future for future in self._pending if future.done()]:
             self._pending.remove(future)
             if failure := future.exception():
-                errors.append(explain(failure))
+                errors.append(plainly(explain(failure)))
         self._charts.refresh(dark=self._viewer.look.dark)
         news = self._news()
         soon = bool(self._pending) and not self._told["activity"]
@@ -60,7 +61,7 @@ class Tab:
 
     def _news(self) -> dict[str, Any]:
         now = status(self._bench, self._viewer)
-        now["figures"] = self._charts.figures
+        now |= self._charts.status()
         now["upload"] = {"url": f"upload/{self._bench.token}", "limit": MAX_FILE_BYTES}
         news = {key: value for key, value in now.items() if self._told.get(key, ...) != value}
         self._told = now

@@ -1,7 +1,8 @@
 """Tables and publication figures of a saved run."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,98 +11,185 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
+from microrollers.app.export.charts import Chart, Line, chart_of
 from microrollers.app.export.figures import (
-    LABELS,
     START_STYLE,
     Labels,
     add_legend,
+    labels_of,
     new_figure,
     plot_curve,
     write_figure,
 )
-from microrollers.app.export.plots import CURVE_COLUMNS, CURVES, measure_curves
+from microrollers.app.export.methods import methods_text
+from microrollers.app.export.plots import CURVES
+from microrollers.app.export.printing import charts_figure, draw_guide, finish_axes
 from microrollers.app.export.replay import nearest_frame
-from microrollers.app.view import run_colour
 from microrollers.sim.files import csv_text, write_atomically
 from microrollers.sim.files.storage import writing
-from microrollers.sim.observables import Curve
-from microrollers.sim.runs import Recording, Summary, summarize
+from microrollers.sim.observables import OBSERVABLES, Curve
+from microrollers.sim.observables.catalogue import of_kind
+from microrollers.sim.observables.course import Course
+from microrollers.sim.observables.definition import Observable
+from microrollers.sim.runs import Recording, Summary
+from microrollers.sim.runs.summary import HISTORIES, summarize_course
 
-_HISTORY_COLUMNS = {
-    "power": "spectral_power_per_um",
-    "wavelengths": "wavelength_um",
-    "front": "front_position_um",
-    "mean_heights": "mean_height_um",
-}
 _MOST_FRAMES = 300  # of curves; more would not show in a figure
 _MAP_ROWS = 400
 _MAP_DECADES = 3
 
 
+class Report:
+    """A folder of tables and figures."""
+
+    def __init__(self, folder: Path, formats: Sequence[str]) -> None:
+        with writing(folder):
+            folder.mkdir(parents=True, exist_ok=True)
+        self.folder, self._formats = folder, formats
+
+    def table(self, name: str, header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
+        write_atomically(self.folder / f"{name}.csv", csv_text(header, rows))
+
+    def figure(self, name: str, figure: Figure) -> None:
+        for kind in self._formats:
+            write_figure(figure, self.folder / f"{name}.{kind}")
+
+
 def write_analysis(
+    report: Report,
     recording: Recording,
-    folder: Path,
-    formats: Sequence[str],
+    course: Course,
     times: Sequence[float] = (),
     progress: Callable[[int, int], None] | None = None,
 ) -> Summary:
-    """Curves are drawn at `times`, by default the start, t* and the end."""
-    with writing(folder):
-        folder.mkdir(parents=True, exist_ok=True)
-    summary = summarize(recording, progress)
+    """Histories, and profiles drawn at `times`, by default the start, t* and the end."""
+    summary = summarize_course(course, progress)
     last = len(recording) - 1
     drawn = sorted({nearest_frame(recording, time) for time in times} or {0, summary.frame, last})
     frames = sorted({*range(0, last, last // _MOST_FRAMES + 1), last, *drawn})
-    measured = [
-        measure_curves(recording.setup, recording[frame].positions, recording.start)
-        for frame in frames
-    ]
+    setups = [moment.setup for moment in course.moments]
+    for observable in of_kind("profile"):
+        if observable.name in CURVES or observable.applies_to(setups):
+            curves = {f: observable.measure(Course.of(course.moments[f])) for f in frames}
+            rows = (
+                (summary.times[frame], *point)
+                for frame, curve in curves.items()
+                for point in np.column_stack(curve).tolist()
+            )
+            report.table(
+                observable.name, ("time_s", observable.x.column, observable.y.column), rows
+            )
+            figure = _profile_figure(observable, course, curves, drawn, summary)
+            report.figure(observable.name, figure)
 
-    def save(name: str, figure: Figure) -> None:
-        for kind in formats:
-            write_figure(figure, folder / f"{name}.{kind}")
-
-    for name, curves in zip(CURVES, zip(*measured, strict=True), strict=True):
-        by_frame = dict(zip(frames, curves, strict=True))
-        rows = (
-            (summary.times[frame], *point)
-            for frame, curve in by_frame.items()
-            for point in np.column_stack(curve).tolist()
-        )
-        write_atomically(folder / f"{name}.csv", csv_text(("time_s", *CURVE_COLUMNS[name]), rows))
-        save(name, _curve_figure(name, by_frame, drawn, summary))
-
-    history = zip(
-        summary.times, *(getattr(summary, name) for name in _HISTORY_COLUMNS), strict=True
-    )
-    write_atomically(
-        folder / "history.csv", csv_text(("time_s", *_HISTORY_COLUMNS.values()), history)
-    )
-    save("history", _history_figure(summary, run_colour(recording.setup.noise)))
+    _write_histories(report, course, summary)
     results = {
         "t_star_s": summary.t_star,
         "wavelength_um": summary.wavelength,
         "peclet": summary.peclet,
         "peaked": str(summary.peaked).lower(),
     }
-    write_atomically(folder / "summary.csv", csv_text(list(results), [results.values()]))
+    report.table("summary", list(results), [results.values()])
+    changes = [(change.time, change.values) for change in recording.changes]
+    methods = methods_text(recording.setup, changes, course.now.time)
+    write_atomically(report.folder / "methods.md", methods)
     return summary
 
 
-def _curve_figure(
-    name: str, curves: dict[int, Curve], drawn: list[int], summary: Summary
+def _write_histories(report: Report, course: Course, summary: Summary) -> None:
+    columns = [OBSERVABLES[name].y.column for name in HISTORIES.values()]
+    rows = zip(summary.times, *(getattr(summary, name) for name in HISTORIES), strict=True)
+    report.table("history", ("time_s", *columns), rows)
+    setups = [moment.setup for moment in course.moments]
+    histories = [o for o in of_kind("history") if o.applies_to(setups) and not o.in_plane]
+    report.figure("history", charts_figure([chart_of(each, [course]) for each in histories]))
+    for each in histories:
+        if each.name not in HISTORIES.values():
+            points = np.column_stack(each.measure(course)).tolist()
+            report.table(each.name, (each.x.column, each.y.column), points)
+
+
+def write_motion(report: Report, run: Course | None, measured: Course | None = None) -> None:
+    """The in-plane observables of a run, of a microscope's tracks, or of one over the other."""
+    sources = {name: c for name, c in (("run", run), ("measured", measured)) if c is not None}
+    charts = []
+    for observable in (each for each in OBSERVABLES.values() if each.in_plane):
+        chart, *others = (
+            _as_measured(chart_of(observable, [course]))
+            if course is measured
+            else chart_of(observable, [course])
+            for course in sources.values()
+        )
+        for other in others:
+            chart = chart._replace(
+                lines=chart.lines + other.lines,
+                marks=[*chart.marks, *other.marks],
+                readouts=[
+                    *chart.readouts,
+                    *((f"measured: {t}", tone) for t, tone in other.readouts),
+                ],
+                scope="",
+            )
+        charts.append(chart)
+        rows = (
+            (name, *point)
+            for name, course in sources.items()
+            for point in np.column_stack(observable.measure(course)).tolist()
+        )
+        report.table(observable.name, ("source", observable.x.column, observable.y.column), rows)
+    report.figure("motion", charts_figure(charts))
+    report.table(
+        "motion",
+        ("source", "from_s", "to_s", "lag_s", "mean_speed_um_per_s"),
+        (
+            (
+                name,
+                *c.stretch.times[[0, -1]],
+                c.stretch.lag,
+                c.speeds.mean() if len(c.speeds) else math.nan,
+            )
+            for name, c in sources.items()
+        ),
+    )
+
+
+def _as_measured(chart: Chart) -> Chart:
+    return chart._replace(
+        lines=[
+            line._replace(label="Measured", tone="measured", kind="measured")
+            for line in chart.lines
+        ],
+        marks=[(x, "measured") for x, _ in chart.marks],
+    )
+
+
+def _profile_figure(
+    observable: Observable,
+    course: Course,
+    curves: dict[int, Curve],
+    drawn: list[int],
+    summary: Summary,
 ) -> Figure:
-    labels = LABELS[name]
-    figure, (chosen, history) = new_figure([name, Labels(labels.x, "$t$ (s)", labels.x_scale)])
+    labels = labels_of(observable.name)
+    mapped = len(curves) > 1
+    figure, panels = new_figure([labels, *[Labels(labels.x, "$t$ (s)", labels.x_scale)] * mapped])
     shades = colormaps["plasma"](np.linspace(0.0, 0.75, len(drawn)))
-    start = START_STYLE | {"color": "0.2"}
+    guide = observable.guide(course.now.setup) if observable.guide else None
+    chart = Chart(observable, [], observable.logarithmic, guide)
     for frame, shade in zip(drawn, shades, strict=True):
-        time = summary.times[frame]
+        then = replace(course, now=course.moments[frame])
+        curve, time = observable.measure(then), then.now.time
+        chart.lines.append(line := Line(*curve, "", "", time))
         symbol = "$t^*$" if summary.peaked and frame == summary.frame else "$t$"
-        style = {"color": shade, "label": f"{symbol} = {time:.4g} s"} if time else start
-        plot_curve(chosen, curves[frame].x, curves[frame].y, **style)
-    add_legend(chosen)
-    _draw_map(history, summary.times[list(curves)], list(curves.values()), labels)
+        label = observable.remark(then, curve).scope or f"{symbol} = {time:.4g} s"
+        style = {"color": shade, "label": label} if time else START_STYLE | {"color": "0.2"}
+        x, y = chart.visible(line)
+        plot_curve(panels[0], x, y, **style)
+    draw_guide(panels[0], chart)
+    finish_axes(panels[0], chart)
+    add_legend(panels[0])
+    if mapped:
+        _draw_map(panels[1], summary.times[list(curves)], list(curves.values()), labels)
     return figure
 
 
@@ -119,15 +207,3 @@ def _draw_map(axes: Axes, times: np.ndarray, curves: list[Curve], labels: Labels
     mesh = axes.pcolormesh(x[kept], times, values[:, kept], norm=norm, cmap="magma_r")
     mesh.set_rasterized(True)
     axes.figure.colorbar(mesh, ax=axes, label=labels.y).ax.tick_params(labelsize=9)
-
-
-def _history_figure(summary: Summary, colour: str) -> Figure:
-    figure, panels = new_figure(list(_HISTORY_COLUMNS), columns=2)
-    for axes, name in zip(panels, _HISTORY_COLUMNS, strict=True):
-        plot_curve(axes, summary.times, getattr(summary, name), color=colour)
-    if summary.peaked and math.isfinite(summary.t_star):
-        label = f"$t^*$ = {summary.t_star:.4g} s"
-        for axes in panels:
-            axes.axvline(summary.t_star, color="0.4", linestyle="--", linewidth=0.8, label=label)
-        add_legend(panels[0])
-    return figure

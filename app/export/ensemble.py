@@ -8,13 +8,20 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from microrollers.app.export.figures import Labels, new_figure, plot_band, write_figure
+from microrollers.app.export.figures import Labels, new_figure, plain, plot_band, write_figure
 from microrollers.app.view import run_colour
+from microrollers.sim.observables import OBSERVABLES
+from microrollers.sim.runs.summary import HISTORIES
 from microrollers.sim.sweep import Case, Ensemble
 from microrollers.sim.sweep.ensemble import CurveName, History, Scalar
 from microrollers.sim.sweep.plan import parameter_text
 
-_SCALAR_LABELS = {"t_star": "$t^*$ (s)", "wavelength": r"$\lambda$ at $t^*$ (µm)", "peclet": "Pe"}
+_SCALAR_LABELS = {
+    "t_star": "$t^*$ (s)",
+    "wavelength": r"$\lambda$ at $t^*$ (µm)",
+    "peclet": "Pe",
+    "speed": "mean speed (µm/s)",
+}
 _PARAMETER_LABELS = {
     "gravitational_height": "$h_g/a$",
     "omega": r"$|\omega|$ (rad/s)",
@@ -30,11 +37,16 @@ _LEGEND_ROW_INCHES = 0.19
 def write_ensemble_figures(
     folder: Path, ensembles: Sequence[Ensemble], kinds: Sequence[str] = ("png", "pdf")
 ) -> None:
-    """`ensemble`, `histories` and `curves`, which draw the tables of the same names."""
+    """`ensemble`, `histories`, `curves` and `motion`, which draw the tables of the same names."""
     figures = {
         "ensemble": scalar_figure(ensembles),
-        "histories": _band_figure(ensembles, "history", get_args(History), columns=2),
-        "curves": _band_figure(ensembles, "curve", get_args(CurveName), columns=3),
+        "histories": _band_figure(
+            ensembles, "history", _had(ensembles, get_args(History)), columns=2
+        ),
+        "curves": _band_figure(ensembles, "curve", _had(ensembles, get_args(CurveName)), columns=3),
+        "motion": _band_figure(
+            ensembles, "motion", list(ensembles[0].summaries[0].motion), columns=3
+        ),
     }
     for name, figure in figures.items():
         for kind in kinds:
@@ -42,13 +54,14 @@ def write_ensemble_figures(
 
 
 def scalar_figure(ensembles: Sequence[Ensemble]) -> Figure:
-    """t*, wavelength and Pe against one parameter, with a line for each setting of the others."""
+    """t*, λ, Pe and the speed against one parameter, with a line for each setting of the rest."""
     varied = [name for name in ensembles[0].case.parameters if name != "steps"]
     along = max(varied, key=lambda name: _suitability(ensembles, name), default="particles")
     x_label = _PARAMETER_LABELS.get(along, along)
-    figure, panels = new_figure(
-        [Labels(x_label, _SCALAR_LABELS[name]) for name in get_args(Scalar)]
-    )
+    names = [n for n in get_args(Scalar) if any(np.isfinite(e.scalar(n)[0]) for e in ensembles)]
+    names = names or ["speed"]
+    labels = [Labels(x_label, _SCALAR_LABELS[name]) for name in names]
+    figure, panels = new_figure(labels, 2 if len(names) == 4 else None)
     series: dict[str, list[Ensemble]] = {}
     for ensemble in ensembles:
         series.setdefault(ensemble.case.label_without(along), []).append(ensemble)
@@ -56,18 +69,28 @@ def scalar_figure(ensembles: Sequence[Ensemble]) -> Figure:
     styles = _styles([members[0].case for members in series.values()], along)
     for (label, members), style in zip(series.items(), styles, strict=True):
         values = [getattr(member.case.setup, along) for member in members]
-        x = np.array([_size(v) if numeric else _plain(parameter_text(v)) for v in values])
+        x = np.array([_size(v) if numeric else plain(parameter_text(v)) for v in values])
         order = np.argsort(x) if numeric else np.arange(len(x))
-        unpeaked = np.array([not all(s.peaked for s in member.summaries) for member in members])
-        for axes, name in zip(panels, get_args(Scalar), strict=True):
+        unpeaked = np.array([_ended_early(member) for member in members])
+        for axes, name in zip(panels, names, strict=True):
             mean, error = np.array([member.scalar(name) for member in members]).T
             marks: dict[str, Any] = style | _MARKS | ({} if numeric else {"linestyle": "none"})
-            axes.errorbar(x[order], mean[order], error[order], label=_plain(label), **marks)
-            axes.plot(x[unpeaked], mean[unpeaked], "o", color="white", markersize=3, zorder=3)
-    if any(not s.peaked for ensemble in ensembles for s in ensemble.summaries):
+            axes.errorbar(x[order], mean[order], error[order], label=plain(label), **marks)
+            if name != "speed":
+                axes.plot(x[unpeaked], mean[unpeaked], "o", color="white", markersize=3, zorder=3)
+    if any(map(_ended_early, ensembles)):
         figure.suptitle("Open circles: a run ended before its spectral power peaked.", fontsize=8)
     _legend_below(figure, panels[0])
     return figure
+
+
+def _ended_early(ensemble: Ensemble) -> bool:
+    return any(np.isfinite(run.t_star) and not run.peaked for run in ensemble.summaries)
+
+
+def _had(ensembles: Sequence[Ensemble], names: Sequence[str]) -> list[str]:
+    setups = [ensemble.case.setup for ensemble in ensembles]
+    return [name for name in names if OBSERVABLES[HISTORIES.get(name, name)].applies_to(setups)]
 
 
 def _suitability(ensembles: Sequence[Ensemble], name: str) -> tuple[bool, int]:
@@ -84,15 +107,23 @@ def _size(value: Any) -> float:
 def _band_figure(
     ensembles: Sequence[Ensemble], kind: str, names: Sequence[str], columns: int
 ) -> Figure:
-    figure, panels = new_figure(names, columns)
+    figure, panels = new_figure(names, min(columns, len(names)))
     styles = _styles([ensemble.case for ensemble in ensembles])
     for ensemble, style in zip(ensembles, styles, strict=True):
-        label = _plain(f"{ensemble.label} (n = {len(ensemble.summaries)})")
+        label = plain(f"{ensemble.label} (n = {len(ensemble.summaries)})")
         for axes, name in zip(panels, names, strict=True):
             band = getattr(ensemble, kind)(name)
             plot_band(axes, band, label=label, **style)
     if kind == "curve":
-        figure.suptitle("Each run at its own $t^*$", fontsize=10)
+        figure.suptitle("Each run at its own $t^*$, or else at its end", fontsize=10)
+    elif kind == "motion":
+        lags = sorted({s.lag for e in ensembles for s in e.summaries if np.isfinite(s.lag)})
+        said = (
+            f"lag {', '.join(f'{lag:.4g}' for lag in lags[:4])} s"
+            if lags
+            else "shorter than the lag"
+        )
+        panels[0].set_title(said, fontsize=8, loc="right")
     _legend_below(figure, panels[0])
     return figure
 
@@ -110,11 +141,6 @@ def _styles(cases: Sequence[Case], along: str = "") -> list[dict[str, Any]]:
         {"color": f"C{index % 10}", "linestyle": _DASHES[index // 10 % len(_DASHES)]}
         for index in range(len(cases))
     ]
-
-
-def _plain(text: str) -> str:
-    """Matplotlib would read dollar signs as mathematics."""
-    return text.replace("$", r"\$")
 
 
 def _legend_below(figure: Figure, axes: Axes) -> None:

@@ -4,6 +4,7 @@ Figures are made without pyplot or global settings, so any thread may draw one.
 """
 
 import io
+import math
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,10 +14,13 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.ticker import FuncFormatter, Locator, MaxNLocator, NullFormatter
 
 from microrollers.app.export.targets import checked_suffix
 from microrollers.app.view.theme import theme
 from microrollers.sim.files import write_atomically
+from microrollers.sim.observables import OBSERVABLES
+from microrollers.sim.runs.summary import HISTORIES
 
 FIGURE_FORMATS = ("png", "svg", "pdf")
 START_STYLE: dict[str, Any] = {"linestyle": ":", "linewidth": 1.2, "label": "$t$ = 0"}
@@ -31,21 +35,45 @@ class Labels(NamedTuple):
     y_scale: str = "linear"
 
 
-LABELS = {
-    "heights": Labels("$h$ (µm)", "$P(h)$ (1/µm)", "log", "log"),
-    "density": Labels("$x$ (µm)", r"$\rho(x)$ (1/µm)"),
-    "spectrum": Labels("$k_y$ (1/µm)", r"$|\hat{n}(k_y)|^2$"),
-    "power": Labels("$t$ (s)", "spectral power (1/µm)"),
-    "front": Labels("$t$ (s)", "front position $x_f$ (µm)"),
-    "wavelengths": Labels("$t$ (s)", r"wavelength $\lambda$ (µm)"),
-    "mean_heights": Labels("$t$ (s)", "mean height (µm)"),
-}
+def labels_of(name: str, logarithmic: bool | None = None) -> Labels:
+    """The axes of an observable, or of a `Summary`'s history of one."""
+    observable = OBSERVABLES[HISTORIES.get(name, name)]
+    log = observable.logarithmic if logarithmic is None else logarithmic
+    x_scale, y_scale = ("log" if on else "linear" for on in (log and observable.log_x, log))
+    return Labels(observable.x.tex_label, observable.y.tex_label, x_scale, y_scale)
+
+
+class _LogTicks(Locator):
+    """Few enough to be labelled, however many decades there are. Matplotlib's own overprint."""
+
+    def __call__(self) -> Sequence[float]:
+        assert self.axis is not None
+        low, high = sorted(self.axis.get_view_interval())
+        if high < 4 * low:
+            return MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(low, high)
+        first, last = math.floor(math.log10(low)), math.ceil(math.log10(high))
+        digits = (1, 2, 5) if high < 150 * low else (1,)
+        powers = range(first, last + 1, (last - first) // 8 + 1)
+        return [digit * 10.0**power for power in powers for digit in digits]
+
+    def nonsingular(self, v0: float, v1: float) -> tuple[float, float]:
+        if not 0 < v0 <= v1 < math.inf:
+            return 1.0, 10.0
+        return (v0 / 2, v1 * 2) if v1 < 1.001 * v0 else (v0, v1)
+
+
+def _log_label(tick: float, _: object) -> str:
+    if 1e-3 <= tick < 1e4:
+        return f"{tick:g}"
+    digits, power = f"{tick:.2e}".split("e")
+    factor = "" if float(digits) == 1 else f"{float(digits):g}×"
+    return f"{factor}$10^{{{int(power)}}}$"
 
 
 def new_figure(
     panels: Sequence[str | Labels], columns: int | None = None, dark: bool = False
 ) -> tuple[Figure, list[Axes]]:
-    """A figure with labelled axes for each panel, named in `LABELS` or described in full."""
+    """A figure with labelled axes for each panel, an observable by name or described in full."""
     columns = columns or len(panels)
     rows = -(-len(panels) // columns)
     paper, ink = (np.array(colour) / 255 for colour in (theme(dark).water, theme(dark).ink))
@@ -53,9 +81,15 @@ def new_figure(
     figure = Figure(size, layout="constrained", facecolor=tuple(paper))
     FigureCanvasAgg(figure)
     for index, panel in enumerate(panels):
-        labels = LABELS[panel] if isinstance(panel, str) else panel
+        labels = labels_of(panel) if isinstance(panel, str) else panel
         axes = figure.add_subplot(rows, columns, index + 1, facecolor="none")
         axes.set(xscale=labels.x_scale, yscale=labels.y_scale)
+        for axis in (axes.xaxis, axes.yaxis):
+            if axis.get_scale() == "log":
+                axis.set(major_locator=_LogTicks(), major_formatter=FuncFormatter(_log_label))
+                axis.set_minor_formatter(NullFormatter())
+            else:
+                axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
         axes.set_xlabel(labels.x, color=ink)
         axes.set_ylabel(labels.y, color=ink)
         axes.tick_params(which="both", colors=ink, labelsize=9)
@@ -65,9 +99,18 @@ def new_figure(
 
 
 def plot_curve(axes: Axes, x: np.ndarray, y: np.ndarray, **style: Any) -> Line2D:
-    """A line, with gaps for empty bins on a logarithmic axis."""
+    """A line, with gaps for empty bins on a logarithmic axis, and a dot for a point between two."""
+    y = plottable(axes, y)
     style.setdefault("linewidth", 1.4)
-    return axes.plot(x, plottable(axes, y), **style)[0]
+    if "marker" not in style and (alone := isolated(y)).any():
+        style.update(marker="o", markersize=2, markevery=alone)
+    return axes.plot(x, y, **style)[0]
+
+
+def isolated(y: np.ndarray) -> np.ndarray:
+    """Which points have no neighbour to be joined to."""
+    drawn = np.pad(np.isfinite(y), 1)
+    return drawn[1:-1] & ~drawn[:-2] & ~drawn[2:]
 
 
 def plot_band(axes: Axes, band: tuple[np.ndarray, np.ndarray, np.ndarray], **style: Any) -> Line2D:
@@ -86,7 +129,13 @@ def plottable(axes: Axes, y: np.ndarray) -> np.ndarray:
 
 def add_legend(axes: Axes, **options: Any) -> None:
     ink = axes.xaxis.label.get_color()
-    axes.legend(frameon=False, fontsize=8, labelcolor=ink, **options)
+    if axes.get_legend_handles_labels()[0]:
+        axes.legend(frameon=False, fontsize=8, labelcolor=ink, **options)
+
+
+def plain(text: str) -> str:
+    """Matplotlib would read dollar signs as mathematics."""
+    return text.replace("$", r"\$")
 
 
 def figure_bytes(figure: Figure, kind: str, dpi: int = 300) -> bytes:

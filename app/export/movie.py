@@ -1,4 +1,4 @@
-"""MP4 and GIF movies, written a frame at a time so that memory does not grow with their length."""
+"""Movies, written a frame at a time so that memory does not grow with their length."""
 
 from contextlib import suppress
 from fractions import Fraction
@@ -11,15 +11,19 @@ from PIL import Image
 
 from microrollers.app.export.layout import Layout
 from microrollers.app.export.palette import GifPalette
-from microrollers.app.export.targets import check_size, checked_suffix
+from microrollers.app.export.targets import check_background, check_size, checked_suffix
 from microrollers.app.view import Scene
 from microrollers.app.view.camera import Size
 from microrollers.kernels import InputError
 from microrollers.sim.files.storage import writing
 
-MOVIE_FORMATS = ("mp4", "gif")
+MOVIE_FORMATS = ("mp4", "gif", "mov")
 _LARGEST_SIDE = 4096  # the most that H.264 players accept
-_FASTEST = {"mp4": 120, "gif": 50}  # browsers slow a faster GIF down to 10 frames per second
+_FASTEST = {
+    "mp4": 120,
+    "gif": 50,
+    "mov": 120,
+}  # browsers slow a faster GIF down to 10 frames per second
 _BT709 = 1
 
 
@@ -27,7 +31,8 @@ class Movie:
     """A movie being written. Use it from one thread, which need not be the renderer's.
 
     Each second of an MP4 and each frame of a GIF is complete on disk as it passes, so a recording
-    that is cut short still plays. H.264 needs even sides: an odd one loses a pixel.
+    that is cut short still plays. H.264 needs even sides: an odd one loses a pixel. Only
+    a MOV, which is ProRes 4444, can be transparent.
     """
 
     def __init__(
@@ -54,8 +59,12 @@ class Movie:
 
     def add(self, view: Image.Image, scene: Scene) -> None:
         """Append a picture of `scene` that was rendered at `view_size`."""
+        check_background(self._kind, scene.background)
         image = self._layout.compose(view, scene)
-        if self._kind == "gif":
+        if self._kind == "mov":
+            frame = av.VideoFrame.from_ndarray(np.asarray(image.convert("RGBA")), format="rgba")
+            frame = frame.reformat(format="yuva444p10le", dst_colorspace="ITU709")
+        elif self._kind == "gif":
             if self._palette is None or not self._palette.suits(scene):
                 self._palette = GifPalette(scene)
             indexed: Any = self._palette.indexed(image)  # a pair, which PyAV's types leave out
@@ -88,7 +97,7 @@ class Movie:
 
     def _open_stream(self, size: Size, rate: Fraction) -> None:
         muxer = {"flush_packets": "1"}
-        if self._kind == "mp4":
+        if self._kind != "gif":
             muxer["movflags"] = "frag_keyframe+empty_moov+default_base_moof"
         self._container = av.open(self._file, "w", self._kind, container_options=muxer)
         self._stream: Any
@@ -98,9 +107,13 @@ class Movie:
             options["tune"] = "zerolatency"
             self._stream = self._container.add_stream("libx264", rate, options)
             self._stream.pix_fmt = "yuv420p"
-            codec = self._stream.codec_context
-            codec.colorspace = codec.color_primaries = codec.color_trc = _BT709
+        elif self._kind == "mov":
+            self._stream = self._container.add_stream("prores_ks", rate, {"profile": "4444"})
+            self._stream.pix_fmt = "yuva444p10le"
         else:
             self._stream = self._container.add_stream("gif", rate)
             self._stream.pix_fmt = "pal8"
+        if self._kind != "gif":
+            codec = self._stream.codec_context
+            codec.colorspace = codec.color_primaries = codec.color_trc = _BT709
         self._stream.width, self._stream.height = size

@@ -4,11 +4,13 @@ import numpy as np
 from PIL import Image, ImageColor
 from scipy.spatial import KDTree
 
-from microrollers.app.view import Scene, run_colour
+from microrollers.app.view import Scene
 from microrollers.app.view.colouring import colour_table
+from microrollers.app.view.styles import tone_colour
 from microrollers.app.view.theme import theme
 
 _BITS = 6  # per channel in the look-up table; enough to tell the wall from the water
+_TONES = ("brownian", "deterministic", "other")
 
 
 class GifPalette:
@@ -17,7 +19,7 @@ class GifPalette:
         colours = theme(scene.dark)
         wall = np.array(colours.wall)
         hues = colour_table(*self._look)[::8, :3].astype(float)
-        lines = [ImageColor.getrgb(run_colour(noise, scene.dark)) for noise in (True, False)]
+        lines = [ImageColor.getrgb(tone_colour(tone, scene.dark)) for tone in _TONES]
         entries = [
             np.array(colours),
             *(hues * light for light in (1.0, 0.85, 0.68)),
@@ -25,7 +27,7 @@ class GifPalette:
             np.minimum(1.1 * hues[::2] + 30, 255),
             np.linspace(wall, colours.ink, 22),
             np.linspace(wall, 0.5 * wall, 8),
-            *(np.linspace(colours.water, line, 9) for line in (*lines, colours.highlight)),
+            *(np.linspace(colours.water, line, 7) for line in (*lines, colours.highlight)),
         ]
         rgb = np.concatenate(entries).round().astype(np.uint8)
         # Unused entries stay black and free: the encoder takes one to mark unchanged pixels.

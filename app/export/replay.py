@@ -1,12 +1,16 @@
 """Scenes and movies from saved runs."""
 
+import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from microrollers.app.export.movie import Movie
 from microrollers.app.view import Camera, Pane, Renderer, Scene
+from microrollers.app.view.scene import ColourRange
 from microrollers.kernels import InputError
 from microrollers.sim.runs import Recording
 
@@ -30,6 +34,27 @@ def pane_at(recording: Recording, time: float) -> Pane:
     return Pane(setup, state.positions, state.time, velocity, recording.start)
 
 
+class Aim(NamedTuple):
+    """Changes to the camera that would frame the run."""
+
+    azimuth: float | None = None
+    elevation: float | None = None
+    zoom: float = 1.0
+    centre: tuple[float, float, float] | None = None
+    following: bool = True
+
+    def first(self, scene: Scene, view: str) -> Camera:
+        camera = Camera.fit(scene, view)
+        azimuth = camera.azimuth if self.azimuth is None else self.azimuth
+        elevation = camera.elevation if self.elevation is None else self.elevation
+        turned = replace(camera, azimuth=azimuth, elevation=elevation).follow(scene, math.inf)
+        return replace(turned, following=self.following and self.centre is None)
+
+    def applied(self, camera: Camera) -> Camera:
+        window = camera.window[0] / self.zoom, camera.window[1] / self.zoom
+        return replace(camera, window=window, centre=self.centre or camera.centre)
+
+
 @dataclass(frozen=True)
 class Replay:
     """One saved run, or two side by side, and how to show them."""
@@ -38,6 +63,11 @@ class Replay:
     view: str = "top"
     colour: str = "height"
     dark: bool = False
+    colour_range: ColourRange = (None, None)
+    background: str = "theme"
+    hidden: frozenset[str] = frozenset()
+    traced: int | None = None
+    aim: Aim = field(default_factory=Aim)
 
     @property
     def span(self) -> tuple[float, float]:
@@ -55,8 +85,27 @@ class Replay:
         return time
 
     def scene(self, time: float) -> Scene:
-        panes = tuple(pane_at(recording, time) for recording in self.recordings)
-        return Scene(panes, self.colour, dark=self.dark)
+        panes = [pane_at(recording, time) for recording in self.recordings]
+        for index, trail in enumerate(self._trails):
+            so_far = trail[: nearest_frame(self.recordings[index], time) + 1]
+            panes[index] = replace(panes[index], trail=so_far)
+        look = self.colour, self.traced, self.dark, self.colour_range, self.background, self.hidden
+        return Scene(tuple(panes), *look)
+
+    def camera(self, scene: Scene) -> Camera:
+        """For a still."""
+        return self.aim.applied(self.aim.first(scene, self.view))
+
+    @cached_property
+    def _trails(self) -> list[np.ndarray]:
+        if self.traced is None:
+            return []
+        count = min(len(recording.start) for recording in self.recordings)
+        if not 0 <= self.traced < count:
+            raise InputError(
+                f"There is no roller {self.traced}. They are numbered 0 to {count - 1}."
+            )
+        return [np.array([s.positions[self.traced] for s in run]) for run in self.recordings]
 
     def movie_times(self, first: float, last: float, interval: float | None) -> np.ndarray:
         """Evenly spaced times, by default as far apart as the saved frames usually are."""
@@ -74,9 +123,9 @@ class Replay:
         times: np.ndarray,
         progress: Callable[[int, int], None],
     ) -> None:
-        camera = Camera.fit(self.scene(times[0]), self.view)
+        camera = self.aim.first(self.scene(times[0]), self.view)
         for done, time in enumerate(times, start=1):
             scene = self.scene(time)
             camera = camera.follow(scene, 1 / movie.fps)
-            movie.add(renderer.render(scene, camera, movie.view_size), scene)
+            movie.add(renderer.render(scene, self.aim.applied(camera), movie.view_size), scene)
             progress(done, len(times))

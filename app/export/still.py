@@ -4,7 +4,7 @@ import io
 from pathlib import Path
 
 from microrollers.app.export.layout import Layout
-from microrollers.app.export.targets import check_size, checked_suffix
+from microrollers.app.export.targets import check_background, check_size, checked_suffix
 from microrollers.app.view import Camera, Renderer, Scene
 from microrollers.app.view.camera import Size
 from microrollers.sim.files import write_atomically
@@ -24,6 +24,7 @@ def save_still(
     """Write a PNG or JPEG. Call it on the renderer's thread."""
     kind = checked_suffix(path, STILL_FORMATS)
     check_size(size, _LARGEST_SIDE)
+    check_background(kind, scene.background)
     layout = Layout(size, plots)
     image = layout.compose(renderer.render(scene, camera, layout.view_size), scene)
     stream = io.BytesIO()

@@ -26,6 +26,14 @@ def check_size(size: Size, largest: int) -> None:
         )
 
 
+def check_background(kind: str, background: str) -> None:
+    if background == "transparent" and kind not in ("png", "mov"):
+        raise InputError(
+            f"{kind.upper()} cannot be transparent. Use PNG for a still and MOV for a movie, "
+            "or choose another background."
+        )
+
+
 def default_target(run: str | Path, name: str) -> Path:
     """`name` inside a run folder, or beside a bare trajectory and named after it."""
     run = Path(run)

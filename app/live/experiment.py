@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from microrollers.kernels import InputError
@@ -10,6 +11,9 @@ from microrollers.sim import Setup, Simulation
 
 from .frames import Frame, Track
 from .history import History
+
+_WEIGHT = frozenset({"weight", "gravitational_height"})  # Setting either overrules the other.
+_MOST_SUBSTEPS = 100
 
 
 class Engine(NamedTuple):
@@ -49,7 +53,7 @@ class Experiment:
     def head(self) -> Frame:
         return self.past.head
 
-    def start(self, setup: Setup, *, twins: bool = False) -> None:
+    def start(self, setup: Setup) -> None:
         """Begin a new run. If that fails, the present one is untouched."""
         with self._busy("Placing the rollers", 0.5):
             simulation = Simulation(setup)
@@ -57,8 +61,6 @@ class Experiment:
         state = simulation.state
         frame = Frame((Track(simulation.setup, state),), state.positions)
         self.history = History((frame,))
-        if twins:
-            self.fork()
 
     def load(self, history: History) -> None:
         """Carry on from the end of another history."""
@@ -70,8 +72,11 @@ class Experiment:
         began = time.monotonic()
         with self._busy("Taking a step", 1.5 + 4 * self._step_seconds):
             try:
-                for simulation in self._open():
-                    simulation.step(1)
+                # Twins keep to one time: the one with the shorter step takes several.
+                coarse, *others = sorted(self._open(), key=lambda each: -each.setup.dt)
+                coarse.step(1)
+                for fine in others:
+                    fine.step(max(round((coarse.time - fine.time) / fine.setup.dt), 1))
             except BaseException:
                 self.close()  # One twin may be a step ahead, or the device in a bad state.
                 raise
@@ -79,32 +84,38 @@ class Experiment:
         self.history = self.past.extended(self._frame())
 
     def update(self, changes: dict[str, Any]) -> None:
-        """Set live fields from the next step on. Each twin keeps its own noise."""
-        if self.head.twins:
+        """Set live fields from the next step on. The second twin keeps what sets it apart."""
+        head = self.head
+        if "noise" in head.differs:
             changes = {name: value for name, value in changes.items() if name != "noise"}
-        before = self.head.setup
-        after = before.replace(**changes)
-        if after == before:
+        if head.setup.replace(**changes) == head.setup:
             return
-        for simulation in self._open():
-            simulation.update(**changes)
-        # Not `changes` itself: setting h_g also clears a weight.
-        values = {name: value for name, value in after if value != getattr(before, name)}
-        self.history = self.past.amended(self._frame(), values)
+        shared = {name: value for name, value in changes.items() if name not in head.differs}
+        try:
+            for simulation, own in zip(self._open(), (changes, shared), strict=False):
+                simulation.update(**own)
+            _check_steps([simulation.setup for simulation in self._simulations])
+        except BaseException:
+            self.close()  # The first twin may have taken what the second refused.
+            raise
+        self.history = self.past.amended(self._frame())
 
-    def fork(self) -> None:
-        """Split the present state into a Brownian and a deterministic twin."""
+    def fork(self, changes: dict[str, Any]) -> None:
+        """Split the present state into one twin that carries on and one with these changes."""
         if self.head.twins:
             return
         [present] = self._open()
-        other = present.fork(noise=not present.setup.noise)
-        self._simulations = [present, other] if present.setup.noise else [other, present]
-        self.history = self.past.amended(self._frame(), {}, fork=True)
+        _check_steps([present.setup, present.setup.replace(**changes)])
+        other = present.fork(**changes)
+        swapped = other.setup.noise and not present.setup.noise
+        self._simulations = [other, present] if swapped else [present, other]
+        differs = frozenset(changes) | (_WEIGHT if _WEIGHT & changes.keys() else frozenset())
+        self.history = self.past.amended(replace(self._frame(), differs=differs))
 
-    def keep(self, noise: bool) -> None:
-        """Carry on with the Brownian twin or the deterministic one, and forget the other."""
+    def keep(self, twin: int) -> None:
+        """Carry on with the first twin or the second, and forget the other."""
         if self.head.twins:
-            self.load(self.past.of_twin(0 if noise else 1))
+            self.load(self.past.of_twin(twin))
 
     def rewind(self, frame: Frame) -> None:
         """Make an earlier frame the present, and forget what came after it."""
@@ -136,7 +147,7 @@ class Experiment:
 
     def _frame(self) -> Frame:
         tracks = tuple(Track(s.setup, s.state) for s in self._simulations)
-        return Frame(tracks, self.head.start)
+        return Frame(tracks, self.head.start, self.head.differs)
 
     @contextmanager
     def _busy(self, text: str, patience: float) -> Iterator[None]:
@@ -145,3 +156,11 @@ class Experiment:
             yield
         finally:
             self.activity = None
+
+
+def _check_steps(setups: list[Setup]) -> None:
+    steps = [setup.dt for setup in setups]
+    if max(steps) > _MOST_SUBSTEPS * min(steps):
+        raise InputError(
+            f"The twins' time steps may differ by a factor of {_MOST_SUBSTEPS} at most."
+        )

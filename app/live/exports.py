@@ -2,16 +2,24 @@
 
 import re
 import shutil
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from dataclasses import replace
 from pathlib import Path
 from zipfile import ZIP_DEFLATED, ZipFile
 
-from microrollers.app.export import save_figure, write_plot_data
-from microrollers.app.view import run_name
+from microrollers.app.export import data
+from microrollers.app.export.charts import Chart
+from microrollers.app.export.figures import write_figure
+from microrollers.app.export.methods import methods_text
+from microrollers.app.export.printing import charts_figure, write_charts_table
+from microrollers.app.export.targets import check_background
+from microrollers.app.view import Camera
+from microrollers.app.view.styles import styles_of
 from microrollers.kernels import InputError
 from microrollers.kernels.interface import Array
 from microrollers.sim import Setup, State
 from microrollers.sim.files import setup_to_toml, write_atomically, write_positions
+from microrollers.sim.files.positions.choice import AS_WRITTEN
 
 from .frames import Frame, evenly_spaced
 from .jobs import Job, Jobs
@@ -19,6 +27,7 @@ from .lab import Lab
 from .recorder import Recorder
 from .render_loop import RenderLoop
 from .saved import save_history
+from .scenes import NO_FLOW, has_flow
 from .shot import FPS, Format, Shot
 from .viewer import Viewer
 
@@ -40,7 +49,7 @@ class Exports:
 
     def snapshot(self, viewer: Viewer, form: Format) -> Job:
         """The picture, the positions and the setup in one archive."""
-        frame, setup = self._frame(), self._lab.setup
+        frame, setup = self._lab.stored, self._lab.setup
         draw = Shot(self._lab, viewer, self._drawing, form)
         stem = self._stem(frame)
 
@@ -56,31 +65,78 @@ class Exports:
         return self.jobs.start("Snapshot", work)
 
     def still(self, viewer: Viewer, form: Format) -> Job:
-        frame = self._frame()
+        frame = self._lab.stored
         draw, name = Shot(self._lab, viewer, self._drawing, form), f"{self._stem(frame)}.png"
         return self.jobs.start("Still", lambda job: [draw.still(frame, job.folder / name)])
 
     def positions(self, kind: str) -> Job:
-        frame = self._frame()
+        frame = self._lab.stored
         stem = self._stem(frame)
         return self.jobs.start(
             "Positions", lambda job: _write_positions(frame, job.folder / stem, kind)
         )
 
-    def plots(self, viewer: Viewer, kind: str) -> Job:
-        """The three plots as a table (csv) or as a figure (png, svg, pdf)."""
-        frame = self._frame()
-        scene = viewer.look.scene(frame, self._lab.experiment.past)
+    def plots(self, charts: Callable[[], list[Chart]], kind: str) -> Job:
+        """Charts as a table (csv) or as a figure (png, svg, pdf)."""
+        frame = self._lab.stored
         name = f"{self._stem(frame)}-plots.{kind}"
 
         def work(job: Job) -> list[Path]:
-            (write_plot_data if kind == "csv" else save_figure)(job.folder / name, scene)
+            if kind == "csv":
+                write_charts_table(job.folder / name, charts())
+            else:
+                write_figure(charts_figure(charts(), frame.time), job.folder / name)
             return [job.folder / name]
 
         return self.jobs.start("Plots", work)
 
+    def table(self, viewer: Viewer, kind: str) -> Job:
+        """Velocities, the trail, the flow slice or all tracks, as CSV."""
+        frame, history, camera = self._lab.stored, self._lab.experiment.past, viewer.camera
+        look = replace(viewer.look, flow=kind == "flow")
+        traced = look.selection_in(frame)
+        if kind == "trail" and traced is None:
+            raise InputError("Click a roller first, to say whose trail you want.")
+        if kind == "flow" and not all(map(has_flow, frame.tracks)):
+            raise InputError(NO_FLOW)
+        whole = kind in ("trail", "tracks")
+        stem = f"{self._stem(None if whole else frame)}-{kind}"
+
+        def work(job: Job) -> list[Path]:
+            paths = [
+                job.folder / f"{n}.csv" for n in _names(history.head if whole else frame, stem)
+            ]
+            scene = look.scene(frame, history, camera or Camera.fit(look.scene(frame, history)))
+            for twin, path in enumerate(paths):
+                states = [each.track(twin).state for each in history.frames]
+                if kind == "tracks":
+                    data.write_tracks(path, states, [state.step for state in states], job.advance)
+                elif kind == "trail":
+                    data.write_trail(path, states, traced or 0)
+                elif (pane := scene.panes[twin]).flow:
+                    data.write_flow(path, pane.flow)
+                else:
+                    data.write_velocities(path, pane.positions, pane.velocity)
+            return paths
+
+        return self.jobs.start(kind.capitalize(), work)
+
+    def methods(self) -> Job:
+        """The model, every value, the scales and the sources, for each twin."""
+        history, stem = self._lab.experiment.past, f"{self._stem()}-methods"
+
+        def work(job: Job) -> list[Path]:
+            paths = [job.folder / f"{name}.md" for name in _names(history.head, stem)]
+            for twin, path in enumerate(paths):
+                own = history.of_twin(twin)
+                changes = [(mark.time, mark.values) for mark in own.marks]
+                write_atomically(path, methods_text(own.frames[0].setup, changes, own.head.time))
+            return paths
+
+        return self.jobs.start("Methods", work)
+
     def setup(self) -> Job:
-        setup, start, stem = self._lab.setup, self._frame().start, self._stem()
+        setup, start, stem = self._lab.setup, self._lab.stored.start, self._stem()
         return self.jobs.start("Setup", lambda job: _write_setup(setup, start, job.folder / stem))
 
     def run(self) -> Job:
@@ -122,9 +178,9 @@ class Exports:
         """Film every step from now until `stop_recording`."""
         if job := self.recording:
             return job
+        draw, name = Shot(self._lab, viewer, self._drawing, form), self._movie_name(form)
         recorder = Recorder(self._lab.experiment, from_present=self._lab.playhead is None)
         self._lab.worker.tap = recorder
-        draw, name = Shot(self._lab, viewer, self._drawing, form), self._movie_name(form)
 
         def frames(job: Job) -> Iterable[Frame]:
             for frame in evenly_spaced(recorder, form.speed / FPS):
@@ -147,23 +203,25 @@ class Exports:
             self._recording[0].stop()
         return job
 
-    def _frame(self) -> Frame:
-        """A stored frame, never an interpolated one."""
-        playhead, history = self._lab.playhead, self._lab.experiment.past
-        return history.nearest(playhead.position()) if playhead else history.head
-
     def _stem(self, frame: Frame | None = None) -> str:
-        name = re.sub(r"[^\w.-]+", "-", self._lab.name)[:40].strip(".-") or "microrollers"
+        name = _safe(self._lab.name) or "microrollers"
         return f"{name}-step{frame.step}" if frame else name
 
     def _movie_name(self, form: Format) -> str:
+        check_background(form.movie, form.background)
         return f"{self._stem()}.{form.movie}"
+
+
+def _safe(name: str) -> str:
+    return re.sub(r"[^\w.-]+", "-", name)[:40].strip(".-")
 
 
 def _names(frame: Frame, stem: str) -> list[str]:
     if not frame.twins:
         return [stem]
-    return [f"{stem}-{run_name(track.setup.noise).lower()}" for track in frame.tracks]
+    if "noise" not in frame.differs:
+        return [f"{stem}-first", f"{stem}-second"]
+    return [f"{stem}-{style.name.lower()}" for style in styles_of([t.setup for t in frame.tracks])]
 
 
 def _write_positions(frame: Frame, stem: Path, kind: str) -> list[Path]:
@@ -179,6 +237,6 @@ def _write_setup(setup: Setup, start: Array, stem: Path) -> list[Path]:
     if setup.positions_file:
         paths.append(stem.with_name(f"{stem.name}-start.csv"))
         write_positions(paths[1], State(start), setup)
-        setup = setup.replace(positions_file=paths[1].name, positions_scale=1.0)
+        setup = setup.replace(positions_file=paths[1].name, **AS_WRITTEN)
     write_atomically(paths[0], setup_to_toml(setup))
     return paths

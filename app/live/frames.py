@@ -4,6 +4,8 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+import numpy as np
+
 from microrollers.kernels.interface import Array
 from microrollers.sim import Setup, State
 
@@ -15,14 +17,21 @@ class Track:
     setup: Setup
     state: State
 
+    @cached_property
+    def nbytes(self) -> int:
+        values = vars(self.state).values()
+        return sum(value.nbytes for value in values if isinstance(value, np.ndarray))
+
 
 @dataclass(frozen=True, eq=False)
 class Frame:
-    """One track, or the Brownian and the deterministic twin in that order."""
+    """One track, or twins. Of those that differ in their noise, the Brownian is first."""
 
     tracks: tuple[Track, ...]
     start: Array
     """The positions at t = 0. The frames of one run share this very array."""
+    differs: frozenset[str] = frozenset()
+    """The fields in which twins were set apart."""
 
     @property
     def setup(self) -> Setup:
@@ -33,6 +42,11 @@ class Frame:
         return self.tracks[0].state.time
 
     @property
+    def dt(self) -> float:
+        """The time to the next frame."""
+        return max(track.setup.dt for track in self.tracks)
+
+    @property
     def step(self) -> int:
         return self.tracks[0].state.step
 
@@ -40,11 +54,13 @@ class Frame:
     def twins(self) -> bool:
         return len(self.tracks) == 2
 
+    @property
+    def is_start(self) -> bool:
+        return np.array_equal(self.start, self.tracks[0].state.positions)
+
     @cached_property
     def nbytes(self) -> int:
-        states = [track.state for track in self.tracks]
-        arrays = [array for s in states for array in (s.positions, s.velocity, s.torques)]
-        return sum(array.nbytes for array in arrays if array is not None)
+        return sum(track.nbytes for track in self.tracks)
 
     def track(self, index: int) -> Track:
         """A twin's track. Before the fork both twins have the same one."""
@@ -63,7 +79,7 @@ def blend(before: Frame, after: Frame, time: float) -> Frame:
         here, there = track.state.positions, after.track(index).state.positions
         state = replace(track.state, positions=here + share * (there - here), time=time)
         tracks.append(Track(track.setup, state))
-    return Frame(tuple(tracks), before.start)
+    return replace(before, tracks=tuple(tracks))
 
 
 def evenly_spaced(frames: Iterable[Frame], interval: float) -> Iterator[Frame]:

@@ -21,6 +21,11 @@ class Mark(NamedTuple):
     time: float
     values: dict[str, Any]
     fork: bool = False
+    second: "Mark | None" = None
+    """The same for the second twin, if there was one."""
+
+    def of_twin(self, index: int) -> "Mark":
+        return Mark(*(self.second if index and self.second else self)[:3])
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,14 +55,26 @@ class History:
             history = replace(history, frames=_thinned(history.frames))
         return history
 
-    def amended(self, head: Frame, values: dict[str, Any], *, fork: bool = False) -> "History":
+    def amended(self, head: Frame) -> "History":
         """With the present moment replaced, after a change of parameters or a fork."""
-        marks = self.marks
+        before, marks = self.head, self.marks
+        fork = head.twins and not before.twins
+        changes = [
+            {
+                name: value
+                for name, value in track.setup
+                if value != getattr(before.track(i).setup, name)
+            }
+            for i, track in enumerate(head.tracks)
+        ]
         if marks and marks[-1].step == head.step and not (fork or marks[-1].fork):
-            marks, values = marks[:-1], marks[-1].values | values
+            earlier = [marks[-1].of_twin(index).values for index in range(len(changes))]
+            marks, changes = marks[:-1], [a | b for a, b in zip(earlier, changes, strict=True)]
         # Before the first step a change is simply part of the setup.
         if fork or len(self.frames) > 1:
-            marks = (*marks, Mark(head.step, head.time, values, fork))
+            state = head.track(1).state
+            second = Mark(state.step, state.time, changes[1]) if head.twins else None
+            marks = (*marks, Mark(head.step, head.time, changes[0], fork, second))
         return replace(self, frames=(*self.frames[:-1], head), marks=marks)
 
     def until(self, frame: Frame) -> "History":
@@ -67,17 +84,14 @@ class History:
         return replace(self, frames=(*frames, frame), marks=marks)
 
     def of_twin(self, index: int) -> "History":
-        """The history of one twin alone. Its fork becomes a change of the noise, if it was one."""
-        kept = self.head.track(index).setup.noise
+        """The history of one twin alone. Its fork becomes a change, if it was one for that twin."""
         frames = tuple(Frame((f.track(index),), f.start) if f.twins else f for f in self.frames)
-        marks, noise = [], frames[0].setup.noise
-        for mark in self.marks:
-            noise = mark.values.get("noise", noise)
-            if not mark.fork:
-                marks.append(mark)
-            elif noise != kept:
-                marks.append(Mark(mark.step, mark.time, {"noise": kept}))
-        return replace(self, frames=frames, marks=tuple(marks))
+        marks = [
+            mark.of_twin(index)
+            for mark in self.marks
+            if not (mark.fork and mark.step == frames[0].step)
+        ]
+        return replace(self, frames=frames, marks=tuple(mark for mark in marks if mark.values))
 
     def nearest(self, time: float) -> Frame:
         """The stored frame closest to `time`."""

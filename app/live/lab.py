@@ -1,9 +1,12 @@
 """What the user can do to the run. Every tab and the native window share one `Lab`."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future
+from contextlib import contextmanager
 from typing import Any
 
+from microrollers.app.view.presentation import Presentation, presentation_of
 from microrollers.kernels import InputError
 from microrollers.sim import Setup
 from microrollers.sim.setup import LIVE_FIELDS
@@ -12,6 +15,7 @@ from .experiment import Experiment
 from .frames import Frame
 from .history import History
 from .playhead import Playhead
+from .shelf import Origin, Shelf, Shelved
 from .worker import Worker
 
 _FASTEST_REPLAY = 16.0
@@ -23,13 +27,16 @@ class Lab:
     def __init__(self, on_change: Callable[[], None]) -> None:
         self.experiment = Experiment()
         self.worker = Worker(self.experiment, on_change)
-        self.name = ""
-        """The preset or file that the run came from."""
+        self.origin = Origin("", Setup(), Presentation())
+        self.shelf = Shelf()
         self._on_change = on_change
-        self._loaded = Setup()
         self._asked: tuple[Setup, Future[None]] | None = None
         self._playhead: Playhead | None = None
         self._staged: dict[str, Any] = {}
+
+    @property
+    def name(self) -> str:
+        return self.origin.name
 
     @property
     def playhead(self) -> Playhead | None:
@@ -49,6 +56,12 @@ class Lab:
         return playhead.frame(history) if playhead else history.head
 
     @property
+    def stored(self) -> Frame:
+        """The stored frame that is nearest to the one on show: never an interpolated one."""
+        playhead, history = self.playhead, self.experiment.past
+        return history.nearest(playhead.position()) if playhead else history.head
+
+    @property
     def moving(self) -> bool:
         """Whether the run or its replay is going on."""
         playhead = self.playhead
@@ -61,7 +74,7 @@ class Lab:
             return self._asked[0]
         playhead, history = self.playhead, self.experiment.history
         if history is None:
-            return self._loaded
+            return self.origin.setup
         if playhead is None:
             return history.head.setup
         setup = history.nearest(playhead.position()).setup
@@ -71,8 +84,9 @@ class Lab:
         """Begin a run. If it cannot begin, the present run carries on."""
 
         def command() -> None:
-            self._restart(setup, twins=False)
-            self.name, self._loaded, self.worker.playing = name, setup, playing
+            self._restart(setup, f"starting {name}")
+            self._came_from(name, self.experiment.head.setup)
+            self.worker.playing = playing
 
         return self._ask(setup, command)
 
@@ -81,8 +95,9 @@ class Lab:
 
         def command() -> None:
             self.worker.playing, self.worker.error = False, ""
-            self.experiment.load(history)
-            self.name, self._loaded = name, history.frames[0].setup
+            with self._replacing(f"opening {name}"):
+                self.experiment.load(history)
+            self._came_from(name, history.frames[0].setup)
             self.seek(history.frames[0].time)
 
         return self.worker.submit(command)
@@ -94,8 +109,8 @@ class Lab:
             changes = {"positions_file": None} | changes
         setup = before.replace(**changes)
         if any(getattr(setup, n) != getattr(before, n) for n in changes.keys() - LIVE_FIELDS):
-            twins = self._twins
-            return self._ask(setup, lambda: self._restart(setup, twins=twins))
+            twin = self._second_twin()
+            return self._ask(setup, lambda: self._restart(setup, "the restart", twin))
         live = {name: value for name, value in changes.items() if name in LIVE_FIELDS}
         if self.playhead:
             if "gravitational_height" in live:
@@ -106,12 +121,14 @@ class Lab:
 
     def reset(self) -> Future[None]:
         """Back to t = 0. After a failure the live changes, its likely cause, are undone too."""
-        setup, twins, failed = self.setup, self._twins, bool(self.worker.error)
+        setup, twin, failed = self.setup, self._second_twin(), bool(self.worker.error)
         if failed:
-            setup = setup.replace(**{name: getattr(self._loaded, name) for name in LIVE_FIELDS})
+            setup = setup.replace(
+                **{name: getattr(self.origin.setup, name) for name in LIVE_FIELDS}
+            )
 
         def command() -> None:
-            self._restart(setup, twins=twins)
+            self._restart(setup, "Reset", twin)
             self.worker.playing |= failed
 
         return self._ask(setup, command)
@@ -147,35 +164,96 @@ class Lab:
         at_end = time >= history.head.time
         self._look(None if at_end else Playhead(max(time, history.frames[0].time)))
 
-    def branch(self, *, twins: bool = False) -> Future[None]:
-        """Carry on from the moment on show, with the changes made since, or fork it into twins."""
-        playhead, staged, setup = self.playhead, self._staged, self.setup
-        frame = self.experiment.past.nearest(playhead.position()) if playhead else None
+    def go_to(self, time: float) -> None:
+        """Show a moment of the past, or run on to one that is still to come."""
+        if self.worker.is_short_of(time):
+            self.run_until(time)
+        else:
+            self.seek(time)
+
+    def run_until(self, time: float | None) -> None:
+        """Play, and pause at the step nearest to `time`. None lifts that stop."""
+        if time is not None and not (math.isfinite(time) and self.worker.is_short_of(time)):
+            raise InputError(
+                f"The run is already at {self.experiment.head.time:.4g} s. Give a later time, or "
+                "type an earlier one beside the timeline to see it."
+            )
+        self.worker.until = time
+        if time is not None:
+            self._look(None)
+            self.worker.play(True)
+
+    def branch(self, twin: dict[str, Any] | None = None) -> Future[None]:
+        """Carry on from the moment on show, with the changes made since.
+
+        With `twin`, fork it too: the new twin has those live fields changed.
+        """
+        frame, staged, setup = self.stored if self.playhead else None, self._staged, self.setup
+        if twin is not None and setup.replace(**twin) == setup:
+            raise InputError("The twins would be the same. Give the second another value.")
 
         def command() -> None:
             if frame:
-                self.experiment.rewind(frame)
+                with self._replacing("the branch"):
+                    self.experiment.rewind(frame)
                 self._look(None)
                 self.experiment.update(staged)
                 self.worker.play(True)
-            if twins:
-                self.experiment.fork()
+            if twin:
+                self.experiment.fork(twin)
 
         return self._ask(setup, command)
 
-    def keep(self, noise: bool) -> Future[None]:
-        """End twin mode with the Brownian twin or the deterministic one."""
-        return self.worker.submit(lambda: self.experiment.keep(noise))
+    def keep(self, twin: int) -> Future[None]:
+        """End twin mode with the first twin or the second."""
 
-    @property
-    def _twins(self) -> bool:
-        history = self.experiment.history
-        return history is not None and history.head.twins
+        def command() -> None:
+            with self._replacing("dropping a twin"):
+                self.experiment.keep(twin)
 
-    def _restart(self, setup: Setup, *, twins: bool) -> None:
-        self.experiment.start(setup, twins=twins)
+        return self.worker.submit(command)
+
+    def undo(self, *, redo: bool = False) -> Future[None]:
+        """Bring back the run that was last replaced, paused. The present one can be redone."""
+
+        def command() -> None:
+            row = self.shelf.redo if redo else self.shelf.undo
+            if not row:
+                return
+            present = Shelved(self.experiment.past, self.origin, row[-1].action)
+            self.shelf = self.shelf.redone(present) if redo else self.shelf.undone(present)
+            self.worker.playing, self.worker.error = False, ""
+            self.experiment.load(row[-1].history)
+            self.origin = row[-1].origin
+            self._look(None)
+
+        return self.worker.submit(command)
+
+    def _second_twin(self) -> dict[str, Any]:
+        """What sets it apart, if twins are on show."""
+        frame = self.shown
+        return (
+            {name: getattr(frame.track(1).setup, name) for name in frame.differs} if frame else {}
+        )
+
+    def _came_from(self, name: str, setup: Setup) -> None:
+        self.origin, self.worker.until = Origin(name, setup, presentation_of(setup)), None
+
+    def _restart(self, setup: Setup, action: str, twin: dict[str, Any] | None = None) -> None:
+        with self._replacing(action):
+            self.experiment.start(setup)
         self.worker.error = ""
         self._look(None)
+        if twin:
+            self.experiment.fork(twin)
+
+    @contextmanager
+    def _replacing(self, action: str) -> Iterator[None]:
+        """Shelve the history for Undo, if the block puts another in its place."""
+        history, origin = self.experiment.history, self.origin
+        yield
+        if history is not None and self.experiment.history is not history:
+            self.shelf = self.shelf.with_replaced(Shelved(history, origin, action))
 
     def _ask(self, setup: Setup, command: Callable[[], None]) -> Future[None]:
         future = self.worker.submit(command)

@@ -5,12 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from microrollers.app.view import Camera, Pane, Scene, flow_slice
+from microrollers.app.view.presentation import Presentation
+from microrollers.app.view.scene import ColourRange
 from microrollers.kernels.interface import Array
 from microrollers.sim.dynamics.stirring import stirring
 
-from .frames import Frame
+from .frames import Frame, Track
 from .history import History
 
+NO_FLOW = "The flow needs the torques that hold the spin. Take a step to find them."
 _TRAIL_POINTS = 400
 
 
@@ -22,6 +25,14 @@ class Look:
     dark: bool = False
     flow: bool = False
     selected: int | None = None
+    colour_range: ColourRange = (None, None)
+    background: str = "theme"
+    hidden: frozenset[str] = frozenset()
+
+    def presenting(self, presentation: Presentation) -> "Look":
+        return Look(
+            presentation.colour, self.dark, False, presentation.traced, presentation.colour_range
+        )
 
     def scene(self, frame: Frame, history: History, camera: Camera | None = None) -> Scene:
         """The flow is computed over what `camera` shows, so it is left out without one."""
@@ -31,17 +42,23 @@ class Look:
             setup, state = track.setup, track.state
             trail = None if selected is None else _trail(frame, history, index, selected)
             flow = None
-            if self.flow and camera is not None:
+            if self.flow and camera is not None and has_flow(track):
                 y = None if selected is None else float(state.positions[selected, 1])
                 flow = flow_slice(setup, *stirring(setup, state), camera, y)
             panes.append(
                 Pane(setup, state.positions, state.time, state.velocity, frame.start, trail, flow)
             )
-        return Scene(tuple(panes), self.colour, selected, self.dark)
+        look = self.colour, selected, self.dark, self.colour_range, self.background, self.hidden
+        return Scene(tuple(panes), *look)
 
     def selection_in(self, frame: Frame) -> int | None:
         """The selected particle, unless a smaller run has replaced its own."""
         return self.selected if (self.selected or 0) < len(frame.start) else None
+
+
+def has_flow(track: Track) -> bool:
+    """The torques that hold a spin are known only after a step, and saved frames lack them."""
+    return track.setup.drive != "angular_velocity" or track.state.torques is not None
 
 
 def _trail(frame: Frame, history: History, twin: int, particle: int) -> Array:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -26,6 +27,8 @@ class Format(NamedTuple):
     movie: str = "mp4"
     speed: float = 1.0
     """Simulated seconds per second of movie."""
+    background: str = "theme"
+    hidden: frozenset[str] = frozenset()
 
 
 class Shot:
@@ -63,4 +66,5 @@ class Shot:
         movie.add(self._drawing.call(lambda r: r.render(scene, camera, movie.view_size)), scene)
 
     def _scene(self, frame: Frame, camera: Camera | None = None) -> Scene:
-        return self._look.scene(frame, self._lab.experiment.past, camera)
+        look = replace(self._look, background=self._form.background, hidden=self._form.hidden)
+        return look.scene(frame, self._lab.experiment.past, camera)

@@ -13,6 +13,7 @@ from microrollers.kernels.interface import Array
 from .frames import Frame
 from .lab import Lab
 from .scenes import Look
+from .shelf import Origin
 
 _log = logging.getLogger(__name__)
 _IN_FLIGHT = 3
@@ -26,7 +27,9 @@ class Viewer:
     def __init__(
         self, lab: Lab, wake: Callable[[], None], deliver: Callable[[bytes], None]
     ) -> None:
-        self.look = Look()
+        self._origin = lab.origin
+        self._look = Look().presenting(lab.origin.presentation)
+        self._faced: Origin | None = None
         self.camera: Camera | None = None
         self.gestures_made = 0
         self.size: Size = (1280, 720)
@@ -38,6 +41,13 @@ class Viewer:
         self._drawn: tuple[object, ...] = ()
         self._framed: Array | None = None
         self._followed = time.monotonic()
+
+    @property
+    def look(self) -> Look:
+        """A new preset or file brings its own colouring."""
+        if (origin := self._lab.origin) is not self._origin:
+            self._origin, self._look = origin, self._look.presenting(origin.presentation)
+        return self._look
 
     @property
     def watching(self) -> bool:
@@ -57,7 +67,7 @@ class Viewer:
         self.hurry()
 
     def show(self, look: Look) -> None:
-        self.look = look
+        self._look = look
         self.hurry()
 
     def hurry(self) -> None:
@@ -85,7 +95,7 @@ class Viewer:
 
         def gesture(camera: Camera, scene: Scene) -> Camera:
             hit = pick(scene, camera, self.size, at)
-            self.look = replace(self.look, selected=hit[1] if hit else None)
+            self._look = replace(self.look, selected=hit[1] if hit else None)
             return camera
 
         self._move(gesture)
@@ -98,7 +108,7 @@ class Viewer:
         size, now = self.size, time.monotonic()
         elapsed, self._followed = now - self._followed, now
         unchanged = self._drawn == (frame, self.camera, self.look, size) and not self._gestures
-        if unchanged and self._settled:
+        if unchanged and self._settled and self._faced is self._lab.origin:
             return False
         try:
             camera = self._aim(frame, Look().scene(frame, history), elapsed)
@@ -112,6 +122,7 @@ class Viewer:
             # The loop serves every tab and the exports: one bad picture must not end it.
             _log.exception("A picture could not be drawn")
             self._drawn, self._settled = (frame, self.camera, self.look, size), True
+            self._faced = self._lab.origin
             return False
         self._sent += 1
         self._deliver(picture)
@@ -119,12 +130,13 @@ class Viewer:
 
     def _aim(self, frame: Frame, scene: Scene, elapsed: float) -> Camera:
         """Frame a new run afresh, apply the user's gestures, and follow the front."""
-        camera = self.camera
-        if camera is None or frame.start is not self._framed:
-            camera = Camera.fit(scene, camera.view if camera else "top")
+        camera, origin = self.camera, self._lab.origin
+        if camera is None or frame.start is not self._framed or origin is not self._faced:
+            kept = camera and origin is self._faced and camera.view
+            camera = Camera.fit(scene, kept or origin.presentation.view)
             if self._framed is not None and len(self._framed) != len(frame.start):
-                self.look = replace(self.look, selected=None)
-            self._framed = frame.start
+                self._look = replace(self.look, selected=origin.presentation.traced)
+            self._framed, self._faced = frame.start, origin
             self.gestures_made += 1
         while self._gestures:
             camera = self._gestures.popleft()(camera, scene)

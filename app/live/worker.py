@@ -45,6 +45,8 @@ class Worker:
         self.playing = False
         self.pace = 1.0
         """The most simulated seconds to run per second."""
+        self.until: float | None = None
+        """The time at which a run that comes to it pauses."""
         self.error = ""
         """Why the last step failed."""
         self.rested = 0.0
@@ -82,6 +84,11 @@ class Worker:
             self.error = ""
         except Exception as error:
             self.error, self.playing = explain(error), False
+
+    def is_short_of(self, moment: float | None) -> bool:
+        """Whether another step would come closer to it."""
+        head = self.experiment.head
+        return moment is not None and head.time + head.dt / 2 < moment
 
     @property
     def steps_per_second(self) -> float:
@@ -132,10 +139,12 @@ class Worker:
         return max(self._next_step - time.monotonic(), 0.0)
 
     def _paced_step(self) -> None:
-        began = time.monotonic()
+        began, ahead = time.monotonic(), self.is_short_of(self.until)
         self.step()
+        if ahead and self.until is not None and not self.is_short_of(self.until):
+            self.playing = False
         self._step_ends.append(time.monotonic())
         # Make up for a short delay, but not for a pause; and never rest for over a second.
-        rest = min(self.experiment.head.setup.dt / self.pace, 1.0)
+        rest = min(self.experiment.head.dt / self.pace, 1.0)
         self._next_step = max(self._next_step, began - 0.05) + rest
         self.rested += max(self._next_step - time.monotonic(), 0.0)

@@ -1,4 +1,4 @@
-"""Colour scales. Their ends come from the setup or the start, so a colour keeps its meaning."""
+"""Colour scales. Their ends are fixed, so that a colour keeps its meaning during a run."""
 
 import math
 from dataclasses import dataclass
@@ -7,11 +7,13 @@ from functools import cache
 import numpy as np
 from matplotlib import colormaps
 
+from microrollers.app.labels import in_force
 from microrollers.app.view.scene import Pane, Scene
 
 _MAPS = {"height": "viridis", "speed": "plasma", "start": "turbo"}
 _UNKNOWN = (140, 146, 156, 255)
-_LIFTED_HEIGHT = 30.0  # radii; few rollers are carried higher
+# In radii. A front throws up a plume, which is taller for lighter rollers; a layer has none.
+_PLUME_HEIGHT, _LAYER_HEIGHT = 80.0, 15.0
 
 
 @dataclass(frozen=True)
@@ -31,47 +33,88 @@ class ColourScale:
         return (values - self.low) / (self.high - self.low)
 
     def ticks(self) -> list[float]:
-        if not self.logarithmic:
+        if not self.logarithmic or self.high < 6 * self.low:
             step = round_length((self.high - self.low) / 2)
             first, last = math.ceil(self.low / step), math.floor(self.high / step)
             return [step * index for index in range(first, last + 1)]
         decades = range(math.floor(math.log10(self.low)), math.ceil(math.log10(self.high)) + 1)
-        digits = (1, 2, 5) if self.high < 50 * self.low else (1,)
+        digits = (1, 2, 5) if self.high < 120 * self.low else (1,)
         ticks = (digit * 10.0**decade for decade in decades for digit in digits)
         return [tick for tick in ticks if self.low <= tick <= self.high]
 
     def colours(self, pane: Pane, indices: np.ndarray) -> np.ndarray:
         """RGBA bytes of the chosen particles; grey where the pane lacks the quantity."""
-        if self.quantity == "height":
-            values = pane.positions[indices, 2]
-        elif self.quantity == "speed" and pane.velocity is not None:
-            values = np.linalg.norm(pane.velocity[indices], axis=1)
-        elif self.quantity == "start" and pane.start is not None:
-            values = pane.wrap(pane.start[indices])[:, 0]
-        else:
+        values = coloured_values(pane, self.quantity, indices)
+        if values is None:
             return np.full((len(indices), 4), _UNKNOWN, np.uint8)
         table = colour_table(self.quantity, self.dark)
         return table.take((self.fraction(values) * 255).astype(np.intp), axis=0, mode="clip")
 
+    def shares_beyond(self, scene: Scene) -> tuple[float, float]:
+        """The shares of the particles below and above the scale, which take its end colours."""
+        values = _all_values(scene)
+        count = max(len(values), 1)
+        return float((values < self.low).sum() / count), float((values > self.high).sum() / count)
+
+
+def coloured_values(
+    pane: Pane, quantity: str, indices: np.ndarray | slice = slice(None)
+) -> np.ndarray | None:
+    if quantity == "height":
+        return pane.positions[indices, 2]
+    if quantity == "speed" and pane.velocity is not None:
+        return np.linalg.norm(pane.velocity[indices], axis=1)
+    if quantity == "start" and pane.start is not None:
+        return pane.wrap(pane.start[indices])[:, 0]
+    return None
+
+
+def _all_values(scene: Scene) -> np.ndarray:
+    values = (coloured_values(pane, scene.colour) for pane in scene.panes)
+    return np.concatenate([np.empty(0), *(each for each in values if each is not None)])
+
+
+def fitted_range(scene: Scene) -> tuple[float | None, float | None]:
+    """Ends that hold all of the particles, to three digits."""
+    values = _all_values(scene)
+    if not len(values) or not np.ptp(values):
+        return None, None
+    ends = []
+    for value, outward in ((values.min(), math.floor), (values.max(), math.ceil)):
+        notch = 10.0 ** (math.floor(math.log10(abs(value) or 1)) - 2)
+        ends.append(float(f"{outward(value / notch) * notch:.4g}"))
+    return ends[0], ends[1]
+
 
 def colour_scale(scene: Scene) -> ColourScale:
+    label, low, high = _usual_scale(scene)
+    chosen_low, chosen_high = scene.colour_range
+    # An end that was left open gives way to one that was chosen beyond it.
+    if chosen_low is not None:
+        low, high = chosen_low, high if high > chosen_low else chosen_low + (abs(chosen_low) or 1)
+    if chosen_high is not None:
+        low, high = low if low < chosen_high else chosen_high - (abs(chosen_high) or 1), chosen_high
+    logarithmic = scene.colour != "start" and low > 0
+    return ColourScale(scene.colour, label, float(low), float(high), logarithmic, scene.dark)
+
+
+def _usual_scale(scene: Scene) -> tuple[str, float, float]:
     pane = scene.panes[0]
     setup = pane.setup
     rim_speed = math.hypot(*setup.omega) * setup.radius
     if scene.colour == "height":
-        lifted = rim_speed > 0 and len(pane.positions) > 1
-        thermal = max(1 + 5 * (setup.gravitational_height - 1), 4.0)
-        top = max(thermal, _LIFTED_HEIGHT) if lifted else thermal
-        label, low, high = "height (µm)", setup.radius, top * setup.radius
-    elif scene.colour == "speed":
-        settling = setup.mg / setup.drag
-        high = max(2 * rim_speed, 5 * settling) or 1.0
-        label, low = "speed (µm/s)", high / 200
-    else:
-        x = pane.wrap(pane.positions if pane.start is None else pane.start)[:, 0]
-        label, low, high = "starting x (µm)", x.min() - setup.radius, x.max() + setup.radius
-    logarithmic = scene.colour != "start"
-    return ColourScale(scene.colour, label, float(low), float(high), logarithmic, scene.dark)
+        excess = min(in_force(setup, "gravitational_height") - 1, 1e3)
+        top = 1 + max(7 * excess, 1.0)
+        if rim_speed > 0 and len(pane.positions) > 1:
+            plume = _PLUME_HEIGHT * math.sqrt(2 * excess)
+            top = max(top, _LAYER_HEIGHT, 0 if all(setup.periodic) else plume)
+        return "height (µm)", setup.radius, top * setup.radius
+    if scene.colour == "speed":
+        high = max(2 * rim_speed, 5 * setup.mg / setup.drag) or 1.0
+        noisy = setup.lubrication and setup.noise  # Its step solves for drift and noise at once.
+        return f"speed{' with noise' * noisy} (µm/s)", high / 200, high
+    x = pane.wrap(pane.positions if pane.start is None else pane.start)[:, 0]
+    return "starting x (µm)", x.min() - setup.radius, x.max() + setup.radius
 
 
 @cache

@@ -14,18 +14,24 @@ from microrollers.app.view.camera import Camera, Size, pane_size
 from microrollers.app.view.colouring import ColourScale, colour_table
 from microrollers.app.view.flow import full_arrow_speed
 from microrollers.app.view.scene import Scene
-from microrollers.app.view.theme import Colour, run_colour, run_name, theme
+from microrollers.app.view.styles import styles_of, tone_colour
+from microrollers.app.view.theme import Colour, Theme
 from microrollers.app.view.wall import ruler_length
 
 _PLATE_OPACITY = 205
 
 
 def draw_overlays(
-    image: Image.Image, scene: Scene, camera: Camera, scale: ColourScale, unit: float
+    image: Image.Image,
+    scene: Scene,
+    camera: Camera,
+    scale: ColourScale,
+    colours: Theme,
+    unit: float,
 ) -> None:
     """`unit` is the size in pixels of one pixel of a standard screen."""
     size = pane_size(image.size, len(scene.panes))
-    colours, margin = theme(scene.dark), round(8 * unit)
+    margin, styles = round(8 * unit), styles_of([pane.setup for pane in scene.panes])
 
     def paste(plate: Image.Image, x: int, y: int) -> None:
         """Negative coordinates count from the far edge."""
@@ -36,26 +42,35 @@ def draw_overlays(
         image.paste(plate, corner, plate)
 
     for index, pane in enumerate(scene.panes):
-        lines = [(f"t = {pane.time:.2f} s", 15, colours.ink)]
-        if len(scene.panes) > 1:
-            red, green, blue, *_ = ImageColor.getrgb(run_colour(pane.setup.noise, scene.dark))
-            lines.insert(0, (run_name(pane.setup.noise), 15, (red, green, blue)))
-        if pane.flow is not None:
+        lines = [(f"t = {pane.time:.2f} s", 15, colours.ink)] * ("clock" not in scene.hidden)
+        if len(scene.panes) > 1 and "names" not in scene.hidden:
+            red, green, blue, *_ = ImageColor.getrgb(tone_colour(styles[index].tone, scene.dark))
+            lines.insert(0, (styles[index].name, 15, (red, green, blue)))
+        if pane.flow is not None and "ruler" not in scene.hidden:
             speed = float(f"{full_arrow_speed(pane.flow):.2g}")
             lines.append((f"longest arrow {speed:g} µm/s, length ∝ √speed", 11, colours.ink))
         top = margin
         for text, points, ink in lines:
-            plate = _label(text, points, ink, scene.dark, unit)
+            plate = _label(text, points, ink, colours, unit)
             paste(plate, index * size[0] + margin, top)
             top += plate.height
         if index:
             x = index * size[0]
             image.paste(colours.edge, (x, 0, x + max(round(unit), 1), image.height))
 
-    length = ruler_length(camera, size)
-    paste(_ruler(length, round(length * camera.scale(size)), scene.dark, unit), margin, -margin - 1)
-    paste(_colour_bar(scale, unit), -margin - 1, -margin - 1)
-    paste(_compass(camera.azimuth, camera.elevation, scene.dark, unit), -margin - 1, margin)
+    if "ruler" not in scene.hidden:
+        length = ruler_length(camera, size)
+        pixels = round(length * camera.scale(size))
+        paste(_ruler(length, pixels, colours, unit), margin, -margin - 1)
+    if "colourbar" not in scene.hidden:
+        below, above = map(_share_text, scale.shares_beyond(scene))
+        paste(_colour_bar(scale, below, above, colours, unit), -margin - 1, -margin - 1)
+    if "axes" not in scene.hidden:
+        paste(_compass(camera.azimuth, camera.elevation, colours, unit), -margin - 1, margin)
+
+
+def _share_text(share: float) -> str:
+    return "" if not share else "<1%" if share < 0.01 else f"{share:.0%}"
 
 
 @cache
@@ -64,41 +79,50 @@ def _font(pixels: int) -> ImageFont.FreeTypeFont:
     return ImageFont.truetype(path, max(pixels, 1), layout_engine=ImageFont.Layout.BASIC)
 
 
-def _plate(size: Size, dark: bool, unit: float) -> tuple[Image.Image, ImageDraw.ImageDraw]:
-    plate = Image.new("RGBA", size, (*theme(dark).wall, 0))
+def _plate(size: Size, colours: Theme, unit: float) -> tuple[Image.Image, ImageDraw.ImageDraw]:
+    plate = Image.new("RGBA", size, (*colours.wall, 0))
     draw = ImageDraw.Draw(plate)
     corners = (0, 0, size[0] - 1, size[1] - 1)
-    draw.rounded_rectangle(corners, 4 * unit, (*theme(dark).wall, _PLATE_OPACITY))
+    draw.rounded_rectangle(corners, 4 * unit, (*colours.wall, _PLATE_OPACITY))
     return plate, draw
 
 
 @lru_cache(maxsize=16)
-def _label(text: str, points: int, ink: Colour, dark: bool, unit: float) -> Image.Image:
+def _label(text: str, points: int, ink: Colour, colours: Theme, unit: float) -> Image.Image:
     font = _font(round(points * unit))
     size = round(font.getlength(text) + 12 * unit), round((points + 8) * unit)
-    plate, draw = _plate(size, dark, unit)
+    plate, draw = _plate(size, colours, unit)
     draw.text((6 * unit, size[1] / 2), text, ink, font, anchor="lm")
     return plate
 
 
 @lru_cache(maxsize=8)
-def _ruler(length: float, pixels: int, dark: bool, unit: float) -> Image.Image:
+def _ruler(length: float, pixels: int, colours: Theme, unit: float) -> Image.Image:
     text, font = f"{length:g} µm", _font(round(13 * unit))
     width = round(max(pixels, font.getlength(text)) + 16 * unit)
-    plate, draw = _plate((width, round(34 * unit)), dark, unit)
+    plate, draw = _plate((width, round(34 * unit)), colours, unit)
     left = (width - pixels) // 2
-    plate.paste(theme(dark).ink, (left, round(24 * unit), left + pixels, round(28 * unit)))
-    draw.text((width / 2, 12 * unit), text, theme(dark).ink, font, anchor="mm")
+    plate.paste(colours.ink, (left, round(24 * unit), left + pixels, round(28 * unit)))
+    draw.text((width / 2, 12 * unit), text, colours.ink, font, anchor="mm")
     return plate
 
 
-@lru_cache(maxsize=8)
-def _colour_bar(scale: ColourScale, unit: float) -> Image.Image:
-    ink, font = theme(scale.dark).ink, _font(round(11 * unit))
-    left, width = round(12 * unit), round(150 * unit)
-    plate, draw = _plate((width + 2 * left, round(46 * unit)), scale.dark, unit)
-    ramp = Image.fromarray(colour_table(scale.quantity, scale.dark)[None])
-    plate.paste(ramp.resize((width, max(round(8 * unit), 1))), (left, round(19 * unit)))
+@lru_cache(maxsize=32)
+def _colour_bar(
+    scale: ColourScale, below: str, above: str, colours: Theme, unit: float
+) -> Image.Image:
+    """An end beyond which particles lie is an arrow, with their share over it."""
+    ink, font = colours.ink, _font(round(11 * unit))
+    left, width = round(18 * unit), round(160 * unit)
+    top, height = round(19 * unit), max(round(8 * unit), 1)
+    plate, draw = _plate((width + 2 * left, round(46 * unit)), colours, unit)
+    table = colour_table(scale.quantity, scale.dark)
+    plate.paste(Image.fromarray(table[None]).resize((width, height)), (left, top))
+    for share, end, outward, row in ((below, left - 2, -1, 0), (above, left + width + 1, 1, -1)):
+        if share:
+            tip = end + outward * 10 * unit, top + (height - 1) / 2
+            draw.polygon([(end, top), (end, top + height - 1), tip], tuple(table[row].tolist()))
+            draw.text((tip[0], 10 * unit), share, ink, font, anchor="rm" if row else "lm")
     draw.text((plate.width / 2, 10 * unit), scale.label, ink, font, anchor="mm")
     for tick in scale.ticks():
         x = left + (width - 1) * float(scale.fraction(np.array(tick)))
@@ -108,15 +132,15 @@ def _colour_bar(scale: ColourScale, unit: float) -> Image.Image:
 
 
 @lru_cache(maxsize=8)
-def _compass(azimuth: float, elevation: float, dark: bool, unit: float) -> Image.Image:
+def _compass(azimuth: float, elevation: float, colours: Theme, unit: float) -> Image.Image:
     """The directions of x, y and z, drawn at twice the size for smooth lines."""
     unit *= 2
     directions = Camera((0, 0, 0), (1, 1), azimuth, elevation).axes[:2].T * (1, -1)
     reach = 29 * unit * np.vstack([directions, (0, 0)])
     origin = 10 * unit - reach.min(axis=0)
     width, height = origin + reach.max(axis=0) + 10 * unit
-    plate, draw = _plate((round(width), round(height)), dark, unit)
-    ink, font = theme(dark).ink, _font(round(11 * unit))
+    plate, draw = _plate((round(width), round(height)), colours, unit)
+    ink, font = colours.ink, _font(round(11 * unit))
     for name, direction in zip("xyz", directions, strict=True):
         if np.hypot(*direction) > 0.3:
             tip = origin + 21 * unit * direction

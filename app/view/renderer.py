@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from typing import Self
 
 import numpy as np
-from PIL import Image
+from PIL import Image, ImageChops
 
 from microrollers.app.view.camera import Camera, Size, pane_size
 from microrollers.app.view.colouring import colour_scale
@@ -19,10 +19,11 @@ from microrollers.app.view.overlays import draw_overlays
 from microrollers.app.view.particles import particle_shapes, selection_shapes
 from microrollers.app.view.scene import Scene
 from microrollers.app.view.software import SoftwareRasteriser
-from microrollers.app.view.theme import theme
+from microrollers.app.view.theme import Colour, Theme, theme
 from microrollers.app.view.wall import wall_shapes
 
 _STANDARD_SIZE = (800, 560)  # the picture on which overlays have their natural size
+_BLACK, _WHITE = (0, 0, 0), (255, 255, 255)
 _HOW_TO_GET_GL = (
     "install Mesa (on Debian or Ubuntu: apt install libegl1 libgl1 libgl1-mesa-dri)"
     if sys.platform == "linux"
@@ -41,22 +42,38 @@ class Renderer:
     def render(
         self, scene: Scene, camera: Camera, size: Size, text_scale: float | None = None
     ) -> Image.Image:
-        """An RGB picture. Text and lines grow with its size unless `text_scale` is given."""
+        """An RGB picture, or RGBA if the scene's background is transparent.
+
+        Text and lines grow with its size unless `text_scale` is given.
+        """
         if text_scale is None:
             text_scale = max(min(size[0] / _STANDARD_SIZE[0], size[1] / _STANDARD_SIZE[1]), 0.8)
-        colours, scale = theme(scene.dark), colour_scale(scene)
-        each = pane_size(size, len(scene.panes))
+
+        def on(paper: Colour) -> Image.Image:
+            colours = theme(scene.dark)._replace(water=paper, wall=paper)
+            return self._picture(scene, camera, size, colours, text_scale)
+
+        if scene.background == "transparent":
+            return _matte(on(_BLACK), on(_WHITE))
+        if scene.background == "white":
+            return on(_WHITE)
+        return self._picture(scene, camera, size, theme(scene.dark), text_scale)
+
+    def _picture(
+        self, scene: Scene, camera: Camera, size: Size, colours: Theme, text_scale: float
+    ) -> Image.Image:
+        scale, each = colour_scale(scene), pane_size(size, len(scene.panes))
         pictures = []
         for pane in scene.panes:
             style = camera, each, colours, text_scale
-            shapes = wall_shapes(pane.setup.periodic, *style)
+            shapes = wall_shapes(pane.setup.periodic, *style, ruled="grid" not in scene.hidden)
             shapes += particle_shapes(pane, camera, each, scale)
             if pane.flow is not None:
                 shapes += flow_shapes(pane.flow, *style)
             shapes += selection_shapes(pane, scene.selected, *style)
             pictures.append(self._rasteriser.draw(shapes, colours.wall, each))
         image = pictures[0] if len(pictures) == 1 else side_by_side(pictures, size)
-        draw_overlays(image, scene, camera, scale, text_scale)
+        draw_overlays(image, scene, camera, scale, colours, text_scale)
         return image
 
     def close(self) -> None:
@@ -92,11 +109,17 @@ def encode_jpeg(image: Image.Image) -> bytes:
 
 
 def side_by_side(pictures: Sequence[Image.Image], size: Size) -> Image.Image:
-    image, left = Image.new("RGB", size), 0
+    image, left = Image.new(pictures[0].mode, size), 0
     for picture in pictures:
         image.paste(picture, (left, 0))
         left += picture.width
     return image
+
+
+def _matte(on_black: Image.Image, on_white: Image.Image) -> Image.Image:
+    """A pixel is as transparent as it changes with the background. That suits any rasteriser."""
+    alpha = ImageChops.invert(ImageChops.subtract(on_white, on_black).convert("L"))
+    return Image.merge("RGBa", (*on_black.split(), alpha)).convert("RGBA")
 
 
 def _usable_backends() -> list[str]:

@@ -1,5 +1,6 @@
 """What the view shows: one run at one moment, or twins side by side."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -9,6 +10,11 @@ from microrollers.kernels import InputError
 from microrollers.sim.setup import Setup
 
 COLOURINGS = ("height", "speed", "start")
+BACKGROUNDS = ("theme", "white", "transparent")
+OVERLAYS = ("clock", "names", "ruler", "colourbar", "axes", "grid")
+
+ColourRange = tuple[float | None, float | None]
+"""The ends of the colour scale. One that is None follows from the setup."""
 
 
 class FlowSlice(NamedTuple):
@@ -50,9 +56,29 @@ class Scene:
     colour: str = "height"
     selected: int | None = None
     dark: bool = False
+    colour_range: ColourRange = (None, None)
+    background: str = "theme"
+    hidden: frozenset[str] = frozenset()
+    """Which of `OVERLAYS` are left out."""
 
     def __post_init__(self) -> None:
+        check_colour_range(self.colour_range)
+        if self.background not in BACKGROUNDS:
+            choices = ", ".join(BACKGROUNDS)
+            raise InputError(f"background is {self.background!r}: choose one of {choices}.")
+        if unknown := sorted(set(self.hidden) - set(OVERLAYS)):
+            raise InputError(f"{unknown[0]!r} is not one of the overlays: {', '.join(OVERLAYS)}.")
+        if self.background == "white":
+            object.__setattr__(self, "dark", False)
         if self.colour not in COLOURINGS:
             raise InputError(f"colour is {self.colour!r}: choose one of {', '.join(COLOURINGS)}.")
         if not self.panes:
             raise InputError("A scene needs at least one pane.")
+
+
+def check_colour_range(ends: ColourRange) -> None:
+    low, high = (
+        sign * math.inf if end is None else end for sign, end in zip((-1, 1), ends, strict=True)
+    )
+    if not (low < high and all(end is None or abs(end) <= 1e12 for end in ends)):
+        raise InputError("The colour scale needs two finite ends, the first below the second.")

@@ -24,7 +24,12 @@ def project_lines(lines: np.ndarray, camera: Camera, size: Size) -> np.ndarray:
 
 
 def wall_shapes(
-    periodic: tuple[float, float], camera: Camera, size: Size, colours: Theme, line: float
+    periodic: tuple[float, float],
+    camera: Camera,
+    size: Size,
+    colours: Theme,
+    line: float,
+    ruled: bool = True,
 ) -> Shapes:
     """Shapes to paint over a background of the wall's colour; `line` is a thin line's width."""
     width, height = size
@@ -38,7 +43,7 @@ def wall_shapes(
     grid = [_rulings(axis, camera, reach, spacing) for axis in (0, 1)]
 
     shapes: Shapes = []
-    if tilt > _GRAZING:
+    if ruled and tilt > _GRAZING:
         shapes.append(
             Strokes(project_lines(np.concatenate(grid), camera, size), colours.grid, line)
         )
@@ -46,7 +51,7 @@ def wall_shapes(
         sky = np.array([[[width / 2, 0.0], [width / 2, horizon]]])
         shapes.append(Strokes(sky, colours.water, width + 2))
         edge = [[[0.0, horizon], [width, horizon]]]
-        if tilt <= _GRAZING:
+        if ruled and tilt <= _GRAZING:
             across = grid[int(abs(camera.axes[0, 1]) > abs(camera.axes[0, 0]))]
             marks = camera.project(across.mean(axis=1), size)[0]
             edge += [[[x, horizon], [x, horizon + 6 * line]] for x in marks]

@@ -15,6 +15,11 @@ export function setText(node, text) {
   node.replaceChildren(...parts.map((part, i) => (i % 2 ? element("sub", {}, part) : part)));
 }
 
+/** Shows the server's value in a box, unless the user is typing there. */
+export function showIn(input, value) {
+  if (document.activeElement !== input) input.value = value ?? "";
+}
+
 export const pressed = (node) => node.getAttribute("aria-pressed") === "true";
 export const setPressed = (node, on) => node.setAttribute("aria-pressed", on);
 export const numberIn = (node) => (node.value === "" ? null : Number(node.value));
@@ -25,8 +30,13 @@ export function fill(slider) {
   slider.style.setProperty("--filled", `${100 * share}%`);
 }
 
-/** A message over the view. Bad news stays until it is dismissed. */
-export function notify(text, { bad = false, stay = bad } = {}) {
+/** Once the user does something else, bad news about the last thing is out of date. */
+export function clearBadNews() {
+  for (const notice of $$("#notices .bad")) notice.remove();
+}
+
+/** A message over the view, for as long as it takes to read it, or until it is dismissed. */
+export function notify(text, { bad = false, stay = false } = {}) {
   const board = $("#notices");
   const old = [...board.querySelectorAll(".message")];
   for (const [i, notice] of old.entries()) {
@@ -37,7 +47,7 @@ export function notify(text, { bad = false, stay = bad } = {}) {
   const notice = element("div", { className }, element("span", {}, text), close);
   close.onclick = () => notice.remove();
   board.append(notice);
-  if (!stay) setTimeout(() => notice.remove(), 12000);
+  if (!stay) setTimeout(() => notice.remove(), 8000 + 60 * text.length);
 }
 
 export function progressBar(title, ...extras) {

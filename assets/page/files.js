@@ -1,5 +1,5 @@
 // Exports, which arrive as downloads.
-import { $, element, notify, numberIn, pressed, progressBar, setPressed } from "./dom.js";
+import { $, $$, element, notify, numberIn, pressed, progressBar, setPressed } from "./dom.js";
 import { on, retell, send } from "./link.js";
 
 const awaited = new Set();
@@ -11,6 +11,8 @@ const form = () => ({
   plots: $("#with-plots").checked,
   movie: $("#movie-format").value,
   speed: numberIn($("#movie-speed")),
+  background: $("#background").value,
+  hidden: $$("#overlays input:not(:checked)").map((box) => box.value),
 });
 
 $("#snapshot").onclick = () => send("snapshot", form());
@@ -21,6 +23,8 @@ $("#movie").onclick = () => {
 };
 $("#positions").onclick = () => send("positions", { kind: $("#positions-format").value });
 $("#curves").onclick = () => send("curves", { kind: $("#curves-format").value });
+$("#table").onclick = () => send("table", { kind: $("#table-kind").value });
+$("#methods").onclick = () => send("methods");
 $("#save").onclick = () => send("save");
 $("#setup").onclick = () => send("setup");
 

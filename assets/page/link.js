@@ -1,10 +1,11 @@
 // The conversation with the server. One question is open at a time, and commands made meanwhile
 // go with the next, so a busy server gets the latest value of a slider and never a backlog.
-import { $, notify } from "./dom.js";
+import { $, clearBadNews, notify } from "./dom.js";
 
 const POLL_MS = 130;
 const GATHER_MS = 20;
 const RETRY_MS = 2000;
+const LOOKING = ["pan", "orbit", "zoom", "seek", "resize"];
 
 const listeners = {};
 const status = {};
@@ -26,6 +27,7 @@ function tell(part, value) {
 
 /** `merge(earlier)` returns the arguments to send in place of an unsent command of this kind. */
 export function send(action, args = {}, merge = null) {
+  if (!LOOKING.includes(action)) clearBadNews();
   const last = commands.at(-1);
   if (merge && last?.action === action && last.name === args.name) {
     commands[commands.length - 1] = { action, ...merge(last) };
@@ -56,9 +58,10 @@ function ask() {
   waiting = true;
   socket.send(JSON.stringify(commands));
   // A refused command changes nothing in the status, but its control must go back.
-  if (commands.some(({ action }) => !["pan", "orbit", "zoom", "seek"].includes(action))) {
+  if (commands.some(({ action }) => !LOOKING.includes(action))) {
     retell("settings");
     retell("run");
+    retell("look");
   }
   commands = [];
 }
@@ -78,7 +81,7 @@ function receive({ data }) {
   for (const number of answer.downloads) tell("download", number);
   for (const part of [...untold]) {
     // With commands still to go, these would put a control back to where it just was.
-    if (commands.length && (part === "settings" || part === "run")) continue;
+    if (commands.length && ["settings", "run", "look"].includes(part)) continue;
     untold.delete(part);
     tell(part, status[part]);
   }

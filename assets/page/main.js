@@ -2,8 +2,10 @@
 import "./files.js";
 import "./help.js";
 import "./open.js";
+import "./plots.js";
 import "./steering.js";
 import "./timeline.js";
+import "./twins.js";
 import "./view.js";
 import { connect } from "./link.js";
 

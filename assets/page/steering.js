@@ -1,9 +1,10 @@
 // The controls of the run. They show the server's values, so every tab agrees.
-import { $, $$, fill, setText } from "./dom.js";
+import { $, $$, fill, numberIn, setText, showIn } from "./dom.js";
 import { on, retell, send, sendLatest } from "./link.js";
 
 const slider = (name) => $(`[data-slider="${name}"]`);
 const set = (name, value) => sendLatest("set", { name, text: String(value) });
+const warn = (name, text) => Object.assign($(`#${name}-warning`), { hidden: !text, textContent: text });
 let dragged = null;
 let edited = null;
 
@@ -36,19 +37,26 @@ for (const input of $$("[data-field]")) {
 }
 
 $("#noise").onchange = ({ target }) => set("noise", target.checked);
+$("#lubrication").onchange = ({ target }) => set("lubrication", target.checked);
 $("#drive").onchange = ({ target }) => set("drive", target.checked ? "angular_velocity" : "torque");
 $("#preset").onchange = ({ target }) => sendLatest("preset", { preset: target.value });
 $("#pace").onchange = ({ target }) => send("pace", { pace: target.value });
 $("#play").onclick = () => send("play", { playing: document.body.classList.toggle("moving") });
 $("#step").onclick = () => send("step");
 $("#reset").onclick = () => send("reset");
-$("#twins").onclick = () => send("branch", { twins: true });
-$("#keep-brownian").onclick = () => send("keep", { noise: true });
-$("#keep-deterministic").onclick = () => send("keep", { noise: false });
+$("#undo").onclick = () => send("undo", { redo: false });
+$("#redo").onclick = () => send("undo", { redo: true });
+$("#until").onchange = ({ target }) => {
+  send("until", { time: numberIn(target) });
+  target.blur();
+};
 
-on("settings", ({ fields, switches, sliders, readouts, step_too_large, description }) => {
+on("settings", ({ fields, switches, sliders, readouts, step_warning, description }) => {
   for (const input of $$("[data-field]")) {
-    if (input !== edited) input.value = fields[input.dataset.field];
+    const { text, hint, shown } = fields[input.dataset.field];
+    if (input !== edited) input.value = text;
+    input.placeholder = hint;
+    input.parentElement.hidden = !shown;
   }
   for (const [id, checked] of Object.entries(switches)) $(`#${id}`).checked = checked;
   for (const [name, range] of Object.entries(sliders)) {
@@ -61,18 +69,25 @@ on("settings", ({ fields, switches, sliders, readouts, step_too_large, descripti
     fill(input);
   }
   for (const node of $$("[data-readout]")) setText(node, readouts[node.dataset.readout]);
-  $("#step-warning").hidden = !step_too_large;
+  warn("step", step_warning);
   setText($("#description"), description);
   $("#description").dataset.tip = description;
 });
 
-on("run", ({ name, moving, past, twins, pace }) => {
+on("run", ({ name, moving, past, twins, pace, until, undo, redo }) => {
   for (const [state, holds] of Object.entries({ moving, past, twins })) {
-    document.body.classList.toggle(state, holds);
+    document.body.classList.toggle(state, Boolean(holds));
   }
   $("#pace").value = pace;
   $("#own-setup").textContent = name;
   $("#preset").value = name;
+  showIn($("#until"), until);
+  Object.assign($("#undo"), { hidden: !undo }).dataset.tip = `Go back to the run as it was before ${undo}. (Ctrl-Z)`;
+  Object.assign($("#redo"), { hidden: !redo }).dataset.tip = `Return to the run that came after ${redo}.`;
+});
+
+on("warnings", (warnings) => {
+  for (const [name, text] of Object.entries(warnings)) warn(name, text);
 });
 
 on("activity", (text) => {
@@ -89,6 +104,7 @@ on("line", (line) => {
   for (const node of $$("[data-line]")) {
     const text = line[node.dataset.line];
     if (node.textContent !== text) node.textContent = text;
+    node.parentElement.hidden = !text;
   }
   $("#engine").dataset.tip = `The device and the method of the mobility product. ${line.note}`;
 });

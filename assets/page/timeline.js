@@ -1,6 +1,6 @@
-// The timeline under the view, and the tabs of plots that follow it.
-import { $, $$, element, fill } from "./dom.js";
-import { on, send, sendLatest } from "./link.js";
+// The timeline under the view.
+import { $, element, fill, numberIn, showIn } from "./dom.js";
+import { on, retell, send, sendLatest } from "./link.js";
 
 const OWN_MOVE_MS = 500;
 
@@ -17,7 +17,13 @@ slider.oninput = () => {
   fill(slider);
   sendLatest("seek", { time: share < 1 ? span.first + share * (span.last - span.first) : null });
 };
-$("#branch").onclick = () => send("branch", { twins: false });
+$("#branch").onclick = () => send("branch");
+$("#go").onfocus = ({ target }) => target.select();
+$("#go").onblur = () => retell("timeline");
+$("#go").onchange = ({ target }) => {
+  send("go", { time: numberIn(target) });
+  target.blur();
+};
 $("#present").onclick = () => send("seek", { time: null });
 
 function placeThumb() {
@@ -38,7 +44,9 @@ function placeMarks() {
 on("timeline", (timeline) => {
   span = timeline;
   const [now, last] = [span.now, span.last].map((time) => time.toFixed(span.last < 100 ? 2 : 1));
-  $("#span").textContent = slider.ariaValueText = span.now < span.last ? `${now} / ${last} s` : `${last} s`;
+  showIn($("#go"), now);
+  $("#span").textContent = `/ ${last} s`;
+  slider.ariaValueText = `${now} of ${last} s`;
   placeThumb();
   placeMarks();
 });
@@ -51,23 +59,4 @@ on("marks", (marks) => {
     return mark;
   }));
   placeMarks();
-});
-
-for (const tab of $$("[data-tab]")) {
-  tab.onclick = () => {
-    for (const other of $$("[data-tab]")) {
-      other.ariaSelected = other === tab;
-      $(`#${other.dataset.tab}`).hidden = other !== tab;
-    }
-    send("plots", { tab: tab.dataset.tab });
-  };
-}
-
-on("figures", (figures) => {
-  for (const [name, entries] of Object.entries(figures)) {
-    $(`[data-figures="${name}"]`).replaceChildren(...entries.map(([text, noise]) => {
-      const className = noise === null ? "" : noise ? "brownian" : "deterministic";
-      return element("span", { className }, text);
-    }));
-  }
 });

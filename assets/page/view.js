@@ -1,6 +1,6 @@
 // The picture, and the mouse and keys that move its camera.
-import { $, $$, element, notify, numberIn, pressed, setPressed } from "./dom.js";
-import { acknowledge, on, send, sendLatest } from "./link.js";
+import { $, $$, element, notify, numberIn, pressed, setPressed, showIn } from "./dom.js";
+import { acknowledge, on, retell, send, sendLatest } from "./link.js";
 
 const MOST_PIXELS = 2.5e6;
 const CLICK_PIXELS = 4;
@@ -95,30 +95,46 @@ on("camera", (camera) => {
   setPressed($("#follow"), camera.following);
 });
 
-function sendLook() {
+function sendTheme() {
   const dark = document.documentElement.dataset.theme === "dark";
   setPressed($("#theme"), dark);
-  sendLatest("look", { colour: $("#colour").value, flow: $("#flow").checked, dark });
+  sendLatest("theme", { dark });
 }
 
-$("#colour").onchange = sendLook;
-$("#flow").onchange = () => {
-  if ($("#flow").checked && view === "top") send("face", { view: "side" });
-  sendLook();
-};
 $("#theme").onclick = () => {
   const theme = pressed($("#theme")) ? "light" : "dark";
   document.documentElement.dataset.theme = theme;
   localStorage.setItem("theme", theme);
-  sendLook();
+  sendTheme();
 };
-sendLook();
+sendTheme();
+
+const ends = [$("#colour-low"), $("#colour-high")];
+for (const end of ends) {
+  end.onchange = () => send("colour_range", { low: numberIn(ends[0]), high: numberIn(ends[1]) });
+  end.onblur = () => retell("look");
+}
+$("#fit-colours").onclick = () => send("fit_colours");
+$("#colour").onchange = ({ target }) => send("colour", { colour: target.value });
+$("#flow").onchange = ({ target }) => {
+  if (target.checked && view === "top") send("face", { view: "side" });
+  send("flow", { shown: target.checked });
+};
+
+on("look", (look) => {
+  $("#colour").value = look.colour;
+  $("#flow").checked = look.flow;
+  for (const [i, end] of ends.entries()) {
+    showIn(end, look.range[i]);
+    end.placeholder = look.ends[i];
+  }
+});
 
 $("#selected").onchange = () => send("select", { index: numberIn($("#selected")) });
 
 on("particle", (particle) => {
   $("#particle").hidden = !particle;
-  if (document.activeElement !== $("#selected")) $("#selected").value = particle?.index ?? "";
+  showIn($("#selected"), particle?.index);
   if (!particle) return;
   const labels = [`Roller ${particle.index}`, "x (µm)", "y (µm)", "h (µm)", "moved (µm)", "v (µm/s)"];
   const row = (tag, cells) => element("tr", {}, ...cells.map((cell) => element(tag, {}, cell)));

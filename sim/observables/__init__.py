@@ -1,5 +1,6 @@
 """What is measured from positions. Lengths are in µm and times in s."""
 
+from .catalogue import OBSERVABLES
 from .curve import Curve
 from .instability import (
     Span,
@@ -21,6 +22,7 @@ from .profiles import density_along_x, front_position, height_distribution
 from .structure import pair_correlation
 
 __all__ = [
+    "OBSERVABLES",
     "Curve",
     "Span",
     "characteristic_time",

@@ -1,31 +1,32 @@
-"""What a run shows of the fingering instability."""
+"""What a run shows: of the fingering instability, and of how its rollers move."""
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
-from microrollers.sim.observables import (
-    Curve,
-    characteristic_time,
-    density_along_x,
-    dominant_wavelength,
-    front_position,
-    front_spectrum,
-    height_distribution,
-    peclet_number,
-    spectral_power,
-    strip_span,
-)
+from microrollers.sim.observables import OBSERVABLES, Curve
+from microrollers.sim.observables.course import DEFAULT_LAG, Course, Moment
+from microrollers.sim.observables.growth import peclet_history, power_peak
 from microrollers.sim.runs.recording import Recording
 
-_CLOSING = 0.1  # the power fluctuates, so a greatest value this near the end may be no peak
+HISTORIES = {
+    "power": "power",
+    "wavelengths": "wavelength",
+    "front": "position",
+    "mean_heights": "mean_height",
+}
+"""The observable that each of a summary's histories holds."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Summary:
-    """Histories with one value per frame, and the figures and curves at t*, in µm and s."""
+    """Histories with one value per frame, and the figures and curves at t*, in µm and s.
+
+    A figure that the run does not have is NaN.
+    """
 
     times: np.ndarray
     power: np.ndarray
@@ -36,45 +37,85 @@ class Summary:
     wavelength: float
     peclet: float
     frame: int
-    """The frame at t*, or the last if the strip is too short to have one."""
+    """The frame at t*, or the last if the run has none."""
     peaked: bool
     """False if t* is in the last tenth of the run, and so perhaps only a lower bound."""
     heights: Curve
     density: Curve
     spectrum: Curve
+    speed: float = math.nan
+    """The mean speed along the drive over `lag`, from the time `since` on."""
+    lag: float = math.nan
+    since: float = math.nan
+    motion: dict[str, Curve] = field(default_factory=dict)
+    """The in-plane observables by name: `speeds`, `mean_speed` and `msd`."""
+
+    def __repr__(self) -> str:
+        parts = [f"{len(self.times):,} frames to t = {self.times[-1]:.4g} s"]
+        figures = {
+            f"t* {'=' if self.peaked else '≥'} {self.t_star:.4g} s": self.t_star,
+            f"wavelength {self.wavelength:.3g} µm": self.wavelength,
+            f"Pe {self.peclet:.3g}": self.peclet,
+            f"mean speed {self.speed:.3g} µm/s over a lag of {self.lag:.4g} s": self.speed,
+            f"final mean height {self.mean_heights[-1]:.3g} µm": self.mean_heights[-1],
+        }
+        parts += [text for text, value in figures.items() if math.isfinite(value)]
+        return f"<Summary: {', '.join(parts)}>"
 
 
-def summarize(recording: Recording, progress: Callable[[int, int], None] | None = None) -> Summary:
-    """One pass over the frames. Pe counts the front's travel from the rear of the start."""
-    setup, times = recording.setup, recording.times
-    span = strip_span(setup, recording.start)
+def course_of(recording: Recording, lag: float = DEFAULT_LAG, since: float | None = None) -> Course:
+    """A recording as observables take it, at its last frame."""
+
+    def read(index: int) -> np.ndarray:
+        return recording[index].positions
+
+    changed = sorted(change.step for change in recording.changes)
+    setups, moments = {}, []
+    for index, (step, time) in enumerate(zip(recording.steps, recording.times, strict=True)):
+        if (era := int(np.searchsorted(changed, step, "right"))) not in setups:
+            setups[era] = recording.setup_at(int(step))
+        moments.append(Moment(setups[era], float(time), partial(read, index), recording.start))
+    return Course(moments, moments[-1], lag, since)
+
+
+def summarize(
+    recording: Recording,
+    progress: Callable[[int, int], None] | None = None,
+    *,
+    lag: float = DEFAULT_LAG,
+    since: float | None = None,
+) -> Summary:
+    """Motion is taken at the lag nearest to `lag`, by default over the later half of the run."""
+    return summarize_course(course_of(recording, lag, since), progress)
+
+
+def summarize_course(course: Course, progress: Callable[[int, int], None] | None = None) -> Summary:
     rows = []
-    for index, state in enumerate(recording):
-        spectrum = front_spectrum(state.positions, span)
-        front = front_position(state.positions, setup.radius)
-        height = state.positions[:, 2].mean()
-        rows.append((spectral_power(spectrum), front, dominant_wavelength(spectrum), height))
+    for done, moment in enumerate(course.moments, start=1):
+        rows.append((moment.time, *moment.front, moment.mean_height))
         if progress:
-            progress(index + 1, len(recording))
-    power, fronts, wavelengths, mean_heights = np.array(rows, dtype=np.float64).T
+            progress(done, len(course.moments))
+    times, fronts, power, wavelengths, mean_heights = np.array(rows, dtype=np.float64).T
 
-    t_star = characteristic_time(times, power) if power.any() else math.nan
-    frame = int(np.abs(times - t_star).argmin()) if math.isfinite(t_star) else len(times) - 1
-    state = recording[frame]
-    travel = fronts[frame] - recording.start[:, 0].min()
-    peclet = peclet_number(recording.setup_at(state.step), travel, state.time)
+    peak = power_peak(OBSERVABLES["power"].measure(course))
+    frame, peaked = peak or (len(times) - 1, False)
+    then = Course.of(course.moments[frame])
     return Summary(
         times=times,
         power=power,
         front=fronts,
         wavelengths=wavelengths,
         mean_heights=mean_heights,
-        t_star=t_star,
-        wavelength=float(wavelengths[frame]) if math.isfinite(t_star) else math.nan,
-        peclet=peclet if math.isfinite(t_star) else math.nan,
+        t_star=float(times[frame]) if peak else math.nan,
+        wavelength=float(wavelengths[frame]) if peak else math.nan,
+        peclet=float(peclet_history(course).y[frame]) if peak else math.nan,
         frame=frame,
-        peaked=bool(times[frame] < times[-1] - _CLOSING * (times[-1] - times[0])),
-        heights=height_distribution(state.positions, setup.radius),
-        density=density_along_x(state.positions, setup.radius, setup.periodic[0]),
-        spectrum=front_spectrum(state.positions, span),
+        peaked=peaked,
+        heights=OBSERVABLES["heights"].measure(then),
+        density=OBSERVABLES["density"].measure(then),
+        spectrum=OBSERVABLES["spectrum"].measure(then),
+        speed=float(course.speeds.mean()) if len(course.speeds) else math.nan,
+        lag=course.stretch.lag,
+        since=float(course.stretch.times[0]),
+        motion={name: each.measure(course) for name, each in OBSERVABLES.items() if each.in_plane},
     )

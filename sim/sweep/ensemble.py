@@ -7,11 +7,12 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from microrollers.sim.observables import OBSERVABLES, Curve
 from microrollers.sim.runs import Summary
 from microrollers.sim.sweep.outcome import Outcome
 from microrollers.sim.sweep.plan import Case
 
-Scalar = Literal["t_star", "wavelength", "peclet"]
+Scalar = Literal["t_star", "wavelength", "peclet", "speed"]
 History = Literal["power", "front", "wavelengths", "mean_heights"]
 CurveName = Literal["heights", "density", "spectrum"]
 
@@ -46,14 +47,21 @@ class Ensemble:
         rows = [np.interp(times, run.times, getattr(run, name)) for run in self.summaries]
         return Band(times, *_mean_and_error(rows))
 
+    def motion(self, name: str) -> Band:
+        """An in-plane observable: `speeds`, `mean_speed` or `msd`."""
+        return _band([summary.motion[name] for summary in self.summaries], name)
+
     def curve(self, name: CurveName) -> Band:
         """Each realisation is taken at its own t*."""
-        curves = [getattr(summary, name) for summary in self.summaries]
-        x = np.unique(np.concatenate([curve.x for curve in curves]))
-        # A density is zero beyond its last particle, but a spectrum is merely unknown there.
-        beyond = np.nan if name == "spectrum" else 0.0
-        rows = [np.interp(x, c.x, c.y, left=beyond, right=beyond) for c in curves]
-        return Band(x, *_mean_and_error(rows))
+        return _band([getattr(summary, name) for summary in self.summaries], name)
+
+
+def _band(curves: Sequence[Curve], name: str) -> Band:
+    x = np.unique(np.concatenate([curve.x for curve in curves]))
+    # A density is zero beyond its last particle, but a spectrum is merely unknown there.
+    beyond = 0.0 if OBSERVABLES[name].distribution else np.nan
+    rows = [np.interp(x, *c, left=beyond, right=beyond) if len(c.x) else x * np.nan for c in curves]
+    return Band(x, *_mean_and_error(rows))
 
 
 def _mean_and_error(rows: Sequence[Sequence[float] | np.ndarray]) -> tuple[np.ndarray, np.ndarray]:

@@ -11,7 +11,7 @@ from microrollers.sim.sweep.plan import Case, parameter_text
 
 Rows = Iterator[tuple[Case, Iterable[Any]]]
 
-_SCALARS = get_args(Scalar)
+_SCALARS: tuple[Scalar, ...] = ("t_star", "wavelength", "peclet")
 
 
 def write_tables(root: Path, outcomes: Sequence[Outcome]) -> None:
@@ -28,6 +28,8 @@ def write_tables(root: Path, outcomes: Sequence[Outcome]) -> None:
             _histories(outcomes),
         ),
         "curves.csv": (["curve", "x", "mean", "error"], _curves(outcomes)),
+        "speeds.csv": (["runs", "lag", "since", "speed", "speed_error"], _speeds(outcomes)),
+        "motion.csv": (["curve", "x", "mean", "error"], _motion(outcomes)),
     }
     for file, (header, rows) in tables.items():
         body = ([*_parameters(case, names), *row] for case, row in rows)
@@ -67,4 +69,17 @@ def _curves(outcomes: Sequence[Outcome]) -> Rows:
     for ensemble in ensembles(outcomes):
         for name in get_args(CurveName):
             for row in zip(*ensemble.curve(name), strict=True):
+                yield ensemble.case, (name, *row)
+
+
+def _speeds(outcomes: Sequence[Outcome]) -> Rows:
+    for ensemble in ensembles(outcomes):
+        first, runs = ensemble.summaries[0], len(ensemble.summaries)
+        yield ensemble.case, (runs, first.lag, first.since, *ensemble.scalar("speed"))
+
+
+def _motion(outcomes: Sequence[Outcome]) -> Rows:
+    for ensemble in ensembles(outcomes):
+        for name in ensemble.summaries[0].motion:
+            for row in zip(*ensemble.motion(name), strict=True):
                 yield ensemble.case, (name, *row)

@@ -8,16 +8,30 @@ import signal
 import subprocess
 import sys
 import tempfile
+from collections import defaultdict
 from contextlib import contextmanager
 from pathlib import Path
+
+import numpy as np
 
 from support.runs import wait_until
 
 PATIENCE = 240  # seconds; the first step may have to compile the kernels
 
 _PLOTTED = """(name) => {
-  const data = window.Bokeh?.documents[0]?.get_model_by_name(`${name}-lines`).data;
-  return {colour: data?.colour ?? [], y: data?.y.map((line) => [...line]) ?? []};
+  const data = window.Bokeh?.documents[0]?.get_model_by_name(name)?.data ?? {};
+  const plain = (cell) => (ArrayBuffer.isView(cell) ? [...cell] : cell);
+  return Object.fromEntries(Object.entries(data).map(([key, all]) => [key, [...all].map(plain)]));
+}"""
+_TIDY = """() => {
+  const all = (selector) => [...document.querySelectorAll(selector)];
+  for (const fold of all("details, dialog")) fold.close ? fold.close() : (fold.open = false);
+  for (const box of all("details:has(#still, #scale) input:not([type=file])")) {
+    box.checked = box.defaultChecked;
+    box.value = box.defaultValue;
+  }
+  for (const list of all("details:has(#still) select")) list.selectedIndex = 0;
+  return all(":is(#theme, #pin, #average)[aria-pressed=true]").length > 0;
 }"""
 
 
@@ -98,6 +112,14 @@ class Tab:
         self.page.wait_for_selector("#view[data-picture]")
         return self
 
+    def tidy(self):
+        """Undo the choices that outlast a run, by loading the page again if there are any."""
+        self.page.set_viewport_size({"width": 1440, "height": 900})
+        if self.page.evaluate(_TIDY):
+            self.page.evaluate("localStorage.clear()")
+            self.page.reload()
+            self.ready()
+
     def text(self, selector):
         return self.page.locator(selector).first.text_content()
 
@@ -116,9 +138,34 @@ class Tab:
         """The view as the bytes of a PNG."""
         return base64.b64decode(self.page.evaluate("view.toDataURL()").partition(",")[2])
 
-    def plotted(self, name):
-        """The columns that the browser's copy of a plot holds, one entry for each line."""
-        return self.page.evaluate(_PLOTTED, name)
+    def plotted(self, name, part="lines"):
+        """The columns that the browser's copy of a plot holds. A log axis has logarithms."""
+        return defaultdict(list, self.page.evaluate(_PLOTTED, f"{name}-{part}"))
+
+    def readout(self, plot):
+        return self.text(f'[data-figures="{plot}"]')
+
+    @property
+    def plots(self):
+        """The names of those on show."""
+        return set(
+            self.page.locator("figure:visible").evaluate_all("all => all.map(f => f.dataset.name)")
+        )
+
+    def show_plots(self, name):
+        self.page.get_by_role("tab", name=name).click()
+        self.page.get_by_role("tab", name=name, selected=True).wait_for()
+
+    def type(self, selector, text):
+        self.page.fill(selector, str(text))
+        self.page.press(selector, "Enter")
+
+    def run_until(self, seconds):
+        self.type("#until", seconds)
+        wait_until(
+            lambda: float(self.line("time")) > seconds - 0.009 and self.line("rate") == "paused",
+            3600,
+        )
 
     def button(self, name):
         return self.page.get_by_role("button", name=name, exact=True)
@@ -164,6 +211,10 @@ class Tab:
         path = Path(folder) / download.value.suggested_filename
         download.value.save_as(path)
         return path
+
+    def positions(self, folder):
+        self.unfold("Export")
+        return np.loadtxt(self.download("Export positions", folder), delimiter=",", skiprows=1)
 
     def __enter__(self):
         return self

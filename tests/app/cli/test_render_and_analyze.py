@@ -86,7 +86,7 @@ def test_positions_at_a_time(run, tmp_path):
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        ("--out a.avi", ".mp4, .gif, .png"),
+        ("--out a.avi", ".mp4, .gif, .mov, .png"),
         ("--out a.png --time 9", "--time is 9, but the frames run from 0 to 8 s"),
         ("--out a.png --time nan", "--time is nan"),
         ("--out a.png --from 1", "are for movies"),
@@ -116,7 +116,7 @@ def test_analyze_finds_what_was_put_in(run, capsys):
     x, density = np.array([(row["x_um"], row["rho_per_um"]) for row in last], float).T
     assert np.trapezoid(x * density, x) == pytest.approx(80 + SETUP.cell[0] / 2, abs=1)
     figures = {path.stem for path in out.glob("*.svg")}
-    assert figures == {"heights", "density", "spectrum", "history"}
+    assert figures == {"heights", "density", "spectrum", "pairs", "history", "motion"}
 
 
 def test_one_frame_of_one_roller(tmp_path, capsys):
@@ -124,7 +124,7 @@ def test_one_frame_of_one_roller(tmp_path, capsys):
     assert cli("render", tmp_path, "--size", "200x200") == 0
     assert len(frames_of(tmp_path / "movie.mp4")) == 1
     assert cli("analyze", tmp_path, "--formats", "svg") == 0
-    assert "too narrow" in capsys.readouterr().out
+    assert "no front" in capsys.readouterr().out
 
 
 def test_a_trajectory_from_the_papers_code(tmp_path):

@@ -27,18 +27,27 @@ def server():
         assert len(server.log.splitlines()) == 1, server.log
 
 
-@pytest.fixture
-def tab(browser, server, tmp_path):
-    """A page on a small run that is paused at t = 0."""
-    (tmp_path / "small.toml").write_text(setup_to_toml(small_setup()), encoding="utf-8")
+@pytest.fixture(scope="module")
+def open_tab(browser, server):
+    """Loading a page takes longer than most tests, so a module shares one."""
     with Tab(browser, server.url).ready() as tab:
-        assert tab.upload(tmp_path / "small.toml").startswith("Opened")
-        tab.button("Dismiss").click()
-        wait_until(lambda: tab.line("particles") == "24" and tab.line("rate") != "paused")
-        tab.pause()
-        tab.button("Reset").click()
-        wait_until(lambda: tab.step == 0)
         yield tab
-        if tab.button("Pause").is_visible():
-            tab.pause()
-        assert not tab.problems
+
+
+@pytest.fixture
+def tab(open_tab, tmp_path):
+    """A page on a small run that is paused at t = 0."""
+    tab = open_tab
+    tab.tidy()
+    (tmp_path / "small.toml").write_text(setup_to_toml(small_setup()), encoding="utf-8")
+    assert tab.upload(tmp_path / "small.toml").startswith("Opened")
+    tab.button("Dismiss").click()
+    wait_until(lambda: tab.line("particles") == "24" and tab.line("rate") != "paused")
+    tab.pause()
+    tab.button("Reset").click()
+    wait_until(lambda: tab.step == 0)
+    yield tab
+    if tab.button("Pause").is_visible():
+        tab.pause()
+    problems, tab.problems[:] = list(tab.problems), []
+    assert not problems

@@ -5,6 +5,7 @@ from contextlib import suppress
 import pytest
 
 from microrollers.app.dashboard.controls import fields, omega_for, settings, typed_value
+from microrollers.app.labels import in_force
 from microrollers.kernels import InputError
 from microrollers.sim import Setup
 from microrollers.sim.presets import load_preset, preset_names
@@ -21,7 +22,9 @@ def test_bounds_choices_and_help_come_from_the_setup():
 def test_what_a_field_shows_can_be_typed_back(name):
     setup = Setup(periodic=(40, 80), omega=(1, -2.5, 0), weight=0.01, area_fraction=0.3)
     shown = settings(setup)["fields"][name]
-    assert getattr(setup.replace(**{name: typed_value(name, shown)}), name) == getattr(setup, name)
+    typed = shown["text"] or shown["hint"].replace("none", "")
+    again = setup.replace(**{name: typed_value(name, typed)})
+    assert in_force(again, name) == pytest.approx(in_force(setup, name))
 
 
 def test_the_page_cannot_name_a_file_on_the_server():
@@ -56,4 +59,4 @@ def test_any_number_that_the_setup_accepts_can_be_shown(name, value):
 
 
 def test_the_step_is_too_large_only_well_above_the_papers():
-    assert [settings(Setup(dt=dt))["step_too_large"] for dt in (0.016, 0.032)] == [False, True]
+    assert [bool(settings(Setup(dt=dt))["step_warning"]) for dt in (0.016, 0.032)] == [False, True]

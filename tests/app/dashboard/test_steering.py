@@ -12,11 +12,6 @@ from support.runs import small_setup, wait_until
 pytestmark = pytest.mark.browser
 
 
-def positions(tab, folder):
-    tab.unfold("Export")
-    return np.loadtxt(tab.download("Export positions", folder), delimiter=",", skiprows=1)
-
-
 def test_each_slider_and_switch_changes_the_motion_from_the_next_step(tab, tmp_path):
     tab.unfold("Drive")
     slide = lambda label, value: tab.page.get_by_role("slider", name=label).fill(value)  # noqa: E731
@@ -39,7 +34,7 @@ def test_each_slider_and_switch_changes_the_motion_from_the_next_step(tab, tmp_p
             tab.take_steps(2)
             expected.update(**change)
             expected.step(2)
-            shown = positions(tab, tmp_path)
+            shown = tab.positions(tmp_path)
             assert shown == pytest.approx(expected.positions, abs=1e-9), change
             assert np.abs(shown - unchanged.positions).max() > 1e-3, change
     assert tab.text('[data-readout="hertz"]').startswith("20.0 Hz")
@@ -47,11 +42,11 @@ def test_each_slider_and_switch_changes_the_motion_from_the_next_step(tab, tmp_p
 
 
 def test_count_seed_and_preset_restart_the_run(tab, tmp_path):
-    before = positions(tab, tmp_path)
+    before = tab.positions(tmp_path)
     tab.take_steps(1)
     tab.enter("seed", 5)
     wait_until(lambda: tab.step == 0)
-    assert not np.allclose(positions(tab, tmp_path), before)
+    assert not np.allclose(tab.positions(tmp_path), before)
     tab.enter("particles", 40)
     wait_until(lambda: tab.line("particles") == "40")
     tab.page.get_by_label("Preset").select_option("single-roller")
@@ -62,7 +57,7 @@ def test_count_seed_and_preset_restart_the_run(tab, tmp_path):
 def test_a_bad_value_is_refused_and_a_blow_up_shows_until_reset(tab):
     tab.unfold("Advanced")
     tab.enter("dt", -1)
-    assert "greater than 0" in tab.text("#notices .bad")
+    assert tab.text("#notices .bad span") == "Step Δt must be greater than 0. It is unchanged."
     wait_until(lambda: tab.page.input_value('[data-field="dt"]') == "0.016")
     assert not tab.page.is_visible("#step-warning")
     tab.enter("dt", 1e6)
@@ -82,16 +77,16 @@ def test_twins_are_overlaid_in_every_plot_and_one_is_kept(tab, tmp_path):
     for name in ("heights", "density", "spectrum"):
         wait_until(lambda name=name: both < set(tab.plotted(name)["colour"]))
     tab.page.get_by_role("tab", name="Growth").click()
-    for name in ("power", "position", "speed", "peclet", "pairs"):
+    for name in ("power", "position", "front_speed", "peclet", "mean_height"):
         wait_until(lambda name=name: both == set(tab.plotted(name)["colour"]))
-    tab.button("Keep deterministic").click()
+    tab.button("Keep Deterministic").click()
     tab.take_steps(1)
     assert not tab.page.get_by_role("switch", name="Brownian motion").is_checked()
     with Simulation(small_setup()) as expected:
         expected.step(2)
         expected.update(noise=False)
         expected.step(4)
-    assert positions(tab, tmp_path) == pytest.approx(expected.positions, abs=1e-9)
+    assert tab.positions(tmp_path) == pytest.approx(expected.positions, abs=1e-9)
 
 
 def test_scrubbing_replaying_and_branching(tab, tmp_path):
@@ -114,8 +109,8 @@ def test_scrubbing_replaying_and_branching(tab, tmp_path):
         expected.step(4)
         expected.update(noise=False)
         expected.step(tab.step - 4)
-    assert positions(tab, tmp_path) == pytest.approx(expected.positions, abs=1e-9)
-    assert tab.page.get_attribute("#marks span", "aria-label") == "t = 0.06 s: noise = false"
+    assert tab.positions(tmp_path) == pytest.approx(expected.positions, abs=1e-9)
+    assert tab.page.get_attribute("#marks span", "aria-label") == "t = 0.06 s: Brownian motion off"
 
 
 def test_keys_and_a_second_tab_and_a_reload_all_share_the_one_run(tab, browser, server, tmp_path):

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from microrollers.app.live.curves import Analysis
+from microrollers.app.live.curves import Analysis, Wanted
 from microrollers.app.live.frames import Frame, Track
 from microrollers.app.live.history import History
 from microrollers.sim import Setup, State
@@ -10,59 +10,97 @@ from microrollers.sim.dynamics.sampling import sample_start
 SETUP = Setup(particles=2000, periodic=(0, 200))
 
 
-def travelling_front():
+def front_at(time):
     """A front that moves at 5 µm/s, with a ripple of 50 µm that is strongest at t = 6 s."""
     y = np.linspace(0, 200, 2000, endpoint=False)
     x = np.random.default_rng(0).normal(0, 1, 2000)
-
-    def positions(time):
-        ripple = 4 * np.exp(-((time - 6) ** 2) / 8) * np.sin(2 * np.pi * y / 50)
-        return np.column_stack([x + 5 * time, y + ripple, np.ones(2000)])
-
-    start = positions(0)
-    states = [State(positions(step / 4), step / 4, step) for step in range(49)]
-    return History(tuple(Frame((Track(SETUP, state),), start) for state in states))
+    ripple = 4 * np.exp(-((time - 6) ** 2) / 8) * np.sin(2 * np.pi * y / 50)
+    return np.column_stack([x + 5 * time, y + ripple, np.ones(2000)])
 
 
-def test_the_growth_plots_find_the_time_wavelength_and_speed_of_a_known_front():
-    history, analysis, complete = travelling_front(), Analysis(), False
-    while not complete:
-        charts, complete = analysis.growth(history.nearest(6), history)
-    assert charts["power"].figures == [("t* = 6.0 s", True)]
-    assert charts["wavelength"].figures == [("50 µm", True)]
-    assert np.median(charts["speed"].lines[0].y) == pytest.approx(5, rel=0.1)
-    assert [line.x[0] for line in charts["position"].lines if line.kind == "mark"] == [6]
+def chart(name, history, time=None, **choices):
+    frame, analysis = history.head if time is None else history.nearest(time), Analysis()
+    while not (result := analysis.charts(Wanted((name,), **choices), frame, history))[1]:
+        pass
+    return result[0][0]
 
 
-def test_the_profiles_show_the_start_the_present_and_the_dominant_wavelength():
-    history = travelling_front()
-    charts = Analysis().profiles(history.nearest(6), history)
-    start, now = charts["density"].lines
-    assert (start.kind, now.kind) == ("start", "data")
+def said(*arguments, **choices):
+    return " ".join(text for text, _ in chart(*arguments, **choices).readouts)
+
+
+def history_of(setups, frames, interval=1.0):
+    tracks = [
+        Track(s, State(q, i * interval, i))
+        for i, (s, q) in enumerate(zip(setups, frames, strict=True))
+    ]
+    return History(tuple(Frame((track,), frames[0]) for track in tracks))
+
+
+@pytest.mark.parametrize("degrees", [0, 90, 180, -90, 30])
+def test_a_known_front_is_found_whichever_way_it_is_driven(degrees):
+    c, s = np.cos(np.radians(degrees)).round(12), np.sin(np.radians(degrees)).round(12)
+    box = (0, 0) if c and s else (200 * abs(s), 200 * abs(c))
+    setup = Setup(particles=2000, periodic=box, omega=(-60 * s, 60 * c, 0))
+    turn = np.array([[c, s, 0], [-s, c, 0], [0, 0, 1]])
+    history = history_of([setup] * 49, [front_at(step / 4) @ turn for step in range(49)], 0.25)
+    assert said("power", history, 6) == "t* = 6.0 s"
+    assert said("wavelength", history, 6) == said("spectrum", history, 6)
+    assert said("spectrum", history, 6).startswith("λ 50 µm (4")
+    assert np.median(chart("front_speed", history).lines[0].y) == pytest.approx(5, rel=0.1)
+    assert chart("mean_speed", history).lines[0].y == pytest.approx(5)
+    assert said("speeds", history) == "⟨v⟩ 5 µm/s, lag 1 s"
+    peclet = 5 * 0.5 * setup.radius * setup.drag / setup.kT
+    assert float(said("peclet", history)) == pytest.approx(peclet, rel=0.1)
+    assert chart("position", history, 6).marks == [(6, "neutral")]
+    start, now = chart("density", history, 6).lines
     assert now.x[now.y.argmax()] - start.x[start.y.argmax()] == pytest.approx(30, abs=2)
-    assert charts["spectrum"].lines[-1].x == pytest.approx(2 * np.pi / 50)
+
+
+def test_a_turn_of_the_drive_starts_the_front_and_the_averages_anew():
+    setups = [SETUP] * 24 + [SETUP.replace(omega=-62.8)] * 13
+    frames = [front_at(0) + np.array([5 * min(t, 48 - t), 0, 0]) for t in range(37)]
+    history = history_of(setups, frames)
+    assert chart("front_speed", history).lines[0].y == pytest.approx(5, rel=0.2)
+    assert np.nanmin(chart("peclet", history).lines[0].y) > 4
+    assert (said("speeds", history), chart("speeds", history).scope) == (
+        "⟨v⟩ 5 µm/s, lag 1 s",
+        "t = 30–36 s",
+    )
+    assert said("speeds", history, lag=13) == "needs 13 s without a change"
+
+
+def test_random_strips_seldom_have_a_wavelength():
+    stream = np.random.default_rng(1)
+    strips = [stream.random((2000, 3)) * (40, 200, 1) + (0, 0, 1) for _ in range(100)]
+    assert sum(said("spectrum", history_of([SETUP], [strip])) != "λ –" for strip in strips) <= 4
+
+
+def test_a_thinned_history_gives_the_diffusion_of_its_own_frames(monkeypatch):
+    setup, stream = Setup(particles=500, omega=0, dt=0.01), np.random.default_rng(2)
+    frames = np.cumsum(stream.normal(0, (2 * 0.3 * 0.01) ** 0.5, (1000, 500, 3)), axis=0)
+    whole = history_of([setup] * 1000, list(frames), 0.01)
+    monkeypatch.setattr("microrollers.app.live.history.BUDGET_BYTES", 70 * frames[0].nbytes)
+    history = History(whole.frames[:1])
+    for frame in whole.frames[1:]:
+        history = history.extended(frame)
+    assert len(history.frames) <= 70
+    msd = chart("msd", history, lag=0.5).lines[0]
+    assert msd.y == pytest.approx(4 * 0.3 * msd.x, rel=0.15)
+    assert float(said("msd", history, lag=0.5).split()[1]) == pytest.approx(0.3, rel=0.1)
 
 
 def test_a_lone_roller_pools_its_heights_and_its_past_keeps_the_colour_of_its_noise():
-    start = np.array([[0.0, 0.0, 1.0]])
-    tracks = [
-        Track(Setup(particles=1, noise=step < 2), State(start * (1 + step), float(step), step))
-        for step in range(5)
-    ]
-    history, analysis = History(tuple(Frame((track,), start) for track in tracks)), Analysis()
-    assert (
-        np.count_nonzero(analysis.profiles(history.nearest(3), history)["heights"].lines[1].y) == 4
-    )
-    while not (result := analysis.growth(history.head, history))[1]:
-        pass
-    stretches = [(line.x.tolist(), line.noise) for line in result[0]["position"].lines]
-    assert stretches == [([0, 1, 2], True), ([2, 3, 4], False)]
+    setups = [Setup(particles=1, noise=step < 2) for step in range(5)]
+    history = history_of(setups, [np.array([[0.0, 0.0, 1.0 + step]]) for step in range(5)])
+    assert np.count_nonzero(chart("heights", history, 3).lines[1].y) == 4
+    assert np.count_nonzero(chart("heights", history, averaged=True).lines[1].y) == 2
+    stretches = [(line.x.tolist(), line.tone) for line in chart("mean_height", history).lines]
+    assert stretches == [([0, 1, 2], "brownian"), ([2, 3, 4], "deterministic")]
 
 
 @pytest.mark.parametrize(("omega", "overlaid"), [(0, True), (60, False)])
 def test_only_a_passive_periodic_layer_gets_the_monte_carlo_heights(omega, overlaid):
     setup = Setup(particles=100, periodic=(30, 30), omega=omega)
-    start = sample_start(setup)
-    frame = Frame((Track(setup, State(start)),), start)
-    chart = Analysis().profiles(frame, History((frame,)))["heights"]
-    assert any(line.noise is None and line.kind == "data" for line in chart.lines) == overlaid
+    lines = chart("heights", history_of([setup], [sample_start(setup)])).lines
+    assert any(line.kind == "reference" for line in lines) == overlaid

@@ -5,18 +5,21 @@ import pytest
 
 from microrollers.app.live.frames import Frame, Track, evenly_spaced
 from microrollers.app.live.history import History
+from microrollers.app.live.shelf import Shelf, Shelved
 from microrollers.sim import Setup, State
 
 SETUP = Setup(particles=10)
 START = np.zeros((10, 3))
 
 
-def frame(step, time=None, start=START, twins=False):
+def frame(step, time=None, start=START, twins=False, **changes):
     """Every coordinate equals the time, so that an interpolation can be read off."""
     time = float(step) if time is None else time
     state = State(np.full((10, 3), time), time, step)
     noises = (True, False) if twins else (True,)
-    return Frame(tuple(Track(SETUP.replace(noise=noise), state) for noise in noises), start)
+    return Frame(
+        tuple(Track(SETUP.replace(noise=noise, **changes), state) for noise in noises), start
+    )
 
 
 @pytest.fixture
@@ -60,8 +63,8 @@ def test_moments_between_frames_are_interpolated_and_the_nearest_is_stored():
 
 
 def test_changes_at_one_step_share_a_mark_and_go_with_the_future():
-    assert not history_of(0).amended(frame(0), {"dt": 1}).marks
-    history = history_of(2).amended(frame(2), {"dt": 1}).amended(frame(2), {"dt": 2, "kT": 3})
+    assert not history_of(0).amended(frame(0, dt=1)).marks
+    history = history_of(2).amended(frame(2, dt=1)).amended(frame(2, dt=2, kT=3))
     assert [(mark.step, mark.values) for mark in history.marks] == [(2, {"dt": 2, "kT": 3})]
     history = history.extended(frame(3))
     assert history.until(history.frames[2]).marks == history.marks
@@ -70,7 +73,7 @@ def test_changes_at_one_step_share_a_mark_and_go_with_the_future():
 
 
 def test_one_twin_sees_the_fork_as_a_change_of_noise():
-    history = history_of(1).amended(frame(1, twins=True), {}, fork=True)
+    history = history_of(1).amended(frame(1, twins=True))
     history = history.extended(frame(2, twins=True))
     assert not history.of_twin(0).marks
     alone = history.of_twin(1)
@@ -91,3 +94,17 @@ def test_a_movie_cuts_at_a_rewind_or_a_reset_and_does_not_blend_across_it():
     other = START.copy()
     frames = [frame(0), frame(4), frame(1), frame(3), frame(5, start=other), frame(7, start=other)]
     assert [f.time for f in evenly_spaced(frames, 2)] == [0, 2, 4, 1, 3, 5, 7]
+
+
+def test_every_array_of_a_state_counts_toward_the_budget():
+    state = State(np.zeros((10, 3)), torques=np.zeros((10, 3)), ambient=np.zeros((10, 6)))
+    assert Frame((Track(SETUP, state),), START).nbytes == 10 * 12 * 8
+
+
+def test_a_long_run_outlasts_many_short_ones_on_the_shelf_but_not_the_budget(budget):
+    long, shelf = Shelved(history_of(90), None, "Reset"), Shelf()
+    for run in [long, *(Shelved(history_of(1), None, "Reset") for _ in range(40))]:
+        shelf = shelf.with_replaced(run)
+    assert shelf.undo[0] is long
+    shelf = shelf.with_replaced(Shelved(history_of(90), None, "Reset"))
+    assert long not in shelf.undo and shelf.nbytes() <= 1.5 * budget

@@ -37,14 +37,14 @@ def test_a_change_holds_from_the_next_step_without_a_restart(lab, steps):
 
 def test_twins_advance_in_step_share_changes_and_either_can_be_kept(lab, steps):
     steps(2)
-    lab.branch(twins=True)
+    lab.branch({"noise": False})
     steps(2)
     lab.change({"dt": 0.01, "noise": False})
     frame = steps(2)
     assert np.array_equal(positions(frame, 0), scripted(4, {"dt": 0.01}, 2))
     deterministic = (2, {"noise": False}, 2, {"dt": 0.01}, 2)
     assert np.array_equal(positions(frame, 1), scripted(*deterministic))
-    lab.keep(noise=False)
+    lab.keep(1)
     frame = steps(1)
     assert not frame.twins
     assert np.array_equal(positions(frame), scripted(*deterministic, 1))
@@ -96,7 +96,7 @@ def test_a_blow_up_keeps_the_last_frame_and_reset_recovers(lab, steps):
 
 
 def test_twins_stay_in_step_when_only_the_second_fails(lab, steps, monkeypatch):
-    lab.branch(twins=True)
+    lab.branch({"noise": False})
     steps(1)
     step = Simulation.step
 
@@ -128,9 +128,9 @@ def test_every_simulation_is_closed_on_the_thread_that_made_it(monkeypatch):
     monkeypatch.setattr("microrollers.sim.simulation.Simulation", Watched)
     lab = Lab(lambda: None)
     lab.start(small_setup(), "small", playing=False).result()
-    lab.branch(twins=True).result()
+    lab.branch({"noise": False}).result()
     lab.change({"seed": 2}).result()
-    lab.keep(noise=True).result()
+    lab.keep(0).result()
     lab.change({"dt": 1e6}).result()
     lab.step()
     wait_until(lambda: lab.worker.error)

@@ -1,0 +1,65 @@
+"""Warnings about the run on show, and errors put in the page's own words."""
+
+import re
+
+from microrollers.app.labels import name_and_unit
+from microrollers.app.live.frames import Frame
+from microrollers.app.live.history import History
+from microrollers.sim import Setup
+
+_RECENT_STEPS = 200
+_FEWEST_CROSSINGS = 5
+_CROSSING_RATE = 1e-4
+"""For each roller and step: some ten times what the paper's parameters give."""
+
+_REFUSAL = re.compile(
+    r"^(\w+) = .*?: (input should .*?|too few numbers|tuple should .*?)\.(?: .*)?$"
+)
+_NOT_ENGLISH = re.compile(r"(?<![\w./'\"`-])(dt|omega|[a-z]+(?:_[a-z]+)+)(?![\w/'\"`-]|\.\w)")
+
+
+def crossing_warning(frame: Frame, history: History) -> str:
+    """Only the recent past counts, so that it ends soon after the step is lowered."""
+    earlier = history.nearest(frame.time - _RECENT_STEPS * frame.setup.dt)
+    steps = frame.step - earlier.step
+    crossings = max(
+        track.state.wall_crossings - earlier.track(index).state.wall_crossings
+        for index, track in enumerate(frame.tracks)
+    )
+    if crossings < max(_FEWEST_CROSSINGS, _CROSSING_RATE * steps * len(frame.start)):
+        return ""
+    return (
+        f"Rollers stepped through the wall {crossings:,} times in the last {steps:,} steps. Those "
+        "moves are refused, which distorts the heights. Lower the time step."
+    )
+
+
+def plainly(message: str) -> str:
+    """An error with the labels of the page's controls in place of the setup's field names."""
+    return "\n".join(
+        _refusal(line) or _NOT_ENGLISH.sub(_label, line) for line in message.split("\n")
+    )
+
+
+def _refusal(line: str) -> str:
+    match = _REFUSAL.match(line)
+    if not match or match[1] not in Setup.model_fields:
+        return ""
+    field, rule = match.groups()
+    if "integer" in rule:
+        rule = "must be a whole number"
+    elif "number" in rule and not rule.startswith("too few"):
+        rule = "must be a number"
+    elif "tuple" in rule or rule.startswith("too few"):
+        rule = f"takes {len(Setup.model_fields[field].default)} numbers, with commas between"
+    else:
+        rule = rule.replace("input should be", "must be")
+        rule = rule.replace("greater than or equal to", "at least")
+        rule = rule.replace("less than or equal to", "at most")
+    return f"{name_and_unit(field)[0]} {rule}. It is unchanged."
+
+
+def _label(match: re.Match[str]) -> str:
+    if match[1] not in Setup.model_fields:
+        return match[1]
+    return {"dt": "Δt", "omega": "ω"}.get(match[1]) or f"“{name_and_unit(match[1])[0]}”"

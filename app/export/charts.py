@@ -1,0 +1,90 @@
+"""What a plot holds, apart from how it is drawn. The page and printed figures both draw these."""
+
+import itertools
+from collections.abc import Sequence
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from microrollers.app.view.styles import Style, noise_tone, styles_of
+from microrollers.app.view.theme import run_name
+from microrollers.kernels.interface import Array
+from microrollers.sim.observables import Curve
+from microrollers.sim.observables.course import Course
+from microrollers.sim.observables.definition import Guide, Observable, Remarks
+
+
+class Line(NamedTuple):
+    x: Array
+    y: Array
+    label: str
+    tone: str
+    time: float
+    kind: Literal["data", "start", "reference", "pinned", "measured"] = "data"
+
+
+class Chart(NamedTuple):
+    observable: Observable
+    lines: list[Line]
+    logarithmic: bool
+    guide: Guide | None = None
+    marks: Sequence[tuple[float, str]] = ()
+    """Vertical lines, each with its tone."""
+    readouts: Sequence[tuple[str, str]] = ()
+    """Texts, each with its tone."""
+    scope: str = ""
+
+    def visible(self, line: Line) -> Curve:
+        """Empty bins are gaps on a logarithmic axis, and a distribution's empty ends are cut."""
+        x, y = line.x, line.y
+        if self.observable.distribution and len(filled := np.flatnonzero(y)):
+            kept = slice(max(filled[0] - 1, 0), filled[-1] + 2)
+            x, y = x[kept], y[kept]
+        return Curve(x, np.where(y > 0, y, np.nan) if self.logarithmic else y)
+
+
+def chart_of(
+    observable: Observable, courses: Sequence[Course], *, start: bool = True, remarks: bool = True
+) -> Chart:
+    """One observable of a run, or of runs that are shown together."""
+    first = courses[0]
+    lines, marks, readouts, scope = [], [], [], ""
+    if start and observable.kind == "profile":
+        curve = observable.measure(first.start)
+        lines.append(Line(*curve, "start", "neutral", first.began, "start"))
+    # Twins have a history as soon as there are two of them, even seen from before their fork.
+    moments = [c.moments[-1] if observable.kind == "history" else c.now for c in courses]
+    for course, style in zip(courses, styles_of([m.setup for m in moments]), strict=True):
+        curve = observable.measure(course)
+        said = observable.remark(course, curve) if remarks else Remarks()
+        if said.reference and course is first:
+            name, reference = said.reference
+            lines.append(Line(*reference, name, "neutral", course.now.time, "reference"))
+        line = Line(*curve, *style, course.now.time)
+        lines += _by_noise(line, course, style) if observable.kind == "history" else [line]
+        marks += [] if said.mark is None else [(said.mark, style.tone)]
+        readouts += [(said.readout, style.tone)] if said.readout else []
+        scope = scope or said.scope
+    if observable.kind == "history" and first.now.time < first.moments[-1].time:
+        marks.append((first.now.time, "neutral"))
+    guide = observable.guide(first.now.setup) if observable.guide else None
+    return Chart(observable, lines, observable.logarithmic, guide, marks, readouts, scope)
+
+
+def _by_noise(line: Line, course: Course, style: Style) -> list[Line]:
+    """Each stretch of a run that is named after its noise has the colour of that then in force."""
+    if style.name not in (run_name(True), run_name(False)) or not len(line.x):
+        return [line]
+    times, noise = np.array([(m.time, m.setup.noise) for m in course.samples]).T
+    noise = noise[np.maximum(np.searchsorted(times, line.x, "right") - 1, 0)] > 0
+    switches = [0, *(np.flatnonzero(np.diff(noise)) + 1), len(noise)]
+    return [
+        Line(
+            line.x[a : b + 1],
+            line.y[a : b + 1],
+            run_name(noise[a]),
+            noise_tone(noise[a]),
+            line.time,
+        )
+        for a, b in itertools.pairwise(switches)
+    ]

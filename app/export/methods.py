@@ -1,0 +1,111 @@
+"""A run's model, values, scales and sources, for the methods section of a paper."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+from microrollers.app.labels import has_effect, in_force, name_and_unit, setting_text, value_text
+from microrollers.sim import Setup
+from microrollers.sim.files.storage import PROGRAM_VERSION
+
+_DIGITS = 8
+_METHOD = (
+    "F. Balboa Usabiaga, B. Delmotte and A. Donev, Brownian dynamics of confined suspensions of "
+    "active microrollers, J. Chem. Phys. 146, 134104 (2017)."
+)
+_MOBILITY = "J. W. Swan and J. F. Brady, Phys. Fluids 19, 113306 (2007)."
+_LUBRICATION = (
+    "B. Sprinkle, E. B. van der Wee, Y. Luo, M. M. Driscoll and A. Donev, Driven dynamics in dense "
+    "suspensions of microrollers, Soft Matter 16, 7982 (2020)."
+)
+
+
+def methods_text(
+    setup: Setup, changes: Iterable[tuple[float, dict[str, Any]]] = (), time: float | None = None
+) -> str:
+    """Markdown. `setup` is the one at the start, and each change has its time."""
+    changes = list(changes)
+    values = [
+        (name_and_unit(field)[0], f"`{field}`", _value(setup, field), name_and_unit(field)[1])
+        for field in Setup.model_fields
+        if field != "description" and has_effect(setup, field)
+    ]
+    scales = [(name, value_text(value, 4), unit) for name, value, unit in _scales(setup)]
+    parts = [
+        "# Methods",
+        _model(setup) + (f" The run reached t = {time:.6g} s." if time else ""),
+        "## Values in force at the start",
+        _table(("Quantity", "Field", "Value", "Unit"), values),
+        "## Derived scales",
+        _table(("Scale", "Value", "Unit"), scales),
+    ]
+    if changes:
+        rows = [
+            (f"{at:.6g}", "; ".join(setting_text(*item, _DIGITS) for item in changed.items()))
+            for at, changed in changes
+        ]
+        parts += ["## Changes during the run", _table(("t (s)", "Change"), rows)]
+    lubricated = setup.lubrication or any(changed.get("lubrication") for _, changed in changes)
+    sources = [_METHOD, _MOBILITY, *[_LUBRICATION] * lubricated]
+    parts += ["## References", "\n".join(f"{n}. {s}" for n, s in enumerate(sources, start=1))]
+    return "\n\n".join(parts) + "\n"
+
+
+def _model(setup: Setup) -> str:
+    sides = " and ".join(axis for axis, length in zip("xy", setup.periodic, strict=True) if length)
+    drive = {
+        "torque": "Each sphere felt the constant torque 8πηa³ω.",
+        "angular_velocity": "The torques were solved for at each step to hold the spin at ω"
+        + (f", up to {setup.max_torque:g} pN·µm." if setup.max_torque else "."),
+    }
+    scheme = "Adams-Bashforth" if setup.scheme == "adams_bashforth" else "Euler"
+    scheme = "trapezoidal" if setup.lubrication else scheme
+    return " ".join(
+        [
+            f"We simulated {setup.particles:,} sphere{'s' * (setup.particles > 1)} above a no-slip",
+            f"wall with microrollers {PROGRAM_VERSION}, after [1]. Hydrodynamic interactions were",
+            "those of the Rotne-Prager-Yamakawa mobility with the wall's correction [2],",
+            "with lubrication for pairs and the wall, and a firm contact [3]."
+            if setup.lubrication
+            else "without lubrication.",
+            f"The layer was pseudo-periodic in {sides}." if sides else "The plane was unbounded.",
+            drive.get(setup.drive, "") if any(setup.omega) else "There was no drive.",
+            f"Time was stepped with the {scheme} scheme.",
+            "Brownian increments came from the Lanczos method, and the thermal drift from a random "
+            "finite difference."
+            if setup.noise and setup.kT
+            else "Brownian motion was off.",
+        ]
+    )
+
+
+def _value(setup: Setup, field: str) -> str:
+    if field == "positions_file":  # The folder is nobody's business.
+        return f"`{str(setup.positions_file).replace(chr(92), '/').rpartition('/')[2]}`"
+    return value_text(in_force(setup, field), _DIGITS)
+
+
+def _scales(setup: Setup) -> list[tuple[str, float, str]]:
+    spin = math.hypot(*setup.omega)
+    return [
+        ("Frequency of the drive, ω/2π", spin / (2 * math.pi), "Hz"),
+        ("Torque on a free sphere, 8πηa³ω", 4 / 3 * setup.drag * setup.radius**2 * spin, "pN·µm"),
+        ("Stokes drag, 6πηa", setup.drag, "pN·s/µm"),
+        ("Diffusion coefficient in bulk, kT/6πηa", setup.kT / setup.drag, "µm²/s"),
+        ("Settling speed in bulk, mg/6πηa", setup.mg / setup.drag, "µm/s"),
+        ("h_g = a + kT/mg", in_force(setup, "gravitational_height") * setup.radius, "µm"),
+        *[
+            ("Firm contact, U₀", setup.firm_contact[0], "pN·µm"),
+            ("Firm contact, b", setup.firm_contact[1], "µm"),
+        ]
+        * setup.lubrication,
+        ("Steric time τ_U = 6πηa²b/U₀", setup.tau_steric, "s"),
+        ("Diffusive time τ_D = 3πηa³/kT", setup.tau_diffusion, "s"),
+        ("Settling time τ_g = 6πηa²/mg", setup.tau_gravity, "s"),
+    ]
+
+
+def _table(header: tuple[str, ...], rows: Iterable[tuple[str, ...]]) -> str:
+    lines = [header, ("---",) * len(header), *rows]
+    cells = ([" ".join(cell.replace("|", r"\|").split()) for cell in line] for line in lines)
+    return "\n".join(f"| {' | '.join(line)} |" for line in cells)

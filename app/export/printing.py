@@ -1,0 +1,89 @@
+"""Charts as figures for paper, and as tables."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from microrollers.app.export.charts import Chart, Line
+from microrollers.app.export.figures import add_legend, labels_of, new_figure, plain, plot_curve
+from microrollers.app.view.styles import tone_colour
+from microrollers.sim.files import csv_text, write_atomically
+
+_KINDS: dict[str, dict[str, Any]] = {
+    "start": {"linestyle": ":", "linewidth": 1.2},
+    "reference": {"linewidth": 2.6, "alpha": 0.45},
+    "pinned": {"linewidth": 1.1},
+    "measured": {"linewidth": 0.7, "marker": "o", "markersize": 2.5},
+}
+
+
+def charts_figure(charts: Sequence[Chart], time: float | None = None) -> Figure:
+    """Three plots to a row, each with its readouts."""
+    labels = [labels_of(chart.observable.name, chart.logarithmic) for chart in charts]
+    figure, panels = new_figure(labels, 2 if len(charts) == 4 else min(len(charts), 3))
+    told: set[str] = set()
+    for axes, chart in zip(panels, charts, strict=True):
+        for line in chart.lines:
+            drawn = draw_line(axes, chart, line)
+            if line.label in told or not len(line.x):  # One legend is enough.
+                drawn.set_label("")
+            else:
+                told.add(line.label)
+        draw_guide(axes, chart)
+        finish_axes(axes, chart)
+        for x, tone in chart.marks:
+            axes.axvline(x, color=tone_colour(tone), linestyle="--", linewidth=0.8)
+        words = [*(text for text, _ in chart.readouts if text != "–"), chart.scope]
+        joint = "\n" if sum(map(len, words)) > 44 else ", "
+        axes.set_title(plain(joint.join(filter(None, words))), fontsize=8, loc="right")
+        add_legend(axes)
+    if time is not None:
+        figure.suptitle(f"$t$ = {time:.2f} s", fontsize=10)
+    return figure
+
+
+def draw_line(axes: Axes, chart: Chart, line: Line, dark: bool = False) -> Line2D:
+    label = f"$t$ = {line.time:.4g}" if line.kind == "start" else plain(line.label)
+    style = {"color": tone_colour(line.tone, dark), "label": label} | _KINDS.get(line.kind, {})
+    x, y = chart.visible(line)
+    return plot_curve(axes, x, y, **style)
+
+
+def draw_guide(axes: Axes, chart: Chart, dark: bool = False) -> None:
+    if chart.guide is None:
+        return
+    label, low, high = chart.guide
+    colour = tone_colour("neutral", dark)
+    if high > low:
+        axes.axvspan(low, high, color=colour, alpha=0.1, linewidth=0)
+    else:
+        axes.axvline(low, color=colour, linewidth=0.7)
+    side = -1 if high > low else 1
+    place: dict[str, Any] = {"xycoords": axes.get_xaxis_transform(), "textcoords": "offset points"}
+    place |= {"ha": "right", "va": "top"} if high > low else {}
+    axes.annotate(label, (high, high > low), (3 * side, 3 * side), color=colour, size=7, **place)
+
+
+def finish_axes(axes: Axes, chart: Chart) -> None:
+    """Say so if there is nothing to see, rather than show axes with made-up ranges."""
+    if not any(np.isfinite(chart.visible(line).y).any() for line in chart.lines):
+        axes.tick_params(which="both", left=False, bottom=False, labelleft=False, labelbottom=False)
+        axes.text(0.5, 0.5, "none in this run", color="0.45", ha="center", transform=axes.transAxes)
+    elif chart.observable.from_zero and not chart.logarithmic:
+        axes.set_ylim(bottom=0)
+
+
+def write_charts_table(path: Path, charts: Sequence[Chart]) -> None:
+    """A tidy CSV with a row for each point of each line."""
+    rows = [
+        (line.label, line.time, chart.observable.x.column, x, chart.observable.y.column, y)
+        for chart in charts
+        for line in chart.lines
+        for x, y in zip(line.x.tolist(), line.y.tolist(), strict=True)
+    ]
+    write_atomically(path, csv_text(("run", "time_s", "x_name", "x", "y_name", "y"), rows))

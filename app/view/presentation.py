@@ -1,0 +1,56 @@
+"""How a setup is best looked at: its camera, colouring and plots."""
+
+from dataclasses import dataclass, replace
+from functools import cache
+
+from microrollers.app.view.scene import ColourRange
+from microrollers.sim import Setup
+from microrollers.sim.observables import OBSERVABLES
+from microrollers.sim.observables.course import DEFAULT_LAG
+from microrollers.sim.observables.front import has_front, is_driven
+from microrollers.sim.presets import load_preset, preset_names
+
+_PLOTS = 3
+_STAND_INS = ("heights", "mean_speed", "msd", "mean_height")
+
+
+@dataclass(frozen=True)
+class Presentation:
+    view: str = "top"
+    colour: str = "height"
+    colour_range: ColourRange = (None, None)
+    traced: int | None = None
+    plots: tuple[str, ...] = ("heights", "density", "spectrum")
+    lag: float = DEFAULT_LAG
+
+    def plots_for(self, *setups: Setup) -> list[str]:
+        """Its plots, with others in place of any that these setups do not have."""
+        names = dict.fromkeys((*self.plots, *_STAND_INS))
+        return [name for name in names if OBSERVABLES[name].applies_to(setups)][:_PLOTS]
+
+
+_LONE = Presentation("side", traced=0, plots=("mean_height", "heights", "speeds"))
+_LAYER = Presentation(plots=("heights", "speeds", "mean_speed"))
+_PASSIVE = Presentation(plots=("heights", "pairs", "msd"))
+_PRESETS = {
+    "fingers": Presentation(colour_range=(None, 15.0)),
+    "critter": Presentation("side", "speed", plots=("heights", "density", "mean_speed")),
+    "uniform": replace(_LAYER, view="3d"),
+    "dense-layer": Presentation("3d", plots=("speeds", "heights", "mean_speed")),
+    "monolayer": Presentation(plots=("msd", "pairs", "heights"), lag=0.5),
+}
+
+
+def presentation_of(setup: Setup) -> Presentation:
+    """That of the preset which it came from, or else one that suits its kind."""
+    if setup.particles == 1:
+        return _LONE
+    if chosen := _by_description().get(setup.description):
+        return chosen
+    return Presentation() if has_front(setup) else _LAYER if is_driven(setup) else _PASSIVE
+
+
+@cache
+def _by_description() -> dict[str, Presentation]:
+    """A description stays with a setup through changes, files and saved runs."""
+    return {load_preset(n).description: _PRESETS[n] for n in preset_names() if n in _PRESETS}

@@ -1,0 +1,48 @@
+"""What runs that are shown together are called, and in which colours."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from microrollers.app.labels import in_force, setting_text
+from microrollers.app.view.theme import run_colour, run_name
+from microrollers.sim.setup import Setup
+
+# Light and dark. theme.css has the same ones under the same names.
+_TONES = {
+    "brownian": (run_colour(True), run_colour(True, dark=True)),
+    "deterministic": (run_colour(False), run_colour(False, dark=True)),
+    "other": ("#c2610a", "#ffab52"),
+    "pinned": ("#0f8f83", "#3cc8b4"),
+    "measured": ("#111111", "#f2f2f2"),
+    "neutral": ("#667085", "#9aa4b5"),
+}
+_INCIDENTAL = {"description", "steps", "save_every"}
+
+
+class Style(NamedTuple):
+    name: str
+    tone: str
+
+
+def tone_colour(tone: str, dark: bool = False) -> str:
+    return _TONES[tone][dark]
+
+
+def noise_tone(noise: bool) -> str:
+    return "brownian" if noise else "deterministic"
+
+
+def styles_of(setups: Sequence[Setup]) -> list[Style]:
+    """Each is named after its noise or, if all have the same, after what sets it apart."""
+    if len(setups) == 1 or len({setup.noise for setup in setups}) > 1:
+        return [Style(run_name(setup.noise), noise_tone(setup.noise)) for setup in setups]
+    tones = [noise_tone(setups[0].noise)] + ["other"] * (len(setups) - 1)
+    for field in Setup.model_fields:
+        values = [getattr(setup, field) for setup in setups]
+        if field in _INCIDENTAL or field.startswith("positions_") or all(value == values[0] for value in values):
+            continue
+        for digits in (3, 6, 12):
+            names = [setting_text(field, in_force(setup, field), digits) for setup in setups]
+            if len(set(names)) > 1:
+                return list(map(Style, names, tones))
+    return [Style(f"Run {number}", tone) for number, tone in enumerate(tones, start=1)]

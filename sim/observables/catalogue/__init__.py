@@ -1,0 +1,12 @@
+"""Every observable, by name. One that is added here reaches the page, exports and `analyze`."""
+
+from ..definition import Observable
+from . import fronts, layers, travel
+
+OBSERVABLES: dict[str, Observable] = {
+    observable.name: observable for topic in (layers, fronts, travel) for observable in topic.ALL
+}
+
+
+def of_kind(kind: str) -> list[Observable]:
+    return [observable for observable in OBSERVABLES.values() if observable.kind == kind]

@@ -1,0 +1,151 @@
+"""Where the rollers are at one moment."""
+
+import math
+from collections.abc import Callable
+from functools import lru_cache
+
+import numpy as np
+
+from ...dynamics.sampling import sample_start
+from ...setup import Setup
+from ..course import Course, Moment
+from ..curve import Curve, mean_curve
+from ..definition import Axis, Guide, Observable, Remarks
+from ..front import (
+    density_along_drive,
+    has_front,
+    heading_of,
+    profile_heading,
+    resolved_wavelength,
+    spectrum_across_drive,
+    wavelength_text,
+)
+from ..instability import BAND
+from ..profiles import height_distribution
+from ..structure import pair_correlation
+
+_MONTE_CARLO_PARTICLES = 8192
+_POOLED_BELOW = 20
+"""Fewer rollers make no distribution at one moment, so P(h) takes in their past."""
+
+
+def _over_shown(profile: Callable[[Moment], Curve]) -> Callable[[Course], Curve]:
+    return lambda course: mean_curve([profile(moment) for moment in course.shown])
+
+
+def _scope(moments: list[Moment]) -> str:
+    return f"t = {moments[0].time:.4g}–{moments[-1].time:.4g} s" if len(moments) > 1 else ""
+
+
+def _pooled(course: Course) -> list[Moment]:
+    few = len(course.now.start) < _POOLED_BELOW
+    return course.past if few and not course.averaged else course.shown
+
+
+def _heights(course: Course) -> Curve:
+    positions = np.concatenate([moment.positions for moment in _pooled(course)])
+    return height_distribution(positions, course.now.setup.radius)
+
+
+def _remark_heights(course: Course, _: Curve) -> Remarks:
+    setup, moments = course.now.setup, _pooled(course)
+    mean = np.mean([moment.mean_height for moment in moments])
+    remarks = Remarks(f"⟨h⟩ {mean:.2f} µm", scope=_scope(moments))
+    if any(setup.omega) or not all(setup.periodic) or not setup.kT:
+        return remarks
+    return remarks._replace(reference=("Monte Carlo", _monte_carlo_heights(_at_rest(setup))))
+
+
+def _at_rest(setup: Setup) -> Setup:
+    """A larger layer with the same equilibrium, whatever the time step or the noise."""
+    kept = (
+        "radius",
+        "kT",
+        "gravitational_height",
+        "weight",
+        "particles",
+        "periodic",
+        "lubrication",
+    )
+    steric = ("repulsion", "repulsion_range", "wall_repulsion", "wall_repulsion_range")
+    same = Setup(**{name: getattr(setup, name) for name in kept + steric}, seed=0)
+    return same.replace(particles=_MONTE_CARLO_PARTICLES)
+
+
+@lru_cache(maxsize=8)
+def _monte_carlo_heights(setup: Setup) -> Curve:
+    return height_distribution(sample_start(setup), setup.radius)
+
+
+def _remark_density(course: Course, _: Curve) -> Remarks:
+    x, y = profile_heading(course.now.setup)
+    turned = "" if x == 1 else f"along {math.degrees(math.atan2(y, x)):.0f}°"
+    return Remarks(turned, scope=_scope(course.shown))
+
+
+def _remark_spectrum(course: Course, spectrum: Curve) -> Remarks:
+    wavelength = resolved_wavelength(spectrum)
+    mark = 2 * math.pi / wavelength if math.isfinite(wavelength) else None
+    return Remarks(wavelength_text(spectrum), mark, _scope(course.shown))
+
+
+ALL = (
+    Observable(
+        "heights",
+        "Heights P(h)",
+        "Distribution of the heights of the rollers' centres. At h = a a roller touches the wall. "
+        "A second peak is a lifted layer.",
+        "profile",
+        Axis("h", "µm", "h_um", "$h$"),
+        Axis("P", "1/µm", "P_per_um", "$P(h)$"),
+        _heights,
+        _remark_heights,
+        guide=lambda setup: Guide("h = a", setup.radius, setup.radius),
+        distribution=True,
+        from_zero=True,
+        logarithmic=True,
+        log_x=True,
+    ),
+    Observable(
+        "density",
+        "Density ρ(x)",
+        "Distribution of the rollers along the drive. Its peak is the front, if there is one.",
+        "profile",
+        Axis("x", "µm", "x_um", "$x$"),
+        Axis("ρ", "1/µm", "rho_per_um", r"$\rho(x)$"),
+        _over_shown(lambda moment: density_along_drive(moment.setup, moment.positions)),
+        _remark_density,
+        applies=lambda setup: setup.particles > 1 and profile_heading(setup) == heading_of(setup),
+        distribution=True,
+        from_zero=True,
+    ),
+    Observable(
+        "spectrum",
+        "Spectrum",
+        "Fourier power across the drive of the leading 70% of the rollers. λ, dashed, is the "
+        "strongest mode in the shaded band, with the range that the strip's length cannot "
+        "resolve. A dash means that none stands out from noise.",
+        "profile",
+        Axis("k", "1/µm", "ky_per_um", "$k_y$"),
+        Axis("|n̂|²", "", "n_squared", r"$|\hat{n}(k_y)|^2$"),
+        _over_shown(lambda m: spectrum_across_drive(m.setup, m.positions, m.start)),
+        _remark_spectrum,
+        applies=has_front,
+        guide=lambda setup: Guide("band searched", *BAND),
+        from_zero=True,
+    ),
+    Observable(
+        "pairs",
+        "Pairs g(r)",
+        "Pair correlation: distances in 3D, normalised in 2D. Only in a periodic layer is it "
+        "sure to tend to 1.",
+        "profile",
+        Axis("r", "µm", "r_um", "$r$"),
+        Axis("g", "", "g", "$g(r)$"),
+        _over_shown(lambda m: pair_correlation(m.positions, m.setup.radius, m.setup.periodic)),
+        lambda course, _: Remarks(scope=_scope(course.shown)),
+        applies=lambda setup: setup.particles > 1,
+        guide=lambda setup: Guide("r = 2a", 2 * setup.radius, 2 * setup.radius),
+        from_zero=True,
+    ),
+)

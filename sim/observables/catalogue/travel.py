@@ -1,0 +1,90 @@
+"""How the rollers move in the plane."""
+
+import math
+
+import numpy as np
+
+from ..course import Course, Positions
+from ..curve import Curve
+from ..definition import Axis, Observable, Remarks
+from ..front import heading_of, is_driven
+from ..growth import times_of
+from ..motion import mean_speed, mean_square_displacement, speed_distribution, spread_lags
+from .fronts import TIME, present_value
+
+
+def _scope(course: Course) -> str:
+    times = course.stretch.times
+    return f"t = {times[0]:.4g}–{times[-1]:.4g} s" if len(times) > 1 else ""
+
+
+def _remark_speeds(course: Course, _: Curve) -> Remarks:
+    if not len(course.speeds):
+        return Remarks(f"needs {course.lag:g} s without a change")
+    mean = float(course.speeds.mean())
+    return Remarks(f"⟨v⟩ {mean:.3g} µm/s, lag {course.stretch.lag:.4g} s", mean, _scope(course))
+
+
+def _mean_speeds(course: Course) -> Curve:
+    moments = course.samples
+    return mean_speed(times_of(moments), Positions(moments), [heading_of(m.setup) for m in moments])
+
+
+def _displacements(course: Course) -> Curve:
+    times, positions, _, lag = course.stretch
+    lags = np.unique([*spread_lags(times), *([lag] if lag > 0 else [])])
+    return mean_square_displacement(times, positions, lags, max(course.most_pairs // 4, 8))
+
+
+def _remark_displacements(course: Course, msd: Curve) -> Remarks:
+    lag = course.stretch.lag
+    if math.isnan(lag):
+        return Remarks(scope=_scope(course))
+    value = float(np.interp(lag, *msd))
+    # With a drive, most of it is drift and no diffusion coefficient.
+    text = f"{value:.3g} µm²" if is_driven(course.now.setup) else f"D {value / 4 / lag:.3g} µm²/s"
+    return Remarks(f"{text} at {lag:.4g} s", lag, _scope(course))
+
+
+ALL = (
+    Observable(
+        "speeds",
+        "Speeds P(v)",
+        "Displacement along the drive over one lag, divided by the lag, as a camera measures it. "
+        "The lag is the nearest that two stored frames have. The mean is dashed.",
+        "motion",
+        Axis("v", "µm/s", "speed_um_per_s", "$v$"),
+        Axis("P", "s/µm", "P_s_per_um", "$P(v)$"),
+        lambda course: speed_distribution(course.speeds),
+        _remark_speeds,
+        in_plane=True,
+        distribution=True,
+        from_zero=True,
+    ),
+    Observable(
+        "mean_speed",
+        "Mean speed",
+        "The rollers' mean displacement along the drive between frames, over the time between.",
+        "history",
+        TIME,
+        Axis("⟨v⟩", "µm/s", "mean_speed_um_per_s", "mean speed"),
+        _mean_speeds,
+        present_value("{:.3g} µm/s"),
+        in_plane=True,
+    ),
+    Observable(
+        "msd",
+        "Displacement",
+        "The mean square displacement in the plane against the lag, drift included. With no "
+        "drive, D is its value over 4 × the lag.",
+        "motion",
+        Axis("lag", "s", "lag_s"),
+        Axis("⟨Δx² + Δy²⟩", "µm²", "msd_um2", r"$\langle\Delta x^2 + \Delta y^2\rangle$"),
+        _displacements,
+        _remark_displacements,
+        in_plane=True,
+        from_zero=True,
+        logarithmic=True,
+        log_x=True,
+    ),
+)

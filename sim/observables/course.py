@@ -1,0 +1,158 @@
+"""What observables are measured on: a run's stored moments, wherever they are kept."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from microrollers.kernels.interface import Array
+
+from ..setup import Setup
+from .front import Front, Heading, heading_of, measure_front
+from .motion import Frames, nearest_lag, speeds_over_lag
+
+DEFAULT_LAG = 1.0
+"""In s."""
+
+_MOST_AVERAGED = 32
+_BOOKKEEPING = {"description", "steps", "save_every"}
+
+
+@dataclass(frozen=True, eq=False)
+class Moment:
+    """One stored frame. It remembers what was measured on it, but holds no positions itself."""
+
+    setup: Setup
+    """What the run went on with."""
+    time: float
+    read: Callable[[], Array]
+    start: Array
+
+    @classmethod
+    def of(cls, setup: Setup, time: float, positions: Array, start: Array | None = None) -> Self:
+        return cls(setup, time, lambda: positions, positions if start is None else start)
+
+    @property
+    def positions(self) -> Array:
+        return np.asarray(self.read(), dtype=float)
+
+    @cached_property
+    def front(self) -> Front:
+        return measure_front(self.setup, self.positions, self.start)
+
+    @cached_property
+    def mean_height(self) -> float:
+        return float(self.positions[:, 2].mean())
+
+
+class Stretch(NamedTuple):
+    """The frames over which motion is averaged, and the lag that they really have."""
+
+    times: Array
+    positions: Frames
+    heading: Heading
+    lag: float
+    """NaN while the stretch is shorter than the lag that was asked for."""
+
+
+class Positions(Sequence[Array]):
+    """The positions of some moments, read when they are asked for."""
+
+    def __init__(self, moments: Sequence[Moment]) -> None:
+        self._moments = moments
+
+    def __len__(self) -> int:
+        return len(self._moments)
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._moments[index].positions
+
+
+@dataclass(frozen=True, eq=False)
+class Course:
+    """A run's moments, oldest first, with the one on show and the choices of the analysis."""
+
+    moments: Sequence[Moment]
+    now: Moment
+    lag: float = DEFAULT_LAG
+    since: float | None = None
+    """When averages begin. By default halfway from the last change of a parameter to `now`."""
+    averaged: bool = False
+    """Whether profiles are averaged over that time too."""
+    sampled: Sequence[Moment] = ()
+    """The moments at which costly histories are measured. By default all."""
+    began: float = 0.0
+    """The time of the start."""
+    effort: int = 4_000_000
+    """About how many displacements a distribution may take."""
+
+    @classmethod
+    def of(cls, moment: Moment) -> Self:
+        return cls([moment], moment)
+
+    @property
+    def samples(self) -> Sequence[Moment]:
+        return self.sampled or self.moments
+
+    @property
+    def start(self) -> "Course":
+        """The start alone, measured as `now` is."""
+        return Course.of(Moment.of(self.now.setup, self.began, self.now.start))
+
+    @cached_property
+    def past(self) -> list[Moment]:
+        return [*(moment for moment in self.moments if moment.time < self.now.time), self.now]
+
+    @cached_property
+    def settled(self) -> list[Moment]:
+        """The moments that averages are taken over."""
+        past = self.past
+        if self.since is not None:
+            return [moment for moment in past if moment.time >= self.since - 1e-9] or past[-1:]
+        first = max(len(past) - 2, 0)
+        while first and _same_physics(past[first - 1].setup, past[first].setup):
+            first -= 1
+        since = (past[first].time + self.now.time) / 2
+        # A stretch that is too short for the lag reaches back, if that makes it long enough.
+        if past[first].time - 1e-9 <= self.now.time - self.lag < since:
+            since = self.now.time - self.lag
+        while first + 1 < len(past) and past[first + 1].time <= since + 1e-9:
+            first += 1
+        return past[first:]
+
+    @property
+    def shown(self) -> list[Moment]:
+        """The moments that a profile is taken over."""
+        if not self.averaged:
+            return [self.now]
+        return self.settled[:: -math.ceil(len(self.settled) / _MOST_AVERAGED)][::-1]
+
+    @property
+    def most_pairs(self) -> int:
+        return max(self.effort // len(self.now.start), 8)
+
+    @cached_property
+    def stretch(self) -> Stretch:
+        moments = self.settled
+        times = np.array([moment.time for moment in moments])
+        positions: Frames = Positions(moments)
+        if len(moments) * len(self.now.start) <= self.effort // 2:
+            positions = np.stack([moment.positions[:, :2] for moment in moments])
+        heading = heading_of(moments[max(len(moments) - 2, 0)].setup)
+        return Stretch(times, positions, heading, nearest_lag(times, self.lag))
+
+    @cached_property
+    def speeds(self) -> Array:
+        times, positions, heading, lag = self.stretch
+        if math.isnan(lag):
+            return np.empty(0)
+        return speeds_over_lag(times, positions, lag, heading, self.most_pairs)
+
+
+def _same_physics(one: Setup, other: Setup) -> bool:
+    return one is other or all(
+        value == getattr(other, name) for name, value in one if name not in _BOOKKEEPING
+    )

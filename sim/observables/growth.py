@@ -1,0 +1,72 @@
+"""The front against time."""
+
+import math
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+
+import numpy as np
+
+from microrollers.kernels.interface import Array
+
+from .course import Course, Moment
+from .curve import Curve
+from .front import has_front, heading_of, rear_position
+from .instability import peclet_number
+
+_CLOSING = 0.1  # the power fluctuates, so a greatest value this near the end may be no peak
+
+
+def times_of(moments: Sequence[Moment]) -> Array:
+    return np.array([moment.time for moment in moments], dtype=float)
+
+
+def front_history(course: Course, part: str) -> Curve:
+    """One field of `Front`, with NaN wherever the run had no front."""
+    values = [getattr(m.front, part) if has_front(m.setup) else math.nan for m in course.samples]
+    return Curve(times_of(course.samples), np.array(values))
+
+
+def front_speed(course: Course) -> Curve:
+    """The slope over a sixth of a leg, centred where it can be: ρ(x) peaks in one bin."""
+    times, position = front_history(course, "position")
+    speed = np.full(len(times), np.nan)
+    for leg in _legs(course.samples):
+        if len(leg) > 1:
+            reach = max(len(leg) // 12, 1)
+            before = np.maximum(np.minimum(leg - reach, leg[-1] - 2 * reach), leg[0])
+            after = np.minimum(before + 2 * reach, leg[-1])
+            speed[leg] = (position[after] - position[before]) / (times[after] - times[before])
+    return Curve(times, speed)
+
+
+def peclet_history(course: Course, settling: float = 0.0) -> Curve:
+    """Travel counts from the rear of the start, or from where the front was when the drive turned.
+
+    The share `settling` of each leg is left out.
+    """
+    moments = course.samples
+    times, position = front_history(course, "position")
+    peclet = np.full(len(times), np.nan)
+    for leg in _legs(moments):
+        first = moments[leg[0]]
+        origin, began = position[leg[0]], first.time
+        if leg[0] == 0:
+            origin, began = rear_position(first.setup, first.start), course.began
+        for i in leg[times[leg] - began >= settling * (times[leg[-1]] - began)]:
+            peclet[i] = peclet_number(moments[i].setup, position[i] - origin, times[i] - began)
+    return Curve(times, peclet)
+
+
+def power_peak(power: Curve) -> tuple[int, bool] | None:
+    """The index of t*, and whether it is clear of the run's end. None if there is no power."""
+    if not (power.y > 0).any():
+        return None
+    index, times = int(np.nanargmax(power.y)), power.x
+    return index, bool(times[index] < times[-1] - _CLOSING * (times[-1] - times[0]))
+
+
+def _legs(moments: Sequence[Moment]) -> Iterator[np.ndarray]:
+    """The indices of each stretch in which the drive kept its direction."""
+    ways = [has_front(moment.setup) and heading_of(moment.setup) for moment in moments]
+    for _, leg in groupby(range(len(ways)), ways.__getitem__):
+        yield np.array(list(leg))
