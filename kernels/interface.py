@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any, Literal, Self, get_args
+from typing import Any, Literal, Self, cast, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -199,7 +199,10 @@ def check_choice(name: str, value: object, choices: Any) -> None:
 
 
 def checked_vectors(name: str, values: ArrayLike, count: int | None = None) -> Array:
-    """`values` as a finite, contiguous (N, 3) float64 array."""
+    """`values` as a finite, contiguous (N, 3) float64 array. A DataFrame is read by name."""
+    names = {str(column).lower(): column for column in getattr(values, "columns", ())}
+    if names.keys() >= set("xyz"):
+        values = cast(Any, values)[[names[axis] for axis in "xyz"]]
     try:
         array = np.ascontiguousarray(values, dtype=np.float64)
     except (TypeError, ValueError):

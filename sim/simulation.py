@@ -1,48 +1,63 @@
 """A setup, a state and a mobility, stepped together."""
 
-import dataclasses
+from collections.abc import Sequence
+from dataclasses import replace
 from numbers import Integral
+from pathlib import Path
 from typing import Any, Self
 
-import numpy as np
 from numpy.typing import ArrayLike
+from tqdm import tqdm
 
 from microrollers.kernels import InputError, create_mobility
 from microrollers.kernels.balance.mobility import CorrectedMobility
-from microrollers.kernels.interface import Array, Mobility, checked_vectors
-from microrollers.kernels.memory import require_memory
-from microrollers.kernels.near.neighbours import near_pairs
+from microrollers.kernels.interface import Array, Mobility
 
+from .dynamics.forces import ExtraForce
 from .dynamics.model import Model
-from .dynamics.sampling import sample_start
+from .dynamics.protocol import at_start, follow, forcing
 from .dynamics.schemes import advance
-from .files import read_start
+from .files import load_setup
 from .setup import LIVE_FIELDS, Setup
+from .starts import check_runnable, checked_start, first_state
 from .state import State
 
 
 class Simulation:
     """Brownian dynamics of rollers above a wall.
 
-    It starts from `positions`, from a saved `state`, from the setup's positions file, or else from
-    equilibrium. Create it, use it and close it on one thread: that thread owns any GPU context.
+    `setup` may also name a preset or a file. The run starts from `positions`, of which `passive`
+    may mark some, from a saved `state`, from the setup's positions file, or else from equilibrium.
+    Each of `extra_forces` takes a state and gives (N, 3) forces in pN.
+
+    Create it, use it and close it on one thread: that thread owns any GPU context.
     """
 
     def __init__(
-        self, setup: Setup, positions: ArrayLike | None = None, *, state: State | None = None
+        self,
+        setup: Setup | str | Path,
+        positions: ArrayLike | None = None,
+        *,
+        state: State | None = None,
+        passive: ArrayLike | None = None,
+        extra_forces: Sequence[ExtraForce] | None = None,
     ) -> None:
-        if state is not None and positions is not None:
+        if isinstance(setup, str | Path):
+            setup = load_setup(setup)
+        if not isinstance(setup, Setup):
+            raise InputError(f"Expected a Setup, a preset's name or a file, not {setup!r:.60}.")
+        if state is not None and not (positions is None and passive is None):
             raise InputError("Give a simulation either positions or a state, not both.")
-        if state is not None:
-            positions = state.positions
-        elif positions is None and setup.positions_file:
-            positions = read_start(setup)
-        if positions is not None:
-            positions = _checked_start(positions)
-            setup = setup.replace(particles=len(positions), periodic=setup.periodic)
-        require_memory(setup.particles, setup.precision, setup.lubrication)
+        self._extra_forces = _checked_forces(extra_forces, state)
+        if state is None:
+            state, setup = first_state(setup, positions, passive), at_start(setup)
+        setup = setup.replace(
+            particles=len(checked_start(state.positions)), periodic=setup.periodic
+        )
+        if state.extra_forces != len(self._extra_forces):
+            state = replace(state, extra_forces=len(self._extra_forces), history_dt=0.0)
+        check_runnable(setup, state)
 
-        self._state = state or State(sample_start(setup) if positions is None else positions.copy())
         self._far = create_mobility(
             radius=setup.radius,
             viscosity=setup.viscosity,
@@ -53,7 +68,9 @@ class Simulation:
             tolerance=setup.tolerance,
         )
         try:
-            self._adopt(setup)
+            self._model = Model(setup, self._far, self._extra_forces)
+            self._settle(state)
+            self._far.set_positions(state.positions)
         except BaseException:
             self.close()
             raise
@@ -62,11 +79,6 @@ class Simulation:
     def setup(self) -> Setup:
         """The parameters now in force."""
         return self._model.setup
-
-    @property
-    def mobility(self) -> Mobility:
-        """The mobility of the moving spheres, where `set_positions` or the last step left it."""
-        return self._mobility
 
     @property
     def state(self) -> State:
@@ -83,23 +95,49 @@ class Simulation:
         """Simulated time, in s."""
         return self._state.time
 
-    def step(self, count: int = 1) -> None:
-        """Take some steps. If one fails, the state stays as the one before it left it."""
+    @property
+    def extra_forces(self) -> tuple[ExtraForce, ...]:
+        return self._extra_forces
+
+    @property
+    def mobility(self) -> Mobility:
+        """The far field, where the last step left it. With lubrication or obstacles, the mobility
+        that they give the moving spheres at their present positions."""
+        if not (self.setup.lubrication or self.setup.obstacles):
+            return self._far
+        mobility = CorrectedMobility(self._model.new_fluid(spins=True))
+        mobility.set_positions(self.positions)
+        return mobility
+
+    def step(
+        self, count: int = 1, *, progress: bool = False, record: int | None = None
+    ) -> list[State] | None:
+        """Take some steps. If one fails, the state stays as the one before it left it.
+
+        With `record`, returns the present state and then the one after every so many steps.
+        """
         if not isinstance(count, Integral) or count < 0:
             raise InputError(f"The number of steps must be a whole number from 0, not {count!r}.")
-        for _ in range(count):
-            self._state = advance(self._model, self._state)
+        if record is not None and (not isinstance(record, Integral) or record < 1):
+            raise InputError(f"record must be a whole number of steps from 1, not {record!r}.")
+        states, numbers = [self._state], range(1, count + 1)
+        for number in tqdm(numbers, unit="step") if progress else numbers:
+            self._take_step()
+            if record and number % record == 0:
+                states.append(self._state)
+        return states if record else None
 
     def update(self, **changes: Any) -> None:
         """Change parameters from the next step on. A refused change changes nothing."""
         setup, state = self._changed(changes)
-        self._adopt(setup)
-        self._state = state
+        if setup.lubrication and not self.setup.lubrication:
+            check_runnable(setup, state)
+        self._model, self._state = Model(setup, self._far, self._extra_forces), state
 
     def fork(self, **changes: Any) -> "Simulation":
         """An independent simulation that carries on from here, with some parameters changed."""
         setup, state = self._changed(changes)
-        return Simulation(setup, state=state)
+        return Simulation(setup, state=state, extra_forces=self._extra_forces)
 
     def close(self) -> None:
         """Release the device."""
@@ -111,13 +149,33 @@ class Simulation:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _adopt(self, setup: Setup) -> None:
-        if setup.lubrication:
-            _check_distinct(setup, self.positions)
-        model = Model(setup, self._far)
-        mobility = self._far if model.fluid is None else CorrectedMobility(model.fluid)
-        mobility.set_positions(self.positions)
-        self._model, self._mobility = model, mobility
+    def __repr__(self) -> str:
+        setup, state = self.setup, self._state
+        traits = [
+            "Brownian" if setup.noise else "deterministic",
+            "lubrication" if setup.lubrication else "far field",
+            *([f"{len(setup.obstacles)} obstacle(s)"] if setup.obstacles else []),
+            *([f"{state.extra_forces} extra force(s)"] if state.extra_forces else []),
+            f"{self._far.device} {self._far.method}",
+        ]
+        when = f"t = {state.time:.6g} s, step {state.step:,}"
+        return f"<Simulation: {setup.particles:,} spheres at {when}; {', '.join(traits)}>"
+
+    def _take_step(self) -> None:
+        model = self._model
+        state = advance(model, self._state)
+        if model.setup.protocol:
+            setup, jumped = follow(model.setup, self._state.time, state.time)
+            if setup is not model.setup:
+                model = Model(setup, self._far, self._extra_forces)
+            if jumped:
+                state = replace(state, history_dt=0.0)
+        self._model = model
+        self._settle(state)
+
+    def _settle(self, state: State) -> None:
+        self._state = state
+        self._stepped_with = self.setup, state.history_dt
 
     def _changed(self, changes: dict[str, Any]) -> tuple[Setup, State]:
         old, new = self.setup, self.setup.replace(**changes)
@@ -127,33 +185,25 @@ class Simulation:
                     f"{name} cannot change during a run: start a new one. These can: "
                     f"{', '.join(sorted(LIVE_FIELDS))}."
                 )
-        if _forcing(new) == _forcing(old):
+        # If the last velocity belongs to other forces, Adams-Bashforth restarts with an Euler step.
+        # Only the net change between two steps counts, which is all that a protocol can replay.
+        stepped, history_dt = self._stepped_with
+        history_dt = history_dt if forcing(new) == forcing(stepped) else 0.0
+        if history_dt == self._state.history_dt:
             return new, self._state
-        # The last velocity belongs to other forces, so Adams-Bashforth restarts with an Euler step.
-        return new, dataclasses.replace(self._state, history_dt=0.0)
+        return new, replace(self._state, history_dt=history_dt)
 
 
-def _forcing(setup: Setup) -> tuple[object, ...]:
-    return setup.omega, setup.drive, setup.max_torque, setup.mg, setup.steric, setup.wall_steric
-
-
-def _checked_start(positions: ArrayLike) -> Array:
-    array = checked_vectors("positions", positions)
-    if (array[:, 2] <= 0).any():
-        row = int(np.argmax(array[:, 2] <= 0))
+def _checked_forces(
+    forces: Sequence[ExtraForce] | None, state: State | None
+) -> tuple[ExtraForce, ...]:
+    if forces is not None and not (isinstance(forces, Sequence) and all(map(callable, forces))):
+        raise InputError("extra_forces must be a list of functions, each from a state to forces.")
+    had = state.extra_forces if state else 0
+    if had and (forces is None or len(forces) not in (0, had)):
         raise InputError(
-            f"positions[{row}] has height {array[row, 2]:g}. Every centre must be above the wall, "
-            "which is at z = 0."
+            f"This run was made with {had} extra force(s) written in Python, which no file holds. "
+            "Carry it on from Python and pass them again as extra_forces, or pass "
+            "extra_forces=[] to go on without them."
         )
-    return array
-
-
-def _check_distinct(setup: Setup, positions: Array) -> None:
-    """Other overlaps relax, but nothing tells spheres at one point which way to part."""
-    pairs, _ = near_pairs(positions, setup.periodic, 1e-3 * setup.radius, len(positions))
-    if len(pairs):
-        i, j = sorted(pairs[0])
-        raise InputError(
-            f"positions[{i}] and positions[{j}] are at the same point, from which lubrication "
-            "cannot part them. Remove one, or check the units of the positions."
-        )
+    return tuple(forces or ())

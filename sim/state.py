@@ -37,6 +37,26 @@ class State:
     """The fraction of the rollers whose torque the last step cut back to `max_torque`."""
     ambient: Array | None = None
     """(N, 6): the flow in which each sphere's spin was last held, where the next solve starts."""
+    passive: np.ndarray | None = None
+    """For each sphere, whether the drive leaves it alone. None if all are rollers."""
+    orientations: Array | None = None
+    """Unit vectors along the magnetic moments, while the drive is a field."""
+    field_direction: Array | None = None
+    """The unit vector along that field."""
+    obstacle_contacts: int = 0
+    """How many moves have been cut short by an obstacle's hard core since the start."""
+    extra_forces: int = 0
+    """How many forces that were written in Python act in this run."""
+
+    @property
+    def driven(self) -> np.ndarray:
+        """For each sphere, whether it is a roller."""
+        return np.ones(len(self.positions), np.bool_) if self.passive is None else ~self.passive
+
+    def __repr__(self) -> str:
+        return (
+            f"<State: {len(self.positions):,} spheres at t = {self.time:.6g} s, step {self.step:,}>"
+        )
 
     def __post_init__(self) -> None:
         for value in vars(self).values():

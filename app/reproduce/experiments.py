@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib import colormaps
@@ -28,7 +28,10 @@ from microrollers.sim.runs import open_recording
 from microrollers.sim.sweep import Outcome, Sweep, make_sweep
 
 _MODELS = {True: "with lubrication", False: "far field only"}
-_STYLES = {True: {"linestyle": "-"}, False: {"linestyle": "--", "linewidth": 1.0}}
+_STYLES: dict[bool, dict[str, Any]] = {
+    True: {"linestyle": "-"},
+    False: {"linestyle": "--", "linewidth": 1.0},
+}
 _SPEED_LAG = 1.0  # s
 _SPEED_EDGES = 2.05 * np.arange(101)  # µm/s; the experiment's bins, continued
 _FEWEST = 32
@@ -43,7 +46,10 @@ class _Track(NamedTuple):
 def dense_layer_sweep(particles: int, seconds: float) -> Sweep:
     base = load_preset("dense-layer").replace(particles=max(particles, _FEWEST), save_every=25)
     steps = round(max(math.ceil(seconds), 2 * _SPEED_LAG) / base.dt)
-    cases = [{"lubrication": True}, {"lubrication": False, "max_torque": None}]
+    cases: list[dict[str, Any]] = [
+        {"lubrication": True},
+        {"lubrication": False, "max_torque": None},
+    ]
     return make_sweep(base.replace(steps=steps), cases=cases)
 
 
@@ -65,7 +71,8 @@ def dense_layer_section(outcomes: Sequence[Outcome], measured: Measured | None) 
     )
     rows = [["measured", *map(number, ROLLER_SPEEDS), ""]]
     if measured:
-        spread.errorbar(*measured.speeds.T, fmt="o", color="0.2", markersize=2, elinewidth=0.6)
+        centres, density, error = measured.speeds.T
+        spread.errorbar(centres, density, error, fmt="o", color="0.2", markersize=2, elinewidth=0.6)
     history.axhline(ROLLER_SPEEDS.mean, color="0.2", linestyle=":", label="measured")
     for outcome in _finished(outcomes):
         lubrication, (times, positions) = outcome.case.setup.lubrication, _track(outcome.folder)
@@ -80,7 +87,7 @@ def dense_layer_section(outcomes: Sequence[Outcome], measured: Measured | None) 
         shown = slice(np.flatnonzero(curve.y).max(initial=0) + 2)
         plot_curve(spread, curve.x[shown], curve.y[shown], **style)
         trend = observables.mean_speed(times, positions)
-        plot_curve(history, *trend, label=_MODELS[lubrication], **style)
+        plot_curve(history, trend.x, trend.y, label=_MODELS[lubrication], **style)
     history.set_ylim(bottom=0)
     add_legend(history)
     setup = outcomes[0].case.setup
@@ -120,9 +127,9 @@ def monolayer_section(outcomes: Sequence[Outcome], measured: Measured | None) ->
         if setup.lubrication:
             plot_curve(panel, *curve, color=shades[phi], label=f"φ = {phi:g}")
             if measured:
-                lags, values = measured.displacements(phi)
-                kept = lags <= 1.01 * curve.x[-1]
-                panel.plot(lags[kept], values[kept], "o", color=shades[phi], markersize=2)
+                x, y = measured.displacements(phi)
+                kept = x <= 1.01 * curve.x[-1]
+                panel.plot(x[kept], y[kept], "o", color=shades[phi], markersize=2)
     _plot_short_times(ratio, curves)
     add_legend(panel)
 
@@ -165,11 +172,14 @@ def _finished(outcomes: Sequence[Outcome]) -> list[Outcome]:
 
 def _track(folder: Path) -> _Track:
     with open_recording(folder) as recording:
-        return _Track(recording.times, np.array([state.positions for state in recording]))
+        return _Track(
+            np.asarray(recording.times, dtype=np.float64),
+            np.array([state.positions for state in recording]),
+        )
 
 
 def _at(curve: Curve | None, lag: float) -> float:
-    found = [] if curve is None else curve.y[np.isclose(curve.x, lag)]
+    found = np.empty(0) if curve is None else curve.y[np.isclose(curve.x, lag)]
     return float(found[0]) if len(found) else math.nan
 
 

@@ -39,7 +39,11 @@ def styles_of(setups: Sequence[Setup]) -> list[Style]:
     tones = [noise_tone(setups[0].noise)] + ["other"] * (len(setups) - 1)
     for field in Setup.model_fields:
         values = [getattr(setup, field) for setup in setups]
-        if field in _INCIDENTAL or field.startswith("positions_") or all(value == values[0] for value in values):
+        if (
+            field in _INCIDENTAL
+            or field.startswith("positions_")
+            or all(value == values[0] for value in values)
+        ):
             continue
         for digits in (3, 6, 12):
             names = [setting_text(field, in_force(setup, field), digits) for setup in setups]

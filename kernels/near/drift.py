@@ -44,7 +44,8 @@ def _add_difference(
     overlapping = []
     for i in range(len(positions)):
         _add_images(positions, white, delta, period, np.inf, i, i, result)
-        if positions[i, 2] < 1 + 5 * delta:
+        # A fixed sphere has no W.
+        if positions[i, 2] < 1 + 5 * delta and (white[i, 0] or white[i, 1] or white[i, 2]):
             overlapping.append(i)
     if not overlapping:
         return

@@ -4,7 +4,14 @@ import math
 
 import numpy as np
 
-from ..formulas.cells import cells_around, later_neighbours, separation, sort_into_cells
+from ..formulas.cells import (
+    cell_of,
+    cells_around,
+    later_neighbours,
+    nearest_image,
+    separation,
+    sort_into_cells,
+)
 from ..interface import Array
 from ..jit import compiled
 
@@ -50,3 +57,28 @@ def near_pairs(
                     offsets[count, axis] = part
                 count += min(order[i], order[j]) < moving
     return pairs[:count], offsets[:count]
+
+
+@compiled
+def cross_pairs(
+    points: Array, others: Array, period: _Pair, reach: float
+) -> tuple[np.ndarray, Array]:
+    """For each of `others` within reach of a point: the point's index, rising, and its offset."""
+    grid, first, _, sources = sort_into_cells(others, period, reach)
+    owners, offsets = np.empty(1024, np.int64), np.empty((1024, 3))
+    around, count = np.empty(9, np.int64), 0
+    for i in range(len(points)):
+        for k in range(cells_around(grid, cell_of(grid, points[i, 0], points[i, 1]), around)):
+            begin, end = first[around[k]], first[around[k] + 1]
+            while count + end - begin > len(owners):
+                owners, offsets = (
+                    np.concatenate((owners, owners)),
+                    np.concatenate((offsets, offsets)),
+                )
+            for j in range(begin, end):
+                x = nearest_image(points[i, 0] - sources[j, 0], period[0])
+                y = nearest_image(points[i, 1] - sources[j, 1], period[1])
+                z = points[i, 2] - sources[j, 2]
+                owners[count], offsets[count, 0], offsets[count, 1], offsets[count, 2] = i, x, y, z
+                count += x * x + y * y + z * z < reach * reach
+    return owners[:count], offsets[:count]

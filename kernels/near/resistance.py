@@ -46,6 +46,17 @@ def tables() -> Tables:
     )
 
 
+def lone_mobility_at(height: float, lubrication: bool) -> Mode:
+    """Of one sphere whose centre is so many radii above the wall."""
+    far: Mode = lone_mobility.py_func(max(height, 1.0))
+    if not lubrication:
+        return far
+    rows, per_log = tables().wall
+    row = round(np.log(max((height - 1) / SMALLEST_GAP, 1.0)) * per_log)
+    excess = rows[min(row, len(rows) - 1)]
+    return inverse.py_func(Mode(*(np.array(inverse.py_func(far)) + excess)))
+
+
 def _pair_mobility(r: Array, sign: int) -> Mode:
     """RPY in unbounded fluid, when the other sphere bears ± the force and ∓ the torque."""
     return Mode(

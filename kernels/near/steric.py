@@ -46,8 +46,8 @@ def add_wall_forces(positions: Array, potential: Potential, forces: Array) -> No
 
 
 @compiled
-def wall_energies(heights: Array, potential: Potential) -> Array:
-    energies = np.empty(len(heights))
-    for i in range(len(heights)):
-        energies[i] = energy_at(heights[i], potential)
+def energies_at(distances: Array, potential: Potential) -> Array:
+    energies = np.empty(len(distances))
+    for i in range(len(distances)):
+        energies[i] = energy_at(distances[i], potential)
     return energies

@@ -1,17 +1,23 @@
 """What pushes the spheres: a list of terms, each of which adds its part to the loads."""
 
+from collections.abc import Callable, Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from microrollers.kernels import SimulationError
+from microrollers.kernels import InputError, SimulationError
 from microrollers.kernels.formulas.potential import Potential
-from microrollers.kernels.interface import Array
+from microrollers.kernels.interface import Array, checked_vectors
+from microrollers.kernels.near.dipoles import add_dipole_loads
 from microrollers.kernels.near.resistance import SMALLEST_GAP
 from microrollers.kernels.near.steric import add_wall_forces, pair_forces
 
 from ..setup import Setup
 from ..state import State
+
+ExtraForce = Callable[[State], ArrayLike]
+"""From a state to (N, 3) forces in pN."""
 
 
 class Loads(NamedTuple):
@@ -37,18 +43,67 @@ class WallRepulsion(NamedTuple):
 
 
 class Weight(NamedTuple):
-    mg: float
+    roller: float
+    passive: float
+    downward: tuple[float, ...]
 
     def add(self, state: State, loads: Loads) -> None:
-        loads.forces[:, 2] -= self.mg
+        mg = (
+            self.roller
+            if state.passive is None
+            else np.where(state.passive, self.passive, self.roller)
+        )
+        for axis, part in enumerate(self.downward):
+            if part:
+                loads.forces[:, axis] += part * mg
 
 
 class PairRepulsion(NamedTuple):
     potential: Potential
     period: tuple[float, float]
+    fixed: Array
 
     def add(self, state: State, loads: Loads) -> None:
-        loads.forces[:] += pair_forces(state.positions, self.period, self.potential)
+        q = state.positions
+        everything = np.concatenate([q, self.fixed]) if len(self.fixed) else q
+        loads.forces[:] += pair_forces(everything, self.period, self.potential)[: len(q)]
+
+
+class Dipoles(NamedTuple):
+    setup: Setup
+
+    def add(self, state: State, loads: Loads) -> None:
+        setup = self.setup
+        assert state.orientations is not None
+        moments = state.orientations * state.driven[:, None]
+        strength = 1e29 * setup.moment**2  # μ₀m²/4π, in pN·µm⁴
+        add_dipole_loads(state.positions, moments, setup.periodic, setup.radius, strength, *loads)
+
+
+class UserForce(NamedTuple):
+    index_in_list: int
+    function: ExtraForce
+
+    def add(self, state: State, loads: Loads) -> None:
+        try:
+            result = self.function(state)
+        except Exception as error:
+            raise self._error(state, f"raised {type(error).__name__}: {error}") from error
+        try:
+            forces = checked_vectors("its result", result, len(state.positions))
+        except InputError as error:
+            raise self._error(state, f"gave no forces: {str(error).removesuffix('.')}") from None
+        loads.forces[:] += forces
+
+    def _error(self, state: State, what: str) -> SimulationError:
+        return SimulationError(
+            f"At t = {state.time:.4g} s, extra_forces[{self.index_in_list}] "
+            f"({force_name(self.function)}) {what}. The last good state is kept."
+        )
+
+
+def force_name(function: ExtraForce) -> str:
+    return getattr(function, "__qualname__", type(function).__qualname__)
 
 
 def pair_potentials(setup: Setup) -> tuple[Potential, ...]:
@@ -66,11 +121,14 @@ def _potentials(setup: Setup, steric: tuple[float, float], contact: float) -> tu
     return soft, Potential(*setup.firm_contact, contact * (1 - SMALLEST_GAP))
 
 
-def terms_of(setup: Setup) -> list[Term]:
+def terms_of(setup: Setup, extra_forces: Sequence[ExtraForce] = ()) -> list[Term]:
+    fixed = setup.solids.centres
     return [
-        Weight(setup.mg),
+        Weight(setup.mg, setup.passive_mg, setup.downward),
         *(WallRepulsion(potential) for potential in wall_potentials(setup)),
-        *(PairRepulsion(p, setup.periodic) for p in pair_potentials(setup) if p.energy),
+        *(PairRepulsion(p, setup.periodic, fixed) for p in pair_potentials(setup) if p.energy),
+        *([Dipoles(setup)] if setup.dipoles and setup.drive == "field" else []),
+        *(UserForce(index, function) for index, function in enumerate(extra_forces)),
     ]
 
 

@@ -8,6 +8,11 @@ def start_stream(seed: int) -> np.random.Generator:
     return _stream(seed, 0)
 
 
+def types_stream(seed: int) -> np.random.Generator:
+    """Random numbers for choosing and placing the passive particles."""
+    return _stream(seed, 2)
+
+
 def step_stream(seed: int, step: int) -> np.random.Generator:
     """Random numbers for one step."""
     return _stream(seed, 1, step)

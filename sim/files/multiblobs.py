@@ -1,6 +1,7 @@
 """Input files of RigidMultiblobsWall, the paper's own code, for suspensions of rollers."""
 
 import difflib
+import math
 import re
 from typing import Any, NamedTuple
 
@@ -9,6 +10,7 @@ import numpy as np
 from microrollers.kernels.errors import InputError
 from microrollers.kernels.interface import MAX_PARTICLES
 from microrollers.sim.files.archives import base_name
+from microrollers.sim.files.fixed_bodies import fixed_bodies
 from microrollers.sim.files.numbers import read_numbers, to_number
 from microrollers.sim.files.positions.clones import as_count, read_clones, records
 from microrollers.sim.files.positions.points import Points, check_heights
@@ -53,20 +55,19 @@ _PRODUCTS = ("mobility_blobs_implementation", "mobility_vector_prod_implementati
 # What we lack: the values that switch it off, and what to call it.
 _LACKING: dict[str, tuple[tuple[object, ...], str]] = {
     "domain": (("single_wall",), "a domain other than single_wall"),
-    "tilt_angle": ((0.0,), "a tilted wall"),
     "hydro_interactions": ((1.0, "true"), "running without hydrodynamic interactions"),
     "body_body_force_torque_implementation": (("none",), "a force between bodies"),
     "repulsion_strength_firm": ((0.0,), "the firm potential"),
     "initial_step": ((0.0,), "restarting from that code's output"),
     "n_relaxation": ((0.0,), "a relaxation phase"),
     "random_state": (("none",), "that code's random state"),
-    "obstacle": ((), "an obstacle"),
     "articulated": ((), "an articulated body"),
     "slip_file": ((), "active slip"),
     "force_file": ((), "a prescribed force"),
     "velocity_file": ((), "a prescribed velocity"),
 }
-_SWITCHES = ("scheme", "free_kinematics", "blob_blob_force_implementation", "structure")
+_BODIES = ("structure", "obstacle")
+_SWITCHES = ("scheme", "free_kinematics", "blob_blob_force_implementation", "tilt_angle", *_BODIES)
 _KEYS = {key.lower(): key for key in (*_NUMBERS, *_NO_EFFECT, *_PRODUCTS, *_LACKING, *_SWITCHES)}
 _OWN_KEYS = re.compile(
     r"^[ \t]*(structure|n_steps|blob_radius|omega_one_roller)[ \t]+[^=\s]", re.I | re.M
@@ -137,6 +138,8 @@ def _lacking(entry: _Entry) -> str | None:
         return "a mixture of radii"
     if entry.key == "structure" and len(entry.values) > 2:
         return "a structure with a slip file"
+    if entry.key == "obstacle" and len(entry.values) > 2:
+        return "an obstacle that slips or moves"
     if entry.key == "periodic_length" and any(map(to_number, entry.values[2:])):
         return "a box periodic in z"
     return None
@@ -144,7 +147,7 @@ def _lacking(entry: _Entry) -> str | None:
 
 def _refusal(source: Source, entry: _Entry, lacking: str) -> InputError:
     return source.error(
-        f"{entry}: {lacking} is not supported. microrollers simulates free, equal spheres "
+        f"{entry}: {lacking} is not supported. microrollers simulates equal spheres "
         "above one flat wall.",
         entry.line,
     )
@@ -155,7 +158,7 @@ def multiblobs_fields(source: Source) -> dict[str, Any]:
     given: dict[str, _Entry] = {}
     for entry in _entries(source):
         earlier = given.get(entry.key, entry)
-        if entry.key != "structure" and earlier.values != entry.values:
+        if entry.key not in _BODIES and earlier.values != entry.values:
             source.note(f"line {entry.line} overrides the {entry.key} of line {earlier.line}.")
         given[entry.key] = entry
     for key in "scheme", "dt":
@@ -178,6 +181,10 @@ def multiblobs_fields(source: Source) -> dict[str, Any]:
     if "free_kinematics" in given:
         drives = {"true": "torque", "false": "angular_velocity"}
         fields["drive"] = _choice(source, given["free_kinematics"], drives)
+    if "tilt_angle" in given:
+        fields["gravity"] = _tilted(source, given["tilt_angle"])
+    if "obstacle" in given:
+        fields["obstacles"] = _obstacles(source, fields)
     pair_force = given.get("blob_blob_force_implementation")
     if pair_force is None or pair_force.values[0].lower() == "none":
         fields["repulsion"] = 0.0
@@ -188,11 +195,39 @@ def multiblobs_fields(source: Source) -> dict[str, Any]:
     return fields
 
 
+def _tilted(source: Source, entry: _Entry) -> tuple[float, float, float]:
+    angle = to_number(entry.values[0]) if len(entry.values) == 1 else None
+    if angle is None or not abs(angle) <= math.pi / 2:
+        raise source.error(f"{entry}: expected one angle in radians, up to π/2.", entry.line)
+    if angle:
+        source.note(
+            f"tilt_angle is taken as {math.degrees(angle):.4g}°, rising toward +x, since that "
+            "code's manual does not give its sense. Set gravity if it should be another."
+        )
+    return 0.0 - math.sin(angle), 0.0, -math.cos(angle)
+
+
+def _obstacles(source: Source, fields: dict[str, Any]) -> Any:
+    obstacles: list[Any] = []
+    for entry in _entries(source):
+        if entry.key != "obstacle":
+            continue
+        if len(entry.values) != 2:
+            raise source.error("expected 'obstacle VERTEX_FILE CLONES_FILE'.", entry.line)
+        try:
+            vertex, clones = map(source.neighbour, entry.values)
+            obstacles += fixed_bodies(vertex, clones, fields["radius"])
+            checked = Setup(radius=fields["radius"], obstacles=obstacles)
+        except InputError as error:
+            raise source.error(str(error), entry.line) from None
+    return checked.obstacles
+
+
 def accuracy_fields(setup: Setup) -> dict[str, Any]:
     """That code's exact sum where it is cheap, and double precision where tolerances need it."""
     if setup.particles <= _EXACT_UP_TO:
         return {"method": "direct", "precision": "double"}
-    solves = setup.noise or setup.drive == "angular_velocity"
+    solves = setup.noise or setup.obstacles or setup.drive == "angular_velocity"
     return {"precision": "double"} if solves and setup.solver_tolerance < 1e-5 else {}
 
 

@@ -5,13 +5,16 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from pydantic import BaseModel, TypeAdapter, ValidationError
+from pydantic_core import to_jsonable_python
 
+from microrollers.sim.dynamics.protocol import follow
 from microrollers.sim.files.source import Source
 from microrollers.sim.files.storage import check_version
 from microrollers.sim.setup import LIVE_FIELDS, Setup
 
 _FORMAT_VERSION = 2
 _PARAMETERS = LIVE_FIELDS - {"steps"}  # the length of a run is not one
+_LENGTHS = ("steps", "save_every")
 
 
 class Change(NamedTuple):
@@ -28,6 +31,24 @@ def setup_after(setup: Setup, changes: Iterable[Change]) -> Setup:
     return setup
 
 
+def setup_in_force(setup: Setup, changes: Iterable[Change], now: float, time: float) -> Setup:
+    """From the setup in force `now` to that at `time`, by the changes and by the protocol."""
+    for change in changes:
+        setup, now = follow(setup, now, change.time).setup.replace(**change.values), change.time
+    return follow(setup, now, max(time, now)).setup
+
+
+def with_changes_as_protocol(setup: Setup, changes: Iterable[Change]) -> Setup:
+    """The setup that makes those changes by itself, and so gives the same run to the last bit."""
+    entries = []
+    lengths: dict[str, Any] = {}
+    for change in changes:
+        lengths |= {name: value for name, value in change.values.items() if name in _LENGTHS}
+        if values := {name: v for name, v in change.values.items() if name not in _LENGTHS}:
+            entries.append({"time": change.time} | values)
+    return setup.replace(protocol=(*setup.protocol, *entries), **lengths)
+
+
 def log_entries(setup: Setup, changes: Iterable[Change]) -> tuple[Change, ...]:
     """The changes with their values as a setup holds them."""
     entries = []
@@ -41,7 +62,7 @@ def log_entries(setup: Setup, changes: Iterable[Change]) -> tuple[Change, ...]:
 def changes_text(changes: Iterable[Change]) -> str:
     """JSON Lines: the version, then one change a line."""
     lines = [{"format_version": _FORMAT_VERSION}, *(change._asdict() for change in changes)]
-    return "".join(json.dumps(line) + "\n" for line in lines)
+    return "".join(json.dumps(line, default=to_jsonable_python) + "\n" for line in lines)
 
 
 class _Logged(BaseModel):

@@ -3,11 +3,13 @@
 import io
 import json
 import zipfile
-from dataclasses import dataclass, fields
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from pydantic_core import to_jsonable_python
 
 from microrollers.sim.files.positions.binary import reading
 from microrollers.sim.files.source import check_size, file_size
@@ -17,8 +19,12 @@ from microrollers.sim.setup import Setup
 from microrollers.sim.state import State
 
 _FORMAT_VERSION = 2
-# The shape of each array, after its one row for each particle. The rest are single numbers.
-_ROWS = {"positions": (3,), "velocity": (3,), "torques": (3,), "ambient": (6,)}
+# The arrays with a row for each particle, and the shape of a row.
+_ROWS = {
+    **dict.fromkeys(("positions", "velocity", "torques", "orientations"), (3,)),
+    "ambient": (6,),
+    "passive": (),
+}
 
 
 @dataclass(frozen=True)
@@ -30,25 +36,32 @@ class Checkpoint:
     state: State
     frames: int  # how many frames of the trajectory belong to the run up to `state`
     engine: str = ""  # the program version, device and method that took the last step
+    scheduled: Mapping[str, Any] = field(default_factory=dict)  # where the protocol has got to
 
     @property
     def present_setup(self) -> Setup:
+        """With the logged changes, but without the protocol's."""
         return setup_after(self.setup, self.changes)
+
+    @property
+    def setup_in_force(self) -> Setup:
+        return self.present_setup.replace(**self.scheduled)
 
 
 def write_checkpoint(path: Path, checkpoint: Checkpoint) -> None:
-    state = {field.name: getattr(checkpoint.state, field.name) for field in fields(State)}
+    state = vars(checkpoint.state)
     run = {
         "setup": checkpoint.setup.model_dump(),
         "changes": checkpoint.changes,
         "frames": checkpoint.frames,
         "engine": checkpoint.engine,
+        "scheduled": dict(checkpoint.scheduled),
     }
     arrays: dict[str, Any] = {
         "format_version": _FORMAT_VERSION,
         "program_version": PROGRAM_VERSION,
         "seed": checkpoint.setup.seed,
-        "run": json.dumps(run),
+        "run": json.dumps(run, default=to_jsonable_python),
         **{name: value for name, value in state.items() if value is not None},
     }
     output = io.BytesIO()
@@ -69,12 +82,16 @@ def read_checkpoint(path: Path) -> Checkpoint:
         setup = Setup(**run["setup"])
         values = {f.name: stored[f.name] for f in fields(State) if f.name in stored}
         for name, value in values.items():
-            shape = (setup.particles, *_ROWS[name]) if name in _ROWS else ()
+            shared = (3,) if name == "field_direction" else ()
+            shape = (setup.particles, *_ROWS[name]) if name in _ROWS else shared
             if value.shape != shape or not np.isfinite(value).all():
                 raise ValueError(name)
-            values[name] = value.astype(np.float64) if value.ndim else value.item()
+            values[name] = (
+                value.astype(bool if name == "passive" else float) if value.ndim else value.item()
+            )
         changes = tuple(Change(*change) for change in run["changes"])
-        return Checkpoint(setup, changes, State(**values), int(run["frames"]), run["engine"])
+        rest = int(run["frames"]), run["engine"], run.get("scheduled", {})
+        return Checkpoint(setup, changes, State(**values), *rest)
 
 
 def checkpoint_step(path: Path) -> int:

@@ -4,6 +4,7 @@ The checkpoint is the authority. It is the first file written and the first remo
 atomically, and it only counts frames that are already on disk. The rest is mended from it.
 """
 
+from collections import deque
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import replace
@@ -14,13 +15,14 @@ import numpy as np
 from filelock import FileLock, Timeout
 
 from microrollers.kernels import InputError
+from microrollers.sim.dynamics.protocol import at_start, scheduled_values
 from microrollers.sim.files.positions.choice import AS_WRITTEN
 from microrollers.sim.files.positions.clones import clones_text
 from microrollers.sim.files.setup_files import read_setup, setup_to_toml
 from microrollers.sim.files.setups import SETUP_FILE
 from microrollers.sim.files.source import open_source
 from microrollers.sim.files.storage import write_atomically, writing
-from microrollers.sim.runs.changes import Change, changes_text, log_entries
+from microrollers.sim.runs.changes import Change, changes_text, log_entries, setup_in_force
 from microrollers.sim.runs.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
 from microrollers.sim.runs.trajectory import TrajectoryWriter
 from microrollers.sim.setup import Setup
@@ -31,7 +33,11 @@ TRAJECTORY_FILE = "trajectory.gsd"
 CHANGES_FILE = "changes.jsonl"
 START_FILE = "start.clones"
 FINAL_FILE = "final.clones"
-RUN_FILES = (CHECKPOINT_FILE, FINAL_FILE, TRAJECTORY_FILE, CHANGES_FILE, START_FILE, SETUP_FILE)
+FORCES_FILE = "extra_forces.txt"
+RUN_FILES = (
+    *(CHECKPOINT_FILE, FINAL_FILE, TRAJECTORY_FILE, CHANGES_FILE),
+    *(START_FILE, SETUP_FILE, FORCES_FILE),
+)
 
 
 @contextmanager
@@ -79,10 +85,20 @@ def as_stored(setup: Setup) -> Setup:
     return setup.replace(positions_file=START_FILE, **AS_WRITTEN)
 
 
+def clones_of(state: State) -> str:
+    return clones_text(state.positions, state.passive)
+
+
 def write_record(folder: Path, checkpoint: Checkpoint) -> None:
     """Bring the files that people read in line with the checkpoint."""
     write_atomically(folder / SETUP_FILE, setup_to_toml(checkpoint.setup))
     write_atomically(folder / CHANGES_FILE, changes_text(checkpoint.changes))
+    if count := checkpoint.state.extra_forces:
+        write_atomically(
+            folder / FORCES_FILE,
+            f"This run used {count} extra force(s) written in Python. {SETUP_FILE} does not hold "
+            "them, so it does not give this run by itself.\n",
+        )
 
 
 @contextmanager
@@ -90,7 +106,7 @@ def appending(folder: Path, checkpoint: Checkpoint) -> Iterator[TrajectoryWriter
     """Make the folder that of an unfinished run which stands at the checkpoint."""
     if not checkpoint.frames:
         write_checkpoint(folder / CHECKPOINT_FILE, checkpoint)
-        write_atomically(folder / START_FILE, clones_text(checkpoint.state.positions))
+        write_atomically(folder / START_FILE, clones_of(checkpoint.state))
     path = folder / TRAJECTORY_FILE
     with closing(TrajectoryWriter(path, checkpoint.setup, checkpoint.frames)) as trajectory:
         with writing(folder):
@@ -100,7 +116,7 @@ def appending(folder: Path, checkpoint: Checkpoint) -> Iterator[TrajectoryWriter
         if checkpoint.frames:
             write_checkpoint(folder / CHECKPOINT_FILE, checkpoint)
         else:
-            trajectory.append(checkpoint.state)
+            trajectory.append(checkpoint.state, checkpoint.setup_in_force)
         yield trajectory
 
 
@@ -136,28 +152,38 @@ def save_run(
     *,
     start: np.ndarray | None = None,
     overwrite: bool = False,
+    present: Setup | None = None,
 ) -> None:
     """Save states, oldest first, as a finished run that can be reopened and extended.
 
     `setup` is the one before the `changes`. The last state becomes the checkpoint. `start` holds
-    the positions at t = 0, if the states begin later.
+    the positions at t = 0, if the states begin later. `present`, the setup in force at the end,
+    lets a run that is part of the way along a protocol's ramp be extended to the last bit.
     """
     folder, remaining = Path(folder), iter(states)
     last = next(remaining, None)
     if last is None:
         raise InputError("There are no frames to save.")
+    changes = list(changes)
     start = last.positions if start is None else start
     with locked(folder):
         vacate(folder, overwrite)
         with closing(TrajectoryWriter(folder / TRAJECTORY_FILE, setup, 0)) as trajectory:
+            in_force, now, pending = at_start(setup), 0.0, deque(changes)
             for state in chain([last], remaining):
-                trajectory.append(state)
+                made = []
+                while pending and pending[0].step <= state.step:
+                    made.append(pending.popleft())
+                in_force, now = setup_in_force(in_force, made, now, state.time), state.time
+                trajectory.append(state, in_force)
                 last = state
             trajectory.sync()
         setup = as_stored(setup).replace(steps=last.step)
         logged = log_entries(setup, (change for change in changes if change.step <= last.step))
-        checkpoint = Checkpoint(setup, logged, last, trajectory.frames)
-        write_atomically(folder / START_FILE, clones_text(start))
+        checkpoint = Checkpoint(
+            setup, logged, last, trajectory.frames, scheduled=scheduled_values(present or in_force)
+        )
+        write_atomically(folder / START_FILE, clones_text(start, last.passive))
         write_record(folder, checkpoint)
         write_checkpoint(folder / CHECKPOINT_FILE, checkpoint)
-        write_atomically(folder / FINAL_FILE, clones_text(last.positions))
+        write_atomically(folder / FINAL_FILE, clones_of(last))

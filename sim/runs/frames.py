@@ -15,6 +15,7 @@ from microrollers.sim.files.positions import binary
 from microrollers.sim.files.positions.clones import ConfigFrames
 from microrollers.sim.files.source import Report, Source, file_size, open_source
 from microrollers.sim.files.storage import check_version
+from microrollers.sim.runs.chunks import COUNTERS, directions_of
 from microrollers.sim.runs.trajectory import FORMAT_VERSION
 from microrollers.sim.setup import Setup
 from microrollers.sim.state import State
@@ -72,9 +73,22 @@ class GsdFrames:
                 float(self.times[index]),
                 int(self.steps[index]),
                 velocity=None if velocity is None else velocity.astype(np.float64),
-                wall_crossings=self._scalar(index, "log/wall_crossings"),
-                lanczos_iterations=self._scalar(index, "log/lanczos_iterations"),
+                passive=self._passive(index, len(positions), moving),
+                **self._magnetic(index, moving),
+                **{name: self._scalar(index, f"log/{name}") for name in COUNTERS},
             )
+
+    def _passive(self, index: int, count: int, moving: np.ndarray | slice) -> np.ndarray | None:
+        names, ids = binary.gsd_types(self._file, index, count)
+        passive = (names == "passive")[ids[moving]]
+        return passive if passive.any() else None
+
+    def _magnetic(self, index: int, moving: np.ndarray | slice) -> dict[str, Any]:
+        field = binary.gsd_chunk(self._file, index, "log/field_direction")
+        if field is None or not field.any():
+            return {}
+        quaternions = self._file.read_chunk(index, "particles/orientation")[moving]
+        return {"field_direction": field.reshape(3), "orientations": directions_of(quaternions)}
 
     def close(self) -> None:
         self._file.close()

@@ -12,6 +12,7 @@ import numpy as np
 
 from microrollers.kernels import InputError
 from microrollers.kernels.memory import free_memory
+from microrollers.sim.dynamics.protocol import at_start
 from microrollers.sim.files.multiblobs import is_multiblobs_input, multiblobs_fields, output_name
 from microrollers.sim.files.positions.choice import AS_WRITTEN
 from microrollers.sim.files.positions.clones import read_clones
@@ -19,8 +20,8 @@ from microrollers.sim.files.setup_files import read_setup
 from microrollers.sim.files.setups import SETUP_FILE
 from microrollers.sim.files.source import Report, file_size, open_source, warn
 from microrollers.sim.runs import folder as files
-from microrollers.sim.runs.changes import Change, read_changes, setup_after
-from microrollers.sim.runs.checkpoint import read_checkpoint
+from microrollers.sim.runs.changes import Change, read_changes, setup_after, setup_in_force
+from microrollers.sim.runs.checkpoint import checkpoint_step, read_checkpoint
 from microrollers.sim.runs.frames import GsdFrames, TextFrames
 from microrollers.sim.runs.zipped import holds_a_run, unpack_run
 from microrollers.sim.setup import Setup
@@ -109,6 +110,8 @@ class Recording(Sequence[State]):
             "time": self.times.repeat(count),
             "particle": np.tile(np.arange(count), len(self)),
         }
+        if (passive := self[0].passive) is not None:
+            labels["passive"] = np.tile(passive, len(self))
         return pd.DataFrame(labels | dict(zip("xyz", self.positions.reshape(-1, 3).T, strict=True)))
 
     def _require_memory(self, frame_bytes: int) -> None:
@@ -120,7 +123,14 @@ class Recording(Sequence[State]):
 
     def setup_at(self, step: int) -> Setup:
         """The setup with which the run went on after `step` steps."""
-        return setup_after(self.setup, (change for change in self.changes if change.step <= step))
+        made = (change for change in self.changes if change.step <= step)
+        if not self.setup.protocol:
+            return setup_after(self.setup, made)
+        path = self._path / files.CHECKPOINT_FILE
+        if step >= self.steps[-1] and step == checkpoint_step(path) > 0:
+            return setup_after(self.setup, made).replace(**read_checkpoint(path).scheduled)
+        time = float(np.interp(step, self.steps, self.times))
+        return setup_in_force(at_start(self.setup), made, 0.0, time)
 
     def checkpoint(self) -> State | None:
         """The exact state from which a run folder would be resumed."""
@@ -232,6 +242,8 @@ def _read_folder(folder: Path, report: Report) -> Recording:
     changes = read_changes(open_source(log, report)) if log.exists() else []
     setup_after(setup, changes)  # a bad value is refused now and not in the middle of a replay
     positions = read_clones(open_source(start, report)).values if start.exists() else None
+    if (folder / files.FORCES_FILE).exists():
+        report("This run used extra forces written in Python, which its setup does not show.")
     frames = GsdFrames(folder / files.TRAJECTORY_FILE, setup.dt)
     return Recording(folder, frames, setup, changes, positions)
 

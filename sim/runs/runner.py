@@ -1,13 +1,14 @@
 """Headless runs: step a simulation and keep its folder up to date."""
 
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from microrollers.kernels import InputError
-from microrollers.sim.files.positions.clones import clones_text
+from microrollers.sim.dynamics.forces import ExtraForce
+from microrollers.sim.dynamics.protocol import scheduled_values
 from microrollers.sim.files.source import warn
 from microrollers.sim.files.storage import PROGRAM_VERSION, StorageError, write_atomically
 from microrollers.sim.runs import folder as files
@@ -38,6 +39,7 @@ def start_run(
     overwrite: bool = False,
     progress: Progress | None = None,
     stop: Stop | None = None,
+    extra_forces: Sequence[ExtraForce] | None = None,
 ) -> RunResult:
     """Run `setup.steps` steps into a new run folder.
 
@@ -46,7 +48,7 @@ def start_run(
     folder = Path(folder)
     files.check_vacant(folder, overwrite)
     # The folder is touched only once the setup has proved usable.
-    with Simulation(setup) as simulation, files.locked(folder):
+    with Simulation(setup, extra_forces=extra_forces) as simulation, files.locked(folder):
         files.vacate(folder, overwrite)
         checkpoint = Checkpoint(files.as_stored(setup), (), simulation.state, frames=0)
         return _advance(folder, simulation, checkpoint, progress, stop)
@@ -59,16 +61,18 @@ def resume_run(
     changes: Mapping[str, Any] | None = None,
     progress: Progress | None = None,
     stop: Stop | None = None,
+    extra_forces: Sequence[ExtraForce] | None = None,
 ) -> RunResult:
     """Carry a run on from its checkpoint, to the same bits as if it had never stopped.
 
-    `steps` is a new total length. `changes` sets live fields from here on, and is logged.
+    `steps` is a new total length. `changes` sets live fields from here on, and is logged. A run
+    that had `extra_forces` needs them again.
     """
     folder = Path(folder)
     if not (folder / files.CHECKPOINT_FILE).is_file():
         raise InputError(
             f"{folder} holds no {files.CHECKPOINT_FILE}, so there is no run to resume. "
-            "Start one with `microrollers run`."
+            "Start one with `microrollers run`, or unzip a saved run first."
         )
     values = dict(changes or {})
     steps = values.pop("steps", None) if steps is None else steps
@@ -82,12 +86,12 @@ def resume_run(
                 f"steps = {checkpoint.setup.steps:,}, but the run has already made {state.step:,}. "
                 "steps is the total length: give a larger number."
             )
-        setup = checkpoint.present_setup
+        setup = checkpoint.setup_in_force
         if files.is_finished(folder, checkpoint):
             if values:
                 raise InputError("The run is finished, so a change needs more steps to act on.")
             return RunResult(setup, state, True)
-        with Simulation(setup, state=state) as simulation:
+        with Simulation(setup, state=state, extra_forces=extra_forces) as simulation:
             if checkpoint.engine not in ("", _engine(simulation)):
                 warn(
                     f"The run was made by {checkpoint.engine} and goes on with "
@@ -96,15 +100,18 @@ def resume_run(
             if values:
                 simulation.update(**values)
                 logged = log_entries(setup, [Change(state.step, state.time, values)])
-                checkpoint = replace(
-                    checkpoint, changes=checkpoint.changes + logged, state=simulation.state
-                )
+                checkpoint = replace(checkpoint, changes=checkpoint.changes + logged)
             return _advance(folder, simulation, checkpoint, progress, stop)
 
 
 def _engine(simulation: Simulation) -> str:
     mobility = simulation.mobility
     return f"microrollers {PROGRAM_VERSION} ({mobility.device}, {mobility.method})"
+
+
+def _caught_up(checkpoint: Checkpoint, simulation: Simulation, frames: int) -> Checkpoint:
+    scheduled = scheduled_values(simulation.setup)
+    return replace(checkpoint, state=simulation.state, frames=frames, scheduled=scheduled)
 
 
 def _advance(
@@ -116,7 +123,9 @@ def _advance(
 ) -> RunResult:
     setup = simulation.setup
     # `checkpoint` is only ever rebound whole, so it is consistent wherever an interrupt lands.
-    checkpoint = replace(checkpoint, engine=_engine(simulation))
+    checkpoint = replace(
+        _caught_up(checkpoint, simulation, checkpoint.frames), engine=_engine(simulation)
+    )
     with files.appending(folder, checkpoint) as trajectory:
         checkpoint = replace(checkpoint, frames=trajectory.frames)
 
@@ -135,8 +144,8 @@ def _advance(
                     break
                 simulation.step(1)
                 if simulation.state.step % setup.save_every == 0:
-                    trajectory.append(simulation.state)
-                checkpoint = replace(checkpoint, state=simulation.state, frames=trajectory.frames)
+                    trajectory.append(simulation.state, simulation.setup)
+                checkpoint = _caught_up(checkpoint, simulation, trajectory.frames)
                 if time.monotonic() - saved >= CHECKPOINT_SECONDS:
                     saved = save()
         except StorageError:
@@ -147,8 +156,8 @@ def _advance(
         finished = state.step >= setup.steps
         if finished and state.step % setup.save_every:
             # The checkpoint does not count this frame, as a longer run would not have it.
-            trajectory.append(state)
+            trajectory.append(state, simulation.setup)
         save()
     if finished:
-        write_atomically(folder / files.FINAL_FILE, clones_text(state.positions))
-    return RunResult(setup, state, finished)
+        write_atomically(folder / files.FINAL_FILE, files.clones_of(state))
+    return RunResult(simulation.setup, state, finished)

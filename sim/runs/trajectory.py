@@ -13,6 +13,7 @@ import numpy as np
 
 from microrollers.kernels import InputError
 from microrollers.sim.files.storage import PROGRAM_VERSION, writing
+from microrollers.sim.runs.chunks import SELDOM_CHANGING, chunk_names, frame_chunks
 from microrollers.sim.setup import Setup
 from microrollers.sim.state import State
 
@@ -21,17 +22,11 @@ _MAGIC = 0x65DF65DF65DF65DF
 _ENTRY = struct.Struct("<QQqIHBx")  # frame, rows, location, columns, name, type
 _TYPES = {"|u1": 1, "<u4": 3, "<u8": 4, "|i1": 5, "<i4": 7, "<f4": 9, "<f8": 10}
 _NAME_BLOCK = 64
-_NAME_BLOCKS = 8
+_NAME_BLOCKS = 16
 
-# Readers take a chunk that a frame lacks from frame 0, so constants are stored once.
-_CONSTANTS = ("particles/N", "particles/types", "particles/diameter", "log/format_version")
-_VARIABLES = (
-    *("configuration/step", "configuration/box"),
-    *("particles/position", "particles/image", "particles/velocity"),
-    *("log/wall_crossings", "log/lanczos_iterations", "log/time"),
-)
-_NAMES = (*_CONSTANTS, *_VARIABLES)
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+_CONSTANTS = 4
+"""So many chunks come first in the list of names, and are stored in frame 0 alone."""
 
 
 class TrajectoryWriter:
@@ -40,8 +35,8 @@ class TrajectoryWriter:
     def __init__(self, path: Path, setup: Setup, frames: int) -> None:
         self.frames = frames
         self._path = path
-        self._setup = setup
-        self._names = [n for n in _NAMES if n != "particles/image" or any(setup.periodic)]
+        self._names = chunk_names(setup)
+        self._latest: dict[str, tuple[bytes, int]] = {}  # each chunk's content and its location
         with writing(path):
             if frames and not path.exists():
                 raise InputError(f"{path} is missing, so the run cannot be carried on.")
@@ -52,9 +47,14 @@ class TrajectoryWriter:
                 self._file.close()
                 raise
 
-    def append(self, state: State) -> None:
-        chunks = _chunks(self._setup, state)
-        first = len(_CONSTANTS) if self.frames else 0
+    def append(self, state: State, setup: Setup) -> None:
+        """`setup` is the one in force, which places the obstacles."""
+        if "particles/typeid" not in self._names:  # Version 1 has no room for them.
+            setup = setup.replace(obstacles=())
+        chunks = frame_chunks(setup, state) | {
+            "log/format_version": np.array([FORMAT_VERSION], "<u4")
+        }
+        first = _CONSTANTS if self.frames else 0
         with writing(self._path):
             used = self._entries(self.frames)
             if self._entries(self.frames + 1) > self._capacity:
@@ -64,8 +64,8 @@ class TrajectoryWriter:
                 chunk = chunks[name].reshape(len(chunks[name]), -1)
                 rows, columns = chunk.shape
                 kind = _TYPES[chunk.dtype.str]
-                entries += _ENTRY.pack(self.frames, rows, self._end, columns, number, kind)
-                self._extend(chunk.tobytes())
+                location = self._store(name, chunk.tobytes())
+                entries += _ENTRY.pack(self.frames, rows, location, columns, number, kind)
             # The frame exists only from this write on.
             self._write(self._index + used * _ENTRY.size, entries)
         self.frames += 1
@@ -78,11 +78,21 @@ class TrajectoryWriter:
     def close(self) -> None:
         self._file.close()
 
+    def _store(self, name: str, content: bytes) -> int:
+        """Where the content is. A chunk that has not changed points at the earlier copy."""
+        if name in SELDOM_CHANGING and self._latest.get(name, (None,))[0] == content:
+            return self._latest[name][1]
+        location = self._end
+        self._extend(content)
+        if name in SELDOM_CHANGING:
+            self._latest[name] = content, location
+        return location
+
     def _entries(self, frames: int) -> int:
-        return frames * (len(self._names) - len(_CONSTANTS)) + (len(_CONSTANTS) if frames else 0)
+        return frames * (len(self._names) - _CONSTANTS) + (_CONSTANTS if frames else 0)
 
     def _begin(self) -> None:
-        self._end = _HEADER.size
+        self._end, self._name_blocks = _HEADER.size, _NAME_BLOCKS
         self._extend("\0".join(self._names).encode().ljust(_NAME_BLOCK * _NAME_BLOCKS, b"\0"))
         self._move_index(b"", 128)
 
@@ -92,20 +102,27 @@ class TrajectoryWriter:
         self._extend(entries.ljust(capacity * _ENTRY.size, b"\0"))
         self.sync()
         program = f"microrollers {PROGRAM_VERSION}".encode()
-        places = (location, capacity, _HEADER.size, _NAME_BLOCKS)
+        places = (location, capacity, _HEADER.size, self._name_blocks)
         self._write(0, _HEADER.pack(_MAGIC, *places, 1 << 16 | 4, 2 << 16, program, b"hoomd"))
         self._index, self._capacity = location, capacity
 
     def _rewind(self) -> None:
         size = self._file.seek(0, os.SEEK_END)
-        used = self._entries(self.frames)
         damaged = InputError(
             f"{self._path} is damaged, or lacks some of the {self.frames:,} frames that the "
             "checkpoint counts, so the run cannot be carried on."
         )
         if size < _HEADER.size:
             raise damaged
-        magic, self._index, self._capacity, *_ = _HEADER.unpack(self._read(0, _HEADER.size))
+        header = _HEADER.unpack(self._read(0, _HEADER.size))
+        magic, self._index, self._capacity, _, self._name_blocks = header[:5]
+        # A file goes on in the format in which it began.
+        names = self._read(_HEADER.size, _NAME_BLOCK * min(self._name_blocks, _NAME_BLOCKS))
+        stored = names.rstrip(b"\0").decode(errors="replace").split("\0")
+        if not set(stored) <= set(self._names) or len(stored) <= _CONSTANTS:
+            raise damaged
+        self._names = stored
+        used = self._entries(self.frames)
         index_end = self._index + self._capacity * _ENTRY.size
         if magic != _MAGIC or index_end > size or used > self._capacity:
             raise damaged
@@ -130,30 +147,3 @@ class TrajectoryWriter:
     def _extend(self, data: bytes) -> None:
         self._write(self._end, data)
         self._end += len(data)
-
-
-def _chunks(setup: Setup, state: State) -> dict[str, np.ndarray]:
-    """HOOMD's box is centred on the origin. Open axes keep their true coordinates in a box grown
-    to hold them, so the wall is the plane z = 0; periodic ones are wrapped, with image counts."""
-    positions = np.asarray(state.positions, dtype=np.float64)
-    periods = np.array([*setup.periodic, 0.0])
-    reach = 2.001 * (np.abs(positions).max(axis=0) + setup.radius)
-    # Whole powers of two, so that the box seldom changes while a viewer plays the frames.
-    box = np.where(periods > 0, periods, 2 ** np.ceil(np.log2(reach))).astype("<f4")
-    images = np.floor(positions / box + 0.5)
-    inside = box / 2 - np.spacing(box)  # rounding must not put a particle on a face
-    velocity = np.zeros_like(positions) if state.velocity is None else state.velocity
-    return {
-        "particles/N": np.array([len(positions)], "<u4"),
-        "particles/types": np.frombuffer(b"roller\0", "i1")[None],
-        "particles/diameter": np.full(len(positions), 2 * setup.radius, "<f4"),
-        "log/format_version": np.array([FORMAT_VERSION], "<u4"),
-        "configuration/step": np.array([state.step], "<u8"),
-        "configuration/box": np.array([*box, 0, 0, 0], "<f4"),
-        "particles/position": np.clip(positions - images * box, -inside, inside).astype("<f4"),
-        "particles/image": images.astype("<i4"),
-        "particles/velocity": velocity.astype("<f4"),
-        "log/wall_crossings": np.array([state.wall_crossings], "<u8"),
-        "log/lanczos_iterations": np.array([state.lanczos_iterations], "<u4"),
-        "log/time": np.array([state.time], "<f8"),
-    }

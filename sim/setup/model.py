@@ -1,7 +1,7 @@
 """The one description of a run: the API, the files, `--set` and the widgets all use it."""
 
-import difflib
 import math
+from functools import lru_cache
 from numbers import Real
 from typing import Any, Self
 
@@ -15,12 +15,17 @@ from pydantic import (
 
 from microrollers.kernels import InputError
 from microrollers.kernels.balance.mobility import check_room_for_lubrication
-from microrollers.kernels.near.resistance import SMALLEST_GAP
+from microrollers.kernels.near.resistance import SMALLEST_GAP, lone_mobility_at
 
+from .errors import explain
+from .events import Schedule
+from .magnetic import Magnetic
 from .near_field import NearField
+from .obstacles import Solids, solids_of
 from .start import Start
 from .step_limits import step_warning
 from .stepping import Stepping
+from .surroundings import Surroundings
 from .suspension import Suspension
 
 LIVE_FIELDS = frozenset(
@@ -28,13 +33,14 @@ LIVE_FIELDS = frozenset(
         *("omega", "drive", "gravitational_height", "weight", "kT", "noise"),
         *("repulsion", "repulsion_range", "wall_repulsion", "wall_repulsion_range"),
         *("dt", "scheme", "solver_tolerance", "rfd_delta", "steps", "save_every"),
-        *("lubrication", "max_torque"),
+        *("lubrication", "max_torque", "field", "moment", "dipoles"),
+        *("gravity", "passive_weight", "obstacles"),
     }
 )
 """The fields that can change while a simulation runs."""
 
 
-class Setup(NearField, Stepping, Start, Suspension):
+class Setup(Schedule, Surroundings, Magnetic, NearField, Stepping, Start, Suspension):
     """Parameters of a run, in µm, s and mg (so pN). The defaults are the paper's."""
 
     # Fields are gathered from the last base class to the first.
@@ -44,7 +50,7 @@ class Setup(NearField, Stepping, Start, Suspension):
         try:
             super().__init__(**fields)
         except ValidationError as error:
-            raise InputError("\n".join(map(_explain, error.errors()))) from None
+            raise InputError("\n".join(explain(Setup, p) for p in error.errors())) from None
 
     @field_validator("*", mode="before")
     @classmethod
@@ -62,19 +68,22 @@ class Setup(NearField, Stepping, Start, Suspension):
         return (0.0, value, 0.0) if isinstance(value, Real | str) else value
 
     @model_validator(mode="after")
-    def _box_holds_a_roller(self) -> Self:
+    def _fits_together(self) -> Self:
         if any(0 < length < 2 * self.radius for length in self.periodic):
             raise ValueError(
                 f"periodic = {list(self.periodic)}: each length must be 0 (open) or at least "
                 f"one diameter, {2 * self.radius:g} µm"
             )
-        if self.lubrication:
-            check_room_for_lubrication(self.periodic, self.radius)
+        for values in vars(self), *(event.values for event in self.protocol):
+            if values.get("lubrication"):
+                check_room_for_lubrication(self.periodic, self.radius)
+            if values.get("obstacles"):
+                _check_obstacles(values["obstacles"], self.radius, self.periodic)
         return self
 
     def replace(self, /, **changes: Any) -> "Setup":
         """A validated copy. A new particle count resizes a sampled start at fixed density."""
-        fields = self.model_dump() | changes
+        fields = vars(self) | changes
         if "gravitational_height" in changes and "weight" not in changes:
             fields["weight"] = None
         setup = Setup(**fields)
@@ -84,6 +93,53 @@ class Setup(NearField, Stepping, Start, Suspension):
             return setup
         box = (x * math.sqrt(growth), y * math.sqrt(growth)) if x else (0.0, y * growth)
         return Setup(**fields | {"periodic": box})
+
+    def __repr__(self) -> str:
+        """The fields that differ from their defaults, as a call that makes this setup."""
+        shown = self.model_dump(exclude_defaults=True, exclude={"description"})
+        for name in shown.keys() & {"obstacles", "protocol"}:
+            shown[name] = list(self.model_dump(include={name})[name])
+        return f"Setup({', '.join(f'{name}={value!r}' for name, value in shown.items())})"
+
+    __str__ = __repr__
+
+    @property
+    def values_in_force(self) -> dict[str, float]:
+        """The fields that follow from others unless they are given."""
+        height = 1 + self.kT / (self.mg * self.radius) if self.mg else math.inf
+        return {
+            "gravitational_height": min(max(height, 1 + 1e-12), 1e6),
+            "weight": self.mg,
+            "passive_weight": self.passive_mg,
+            **dict(zip(("repulsion", "repulsion_range"), self.steric, strict=True)),
+            **dict(zip(("wall_repulsion", "wall_repulsion_range"), self.wall_steric, strict=True)),
+        }
+
+    @property
+    def solids(self) -> Solids:
+        """The obstacles as fixed spheres."""
+        return solids_of(self.obstacles, self.radius, self.periodic)
+
+    @property
+    def magnetic_torque(self) -> float:
+        """mB, in pN·µm: the most that the field can exert."""
+        return 1e15 * self.moment * self.field
+
+    @property
+    def step_out_rate(self) -> float:
+        """ω_c = mB/ζ_r in rad/s, for a lone roller at h_g that spins about an axis in the plane."""
+        mobility = lone_mobility_at(self.values_in_force["gravitational_height"], self.lubrication)
+        bulk_drag = 8 * math.pi * self.viscosity * self.radius**3
+        return float(self.magnetic_torque * mobility.spin_across / bulk_drag)
+
+    @property
+    def passive_mg(self) -> float:
+        return self.mg if self.passive_weight is None else self.passive_weight
+
+    @property
+    def downward(self) -> tuple[float, ...]:
+        """The unit vector along gravity."""
+        return tuple(part / math.hypot(*self.gravity) for part in self.gravity)
 
     @property
     def mg(self) -> float:
@@ -155,18 +211,7 @@ class Setup(NearField, Stepping, Start, Suspension):
         return width, self.periodic[1] or area / width
 
 
-def _explain(problem: Any) -> str:
-    message = problem["msg"].removeprefix("Value error, ")
-    if not problem["loc"]:
-        return f"{message}."
-    name = str(problem["loc"][0])
-    if name not in Setup.model_fields:
-        known = {field.lower(): field for field in Setup.model_fields}
-        close = difflib.get_close_matches(name.lower(), known, n=1)
-        if close:
-            return f"Unknown setting {name!r}. Did you mean {known[close[0]]!r}?"
-        return f"Unknown setting {name!r}. The settings are: {', '.join(Setup.model_fields)}."
-    if problem["type"] == "missing":
-        message = "Too few numbers"
-    meaning = Setup.model_fields[name].description
-    return f"{name} = {problem['input']!r}: {message[0].lower()}{message[1:]}. {meaning}"
+@lru_cache(maxsize=4096)
+def _check_obstacles(obstacles: Any, radius: float, periodic: tuple[float, float]) -> None:
+    """Remembered, as each copy of a setup would otherwise rebuild every entry of its protocol."""
+    solids_of(obstacles, radius, periodic)

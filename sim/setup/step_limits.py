@@ -24,3 +24,5 @@ def _limits(setup: "Setup") -> Iterator[tuple[float, float, str]]:
         yield tau / 200, tau / 250, "lubrication: a step jumps across the thin films"
         if spin := math.hypot(*setup.omega):
             yield 0.75 / spin, 0.6 / spin, "lubrication: rollers move too far past each other"
+    if setup.drive == "field" and (rate := max(math.hypot(*setup.omega), setup.step_out_rate)):
+        yield 0.5 / rate, 0.3 / rate, "the field: a step does not resolve the rotation"

@@ -11,7 +11,7 @@ _Length = Annotated[float, Field(ge=0, le=1e9)]
 
 class Suspension(BaseModel):
     description: str = Field("", description="What to watch for in this run.")
-    particles: int = Field(2048, ge=1, le=MAX_PARTICLES, description="Number of rollers.")
+    particles: int = Field(2048, ge=1, le=MAX_PARTICLES, description="Number of moving spheres.")
     radius: float = Field(0.656, ge=1e-9, le=1e9, description="Roller radius a, in µm.")
     viscosity: float = Field(1e-3, ge=1e-12, le=1e12, description="Fluid viscosity η, in Pa·s.")
     kT: float = Field(0.0041419464, ge=0, description="Thermal energy, in pN·µm (300 K).")
@@ -28,9 +28,10 @@ class Suspension(BaseModel):
         (0.0, 62.8, 0.0),
         description="Spin of the drive, in rad/s: a vector, or a number for a spin about y.",
     )
-    drive: Literal["torque", "angular_velocity"] = Field(
+    drive: Literal["torque", "angular_velocity", "field"] = Field(
         "torque",
-        description="Apply the constant torque 8πηa³ω, or solve for the torques that hold ω.",
+        description="Apply the constant torque 8πηa³ω, solve for the torques that hold ω, "
+        "or turn a magnetic field at ω.",
     )
     repulsion: float | None = Field(
         None, ge=0, description="Steric energy U0 at contact, in pN·µm. By default 4 kT."

@@ -9,6 +9,7 @@ __all__ = ["advance"]
 
 
 def advance(model: Model, state: State) -> State:
+    state = model.ready(state)
     if model.fluid is None:
         return adams_bashforth(model, state)
     return trapezoidal(model, model.fluid, state)

@@ -10,6 +10,7 @@ from microrollers.kernels.interface import MAX_EXTENT, Array
 
 from ...setup import Setup
 from ...state import State
+from ..barriers import deflect
 from ..model import Model
 
 MAX_STRIDE = 100.0
@@ -24,12 +25,14 @@ def arrive(model: Model, state: State, moved: Array) -> State:
     # Below the wall the mobility is zero and a roller would stay for ever, so it keeps its height.
     crossed = np.flatnonzero(moved[:, 2] <= 0)
     moved[crossed, 2] = state.positions[crossed, 2]
+    contacts = deflect(setup, state.positions, moved) if setup.obstacles else 0
     return replace(
         state,
         positions=moved,
         time=state.time + setup.dt,
         step=state.step + 1,
         wall_crossings=state.wall_crossings + len(crossed),
+        obstacle_contacts=state.obstacle_contacts + contacts,
     )
 
 

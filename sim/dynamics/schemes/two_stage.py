@@ -6,6 +6,7 @@
     qⁿ⁺¹ = qⁿ + Δt (Uᵖ + Uᶜ)/2
 
 Solving twice with the same b gives the rest of the drift kT div M̄, so ΔR needs no derivative.
+Fixed spheres are held still in both solves, and orientations move as positions do.
 """
 
 import math
@@ -44,23 +45,26 @@ def trapezoidal(model: Model, fluid: Fluid, state: State) -> State:
         return motion
 
     def moved(velocities: Array) -> State:
-        return arrive(model, state, state.positions + setup.dt * velocities[: fluid.moving, :3])
+        rates = velocities[: fluid.moving]
+        turned = model.drive.turned(state, rates[:, 3:] / setup.radius)
+        return arrive(model, turned, state.positions + setup.dt * rates[:, :3])
 
     fluid.place(state.positions)
     loads = model.forces(state)
     state = model.drive.prepared(replace(state, solver_iterations=0), loads, fluid)
 
-    slip = second_slip = None
-    products = 0
     if setup.noise and setup.kT:
         stream = step_stream(setup.seed, state.step)
-        _, slip, products = thermal_slip(model, fluid, stream)
-        second_slip = slip + 2 * setup.kT * _divergence(model, fluid, stream)
+        far_slip, slip, products = thermal_slip(model, fluid, stream)
+        predictor = solve(state, loads, slip, state.ambient)
+        slip = slip + 2 * setup.kT * _divergence(model, fluid, stream)
+        slip += _obstacle_drift(fluid, predictor, setup.dt * far_slip)
+    else:
+        predictor, slip, products = solve(state, loads, None, state.ambient), None, 0
 
-    predictor = solve(state, loads, slip, state.ambient)
     trial = moved(predictor.velocities)
     fluid.place(trial.positions)
-    corrector = solve(trial, model.forces(trial), second_slip, predictor.ambient)
+    corrector = solve(trial, model.forces(trial), slip, predictor.ambient)
 
     return replace(
         moved((predictor.velocities + corrector.velocities) / 2),
@@ -74,8 +78,9 @@ def trapezoidal(model: Model, fluid: Fluid, state: State) -> State:
 def thermal_slip(model: Model, fluid: Fluid, stream: np.random.Generator) -> Slip:
     setup = model.setup
     scale = math.sqrt(2 * setup.kT / setup.dt)
-    white = stream.standard_normal((len(fluid.centres), 6))
-    noise, products = correlated_noise(fluid, white, setup.solver_tolerance)
+    noise, components = np.zeros((len(fluid.centres), 6)), 6 if fluid.spins else 3
+    white = stream.standard_normal((len(noise), components))
+    noise[:, :components], products = correlated_noise(fluid, white, setup.solver_tolerance)
     loads = fluid.random_loads(stream)
     both = noise if loads is None else noise + fluid.far_field(loads)
     return Slip(scale * noise, scale * both, products)
@@ -86,3 +91,23 @@ def _divergence(model: Model, fluid: Fluid, stream: np.random.Generator) -> Arra
     probe = np.zeros_like(fluid.centres)
     probe[: fluid.moving] = stream.standard_normal((fluid.moving, 3))
     return random_finite_difference(model.far, fluid.centres, probe, model.setup.rfd_delta, True)
+
+
+def _obstacle_drift(fluid: Fluid, predictor: Motion, kicks: Array) -> Array | float:
+    """[M(q + kicks) − M(q)] μ, where μ holds the fixed spheres against the far field's `kicks`.
+
+    A move that the obstacles have already shaped is uncorrelated with μ, so the two stages miss
+    this part of the drift. Near an obstacle in the far-field model it is nearly all of it.
+    The far field is left at other positions.
+    """
+    moving = fluid.moving
+    if moving == len(fluid.centres):
+        return 0.0
+    holding, kicked = fluid.external_loads(predictor), fluid.centres.copy()
+    holding[:moving] = 0.0
+    kicked[:moving] += kicks[:moving, :3]
+    before = fluid.far_field(holding)
+    fluid.far.set_positions(kicked)
+    change = fluid.far_field(holding) - before
+    change[moving:] = 0.0
+    return change

@@ -6,22 +6,24 @@ from microrollers.kernels import SimulationError
 from microrollers.kernels.interface import Array, Mobility
 
 from ...setup import Setup
+from ...state import State
 
 _MAX_ITERATIONS = 500
 
 
 def holding_torques(
-    setup: Setup, mobility: Mobility, positions: Array, omega: Array, forces: Array, guess: Array
+    setup: Setup, mobility: Mobility, state: State, omega: Array, forces: Array, guess: Array
 ) -> Array:
     """Solve M_R T = ω − M_Cᵀ F by conjugate gradients, to `solver_tolerance` of the right side.
 
     SciPy's solver would take its inner products with threaded BLAS, whose sums depend on the
     number of threads.
     """
-    damping = np.minimum(positions[:, 2:] / setup.radius, 1.0)
+    damping = np.minimum(state.positions[:, 2:] / setup.radius, 1.0)
     target = omega - mobility.angular_velocity(forces)
     # Undoing the wall's damping keeps the system well conditioned when rollers overlap the wall.
-    preconditioner = damping**-2
+    # It also leaves passive spheres out.
+    preconditioner = damping**-2 * state.driven[:, None]
     enough = max(setup.solver_tolerance, float(np.finfo(mobility.options.dtype).eps)) ** 2
     enough *= _inner(preconditioner * target, target)
     if not enough:

@@ -16,6 +16,7 @@ from microrollers.sim.files.source import Source, excerpt, split_lines
 
 Record = tuple[int, list[str]]  # a line's number and its fields
 
+_PASSIVE_MARK = " # passive"
 _COUNT_LINE = re.compile(rb"^[ \t]*\d+[ \t\r;,]*(#.*)?$", re.MULTILINE)
 
 
@@ -90,7 +91,12 @@ def _read_frame(source: Source, text: str, first_line: int) -> Points:
     if extra := sum(1 for _ in stream):
         source.note(f"ignored {extra:,} line(s) past the count of {count:,}.")
     lines, cells = [number for number, _ in rows], [fields[:3] for _, fields in rows]
-    return Points(read_numbers(source, cells, lines, commas_are_decimal=True), lines)
+    points = Points(read_numbers(source, cells, lines, commas_are_decimal=True), lines)
+    if _PASSIVE_MARK not in text:
+        return points
+    texts = text.split("\n")
+    passive = np.array([texts[n - first_line].rstrip().endswith(_PASSIVE_MARK) for n in lines])
+    return points._replace(passive=passive if passive.any() else None)
 
 
 class ConfigFrames:
@@ -123,7 +129,11 @@ def read_config(source: Source, choice: Choice) -> Points:
     return frames[choice.frame_in(source, len(frames))]
 
 
-def clones_text(positions: np.ndarray) -> str:
-    """Exact to the last bit. Spheres have no orientation, so the quaternion is the identity."""
-    rows = (f"{x!r} {y!r} {z!r} 1 0 0 0\n" for x, y, z in positions.tolist())
+def clones_text(positions: np.ndarray, passive: np.ndarray | None = None) -> str:
+    """Exact to the last bit, with identity quaternions. A comment marks each passive sphere."""
+    marks = [False] * len(positions) if passive is None else passive.tolist()
+    rows = (
+        f"{x!r} {y!r} {z!r} 1 0 0 0{_PASSIVE_MARK * mark}\n"
+        for (x, y, z), mark in zip(positions.tolist(), marks, strict=True)
+    )
     return f"{len(positions)}\n" + "".join(rows)

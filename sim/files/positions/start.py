@@ -47,7 +47,7 @@ def given_start(positions: Any, setup: Setup) -> Start:
     else:
         points = checked(source, one_frame(sheet_of(source, columns, Choice()), None))
         known = in_microns(source, points, 1.0)
-        array, passive = _with_heights(source, known, setup), points.passive
+        array, passive = _with_heights(source, known, points, setup), points.passive
     # A program may mean what a file cannot, so nothing here is refused.
     if cause := absurdity(known, setup):
         source.note(f"{cause} {_IN_MEMORY}")
@@ -85,7 +85,7 @@ def start_positions(source: Source, points: Points, setup: Setup) -> np.ndarray:
         raise source.error(f"{cause} {FROM_A_FILE}")
     _note_what_differs(source, points, setup)
     note_doubts(source, positions, setup, FROM_A_FILE)
-    return _with_heights(source, positions, setup)
+    return _with_heights(source, positions, points, setup)
 
 
 def in_microns(source: Source, points: Points, scale: float) -> np.ndarray:
@@ -125,8 +125,10 @@ def _note_what_differs(source: Source, points: Points, setup: Setup) -> None:
         )
 
 
-def _with_heights(source: Source, positions: np.ndarray, setup: Setup) -> np.ndarray:
+def _with_heights(
+    source: Source, positions: np.ndarray, points: Points, setup: Setup
+) -> np.ndarray:
     if positions.shape[1] == 3:
         return positions
     source.note("there is no z, so heights are sampled from the equilibrium distribution.")
-    return np.column_stack([positions, sample_heights(setup, len(positions))])
+    return np.column_stack([positions, sample_heights(setup, len(positions), points.passive)])

@@ -112,6 +112,8 @@ def _declared(source: Source, frame: _Frame, properties: str) -> list[str]:
             names.append(name)
         else:
             names += [""] * int(width)
+    if sum(map(headings.is_type, names)) > 1:  # The species is then only a chemical symbol.
+        names = ["" if name.lower() == "species" else name for name in names]
     line, fields = frame.rows[0]
     if "x" not in names:
         raise source.error("its Properties lack the pos:R:3 columns.", frame.line + 1)

@@ -133,7 +133,9 @@ def test_plots_zoom_switch_scale_average_and_pin(tab, tmp_path):
         return tab.page.evaluate(f"{code}.end - {code}.start")
 
     tab.run_until(0.48)
-    wait_until(lambda: tab.readout("heights") == f"⟨h⟩ {tab.positions(tmp_path)[:, 2].mean():.2f} µm")
+    wait_until(
+        lambda: tab.readout("heights") == f"⟨h⟩ {tab.positions(tmp_path)[:, 2].mean():.2f} µm"
+    )
     tab.button("Pin").click()
     tab.run_until(0.96)
     wait_until(lambda: tab.plotted("density")["colour"] == ["#0f8f83", "#667085", "#c2189f"])

@@ -59,7 +59,7 @@ def test_every_key_reaches_its_field(write):
     ("line", "message"),
     [
         ("domain no_wall", "domain other than single_wall is not supported"),
-        ("obstacle one.vertex a.clones", "obstacle is not supported"),
+        ("obstacle one.vertex a.clones a.slip", "slips or moves"),
         ("structure two.vertex a.clones", "several blobs"),
         ("structure aside.vertex a.clones", "off centre"),
         ("structure one.vertex a.clones a.slip", "slip"),
@@ -67,7 +67,7 @@ def test_every_key_reaches_its_field(write):
         ("structure one.vertex c.clones", "c.clones: no such file"),
         ("mobility_vector_prod_implementation numba_no_wall", "not supported"),
         ("periodic_length 10 10 10", "periodic in z"),
-        ("tilt_angle 0.1", "tilted"),
+        ("tilt_angle 30", "in radians"),
         ("hydro_interactions 0", "without hydrodynamic"),
         ("initial_step 5", "restarting"),
         ("scheme stochastic_Slip_Trapz", "not supported"),
@@ -136,3 +136,15 @@ def test_forces_of_the_users_own_are_mentioned(write, tmp_path, name):
     (tmp_path / name).touch()
     with pytest.warns(InputWarning, match=f"takes its forces from {name}"):
         load_setup(write(MINIMAL))
+
+
+def test_obstacles_become_fixed_spheres_and_a_tilt_a_direction_of_gravity(write, tmp_path):
+    half = 0.5**0.5
+    (tmp_path / "turned.clones").write_text(f"2\n10 0 1 1 0 0 0\n20 0 1 {half} 0 0 {half}\n")
+    text = "obstacle two.vertex turned.clones\nobstacle one.vertex b.clones\ntilt_angle 0.5\n"
+    with pytest.warns(InputWarning, match="28.65°, rising toward \\+x"):
+        setup = load_setup(write(MINIMAL + text), steps=2)
+    expected = [(10, 0, 1), (11, 0, 1), (20, 0, 1), (20, 1, 1), (4, 5, 6), (7, 8, 9)]
+    np.testing.assert_allclose(setup.solids.centres, expected, atol=1e-12)
+    assert setup.downward == pytest.approx((-np.sin(0.5), 0, -np.cos(0.5)))
+    assert start_run(setup, tmp_path / "run").state.positions.shape == (1, 3)

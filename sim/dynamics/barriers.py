@@ -1,0 +1,91 @@
+"""Keeping the moving spheres out of the obstacles, whatever the forces and the time step."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from microrollers.kernels.interface import Array
+from microrollers.kernels.near.neighbours import cross_pairs
+from microrollers.kernels.near.sliding import slide
+
+from ..setup import Setup
+from ..state import State
+
+CORE = 1.7
+"""No centre comes nearer to a fixed sphere's, in radii.
+
+That closes every hole between an obstacle's spheres. The default repulsion is 16 kT there, so an
+equilibrium never feels it.
+"""
+_SITE = 2.05  # radii between the places to which a covered sphere may be moved
+
+
+def inside(setup: Setup, points: Array, clearance: float = CORE - 1e-6) -> np.ndarray:
+    """Which points are in a pillar, or within so many radii of a fixed sphere's centre."""
+    _, centres, hollows = setup.solids
+    covered = _near(points, centres, setup, clearance)
+    # A narrow pillar's inside is covered by its spheres' cores.
+    for x, y, radius, height in hollows[hollows[:, 2] > setup.radius]:
+        offsets = _nearest_image(points[:, :2] - (x, y), setup)
+        covered |= (np.einsum("ij,ij->i", offsets, offsets) < radius**2) & (points[:, 2] < height)
+    return covered
+
+
+def deflect(setup: Setup, start: Array, moved: Array) -> int:
+    """Bring `moved` back to where the paths from `start` are allowed to end. Returns how many."""
+    moves, core = moved - start, CORE * setup.radius
+    lengths = np.linalg.norm(moves, axis=1)
+    # A longer move could meet an image of a fixed sphere other than the nearest.
+    period = min(length or np.inf for length in setup.periodic)
+    longest = max(period / 2 - core, period / 8)
+    if (too_long := lengths > longest).any():
+        moves[too_long] *= longest / lengths[too_long, None]
+    reach = core + min(float(lengths.max()), longest)
+    pairs = cross_pairs(np.array(start), setup.solids.centres, setup.periodic, reach)
+    deflected = slide(moves, *pairs, core) | too_long
+    moves[start[:, 2] + moves[:, 2] <= 0] = 0.0
+    moved[deflected] = (start + moves)[deflected]
+    return int(deflected.sum())
+
+
+def evicted(setup: Setup, state: State) -> State:
+    """The state with each sphere that an obstacle covers moved to the nearest free place."""
+    covered = inside(setup, state.positions)
+    if not covered.any():
+        return state
+    positions, steps = state.positions.copy(), 2
+    homeless, others = positions[covered], positions[~covered]
+    while len(sites := _free_sites(setup, homeless, others, steps)) < 2 * len(homeless):
+        steps *= 2
+    for index in np.flatnonzero(covered):
+        # A step aside disturbs less than a lift of the same length.
+        offsets = (sites - positions[index]) * (1, 1, 2)
+        nearest = np.einsum("ij,ij->i", offsets, offsets).argmin()
+        positions[index], sites[nearest] = sites[nearest], np.inf
+    return replace(state, positions=positions)
+
+
+def _free_sites(setup: Setup, around: Array, others: Array, steps: int) -> Array:
+    """Points of a cubic lattice within some steps of `around`, with room for a sphere."""
+    spacing, lowest = _SITE * setup.radius, (0.0, 0.0, 1.2 * setup.radius)
+    cells = np.rint((around - lowest) / spacing).astype(np.int64)
+    for axis in np.eye(3, dtype=np.int64):
+        shifts = np.outer(np.arange(-steps, steps + 1), axis)
+        cells = np.unique((cells[:, None] + shifts).reshape(-1, 3), axis=0)
+    sites = cells[cells[:, 2] >= 0] * spacing + lowest
+    return sites[~inside(setup, sites, 2.0) & ~_near(sites, others, setup, 2.0)]
+
+
+def _near(points: Array, others: Array, setup: Setup, radii: float) -> np.ndarray:
+    found = np.zeros(len(points), np.bool_)
+    if len(others):
+        reach = radii * setup.radius
+        found[cross_pairs(np.array(points), others, setup.periodic, reach)[0]] = True
+    return found
+
+
+def _nearest_image(offsets: Array, setup: Setup) -> Array:
+    for axis, length in enumerate(setup.periodic):
+        if length:
+            offsets[:, axis] -= length * np.rint(offsets[:, axis] / length)
+    return offsets

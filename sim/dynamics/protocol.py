@@ -1,0 +1,85 @@
+"""Following a protocol.
+
+A ramp heads straight for its goal from whatever value is in force. So the setup in force and the
+time are all that must be remembered, and a change by hand holds until the next entry.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..setup import Setup
+from ..setup.events import Event
+
+_SLACK = 1 + 1e-10  # A time is a sum of steps, and may fall short of its mark by rounding.
+
+
+class Followed(NamedTuple):
+    setup: Setup
+    jumped: bool
+    """Whether a force changed at once, and not along a ramp."""
+
+
+def forcing(setup: Setup) -> tuple[object, ...]:
+    """What the deterministic velocity of a one-stage step depends on."""
+    drive = setup.omega, setup.drive, setup.max_torque
+    return *drive, setup.mg, setup.passive_mg, setup.gravity, setup.steric, setup.wall_steric
+
+
+def at_start(setup: Setup) -> Setup:
+    return follow(setup, -1.0, 0.0).setup
+
+
+def follow(setup: Setup, earlier: float, later: float) -> Followed:
+    """From the setup in force at one time to that in force at a later one."""
+    begun = sorted(
+        ((start, event) for event in setup.protocol for start in _starts(event, earlier, later)),
+        key=lambda occurrence: occurrence[0],
+    )
+    ramps = [(start, event) for start, event in begun if event.ramp]
+    steps = [(min(start, later), event) for start, event in begun if not event.ramp]
+    edges = {edge for start, event in ramps for edge in (start, start + event.ramp)}
+    moments = {edge for edge in edges if earlier < edge < later} | {time for time, _ in steps}
+    now, jumped, done = earlier, False, 0
+    for moment in sorted(moments | {later}):
+        for start, event in ramps:
+            if start <= now < (end := start + event.ramp):
+                share = 1.0 if end <= moment * _SLACK else (moment - now) / (end - now)
+                setup = setup.replace(**_part_way(setup, event.values, share))
+        while done < len(steps) and steps[done][0] <= moment:
+            before, setup = setup, setup.replace(**steps[done][1].values)
+            jumped |= forcing(before) != forcing(setup)
+            done += 1
+        now = moment
+    return Followed(setup, jumped)
+
+
+def scheduled_values(setup: Setup) -> dict[str, Any]:
+    """The present values of all fields that the protocol may have changed."""
+    names = {name for event in setup.protocol for name in event.values}
+    names |= {"weight"} if "gravitational_height" in names else set()
+    return {name: getattr(setup, name) for name in sorted(names)}
+
+
+def _starts(event: Event, earlier: float, later: float) -> Iterator[float]:
+    """When the event begins, for each time that it still bears on the values at `later`."""
+    last = math.floor((later * _SLACK - event.time) / event.repeat) if event.repeat else 0
+    for turn in range(max(last - 2, 0), last + 2):
+        start = event.time + turn * (event.repeat or 0.0)
+        due = earlier * _SLACK < start + event.ramp and start <= later * _SLACK
+        if due and (event.repeat or not turn):
+            yield start
+
+
+def _part_way(setup: Setup, goals: dict[str, Any], share: float) -> dict[str, Any]:
+    if share == 1:
+        return goals
+    present = dict(setup) | setup.values_in_force
+    return {
+        name: goal
+        if present[name] is None
+        else (present[name] + share * np.subtract(goal, present[name])).tolist()
+        for name, goal in goals.items()
+    }

@@ -1,0 +1,96 @@
+"""What a frame of `trajectory.gsd` holds, in the HOOMD schema 1.4. Fixed spheres come last."""
+
+import numpy as np
+
+from microrollers.sim.setup import Setup
+from microrollers.sim.state import State
+
+COUNTERS = {
+    "wall_crossings": "<u8",
+    "lanczos_iterations": "<u4",
+    "solver_iterations": "<u4",
+    "obstacle_contacts": "<u8",
+    "share_at_limit": "<f8",
+    "extra_forces": "<u4",
+}
+"""The numbers of a state that are logged in every frame."""
+SELDOM_CHANGING = (
+    *("particles/N", "particles/types", "particles/typeid"),
+    *("particles/diameter", "particles/orientation"),
+)
+_TYPE_NAMES = np.array([b"roller", b"passive", b"obstacle"], "S9").view("i1").reshape(3, 9)
+
+
+def chunk_names(setup: Setup) -> list[str]:
+    """Readers take a chunk that a frame lacks from frame 0, so the first four are stored once."""
+    return [
+        *("log/format_version", "log/periodic", "log/radius", "configuration/dimensions"),
+        *SELDOM_CHANGING,
+        *("configuration/step", "configuration/box", "particles/position"),
+        *(["particles/image"] if any(setup.periodic) else []),
+        *("particles/velocity", "log/field_direction"),
+        *(f"log/{name}" for name in COUNTERS),
+        "log/time",
+    ]
+
+
+def frame_chunks(setup: Setup, state: State) -> dict[str, np.ndarray]:
+    """HOOMD's box is centred on the origin. Open axes keep their true coordinates in a box grown
+    to hold them, so the wall is the plane z = 0; periodic ones are wrapped, with image counts."""
+    moving, positions = (
+        len(state.positions),
+        np.concatenate([state.positions, setup.solids.centres]),
+    )
+    periods = np.array([*setup.periodic, 0.0])
+    reach = 2.001 * (np.abs(positions).max(axis=0) + setup.radius)
+    # Whole powers of two, so that the box seldom changes while a viewer plays the frames.
+    box = np.where(periods > 0, periods, 2 ** np.ceil(np.log2(reach))).astype("<f4")
+    images = np.floor(positions / box + 0.5)
+    inside = box / 2 - np.spacing(box)  # rounding must not put a particle on a face
+
+    types = np.full(len(positions), 2, "<u4")
+    types[:moving] = ~state.driven
+    velocity, quaternions = (
+        np.zeros((len(positions), 3), "<f4"),
+        np.zeros((len(positions), 4), "<f4"),
+    )
+    velocity[:moving] = 0.0 if state.velocity is None else state.velocity
+    quaternions[:, 0] = 1.0
+    if state.orientations is not None:
+        quaternions[:moving] = _turning_z_to(state.orientations)
+    field = np.zeros(3) if state.field_direction is None else state.field_direction
+    return {
+        "log/periodic": np.array(setup.periodic, "<f8"),
+        "log/radius": np.array([setup.radius], "<f8"),
+        "configuration/dimensions": np.array([3], "u1"),
+        "particles/N": np.array([len(positions)], "<u4"),
+        "particles/types": _TYPE_NAMES[: types.max() + 1],
+        "particles/typeid": types,
+        "particles/diameter": np.full(len(positions), 2 * setup.radius, "<f4"),
+        "particles/orientation": quaternions,
+        "configuration/step": np.array([state.step], "<u8"),
+        "configuration/box": np.array([*box, 0, 0, 0], "<f4"),
+        "particles/position": np.clip(positions - images * box, -inside, inside).astype("<f4"),
+        "particles/image": images.astype("<i4"),
+        "particles/velocity": velocity,
+        "log/field_direction": field.astype("<f8"),
+        **{
+            f"log/{name}": np.array([getattr(state, name)], kind) for name, kind in COUNTERS.items()
+        },
+        "log/time": np.array([state.time], "<f8"),
+    }
+
+
+def _turning_z_to(directions: np.ndarray) -> np.ndarray:
+    """The quaternions of the shortest such rotations."""
+    x, y, z = directions.T
+    half, azimuth = np.arctan2(np.hypot(x, y), z) / 2, np.arctan2(y, x)
+    sine = np.sin(half)
+    return np.column_stack([np.cos(half), -sine * np.sin(azimuth), sine * np.cos(azimuth), 0 * z])
+
+
+def directions_of(quaternions: np.ndarray) -> np.ndarray:
+    """Where they take the z axis."""
+    w, x, y, z = quaternions.astype(np.float64).T
+    turned = np.column_stack([2 * (x * z + w * y), 2 * (y * z - w * x), 1 - 2 * (x * x + y * y)])
+    return turned / np.linalg.norm(turned, axis=1, keepdims=True)

@@ -1,0 +1,66 @@
+"""The state in which a simulation begins, and the checks that it must pass."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from microrollers.kernels import InputError
+from microrollers.kernels.interface import Array, checked_vectors
+from microrollers.kernels.memory import require_memory
+from microrollers.kernels.near.neighbours import near_pairs
+
+from .dynamics.barriers import inside
+from .dynamics.sampling import chosen_types, sample_start, sampled_types
+from .files.positions.start import given_start, read_start_with_types
+from .files.source import warn
+from .setup import Setup
+from .state import State
+
+
+def first_state(setup: Setup, positions: ArrayLike | None, passive: ArrayLike | None) -> State:
+    """From `positions`, from the setup's positions file, or else from equilibrium."""
+    if positions is None and not setup.positions_file:
+        if passive is not None:
+            raise InputError("passive marks given positions. Without them, set passive_fraction.")
+        require_memory(setup.particles, setup.precision, setup.lubrication)
+        return State(sample_start(setup), passive=sampled_types(setup))
+    given, marked = (
+        read_start_with_types(setup) if positions is None else given_start(positions, setup)
+    )
+    points, passive = checked_start(given).copy(), marked if passive is None else passive
+    setup = setup.replace(particles=len(points), periodic=setup.periodic)
+    if covered := int(inside(setup, points).sum()):
+        warn(f"{covered:,} particle(s) start inside an obstacle. The first step moves them out.")
+    if passive is None:
+        return State(points, passive=chosen_types(setup, points))
+    types = np.array(passive)
+    if types.shape != (len(points),) or types.dtype != np.bool_:
+        raise InputError(
+            f"passive must hold True or False for each of the {len(points)} positions."
+        )
+    return State(points, passive=types if types.any() else None)
+
+
+def checked_start(positions: ArrayLike) -> Array:
+    array = checked_vectors("positions", positions)
+    if (array[:, 2] <= 0).any():
+        row = int(np.argmax(array[:, 2] <= 0))
+        raise InputError(
+            f"positions[{row}] has height {array[row, 2]:g}. Every centre must be above the wall, "
+            "which is at z = 0."
+        )
+    return array
+
+
+def check_runnable(setup: Setup, state: State) -> None:
+    require_memory(setup.particles, setup.precision, setup.lubrication)
+    if not setup.lubrication:
+        return
+    # Other overlaps relax, but nothing tells spheres at one point which way to part.
+    points = np.array(state.positions)
+    pairs, _ = near_pairs(points, setup.periodic, 1e-3 * setup.radius, len(points))
+    if len(pairs):
+        i, j = sorted(pairs[0])
+        raise InputError(
+            f"positions[{i}] and positions[{j}] are at the same point, from which lubrication "
+            "cannot part them. Remove one, or check the units of the positions."
+        )
