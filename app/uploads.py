@@ -12,7 +12,7 @@ import numpy as np
 
 from microrollers.kernels import InputError
 from microrollers.sim.files.archives import base_name
-from microrollers.sim.files.bundle import Bundle, gather, is_zip, only, positions_file, setup_file
+from microrollers.sim.files.bundle import Bundle, gather, is_snapshot, is_zip, only, positions_file, setup_file
 from microrollers.sim.files.multiblobs import multiblobs_fields
 from microrollers.sim.files.positions.choice import AS_WRITTEN, Choice
 from microrollers.sim.files.positions.clones import clones_text
@@ -34,6 +34,7 @@ UPLOAD_SUFFIXES = (
     *(".dump", ".lammpstrj", ".mat", ".gz"),
 )
 _CONFIG_FILE = "uploaded.config"
+_AS_IT_IS = "opens as it is: µm per unit, Columns and Frame are not applied."
 
 
 class Upload(NamedTuple):
@@ -66,7 +67,7 @@ def read_upload(
     asked = {name: value for name, value in asked.items() if value != AS_WRITTEN[name]}
     recording = _recording(files, bundle, folder, notes.append)
     if recording is not None and asked:
-        notes.append("A saved run opens as it is: µm per unit, Columns and Frame are not applied.")
+        notes.append(f"A saved run {_AS_IT_IS}")
     setup = _setup(bundle, base, folder, asked) if recording is None else recording.setup
     return Upload(setup, recording, list(dict.fromkeys(notes)))
 
@@ -111,8 +112,10 @@ def _setup(bundle: Bundle, base: Setup, folder: Path, asked: dict[str, Any]) -> 
         return setup
     if described is None:
         setup = setup.replace(**AS_WRITTEN, description=f"Started from {source.name}.")
-    if source is not described:
-        setup = setup.replace(**asked)
+    if asked and described and (source is described or is_snapshot(bundle, described)):
+        asked = {}  # left in their boxes from an earlier file
+        described.note(_AS_IT_IS)
+    setup = setup.replace(**asked)
     points = read_points(source, Choice.of(setup))
     if described is None:
         setup = with_stated(setup, source, points, keep=set())

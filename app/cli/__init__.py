@@ -1,9 +1,12 @@
 """The command line. Each command is a module with `add_arguments(parser)` and `run(args)`."""
 
 import argparse
+import codecs
 import difflib
 import importlib
+import io
 import sys
+import unicodedata
 import warnings
 from collections.abc import Sequence
 from importlib.metadata import version
@@ -23,12 +26,14 @@ _COMMANDS = {
     "reproduce": "regenerate the paper's results as a report",
     "doctor": "check the GPU, OpenGL, the encoder and the threads",
 }
+_PLAINLY = {"µ": "u", "×": "x", "−": "-", "·": "*", "²": "^2", "³": "^3", "±": "+/-", "°": " deg"}
 _FAILED, _BAD_INPUT, _INTERRUPTED = 1, 2, 130
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command and return its exit code."""
     words = list(sys.argv[1:] if arguments is None else arguments)
+    _spell_out_what_cannot_be_encoded()
     if words == ["--version"]:
         print(f"microrollers {version('microrollers')}")
         return 0
@@ -38,6 +43,24 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("\nmicrorollers: interrupted", file=sys.stderr)
         return _INTERRUPTED
+
+
+def _spell_out_what_cannot_be_encoded() -> None:
+    """A pipe on Windows has a code page, and most have no Greek letters."""
+    codecs.register_error("spelt-out", _spelt_out)
+    for stream in sys.stdout, sys.stderr:
+        if isinstance(stream, io.TextIOWrapper) and stream.errors != "spelt-out":
+            stream.reconfigure(errors="spelt-out")
+
+
+def _spelt_out(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    character = error.object[error.start]
+    name = unicodedata.name(character, "")
+    if name.startswith("GREEK"):
+        return name.split()[-1].lower(), error.start + 1
+    escaped = character.encode("ascii", "backslashreplace").decode()
+    return _PLAINLY.get(character, escaped), error.start + 1
 
 
 def _dispatch(words: list[str]) -> int:

@@ -1,17 +1,23 @@
 """Open the live dashboard on a preset, a setup file, or a saved run or trajectory."""
 
 import argparse
+import os
+import secrets
 from concurrent.futures import Future
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from microrollers.kernels import InputError
+from microrollers.sim.presets import preset_names
 from microrollers.sim.runs import is_recording, open_recording
 
 from .options import add_setup_arguments, overrides_from, positions_options, setup_from
 
 if TYPE_CHECKING:
     from microrollers.app.live.lab import Lab
+
+
+_TOKEN_VARIABLE = "MICROROLLERS_TOKEN"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -25,14 +31,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--host",
         default="127.0.0.1",
-        help="address to listen on (default: this machine only). The page has no login",
+        help="address to listen on (default: this machine only). Use it with --token",
+    )
+    parser.add_argument(
+        "--token",
+        nargs="?",
+        const="",
+        metavar="SECRET",
+        help="serve only those who have the printed address, as Jupyter does; recommended on "
+        f"shared machines. Without SECRET it is random, or the value of {_TOKEN_VARIABLE}",
     )
     parser.add_argument(
         "--allow-origin",
         action="append",
         default=[],
         metavar="NAME:PORT",
-        help="another name by which browsers reach the page, as through a tunnel; repeatable",
+        help="another name by which browsers reach the page, as through a tunnel, or a site "
+        "that may show it in a frame; repeatable",
     )
 
 
@@ -41,7 +56,8 @@ def run(args: argparse.Namespace) -> int:
     from microrollers.app.dashboard.launch import Serving, launch
     from microrollers.app.live.saved import load_history
 
-    serving = Serving(args.host, args.port, (*args.allow_origin,), not args.no_browser, args.window)
+    origins, token = (*args.allow_origin,), _token(args.token)
+    serving = Serving(args.host, args.port, origins, not args.no_browser, args.window, token)
     if is_recording(args.setup):
         if positions_options(args):
             raise InputError(
@@ -61,6 +77,13 @@ def run(args: argparse.Namespace) -> int:
 
     launch(begin, serving)
     return 0
+
+
+def _token(given: str | None) -> str | None:
+    if given and (given in preset_names() or os.path.lexists(given)):
+        raise InputError(f"--token took {given!r} as its secret. Write the setup before --token.")
+    chosen = given or os.environ.get(_TOKEN_VARIABLE)
+    return chosen or (None if given is None else secrets.token_urlsafe(24))
 
 
 def _port(text: str) -> int:

@@ -16,7 +16,7 @@ from microrollers.sim.runs import RunResult
 
 def add_headless_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--threads", type=positive_int, metavar="N", help="CPU threads (default: every core)"
+        "--threads", type=positive_int, metavar="N", help="CPU threads (default: every usable core)"
     )
     parser.add_argument("--quiet", action="store_true", help="show no progress bar")
 

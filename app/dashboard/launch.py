@@ -21,6 +21,10 @@ from .desktop import Desktop, keep_files
 from .server import PageServer, is_loopback
 
 _PATIENCE = 3.0
+_OPEN_TO_ALL = (
+    "warning: anyone who can reach this machine can steer the run, and upload and download files. "
+    "Add --token to keep them out."
+)
 
 
 class Serving(NamedTuple):
@@ -29,6 +33,7 @@ class Serving(NamedTuple):
     origins: tuple[str, ...] = ()
     browser: bool = True
     window: bool = False
+    token: str | None = None
 
 
 def launch(begin: Callable[[Lab], Future[None]], serving: Serving) -> None:
@@ -39,18 +44,20 @@ def launch(begin: Callable[[Lab], Future[None]], serving: Serving) -> None:
         bench = Bench(Path(tempfile.mkdtemp(prefix="microrollers-")))
         stack.callback(_shut_down, bench)
         desktop = stack.enter_context(Desktop(bench)) if serving.window else None
-        server = PageServer(bench, serving.host, serving.port, list(serving.origins))
+        server = PageServer(bench, serving.host, serving.port, list(serving.origins), serving.token)
         stack.callback(server.stop)
         stack.enter_context(_stopping_on_signals(bench))
         print(f"The dashboard is at {server.url}  (Ctrl-C stops it)", flush=True)
-        if not is_loopback(serving.host):
-            print("Anyone who can reach this machine can steer it: there is no login.", flush=True)
-        if serving.browser:
-            threading.Thread(target=webbrowser.open, args=(server.url,), daemon=True).start()
+        if not (serving.token or is_loopback(serving.host)):
+            print(_OPEN_TO_ALL, file=sys.stderr, flush=True)
 
         begun = begin(bench.lab)
         begun.add_done_callback(lambda _: bench.drawing.stop() if begun.exception() else None)
         renderer = desktop.renderer if desktop else stack.enter_context(create_renderer())
+        # Not before: the browser must not inherit the environment in which OpenGL is probed.
+        if serving.browser:
+            address = server.launch_url()
+            threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()
         bench.drawing.run(renderer, bench.lab.worker)
         if begun.done():
             begun.result()  # A setup that cannot start ends the command with its error.

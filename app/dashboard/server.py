@@ -7,6 +7,7 @@ import logging
 import socket
 import threading
 from concurrent.futures import Future
+from urllib.parse import quote
 
 import psutil
 from bokeh.server.util import create_hosts_allowlist
@@ -19,6 +20,7 @@ from microrollers.sim.files import MAX_FILE_BYTES
 
 from .bench import Bench
 from .charts import Charts
+from .gate import Gate
 from .page import ASSETS, Link, build_page
 from .transfers import Download, Upload
 
@@ -37,12 +39,20 @@ class _PageFiles(StaticFileHandler):
 class PageServer:
     """Serves from construction until `stop`."""
 
-    def __init__(self, bench: Bench, host: str, port: int | None, origins: list[str]) -> None:
-        """With no `port`, take the usual one or the next that is free."""
+    def __init__(
+        self,
+        bench: Bench,
+        host: str,
+        port: int | None,
+        origins: list[str],
+        token: str | None = None,
+    ) -> None:
+        """With no `port`, take the usual one or the next that is free. Pages of the other
+        `origins` may reach and frame this one. With a `token`, nothing is served without it."""
         # A tab that closes during an update, or is left from an earlier run, is not worth a line.
         logging.getLogger("bokeh.server.views.ws").addFilter(_is_news)
         logging.getLogger("tornado.access").setLevel(logging.ERROR)
-        self._bench, self._host, self._origins = bench, host, origins
+        self._bench, self._host, self._origins, self._token = bench, host, origins, token
         started: Future[Server] = Future()
         self._thread = threading.Thread(
             target=asyncio.run, args=(self._serve(port, started),), name="server", daemon=True
@@ -50,7 +60,12 @@ class PageServer:
         self._thread.start()
         server = started.result()
         name = "localhost" if host in ("127.0.0.1", "::1", "0.0.0.0", "::") else host
-        self.url = f"http://{name}:{server.port}/"
+        self._root = f"http://{f'[{name}]' if ':' in name else name}:{server.port}/"
+        self.url = self._root + (f"?token={quote(token, safe='')}" if token else "")
+
+    def launch_url(self) -> str:
+        """For a browser's command line, which other users can read: its token works only once."""
+        return f"{self._root}?token={self._gate.ticket()}" if self._token else self._root
 
     def stop(self) -> None:
         self._loop.call_soon_threadsafe(self._stopping.set)
@@ -84,7 +99,7 @@ class PageServer:
         origins = _allowed_origins(self._host, port, self._origins)
         sessions: dict[str, Charts] = {}
         link = {"bench": bench, "sessions": sessions, "origins": origins}
-        return get_server(
+        server = get_server(
             {"/": lambda: build_page(bench, sessions)},
             port=port,
             address=self._host,
@@ -103,6 +118,11 @@ class PageServer:
             unused_session_lifetime_milliseconds=45_000,
             check_unused_sessions_milliseconds=5_000,
         )
+        names = _own_names(self._host) | {other.rpartition(":")[0] or other for other in origins}
+        framers = create_hosts_allowlist(self._origins, port) if self._origins else []
+        self._gate = Gate(names, framers, self._token, f"microrollers-{port}")
+        self._gate.guard(server._tornado)
+        return server
 
 
 def _is_news(record: logging.LogRecord) -> bool:
@@ -116,13 +136,17 @@ def is_loopback(host: str) -> bool:
         return host == "localhost"
 
 
-def _allowed_origins(host: str, port: int, others: list[str]) -> list[str]:
-    names = {"localhost", "127.0.0.1", host}
+def _own_names(host: str) -> set[str]:
+    names = {"localhost", "127.0.0.1", "::1", host}
     if not is_loopback(host):
         addresses = [entry for card in psutil.net_if_addrs().values() for entry in card]
         names |= {socket.gethostname(), *(entry.address for entry in addresses)}
+    return {name.lower() for name in names if name}
+
+
+def _allowed_origins(host: str, port: int, others: list[str]) -> list[str]:
     # Bokeh's list cannot hold IPv6 addresses.
-    own = [f"{name.lower()}:{port}" for name in names if name and ":" not in name]
+    own = [f"{name}:{port}" for name in _own_names(host) if ":" not in name]
     try:
         return create_hosts_allowlist(own + others, port)
     except ValueError as error:

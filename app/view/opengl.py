@@ -1,6 +1,9 @@
 """The rasteriser that uses OpenGL, through VisPy's gloo, with or without a screen."""
 
 import itertools
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from importlib.resources import files
 
 import numpy as np
@@ -24,11 +27,29 @@ def load_program(name: str) -> gloo.Program:
     )
 
 
+@contextmanager
+def _without_a_screen() -> Iterator[None]:
+    """Let EGL start with no display, and leave the environment as other programs need it."""
+    before = {name: os.environ.get(name) for name in ("EGL_PLATFORM", "DISPLAY")}
+    os.environ.setdefault("EGL_PLATFORM", "surfaceless")
+    try:
+        yield
+    finally:
+        # VisPy unsets DISPLAY behind the back of os.environ, and does not restore it if EGL fails.
+        for name, value in before.items():
+            if value is None:
+                os.environ.pop(name, None)
+            else:
+                os.environ[name] = value
+
+
 class OpenGLRasteriser:
     """Draws off screen in the context of a hidden canvas of the given VisPy back end."""
 
     def __init__(self, backend: str) -> None:
-        self._canvas = app.Canvas(app=app.Application(backend), size=(16, 16), show=False, dpi=96)
+        with _without_a_screen() if backend == "egl" else nullcontext():
+            application = app.Application(backend)
+        self._canvas = app.Canvas(app=application, size=(16, 16), show=False, dpi=96)
         self._canvas.set_current()
         self.name = f"OpenGL ({gl.glGetParameter(gl.GL_RENDERER)})"
         self._sprites, self._strokes = load_program("sprite"), load_program("stroke")

@@ -1,5 +1,7 @@
 """Every use of PyCUDA: the context, memory, copies, launches and their errors."""
 
+import ctypes
+import sys
 import threading
 import traceback
 from collections.abc import Hashable, Iterator
@@ -103,10 +105,12 @@ class Card:
         with self._lock:
             if self._context is None:
                 return
+            current = False
             try:
                 # After a failed launch every call fails, and the memory goes with the context.
                 with suppress(self._driver.Error):
                     self._context.push()
+                    current = True
                     self.wait()
                     self._kernels.clear()
                     while self._buffers:
@@ -115,6 +119,8 @@ class Card:
                 # Detaching a current context also takes it off PyCUDA's stack, as many times as
                 # an interrupt may have left it there.
                 context, self._context = self._context, None
+                if current:
+                    _pop_in_the_driver()
                 with suppress(self._driver.Error):
                     context.detach()
                 self._kernels.clear()
@@ -158,6 +164,13 @@ class Card:
             "stay unusable until then. If it happens again, run `microrollers doctor` or set "
             "device to cpu."
         )
+
+
+def _pop_in_the_driver() -> None:
+    """PyCUDA releases a primary context only while it holds it current, and counts on the release
+    to pop it, which the driver does not do. Its own pop would make it push the context again."""
+    library = ctypes.CDLL("nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1")
+    library.cuCtxPopCurrent_v2(ctypes.byref(ctypes.c_void_p()))
 
 
 def _load_driver() -> Any:

@@ -72,7 +72,7 @@ def positions_file(bundle: Bundle, described: Source | None, named: str | None) 
     if described is None:
         # A lone picture is passed on, to be refused for what it is.
         return only(rest or list(bundle.values()), "setup or positions")
-    if moment := _snapshot_positions(bundle, described, named):
+    if is_snapshot(bundle, described) and (moment := _snapshot_positions(bundle, described, named)):
         return moment
     if named is not None:
         return described.neighbour(named)
@@ -80,11 +80,13 @@ def positions_file(bundle: Bundle, described: Source | None, named: str | None) 
     return only(rest, "positions") if rest and not is_a_run else None
 
 
-def _snapshot_positions(bundle: Bundle, described: Source, named: str | None) -> Source | None:
+def is_snapshot(bundle: Bundle, described: Source) -> bool:
     """A snapshot is a picture, a setup and the positions of that moment, under one name."""
+    return described.suffix == ".toml" and f"{PurePath(described.name).stem}.png" in bundle
+
+
+def _snapshot_positions(bundle: Bundle, described: Source, named: str | None) -> Source | None:
     stem = PurePath(described.name).stem
-    if described.suffix != ".toml" or f"{stem}.png" not in bundle:
-        return None
     tables = [
         source
         for name, source in bundle.items()

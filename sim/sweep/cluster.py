@@ -1,35 +1,26 @@
 """Running a sweep on Dask. A task is one run; its checkpoint lets any worker take it over."""
 
-import logging
+import secrets
 import time
-from collections.abc import Callable, Iterator
+from collections import Counter
+from collections.abc import Callable
 from concurrent.futures import CancelledError
-from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-import dask.config
-from distributed import Client, Future, KilledWorker, LocalCluster, get_worker
+from distributed import Client, Future, KilledWorker
 
-from microrollers.kernels import InputError, MicrorollersError, set_threads
 from microrollers.kernels.threads import thread_count
-from microrollers.sim.runs import Summary
 from microrollers.sim.runs.checkpoint import checkpoint_step
 from microrollers.sim.runs.folder import CHECKPOINT_FILE, locked
-from microrollers.sim.sweep.outcome import Outcome, check_matches, complete, outcome_of
-from microrollers.sim.sweep.plan import Run, Sweep, runs_of
+from microrollers.sim.sweep.connection import connected, is_deserted, leave_if_a_starting_worker
+from microrollers.sim.sweep.outcome import Outcome, check_matches, outcome_of
+from microrollers.sim.sweep.plan import Run, Sweep, runs_of, whole_number
 from microrollers.sim.sweep.tables import write_tables
+from microrollers.sim.sweep.task import KILLS_ITS_WORKERS, Order, program, work
 
 _POLL_SECONDS = 1.0
-# Dask's monitors take processor time from the runs, for a dashboard that is not there.
-_UNWATCHED = {
-    "distributed.worker.profile.enabled": False,
-    "distributed.admin.tick.interval": "500ms",
-    "distributed.admin.system-monitor.interval": "10s",
-    "distributed.admin.system-monitor.gil.enabled": False,
-}
-_CONNECT_SECONDS = 10
-# A terminal sends Ctrl-C to the workers too. Left to the client, their runs stop in good order.
-_IGNORE_CTRL_C = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)\n"
+_MOST_RETURNS = 5  # of one run, while the sweep as a whole gets no further
+_DESERTED = "The local workers died and could not be started again. Run the sweep again."
 
 
 def run_sweep(
@@ -47,6 +38,9 @@ def run_sweep(
     number of CPU threads in each run: by default its share of the cores, or one on a scheduler.
     `progress(done, total)` counts steps. A run that fails is an outcome with an error.
     """
+    leave_if_a_starting_worker()
+    workers = whole_number("workers", workers) if workers else None
+    threads = whole_number("threads", threads) if threads else None
     root = Path(folder).absolute()
     runs = runs_of(sweep)
     with locked(root):
@@ -56,58 +50,11 @@ def run_sweep(
             remaining = sum(_steps_done(run, root) < run.setup.steps for run in runs)
             workers = min(workers or max(thread_count() // (threads or 1), 1), remaining or 1)
             threads = threads or max(thread_count() // workers, 1)
-        with _connected(scheduler, workers) as client:
-            # Every case gets its first realisation before any gets its second.
-            futures = [
-                client.submit(_task, run, root, threads or 1, pure=False, priority=-run.realisation)
-                for run in runs
-            ]
-            outcomes = _gather(dict(zip(futures, runs, strict=True)), root, progress)
+        with connected(scheduler, workers) as client:
+            order = Order(root, threads or 1, program(), secrets.token_hex(8))
+            outcomes = _gather(client, runs, order, progress)
         write_tables(root, outcomes)
     return outcomes
-
-
-@contextmanager
-def _connected(scheduler: str | None, workers: int | None) -> Iterator[Client]:
-    with ExitStack() as stack:
-        cluster = None
-        if scheduler is None:
-            stack.enter_context(dask.config.set(_UNWATCHED))
-            cluster = stack.enter_context(_local_cluster(workers))
-        # A wrong address should fail soon, but our own cluster may just be on a busy machine.
-        patience = _CONNECT_SECONDS * (1 if scheduler else 12)
-        try:
-            client = Client(cluster or scheduler, timeout=patience, set_as_default=False)
-        except (OSError, ValueError) as error:
-            raise InputError(
-                f"Cannot reach a Dask scheduler at {scheduler!r} ({error}). "
-                "Expected an address such as tcp://HOST:8786."
-            ) from None
-        # Closing the client cancels its tasks, so the runs stop wherever they are.
-        stack.callback(client.close)
-        yield client
-
-
-def _local_cluster(workers: int | None) -> LocalCluster:
-    return LocalCluster(
-        n_workers=workers,
-        threads_per_worker=1,
-        host="127.0.0.1",
-        dashboard_address=None,
-        scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
-        memory_limit=0,  # a simulation checks its own memory, and Dask has nothing to spill
-        preload=[_IGNORE_CTRL_C],
-        silence_logs=logging.CRITICAL,
-    )
-
-
-def _task(run: Run, root: Path, threads: int) -> Summary | None:
-    if not root.is_dir():
-        raise InputError(f"This worker cannot see {root}. Use a file system that all share.")
-    set_threads(threads)
-    worker = get_worker()
-    task = worker.state.tasks[worker.get_current_task()]
-    return complete(run, root, stop=lambda: task.state == "cancelled")
 
 
 def _steps_done(run: Run, root: Path) -> int:
@@ -115,35 +62,53 @@ def _steps_done(run: Run, root: Path) -> int:
 
 
 def _gather(
-    runs: dict[Future, Run], root: Path, progress: Callable[[int, int], None] | None
+    client: Client, runs: list[Run], order: Order, progress: Callable[[int, int], None] | None
 ) -> list[Outcome]:
-    total = sum(run.setup.steps for run in runs.values())
-    outcomes: dict[Future, Outcome] = {}
+    def submit(run: Run) -> Future:
+        # Every case gets its first realisation before any gets its second.
+        return client.submit(work, run, order, pure=False, priority=-run.realisation)
+
+    root, total, done = order.root, sum(run.setup.steps for run in runs), -1
+    pending = {index: submit(run) for index, run in enumerate(runs)}
+    outcomes: dict[int, Outcome] = {}
+    returns: Counter[int] = Counter()
     while True:
-        began = time.monotonic()
-        for future, run in runs.items():
-            if future not in outcomes and future.done():
-                outcomes[future] = _outcome(future, run, root)
+        began, deserted = time.monotonic(), is_deserted(client)
+        for index in [index for index, future in pending.items() if future.done() or deserted]:
+            run, future = runs[index], pending.pop(index)
+            if not future.done():
+                outcomes[index] = outcome_of(run, root, error=_DESERTED)
+            elif outcome := _outcome(future, run, root):
+                outcomes[index] = outcome
+            elif returns[index] >= _MOST_RETURNS:
+                outcomes[index] = outcome_of(run, root, error=KILLS_ITS_WORKERS)
+            else:
+                returns[index] += 1
+                pending[index] = submit(run)
+        settled = sum(runs[index].setup.steps for index in outcomes)
+        before, done = done, settled + sum(_steps_done(runs[index], root) for index in pending)
+        if done != before:
+            returns.clear()
         if progress:
-            settled = sum(runs[future].setup.steps for future in outcomes)
-            pending = (run for future, run in runs.items() if future not in outcomes)
-            progress(settled + sum(_steps_done(run, root) for run in pending), total)
-        if len(outcomes) == len(runs):
-            return [outcomes[future] for future in runs]
+            progress(done, total)
+        if not pending:
+            return [outcomes[index] for index in range(len(runs))]
         # Reading the checkpoints of a large sweep must not keep a shared file system busy.
         time.sleep(max(_POLL_SECONDS, 10 * (time.monotonic() - began)))
 
 
-def _outcome(future: Future, run: Run, root: Path) -> Outcome:
+def _outcome(future: Future, run: Run, root: Path) -> Outcome | None:
+    """None if the run came back through no known fault of its own."""
     try:
-        return outcome_of(run, root, summary=future.result())
-    except MicrorollersError as error:
-        message = str(error)
+        result = future.result()
+        if not isinstance(result, str):
+            return None if result is None else outcome_of(run, root, summary=result)
+        message = result
     except KilledWorker:
-        message = "Each worker that took this run died. It may need more memory."
+        return None
     except CancelledError:
         message = "The connection to the scheduler was lost."
-    except Exception as error:  # whatever one run raises, the others go on
+    except Exception as error:  # such as a worker that cannot load the task
         message = f"{type(error).__name__}: {error}"
     finally:
         future.release()  # or Dask would repeat the task if its worker died later

@@ -8,8 +8,11 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from numbers import Integral
 from pathlib import Path
 from typing import Any, NamedTuple
+
+from pydantic import BaseModel
 
 from microrollers.kernels import InputError
 from microrollers.sim.files.setup_files import read_toml
@@ -61,8 +64,10 @@ class Sweep:
 
 
 def parameter_text(value: Any) -> str:
+    if isinstance(value, BaseModel):
+        return f"({parameter_text(tuple(_plain(value).values()))})"
     if isinstance(value, tuple):
-        return " ".join(map(parameter_text, value))
+        return " ".join(map(parameter_text, value)) or "none"
     if isinstance(value, float):
         return repr(value).removesuffix(".0")
     return value if isinstance(value, str) else str(value).lower()
@@ -73,8 +78,13 @@ def _identity(case: Case) -> dict[str, Any]:
     return {name: value for name, value in case.parameters.items() if name != "steps"}
 
 
+def _plain(table: BaseModel) -> dict[str, Any]:
+    """Without defaults, so that a field which a later release adds moves no run's folder."""
+    return table.model_dump(exclude_defaults=True)
+
+
 def _digest(*parts: Any) -> bytes:
-    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).digest()
+    return hashlib.sha256(json.dumps(parts, sort_keys=True, default=_plain).encode()).digest()
 
 
 def runs_of(sweep: Sweep) -> list[Run]:
@@ -91,6 +101,12 @@ def runs_of(sweep: Sweep) -> list[Run]:
     return runs
 
 
+def whole_number(name: str, value: object) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < 1:
+        raise InputError(f"{name} = {value!r}: expected a whole number of at least 1.")
+    return int(value)
+
+
 def make_sweep(
     base: Setup,
     *,
@@ -100,8 +116,7 @@ def make_sweep(
 ) -> Sweep:
     """Each of `cases` (changes to `base`) at every point of `grid` (lists of values by field)."""
     grid = grid or {}
-    if type(realisations) is not int or realisations < 1:
-        raise InputError(f"realisations = {realisations!r}: expected a whole number of at least 1.")
+    realisations = whole_number("realisations", realisations)
     for name, values in grid.items():
         if isinstance(values, str | Mapping) or not hasattr(values, "__len__") or not len(values):
             raise InputError(f"The grid needs a list of values for {name}, as in {name} = [1, 2].")

@@ -125,7 +125,7 @@ def test_a_snapshot_starts_a_run_from_its_moment(upload, tmp_path, tables):
     toml = setup_to_toml(Setup(particles=1, dt=0.5, positions_file=start))
     data = zipped({"s-step9.png": b"\x89PNG\r\n\x1a\n\0", **tables, "s-step9.toml": toml})
     (tmp_path / "s.zip").write_bytes(data)
-    for setup in upload({"s.zip": data}).setup, load_setup(tmp_path / "s.zip"):
+    for setup in upload({"s.zip": data}, scale=0.2).setup, load_setup(tmp_path / "s.zip"):
         assert setup.dt == 0.5 and read_start(setup).tolist() == [[1, 2, 3]]
 
 

@@ -14,7 +14,7 @@ from microrollers.kernels.threads import thread_count
 from microrollers.sim.runs import start_run
 from microrollers.sim.runs.checkpoint import checkpoint_step
 from microrollers.sim.runs.folder import locked
-from microrollers.sim.sweep import cluster, collect, make_sweep, run_sweep
+from microrollers.sim.sweep import cluster, collect, connection, make_sweep, run_sweep
 from support.runs import content, files_in, hold_runs_at, small_setup, wait_until
 
 BASE = small_setup(particles=40, steps=12)
@@ -107,9 +107,9 @@ def test_the_local_cluster_shares_the_cores_and_listens_on_loopback(tmp_path, mo
     others = set(me.children(recursive=True))
     gather = cluster._gather
 
-    def watched(runs, *arguments):
-        outcomes = gather(runs, *arguments)
-        seen["threads"] = sorted(next(iter(runs)).client.run(thread_count).values())
+    def watched(client, *arguments):
+        outcomes = gather(client, *arguments)
+        seen["threads"] = sorted(client.run(thread_count).values())
         seen["hosts"] = {
             connection.laddr.ip
             for process in {me, *me.children(recursive=True)} - others
@@ -125,7 +125,7 @@ def test_the_local_cluster_shares_the_cores_and_listens_on_loopback(tmp_path, mo
 
 
 def test_an_absent_scheduler_is_a_message(tmp_path, monkeypatch):
-    monkeypatch.setattr(cluster, "_CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr(connection, "_CONNECT_SECONDS", 0.2)
     with socket.socket() as silent:
         silent.bind(("127.0.0.1", 0))
         for address in f"tcp://127.0.0.1:{silent.getsockname()[1]}", "nonsense://":

@@ -146,8 +146,9 @@ CUresult cuDevicePrimaryCtxRetain(CUcontext *context, CUdevice) {
 CUresult cuDevicePrimaryCtxRelease(CUdevice) {
   LOCKED;
   if (!numbers["retained"]) return fault("the context was released too often");
-  // A real driver leaves it on the thread's stack. Taking it off exposes any reliance on that.
-  depth = 0;
+  // A real driver leaves it on the thread's stack, where the next library to call it finds it.
+  const bool can_pop = !(broken && numbers["pop_fails_when_broken"]);
+  if (std::exchange(depth, 0) && can_pop) fault("the context was released but not popped");
   if (--numbers["retained"]) return CUDA_SUCCESS;
   if (!broken && allocations.size()) fault(std::to_string(allocations.size()) + " buffers leaked");
   if (!broken && modules.size()) fault(std::to_string(modules.size()) + " modules leaked");

@@ -1,0 +1,93 @@
+"""Reaching a Dask scheduler, or starting a local one."""
+
+import logging
+import multiprocessing
+import os
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+
+import dask.config
+from distributed import Client, LocalCluster, Status
+
+from microrollers.kernels import InputError
+from microrollers.sim.sweep.task import program
+
+_LOCAL_SETTINGS = {
+    # Dask's monitors take processor time from the runs, for a dashboard that is not there.
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "500ms",
+    "distributed.admin.system-monitor.interval": "10s",
+    "distributed.admin.system-monitor.gil.enabled": False,
+    # This long after a death Dask gives the worker up for good, if just then it is restarting.
+    "distributed.deploy.lost-worker-timeout": "3650 days",
+}
+_CONNECT_SECONDS = 10
+# A terminal sends Ctrl-C to the workers too. Left to the client, their runs stop in good order.
+_IGNORE_CTRL_C = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)\n"
+
+
+def leave_if_a_starting_worker() -> None:
+    """A local worker imports the user's script, which without a guard starts the sweep again."""
+    if getattr(multiprocessing.current_process(), "_inheriting", False):
+        os._exit(1)  # quietly: the sweep that started this worker says why
+
+
+@contextmanager
+def connected(scheduler: str | None, workers: int | None) -> Iterator[Client]:
+    with ExitStack() as stack:
+        cluster = None
+        if scheduler is None:
+            stack.enter_context(dask.config.set(_LOCAL_SETTINGS))
+            cluster = stack.enter_context(_local_cluster(workers))
+        # A wrong address should fail soon, but our own cluster may just be on a busy machine.
+        patience = _CONNECT_SECONDS * (1 if scheduler else 12)
+        try:
+            client = Client(cluster or scheduler, timeout=patience, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"Cannot reach a Dask scheduler at {scheduler!r} ({error}). "
+                "Expected an address such as tcp://HOST:8786."
+            ) from None
+        # Closing the client cancels its tasks, so the runs stop wherever they are.
+        stack.callback(client.close)
+        if scheduler is not None:
+            _check_versions(client)
+        yield client
+
+
+def is_deserted(client: Client) -> bool:
+    """Whether a local cluster has lost all its workers for good. Another may yet get some."""
+    return client.cluster is not None and all(
+        nanny.status in (Status.closed, Status.failed)
+        for nanny in list(client.cluster.workers.values())
+    )
+
+
+def _local_cluster(workers: int | None) -> LocalCluster:
+    try:
+        return LocalCluster(
+            n_workers=workers,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+            memory_limit=0,  # a simulation checks its own memory, and Dask has nothing to spill
+            preload=[_IGNORE_CTRL_C],
+            silence_logs=logging.CRITICAL,
+        )
+    except RuntimeError as error:
+        raise InputError(
+            f"The local workers could not start ({error}). Each imports the script that runs the "
+            'sweep, so in a script, call run_sweep under `if __name__ == "__main__":`.'
+        ) from None
+
+
+def _check_versions(client: Client) -> None:
+    """Workers that come later are checked by each run."""
+    for address, found in client.run(program, on_error="return").items():
+        if found != program() and not isinstance(found, OSError):  # one that has just left
+            has = f"microrollers {found}" if isinstance(found, str) else "another or none"
+            raise InputError(
+                f"This is microrollers {program()}, but the worker at {address} has {has}. "
+                "Install the same everywhere, and restart the workers."
+            )
