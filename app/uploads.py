@@ -12,7 +12,15 @@ import numpy as np
 
 from microrollers.kernels import InputError
 from microrollers.sim.files.archives import base_name
-from microrollers.sim.files.bundle import Bundle, gather, is_snapshot, is_zip, only, positions_file, setup_file
+from microrollers.sim.files.bundle import (
+    Bundle,
+    gather,
+    is_snapshot,
+    is_zip,
+    only,
+    positions_file,
+    setup_file,
+)
 from microrollers.sim.files.multiblobs import multiblobs_fields
 from microrollers.sim.files.positions.choice import AS_WRITTEN, Choice
 from microrollers.sim.files.positions.clones import clones_text

@@ -1,8 +1,18 @@
 """The decisions of ./run, with pip left out."""
 
+import os
+import re
 import runpy
+import signal
+import subprocess
+import sys
+import tomllib
+from contextlib import nullcontext, suppress
+from importlib import metadata
 
 import pytest
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
 
 from support.needs import REPOSITORY
 
@@ -40,3 +50,89 @@ def test_nothing_is_built_without_a_driver(script, monkeypatch):
     script["build_pycuda"] = pytest.fail
     script["offer_gpu"]()
     assert not list(script["ENVIRONMENT"].iterdir())
+
+
+@pytest.mark.parametrize(
+    ("platform", "cause"),
+    [
+        (("linux-aarch64", (3, 15), ""), None),
+        (("win-amd64", (3, 11), ""), None),
+        (("macosx-x86_64", (3, 13), "12.7"), None),
+        (("macosx-arm64", (3, 14), "13.6"), None),
+        (("macosx-arm64", (3, 15), "26.0"), None),
+        (("linux-x86_64", (3, 10), ""), "3.11 or newer"),
+        (("win-arm64", (3, 13), ""), "Windows on ARM"),
+        (("macosx-x86_64", (3, 14), "15.1"), "Intel Mac"),
+        (("macosx-arm64", (3, 15), "13.6"), "up to Python 3.14"),
+        (("macosx-arm64", (3, 12), "11.7"), "macOS 11.7"),
+    ],
+)
+def test_a_platform_without_wheels_is_told_before_any_install(script, monkeypatch, platform, cause):
+    monkeypatch.setattr(script["venv"], "create", lambda *_, **__: None)
+    script["this_platform"] = lambda: platform
+    with pytest.raises(SystemExit, match=cause) if cause else nullcontext():
+        script["make_environment"]()
+    assert script["stamp"]("created").exists() == (cause is None)
+
+
+def test_a_missing_wheel_is_neither_built_nor_blamed_on_the_network(script, tmp_path, capsys):
+    (tmp_path / "source_only-1.0.tar.gz").touch()
+    script["PYTHON"] = sys.executable
+    assert not script["pip"]("--no-index", f"--find-links={tmp_path}", "source_only")
+    said = capsys.readouterr().err
+    assert "has no wheel for Python 3." in said and "network" not in said
+    assert "network" in script["diagnosis"]("Retrying (Retry(total=0\nNo matching distribution")
+
+
+def test_on_windows_ctrl_c_leaves_the_program_time_to_save():
+    program = """
+import time
+try:
+    print("running", flush=True)
+    time.sleep(300)
+except KeyboardInterrupt:
+    time.sleep(1)
+    print("saved")
+    raise SystemExit(130)
+"""
+    as_on_windows = f"""
+import runpy, signal, sys
+signal.signal(signal.SIGINT, signal.default_int_handler)
+hand_over = runpy.run_path({str(REPOSITORY / "run")!r})["hand_over"]
+hand_over.__globals__["WINDOWS"] = True
+sys.exit(hand_over([sys.executable, "-c", {program!r}]))
+"""
+    command = [sys.executable, "-c", as_on_windows]
+    with subprocess.Popen(
+        command, stdout=subprocess.PIPE, text=True, start_new_session=True
+    ) as run:
+        assert run.stdout.readline() == "running\n"
+        os.killpg(run.pid, signal.SIGINT)  # as a console does
+        assert (run.stdout.read(), run.wait()) == ("saved\n", 130)
+
+
+def needed(extras, **markers):
+    """All that the project brings with it on a platform, as far as the metadata here can tell."""
+    project = tomllib.loads((REPOSITORY / "pyproject.toml").read_text("utf-8"))["project"]
+    optional = [line for extra in extras for line in project["optional-dependencies"][extra]]
+    waiting, seen = [(line, "") for line in project["dependencies"] + optional], set()
+    while waiting:
+        line, extra = waiting.pop()
+        wanted = Requirement(line)
+        if wanted.marker and not wanted.marker.evaluate(markers | {"extra": extra}):
+            continue
+        for key in {(canonicalize_name(wanted.name), e) for e in ("", *wanted.extras)} - seen:
+            seen.add(key)
+            with suppress(metadata.PackageNotFoundError):
+                waiting += [(line, key[1]) for line in metadata.requires(wanted.name) or ()]
+    return {name for name, _ in seen}
+
+
+@pytest.mark.parametrize(
+    ("system", "name"), [("linux", "Linux"), ("darwin", "Darwin"), ("win32", "Windows")]
+)
+def test_all_is_pinned_and_macos_and_windows_get_opengl(system, name):
+    markers = {"sys_platform": system, "platform_system": name}
+    pins = re.findall(r"^[\w-]+", (REPOSITORY / "constraints.txt").read_text("utf-8"), re.M)
+    assert needed(["test", "lint", "window", "cuda", "benchmark"], **markers) - {*pins} == set()
+    assert ("glfw" in needed([], **markers)) == (system != "linux")
