@@ -21,7 +21,7 @@ _TOKEN_VARIABLE = "MICROROLLERS_TOKEN"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_setup_arguments(parser, default="fingering")
+    add_setup_arguments(parser, default="fingers")
     parser.add_argument(
         "--port", type=_port, metavar="P", help="port to serve on (default: 5006 or the next free)"
     )

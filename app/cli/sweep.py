@@ -16,12 +16,20 @@ exit codes: 0 done, 1 some run failed, 2 bad input, 130 Ctrl-C, 143 terminated
 """
 
 import argparse
+import math
 import signal
 import sys
 from pathlib import Path
 
-from microrollers.app.cli.options import COMPILING, add_sweep_arguments, positive_int, progress_bar
+from microrollers.app.cli.options import (
+    COMPILING,
+    add_sweep_arguments,
+    positive_float,
+    positive_int,
+    progress_bar,
+)
 from microrollers.app.export.ensemble import write_ensemble_figures
+from microrollers.sim.observables.course import DEFAULT_LAG
 from microrollers.sim.sweep import ensembles, load_sweep, run_sweep
 
 
@@ -36,6 +44,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=positive_int,
         metavar="N",
         help="CPU threads in each run (default: its share of the cores, or 1 with --scheduler)",
+    )
+    parser.add_argument(
+        "--lag",
+        type=positive_float,
+        default=DEFAULT_LAG,
+        metavar="S",
+        help=f"time over which speeds are measured (default: {DEFAULT_LAG:g} s)",
     )
 
 
@@ -54,6 +69,7 @@ def run(args: argparse.Namespace) -> int:
                 workers=args.workers,
                 threads=args.threads,
                 progress=progress,
+                lag=args.lag,
             )
     except (KeyboardInterrupt, SystemExit):
         print("The same command carries the sweep on.", file=sys.stderr)
@@ -67,7 +83,8 @@ def run(args: argparse.Namespace) -> int:
     for outcome in failed:
         name = f"{outcome.case.label}, realisation {outcome.realisation}"
         print(f"failed: {name}: {outcome.error}", file=sys.stderr)
-    if early := sum(not o.summary.peaked for o in outcomes if o.summary):
+    summaries = [outcome.summary for outcome in outcomes if outcome.summary]
+    if early := sum(not (each.peaked or math.isnan(each.t_star)) for each in summaries):
         print(f"note: {early} run(s) ended before their spectral power peaked.", file=sys.stderr)
     print(f"{runs - len(failed)} of {runs} runs finished. See {folder / 'results.csv'}")
     return 1 if failed else 0

@@ -1,15 +1,20 @@
 """Running a sweep on Dask. A task is one run; its checkpoint lets any worker take it over."""
 
+import math
 import secrets
 import time
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError
 from pathlib import Path
 
+from cloudpickle import dumps
 from distributed import Client, Future, KilledWorker
 
+from microrollers.kernels import InputError
 from microrollers.kernels.threads import thread_count
+from microrollers.sim.dynamics.forces import ExtraForce
+from microrollers.sim.observables.course import DEFAULT_LAG
 from microrollers.sim.runs.checkpoint import checkpoint_step
 from microrollers.sim.runs.folder import CHECKPOINT_FILE, locked
 from microrollers.sim.sweep.connection import connected, is_deserted, leave_if_a_starting_worker
@@ -31,16 +36,27 @@ def run_sweep(
     workers: int | None = None,
     threads: int | None = None,
     progress: Callable[[int, int], None] | None = None,
+    lag: float = DEFAULT_LAG,
+    extra_forces: Sequence[ExtraForce] | None = None,
 ) -> list[Outcome]:
     """Complete every run that `folder` lacks, and write the tables there.
 
     Without a `scheduler` address, `workers` local processes share the cores. `threads` is the
     number of CPU threads in each run: by default its share of the cores, or one on a scheduler.
     `progress(done, total)` counts steps. A run that fails is an outcome with an error.
+    Speeds are measured over `lag` seconds. Every run gets the `extra_forces`, as in `Simulation`.
     """
     leave_if_a_starting_worker()
     workers = whole_number("workers", workers) if workers else None
     threads = whole_number("threads", threads) if threads else None
+    if not 0 < lag < math.inf:
+        raise InputError(f"lag = {lag!r}: expected a time in s above 0.")
+    try:
+        dumps(extra_forces)
+    except Exception as error:  # an object fails to pickle in any way it likes
+        raise InputError(
+            f"extra_forces cannot be sent to the workers ({error}). Use functions of plain data."
+        ) from None
     root = Path(folder).absolute()
     runs = runs_of(sweep)
     with locked(root):
@@ -51,7 +67,7 @@ def run_sweep(
             workers = min(workers or max(thread_count() // (threads or 1), 1), remaining or 1)
             threads = threads or max(thread_count() // workers, 1)
         with connected(scheduler, workers) as client:
-            order = Order(root, threads or 1, program(), secrets.token_hex(8))
+            order = Order(root, threads or 1, lag, extra_forces, program(), secrets.token_hex(8))
             outcomes = _gather(client, runs, order, progress)
         write_tables(root, outcomes)
     return outcomes

@@ -1,15 +1,17 @@
 """One run of a sweep: making it, and what came of it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from microrollers.kernels import InputError, MicrorollersError
+from microrollers.sim.dynamics.forces import ExtraForce
 from microrollers.sim.files import read_start
 from microrollers.sim.files.positions.clones import read_clones
 from microrollers.sim.files.source import open_source
+from microrollers.sim.observables.course import DEFAULT_LAG
 from microrollers.sim.runs import Summary, open_recording, resume_run, start_run, summarize
 from microrollers.sim.runs import folder as files
 from microrollers.sim.sweep.plan import Case, Run, Sweep, runs_of
@@ -56,22 +58,24 @@ def check_matches(run: Run, root: Path) -> None:
             )
 
 
-def complete(run: Run, root: Path, stop: Callable[[], bool]) -> Summary | None:
+def complete(
+    run: Run, root: Path, stop: Callable[[], bool], lag: float, forces: Sequence[ExtraForce] | None
+) -> Summary | None:
     """Start, resume or extend a run, whichever it needs, and summarise it."""
     folder = root / run.place
     if (folder / files.CHECKPOINT_FILE).exists():
-        result = resume_run(folder, steps=run.setup.steps, stop=stop)
+        result = resume_run(folder, steps=run.setup.steps, stop=stop, extra_forces=forces)
     else:
-        result = start_run(run.setup, folder, stop=stop)
-    return _summary(folder) if result.finished else None
+        result = start_run(run.setup, folder, stop=stop, extra_forces=forces)
+    return _summary(folder, lag) if result.finished else None
 
 
-def _summary(folder: Path) -> Summary:
+def _summary(folder: Path, lag: float) -> Summary:
     with open_recording(folder) as recording:
-        return summarize(recording)
+        return summarize(recording, lag=lag)
 
 
-def collect(sweep: Sweep, folder: Path | str) -> list[Outcome]:
+def collect(sweep: Sweep, folder: Path | str, *, lag: float = DEFAULT_LAG) -> list[Outcome]:
     """What a sweep's folder holds now, without running anything."""
     root = Path(folder).absolute()
     outcomes = []
@@ -82,7 +86,7 @@ def collect(sweep: Sweep, folder: Path | str) -> list[Outcome]:
             finished = (place / files.FINAL_FILE).exists() and (
                 files.load_checkpoint(place).state.step >= run.setup.steps
             )
-            outcomes.append(outcome_of(run, root, _summary(place) if finished else None))
+            outcomes.append(outcome_of(run, root, _summary(place, lag) if finished else None))
         except MicrorollersError as error:
             outcomes.append(outcome_of(run, root, error=str(error)))
     return outcomes

@@ -23,6 +23,7 @@ from microrollers.sim.setup import Setup
 
 MAX_RUNS = 100_000
 _FORMAT_VERSION = 1
+_LONGEST_TEXT = 60
 # The keys of a sweep file, with their types and how each is written.
 _KEYS: dict[str, tuple[type, str]] = {
     "setup": (str, 'a preset or a file, as in setup = "fingering"'),
@@ -65,7 +66,11 @@ class Sweep:
 
 def parameter_text(value: Any) -> str:
     if isinstance(value, BaseModel):
-        return f"({parameter_text(tuple(_plain(value).values()))})"
+        fields = value.model_dump(exclude_defaults=True)
+        text = "; ".join(f"{name} {parameter_text(item)}" for name, item in fields.items())
+        if len(text) > _LONGEST_TEXT:
+            text = f"{text[:_LONGEST_TEXT]}... {_digest(value).hex()[:6]}"
+        return f"{getattr(value, 'shape', '')}({text})"
     if isinstance(value, tuple):
         return " ".join(map(parameter_text, value)) or "none"
     if isinstance(value, float):
@@ -80,7 +85,7 @@ def _identity(case: Case) -> dict[str, Any]:
 
 def _plain(table: BaseModel) -> dict[str, Any]:
     """Without defaults, so that a field which a later release adds moves no run's folder."""
-    return table.model_dump(exclude_defaults=True)
+    return table.model_dump(exclude_defaults=True) | table.model_dump(include={"shape"})
 
 
 def _digest(*parts: Any) -> bytes:

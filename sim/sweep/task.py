@@ -8,7 +8,7 @@ import hashlib
 import json
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import NamedTuple
@@ -17,6 +17,7 @@ from distributed import Status, get_worker
 from filelock import FileLock, Timeout
 
 from microrollers.kernels import InputError, MicrorollersError, set_threads
+from microrollers.sim.dynamics.forces import ExtraForce
 from microrollers.sim.files.storage import PROGRAM_VERSION, write_atomically, writing
 from microrollers.sim.runs import Summary
 from microrollers.sim.runs.checkpoint import checkpoint_step
@@ -53,6 +54,8 @@ class Order(NamedTuple):
 
     root: Path
     threads: int
+    lag: float
+    extra_forces: Sequence[ExtraForce] | None
     program: str
     ticket: str  # a new one forgives the deaths under earlier calls
 
@@ -88,7 +91,7 @@ def _attempt(run: Run, order: Order) -> Summary | None:
         if not taken:
             return None
         with _counted(folder, order.ticket):
-            return complete(run, order.root, stop)
+            return complete(run, order.root, stop, order.lag, order.extra_forces)
 
 
 @contextmanager

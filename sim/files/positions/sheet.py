@@ -136,7 +136,7 @@ def _frames(sheet: Sheet) -> tuple[Column | None, list[Any]]:
     for column in layout.labels:
         keys = [_SELECTION.sub("", label) for label in sheet.text(column)]
         frames = set(keys)
-        groups = len(frames) < len(keys) and all(":" in k or _PICTURE.match(k) for k in frames)
+        groups = len(frames) < len(keys) and any(":" in k or _PICTURE.match(k) for k in frames)
         if len(frames) > 1 and (groups or all(map(_SLICE.search, frames))):
             return column, keys
     _refuse_doubtful(sheet, [column for column, _ in clocks])

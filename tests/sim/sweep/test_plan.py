@@ -82,3 +82,14 @@ def test_runs_from_other_positions_are_not_mixed_in(tmp_path):
     assert collect(make_sweep(base), tmp_path)[0].summary.times.tolist() == [0]
     with pytest.raises(InputError, match="began from other positions"):
         collect(make_sweep(base.replace(positions_scale=2)), tmp_path)
+
+
+def test_obstacles_and_protocols_can_be_swept():
+    pillar = {"shape": "pillar", "center": [40, 0], "radius": 5, "height": 4}
+    many = {"shape": "spheres", "positions": [[3 * k, -9, 1] for k in range(50)]}
+    grid = {"obstacles": [[], [pillar], [many]], "protocol": [[{"time": 2, "noise": False}]]}
+    runs = runs_of(make_sweep(Setup(particles=4), grid=grid))
+    assert len({run.place for run in runs}) == 3 and len(runs[2].case.label) < 150
+    assert runs[1].case.label == (
+        "obstacles = pillar(center 40 0; radius 5; height 4), protocol = (time 2; noise false)"
+    )

@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -113,3 +114,14 @@ def test_a_script_without_a_guard_is_told_so_briefly(tmp_path):
     )
     lines = done.stderr.splitlines()
     assert 'if __name__ == "__main__":' in lines[-1] and len(lines) < 25, os.linesep.join(lines)
+
+
+def test_the_users_forces_and_lag_reach_the_workers(client, tmp_path):
+    lone = small_setup(particles=1, steps=12, noise=False, omega=0, gravitational_height=1e3)
+    push = np.array([[lone.drag, 0, 0]])  # 1 µm/s, so far from the wall
+    options = {"scheduler": client.scheduler.address, "lag": 0.048}
+    (outcome,) = run_sweep(make_sweep(lone), tmp_path, extra_forces=[lambda _: push], **options)
+    assert (outcome.summary.speed, outcome.summary.lag) == pytest.approx((1, 0.048), rel=0.03)
+    lock = threading.Lock()
+    with pytest.raises(InputError, match="cannot be sent"):
+        run_sweep(make_sweep(lone), tmp_path, extra_forces=[lambda _: lock], **options)
