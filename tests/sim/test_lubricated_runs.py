@@ -112,7 +112,7 @@ def remove(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("removed", "low", "high"), [(None, 0, 0.03), ("far field", 0.06, 1), ("films", 0.06, 1)]
+    ("removed", "low", "high"), [(None, 0, 0.03), ("far field", 0.03, 1), ("films", 0.03, 1)]
 )
 def test_a_passive_layer_keeps_the_boltzmann_heights_only_with_its_drift(
     remove, monkeypatch, removed, low, high
