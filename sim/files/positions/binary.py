@@ -86,7 +86,8 @@ def gsd_box(file: gsd.fl.GSDFile, frame: int, last: int) -> Box | None:
 def _box_has_grown(file: gsd.fl.GSDFile, frame: int, axis: int) -> bool:
     """Along an open axis, our box is the least power of two that holds the particles."""
     box = gsd_chunk(file, frame, "configuration/box")
-    assert box is not None
+    if box is None:
+        raise ValueError("no box")
     reach = 2.001 * (np.abs(gsd_positions(file, frame)[:, axis]).max() + gsd_radii(file, frame)[0])
     return bool(np.log2(box[axis]) % 1 == 0 and 0.9999 * reach <= box[axis] <= 2.0002 * reach)
 

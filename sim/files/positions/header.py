@@ -12,6 +12,7 @@ from microrollers.sim.files.positions.rows import DELIMITERS, Row, head_of, is_c
 from microrollers.sim.files.source import Source, excerpt, split_lines
 
 _LEAD_IN = re.compile(r"(columns?|cols|fields?|format|variables|header|data)\b\s*[:=]?\s*", re.I)
+_COUNTER = re.compile(r"(?<![a-z])(id|index|idx|frame|step|time|t|track|type)(?![a-z])")
 
 
 class Header(NamedTuple):
@@ -116,7 +117,7 @@ def _has_row_labels(source: Source, line: int, rows: list[Row]) -> bool:
     """Whether the rows begin with a label that has no heading, as pandas and R write them."""
     labels = [cells[0] for _, cells in rows]
     header, *_, first = islice(split_lines(source.text), line - 1, rows[0][0])
-    if first.startswith('"') and '"' not in first.rsplit(rows[0][1][-1], 1)[-1]:
+    if first.startswith('"') and first.count('"') < 2 * len(rows[0][1]):
         return True  # R quotes the label and no number
     if not all(label.isdecimal() and len(label) < 12 for label in labels):
         return all(to_number(label) is None for label in labels)
@@ -143,6 +144,8 @@ def _without_names(
         raise source.error("found no positions. Expected a table with columns named x and y.")
     top, body = rows[first][0], [cells for _, cells in rows[first:]]
     places = sorted({place for cells in body for place, cell in enumerate(cells) if cell})
+    if count := _default_headings(rows[: first + 2]):
+        return _numbered_only(source, delimiter, rows, count, named)
     line, above = rows[first - 1]
     is_header = first and (
         (sum(map(bool, above)) >= len(places) - (not above[0]) and len(above) <= len(body[0]))
@@ -161,7 +164,12 @@ def _without_names(
     number_them = "Add a line that names x, y and z, or number them, as in --columns x=2,y=3."
     if len(places) not in (2, 3):
         raise source.error(f"{len(places)} column(s) and no header. {number_them}", top)
-    if len(places) == 3 and (counter := _counting_column(body, places)) is not None:
+    titles = [" ".join(cells).lower() for line, cells in head if line < top]
+    axes = "".join(word for word in headings.words_of(" ".join(titles)) if word in ("x", "y", "z"))
+    if "x" in axes and "y" in axes and "xy" not in axes.replace("zxy", ""):
+        raise source.error(f"the lines above put the axes in another order. {number_them}", top)
+    hinted = any(map(_COUNTER.search, titles))
+    if len(places) == 3 and (counter := _counting_column(body, places, hinted)) is not None:
         raise source.error(
             f"there is no header, and column {counter + 1} looks like an id or a frame rather "
             f"than a coordinate. {number_them}",
@@ -173,8 +181,32 @@ def _without_names(
     return Header(delimiter, top - 1, [""] * (places[-1] + 1), [], in_order | dict(named))
 
 
-def _counting_column(body: list[list[str]], places: list[int]) -> int | None:
-    """A column of whole numbers that count up from 0 or 1, beside two that are measured."""
+def _default_headings(rows: list[Row]) -> int:
+    """How many columns the first row calls 0, 1, 2 or V1, V2, V3, as pandas and R do. Or else 0."""
+    names, below = rows[0][1][not rows[0][1][0] :], rows[-1][1]
+    is_r = names == [f"V{k + 1}" for k in range(len(names))]
+    is_pandas = names == list(map(str, range(len(names)))) and "." in "".join(below)
+    return len(names) if len(rows) > 1 and len(names) > 1 and (is_r or is_pandas) else 0
+
+
+def _numbered_only(
+    source: Source, delimiter: str, rows: list[Row], count: int, named: Mapping[str, str]
+) -> Header:
+    """Such headings say nothing, but they show whether the rows begin with a label."""
+    (line, written), width = rows[0], len(rows[1][1])
+    names = [""] * (width - count) + written[-count:]
+    if not {"x", "y"} <= named.keys():
+        if count > 3 or width - count not in (0, 1):
+            raise source.error(f"the headings do not name x and y. {NAME_THEM}", line)
+        named = dict(zip("xyz", written[-count:], strict=False)) | dict(named)
+        source.note(
+            f"line {line} only numbers the columns, so they are {', '.join('xyz'[:count])}."
+        )
+    return Header(delimiter, line, names, written, named)
+
+
+def _counting_column(body: list[list[str]], places: list[int], hinted: bool) -> int | None:
+    """A column of whole numbers beside two that are measured, if it counts up or is `hinted` at."""
     rows = [cells for cells in body if len(cells) > places[-1]]
     columns = {place: [to_number(cells[place]) or 0.0 for cells in rows] for place in places}
     if not all(cells[place] for cells in rows for place in places):
@@ -184,5 +216,5 @@ def _counting_column(body: list[list[str]], places: list[int]) -> int | None:
         return None
     values = columns[whole[0]]
     steps = {b - a for a, b in pairwise(values)}
-    counts = values[0] in (0, 1) and 1 in steps and max(steps) == 1 and min(values) >= 0
-    return whole[0] if counts else None
+    counts = max(steps, default=0) == 1 and min(values) >= 0 and (values[0] <= 1 or 0 in steps)
+    return whole[0] if counts or (hinted and whole[0] == places[0]) else None

@@ -18,7 +18,7 @@ _COUNTING = {"number", "num", "no", "nr", "nb", "n", "id", "index", "idx", "ind"
 # Where a table has several of these, the first that varies tells the frames apart.
 _FRAMES = (
     *("frame", "timepoint", "timestep", "step", "snapshot", "iteration", "iter", "slice"),
-    *("image", "img", "fr", "frm"),
+    *("image", "img", "fr", "frm", "iframe", "nframe"),
 )
 _TIMES = ("t", "time", "timestamp", "elapsed", "elapsedtime", "timeelapsed", "datetime")
 _TRACKS = ("track", "trajectory", "traj", "particle", "tid", "bead", "roller")
@@ -32,6 +32,7 @@ def words_of(heading: str) -> list[str]:
     heading = unicodedata.normalize("NFKC", heading).replace("μ", "u")
     heading = re.sub(r"(?<=[a-z]{3})(?=[A-Z])|(?<=\b[xyzXYZ])(?=[A-Z][a-z])", " ", heading).lower()
     heading = re.sub(r"\b([xyz])(?:pos|coord)\b|\bpos([xyz])\b", r"\1\2", heading)
+    heading = re.sub(r"\b(t|time)(sec|ms|min)\b", r"\1 \2", heading)
     words = re.findall(r"[^\W_]+", re.sub(r" in (?=\w)", " ", _JOINED.sub(r"\1 \2", heading)))
     return [word[:-1] if len(word) > 5 and word.endswith("s") else word for word in words]
 
@@ -90,7 +91,8 @@ def is_time(heading: str) -> bool:
 
 def suggests_frames(heading: str) -> bool:
     """Not certainly the frame, but too like it to be ignored if it groups the rows."""
-    return not {"frame", "time", "timepoint", "timestep", "slice"}.isdisjoint(words_of(heading))
+    words = words_of(heading)
+    return words == ["f"] or any("frame" in w or w.startswith(("time", "slice")) for w in words)
 
 
 def is_track(heading: str) -> bool:

@@ -23,6 +23,7 @@ class Layout(NamedTuple):
     tracks: list[Column]
     identifiers: list[Column]  # of tracks, or just of rows
     types: list[Column]
+    units: list[Column]  # as Imaris names the unit in every row
     pixels: bool
 
     def columns(self) -> Iterator[Column]:
@@ -68,6 +69,7 @@ def match_columns(
         tracks=found("particle", headings.is_track),
         identifiers=unless_named({"particle"}, headings.is_identifier),
         types=found("type", headings.is_type),
+        units=found("", lambda name: name.lower() in ("unit", "units")),
         pixels=any(map(headings.is_from_a_pixel_tracker, names)),
     )
 

@@ -24,7 +24,9 @@ def rows_of(source: Source, delimiter: str) -> Iterator[Row]:
     lines = (line + "\n" for line in split_lines(source.text))
     if delimiter == " ":
         # A unit in brackets belongs to the name before it.
-        lines = (re.sub(r" (?=[(\[])", "", " ".join(line.split())) + "\n" for line in lines)
+        lines = (
+            re.sub(r"(?<![)\]]) (?=[(\[])", "", " ".join(line.split())) + "\n" for line in lines
+        )
     # A quotation mark in a comment must not swallow the lines below.
     lines = (line.replace('"', "") if line.startswith("#") else line for line in lines)
     # One that is left open swallows the end marker, which the csv module would let pass.

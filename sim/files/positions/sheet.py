@@ -60,6 +60,10 @@ class Sheet(NamedTuple):
 
     def points(self, rows: Sequence[int]) -> Points:
         axes = self.layout.axes[:2] + self.filled(self.layout.axes[2:])
+        for column in self.layout.units:
+            named = {"".join(headings.words_of(cell)) for cell in set(self.text(column))}
+            if len(named) == 1 and (unit := named.pop()) in headings.UNITS:
+                axes = [axis._replace(unit=axis.unit or unit) for axis in axes]
         units = [headings.MICRONS.get(column.unit) for column in axes]
         if None in units and (odd := [c for c in axes if headings.MICRONS.get(c.unit, 1) != 1]):
             self.source.note(
@@ -157,7 +161,8 @@ def _refuse_strays(sheet: Sheet, column: Column) -> None:
 
 
 def _refuse_doubtful(sheet: Sheet, known: list[Column]) -> None:
-    for column in [] if known else sheet.layout.doubtful:
+    each_once = any(len(set(sheet.text(track))) == sheet.size for track in sheet.layout.tracks)
+    for column in [] if known or each_once else sheet.layout.doubtful:
         if 1 < len(set(sheet.text(column))) < sheet.size:
             raise sheet.source.error(
                 f"the column {excerpt(column.name)} may tell several frames apart. Say so with "

@@ -3,11 +3,12 @@
 Rows stream past, and only the cells that are needed are kept, for tracking tables are wide.
 """
 
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import chain, islice
 
 from microrollers.sim.files.positions import headings
-from microrollers.sim.files.positions.header import find_header
+from microrollers.sim.files.positions.header import Header, find_header
 from microrollers.sim.files.positions.layout import Column, Layout, match_columns
 from microrollers.sim.files.positions.rows import (
     Row,
@@ -20,6 +21,7 @@ from microrollers.sim.files.positions.sheet import Sheet
 from microrollers.sim.files.source import Source
 
 _SUBHEADINGS = 3
+_NEW_FRAME = re.compile(r"frame|time|step|\bt\b|\bx\b.*\by\b", re.IGNORECASE)
 _NOT_NUMBERS = {"nan", "na", "inf", "infinity", "null"}
 
 
@@ -27,11 +29,7 @@ def read_table(source: Source, named: Mapping[str, str]) -> Sheet:
     """Columns by their names, or x, y and z in that order if there are just those, unnamed."""
     header = find_header(source, named)
     layout = match_columns(source, header.line or None, header.names, header.named)
-    body: Iterator[Row] = (
-        (line, cells)
-        for line, cells in rows_of(source, header.delimiter)
-        if line > header.line and cells != header.written and not is_comment(cells)
-    )
+    body = _body(source, header, has_clock=bool(layout.frames + layout.times))
     if header.written:
         body, layout = _after_subheadings(source, body, layout)
         body = without_footers(source, body)
@@ -44,6 +42,23 @@ def read_table(source: Source, named: Mapping[str, str]) -> Sheet:
         for place, column in cells.items():
             column.append(row[place] if place < len(row) else "")
     return Sheet(source, layout, cells, lines, commas_are_decimal=header.delimiter == ";")
+
+
+def _body(source: Source, header: Header, has_clock: bool) -> Iterator[Row]:
+    """The rows below the header, without comments and without the header where it is repeated."""
+    begun, told = False, has_clock
+    for line, cells in rows_of(source, header.delimiter):
+        if line <= header.line:
+            continue
+        if cells != header.written and not is_comment(cells):
+            begun = True
+            yield line, cells
+        elif begun and not told and (not is_comment(cells) or _NEW_FRAME.search(" ".join(cells))):
+            told = True
+            source.note(
+                f"line {line} seems to begin another frame, but all rows are used. If several "
+                "frames are stacked, keep one, or add a column named frame."
+            )
 
 
 def _after_subheadings(

@@ -57,7 +57,8 @@ def test_a_brownian_run_in_the_worker_follows_the_cpu(card, worker, changes):
 def test_the_worker_reports_a_failed_launch_and_carries_on_when_asked(
     stand_in, worker, stays_broken, device
 ):
-    worker.submit(lambda: worker.experiment.start(rollers("auto"), twins=True)).result(PATIENCE)
+    worker.submit(lambda: worker.experiment.start(rollers("auto"))).result(PATIENCE)
+    worker.submit(lambda: worker.experiment.fork({"noise": False})).result(PATIENCE)
     stand_in.set(launches_left=20, stays_broken=stays_broken)
     worker.submit(worker.step).result(PATIENCE)
     assert "timed out" in worker.error

@@ -124,6 +124,13 @@ def test_a_trackers_table_gives_any_one_frame_and_all_tracks(read, file, tracker
         movie("# columns: y,x,r", *["{y},{x},9"] * 2),
         movie("#\ty\tx\tr", *["{y}\t{x}\t9"] * 2),
         movie("# positions y x in microns", *["{y} {x}"] * 2),
+        movie('"x" "y" "name"', '"3" {x} {y} "a"', '"9" {x} {y} "b"'),
+        movie('"V1" "V2"', '"1" {x} {y}', '"2" {x} {y}'),
+        pd.DataFrame(FIRST).to_csv(),
+        pd.DataFrame(FIRST).to_csv(index=False),
+        "y x\n(nm) (nm)\n8250 3500\n2750 14500\n",
+        "Position X,Position Y,Unit\n3500,8250,nm\n14500,2750,nm\n",
+        movie("particle,n_frames,x,y", "1,9,{x},{y}", "2,9,{x},{y}"),
         movie("id,x,y,z", "1,{x},{y},NaN", "2,{x},{y},"),
     ],
 )
@@ -156,6 +163,8 @@ def test_one_track_is_one_roller(read, header):
             "may tell several frames apart",
             "frame=camera frame",
         ),
+        (movie("# 1:id 2:x 3:y", "7 {x} {y}", "9 {x} {y}"), "looks like an id", "x=2,y=3"),
+        (movie("# first y\n# then x", *["{y} {x}"] * 2), "another order", "x=2,y=1"),
         (movie("id,x,y", *["1,{x},{y}"] * 2), "listed 2 times", "particle=none"),
         (movie("frame,x,y", "1,{x},{y}", ",{x},{y}"), "line 3.*which frame", "frame=none"),
         (movie("Spot id x y area", *["7 {x} {y} 9"] * 2), "5 names.*4 values", "x=2,y=3"),
@@ -241,3 +250,9 @@ def test_tracks_take_times_units_names_and_gaps(file, notes):
 def test_a_table_that_holds_no_tracks_is_refused(file, table, message):
     with pytest.raises(InputError, match=message):
         read_tracks(file("a.csv", table.to_csv()))
+
+
+@pytest.mark.parametrize("parting", ["x,y", "# frame 1"])
+def test_blocks_that_may_be_frames_are_mentioned(read, notes, parting):
+    assert len(read("a.csv", movie("x,y", "{x},{y}", parting + "\n{x},{y}"))) == 2
+    assert "line 3 seems to begin another frame" in notes()
