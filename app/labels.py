@@ -14,6 +14,9 @@ _LABELS = {
     "weight": ("Weight mg", "pN"),
     "omega": ("Spin ω", "rad/s"),
     "max_torque": ("Torque limit", "pN·µm"),
+    "field": ("Field B", "mT"),
+    "moment": ("Moment m", "A·m²"),
+    "passive_weight": ("Passive weight", "pN"),
     "noise": ("Brownian motion", ""),
     "dt": ("Step Δt", "s"),
     "repulsion": ("Repulsion U₀", "pN·µm"),
@@ -46,24 +49,24 @@ def has_effect(setup: Setup, field: str) -> bool:
         "shape": sampled and not any(setup.periodic),
         "strip_width": sampled and not (setup.periodic[0] or setup.starts_as_disc),
         "area_fraction": sampled,
+        **dict.fromkeys(("field", "moment", "dipoles"), setup.drive == "field"),
+        **{
+            name: bool(getattr(setup, name)) for name in ("obstacles", "protocol", "passive_center")
+        },
+        "passive_fraction": bool(setup.passive_fraction),
+        "passive_weight": bool(setup.passive_fraction) or not sampled,
     }.get(field, not (sampled and field.startswith("positions_")))
 
 
 def in_force(setup: Setup, field: str) -> Any:
     """The value that the run uses, also where the field is empty or another replaces it."""
-    height = 1 + setup.kT / setup.mg / setup.radius if setup.mg else math.inf
-    derived = {
-        "area_fraction": setup.particles * math.pi * setup.radius**2 / math.prod(setup.cell)
-        if setup.periodic[1]
-        else setup.area_fraction,
-        "weight": setup.mg,
-        "gravitational_height": setup.gravitational_height if setup.weight is None else height,
-        "repulsion": setup.steric[0],
-        "repulsion_range": setup.steric[1],
-        "wall_repulsion": setup.wall_steric[0],
-        "wall_repulsion_range": setup.wall_steric[1],
-    }
-    return derived.get(field, getattr(setup, field))
+    own = getattr(setup, field)
+    if field == "gravitational_height" and not setup.mg:
+        return math.inf
+    if field == "area_fraction" and setup.periodic[1]:
+        return setup.particles * math.pi * setup.radius**2 / math.prod(setup.cell)
+    follows = own is None or (field == "gravitational_height" and setup.weight is not None)
+    return setup.values_in_force.get(field, own) if follows else own
 
 
 def value_text(value: Any, digits: int = 3) -> str:

@@ -15,6 +15,7 @@ examples:
 
 import argparse
 import math
+import sys
 from pathlib import Path
 
 from microrollers.app.cli.options import (
@@ -27,10 +28,15 @@ from microrollers.app.export.analysis import Report, write_analysis, write_motio
 from microrollers.app.export.figures import FIGURE_FORMATS
 from microrollers.app.export.replay import Replay
 from microrollers.app.export.targets import default_target
+from microrollers.kernels import InputError
+from microrollers.sim.files import read_tracks
 from microrollers.sim.observables.course import DEFAULT_LAG, Course
 from microrollers.sim.observables.front import has_front, wavelength_bounds
-from microrollers.sim.runs import Summary
+from microrollers.sim.runs import Summary, is_recording
+from microrollers.sim.runs.measured import drift_direction, tracks_course
 from microrollers.sim.runs.summary import course_of
+
+_ALIGNED = 0.99  # a cosine: within 8°, speeds along the direction are right to 1%
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -61,19 +67,90 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="when averages of motion begin, in s; default: halfway since the last change",
     )
 
+    add = parser.add_argument_group(
+        "a microscope's tracks, given as RUN or with --tracks"
+    ).add_argument
+    add("--tracks", metavar="FILE", help="a tracking table, to be drawn over the run's motion")
+    add("--fps", type=positive_float, help="its frames per second, unless it has times in s")
+    add(
+        "--scale",
+        type=positive_float,
+        metavar="UM",
+        help="µm per unit, such as a pixel; default: 1",
+    )
+    add(
+        "--columns",
+        metavar="ROLE=NAME,...",
+        help="those not found by themselves: x=col,y=row,frame=3,particle=id",
+    )
+    add(
+        "--direction", type=float, metavar="DEG", help="of its drive, from +x toward +y; default: 0"
+    )
+
 
 def run(args: argparse.Namespace) -> int:
+    out = args.out or default_target(args.run, "analysis")
+    if Path(args.run).is_file() and not is_recording(args.run) and Path(args.run).suffix != ".zip":
+        _refuse(args, "a saved run", "tracks", "times", "setup", "set", "since")
+        measured = _measured(args.run, args, args.lag)
+        write_motion(Report(out, args.formats), None, measured)
+        findings = [_motion("Measured mean speed", measured)]
+    else:
+        findings = _analyze_run(args, out)
+    print(*findings, f"Wrote tables and figures to {out}", sep="\n")
+    return 0
+
+
+def _analyze_run(args: argparse.Namespace, out: Path) -> list[str]:
+    if not args.tracks:
+        _refuse(
+            args, "a tracking table, named with --tracks", "fps", "scale", "columns", "direction"
+        )
     with recording_from(args) as recording, progress_bar("analyze", "frame") as progress:
         replay = Replay([recording])
         times = [replay.checked_time("--times", time) for time in args.times]
         since = None if args.since is None else replay.checked_time("--from", args.since)
         course = course_of(recording, args.lag, since)
-        report = Report(args.out or default_target(args.run, "analysis"), args.formats)
+        # The tracks take the lag that the run really has, as nearly as they can.
+        lag = course.stretch.lag if course.stretch.lag > 0 else args.lag
+        measured = _measured(args.tracks, args, lag) if args.tracks else None
+        report = Report(out, args.formats)
         summary = write_analysis(report, recording, course, times, progress)
-        write_motion(report, course)
+        write_motion(report, course, measured)
         findings = [_instability(summary, course), _motion("Mean speed", course)]
-    print(*findings, f"Wrote tables and figures to {report.folder}", sep="\n")
-    return 0
+    return findings + ([_motion("Measured mean speed", measured)] if measured else [])
+
+
+def _refuse(args: argparse.Namespace, purpose: str, *names: str) -> None:
+    for name in names:
+        if getattr(args, name) not in (None, []):
+            raise InputError(f"--{'from' if name == 'since' else name} is for {purpose}.")
+
+
+def _measured(path: str, args: argparse.Namespace, lag: float) -> Course:
+    """Says how the table was read, since a wrong unit would go unnoticed in a figure."""
+    if args.direction is not None and not math.isfinite(args.direction):
+        raise InputError("--direction must be an angle in degrees.")
+    tracks = read_tracks(path, scale=args.scale or 1.0, columns=args.columns)
+    course = tracks_course(tracks, args.fps, args.direction, lag)
+    direction = args.direction or 0.0
+    print(
+        f"{Path(path).name}: {len(course.now.start):,} tracks in {len(course.moments):,} frames "
+        f"over {course.now.time:.4g} s, with speeds along {direction:g}°"
+    )
+    notes = []
+    if args.scale is None:
+        notes.append("lengths with no unit are taken as µm. For pixels, give --scale.")
+    if args.fps is None and not tracks.time_unit:
+        notes.append("its times have no unit, and are taken as s.")
+    drift = drift_direction(tracks)
+    if drift is not None and math.cos(math.radians(drift - direction)) < _ALIGNED:
+        notes.append(
+            f"the particles drift another way. If the drive does too: --direction {drift:.0f}"
+        )
+    for note in notes:
+        print(f"note: {note}", file=sys.stderr)
+    return course
 
 
 def _instability(summary: Summary, course: Course) -> str:

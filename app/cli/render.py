@@ -35,7 +35,6 @@ from microrollers.app.export.targets import check_background, checked_suffix, de
 from microrollers.app.view import COLOURINGS, VIEWS, Renderer, create_renderer, flow_slice
 from microrollers.app.view.scene import BACKGROUNDS, OVERLAYS
 from microrollers.kernels import InputError
-from microrollers.sim import Simulation
 from microrollers.sim.dynamics.stirring import stirring
 from microrollers.sim.files import POSITION_FORMATS, write_positions
 from microrollers.sim.runs import Recording, open_recording
@@ -159,11 +158,6 @@ def _write_data(out: Path, replay: Replay, time: float, kind: str) -> None:
             data.write_tracks(out, recording, recording.steps, progress)
     elif kind == "flow":
         state = recording[nearest_frame(recording, time)]
-        if pane.setup.drive == "angular_velocity":
-            # Frames store no torques. A step from this one finds those that hold its spin.
-            with Simulation(pane.setup, state=state) as simulation:
-                simulation.step()
-                state = replace(state, torques=simulation.state.torques)
         y = None if replay.traced is None else float(pane.positions[replay.traced, 1])
         camera = replace(replay, view="side").camera(scene)
         data.write_flow(out, flow_slice(pane.setup, *stirring(pane.setup, state), camera, y))

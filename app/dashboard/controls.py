@@ -104,7 +104,11 @@ def settings(setup: Setup) -> dict[str, Any]:
         },
         "readouts": {
             "hertz": f"{hertz:{'.1f' if 1 <= hertz < 1e4 else '.2g'}} Hz"
-            + (f" · {torque:.3g} pN·µm" if setup.drive == "torque" else " held"),
+            + (
+                f" · {torque:.3g} pN·µm"
+                if setup.drive == "torque"
+                else " held" * (setup.drive != "field")
+            ),
             "heading": f"{heading:.0f}°" if spin else "no drive",
             "gravitational_height": f"{height:.3g} a · {height * setup.radius:.3g} µm",
             "dt": f"{setup.dt:.3g} s" + f" · {ratio:.2g} τ_U" * bool(ratio),

@@ -12,7 +12,7 @@ from microrollers.app.live.experiment import Activity
 from microrollers.app.live.frames import Frame
 from microrollers.app.live.history import History, Mark
 from microrollers.app.live.jobs import Job
-from microrollers.app.live.scenes import NO_FLOW, Look, has_flow
+from microrollers.app.live.scenes import Look
 from microrollers.app.live.viewer import Viewer
 from microrollers.app.view.colouring import colour_scale
 from microrollers.app.view.styles import Style, styles_of
@@ -64,7 +64,6 @@ def status(bench: Bench, viewer: Viewer) -> dict[str, Any]:
         "look": _look(viewer.look, frame),
         "warnings": {
             "crossing": crossing_warning(frame, history),
-            "flow": NO_FLOW if viewer.look.flow and not all(map(has_flow, frame.tracks)) else "",
             "twin": plainly(frame.track(1).setup.step_warning) * (not frame.setup.step_warning),
         },
         "particle": _particle(frame, viewer.look.selection_in(frame)),

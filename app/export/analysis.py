@@ -91,7 +91,7 @@ def write_analysis(
     }
     report.table("summary", list(results), [results.values()])
     changes = [(change.time, change.values) for change in recording.changes]
-    methods = methods_text(recording.setup, changes, course.now.time)
+    methods = methods_text(recording.setup, changes, recording[last])
     write_atomically(report.folder / "methods.md", methods)
     return summary
 

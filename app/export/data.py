@@ -46,6 +46,8 @@ def write_tracks(
     """
     elapsed = np.asarray(steps, dtype=np.int64) - steps[0]
     numbers = elapsed // max(int(np.gcd.reduce(elapsed)), 1)
+    if (np.diff(numbers) <= 0).any():  # another program's file, which does not count steps
+        numbers = np.arange(len(states))
     partial = path.with_name(f".{path.name}.partial")
     try:
         with writing(path):

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from microrollers.app.labels import has_effect, in_force, name_and_unit, setting_text, value_text
-from microrollers.sim import Setup
+from microrollers.sim import Setup, State
 from microrollers.sim.files.storage import PROGRAM_VERSION
 
 _DIGITS = 8
@@ -21,7 +21,7 @@ _LUBRICATION = (
 
 
 def methods_text(
-    setup: Setup, changes: Iterable[tuple[float, dict[str, Any]]] = (), time: float | None = None
+    setup: Setup, changes: Iterable[tuple[float, dict[str, Any]]] = (), last: State | None = None
 ) -> str:
     """Markdown. `setup` is the one at the start, and each change has its time."""
     changes = list(changes)
@@ -33,7 +33,7 @@ def methods_text(
     scales = [(name, value_text(value, 4), unit) for name, value, unit in _scales(setup)]
     parts = [
         "# Methods",
-        _model(setup) + (f" The run reached t = {time:.6g} s." if time else ""),
+        _model(setup) + _ending(last),
         "## Values in force at the start",
         _table(("Quantity", "Field", "Value", "Unit"), values),
         "## Derived scales",
@@ -57,6 +57,7 @@ def _model(setup: Setup) -> str:
         "torque": "Each sphere felt the constant torque 8πηa³ω.",
         "angular_velocity": "The torques were solved for at each step to hold the spin at ω"
         + (f", up to {setup.max_torque:g} pN·µm." if setup.max_torque else "."),
+        "field": "A rotating magnetic field turned a permanent moment in each sphere.",
     }
     scheme = "Adams-Bashforth" if setup.scheme == "adams_bashforth" else "Euler"
     scheme = "trapezoidal" if setup.lubrication else scheme
@@ -69,7 +70,7 @@ def _model(setup: Setup) -> str:
             if setup.lubrication
             else "without lubrication.",
             f"The layer was pseudo-periodic in {sides}." if sides else "The plane was unbounded.",
-            drive.get(setup.drive, "") if any(setup.omega) else "There was no drive.",
+            drive[setup.drive] if any(setup.omega) else "There was no drive.",
             f"Time was stepped with the {scheme} scheme.",
             "Brownian increments came from the Lanczos method, and the thermal drift from a random "
             "finite difference."
@@ -77,6 +78,15 @@ def _model(setup: Setup) -> str:
             else "Brownian motion was off.",
         ]
     )
+
+
+def _ending(last: State | None) -> str:
+    if last is None:
+        return ""
+    forces = f" {last.extra_forces} further force(s) were written in Python." * bool(
+        last.extra_forces
+    )
+    return forces + f" The run reached t = {last.time:.6g} s." * bool(last.time)
 
 
 def _value(setup: Setup, field: str) -> str:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from microrollers.kernels import InputError
 from microrollers.sim import Setup, Simulation
+from microrollers.sim.dynamics.forces import ExtraForce
 
 from .frames import Frame, Track
 from .history import History
@@ -40,6 +41,7 @@ class Experiment:
         self.history: History | None = None
         self.engine: Engine | None = None
         self.activity: Activity | None = None
+        self.extra_forces: tuple[ExtraForce, ...] = ()
         self._simulations: list[Simulation] = []
         self._step_seconds = 0.0
 
@@ -53,11 +55,12 @@ class Experiment:
     def head(self) -> Frame:
         return self.past.head
 
-    def start(self, setup: Setup) -> None:
+    def start(self, setup: Setup, extra_forces: tuple[ExtraForce, ...] = ()) -> None:
         """Begin a new run. If that fails, the present one is untouched."""
         with self._busy("Placing the rollers", 0.5):
-            simulation = Simulation(setup)
+            simulation = Simulation(setup, extra_forces=extra_forces)
         self._adopt([simulation])
+        self.extra_forces = extra_forces
         state = simulation.state
         frame = Frame((Track(simulation.setup, state),), state.positions)
         self.history = History((frame,))
@@ -130,9 +133,12 @@ class Experiment:
 
     def _open(self) -> list[Simulation]:
         if not self._simulations:
+            forces = self.extra_forces or None  # None refuses a saved run that had some.
             with ExitStack() as stack:
                 opened = [
-                    stack.enter_context(Simulation(track.setup, state=track.state))
+                    stack.enter_context(
+                        Simulation(track.setup, state=track.state, extra_forces=forces)
+                    )
                     for track in self.head.tracks
                 ]
                 stack.pop_all()

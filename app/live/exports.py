@@ -27,7 +27,6 @@ from .lab import Lab
 from .recorder import Recorder
 from .render_loop import RenderLoop
 from .saved import save_history
-from .scenes import NO_FLOW, has_flow
 from .shot import FPS, Format, Shot
 from .viewer import Viewer
 
@@ -97,8 +96,6 @@ class Exports:
         traced = look.selection_in(frame)
         if kind == "trail" and traced is None:
             raise InputError("Click a roller first, to say whose trail you want.")
-        if kind == "flow" and not all(map(has_flow, frame.tracks)):
-            raise InputError(NO_FLOW)
         whole = kind in ("trail", "tracks")
         stem = f"{self._stem(None if whole else frame)}-{kind}"
 
@@ -130,7 +127,9 @@ class Exports:
             for twin, path in enumerate(paths):
                 own = history.of_twin(twin)
                 changes = [(mark.time, mark.values) for mark in own.marks]
-                write_atomically(path, methods_text(own.frames[0].setup, changes, own.head.time))
+                write_atomically(
+                    path, methods_text(own.frames[0].setup, changes, own.head.tracks[0].state)
+                )
             return paths
 
         return self.jobs.start("Methods", work)

@@ -9,6 +9,7 @@ from typing import Any
 from microrollers.app.view.presentation import Presentation, presentation_of
 from microrollers.kernels import InputError
 from microrollers.sim import Setup
+from microrollers.sim.dynamics.forces import ExtraForce
 from microrollers.sim.setup import LIVE_FIELDS
 
 from .experiment import Experiment
@@ -84,20 +85,22 @@ class Lab:
         """Begin a run. If it cannot begin, the present run carries on."""
 
         def command() -> None:
-            self._restart(setup, f"starting {name}")
+            self._restart(setup, f"starting {name}", afresh=True)
             self._came_from(name, self.experiment.head.setup)
             self.worker.playing = playing
 
         return self._ask(setup, command)
 
-    def open(self, history: History, name: str) -> Future[None]:
+    def open(
+        self, history: History, name: str, extra_forces: tuple[ExtraForce, ...] = ()
+    ) -> Future[None]:
         """Show a saved run from its beginning, paused."""
 
         def command() -> None:
             self.worker.playing, self.worker.error = False, ""
             with self._replacing(f"opening {name}"):
                 self.experiment.load(history)
-            self._came_from(name, history.frames[0].setup)
+            self._came_from(name, history.frames[0].setup, extra_forces)
             self.seek(history.frames[0].time)
 
         return self.worker.submit(command)
@@ -225,6 +228,7 @@ class Lab:
             self.worker.playing, self.worker.error = False, ""
             self.experiment.load(row[-1].history)
             self.origin = row[-1].origin
+            self.experiment.extra_forces = self.origin.extra_forces
             self._look(None)
 
         return self.worker.submit(command)
@@ -236,12 +240,15 @@ class Lab:
             {name: getattr(frame.track(1).setup, name) for name in frame.differs} if frame else {}
         )
 
-    def _came_from(self, name: str, setup: Setup) -> None:
-        self.origin, self.worker.until = Origin(name, setup, presentation_of(setup)), None
+    def _came_from(self, name: str, setup: Setup, forces: tuple[ExtraForce, ...] = ()) -> None:
+        self.origin = Origin(name, setup, presentation_of(setup), forces)
+        self.experiment.extra_forces, self.worker.until = forces, None
 
-    def _restart(self, setup: Setup, action: str, twin: dict[str, Any] | None = None) -> None:
+    def _restart(
+        self, setup: Setup, action: str, twin: dict[str, Any] | None = None, afresh: bool = False
+    ) -> None:
         with self._replacing(action):
-            self.experiment.start(setup)
+            self.experiment.start(setup, () if afresh else self.origin.extra_forces)
         self.worker.error = ""
         self._look(None)
         if twin:

@@ -1,6 +1,7 @@
 """From frames to what the renderer draws."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -13,7 +14,6 @@ from microrollers.sim.dynamics.stirring import stirring
 from .frames import Frame, Track
 from .history import History
 
-NO_FLOW = "The flow needs the torques that hold the spin. Take a step to find them."
 _TRAIL_POINTS = 400
 
 
@@ -42,9 +42,9 @@ class Look:
             setup, state = track.setup, track.state
             trail = None if selected is None else _trail(frame, history, index, selected)
             flow = None
-            if self.flow and camera is not None and has_flow(track):
+            if self.flow and camera is not None:
                 y = None if selected is None else float(state.positions[selected, 1])
-                flow = flow_slice(setup, *stirring(setup, state), camera, y)
+                flow = flow_slice(setup, *_stirring(track), camera, y)
             panes.append(
                 Pane(setup, state.positions, state.time, state.velocity, frame.start, trail, flow)
             )
@@ -56,9 +56,10 @@ class Look:
         return self.selected if (self.selected or 0) < len(frame.start) else None
 
 
-def has_flow(track: Track) -> bool:
-    """The torques that hold a spin are known only after a step, and saved frames lack them."""
-    return track.setup.drive != "angular_velocity" or track.state.torques is not None
+@lru_cache(maxsize=2)
+def _stirring(track: Track) -> tuple[Array, Array, Array]:
+    """It may take a solve, which a moving camera must not repeat."""
+    return stirring(track.setup, track.state)
 
 
 def _trail(frame: Frame, history: History, twin: int, particle: int) -> Array:

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from microrollers.app.view.presentation import Presentation
 from microrollers.sim import Setup
+from microrollers.sim.dynamics.forces import ExtraForce
 
 from . import history as past
 from .history import History
@@ -19,6 +20,8 @@ class Origin(NamedTuple):
     name: str
     setup: Setup
     presentation: Presentation
+    extra_forces: tuple[ExtraForce, ...] = ()
+    """Those of a simulation that was handed over from Python."""
 
 
 class Shelved(NamedTuple):

@@ -37,6 +37,8 @@ _PRESETS = {
     "critter": Presentation("side", "speed", plots=("heights", "density", "mean_speed")),
     "uniform": replace(_LAYER, view="3d"),
     "dense-layer": Presentation("3d", plots=("speeds", "heights", "mean_speed")),
+    "step-out": replace(_LAYER, plots=("mean_speed", "speeds", "heights")),
+    "steering": Presentation(plots=("heights", "mean_speed", "speeds")),
     "monolayer": Presentation(plots=("msd", "pairs", "heights"), lag=0.5),
 }
 

@@ -18,6 +18,7 @@ DEFAULT_LAG = 1.0
 """In s."""
 
 _MOST_AVERAGED = 32
+_USUAL_EFFORT = 4_000_000
 _BOOKKEEPING = {"description", "steps", "save_every"}
 
 
@@ -86,8 +87,8 @@ class Course:
     """The moments at which costly histories are measured. By default all."""
     began: float = 0.0
     """The time of the start."""
-    effort: int = 4_000_000
-    """About how many displacements a distribution may take."""
+    effort: int | None = _USUAL_EFFORT
+    """About how many displacements a distribution may take. None takes all."""
 
     @classmethod
     def of(cls, moment: Moment) -> Self:
@@ -130,16 +131,16 @@ class Course:
             return [self.now]
         return self.settled[:: -math.ceil(len(self.settled) / _MOST_AVERAGED)][::-1]
 
-    @property
-    def most_pairs(self) -> int:
-        return max(self.effort // len(self.now.start), 8)
+    def most_pairs(self, share: float = 1.0) -> int | None:
+        """How many pairs of frames fit in a share of the effort."""
+        return self.effort and max(int(share * self.effort) // len(self.now.start), 8)
 
     @cached_property
     def stretch(self) -> Stretch:
         moments = self.settled
         times = np.array([moment.time for moment in moments])
         positions: Frames = Positions(moments)
-        if len(moments) * len(self.now.start) <= self.effort // 2:
+        if len(moments) * len(self.now.start) <= (self.effort or _USUAL_EFFORT) // 2:
             positions = np.stack([moment.positions[:, :2] for moment in moments])
         heading = heading_of(moments[max(len(moments) - 2, 0)].setup)
         return Stretch(times, positions, heading, nearest_lag(times, self.lag))
@@ -149,7 +150,7 @@ class Course:
         times, positions, heading, lag = self.stretch
         if math.isnan(lag):
             return np.empty(0)
-        return speeds_over_lag(times, positions, lag, heading, self.most_pairs)
+        return speeds_over_lag(times, positions, lag, heading, self.most_pairs())
 
 
 def _same_physics(one: Setup, other: Setup) -> bool:

@@ -33,7 +33,7 @@ def _mean_speeds(course: Course) -> Curve:
 def _displacements(course: Course) -> Curve:
     times, positions, _, lag = course.stretch
     lags = np.unique([*spread_lags(times), *([lag] if lag > 0 else [])])
-    return mean_square_displacement(times, positions, lags, max(course.most_pairs // 4, 8))
+    return mean_square_displacement(times, positions, lags, course.most_pairs(1 / 4))
 
 
 def _remark_displacements(course: Course, msd: Curve) -> Remarks:

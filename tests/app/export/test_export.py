@@ -9,6 +9,7 @@ import pytest
 from PIL import Image, ImageColor
 
 from microrollers.app.export import Movie, save_figure, save_still, write_plot_data
+from microrollers.app.export.figures import new_figure, plot_curve
 from microrollers.app.export.plots import PlotColumn
 from microrollers.app.view import Camera, Scene, create_renderer, run_colour
 from microrollers.kernels import InputError, MicrorollersError
@@ -165,3 +166,21 @@ def test_plot_data_is_exact_and_names_each_run(tmp_path):
 def test_figures_come_in_three_formats(tmp_path, suffix, mark):
     save_figure(tmp_path / f"figure.{suffix}", strip_scene(3.0))
     assert mark in (tmp_path / f"figure.{suffix}").read_bytes()[:400]
+
+
+@pytest.mark.parametrize("decades", [0.001, 0.3, 0.7, 1.2, 2.1, 4, 12])
+def test_labels_on_a_logarithmic_axis_never_overprint(decades):
+    figure, (axes,) = new_figure(["heights"])
+    x = 0.55 * np.logspace(0, decades, 20)
+    plot_curve(axes, x, 1 / x)
+    figure.canvas.draw()
+    for axis in (axes.xaxis, axes.yaxis):
+        low, high = axis.get_view_interval()
+        ticks = [
+            tick
+            for tick in axis.get_major_ticks() + axis.get_minor_ticks()
+            if low <= tick.get_loc() <= high
+        ]
+        boxes = [tick.label1.get_window_extent() for tick in ticks if tick.label1.get_text()]
+        assert len(boxes) >= 2
+        assert all(box.count_overlaps(boxes) == 1 for box in boxes)

@@ -1,0 +1,112 @@
+"""The dashboard, served from the background of a notebook's kernel."""
+
+import atexit
+import html
+import math
+import shutil
+import tempfile
+import threading
+from collections.abc import Sequence
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import Self
+
+from microrollers.app.dashboard.bench import Bench
+from microrollers.app.dashboard.server import PageServer
+from microrollers.app.view import create_renderer
+from microrollers.kernels import InputError
+from microrollers.sim import Simulation
+
+from .things import Thing, history_of
+
+_USUAL_JUPYTER_PORT = 8888
+_PATIENCE = 30.0
+
+
+class Dashboard:
+    """It shows itself in a cell, and serves until it is closed or the kernel ends."""
+
+    def __init__(self, bench: Bench, url: str, stack: ExitStack) -> None:
+        self.url = url
+        self._bench, self._stack = bench, stack
+        atexit.register(self.close)
+
+    def simulation(self, twin: int = 0) -> Simulation:
+        """A new simulation that carries on from the moment on show, with the page's changes."""
+        lab = self._bench.lab
+        track, forces = lab.stored.track(twin), lab.origin.extra_forces
+        return Simulation(track.setup, state=track.state, extra_forces=forces or None)
+
+    def close(self) -> None:
+        atexit.unregister(self.close)
+        self._stack.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        return f"<Dashboard at {self.url}>"
+
+    def _repr_html_(self) -> str:
+        url = html.escape(self.url)
+        return (
+            f'<iframe src="{url}" title="microrollers" style="width: 100%; height: 760px">'
+            f'</iframe><a href="{url}" target="_blank">Open the dashboard in a tab of its own</a>'
+        )
+
+
+def open_dashboard(
+    thing: Thing,
+    states: Thing | None = None,
+    *,
+    playing: bool = False,
+    port: int | None = None,
+    origins: Sequence[str] = (),
+) -> Dashboard:
+    """Serve the live page on anything that `show` takes, to this machine only.
+
+    The page carries on from a simulation's present state, on a thread of its own, and leaves that
+    object as it is: `Dashboard.simulation()` brings the result back. `origins` names, as
+    NAME:PORT, a Jupyter page that is not found by itself, so that it may hold the dashboard.
+    """
+    if isinstance(origins, str):
+        raise InputError(f"origins takes a list, as in origins=[{origins!r}].")
+    history = history_of(thing, states)
+    own = next((each for each in (thing, states) if isinstance(each, Simulation)), None)
+    with ExitStack() as stack:
+        bench = Bench(Path(tempfile.mkdtemp(prefix="microrollers-")))
+        stack.callback(_shut_down, bench)
+        bench.lab.open(history, "notebook", own.extra_forces if own else ()).result()
+        bench.lab.seek(math.inf)
+        bench.lab.play(playing)
+        server = PageServer(bench, "127.0.0.1", port, [*origins, *_jupyter_origins()])
+        stack.callback(server.stop)
+        threading.Thread(target=_draw, args=(bench,), name="drawing", daemon=True).start()
+        return Dashboard(bench, server.url, stack.pop_all())
+
+
+def _draw(bench: Bench) -> None:
+    # VisPy has one current canvas for the whole process, and the notebook's own cells need it.
+    with create_renderer(software=True) as renderer:
+        bench.drawing.run(renderer, bench.lab.worker)
+
+
+def _jupyter_origins() -> list[str]:
+    ports = {_USUAL_JUPYTER_PORT}
+    with suppress(ImportError, OSError):
+        from jupyter_server.serverapp import list_running_servers
+
+        ports = {server["port"] for server in list_running_servers()} or ports
+    return [f"{name}:{port}" for port in sorted(ports) for name in ("localhost", "127.0.0.1")]
+
+
+def _shut_down(bench: Bench) -> None:
+    bench.drawing.stop()
+    bench.analyst.close()
+    for job in bench.exports.jobs.all:
+        job.cancelled = True
+    bench.lab.worker.stop(_PATIENCE)
+    shutil.rmtree(bench.folder, ignore_errors=True)

@@ -1,0 +1,56 @@
+"""Whatever a notebook has at hand, as a history."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from pathlib import Path
+from typing import TypeGuard
+
+from microrollers.app.live.frames import Frame, Track
+from microrollers.app.live.history import History
+from microrollers.app.live.saved import load_history
+from microrollers.kernels import InputError
+from microrollers.sim import Setup, Simulation, State, load_setup
+from microrollers.sim.runs import Recording, is_recording, open_recording
+
+Thing = Setup | Simulation | Recording | Sequence[State] | Path | str
+
+
+def history_of(thing: Thing, other: Thing | None = None) -> History:
+    """`other` goes with a simulation or setup as its states, in either order."""
+    if other is not None:
+        source, states = (thing, other) if isinstance(thing, Setup | Simulation) else (other, thing)
+        if not isinstance(source, Setup | Simulation) or not _are_states(states):
+            raise InputError("Two things must be a simulation and a list of its states.")
+        return _of_states(source.setup if isinstance(source, Simulation) else source, list(states))
+    if isinstance(thing, Recording):
+        return load_history(thing)
+    if isinstance(thing, Simulation):
+        return _of_states(thing.setup, [thing.state])
+    if isinstance(thing, Setup):
+        with Simulation(thing) as simulation:
+            return history_of(simulation)
+    if isinstance(thing, Path | str):
+        if not is_recording(thing):
+            return history_of(load_setup(thing))
+        with open_recording(thing) as recording:
+            return load_history(recording)
+    if isinstance(thing, State) or _are_states(thing):
+        raise InputError("States do not know their setup. Give both: show(simulation, states).")
+    raise InputError(
+        f"Cannot show a {type(thing).__name__}. Give a Setup, a Simulation, a Recording, a run "
+        "folder, the name of a preset, or a simulation and its states."
+    )
+
+
+def _are_states(thing: object) -> TypeGuard[Sequence[State]]:
+    return isinstance(thing, Sequence) and {type(state) for state in thing} == {State}
+
+
+def _of_states(setup: Setup, states: list[State]) -> History:
+    # Lists from two calls of `step` share the state at which they meet.
+    states = list(dict.fromkeys(states))
+    if any(len(state.positions) != setup.particles for state in states):
+        raise InputError(f"The states are not those of this setup's {setup.particles:,} rollers.")
+    if any(later.time <= earlier.time for earlier, later in pairwise(states)):
+        raise InputError("The states must be in the order of their times, oldest first.")
+    return History(tuple(Frame((Track(setup, state),), states[0].positions) for state in states))
