@@ -12,7 +12,7 @@ from microrollers.app.live.jobs import Job
 from microrollers.app.live.scenes import Look
 from microrollers.app.live.shot import Format
 from microrollers.app.live.viewer import Viewer
-from microrollers.app.view import Camera, Renderer, Scene
+from microrollers.app.view import Renderer, Scene
 
 from .bench import Bench
 
@@ -51,7 +51,7 @@ class Desktop:
         if self._shown is None or self._shown[0] is not frame:
             self._shown = frame, Look().presenting(lab.origin.presentation).scene(frame, history)
         if self._window.camera is None:
-            self._window.camera = Camera.fit(self._shown[1], lab.origin.presentation.view)
+            self._window.camera = lab.origin.presentation.camera(self._shown[1])
         self._window.update(self._shown[1])
         cost = (time.monotonic() - began) * (3 if lab.worker.playing else 1)
         self._rested = began + min(max(cost, 1 / 60), 0.5)

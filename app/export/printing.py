@@ -75,7 +75,8 @@ def finish_axes(axes: Axes, chart: Chart) -> None:
         axes.tick_params(which="both", left=False, bottom=False, labelleft=False, labelbottom=False)
         axes.text(0.5, 0.5, "none in this run", color="0.45", ha="center", transform=axes.transAxes)
     elif chart.observable.from_zero and not chart.logarithmic:
-        axes.set_ylim(bottom=0)
+        low, high = axes.dataLim.intervaly
+        axes.set_ylim(1.08 * min(low, 0), 1.08 * max(high, 0) or None)
 
 
 def write_charts_table(path: Path, charts: Sequence[Chart]) -> None:

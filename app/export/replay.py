@@ -1,15 +1,14 @@
 """Scenes and movies from saved runs."""
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from microrollers.app.export.movie import Movie
 from microrollers.app.view import Camera, Pane, Renderer, Scene
+from microrollers.app.view.aim import Aim
 from microrollers.app.view.scene import ColourRange
 from microrollers.kernels import InputError
 from microrollers.sim.runs import Recording
@@ -32,27 +31,6 @@ def pane_at(recording: Recording, time: float) -> Pane:
             velocity = (state.positions - other.positions) / (state.time - other.time)
     setup = recording.setup_at(max(state.step - 1, 0))
     return Pane(setup, state.positions, state.time, velocity, recording.start)
-
-
-class Aim(NamedTuple):
-    """Changes to the camera that would frame the run."""
-
-    azimuth: float | None = None
-    elevation: float | None = None
-    zoom: float = 1.0
-    centre: tuple[float, float, float] | None = None
-    following: bool = True
-
-    def first(self, scene: Scene, view: str) -> Camera:
-        camera = Camera.fit(scene, view)
-        azimuth = camera.azimuth if self.azimuth is None else self.azimuth
-        elevation = camera.elevation if self.elevation is None else self.elevation
-        turned = replace(camera, azimuth=azimuth, elevation=elevation).follow(scene, math.inf)
-        return replace(turned, following=self.following and self.centre is None)
-
-    def applied(self, camera: Camera) -> Camera:
-        window = camera.window[0] / self.zoom, camera.window[1] / self.zoom
-        return replace(camera, window=window, centre=self.centre or camera.centre)
 
 
 @dataclass(frozen=True)

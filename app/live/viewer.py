@@ -132,10 +132,11 @@ class Viewer:
         """Frame a new run afresh, apply the user's gestures, and follow the front."""
         camera, origin = self.camera, self._lab.origin
         if camera is None or frame.start is not self._framed or origin is not self._faced:
-            kept = camera and origin is self._faced and camera.view
-            camera = Camera.fit(scene, kept or origin.presentation.view)
+            usual = origin.presentation
+            view = camera.view if camera and origin is self._faced else usual.view
+            camera = usual.camera(scene) if view == usual.view else Camera.fit(scene, view)
             if self._framed is not None and len(self._framed) != len(frame.start):
-                self._look = replace(self.look, selected=origin.presentation.traced)
+                self._look = replace(self.look, selected=usual.traced)
             self._framed, self._faced = frame.start, origin
             self.gestures_made += 1
         while self._gestures:

@@ -4,8 +4,9 @@ import base64
 import io
 import math
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 from matplotlib.figure import Figure
@@ -19,7 +20,7 @@ from microrollers.app.live.curves import Analysis, Wanted
 from microrollers.app.live.frames import Frame, evenly_spaced
 from microrollers.app.live.history import History
 from microrollers.app.live.scenes import Look
-from microrollers.app.view import Camera, Renderer, create_renderer
+from microrollers.app.view import Camera, Renderer, Scene, create_renderer
 from microrollers.app.view.camera import Size
 from microrollers.app.view.presentation import presentation_of
 from microrollers.kernels import InputError
@@ -85,7 +86,8 @@ def show(
         raise InputError(f"time is {time:g}, but the frames run from {first:g} to {last:g} s.")
     frame = history.head if time is None else history.nearest(time)
     presentation = presentation_of(frame.setup)
-    look, view = Look().presenting(presentation), view or presentation.view
+    look = Look().presenting(presentation)
+    aim = presentation.camera if view is None else partial(Camera.fit, view=view)
     if colour and colour != look.colour:
         look = replace(look, colour=colour, colour_range=(None, None))
     if plots is None and first < last:
@@ -97,8 +99,8 @@ def show(
     filmed = time is None and first < last
     with create_renderer() as renderer:
         scene = look.scene(frame, history)
-        picture = renderer.render(scene, Camera.fit(scene, view), size)
-        movie = _film(history, look, view, renderer, size) if filmed else None
+        picture = renderer.render(scene, aim(scene), size)
+        movie = _film(history, look, aim, renderer, size) if filmed else None
     when = f"from t = {first:.4g} to {last:.4g} s" if filmed else f"at t = {frame.time:.4g} s"
     count = len(frame.start)
     return Shown(picture, movie, figure, f"{count:,} roller{'s' * (count > 1)} {when}")
@@ -120,7 +122,9 @@ def _figure(names: Sequence[str], lag: float, frame: Frame, history: History) ->
     return charts_figure(charts) if charts else None
 
 
-def _film(history: History, look: Look, view: str, renderer: Renderer, size: Size) -> bytes:
+def _film(
+    history: History, look: Look, aim: Callable[[Scene], Camera], renderer: Renderer, size: Size
+) -> bytes:
     span = history.head.time - history.frames[0].time
     interval, camera = span / (min(len(history.frames), _MOST_FRAMES) - 1), None
     with tempfile.TemporaryDirectory() as folder:
@@ -128,7 +132,7 @@ def _film(history: History, look: Look, view: str, renderer: Renderer, size: Siz
             for frame in evenly_spaced(history.frames, interval):
                 scene = look.scene(frame, history)
                 seconds = max(interval, 1 / _FPS) if camera else math.inf
-                camera = (camera or Camera.fit(scene, view)).follow(scene, seconds)
+                camera = (camera or aim(scene)).follow(scene, seconds)
                 movie.add(renderer.render(scene, camera, movie.view_size), scene)
         return path.read_bytes()
 

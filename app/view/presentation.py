@@ -3,7 +3,9 @@
 from dataclasses import dataclass, replace
 from functools import cache
 
-from microrollers.app.view.scene import ColourRange
+from microrollers.app.view.aim import Aim
+from microrollers.app.view.camera import Camera
+from microrollers.app.view.scene import ColourRange, Scene
 from microrollers.sim import Setup
 from microrollers.sim.observables import OBSERVABLES
 from microrollers.sim.observables.course import DEFAULT_LAG
@@ -22,6 +24,14 @@ class Presentation:
     traced: int | None = None
     plots: tuple[str, ...] = ("heights", "density", "spectrum")
     lag: float = DEFAULT_LAG
+    close_up: Aim | None = None
+    """A camera that stands still, in place of one that follows."""
+
+    def camera(self, scene: Scene) -> Camera:
+        if self.close_up is None:
+            return Camera.fit(scene, self.view)
+        camera = self.close_up.applied(self.close_up.first(scene, self.view))
+        return replace(camera, following=False)
 
     def plots_for(self, *setups: Setup) -> list[str]:
         """Its plots, with others in place of any that these setups do not have."""
@@ -34,12 +44,19 @@ _LAYER = Presentation(plots=("heights", "speeds", "mean_speed"))
 _PASSIVE = Presentation(plots=("heights", "pairs", "msd"))
 _PRESETS = {
     "fingers": Presentation(colour_range=(None, 15.0)),
-    "critter": Presentation("side", "speed", plots=("heights", "density", "mean_speed")),
+    "critter": Presentation(
+        "side", "speed", (2.0, 60.0), plots=("heights", "density", "mean_speed")
+    ),
     "uniform": replace(_LAYER, view="3d"),
-    "dense-layer": Presentation("3d", plots=("speeds", "heights", "mean_speed")),
+    "dense-layer": Presentation(
+        "3d",
+        colour_range=(1.0, 5.0),
+        plots=("speeds", "heights", "mean_speed"),
+        close_up=Aim(-12, 24, zoom=2.4),
+    ),
     "step-out": replace(_LAYER, plots=("mean_speed", "speeds", "heights")),
     "steering": Presentation(plots=("heights", "mean_speed", "speeds")),
-    "monolayer": Presentation(plots=("msd", "pairs", "heights"), lag=0.5),
+    "monolayer": Presentation(colour_range=(None, 1.8), plots=("msd", "pairs", "heights"), lag=0.5),
 }
 
 

@@ -132,7 +132,6 @@ def _usable_backends() -> list[str]:
 
 def _probed(backend: str) -> Rasteriser:
     """A library that loads may still draw nothing, so ask it for a white sphere on black."""
-    os.environ.setdefault("EGL_PLATFORM", "surfaceless")
     with warnings.catch_warnings(action="ignore"):
         from microrollers.app.view.opengl import OpenGLRasteriser
 

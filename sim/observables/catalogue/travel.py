@@ -71,6 +71,7 @@ ALL = (
         _mean_speeds,
         present_value("{:.3g} µm/s"),
         in_plane=True,
+        from_zero=True,
     ),
     Observable(
         "msd",
