@@ -37,6 +37,7 @@ from microrollers.sim.runs.summary import HISTORIES, summarize_course
 _MOST_FRAMES = 300  # of curves; more would not show in a figure
 _MAP_ROWS = 400
 _MAP_DECADES = 3
+_EVEN = 10  # values within this factor of their median need no logarithmic colours
 
 
 class Report:
@@ -171,10 +172,13 @@ def _profile_figure(
     summary: Summary,
 ) -> Figure:
     labels = labels_of(observable.name)
+    applies = observable.applies_to([moment.setup for moment in course.moments])
+    if not applies and len(course.now.start) == 1:
+        return charts_figure([Chart(observable, [], observable.logarithmic)])
     mapped = len(curves) > 1
     figure, panels = new_figure([labels, *[Labels(labels.x, "$t$ (s)", labels.x_scale)] * mapped])
     shades = colormaps["plasma"](np.linspace(0.0, 0.75, len(drawn)))
-    guide = observable.guide(course.now.setup) if observable.guide else None
+    guide = observable.guide(course.now.setup) if observable.guide and applies else None
     chart = Chart(observable, [], observable.logarithmic, guide)
     for frame, shade in zip(drawn, shades, strict=True):
         then = replace(course, now=course.moments[frame])
@@ -187,7 +191,9 @@ def _profile_figure(
         plot_curve(panels[0], x, y, **style)
     draw_guide(panels[0], chart)
     finish_axes(panels[0], chart)
-    add_legend(panels[0])
+    if observable.logarithmic:  # Room for the legend, as a logarithmic curve fills its frame.
+        panels[0].set_ylim(top=panels[0].get_ylim()[1] * 1.7 ** len(drawn))
+    add_legend(panels[0], loc="upper right" if observable.logarithmic else "best")
     if mapped:
         _draw_map(panels[1], summary.times[list(curves)], list(curves.values()), labels)
     return figure
@@ -203,7 +209,9 @@ def _draw_map(axes: Axes, times: np.ndarray, curves: list[Curve], labels: Labels
     if not len(filled):
         return
     kept = slice(max(filled[0] - 1, 0), filled[-1] + 2)
-    norm = LogNorm(values.max() / 10**_MAP_DECADES, values.max())
+    even = values.max() < _EVEN * np.median(values)
+    norm = None if even else LogNorm(values.max() / 10**_MAP_DECADES, values.max())
     mesh = axes.pcolormesh(x[kept], times, values[:, kept], norm=norm, cmap="magma_r")
     mesh.set_rasterized(True)
+    axes.set_ylim(times[0], times[-1])
     axes.figure.colorbar(mesh, ax=axes, label=labels.y).ax.tick_params(labelsize=9)

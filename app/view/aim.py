@@ -26,4 +26,6 @@ class Aim(NamedTuple):
 
     def applied(self, camera: Camera) -> Camera:
         window = camera.window[0] / self.zoom, camera.window[1] / self.zoom
-        return replace(camera, window=window, centre=self.centre or camera.centre)
+        # The wall keeps its place in a side view, or zooming in would show only water.
+        x, y, z = camera.centre
+        return replace(camera, window=window, centre=self.centre or (x, y, z / self.zoom))

@@ -49,10 +49,7 @@ _PRESETS = {
     ),
     "uniform": replace(_LAYER, view="3d"),
     "dense-layer": Presentation(
-        "3d",
-        colour_range=(1.0, 5.0),
-        plots=("speeds", "heights", "mean_speed"),
-        close_up=Aim(-12, 24, zoom=2.4),
+        "side", "speed", (8.0, 80.0), plots=("speeds", "heights", "mean_speed"), close_up=Aim(zoom=2.6)
     ),
     "step-out": replace(_LAYER, plots=("mean_speed", "speeds", "heights")),
     "steering": Presentation(plots=("heights", "mean_speed", "speeds")),

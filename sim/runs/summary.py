@@ -39,7 +39,7 @@ class Summary:
     frame: int
     """The frame at t*, or the last if the run has none."""
     peaked: bool
-    """False if t* is in the last tenth of the run, and so perhaps only a lower bound."""
+    """False if t* may be only a lower bound: it is in the run's last tenth, or in the noise."""
     heights: Curve
     density: Curve
     spectrum: Curve
@@ -110,7 +110,7 @@ def summarize_course(course: Course, progress: Callable[[int, int], None] | None
         wavelength=float(wavelengths[frame]) if peak else math.nan,
         peclet=float(peclet_history(course).y[frame]) if peak else math.nan,
         frame=frame,
-        peaked=peaked,
+        peaked=peaked and math.isfinite(wavelengths[frame]),
         heights=OBSERVABLES["heights"].measure(then),
         density=OBSERVABLES["density"].measure(then),
         spectrum=OBSERVABLES["spectrum"].measure(then),

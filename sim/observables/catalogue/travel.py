@@ -42,7 +42,7 @@ def _remark_displacements(course: Course, msd: Curve) -> Remarks:
         return Remarks(scope=_scope(course))
     value = float(np.interp(lag, *msd))
     # With a drive, most of it is drift and no diffusion coefficient.
-    text = f"{value:.3g} µm²" if is_driven(course.now.setup) else f"D {value / 4 / lag:.3g} µm²/s"
+    text = f"{value:.4g} µm²" if is_driven(course.now.setup) else f"D {value / 4 / lag:.3g} µm²/s"
     return Remarks(f"{text} at {lag:.4g} s", lag, _scope(course))
 
 
