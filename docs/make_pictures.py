@@ -20,10 +20,10 @@ PICTURES = ROOT / "assets" / "pictures"
 
 def animate(folder: Path) -> None:
     """Few and small frames, to stay under 3 MB."""
-    runs = [str(folder / name) for name in ("fingering", "deterministic")]
+    runs = [str(folder / name) for name in ("brownian", "deterministic")]
     for run, noise in zip(runs, ("true", "false"), strict=True):
-        main(["run", "fingering", "--out", run, "--set", "steps=1200", "--set", f"noise={noise}"])
-    options = ["--size", "800x320", "--fps", "12", "--speed", "4", "--dark", "--overwrite"]
+        main(["run", "fingers", "--out", run, "--set", "steps=1300", "--set", f"noise={noise}"])
+    options = ["--size", "900x300", "--fps", "12", "--speed", "4", "--dark", "--overwrite"]
     main(["render", runs[0], "--beside", runs[1], "--out", f"{PICTURES}/fingering.gif", *options])
 
 
@@ -36,33 +36,30 @@ def shoot(tab: Tab, name: str) -> None:
     Image.open(io.BytesIO(tab.page.screenshot())).save(PICTURES / name, quality=88, optimize=True)
 
 
-def run_until(tab: Tab, seconds: float) -> None:
-    tab.button("Play").click()
-    wait_until(lambda: time.sleep(0.3) or float(tab.line("time")) >= seconds, 3600)
-
-
 def tour(tab: Tab) -> None:
     page = tab.page
     tab.button("Compare as twins").click()
-    run_until(tab, 19)
-    tab.pause()
+    tab.run_until(16)
     tab.button("Dark theme").click()
     shoot(tab, "twins.webp")
     tab.button("Dark theme").click()
 
+    tab.type("#until", "")
     tab.button("Keep Brownian").click()
-    tab.button("Play").click()
+    tab.run_until(20)
+    tab.type("#until", "")
     shoot(tab, "dashboard.png")
+    tab.button("Play").click()
     page.fill("#slider-hertz", "14")
     seconds = float(tab.line("time"))
     wait_until(lambda: time.sleep(0.3) or float(tab.line("time")) > seconds + 3)
     page.fill("#timeline", "700")
     tab.button("3D").click()
-    page.get_by_role("tab", name="Growth").click()
-    wait_until(lambda: tab.plotted("pairs")["y"])
+    tab.show_plots("Growth")
+    wait_until(lambda: tab.plotted("power")["y"])
     shoot(tab, "timeline.webp")
 
-    page.get_by_role("tab", name="Profiles").click()
+    tab.show_plots("Overview")
     page.fill("#timeline", "200")
     tab.unfold("View")
     page.get_by_label("Colour by").select_option("start")

@@ -9,8 +9,8 @@ from microrollers.sim import Setup
 
 _RECENT_STEPS = 200
 _FEWEST_CROSSINGS = 5
-_CROSSING_RATE = 1e-4
-"""For each roller and step: some ten times what the paper's parameters give."""
+_CROSSING_RATE = 2e-4
+"""For each roller and step: over ten times what the paper's parameters give."""
 
 _REFUSAL = re.compile(
     r"^(\w+) = .*?: (input should .*?|too few numbers|tuple should .*?)\.(?: .*)?$"
@@ -26,7 +26,7 @@ def crossing_warning(frame: Frame, history: History) -> str:
         track.state.wall_crossings - earlier.track(index).state.wall_crossings
         for index, track in enumerate(frame.tracks)
     )
-    if crossings < max(_FEWEST_CROSSINGS, _CROSSING_RATE * steps * len(frame.start)):
+    if crossings < max(_FEWEST_CROSSINGS, _CROSSING_RATE * _RECENT_STEPS * len(frame.start)):
         return ""
     return (
         f"Rollers stepped through the wall {crossings:,} times in the last {steps:,} steps. Those "

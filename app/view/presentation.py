@@ -49,7 +49,11 @@ _PRESETS = {
     ),
     "uniform": replace(_LAYER, view="3d"),
     "dense-layer": Presentation(
-        "side", "speed", (8.0, 80.0), plots=("speeds", "heights", "mean_speed"), close_up=Aim(zoom=2.6)
+        "side",
+        "speed",
+        (8.0, 80.0),
+        plots=("speeds", "heights", "mean_speed"),
+        close_up=Aim(zoom=2.6),
     ),
     "step-out": replace(_LAYER, plots=("mean_speed", "speeds", "heights")),
     "steering": Presentation(plots=("heights", "mean_speed", "speeds")),

@@ -139,6 +139,6 @@ def test_the_window_shows_and_steers_the_same_run_as_the_page(browser, display):
         keys = "search --name microrollers windowfocus --sync key period key n key s"
         subprocess.run(["xdotool", *keys.split()], env=os.environ | display, check=True)
         wait_until(lambda: tab.step == 1 and not tab.page.is_checked("#noise"))
-        wait_until(lambda: "Saved fingering-step" in server.log)
+        wait_until(lambda: "Saved fingers-step" in server.log)
         assert server.interrupt() == 0
         assert "Traceback" not in server.log
