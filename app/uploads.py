@@ -8,10 +8,8 @@ from collections.abc import Mapping
 from pathlib import Path, PurePath
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from microrollers.kernels import InputError
-from microrollers.sim.files.archives import base_name
+from microrollers.sim.files.archives import Budget, base_name, unzip
 from microrollers.sim.files.bundle import (
     Bundle,
     gather,
@@ -29,8 +27,8 @@ from microrollers.sim.files.positions.start import start_positions
 from microrollers.sim.files.setup_files import read_setup
 from microrollers.sim.files.setups import SETUP_FILE, with_count, with_stated
 from microrollers.sim.files.source import Report, check_size
-from microrollers.sim.files.storage import csv_text, write_atomically
-from microrollers.sim.runs.folder import RUN_FILES, START_FILE, TRAJECTORY_FILE
+from microrollers.sim.files.storage import write_atomically
+from microrollers.sim.runs.folder import CHECKPOINT_FILE, RUN_FILES, START_FILE, TRAJECTORY_FILE
 from microrollers.sim.runs.recording import Recording, read_recording
 from microrollers.sim.setup import Setup
 
@@ -85,6 +83,8 @@ def _recording(
 ) -> Recording | None:
     setup = None
     if TRAJECTORY_FILE in bundle and SETUP_FILE in bundle:
+        if CHECKPOINT_FILE in bundle:  # a zip too, whose declared sizes NumPy would trust
+            unzip(CHECKPOINT_FILE, bundle[CHECKPOINT_FILE].data, Budget())
         for file in bundle.keys() & RUN_FILES:
             write_atomically(folder / file, bundle[file].data)
         # A browser does not tell the name of the folder from which files are picked.
@@ -129,14 +129,6 @@ def _setup(bundle: Bundle, base: Setup, folder: Path, asked: dict[str, Any]) -> 
         setup = with_stated(setup, source, points, keep=set())
     is_stated = None not in (count, named) and asked.keys() <= {"positions_scale"}
     setup = with_count(setup, source, len(points.values), stated=is_stated)
-    path = _kept(folder, start_positions(source, points, setup), points.passive)
-    return setup.replace(positions_file=str(path.absolute()), **AS_WRITTEN)
-
-
-def _kept(folder: Path, positions: np.ndarray, passive: np.ndarray | None) -> Path:
-    if passive is None:
-        write_atomically(folder / START_FILE, clones_text(positions))
-        return folder / START_FILE
-    rows = ((*row, int(flag)) for row, flag in zip(positions.tolist(), passive, strict=True))
-    write_atomically(folder / "start.csv", csv_text(("x", "y", "z", "passive"), rows))
-    return folder / "start.csv"
+    start = clones_text(start_positions(source, points, setup), points.passive)
+    write_atomically(folder / START_FILE, start)
+    return setup.replace(positions_file=str((folder / START_FILE).absolute()), **AS_WRITTEN)

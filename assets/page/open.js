@@ -21,8 +21,11 @@ async function open(files) {
   const bar = progressBar("Opening");
   try {
     const { notes = [], error } = await (await fetch(upload.url, { method: "POST", body })).json();
+    const names = files.map((file) => file.name).join(", ");
+    // Each note begins with its file's name, which for a single file has just been said.
+    const brief = (note) => note.startsWith(`${names}: `) ? note.slice(names.length + 2) : note;
     if (error) notify(error, { bad: true });
-    else notify([`Opened ${files.map((file) => file.name).join(", ")}.`, ...notes].join("\n"));
+    else notify([`Opened ${names}.`, ...notes.map((note) => `• ${brief(note)}`)].join("\n"));
   } catch {
     notify("The files could not be sent. Choose files rather than a folder, or zip it.", { bad: true });
   } finally {

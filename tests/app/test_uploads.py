@@ -150,6 +150,7 @@ def test_the_limit_counts_what_all_archives_really_unpack_to(upload, monkeypatch
         ({"a.zip": zipped({"a.gz": gzip.compress(bytes(size), 1)})}, "past the limit"),
         ({"a.zip": liar}, "damaged"),
         ({"a.npz": liar}, "damaged"),
+        ({"checkpoint.npz": liar, "setup.toml": b"", "trajectory.gsd": b""}, "checkpoint.*damaged"),
         ({"a.zip": blank("a.csv", 99, zipfile.ZIP_BZIP2)}, "Deflate"),
     ]
     tracemalloc.start()
