@@ -86,7 +86,7 @@ def _check_versions(client: Client) -> None:
     """Workers that come later are checked by each run."""
     for address, found in client.run(program, on_error="return").items():
         if found != program() and not isinstance(found, OSError):  # one that has just left
-            has = f"microrollers {found}" if isinstance(found, str) else "another or none"
+            has = f"microrollers {found}" if isinstance(found, str) else "another version, or none"
             raise InputError(
                 f"This is microrollers {program()}, but the worker at {address} has {has}. "
                 "Install the same everywhere, and restart the workers."
