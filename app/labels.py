@@ -1,6 +1,7 @@
 """The setup's fields in a reader's words."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 from microrollers.sim import Setup
@@ -69,6 +70,12 @@ def in_force(setup: Setup, field: str) -> Any:
     return setup.values_in_force.get(field, own) if follows else own
 
 
+def spin_of(omega: Sequence[float]) -> tuple[float, float]:
+    """The frequency in the plane in Hz, and the direction of travel in degrees."""
+    x, y, _ = omega
+    return math.hypot(x, y) / (2 * math.pi), math.degrees(math.atan2(0.0 - x, y)) + 0.0
+
+
 def value_text(value: Any, digits: int = 3) -> str:
     if isinstance(value, tuple | list):
         return f"({', '.join(value_text(part, digits) for part in value)})"
@@ -81,5 +88,10 @@ def value_text(value: Any, digits: int = 3) -> str:
 
 def setting_text(field: str, value: Any, digits: int = 3) -> str:
     """As in "Step Δt 0.016 s"."""
+    if field == "omega" and not value[2]:
+        hertz, degrees = spin_of(value)
+        return f"Drive {hertz:.{digits}g} Hz" + f" at {degrees:.{digits}g}°" * bool(
+            hertz and degrees
+        )
     name, unit = name_and_unit(field)
     return f"{name} {value_text(value, digits)} {unit if value is not None else ''}".strip()

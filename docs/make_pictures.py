@@ -22,8 +22,9 @@ def animate(folder: Path) -> None:
     """Few and small frames, to stay under 3 MB."""
     runs = [str(folder / name) for name in ("brownian", "deterministic")]
     for run, noise in zip(runs, ("true", "false"), strict=True):
-        main(["run", "fingers", "--out", run, "--set", "steps=1300", "--set", f"noise={noise}"])
+        main(["run", "fingers", "--out", run, "--set", "steps=1600", "--set", f"noise={noise}"])
     options = ["--size", "900x300", "--fps", "12", "--speed", "4", "--dark", "--overwrite"]
+    options += ["--colour-range", "0.6", "6"]
     main(["render", runs[0], "--beside", runs[1], "--out", f"{PICTURES}/fingering.gif", *options])
 
 

@@ -30,7 +30,7 @@ def crossing_warning(frame: Frame, history: History) -> str:
         return ""
     return (
         f"Rollers stepped through the wall {crossings:,} times in the last {steps:,} steps. Those "
-        "moves are refused, which distorts the heights. Lower the time step."
+        "moves are refused, which distorts the heights. Lower the time step, or stiffen the wall."
     )
 
 

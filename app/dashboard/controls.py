@@ -4,7 +4,7 @@ import math
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-from microrollers.app.labels import has_effect, in_force, label, value_text
+from microrollers.app.labels import has_effect, in_force, label, spin_of, value_text
 from microrollers.kernels import InputError
 from microrollers.sim import Setup
 from microrollers.sim.setup import LIVE_FIELDS
@@ -82,7 +82,7 @@ def omega_for(setup: Setup, hertz: float, heading: float) -> tuple[float, float,
 def settings(setup: Setup) -> dict[str, Any]:
     """The value of every control, the sliders' ranges, and the readouts beside them."""
     spin = math.hypot(*setup.omega[:2])
-    hertz, heading = _spin_of(setup)
+    hertz, heading = spin_of(setup.omega)
     torque = 8 * math.pi * setup.viscosity * setup.radius**3 * spin
     height = in_force(setup, "gravitational_height")
     # With no repulsion τ_U sets no scale, and one that was typed may be absurd.
@@ -145,7 +145,7 @@ def twin_choices() -> dict[str, str]:
 
 def twin_values(setup: Setup) -> dict[str, Any]:
     """The present value of each choice that takes one. The others just flip."""
-    hertz, heading = _spin_of(setup)
+    hertz, heading = spin_of(setup.omega)
     typed = [name for name in twin_choices() if name in _TYPED and name != "scheme"]
     return {"hertz": round(hertz, 3), "heading": heading} | {n: in_force(setup, n) for n in typed}
 
@@ -169,16 +169,12 @@ def twin_changes(setup: Setup, name: str, text: str) -> dict[str, Any]:
     if name not in ("hertz", "heading"):
         return {name: getattr(setup.replace(**{name: typed_value(name, text)}), name)}
     try:
-        spin = dict(zip(("hertz", "heading"), _spin_of(setup), strict=True)) | {name: float(text)}
+        spin = dict(zip(("hertz", "heading"), spin_of(setup.omega), strict=True)) | {
+            name: float(text)
+        }
         return {"omega": omega_for(setup, **spin)}
     except ValueError:
         raise InputError(f"{twin_choices()[name]} must be a number.") from None
-
-
-def _spin_of(setup: Setup) -> tuple[float, float]:
-    """In Hz, and the direction of travel in degrees."""
-    x, y, _ = setup.omega
-    return math.hypot(x, y) / (2 * math.pi), math.degrees(math.atan2(-x, y)) + 0.0
 
 
 def _slider(value: float, low: float, high: float, step: float) -> dict[str, Any]:

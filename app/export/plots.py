@@ -68,6 +68,7 @@ class PlotColumn:
         self._look: object = None
         self._figure = Figure()
         self._lines: list[list[Line2D]] = []
+        self._guides: list[float] = []
         self._limits: dict[tuple[int, int], tuple[float, float]] = {}
         self._background: Any = None
 
@@ -101,7 +102,10 @@ class PlotColumn:
         self._figure, panels = new_figure(self._names, 1, scene.dark)
         if scene.background == "transparent":
             self._figure.set_facecolor("none")
-        self._lines = []
+        self._lines, self._guides = (
+            [],
+            [chart.guide.low if chart.guide else 0.0 for chart in charts],
+        )
         for axes, chart in zip(panels, charts, strict=True):
             self._lines.append([draw_line(axes, chart, line, scene.dark) for line in chart.lines])
             draw_guide(axes, chart, scene.dark)
@@ -128,6 +132,8 @@ class PlotColumn:
         for which, axis in enumerate((axes.xaxis, axes.yaxis)):
             old = self._limits.get((index, which))
             low, high = points[:, which].min(), points[:, which].max()
+            if which == 0 and self._guides[index]:
+                low = min(low, self._guides[index])
             if old and old[0] <= low and high <= old[1]:
                 continue
             if axis.get_scale() == "log":

@@ -42,6 +42,9 @@ class Analysis:
         deadline, complete, charts = time.monotonic() + _SERIES_SECONDS, True, []
         twins = range(len(history.head.tracks))
         courses = [self._course(wanted, frame, history, twin) for twin in twins]
+        if frame.twins:  # One may have been changed later than the other. Compare like with like.
+            since = max(course.settled[0].time for course in courses)
+            courses = [replace(course, since=since) for course in courses]
         for observable in map(OBSERVABLES.__getitem__, wanted.names):
             chosen = courses if observable.kind == "history" else courses[: len(frame.tracks)]
             if observable.applies is has_front and observable.kind == "history":

@@ -112,7 +112,7 @@ def _usual_scale(scene: Scene) -> tuple[str, float, float]:
     if scene.colour == "speed":
         high = max(2 * rim_speed, 5 * setup.mg / setup.drag) or 1.0
         noisy = setup.lubrication and setup.noise  # Its step solves for drift and noise at once.
-        return f"speed{' with noise' * noisy} (µm/s)", high / 200, high
+        return f"{'noisy ' * noisy}speed (µm/s)", high / 200, high
     x = pane.wrap(pane.positions if pane.start is None else pane.start)[:, 0]
     return "starting x (µm)", x.min() - setup.radius, x.max() + setup.radius
 

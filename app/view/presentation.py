@@ -43,7 +43,7 @@ _LONE = Presentation("side", traced=0, plots=("mean_height", "heights", "speeds"
 _LAYER = Presentation(plots=("heights", "speeds", "mean_speed"))
 _PASSIVE = Presentation(plots=("heights", "pairs", "msd"))
 _PRESETS = {
-    "fingers": Presentation(colour_range=(None, 15.0)),
+    "fingers": Presentation(colour_range=(None, 8.0)),
     "critter": Presentation(
         "side", "speed", (2.0, 60.0), plots=("heights", "density", "mean_speed")
     ),
@@ -51,7 +51,7 @@ _PRESETS = {
     "dense-layer": Presentation(
         "side",
         "speed",
-        (8.0, 80.0),
+        (6.0, 80.0),
         plots=("speeds", "heights", "mean_speed"),
         close_up=Aim(zoom=2.6),
     ),

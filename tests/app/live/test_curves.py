@@ -70,6 +70,17 @@ def test_a_turn_of_the_drive_starts_the_front_and_the_averages_anew():
     assert said("speeds", history, lag=13) == "needs 13 s without a change"
 
 
+def test_twins_are_averaged_over_the_same_stretch():
+    """Both speed up at t = 16 s, when the second is changed and the first is not."""
+    frames = [front_at(0) + np.array([t + max(t - 16, 0), 0, 0]) for t in range(21)]
+    first, second = (
+        history_of([SETUP] * 16 + [s] * 5, frames) for s in (SETUP, SETUP.replace(kT=1))
+    )
+    pairs = zip(first.frames, second.frames, strict=True)
+    twins = History(tuple(Frame(a.tracks + b.tracks, a.start) for a, b in pairs))
+    assert [text for text, _ in chart("speeds", twins).readouts] == ["⟨v⟩ 2 µm/s, lag 1 s"] * 2
+
+
 def test_random_strips_seldom_have_a_wavelength():
     stream = np.random.default_rng(1)
     strips = [stream.random((2000, 3)) * (40, 200, 1) + (0, 0, 1) for _ in range(100)]
