@@ -3,8 +3,11 @@
 import os
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import pytest
+
+from microrollers.app.view import renderer
 
 PROBE = """
 import subprocess
@@ -27,3 +30,17 @@ def test_the_probe_leaves_the_environment_alone(tmp_path, broken):
         [sys.executable, "-c", PROBE], env=environment, capture_output=True, text=True
     )
     assert done.stdout == "none unset\n", done.stderr
+
+
+@pytest.mark.parametrize("platform", ["darwin", "win32"])
+def test_macos_and_windows_draw_through_glfw(monkeypatch, platform):
+    tried = []
+
+    def probed(backend):
+        tried.append(backend)
+        return SimpleNamespace(name="OpenGL")
+
+    monkeypatch.delenv("MICROROLLERS_RENDERER", raising=False)
+    monkeypatch.setattr(renderer, "_probed", probed)
+    monkeypatch.setattr(renderer, "sys", SimpleNamespace(platform=platform))
+    assert (renderer.create_renderer().name, tried) == ("OpenGL", ["glfw"])
