@@ -20,12 +20,11 @@ PICTURES = ROOT / "assets" / "pictures"
 
 def animate(folder: Path) -> None:
     """Few and small frames, to stay under 3 MB."""
-    runs = [str(folder / name) for name in ("brownian", "deterministic")]
-    for run, noise in zip(runs, ("true", "false"), strict=True):
-        main(["run", "fingers", "--out", run, "--set", "steps=1600", "--set", f"noise={noise}"])
-    options = ["--size", "900x300", "--fps", "12", "--speed", "4", "--dark", "--overwrite"]
-    options += ["--colour-range", "0.6", "6"]
-    main(["render", runs[0], "--beside", runs[1], "--out", f"{PICTURES}/fingering.gif", *options])
+    run = str(folder / "fingers")
+    main(["run", "fingers", "--out", run, "--set", "steps=1760"])
+    options = ["--size", "720x360", "--fps", "12", "--speed", "4", "--colour-range", "0.6", "8"]
+    options += ["--background", "white", "--hide", "grid", "axes", "colourbar", "--overwrite"]
+    main(["render", run, "--out", f"{PICTURES}/fingering.gif", *options])
 
 
 def shoot(tab: Tab, name: str) -> None:

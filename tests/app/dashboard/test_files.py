@@ -104,6 +104,7 @@ def test_a_saved_run_reopens_in_the_player(tab, tmp_path):
     assert tab.upload(archive).startswith("Opened")
     wait_until(lambda: tab.line("particles") == "24")
     assert (tab.step, tab.page.is_checked("#noise")) == (0, True)
+    assert tab.page.input_value("#preset") == "small-run"
     tab.button("Latest").click()
     wait_until(lambda: tab.step == 6 and not tab.page.is_checked("#noise"))
     tab.take_steps(1)

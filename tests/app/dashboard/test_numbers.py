@@ -206,3 +206,12 @@ def test_velocities_a_trail_the_flow_and_a_bare_transparent_still_are_exported(t
     assert alpha.max() == 255 and not alpha[:60].any() and not alpha[-60:].any()
     tab.button("Export movie").click()
     assert "MP4 cannot be transparent" in tab.text("#notices .bad")
+
+
+def test_uploaded_positions_do_not_keep_the_last_presets_description(tab, tmp_path):
+    tab.page.get_by_label("Preset").select_option("critter")
+    wait_until(lambda: "tank tread" in tab.text("#description"))
+    (tmp_path / "mine.csv").write_text("x,y,z\n0,0,1\n5,0,1\n")
+    tab.upload(tmp_path / "mine.csv")
+    wait_until(lambda: tab.line("particles") == "2" and "mine.csv" in tab.text("#description"))
+    assert "tank tread" not in tab.text("#description")
