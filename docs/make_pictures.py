@@ -22,7 +22,19 @@ def animate(folder: Path) -> None:
     """Few and small frames, to stay under 3 MB."""
     run = str(folder / "fingers")
     main(["run", "fingers", "--out", run, "--set", "steps=1760"])
-    options = ["--size", "720x360", "--fps", "12", "--speed", "4", "--colour-range", "0.6", "8"]
+    options = [
+        "--size",
+        "720x360",
+        "--fps",
+        "12",
+        "--speed",
+        "4",
+        "--zoom",
+        "0.9",
+        "--colour-range",
+        "0.6",
+        "8",
+    ]
     options += ["--background", "white", "--hide", "grid", "axes", "colourbar", "--overwrite"]
     main(["render", run, "--out", f"{PICTURES}/fingering.gif", *options])
 

@@ -39,6 +39,7 @@ def bench(tmp_path):
 
 
 def test_it_listens_on_loopback_only_and_only_its_own_page_may_steer(server):
+    assert server.url.startswith("http://localhost:")
     sockets = psutil.Process(server.process.pid).net_connections()
     assert {s.laddr.ip for s in sockets if s.status == psutil.CONN_LISTEN} == {"127.0.0.1"}
     page = build_opener(ProxyHandler({})).open(server.url).read().decode()
@@ -107,7 +108,7 @@ def test_a_run_folder_opens_without_gl_and_a_signal_keeps_the_recording(browser,
         Tab(browser, server.url).ready() as tab,
     ):
         assert "No working OpenGL" in tab.text("#notices .message")
-        assert tab.text("#span") == "0.00 / 0.14 s"
+        assert (tab.page.input_value("#go"), tab.text("#span")) == ("0.00", "/ 0.14 s")
         tab.button("Latest").click()
         tab.button("Record").click()
         tab.button("Play").click()
