@@ -2,6 +2,7 @@
 
 import argparse
 import sys
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -12,10 +13,12 @@ from microrollers.kernels import set_threads
 from microrollers.kernels.threads import thread_count
 from microrollers.sim import Simulation, load_setup
 
+from . import releases
 from .breakdown import shares
-from .million import step_a_million
+from .million import step_at_size
 from .yardsticks import PEER_SIZE, peak_multiply_adds, peer_seconds, seconds
 
+PARTS = ("peer", "scaling", "release", "images", "obstacles", "lubrication")
 PAPER_SIZE = 32_768
 PAPER_START = Path("../shared/data/rigidmultiblobs/examples/rollers/rollers.clones")
 # Multiplications and multiply-adds that the pair formula needs for both directions of one pair.
@@ -34,7 +37,7 @@ class Benchmark:
     def report(self, name: str, value: str, met: bool = True, target: str = "") -> None:
         self.missed |= not met
         verdict = f"{'meets' if met else 'MISSES'} {target}" if target else ""
-        print(f"{name:<52}{value:<34}{verdict}", flush=True)
+        print(f"{name:<60}{value:<34}{verdict}", flush=True)
 
     def direct_product(self) -> None:
         mobility = self.simulation(particles=PEER_SIZE, method="direct").mobility
@@ -60,19 +63,23 @@ class Benchmark:
         speed = 100 * small.setup.dt / seconds(lambda: small.step(100), 3)
         self.report("N = 256", f"{speed:.1f} × real time", speed > 1, "1 ×")
 
-    def paper_size(self) -> None:
+    @cached_property
+    def starts(self) -> dict[str, tuple[str, np.ndarray]]:
+        """A preset and positions for each case at the paper's size."""
         if PAPER_START.exists():
             name, start = "the paper's start", np.loadtxt(PAPER_START, skiprows=1)[:, :3]
         else:
-            name, start = "a sampled start", None
-        self.whole_step(name, self.simulation("paper-3.5", start), 50)
-
+            name, start = "a sampled start", self.simulation("paper-3.5").positions
         # Eight copies, side by side, of a strip that has run to twice the paper's t*.
         strip = self.simulation(particles=PAPER_SIZE // 8)
         strip.step(1500)
         shifts = np.outer(np.arange(8), (0, strip.setup.cell[1], 0))
         fingered = (strip.positions + shifts[:, None]).reshape(-1, 3)
-        self.whole_step("fingers", self.simulation("paper-1.5", fingered), 35)
+        return {name: ("paper-3.5", start), "fingers": ("paper-1.5", fingered)}
+
+    def paper_size(self) -> None:
+        for (name, (preset, start)), floor in zip(self.starts.items(), (50, 35), strict=True):
+            self.whole_step(name, self.simulation(preset, start), floor)
 
     def whole_step(self, name: str, simulation: Simulation, floor: int) -> None:
         unit = peer_seconds(self.peer_positions) * (PAPER_SIZE / PEER_SIZE) ** 2
@@ -83,8 +90,6 @@ class Benchmark:
         if self.device == "cpu":
             threads = thread_count()
             set_threads(1)
-            alone = seconds(simulation.step, 5)
-            self.report(f"  {threads} threads against one", f"{alone / step:.2f} ×")
             for part, share in shares(simulation, 5).items():
                 self.report(f"  {part}", f"{share:.0%} of one thread's step")
             set_threads(threads)
@@ -105,7 +110,7 @@ class Benchmark:
         growth = np.median([seconds(large.step, 1) / seconds(small.step, 3) for _ in range(5)])
         self.report("Step time from N = 32,768 to 327,680", f"{growth:.1f} ×", growth <= 13, "13 ×")
 
-        step, peak = step_a_million(self.device)
+        step, peak = step_at_size("fingering", 1_000_000, self.device)
         times["tree"][1_000_000] = step
         self.report(
             "N = 1,000,000", f"{step:.1f} s a step, {peak / 1e9:.2f} GB", peak < 4e9, "4 GB"
@@ -130,12 +135,21 @@ def main() -> int:
     parser = argparse.ArgumentParser(prog="./run benchmark", description=__doc__)
     parser.add_argument("--device", choices=["cpu", "cuda"], default="cpu")
     parser.add_argument("--plot", type=Path, help="write the scaling plot to this file")
+    parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS, help="default: all")
     arguments = parser.parse_args()
     benchmark = Benchmark(arguments.device)
-    benchmark.direct_product()
-    benchmark.default_preset()
-    benchmark.paper_size()
-    benchmark.scaling(arguments.plot)
+    report = benchmark.report
+    jobs = [
+        lambda: (benchmark.direct_product(), benchmark.default_preset(), benchmark.paper_size()),
+        lambda: benchmark.scaling(arguments.plot),
+        lambda: releases.against_the_release(report, benchmark.starts),
+        lambda: releases.all_images(report),
+        lambda: releases.obstacles(report),
+        lambda: releases.lubrication_at_scale(report),
+    ]
+    for part, job in zip(PARTS, jobs, strict=True):
+        if part in arguments.only and (arguments.device == "cpu" or part in PARTS[:2]):
+            job()
     return int(benchmark.missed)
 
 

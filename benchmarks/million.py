@@ -1,4 +1,4 @@
-"""One million rollers, in a process of their own so that its peak memory is theirs."""
+"""A large run, in a process of its own so that the peak of memory is its alone."""
 
 import multiprocessing
 import resource
@@ -10,14 +10,14 @@ from microrollers.sim import Simulation, load_setup
 from .yardsticks import seconds
 
 
-def step_a_million(device: str) -> tuple[float, float]:
+def step_at_size(preset: str, count: int, device: str) -> tuple[float, float]:
     """Seconds for a Brownian step, and the peak of resident memory in bytes."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
-        return process.submit(_measure, device).result()
+        return process.submit(_measure, preset, count, device).result()
 
 
-def _measure(device: str) -> tuple[float, float]:
-    with Simulation(load_setup("fingering", particles=1_000_000, device=device)) as simulation:
-        step = seconds(simulation.step, 2)
+def _measure(preset: str, count: int, device: str) -> tuple[float, float]:
+    with Simulation(load_setup(preset, particles=count, device=device)) as simulation:
+        step = seconds(simulation.step, 3)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return step, peak * (1 if sys.platform == "darwin" else 1024)

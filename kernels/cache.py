@@ -19,7 +19,7 @@ from typing import Any
 import llvmlite
 import numba
 import numpy as np
-from filelock import FileLock
+from filelock import FileLock, Timeout
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.registry import cpu_target
@@ -75,6 +75,21 @@ class KernelCache(NullCache):
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         target_context.refresh()
+        payload = self._payload(sig)
+        return payload and CompileResult._rebuild(target_context, *pickle.loads(payload))
+
+    def holds(self, sig: Any) -> bool:
+        return self._payload(sig) is not None
+
+    def is_being_compiled(self, sig: Any) -> bool:
+        """Whether another process has its turn."""
+        try:
+            with FileLock(self._path(sig).with_suffix(".lock"), timeout=0):
+                return False
+        except Timeout:
+            return True
+
+    def _payload(self, sig: Any) -> bytes | None:
         try:
             stored = self._path(sig).read_bytes()
         except OSError:
@@ -82,7 +97,7 @@ class KernelCache(NullCache):
         seal, payload = stored[:_SEAL_BYTES], stored[_SEAL_BYTES:]
         if self._stamp is None or seal != self._seal(sig, payload):
             return None  # damaged or stale: it is compiled again and replaced
-        return CompileResult._rebuild(target_context, *pickle.loads(payload))
+        return payload
 
     def save_overload(self, sig: Any, cres: Any) -> None:
         if self._stamp is None or cres.library.has_dynamic_globals:

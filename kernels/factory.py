@@ -10,7 +10,8 @@ from .cpu.mobility import CpuMobility
 from .cuda.mobility import CudaMobility
 from .cuda.self_check import self_check
 from .errors import DeviceError, InputError
-from .interface import Device, Method, Mobility, Options, Precision, check_choice
+from .interface import Device, Images, Method, Mobility, Options, Precision, check_choice
+from .lattice.mobility import LatticeMobility
 
 # Where velocities nearly cancel, rounding alone reaches 1e-5 in single precision.
 _TIGHTEST_IN_SINGLE = 2e-5
@@ -28,6 +29,7 @@ def create_mobility(
     precision: Precision = "single",
     tolerance: float = 1e-3,
     lubrication: bool = False,
+    images: Images = "nearest",
 ) -> Mobility:
     """The mobility of spheres of one `radius` above a no-slip wall at z = 0.
 
@@ -36,9 +38,10 @@ def create_mobility(
     `device="auto"` takes a GPU that passes a short self-check, or else the CPU, with the reason in
     the mobility's `note`.
 
-    With `lubrication`, products are those of M̄ = (M⁻¹ + ΔR)⁻¹, solved to `tolerance`.
+    With `lubrication`, products are those of M̄ = (M⁻¹ + ΔR)⁻¹, solved to `tolerance`. With
+    `images="all"`, the periodic sum is the true one, to `tolerance`.
     """
-    options = Options(radius, viscosity, periodic, method, precision, tolerance)
+    options = Options(radius, viscosity, periodic, method, precision, tolerance, images)
     if method != "direct" and tolerance < _TIGHTEST_IN_SINGLE:
         options = dataclasses.replace(options, precision="double")
     check_choice("device", device, Device)
@@ -51,6 +54,12 @@ def create_mobility(
 
 
 def _far_field(options: Options, device: Device) -> Mobility:
+    mobility = _on_device(options, device)
+    has_far_images = options.images == "all" and any(options.periodic)
+    return LatticeMobility(mobility) if has_far_images else mobility
+
+
+def _on_device(options: Options, device: Device) -> Mobility:
     if device == "cpu":
         return CpuMobility(options)
     try:

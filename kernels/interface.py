@@ -17,6 +17,7 @@ Array = NDArray[np.float64]
 Device = Literal["auto", "cpu", "cuda"]
 Method = Literal["auto", "direct", "tree"]
 Precision = Literal["single", "double"]
+Images = Literal["nearest", "all"]
 Response = Literal["velocity", "spin", "motion"]
 
 MAX_PARTICLES = 4_000_000
@@ -35,6 +36,7 @@ class Options:
     method: Method
     precision: Precision
     tolerance: float
+    images: Images = "nearest"
 
     def __post_init__(self) -> None:
         for name in "radius", "viscosity":
@@ -47,6 +49,7 @@ class Options:
                 f"periodic must be two lengths, each 0 (open) or at least one diameter, "
                 f"not {self.periodic!r}."
             )
+        check_choice("images", self.images, Images)
         check_choice("method", self.method, Method)
         check_choice("precision", self.precision, Precision)
         if not _within(self.tolerance, *TOLERANCES):
@@ -132,6 +135,14 @@ class Mobility(ABC):
             torques = np.zeros_like(forces)
         return self.product(response, forces, torques)
 
+    def multiply_beside(self, space: "Workspace", forces: Array, torques: Array | None) -> Array:
+        """The `product` "velocity" of these loads, while the workspace gets vector 1 = M vector 0.
+
+        A back end may do both in one pass over the pairs.
+        """
+        space.multiply(1, 0)
+        return self.product("velocity", forces, torques)
+
     @abstractmethod
     def workspace(self) -> "Workspace":
         """Vectors on the device, for iterating with M at the present positions."""
@@ -180,8 +191,9 @@ class Workspace(ABC):
 
     def combine(self, target: int, sources: Sequence[int], weights: Sequence[float]) -> None:
         """target = Σ weight · source. The target may be one of the sources."""
-        # The target's own term goes first, before it is overwritten.
-        terms = sorted(zip(sources, weights, strict=True), key=lambda term: term[0] != target)
+        terms = list(zip(sources, weights, strict=True))
+        if target != sources[0]:  # The target's own term goes first, before it is overwritten.
+            terms.sort(key=lambda term: term[0] != target)
         first, a = terms[0]
         for second, b in terms[1:] or [(first, 0.0)]:
             self._add_scaled(target, a, first, b, second)

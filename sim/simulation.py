@@ -19,7 +19,7 @@ from .dynamics.protocol import at_start, follow, forcing
 from .dynamics.schemes import advance
 from .files import load_setup
 from .setup import LIVE_FIELDS, Setup
-from .starts import check_runnable, checked_start, first_state
+from .starts import check_runnable, checked_start, first_state, prepare_kernels
 from .state import State
 
 
@@ -49,6 +49,7 @@ class Simulation:
         if state is not None and not (positions is None and passive is None):
             raise InputError("Give a simulation either positions or a state, not both.")
         self._extra_forces = _checked_forces(extra_forces, state)
+        prepare_kernels(setup)
         if state is None:
             state, setup = first_state(setup, positions, passive), at_start(setup)
         setup = setup.replace(
@@ -66,6 +67,7 @@ class Simulation:
             method=setup.method,
             precision=setup.precision,
             tolerance=setup.tolerance,
+            images=setup.images,
         )
         try:
             self._model = Model(setup, self._far, self._extra_forces)

@@ -4,6 +4,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from microrollers.kernels import InputError
+from microrollers.kernels.ahead import compile_ahead
+from microrollers.kernels.ahead.plans import plan_name
+from microrollers.kernels.cpu.mobility import tree_from
 from microrollers.kernels.interface import Array, checked_vectors
 from microrollers.kernels.memory import require_memory
 from microrollers.kernels.near.neighbours import near_pairs
@@ -14,6 +17,15 @@ from .files.positions.start import given_start, read_start_with_types
 from .files.source import warn
 from .setup import Setup
 from .state import State
+
+
+def prepare_kernels(setup: Setup) -> None:
+    """Have what the run will need compiled on the other cores, if it is not in the cache."""
+    tree = setup.method == "tree" or (
+        setup.method == "auto" and setup.particles >= tree_from(setup.periodic, setup.tolerance)
+    )
+    flags = {"lubrication": setup.lubrication, "obstacles": bool(setup.obstacles)}
+    compile_ahead(plan_name(tree=tree, noise=setup.noise, **flags), setup.precision)
 
 
 def first_state(setup: Setup, positions: ArrayLike | None, passive: ArrayLike | None) -> State:

@@ -5,13 +5,19 @@ import os
 import shlex
 import signal
 import sys
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from microrollers.app.cli.options import COMPILING, positive_int, progress_bar
+from tqdm import tqdm
+
+from microrollers.app.cli.options import positive_int, progress_bar
 from microrollers.kernels import DeviceError, SimulationError, set_threads
 from microrollers.sim.files import StorageError
+from microrollers.sim.preparation import preparation
 from microrollers.sim.runs import RunResult
+
+_BAR = "{desc}: {bar} {n_fmt}/{total_fmt} [{elapsed}]"
 
 
 def add_headless_arguments(parser: argparse.ArgumentParser) -> None:
@@ -27,12 +33,18 @@ def supervise(job: Callable[..., RunResult], folder: str, args: argparse.Namespa
         set_threads(args.threads)
     resume = f"microrollers resume {shlex.quote(folder)}"
     begun = False
-    with _deferred_signals() as received, progress_bar("run", hint=COMPILING) as show:
+    with (
+        _deferred_signals(lambda: begun) as received,
+        _preparation_shown(args.quiet) as prepared,
+        progress_bar("run") as show,
+    ):
 
         def progress(step: int, steps: int) -> None:
             nonlocal begun
             begun = True
-            if not args.quiet:
+            # The first step still compiles, so the run's own bar waits for it.
+            if not args.quiet and (prepared.is_set() or step == steps or not preparation()):
+                prepared.set()
                 show(step, steps)
 
         try:
@@ -54,13 +66,52 @@ def supervise(job: Callable[..., RunResult], folder: str, args: argparse.Namespa
 
 
 @contextmanager
-def _deferred_signals() -> Iterator[list[int]]:
-    """Note a request to stop, so that the step can end first. A second Ctrl-C acts at once."""
+def _preparation_shown(quiet: bool) -> Iterator[threading.Event]:
+    """Bars for compiling and sampling, if those take long, until the event is set."""
+    prepared = threading.Event()
+
+    def watch() -> None:
+        bar = None
+        while not prepared.wait(0.5):
+            work = preparation()
+            if bar is not None and (work is None or work.text != bar.desc):
+                bar.close()
+                bar = None
+            if work:
+                interval = 0.2 if sys.stderr.isatty() else 5
+                bar = bar or tqdm(
+                    desc=work.text,
+                    total=work.total,
+                    mininterval=interval,
+                    leave=False,
+                    bar_format=_BAR,
+                )
+                bar.update(work.done - bar.n)
+        if bar is not None:
+            bar.close()
+
+    watcher = threading.Thread(target=watch, daemon=True)
+    if not quiet:
+        watcher.start()
+    try:
+        yield prepared
+    finally:
+        prepared.set()
+        if not quiet:
+            watcher.join()
+
+
+@contextmanager
+def _deferred_signals(begun: Callable[[], bool]) -> Iterator[list[int]]:
+    """Note a request to stop, so that the step can end first. A second Ctrl-C acts at once, as
+    does a request that comes before there is anything to save."""
     received: list[int] = []
 
     def note(number: int, frame: object) -> None:
-        if received and number == signal.SIGINT:
+        if number == signal.SIGINT and (received or not begun()):
             raise KeyboardInterrupt
+        if not begun():
+            sys.exit(128 + number)
         received.append(number)
         if number == signal.SIGINT:
             # Not print, which fails if the signal came in the middle of another.

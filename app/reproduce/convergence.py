@@ -78,7 +78,7 @@ def lanczos_errors(size: int) -> Errors:
 
     def errors(space: Workspace) -> list[float]:
         found = []
-        for _, error in itertools.islice(lanczos(space, white), 1, _MOST_ITERATIONS):
+        for _, error, _ in itertools.islice(lanczos(space, white), 1, _MOST_ITERATIONS):
             found.append(error)
             if error < _LAST_ERROR:
                 break

@@ -9,6 +9,7 @@ spheres first: loads are (force, torque/a) in pN, and motions are (velocity, a Â
 """
 
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ import numpy as np
 from ..errors import SimulationError
 from ..interface import Array, Mobility, Workspace
 from ..near.lubrication import Films, find_films, random_loads, resist
-from ..threads import alongside
+from ..threads import together
 from .fixed import FixedSpheres
 from .gmres import gmres, norm
 from .local import diagonal_inverses, each_alone, lone_modes, solve_locally
@@ -56,7 +57,8 @@ class Fluid:
         """Move the spheres that are not fixed."""
         self.moving = len(positions)
         self.centres = np.concatenate([positions, self.fixed_centres])
-        alongside(lambda: self.far.set_positions(self.centres), self._find_near_field)
+        place_far = partial(self.far.set_positions, self.centres)
+        together(place_far, self._find_near_field, size=len(self.centres))
 
     def far_field(self, loads: Array) -> Array:
         """M loads."""

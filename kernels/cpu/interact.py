@@ -10,7 +10,7 @@ from ..formulas.triples import broadcast3, clear, load3, store3
 from ..jit import compiled, inlined
 from .schedule import Schedule
 
-_FORCES, _LOADS, _SPIN, _MOTION = range(4)
+_ROUGH, _FORCES, _LOADS, _SPIN, _MOTION, _TWO = range(6)
 
 # A pair outside the periodic window is sent this far away, where its mobility is below rounding.
 _FAR = 1e7
@@ -24,6 +24,7 @@ class Points(NamedTuple):
     period: np.ndarray
     forces: np.ndarray
     torques: np.ndarray
+    other_forces: np.ndarray
 
 
 class Sums(NamedTuple):
@@ -33,35 +34,27 @@ class Sums(NamedTuple):
     slots: np.ndarray
 
 
-# A kernel for each mode, so that a run compiles only what it uses. `spins` serves `motion` alone.
+def _kernel(mode: int) -> Any:
+    """One for each mode, so that a run compiles only what it uses."""
+
+    def interact(
+        ticket: np.ndarray, tasks: int, schedule: Schedule, points: Points, sums: Sums, more: Sums
+    ) -> None:
+        _interact(mode, ticket, tasks, schedule, points, sums, more)
+
+    interact.__qualname__ = interact.__name__ = f"interact_{mode}"
+    return compiled(interact)
 
 
-@compiled
-def of_forces(
-    ticket: np.ndarray, tasks: int, schedule: Schedule, points: Points, sums: Sums, spins: Sums
-) -> None:
-    _interact(_FORCES, ticket, tasks, schedule, points, sums, spins)
-
-
-@compiled
-def of_loads(
-    ticket: np.ndarray, tasks: int, schedule: Schedule, points: Points, sums: Sums, spins: Sums
-) -> None:
-    _interact(_LOADS, ticket, tasks, schedule, points, sums, spins)
-
-
-@compiled
-def spin(
-    ticket: np.ndarray, tasks: int, schedule: Schedule, points: Points, sums: Sums, spins: Sums
-) -> None:
-    _interact(_SPIN, ticket, tasks, schedule, points, sums, spins)
-
-
-@compiled
-def motion(
-    ticket: np.ndarray, tasks: int, schedule: Schedule, points: Points, sums: Sums, spins: Sums
-) -> None:
-    _interact(_MOTION, ticket, tasks, schedule, points, sums, spins)
+of_forces = _kernel(_FORCES)
+of_loads = _kernel(_LOADS)
+spin = _kernel(_SPIN)
+motion = _kernel(_MOTION)
+"""Velocities to `sums`, and spins to `more`."""
+of_loads_and_other_forces = _kernel(_TWO)
+"""Two products that share each pair's block. The second goes to `more`."""
+of_forces_roughly = _kernel(_ROUGH)
+"""Good to about 1e-4 for random forces, on tiles that are compact."""
 
 
 @inlined
@@ -72,7 +65,7 @@ def _interact(
     schedule: Schedule,
     points: Points,
     sums: Sums,
-    spins: Sums,
+    more: Sums,
 ) -> None:
     entries, first_entry, first_row, first_slot, slot_of = schedule[:5]
     while True:
@@ -81,18 +74,20 @@ def _interact(
             return
         scratch = first_slot[task]
         clear(sums.slots, scratch, first_slot[task + 1])
-        if mode == _MOTION:
-            clear(spins.slots, scratch, first_slot[task + 1])
+        if mode >= _MOTION:
+            clear(more.slots, scratch, first_slot[task + 1])
         for row in range(first_row[task], first_row[task + 1]):
             rows = points.fill[row]
+            if mode == _ROUGH:
+                _from_first_point(points.coordinates, row, sums.rows)
             for entry in range(first_entry[row], first_entry[row + 1]):
                 image = entries[entry, 2], entries[entry, 3], entries[entry, 4]
                 for column in range(entries[entry, 0], entries[entry, 1]):
                     where = row, rows, scratch, column, slot_of[task, column]
-                    _tiles(mode, where, image, points, sums.slots, spins.slots)
+                    _tiles(mode, where, image, points, sums, more.slots)
             _gather(sums, row, rows, scratch)
-            if mode == _MOTION:
-                _gather(spins, row, rows, scratch)
+            if mode >= _MOTION:
+                _gather(more, row, rows, scratch)
 
 
 @inlined
@@ -105,12 +100,24 @@ def _gather(sums: Sums, row: int, rows: int, scratch: int) -> None:
 
 
 @inlined
+def _from_first_point(points: np.ndarray, tile: int, offsets: np.ndarray) -> None:
+    """Within a compact tile, one number an axis holds an offset well enough."""
+    x0, y0, z0 = broadcast3(points, tile, 0, 0)
+    for lane in range(0, TILE, width(points)):
+        x, y, z = load3(points, tile, 0, lane)
+        x_fine, y_fine, z_fine = load3(points, tile, 3, lane)
+        store3(offsets, tile, lane, ((x - x0) + x_fine, (y - y0) + y_fine, (z - z0) + z_fine))
+
+
+@inlined
 def _tiles(
-    mode: int, where: Any, image: Any, loaded: Points, slots: np.ndarray, spin_slots: np.ndarray
+    mode: int, where: Any, image: Any, loaded: Points, sums: Sums, more_slots: np.ndarray
 ) -> None:
-    points, _, period, forces, torques = loaded
+    points, _, period, forces, torques, others = loaded
+    offsets, slots = sums  # A row's sums are not yet written, so their place is free.
     row, rows, scratch, column, slot = where
     nx, ny, clipped = image
+    x0, y0, z0 = broadcast3(points, row, 0, 0)
     for lane in range(0, TILE, width(points)):
         xj, yj, zj = load3(points, column, 0, lane)
         xj_fine, yj_fine, zj_fine = load3(points, column, 3, lane)
@@ -118,39 +125,53 @@ def _tiles(
         # The column's image, so that the loop over rows has nothing to add.
         xn, xn_fine = xj - nx * period[0, 0], xj_fine - nx * period[0, 1]
         yn, yn_fine = yj - ny * period[1, 0], yj_fine - ny * period[1, 1]
+        offset_j = (xn - x0) + xn_fine, (yn - y0) + yn_fine, (zj - z0) + zj_fine
         force_j, torque_j = load3(forces, column, 0, lane), load3(torques, column, 0, lane)
-        velocity_j, spin_j = load3(slots, slot, 0, lane), load3(spin_slots, slot, 0, lane)
+        other_j = load3(others, column, 0, lane)
+        velocity_j, more_j = load3(slots, slot, 0, lane), load3(more_slots, slot, 0, lane)
         for i in range(rows):
             xi, yi, zi = broadcast3(points, row, 0, i)
             xi_fine, yi_fine, zi_fine = broadcast3(points, row, 3, i)
-            x = (xi - xn) + (xi_fine - xn_fine)
-            y = (yi - yn) + (yi_fine - yn_fine)
-            z = (zi - zj) + (zi_fine - zj_fine)
+            if mode == _ROUGH:
+                x, y, z = broadcast3(offsets, row, 0, i)
+                x, y, z = x - offset_j[0], y - offset_j[1], z - offset_j[2]
+            else:
+                x = (xi - xn) + (xi_fine - xn_fine)
+                y = (yi - yn) + (yi_fine - yn_fine)
+                z = (zi - zj) + (zi_fine - zj_fine)
             if clipped:
                 x = _clip(x, xi - xj, xi_fine - xj_fine, nx, period[0, 0], period[0, 1])
                 y = _clip(y, yi - yj, yi_fine - yj_fine, ny, period[1, 0], period[1, 1])
-            pair = formula.geometry(x, y, z, broadcast(points, row, 6, i), height_j)
+            if mode == _ROUGH:
+                pair = formula.rough_geometry(x, y, z, broadcast(points, row, 6, i), height_j)
+            else:
+                pair = formula.geometry(x, y, z, broadcast(points, row, 6, i), height_j)
             force_i, torque_i = broadcast3(forces, row, 0, i), broadcast3(torques, row, 0, i)
+            more_i = load3(more_slots, scratch + i, 0, 0)
             if mode != _SPIN:
                 velocity_i, block = load3(slots, scratch + i, 0, 0), formula.translation(pair)
                 velocity_i = formula.push(pair, block, force_j, velocity_i)
                 velocity_j = formula.push_back(pair, block, force_i, velocity_j)
-                if mode != _FORCES:
+                if mode == _TWO:
+                    more_i = formula.push(pair, block, other_j, more_i)
+                    more_j = formula.push_back(pair, block, broadcast3(others, row, 0, i), more_j)
+                if mode >= _LOADS:
                     velocity_i = formula.roll(pair, torque_j, velocity_i)
                     velocity_j = formula.roll(formula.swapped(pair), torque_i, velocity_j)
                 store3(slots, scratch + i, 0, velocity_i)
+            if _SPIN <= mode <= _MOTION:
+                block = formula.rotation(pair)
+                more_i = formula.push(pair, block, torque_j, more_i)
+                more_j = formula.push_back(pair, block, torque_i, more_j)
+                more_i = formula.spin_from_force(formula.swapped(pair), force_j, more_i)
+                more_j = formula.spin_from_force(pair, force_i, more_j)
             if mode >= _SPIN:
-                spin_i, block = load3(spin_slots, scratch + i, 0, 0), formula.rotation(pair)
-                spin_i = formula.push(pair, block, torque_j, spin_i)
-                spin_j = formula.push_back(pair, block, torque_i, spin_j)
-                spin_i = formula.spin_from_force(formula.swapped(pair), force_j, spin_i)
-                spin_j = formula.spin_from_force(pair, force_i, spin_j)
-                store3(spin_slots, scratch + i, 0, spin_i)
+                store3(more_slots, scratch + i, 0, more_i)
         if column != row or nx or ny:  # Within one tile, the rows have seen both directions.
             if mode != _SPIN:
                 store3(slots, slot, lane, velocity_j)
             if mode >= _SPIN:
-                store3(spin_slots, slot, lane, spin_j)
+                store3(more_slots, slot, lane, more_j)
 
 
 @inlined

@@ -1,6 +1,7 @@
 """The CPU back end."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from ..interface import Array, Mobility, Options, Response, Workspace
 from ..layout import Arrangement, Layout
 from ..memory import empty_tiles
-from ..threads import share
+from ..threads import share, together
 from . import interact
 from .schedule import Schedule, make_schedule
 from .transfer import Transfer
@@ -17,7 +18,12 @@ from .vectors import add_scaled, dot, from_tiles, to_tiles
 # A Brownian step is faster with the tree from about this many particles, at the default tolerance
 # and with 0, 1 or 2 periodic axes.
 _TREE_FROM = (550, 400, 300)
+_SECOND_PRODUCT = 2.5e-3  # the error that Lanczos allows it, at the default tolerance
 _KERNELS = {"velocity": interact.of_loads, "spin": interact.spin, "motion": interact.motion}
+
+
+def tree_from(periodic: tuple[float, float], tolerance: float) -> float:
+    return _TREE_FROM[np.count_nonzero(periodic)] * max(1e-3 / tolerance, 1.0) ** 0.3
 
 
 class Plan(NamedTuple):
@@ -32,14 +38,15 @@ class CpuMobility(Mobility):
     def __init__(self, options: Options) -> None:
         super().__init__(options)
         self._buffers: dict[str | int, np.ndarray] = {}
+        self._views: dict[str | int, np.ndarray] = {}
         self._plans: dict[Layout, Plan] = {}
 
     def _place(self, positions: Array) -> None:
         if self.options.method == "auto":
-            least = _TREE_FROM[np.count_nonzero(self.options.periodic)]
-            least *= max(1e-3 / self.options.tolerance, 1.0) ** 0.3
+            least = tree_from(self.options.periodic, self.options.tolerance)
             self.method = "tree" if len(positions) >= least else "direct"
         self._plans.clear()
+        self._views.clear()
         self._arrangement = Arrangement(positions, self.options, self.method)
         self.layout = self.plan().layout
 
@@ -58,11 +65,25 @@ class CpuMobility(Mobility):
         self.apply(kernel, vectors, vectors, allowed_error)
         return np.hstack([from_tiles(vector, slots) for vector in vectors])
 
+    def multiply_beside(self, space: Workspace, forces: Array, torques: Array | None) -> Array:
+        slots, vectors = self.layout.slots, [self.vector("forces in"), self.vector("torques in")]
+        values = forces, np.zeros_like(forces) if torques is None else torques
+        together(
+            *(partial(to_tiles, v, slots, t) for v, t in zip(values, vectors, strict=True)),
+            size=len(slots) // 8,
+        )
+        sources, targets = [*vectors, self.vector(0)], [vectors[0], self.vector(1)]
+        both = partial(self.apply, interact.of_loads_and_other_forces, sources, targets)
+        # The next product will want a relaxed plan, which a helper can make meanwhile.
+        together(both, partial(self.plan, _SECOND_PRODUCT), size=len(slots))
+        return from_tiles(vectors[0], slots)
+
     def workspace(self) -> Workspace:
         return _CpuWorkspace(self)
 
     def close(self) -> None:
         self._buffers.clear()
+        self._views.clear()
         self._plans.clear()
 
     def apply(
@@ -72,7 +93,7 @@ class CpuMobility(Mobility):
         targets: Sequence[np.ndarray],
         allowed_error: float = 0.0,
     ) -> None:
-        """One product, from tiles of forces and perhaps torques to tiles of one response or two."""
+        """One product, from the tiles of each of the kernel's loads to those of each response."""
         layout, schedule, transfer = self.plan(allowed_error)
         tiles, slots = len(layout.fill), len(schedule.earlier_slot)
         loads = [self._buffer(f"loads {k}", tiles) for k in range(len(sources))]
@@ -82,7 +103,8 @@ class CpuMobility(Mobility):
             interact.Sums(self._buffer(f"rows {k}", tiles), self._buffer(f"columns {k}", slots))
             for k in range(len(targets))
         ]
-        points = interact.Points(layout.points, layout.fill, layout.period, loads[0], loads[-1])
+        three = loads + loads[-1:] * (3 - len(loads))
+        points = interact.Points(layout.points, layout.fill, layout.period, *three)
         share(kernel, len(schedule.slot_of), schedule, points, sums[0], sums[-1])
         for (rows, columns), target in zip(sums, targets, strict=True):
             transfer.down(rows, columns, schedule, target)
@@ -92,12 +114,15 @@ class CpuMobility(Mobility):
         layout = self._arrangement.layout(allowed_error)
         if layout not in self._plans:
             schedule = make_schedule(layout.blocks, layout.fill)
-            self._plans[layout] = Plan(layout, schedule, Transfer(layout))
+            alike = (p.transfer for p in self._plans.values() if p.layout.groups is layout.groups)
+            self._plans[layout] = Plan(layout, schedule, next(alike, None) or Transfer(layout))
         return self._plans[layout]
 
     def vector(self, name: str | int) -> np.ndarray:
         """Storage for three numbers per particle, kept under a name."""
-        return self._buffer(name, len(self.layout.damping))
+        if (view := self._views.get(name)) is None:
+            view = self._views[name] = self._buffer(name, len(self.layout.damping))
+        return view
 
     def _buffer(self, name: str | int, tiles: int) -> np.ndarray:
         if name not in self._buffers or len(self._buffers[name]) < tiles:
@@ -120,7 +145,12 @@ class _CpuWorkspace(Workspace):
 
     def multiply(self, target: int, source: int, allowed_error: float = 0.0) -> None:
         forces, velocities = self._vector(source), self._vector(target)
-        self._mobility.apply(interact.of_forces, [forces], [velocities], allowed_error)
+        mobility = self._mobility
+        relaxed = (
+            mobility.method == "tree" and mobility.plan(allowed_error).layout is not mobility.layout
+        )
+        kernel = interact.of_forces_roughly if relaxed else interact.of_forces
+        mobility.apply(kernel, [forces], [velocities], allowed_error)
 
     def dot(self, first: int, second: int) -> float:
         return dot(self._vector(first), self._vector(second))

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..formulas.columns import END_COLUMN, END_ROW, FIRST_COLUMN, FIRST_ROW, IMAGE_X, IMAGE_Y
 from ..formulas.simd import TILE
 from ..jit import compiled
 
@@ -39,7 +40,7 @@ def make_schedule(blocks: np.ndarray, fill: np.ndarray) -> Schedule:
     tiles = len(fill)
     first_entry = np.zeros(tiles + 1, np.int64)
     for block in range(len(blocks)):
-        for row in range(blocks[block, 0], blocks[block, 1]):
+        for row in range(blocks[block, FIRST_ROW], blocks[block, END_ROW]):
             first_entry[row + 1] += 1
     for row in range(tiles):
         first_entry[row + 1] += first_entry[row]
@@ -49,13 +50,17 @@ def make_schedule(blocks: np.ndarray, fill: np.ndarray) -> Schedule:
     work = np.zeros(tiles, np.int64)
     total_work = 0
     for block in range(len(blocks)):
-        start, stop = blocks[block, 2], blocks[block, 3]
-        triangle = blocks[block, 0] == start and blocks[block, 4] == 0 and blocks[block, 5] == 0
-        for row in range(blocks[block, 0], blocks[block, 1]):
+        start, stop = blocks[block, FIRST_COLUMN], blocks[block, END_COLUMN]
+        triangle = (
+            blocks[block, FIRST_ROW] == start
+            and blocks[block, IMAGE_X] == 0
+            and blocks[block, IMAGE_Y] == 0
+        )
+        for row in range(blocks[block, FIRST_ROW], blocks[block, END_ROW]):
             entry = cursor[row]
             cursor[row] += 1
             for field in range(5):
-                entries[entry, field] = blocks[block, 2 + field]
+                entries[entry, field] = blocks[block, FIRST_COLUMN + field]
             if triangle:
                 entries[entry, 0] = row
             work[row] += fill[row] * (stop - entries[entry, 0])

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from ..formulas.columns import END_TILE, FIRST_TILE
 from ..formulas.simd import TILE, claim, load, prefetch, spread, total, width
 from ..formulas.triples import broadcast3, clear, load3, store3
 from ..jit import compiled, inlined
@@ -89,15 +90,20 @@ def _pass_up(
             box = boxes[place]
             _look_ahead(boxes[max(place - _AHEAD, 0)], child, orders, groups, weights, loads)
             if not child[box]:
-                _damp(groups[box, 0], groups[box, 1], damping, vector, loads)
+                _damp(groups[box, FIRST_TILE], groups[box, END_TILE], damping, vector, loads)
             px, py, pz = orders[box, 0], orders[box, 1], orders[box, 2]
             if px == 0:
                 continue
-            clear(loads, groups[box, 1] - 1, groups[box, 1])
-            left, right = groups[child[box], 0], groups[child[box] + 1, 0]
-            on_left, on_right = groups[child[box], 1] - left, groups[child[box] + 1, 1] - right
+            clear(loads, groups[box, END_TILE] - 1, groups[box, END_TILE])
+            left, right = groups[child[box], FIRST_TILE], groups[child[box] + 1, FIRST_TILE]
+            on_left, on_right = (
+                groups[child[box], END_TILE] - left,
+                groups[child[box] + 1, END_TILE] - right,
+            )
             a, b, c = 0, px, px + py
-            for slot in range(groups[box, 0] * TILE, groups[box, 0] * TILE + px * py * pz):
+            for slot in range(
+                groups[box, FIRST_TILE] * TILE, groups[box, FIRST_TILE] * TILE + px * py * pz
+            ):
                 sum_x = sum_y = sum_z = spread(loads, 0.0)
                 for k in range(on_left + on_right):
                     tile = left + k if k < on_left else right + k - on_left
@@ -137,10 +143,13 @@ def _pass_down(
         for place in range(first[task], first[task + 1]):
             box, coming = boxes[place], boxes[min(place + _AHEAD, len(boxes) - 1)]
             _look_ahead(coming, child, orders, groups, weights, result)
-            for tile in range(groups[coming, 0], min(groups[coming, 1], groups[coming, 0] + 2)):
+            for tile in range(
+                groups[coming, FIRST_TILE],
+                min(groups[coming, END_TILE], groups[coming, FIRST_TILE] + 2),
+            ):
                 for axis in range(3):
                     prefetch(slots, last_slot[tile], axis, 0)
-            start, stop = groups[box, 0], groups[box, 1]
+            start, stop = groups[box, FIRST_TILE], groups[box, END_TILE]
             px, py, pz = orders[box, 0], orders[box, 1], orders[box, 2]
             if child[box] and px == 0:
                 continue
@@ -149,7 +158,7 @@ def _pass_down(
                 _damp(start, stop, damping, result, vector)
                 continue
             for part in range(child[box], child[box] + 2):
-                for tile in range(groups[part, 0], groups[part, 1]):
+                for tile in range(groups[part, FIRST_TILE], groups[part, END_TILE]):
                     for lane in range(0, TILE, width(result)):
                         sum_x, sum_y, sum_z = load3(result, tile, 0, lane)
                         a, b, c = 0, px, px + py
@@ -175,7 +184,7 @@ def _look_ahead(
     """The passes jump about in memory, and would spend most of their time waiting for it."""
     rows = orders[box, 0] + orders[box, 1] + orders[box, 2]
     for part in range(child[box], child[box] + 2 * (rows > 0)):
-        for tile in range(groups[part, 0], groups[part, 1]):
+        for tile in range(groups[part, FIRST_TILE], groups[part, END_TILE]):
             for row in range(rows):
                 prefetch(weights, tile, row, 0)
             for axis in range(3):

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..formulas.simd import TILE
 from ..interface import Precision
-from ..jit import compiled
+from ..jit import compiled, inlined
 from ..layout import Layout
 
 # A display's watchdog ends a launch after about two seconds. These limits keep one to a small part
@@ -24,7 +24,7 @@ STRETCH = 256
 @dataclass(frozen=True)
 class Schedule:
     runs: np.ndarray
-    """Rows of (first column tile, tiles, 25 clipped + 5 (nx + 2) + ny + 2), grouped by row tile."""
+    """Rows of (first column tile, tiles, the image's code), grouped by row tile."""
     first_run: np.ndarray
     """Where each row tile's runs begin."""
     lengths: np.ndarray
@@ -59,7 +59,7 @@ def _gather_lists(blocks: np.ndarray, tiles: int) -> tuple[np.ndarray, np.ndarra
                         run = first_run[row + 1]
                         runs[run, 0] = block[columns]
                         runs[run, 1] = block[columns + 1] - block[columns]
-                        runs[run, 2] = 25 * block[6] + 5 * (sign * nx + 2) + sign * ny + 2
+                        runs[run, 2] = _image_code(sign * nx, sign * ny, block[6])
                         lengths[row] += runs[run, 1]
                     first_run[row + 2 - filling] += 1
         if not filling:
@@ -67,6 +67,12 @@ def _gather_lists(blocks: np.ndarray, tiles: int) -> tuple[np.ndarray, np.ndarra
                 first_run[row + 2] += first_run[row + 1]
             runs = np.empty((first_run[-1], 3), np.int32)
     return runs, first_run[:tiles], lengths
+
+
+@inlined
+def _image_code(nx: int, ny: int, clipped: int) -> int:
+    """As `decode` in interact.cuh reads it."""
+    return (clipped * 4096 + nx + 2048) * 4096 + ny + 2048
 
 
 def _launches(lengths: np.ndarray, most_tiles: int) -> list[tuple[int, int, int, int]]:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..jit import inlined
+from ..jit import compiled, inlined
 
 
 class Grid(NamedTuple):
@@ -17,6 +17,16 @@ class Grid(NamedTuple):
     per_x: float
     """Cells per unit length."""
     per_y: float
+
+
+class Cells(NamedTuple):
+    grid: Grid
+    first: np.ndarray
+    """Where each cell's particles begin."""
+    order: np.ndarray
+    """Their indices."""
+    points: np.ndarray
+    """Their positions."""
 
 
 @inlined
@@ -65,9 +75,8 @@ def nearest_image(offset: float, period: float) -> float:
     return offset - period * np.rint(offset / period) if period else offset
 
 
-@inlined
-def sort_into_cells(positions: np.ndarray, period: Any, reach: float) -> Any:
-    """The grid, where each cell's particles begin, their indices, and their positions."""
+@compiled
+def sort_into_cells(positions: np.ndarray, period: tuple[float, float], reach: float) -> Cells:
     count = len(positions)
     x0 = y0 = np.inf
     x1 = y1 = -np.inf
@@ -90,7 +99,7 @@ def sort_into_cells(positions: np.ndarray, period: Any, reach: float) -> Any:
         order[place] = k
         for axis in range(3):
             points[place, axis] = positions[k, axis]
-    return grid, first, order, points
+    return Cells(grid, first, order, points)
 
 
 @inlined

@@ -7,7 +7,7 @@ docs/model.md. Each function takes scalars or SIMD vectors, and the self term is
 from typing import Any
 
 from ..jit import inlined
-from .simd import if_greater, rsqrt
+from .simd import if_greater, rough_rsqrt, rsqrt
 
 # Keeps 1/r finite at r = 0. Its powers may overflow, but only in the forms that are not selected.
 _TINY = 1e-30
@@ -20,6 +20,15 @@ def geometry(x: Any, y: Any, z: Any, zi: Any, zj: Any) -> Any:
     planar = x * x + (y * y + _TINY)
     r2 = planar + z * z
     return x, y, z, Z, zi, zj, r2, rsqrt(r2), rsqrt(planar + Z * Z)
+
+
+@inlined
+def rough_geometry(x: Any, y: Any, z: Any, zi: Any, zj: Any) -> Any:
+    """The same for vectors, with the inverse distances good to about 1e-4."""
+    Z = zi + zj
+    planar = x * x + (y * y + _TINY)
+    r2 = planar + z * z
+    return x, y, z, Z, zi, zj, r2, rough_rsqrt(r2), rough_rsqrt(planar + Z * Z)
 
 
 @inlined

@@ -111,6 +111,27 @@ def rsqrt(_typing: Any, x: Any) -> Any:
 
 
 @intrinsic
+def rough_rsqrt(_typing: Any, x: Any) -> Any:
+    """1/√x of a vector, to 12 bits or more: the processor's own estimate, where it has one."""
+
+    def lower(context: Any, builder: Any, call: Any, values: Any) -> Any:
+        (value,), kind = values, values[0].type
+        if x.element.bitwidth == 32 and _REGISTER_BITS == 512:
+            name, operands = "avx512.rsqrt14.ps.512", [value, value, ir.IntType(16)(-1)]
+        elif x.element.bitwidth == 32 and "+avx2" in _FEATURES:
+            name, operands = "avx.rsqrt.ps.256", [value]
+        else:
+            one = _convert(context, builder, ir.DoubleType()(1), types.float64, x)
+            root = _call_llvm(builder, "sqrt", kind, [value], ("fast",))
+            return builder.fdiv(one, root, flags=("fast",))
+        prototype = ir.FunctionType(kind, [operand.type for operand in operands])
+        function = cgutils.get_or_insert_function(builder.module, prototype, f"llvm.x86.{name}")
+        return builder.call(function, operands)
+
+    return x(x), lower
+
+
+@intrinsic
 def if_greater(_typing: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
     """`then if a > b else otherwise`, lane by lane."""
 

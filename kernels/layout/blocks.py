@@ -1,81 +1,159 @@
 """The dual traversal that covers every pair of particles, once, with blocks of tiles."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
+from ..formulas.columns import (
+    CLIPPED,
+    END_COLUMN,
+    END_ROW,
+    END_TILE,
+    FIRST_COLUMN,
+    FIRST_ROW,
+    FIRST_TILE,
+    IMAGE_X,
+    IMAGE_Y,
+    POINTS,
+)
+from ..formulas.growing import doubled
 from ..formulas.interpolation import axis_error
 from ..formulas.simd import TILE
 from ..jit import compiled, inlined
+from ..threads import over
 from .tree import Tree
 
 _INSIDE, _CLIPPED, _OUTSIDE = 0, 1, 2
+_BRANCHES, _WORTH_SHARING = 32, 8192
+
+
+class Boxes(NamedTuple):
+    """What the traversal needs to know."""
+
+    tree: Tree
+    orders: np.ndarray
+    groups: np.ndarray
+    period: np.ndarray
+    windowed: bool
+    """Whether a pair counts only in the images less than 1.5 periods away."""
+
+
+def find_blocks(boxes: Boxes, images: tuple[int, int], allowance: float) -> np.ndarray:
+    """The rows of `Layout.blocks`, out to so many `images` each way along x and y.
+
+    With no `allowance` for error, no proxies are used.
+    """
+    # Image −n is the transpose of image n, which each block supplies as well.
+    roots = [
+        (0, 0, nx, ny)
+        for nx in range(images[0] + 1)
+        for ny in range(-images[1] if nx else 0, images[1] + 1)
+    ]
+    particles = int(boxes.tree.members[0, 1])
+    small = particles // _BRANCHES if particles >= _WORTH_SHARING else 0
+    trunk, left = _traverse(0, len(roots), np.array(roots, np.int32), boxes, allowance, small)
+    if not len(left):
+        return trunk
+    branches = over(_traverse, len(left), 8, left, boxes, allowance, 0)
+    return np.concatenate([trunk, *(blocks for blocks, _ in branches)])
 
 
 @compiled
-def find_blocks(
-    tree: Tree, orders: np.ndarray, groups: np.ndarray, period: np.ndarray, allowance: float
-) -> np.ndarray:
-    """The rows of `Layout.blocks`. With no `allowance` for error, no proxies are used."""
-    bounds, child = tree.bounds, tree.child
-    blocks = np.empty((16 * len(child), 7), np.int32)
-    count = 0
-    reach_x, reach_y = 2 * (period[0] > 0), 2 * (period[1] > 0)
-    for nx in range(reach_x + 1):
-        # Image −n is the transpose of image n, which each block supplies as well.
-        for ny in range(-reach_y if nx else 0, reach_y + 1):
-            pending = [(0, 0)]
-            while pending:
-                a, b = pending.pop()
-                window = max(
-                    _window(bounds, a, b, 0, nx, period[0]),
-                    _window(bounds, a, b, 1, ny, period[1]),
+def _traverse(
+    start: int, stop: int, seeds: np.ndarray, boxes: Boxes, allowance: float, small: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The blocks under some seeds (a, b, nx, ny), and the seeds that are left for being small."""
+    tree, orders, groups, period, windowed = boxes
+    bounds, child, members = tree.bounds, tree.child, tree.members
+    blocks = np.empty((16 * len(child) * (stop - start) // len(seeds) + 16, 7), np.int32)
+    left = np.empty((64, 4), np.int32)
+    pending = np.empty((256, 2), np.int64)
+    count = put_off = 0
+    for seed in range(start, stop):
+        pending[0, 0], pending[0, 1], depth = seeds[seed, 0], seeds[seed, 1], 1
+        nx, ny = seeds[seed, 2], seeds[seed, 3]
+        while depth:
+            depth -= 1
+            a, b = pending[depth, 0], pending[depth, 1]
+            window = _INSIDE
+            if windowed:
+                along_x = _window(bounds, a, b, 0, nx, period[0])
+                window = max(along_x, _window(bounds, a, b, 1, ny, period[1]))
+            if window == _OUTSIDE:
+                continue
+            if max(members[a, 1] - members[a, 0], members[b, 1] - members[b, 0]) <= small:
+                if put_off == len(left):
+                    left = doubled(left)
+                left[put_off, 0], left[put_off, 1], left[put_off, 2], left[put_off, 3] = (
+                    a,
+                    b,
+                    nx,
+                    ny,
                 )
-                if window == _OUTSIDE:
-                    continue
-                clipped = window == _CLIPPED
-                same = a == b and nx == 0 and ny == 0
-                open_a, open_b = child[a] > 0, child[b] > 0
-                if allowance == 0:
-                    open_a, open_b = open_a and clipped, open_b and clipped
-                elif same:
-                    if open_a:
-                        first = child[a]
-                        pending.append((first + 1, first + 1))
-                        pending.append((first, first + 1))
-                        pending.append((first, first))
-                        continue
-                elif open_a or open_b:
-                    gap = _gap(bounds, a, b, nx * period[0], ny * period[1])
-                    if gap > 2:  # Closer than that, the overlap forms make the mobility rough.
-                        limit = allowance / _strength(tree, a, b, gap)
-                        open_a = open_a and _error(bounds, orders, a, gap, clipped) > limit
-                        open_b = open_b and _error(bounds, orders, b, gap, clipped) > limit
+                put_off += 1
+                continue
+            clipped = window == _CLIPPED
+            same = a == b and nx == 0 and ny == 0
+            open_a, open_b = child[a] > 0, child[b] > 0
+            if allowance == 0:
+                open_a, open_b = open_a and clipped, open_b and clipped
+            elif (open_a or open_b) and not same:
+                gap = _gap(bounds, a, b, nx * period[0], ny * period[1])
+                if gap > 2:  # Closer than that, the overlap forms make the mobility rough.
+                    limit = allowance / _strength(tree, a, b, gap)
+                    open_a = open_a and _error(bounds, orders, a, gap, clipped) > limit
+                    open_b = open_b and _error(bounds, orders, b, gap, clipped) > limit
 
-                if open_a and not (open_b and _side(bounds, b) > _side(bounds, a)):
-                    pending.append((child[a] + 1, b))
-                    pending.append((child[a], b))
-                elif open_b:
-                    pending.append((a, child[b] + 1))
-                    pending.append((a, child[b]))
-                else:
-                    if count == len(blocks):
-                        blocks = np.concatenate((blocks, blocks))
-                    # Empty lanes cost nothing in a row, so the emptier side becomes the rows.
-                    sign = 1
-                    if groups[a, 2] * _lanes(groups, b) > groups[b, 2] * _lanes(groups, a):
-                        a, b, sign = b, a, -1
-                    blocks[count, 0], blocks[count, 1] = groups[a, 0], groups[a, 1]
-                    blocks[count, 2], blocks[count, 3] = groups[b, 0], groups[b, 1]
-                    blocks[count, 4], blocks[count, 5] = sign * nx, sign * ny
-                    blocks[count, 6] = clipped
-                    count += 1
-    return blocks[:count]
+            if not (open_a or open_b):
+                if count == len(blocks):
+                    blocks = doubled(blocks)
+                _write_block(blocks, count, groups, a, b, nx, ny, clipped)
+                count += 1
+                continue
+            if depth + 3 > len(pending):
+                pending = doubled(pending)
+            if same:
+                depth = _push(pending, depth, child[a] + 1, child[a] + 1)
+                depth = _push(pending, depth, child[a], child[a] + 1)
+                depth = _push(pending, depth, child[a], child[a])
+            elif open_a and not (open_b and _side(bounds, b) > _side(bounds, a)):
+                depth = _push(pending, _push(pending, depth, child[a] + 1, b), child[a], b)
+            else:
+                depth = _push(pending, _push(pending, depth, a, child[b] + 1), a, child[b])
+    return blocks[:count], left[:put_off]
+
+
+@inlined
+def _push(pending: np.ndarray, depth: int, a: int, b: int) -> int:
+    pending[depth, 0], pending[depth, 1] = a, b
+    return depth + 1
+
+
+@inlined
+def _write_block(
+    blocks: np.ndarray,
+    row: int,
+    groups: np.ndarray,
+    a: int,
+    b: int,
+    nx: int,
+    ny: int,
+    clipped: bool,
+) -> None:
+    # Empty lanes cost nothing in a row, so the emptier side becomes the rows.
+    sign = 1
+    if groups[a, POINTS] * _lanes(groups, b) > groups[b, POINTS] * _lanes(groups, a):
+        a, b, sign = b, a, -1
+    blocks[row, FIRST_ROW], blocks[row, END_ROW] = groups[a, FIRST_TILE], groups[a, END_TILE]
+    blocks[row, FIRST_COLUMN], blocks[row, END_COLUMN] = groups[b, FIRST_TILE], groups[b, END_TILE]
+    blocks[row, IMAGE_X], blocks[row, IMAGE_Y] = sign * nx, sign * ny
+    blocks[row, CLIPPED] = clipped
 
 
 @inlined
 def _lanes(groups: np.ndarray, box: int) -> int:
-    return (groups[box, 1] - groups[box, 0]) * TILE
+    return (groups[box, END_TILE] - groups[box, FIRST_TILE]) * TILE
 
 
 @inlined

@@ -6,6 +6,7 @@ keeps the operator symmetric. The grids are Gauss-Legendre, whose error averages
 
 import numpy as np
 
+from ..formulas.columns import END_TILE, FIRST_TILE
 from ..formulas.interpolation import MAX_ORDER, axis_error
 from ..formulas.simd import TILE, load, spread, store, width
 from ..jit import compiled
@@ -23,11 +24,11 @@ _NEGLIGIBLE = 1e-8
 
 
 @compiled
-def choose_orders(tree: Tree, leaf_size: int, orders: np.ndarray) -> None:
+def choose_orders(start: int, stop: int, tree: Tree, leaf_size: int, orders: np.ndarray) -> None:
     """Give each inner box the most accurate grid of about a leaf's size."""
     bounds = tree.bounds
     errors = np.empty((3, MAX_ORDER + 1))
-    for box in range(len(bounds)):
+    for box in range(start, stop):
         if tree.child[box] == 0:
             continue
         count = tree.members[box, 1] - tree.members[box, 0]
@@ -54,17 +55,19 @@ def choose_orders(tree: Tree, leaf_size: int, orders: np.ndarray) -> None:
 
 
 @compiled
-def place_proxies(tree: Tree, orders: np.ndarray, groups: np.ndarray, exact: np.ndarray) -> None:
+def place_proxies(
+    start: int, stop: int, tree: Tree, orders: np.ndarray, groups: np.ndarray, exact: np.ndarray
+) -> None:
     """Write the proxies' coordinates into their tiles of `exact`, z running fastest."""
     grid = np.empty((3, MAX_ORDER))
-    for box in range(len(orders)):
+    for box in range(start, stop):
         if orders[box, 0] == 0:
             continue
         for axis in range(3):
             low, high = tree.bounds[box, 0, axis], tree.bounds[box, 1, axis]
             for k in range(orders[box, axis]):
                 grid[axis, k] = low + 0.5 * (high - low) * (1 + _NODES[orders[box, axis], k])
-        slot = groups[box, 0] * TILE
+        slot = groups[box, FIRST_TILE] * TILE
         for a in range(orders[box, 0]):
             for b in range(orders[box, 1]):
                 for c in range(orders[box, 2]):
@@ -77,15 +80,21 @@ def place_proxies(tree: Tree, orders: np.ndarray, groups: np.ndarray, exact: np.
 
 @compiled
 def fill_weights(
-    tree: Tree, orders: np.ndarray, groups: np.ndarray, exact: np.ndarray, weights: np.ndarray
+    start: int,
+    stop: int,
+    tree: Tree,
+    orders: np.ndarray,
+    groups: np.ndarray,
+    exact: np.ndarray,
+    weights: np.ndarray,
 ) -> None:
     """For each tile, its parent box's Lagrange polynomials at its points: x's, y's, then z's."""
     unit = np.empty((1, 1, TILE), weights.dtype)
-    for box in range(len(orders)):
+    for box in range(start, stop):
         if orders[box, 0] == 0:
             continue
         for child in range(tree.child[box], tree.child[box] + 2):
-            for tile in range(groups[child, 0], groups[child, 1]):
+            for tile in range(groups[child, FIRST_TILE], groups[child, END_TILE]):
                 row = 0
                 for axis in range(3):
                     order = orders[box, axis]

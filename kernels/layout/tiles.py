@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..formulas.columns import END_TILE, FIRST_TILE, POINTS
 from ..formulas.simd import TILE
 from ..jit import compiled
 from .tree import Tree
@@ -29,44 +30,52 @@ def assign_tiles(tree: Tree, orders: np.ndarray) -> tuple[np.ndarray, np.ndarray
     child, members = tree.child, tree.members
     groups = np.empty((len(child), 3), np.int64)
     for box in range(len(child) - 1, -1, -1):
-        groups[box, 2] = members[box, 1] - members[box, 0]
+        groups[box, POINTS] = members[box, 1] - members[box, 0]
         if child[box]:
-            groups[box, 1] = groups[child[box], 1] + groups[child[box] + 1, 1]
+            groups[box, END_TILE] = groups[child[box], END_TILE] + groups[child[box] + 1, END_TILE]
         else:
-            groups[box, 1] = (groups[box, 2] + TILE - 1) // TILE
-    particle_tiles = tiles = groups[0, 1]
-    groups[0, 0] = 0
+            groups[box, END_TILE] = (groups[box, POINTS] + TILE - 1) // TILE
+    particle_tiles = tiles = groups[0, END_TILE]
+    groups[0, FIRST_TILE] = 0
     for box in range(len(child)):
         if child[box]:
-            groups[child[box], 0] = groups[box, 0]
-            groups[child[box] + 1, 0] = groups[box, 0] + groups[child[box], 1]
-        groups[box, 1] += groups[box, 0]
+            groups[child[box], FIRST_TILE] = groups[box, FIRST_TILE]
+            groups[child[box] + 1, FIRST_TILE] = (
+                groups[box, FIRST_TILE] + groups[child[box], END_TILE]
+            )
+        groups[box, END_TILE] += groups[box, FIRST_TILE]
         if orders[box, 0]:
-            groups[box, 2] = orders[box, 0] * orders[box, 1] * orders[box, 2]
-            groups[box, 0] = tiles
-            tiles += (groups[box, 2] + TILE - 1) // TILE
-            groups[box, 1] = tiles
+            groups[box, POINTS] = orders[box, 0] * orders[box, 1] * orders[box, 2]
+            groups[box, FIRST_TILE] = tiles
+            tiles += (groups[box, POINTS] + TILE - 1) // TILE
+            groups[box, END_TILE] = tiles
 
     fill = np.empty(tiles, np.int32)
     for box in range(len(child)):
         if orders[box, 0] or not child[box]:
-            for tile in range(groups[box, 0], groups[box, 1]):
-                fill[tile] = min(TILE, groups[box, 2] - (tile - groups[box, 0]) * TILE)
+            for tile in range(groups[box, FIRST_TILE], groups[box, END_TILE]):
+                fill[tile] = min(
+                    TILE, groups[box, POINTS] - (tile - groups[box, FIRST_TILE]) * TILE
+                )
     return groups, fill, particle_tiles
 
 
 @compiled
 def place_particles(
+    start: int,
+    stop: int,
     points: np.ndarray,
     positions: np.ndarray,
     fill: np.ndarray,
     exact: np.ndarray,
     damping: np.ndarray,
-) -> np.ndarray:
-    """Write sorted particles into `exact` and their H0 into `damping`; return their slots."""
-    slots = np.empty(len(points), np.int32)
+    slots: np.ndarray,
+) -> None:
+    """For some tiles, write the sorted particles, their H0 and their slots."""
     k = 0
-    for tile in range(len(damping)):
+    for tile in range(start):
+        k += fill[tile]
+    for tile in range(start, stop):
         for lane in range(TILE):
             damping[tile, 0, lane] = 0
         for lane in range(fill[tile]):
@@ -76,15 +85,20 @@ def place_particles(
             for axis in range(3):
                 exact[tile, axis, lane] = points[k, axis]
             k += 1
-    return slots
 
 
 @compiled
 def split_coordinates(
-    exact: np.ndarray, fill: np.ndarray, origin: np.ndarray, quantum: float, split: np.ndarray
+    start: int,
+    stop: int,
+    exact: np.ndarray,
+    fill: np.ndarray,
+    origin: np.ndarray,
+    quantum: float,
+    split: np.ndarray,
 ) -> None:
     """Pad each tile with copies of its first point, and write `Layout.points`."""
-    for tile in range(len(exact)):
+    for tile in range(start, stop):
         for axis in range(3):
             for lane in range(fill[tile], TILE):
                 exact[tile, axis, lane] = exact[tile, axis, 0]

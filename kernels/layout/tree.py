@@ -4,11 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..formulas.growing import doubled
 from ..formulas.simd import TILE
 from ..jit import compiled, inlined
+from ..threads import over
 
 # A cut may leave the middle by this fraction of the side, in order to fill a tile.
 _CUT_FREEDOM = 0.4
+_BRANCHES, _SMALLEST_BRANCH = 8, 1024
 
 
 class Tree(NamedTuple):
@@ -22,12 +25,50 @@ class Tree(NamedTuple):
     """The first of two consecutive children, or 0 in a leaf."""
 
 
-@compiled
 def build_tree(points: np.ndarray, leaf_size: int, packed_size: int) -> Tree:
     """Sort `points`, rows of (x, y, z, index), in place and return the boxes.
 
     A box of up to `packed_size` is cut only between tiles, so its tiles suit it cut or whole.
     """
+    branch_size = len(points) // _BRANCHES
+    if branch_size < max(_SMALLEST_BRANCH, leaf_size, packed_size):
+        return _grow(points, leaf_size, packed_size)
+    trunk = _grow(points, branch_size, packed_size)
+    tips = np.flatnonzero(trunk.child == 0).tolist()
+
+    def grow_branches(start: int, stop: int) -> list[Tree]:
+        return [
+            _grow(points[slice(*trunk.members[tip])], leaf_size, packed_size)
+            for tip in tips[start:stop]
+        ]
+
+    branches = [branch for some in over(grow_branches, len(tips), 1) for branch in some]
+    boxes = len(trunk.child) + sum(len(branch.child) - 1 for branch in branches)
+    tree = Tree(*(np.empty((boxes, *part.shape[1:]), part.dtype) for part in trunk))
+    for whole, part in zip(tree, trunk, strict=True):
+        whole[: len(part)] = part
+    boxes = len(trunk.child)
+    for tip, branch in zip(tips, branches, strict=True):
+        _graft(tree, tip, branch, boxes)
+        boxes += len(branch.child) - 1
+    return tree
+
+
+@compiled
+def _graft(tree: Tree, tip: int, branch: Tree, first: int) -> None:
+    """Make a branch's root the box `tip`, and number its other boxes from `first`."""
+    offset = tree.members[tip, 0]
+    for box in range(len(branch.child)):
+        place = first + box - 1 if box else tip
+        tree.child[place] = first + branch.child[box] - 1 if branch.child[box] else 0
+        for end in range(2):
+            tree.members[place, end] = offset + branch.members[box, end]
+            for axis in range(3):
+                tree.bounds[place, end, axis] = branch.bounds[box, end, axis]
+
+
+@compiled
+def _grow(points: np.ndarray, leaf_size: int, packed_size: int) -> Tree:
     capacity = 64 + len(points) // 4
     bounds = np.empty((capacity, 2, 3))
     members = np.empty((capacity, 2), np.int64)
@@ -51,9 +92,7 @@ def build_tree(points: np.ndarray, leaf_size: int, packed_size: int) -> Tree:
         if cut in (start, stop):  # All at one point, to rounding.
             continue
         if boxes + 2 > len(child):
-            bounds = np.concatenate((bounds, bounds))
-            members = np.concatenate((members, members))
-            child = np.concatenate((child, child))
+            bounds, members, child = doubled(bounds), doubled(members), doubled(child)
         child[box] = boxes
         members[boxes, 0], members[boxes, 1] = start, cut
         members[boxes + 1, 0], members[boxes + 1, 1] = cut, stop

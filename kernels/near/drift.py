@@ -6,14 +6,17 @@ enough to do in float64 on any device, which keeps δ small whatever the product
 """
 
 import math
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from ..formulas import pair as formula
-from ..formulas.cells import cell_of, cells_around, nearest_image, sort_into_cells
+from ..formulas.cells import Cells, cell_of, cells_around, nearest_image, sort_into_cells
+from ..formulas.modes import lone_mobility
 from ..interface import Array, Mobility
 from ..jit import compiled, inlined
+from ..lattice.cell import near_images
+from ..threads import over
 
 
 def random_finite_difference(
@@ -24,58 +27,74 @@ def random_finite_difference(
     With `spins` it has three more columns, for a times the angular velocity.
     """
     options = mobility.options
+    scaled = positions / options.radius
     period = options.periodic[0] / options.radius, options.periodic[1] / options.radius
-    # An overlapping source gives a target at most about 10/r³ of a typical self term.
-    reach = (10 / options.tolerance) ** (1 / 3) if mobility.method == "tree" else math.inf
+    images = int(period[0] > 0), int(period[1] > 0)
+    if options.images == "all":  # The far images' share falls as the square of their distance.
+        images = near_images(scaled, options)
+    probe = _Probe(scaled, white, delta, period, images)
     difference = np.zeros((len(positions), 6 if spins else 3))
-    _add_difference(positions / options.radius, white, delta, period, reach, difference)
-    return difference * (mobility.unit / (delta * options.radius))
+    over(_add_self_terms, len(positions), 4096, probe, difference)
+    # A fixed sphere has no W.
+    sources = np.flatnonzero(scaled[:, 2] < 1 + 5 * delta)
+    if len(sources := sources[white[sources].any(axis=1)]):
+        # An overlapping source gives a target at most about 10/r³ of a typical self term.
+        reach = (10 / options.tolerance) ** (1 / 3) if mobility.method == "tree" else math.inf
+        cells = sort_into_cells(scaled[sources], period, reach)
+        over(_add_overlapping, len(positions), 1024, probe, sources, cells, reach, difference)
+    difference *= mobility.unit / (delta * options.radius)
+    return difference
+
+
+class _Probe(NamedTuple):
+    positions: Array
+    white: Array
+    delta: float
+    period: tuple[float, float]
+    images: tuple[int, int]
 
 
 @compiled
-def _add_difference(
-    positions: Array,
-    white: Array,
-    delta: float,
-    period: tuple[float, float],
+def _add_self_terms(start: int, stop: int, probe: _Probe, result: Array) -> None:
+    positions, white, delta, _, images = probe
+    for i in range(start, stop):
+        if images[0] or images[1] or result.shape[1] > 3 or positions[i, 2] < 1 + 5 * delta:
+            _add_images(probe, np.inf, i, i, result)
+            continue
+        # The usual case, in which the block is diagonal.
+        step = 0.5 * delta * white[i, 2]
+        above, below = lone_mobility(positions[i, 2] + step), lone_mobility(positions[i, 2] - step)
+        result[i, 0] += (above.across - below.across) * white[i, 0]
+        result[i, 1] += (above.across - below.across) * white[i, 1]
+        result[i, 2] += (above.along - below.along) * white[i, 2]
+
+
+@compiled
+def _add_overlapping(
+    start: int,
+    stop: int,
+    probe: _Probe,
+    sources: np.ndarray,
+    cells: Cells,
     reach: float,
     result: Array,
 ) -> None:
-    overlapping = []
-    for i in range(len(positions)):
-        _add_images(positions, white, delta, period, np.inf, i, i, result)
-        # A fixed sphere has no W.
-        if positions[i, 2] < 1 + 5 * delta and (white[i, 0] or white[i, 1] or white[i, 2]):
-            overlapping.append(i)
-    if not overlapping:
-        return
-
-    grid, first, order, _ = sort_into_cells(positions, period, reach)
+    grid, first, order, _ = cells
     around = np.empty(9, np.int64)
-    for j in overlapping:
-        cell = cell_of(grid, positions[j, 0], positions[j, 1])
+    for i in range(start, stop):
+        cell = cell_of(grid, probe.positions[i, 0], probe.positions[i, 1])
         for k in range(cells_around(grid, cell, around)):
             for place in range(first[around[k]], first[around[k] + 1]):
-                i = order[place]
-                if i != j:
-                    _add_images(positions, white, delta, period, reach, i, j, result)
+                if sources[order[place]] != i:
+                    _add_images(probe, reach, i, sources[order[place]], result)
 
 
 @inlined
-def _add_images(
-    positions: Array,
-    white: Array,
-    delta: float,
-    period: Any,
-    reach: float,
-    i: int,
-    j: int,
-    result: Array,
-) -> None:
+def _add_images(probe: _Probe, reach: float, i: int, j: int, result: Array) -> None:
+    positions, white, delta, period, (images_x, images_y) = probe
     # Separations are formed before the displacement, which a large coordinate would swallow.
     nearest_x = nearest_image(positions[i, 0] - positions[j, 0], period[0])
     nearest_y = nearest_image(positions[i, 1] - positions[j, 1], period[1])
-    images_x, images_y = int(period[0] > 0), int(period[1] > 0)
     for nx in range(-images_x, images_x + 1):
         for ny in range(-images_y, images_y + 1):
             x, y = nearest_x + nx * period[0], nearest_y + ny * period[1]

@@ -12,6 +12,7 @@ from ..formulas.cells import (
     separation,
     sort_into_cells,
 )
+from ..formulas.growing import doubled
 from ..interface import Array
 from ..jit import compiled
 
@@ -49,7 +50,7 @@ def near_pairs(
         for i in range(first[cell], first[cell + 1]):
             found = later_neighbours(points, period, reach, i, first, around, cells, near)
             if count + found > len(pairs):
-                pairs, offsets = np.concatenate((pairs, pairs)), np.concatenate((offsets, offsets))
+                pairs, offsets = doubled(pairs), doubled(offsets)
             for k in range(found):
                 j = near[k]
                 pairs[count, 0], pairs[count, 1] = order[i], order[j]
@@ -71,10 +72,7 @@ def cross_pairs(
         for k in range(cells_around(grid, cell_of(grid, points[i, 0], points[i, 1]), around)):
             begin, end = first[around[k]], first[around[k] + 1]
             while count + end - begin > len(owners):
-                owners, offsets = (
-                    np.concatenate((owners, owners)),
-                    np.concatenate((offsets, offsets)),
-                )
+                owners, offsets = doubled(owners), doubled(offsets)
             for j in range(begin, end):
                 x = nearest_image(points[i, 0] - sources[j, 0], period[0])
                 y = nearest_image(points[i, 1] - sources[j, 1], period[1])

@@ -4,39 +4,57 @@ import math
 
 import numpy as np
 
-from ..formulas.cells import cells_around, later_neighbours, separation, sort_into_cells
+from ..formulas.cells import Cells, cells_around, later_neighbours, separation, sort_into_cells
 from ..formulas.potential import Potential, energy_at, force_at, reach_of
 from ..interface import Array
 from ..jit import compiled
+from ..threads import over
+
+_LEAST_IN_A_BAND, _MOST_BANDS = 2048, 64
+
+
+def pair_forces(positions: Array, period: tuple[float, float], potential: Potential) -> Array:
+    """The force on each sphere from all the others, by the minimum image."""
+    cells = sort_into_cells(np.array(positions), period, reach_of.py_func(potential))
+    forces = np.zeros_like(positions)
+    # A band of rows writes to itself and to the next row, so every other band can go at once.
+    half = min(len(positions) // _LEAST_IN_A_BAND, cells.grid.rows // 4, _MOST_BANDS // 2)
+    bands = max(2 * half, 1)
+    edges = np.arange(bands + 1) * cells.grid.rows // bands
+    for turn in range(2 if half else 1):
+        over(_push_bands, half or 1, 1, edges, turn, cells, period, potential, forces)
+    return forces
 
 
 @compiled
-def pair_forces(positions: Array, period: tuple[float, float], potential: Potential) -> Array:
-    """The force on each sphere from all the others, by the minimum image."""
+def _push_bands(
+    start: int,
+    stop: int,
+    edges: np.ndarray,
+    turn: int,
+    cells: Cells,
+    period: tuple[float, float],
+    potential: Potential,
+    forces: Array,
+) -> None:
+    grid, first, order, points = cells
     reach = reach_of(potential)
-    grid, first, order, points = sort_into_cells(positions, period, reach)
-    sums = np.zeros_like(points)
     around, near = np.empty(9, np.int64), np.empty(len(points) + 1, np.int32)
-    for cell in range(grid.columns * grid.rows):
-        if first[cell] == first[cell + 1]:
-            continue
-        cells = cells_around(grid, cell, around)
-        for i in range(first[cell], first[cell + 1]):
-            for k in range(later_neighbours(points, period, reach, i, first, around, cells, near)):
-                j = near[k]
-                x, y, z = separation(points, period, i, j)
-                r = math.sqrt(x * x + y * y + z * z)
-                # Coincident spheres have no direction in which to push.
-                push = force_at(r, potential) / r if r else 0.0
-                for axis, part in enumerate((x, y, z)):
-                    sums[i, axis] += push * part
-                    sums[j, axis] -= push * part
-
-    forces = np.empty_like(points)
-    for i, particle in enumerate(order):
-        for axis in range(3):
-            forces[particle, axis] = sums[i, axis]
-    return forces
+    for band in range(2 * start + turn, 2 * stop, 2):
+        for cell in range(edges[band] * grid.columns, edges[band + 1] * grid.columns):
+            if first[cell] == first[cell + 1]:
+                continue
+            count = cells_around(grid, cell, around)
+            for i in range(first[cell], first[cell + 1]):
+                found = later_neighbours(points, period, reach, i, first, around, count, near)
+                for k in range(found):
+                    x, y, z = separation(points, period, i, near[k])
+                    r = math.sqrt(x * x + y * y + z * z)
+                    # Coincident spheres have no direction in which to push.
+                    push = force_at(r, potential) / r if r else 0.0
+                    for axis, part in enumerate((x, y, z)):
+                        forces[order[i], axis] += push * part
+                        forces[order[near[k]], axis] -= push * part
 
 
 @compiled

@@ -32,6 +32,8 @@ class Drive:
 
     def adopted(self, state: State) -> State:
         """The state with this drive's own variables, and no other drive's."""
+        if state.torques is None and state.orientations is None and not state.share_at_limit:
+            return state
         return replace(state, **_OF_A_HELD_SPIN, **_OF_A_FIELD)
 
     def prepared(self, state: State, loads: Loads, fluid: Mobility | Fluid) -> State:
@@ -42,7 +44,10 @@ class Drive:
         setup = self.setup
         torque = [8 * math.pi * setup.viscosity * setup.radius**3 * spin for spin in setup.omega]
         check_finite(np.array(torque))
-        return state.driven[:, None] * np.array(torque)
+        torques = np.tile(torque, (len(state.positions), 1))
+        if state.passive is not None:
+            torques[state.passive] = 0.0
+        return torques
 
     def turned(self, state: State, spins: Array) -> State:
         """The state after the spheres have turned at these rates for a step."""

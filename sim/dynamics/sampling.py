@@ -11,6 +11,7 @@ from microrollers.kernels.interface import Array
 from microrollers.kernels.near.monte_carlo import metropolis_sweep
 from microrollers.kernels.near.neighbours import cross_pairs
 from microrollers.kernels.near.steric import energies_at
+from microrollers.kernels.progress import counted
 
 from ..setup import Setup
 from .barriers import inside
@@ -111,11 +112,13 @@ class _Sampler:
         # Crowding makes moves rarer.
         coverage = self._count * np.pi * self._setup.radius**2 / np.prod(self._region.sides)
         crowding = float(np.clip(coverage / 0.35, 1, 3)) ** 2
-        for _ in range(int(_SWEEPS * crowding)):
-            thresholds = self._thresholds()
-            self._sweep(positions, self._scatter(), thresholds)
-        for _ in range(int(_SMALL_MOVES * crowding**2) if self._setup.lubrication else 0):
-            self._jostle(positions)
+        fresh, small = int(_SWEEPS * crowding), int(_SMALL_MOVES * crowding**2)
+        for sweep in counted("Sampling the start", fresh + small * self._setup.lubrication):
+            if sweep < fresh:
+                thresholds = self._thresholds()
+                self._sweep(positions, self._scatter(), thresholds)
+            else:
+                self._jostle(positions)
         return positions
 
     def _first_positions(self) -> Array:

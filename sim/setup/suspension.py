@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel, Field
 
-from microrollers.kernels.interface import MAX_PARTICLES
+from microrollers.kernels.interface import MAX_PARTICLES, Images
 
 _Length = Annotated[float, Field(ge=0, le=1e9)]
 
@@ -46,5 +46,9 @@ class Suspension(BaseModel):
         None, gt=0, description="b of the wall, in µm. By default 0.1a."
     )
     periodic: tuple[_Length, _Length] = Field(
-        (0.0, 0.0), description="Pseudo-periodic lengths in x and y, in µm. 0 is open."
+        (0.0, 0.0), description="Periodic lengths in x and y, in µm. 0 is open."
+    )
+    images: Images = Field(
+        "nearest",
+        description="Which periodic images act: the nearest, as in the paper, or all of them.",
     )

@@ -79,7 +79,7 @@ def test_a_card_that_cannot_be_used_is_explained(unchecked, trouble, reason):
     [
         ("pair.cuh", "27.0 / 32", "27.1 / 32"),
         ("transfer.cuh", "sum = sum + part", "sum = part"),
-        ("interact.cuh", "image >= 25", "false"),
+        ("interact.cuh", "image >= 4096 * 4096", "false"),
     ],
     ids=["formula", "tree", "periodic window"],
 )

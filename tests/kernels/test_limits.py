@@ -111,7 +111,7 @@ set_threads(2)
 
 def work():
     both, data = threading.Barrier(2, timeout=60), np.zeros(3)
-    share(lambda ticket, tasks, data: both.wait(), 2, data)
+    share(lambda ticket, tasks, data: both.wait(), 4, data)
     return weakref.ref(data)
 
 work()

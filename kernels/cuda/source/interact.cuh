@@ -35,7 +35,9 @@ struct Period {
   real coarse, fine;
 };
 
-INLINE Image decode(int image) { return {image / 5 % 5 - 2, image % 5 - 2, image >= 25}; }
+INLINE Image decode(int image) {
+  return {image / 4096 % 4096 - 2048, image % 4096 - 2048, image >= 4096 * 4096};
+}
 
 // The rule for clipped blocks that `Layout.blocks` states, along one axis.
 INLINE bool in_window(int n, real coarse, real fine, Period period) {

@@ -1,5 +1,7 @@
 """Time steps. Each is a function from one state to the next, and knows no force and no drive."""
 
+from microrollers.kernels import InputError, SimulationError
+
 from ...state import State
 from ..model import Model
 from .one_stage import adams_bashforth
@@ -10,6 +12,11 @@ __all__ = ["advance"]
 
 def advance(model: Model, state: State) -> State:
     state = model.ready(state)
-    if model.fluid is None:
-        return adams_bashforth(model, state)
-    return trapezoidal(model, model.fluid, state)
+    try:
+        if model.fluid is None:
+            return adams_bashforth(model, state)
+        return trapezoidal(model, model.fluid, state)
+    except InputError as error:  # The positions are the run's own, and no input.
+        raise SimulationError(
+            f"Step {state.step + 1}: {error} The last good state is kept."
+        ) from None

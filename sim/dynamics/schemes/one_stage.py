@@ -5,12 +5,11 @@ from dataclasses import replace
 
 from microrollers.kernels.interface import Array
 from microrollers.kernels.near.drift import random_finite_difference
-from microrollers.kernels.threads import alongside
+from microrollers.kernels.threads import together
 
 from ...state import State
-from ..forces import Loads
 from ..model import Model
-from ..solvers.lanczos import correlated_noise
+from ..solvers.lanczos import velocity_and_noise
 from ..streams import step_stream
 from .guards import arrive, check_stride
 
@@ -19,39 +18,43 @@ def adams_bashforth(model: Model, state: State) -> State:
     """q′ = q + Δt (3/2 vⁿ − 1/2 vⁿ⁻¹) + √(2kT Δt) M^½ W + Δt kT RFD(W̃), with v = M F + M_C T."""
     setup, mobility = model.setup, model.far
     q, dt, kT = state.positions, setup.dt, setup.kT
-    loads, thermal = alongside(
-        lambda: mobility.set_positions(q), lambda: _local_terms(model, state)
+    _, loads, thermal = together(
+        lambda: mobility.set_positions(q),
+        lambda: model.forces(state),
+        lambda: _thermal_terms(model, state),
+        size=len(q),
     )
     state = model.drive.prepared(state, loads, mobility)
     forces, torques = model.driven(state, loads)
-    velocity = mobility.velocity(forces, torques if torques.any() else None)
+    turning, products = torques if torques.any() else None, 0
+    kick: Array | float = 0.0
+    if thermal:
+        white, rfd = thermal
+        velocity, noise, products = velocity_and_noise(
+            mobility, forces, turning, white, setup.solver_tolerance
+        )
+        kick = math.sqrt(2 * kT * dt) * noise + dt * kT * rfd
+    else:
+        velocity = mobility.velocity(forces, turning)
     check_stride(setup, state, velocity)
 
     if setup.scheme == "adams_bashforth" and state.velocity is not None and state.history_dt == dt:
         moved = q + dt * (1.5 * velocity - 0.5 * state.velocity)
     else:
         moved = q + dt * velocity
-
-    iterations = 0
-    if thermal:
-        white, rfd = thermal
-        noise, iterations = correlated_noise(mobility, white, setup.solver_tolerance)
-        moved += math.sqrt(2 * kT * dt) * noise + dt * kT * rfd
-
     return replace(
-        arrive(model, state, moved),
+        arrive(model, state, moved + kick),
         velocity=velocity,
         history_dt=dt,
-        lanczos_iterations=iterations,
+        lanczos_iterations=products,
         solver_iterations=0,
     )
 
 
-def _local_terms(model: Model, state: State) -> tuple[Loads, tuple[Array, Array] | None]:
-    """F and, with noise, W and the RFD: all that can be done while the tree is being built."""
-    setup, loads = model.setup, model.forces(state)
+def _thermal_terms(model: Model, state: State) -> tuple[Array, Array] | None:
+    """W and the RFD, if there is noise."""
+    setup, q = model.setup, state.positions
     if not (setup.noise and setup.kT):
-        return loads, None
-    white, probe = step_stream(setup.seed, state.step).standard_normal((2, *loads.forces.shape))
-    rfd = random_finite_difference(model.far, state.positions, probe, setup.rfd_delta)
-    return loads, (white, rfd)
+        return None
+    white, probe = step_stream(setup.seed, state.step).standard_normal((2, *q.shape))
+    return white, random_finite_difference(model.far, q, probe, setup.rfd_delta)

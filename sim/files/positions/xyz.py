@@ -141,13 +141,23 @@ def _undeclared(source: Source, frame: _Frame, choice: Choice) -> list[str]:
         raise source.error("expected a species and x y z, found three values.", line)
     if width == 3:
         return ["x", "y", "z"]
-    if has_symbol or _begins_with_numbered_species(frame.rows):
+    if has_symbol:
+        is_standard = width == 4 or not _counts_rows(frame.rows, 1)
+    else:
+        begins_with_x = len(words) > width and headings.axis_of(words[0])[0] == "x"
+        is_standard = not begins_with_x and _begins_with_numbered_species(frame.rows)
+    if is_standard:
         return ["species", "x", "y", "z"] + [""] * (width - 4)
     raise source.error(
-        f"{width} numbers and no species, so it is not certain which are x, y and z. Name the "
+        f"{width} values and no Properties, so it is not certain which are x, y and z. Name the "
         "columns in the comment line, or number them, as in --columns x=1,y=2,z=3.",
         line,
     )
+
+
+def _counts_rows(rows: list[Record], place: int) -> bool:
+    cells = [fields[place] for _, fields in rows]
+    return len(rows) > 1 and any(cells == [str(k + n) for k in range(len(rows))] for n in (0, 1))
 
 
 def _begins_with_numbered_species(rows: list[Record]) -> bool:

@@ -122,6 +122,8 @@ REFUSED = {
     "lammps.data": ("title\n\n2 atoms\n0 9 xlo xhi\n", "LAMMPS data file"),
     "unnamed.xyz": (xyz("", "{} {} {} 0.656"), "not certain which are x, y and z"),
     "two-ids.xyz": (xyz("", "1 1 {} {} {}"), "not certain"),
+    "symbol-id.xyz": ("2\n\nA 1 4.5 7.25 1.25\nB 2 12.5 9.75 1.5\n", "not certain"),
+    "wordy.xyz": ("2\nx y z r, step 3\n4 7.25 1.25 .5\n12 9.75 1.5 .5\n", "not certain"),
     "short.xyz": (xyz("Properties=id:I:1:pos:R:3", "1 1 {} {} {}"), "5 values.*declares 4"),
     "two.mat": (mat(a=POINTS, b=POINTS), "found 'a', 'b'"),
     "wide.mat": (mat(tracks=np.ones((5, 4))), "--columns x=1"),

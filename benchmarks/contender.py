@@ -1,0 +1,34 @@
+"""A process that steps one version of the simulator when it is told to. It uses released names.
+
+Each line in is a JSON command, and each line out is the median time that it took.
+"""
+
+import json
+import sys
+import time
+
+import numpy as np
+
+from microrollers.kernels import set_threads
+from microrollers.sim import Setup, Simulation
+
+
+def main() -> None:
+    for line in sys.stdin:
+        command, times = json.loads(line), [0.0]
+        if "fields" in command:
+            start = np.load(command["start"]) if command["start"] else None
+            simulation = Simulation(Setup(**command["fields"]), start)
+            simulation.step(3)
+        else:
+            set_threads(command["threads"])
+            times = []
+            for _ in range(command["steps"]):
+                began = time.perf_counter()
+                simulation.step(1)
+                times.append(time.perf_counter() - began)
+        print(np.median(times), flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,82 @@
+"""Two simulators timed in turns, so that a change in the machine's speed falls on both."""
+
+import io
+import json
+import os
+import subprocess
+import sys
+import tarfile
+import tempfile
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from microrollers.kernels.jit import cache_folder
+from microrollers.kernels.threads import thread_count
+
+RELEASE = "8fa8b1c"
+_ROOT = Path(__file__).resolve().parents[1]
+
+
+class Contender:
+    """This checkout, or the release, in a process of its own."""
+
+    def __init__(self, released: bool = False) -> None:
+        environment = os.environ | ({"PYTHONPATH": str(_released_packages())} if released else {})
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", str(_ROOT / "benchmarks/contender.py")],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            text=True,
+            env=environment,
+        )
+
+    def load(self, fields: dict[str, Any], positions: np.ndarray | None = None) -> "Contender":
+        with tempfile.TemporaryDirectory() as folder:
+            start = None if positions is None else str(Path(folder, "start.npy"))
+            if start:
+                np.save(start, positions)
+            self._ask(fields=fields, start=start)
+        return self
+
+    def step_seconds(self, steps: int, threads: int | None = None) -> float:
+        return self._ask(steps=steps, threads=threads or thread_count())
+
+    def close(self) -> None:
+        self._process.communicate()
+
+    def _ask(self, **command: Any) -> float:
+        print(json.dumps(command), file=self._process.stdin, flush=True)
+        return float(self._process.stdout.readline())
+
+
+class Outcome(NamedTuple):
+    first: float
+    """The median time of a step, in s."""
+    second: float
+    ratio: float
+    """The median over the rounds of second/first."""
+
+
+def duel(
+    first: Contender, second: Contender, steps: int, threads: tuple[Any, Any] = (None, None)
+) -> Outcome:
+    rounds = np.array(
+        [
+            (first.step_seconds(steps, threads[0]), second.step_seconds(steps, threads[1]))
+            for _ in range(7)
+        ]
+    )
+    return Outcome(*np.median(rounds, axis=0), np.median(rounds[:, 1] / rounds[:, 0]))
+
+
+def _released_packages() -> Path:
+    """The release's source from git, in one lasting place so that its kernels compile once."""
+    folder = cache_folder() / f"release-{RELEASE}"
+    if not (folder / "microrollers/sim").exists():
+        command = ["git", "archive", RELEASE, "assets", "kernels", "sim"]
+        archive = subprocess.run(command, cwd=_ROOT, check=True, capture_output=True).stdout
+        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+            files.extractall(folder / "microrollers", filter="data")
+    return folder

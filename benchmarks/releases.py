@@ -1,0 +1,114 @@
+"""This checkout against the first release, and its newer physics against its plain step."""
+
+import math
+from collections.abc import Callable
+from contextlib import closing
+from typing import Any
+
+import numpy as np
+
+from microrollers.kernels import create_mobility
+from microrollers.sim import Simulation, load_setup
+
+from .duel import RELEASE, Contender, duel
+from .million import step_at_size
+from .serial import step_on_cores
+from .yardsticks import seconds
+
+Report = Callable[..., None]
+
+
+def fields_of(preset: str, **changes: Any) -> dict[str, Any]:
+    return load_setup(preset, **changes).model_dump(exclude_defaults=True) | {"device": "cpu"}
+
+
+def against_the_release(report: Report, starts: dict[str, tuple[str, Any]]) -> None:
+    """`starts` gives a preset and positions for each case at the paper's size."""
+    with closing(Contender()) as ours, closing(Contender(released=True)) as theirs:
+        for name, (preset, start) in starts.items():
+            fields = fields_of(preset)
+            now, then, gain = duel(ours.load(fields, start), theirs.load(fields, start), 3)
+            value = f"{now * 1e3:.0f} against {then * 1e3:.0f} ms, {gain:.2f} ×"
+            report(f"Against {RELEASE}, {name}", value, gain >= 1.4, "1.4 ×")
+            gain = duel(ours, ours, 3, threads=(2, 1)).ratio
+            report("  two threads against one", f"{gain:.2f} ×", gain >= 1.7, "1.7 ×")
+            _cores(report, Simulation(load_setup(preset, device="cpu"), start))
+        for count in 256, 2048:
+            fields = fields_of("fingering", particles=count)
+            gain = duel(ours.load(fields), theirs.load(fields), 25).ratio
+            report(f"Against {RELEASE}, N = {count:,}", f"{gain:.2f} ×")
+            gain = duel(ours, ours, 25, threads=(16, 1)).ratio
+            report("  16 threads on these cores against one", f"{gain:.2f} ×")
+        _dense_layer(report, ours, theirs)
+
+
+def _cores(report: Report, simulation: Simulation) -> None:
+    simulation.step(2)
+    times = {
+        cores: np.array([step_on_cores(simulation, cores) for _ in range(5)])
+        for cores in (8, 16, math.inf)
+    }
+    shares = {cores: np.median(t[:, 1] / t[:, 0]) for cores, t in times.items()}
+    serial, alone = shares.pop(math.inf), np.median(times[8][:, 0])
+    report("  serial share of one thread's step", f"{serial:.1%}", serial < 0.05, "5%")
+    for cores, share in shares.items():
+        report(
+            f"  projected, not measured, on {cores} cores",
+            f"{alone * share * 1e3:.0f} ms, {1 / share:.1f} ×",
+        )
+
+
+def _dense_layer(report: Report, ours: Contender, theirs: Contender) -> None:
+    layer = Simulation(load_setup("dense-layer", device="cpu"))
+    layer.step(300)  # until it has its two lanes
+    fields = fields_of("dense-layer")
+    far = {
+        name: value for name, value in fields.items() if name not in ("lubrication", "max_torque")
+    }
+    for images in "nearest", "all":
+        ours.load(fields | {"images": images}, layer.positions)
+        then, now, cost = duel(theirs.load(far, layer.positions), ours, 3)
+        value = f"{now * 1e3:.0f} against {then * 1e3:.0f} ms, {cost:.2f} ×"
+        report(
+            f"dense-layer, {images} images, over the release's far field", value, cost <= 4, "4 ×"
+        )
+
+
+def lubrication_at_scale(report: Report) -> None:
+    sizes = 32_768, 327_680
+    (small, _), (large, peak) = (step_at_size("dense-layer", count, "cpu") for count in sizes)
+    value = f"{small:.2f} to {large:.1f} s, {large / small:.1f} ×"
+    report("dense-layer from N = 32,768 to 327,680", value, large <= 13 * small, "13 ×")
+    report("  memory", f"{peak / 1e9:.2f} GB", peak < 4e9, "4 GB")
+
+
+def obstacles(report: Report) -> None:
+    forest = {"shape": "lattice", "center": (20, 100), "spacing": 20, "counts": (2, 10)}
+    crowded = fields_of("fingering", obstacles=[forest | {"radius": 3.1, "height": 4}])
+    fixed = len(load_setup("fingering", **crowded).solids.centres)
+    with closing(Contender()) as free, closing(Contender()) as among:
+        free.load(fields_of("fingering", particles=2048 + fixed))
+        cost = duel(free, among.load(crowded), 6).ratio
+    report(
+        f"2,048 among {fixed:,} fixed spheres, over as many free", f"{cost:.2f} ×", cost <= 4, "4 ×"
+    )
+
+
+def all_images(report: Report) -> None:
+    for count in 2048, 32_768:
+        setup = load_setup("uniform", particles=count, device="cpu")
+        positions = Simulation(setup).positions
+        forces = np.random.default_rng(0).normal(size=positions.shape)
+        boxes = [{}, *({"periodic": setup.periodic, "images": i} for i in ("all", "nearest"))]
+        mobilities = [create_mobility(device="cpu", **box) for box in boxes]
+        for mobility in mobilities:
+            mobility.set_positions(positions)
+        times = np.array(
+            [
+                [seconds(lambda m=m, f=forces: m.velocity(f), 3) for m in mobilities]
+                for _ in range(9)
+            ]
+        )
+        _, every, nearest = np.median(times / times[:, :1], axis=0)
+        value = f"{every:.2f} × (nearest: {nearest:.2f} ×)"
+        report(f"All images over an open product, N = {count:,}", value, every <= 1.6, "1.6 ×")

@@ -1,0 +1,6 @@
+"""The columns of the layout's integer tables. `Layout` says what they mean."""
+
+FIRST_TILE, END_TILE, POINTS = range(3)
+"""Of `groups`."""
+FIRST_ROW, END_ROW, FIRST_COLUMN, END_COLUMN, IMAGE_X, IMAGE_Y, CLIPPED = range(7)
+"""Of `blocks`."""
