@@ -7,6 +7,7 @@ entry is one file, named by all that it was compiled for and sealed with a check
 import hashlib
 import os
 import pickle
+import re
 import sys
 import uuid
 import warnings
@@ -26,6 +27,8 @@ from numba.core.registry import cpu_target
 from numba.core.serialize import dumps
 from platformdirs import user_cache_path
 
+_IMPORT = re.compile(r"^from (\.+|microrollers\.kernels\.)([\w.]+) import \(?\s*(\w+)", re.M)
+_NEVER_COMPILED = ("cache", "errors", "interface", "limits", "memory", "threads")
 _SEAL_BYTES = hashlib.sha256().digest_size
 _PATIENCE = 120  # seconds to wait for another process's compilation, which may be suspended
 
@@ -48,10 +51,24 @@ def _machine() -> str:
 
 @cache
 def _source_stamp(file: str) -> bytes:
-    """Changes with a kernel's own file, the formulas that it may inline, or the way to compile."""
-    here = Path(__file__).parent
-    sources = Path(file), here / "jit.py", *sorted(here.glob("formulas/*.py"))
-    return hashlib.sha256(b"".join(source.read_bytes() for source in sources)).digest()
+    """Changes with a kernel's own file or any that it imports, whose code it may take in."""
+    sources, waiting = set(), [Path(file), Path(__file__).with_name("jit.py")]
+    while waiting:
+        if (source := waiting.pop()) not in sources:
+            sources.add(source)
+            waiting += _imported(source)
+    return hashlib.sha256(b"".join(source.read_bytes() for source in sorted(sources))).digest()
+
+
+@cache
+def _imported(source: Path) -> list[Path]:
+    """The files of this package that one imports, but for those that only Python code uses."""
+    paths = []
+    for start, module, name in _IMPORT.findall(source.read_text(encoding="utf-8")):
+        base = source.parents[len(start) - 1] if start[0] == "." else Path(__file__).parent
+        target = base.joinpath(*module.split("."))
+        paths += [target.with_suffix(".py"), target / f"{name}.py"]
+    return [path for path in paths if path.is_file() and path.stem not in _NEVER_COMPILED]
 
 
 @cache

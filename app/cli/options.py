@@ -19,7 +19,7 @@ from microrollers.sim.presets import preset_names
 from microrollers.sim.runs import Recording, open_recording
 from microrollers.sim.setup import Setup
 
-COMPILING = "a first run compiles for a minute"
+COMPILING = "a first run compiles for half a minute"
 
 
 def positive_int(text: str) -> int:

@@ -18,6 +18,7 @@ from functools import partial
 from microrollers.app.cli.headless import add_headless_arguments, supervise
 from microrollers.app.cli.options import add_setup_arguments, setup_from
 from microrollers.sim.runs import start_run
+from microrollers.sim.setup.step_limits import first_step_warning
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -29,10 +30,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     setup = setup_from(args)
-    if setup.dt > setup.tau_steric:
-        print(
-            f"note: dt = {setup.dt:g} s exceeds τ_U = {setup.tau_steric:.3g} s, "
-            "so the run may be inaccurate or blow up.",
-            file=sys.stderr,
-        )
+    if warning := first_step_warning(setup):
+        print(f"note: {warning}", file=sys.stderr)
     return supervise(partial(start_run, setup, args.out, overwrite=args.overwrite), args.out, args)

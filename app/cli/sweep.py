@@ -30,6 +30,7 @@ from microrollers.app.cli.options import (
 )
 from microrollers.app.export.ensemble import write_ensemble_figures
 from microrollers.sim.observables.course import DEFAULT_LAG
+from microrollers.sim.setup.step_limits import first_step_warning
 from microrollers.sim.sweep import ensembles, load_sweep, run_sweep
 
 
@@ -59,6 +60,9 @@ def run(args: argparse.Namespace) -> int:
     folder = args.out or args.file.with_suffix("" if args.file.suffix else ".out")
     runs = len(sweep.cases) * sweep.realisations
     print(f"{len(sweep.cases)} case(s) × {sweep.realisations} realisation(s), in {folder}")
+    for warning in dict.fromkeys(first_step_warning(case.setup) for case in sweep.cases):
+        if warning:
+            print(f"note: {warning}", file=sys.stderr)
     usual = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
         with progress_bar("sweep", hint=COMPILING) as progress:

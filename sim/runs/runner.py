@@ -99,6 +99,8 @@ def resume_run(
                 )
             if values:
                 simulation.update(**values)
+                if warning := simulation.setup.step_warning:
+                    warn(warning)
                 logged = log_entries(setup, [Change(state.step, state.time, values)])
                 checkpoint = replace(checkpoint, changes=checkpoint.changes + logged)
             return _advance(folder, simulation, checkpoint, progress, stop)

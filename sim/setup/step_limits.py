@@ -15,6 +15,17 @@ def step_warning(setup: "Setup") -> str:
     return f"dt = {setup.dt:.3g} s is too large for {cause}. Use about {advised:.2g} s or less."
 
 
+def first_step_warning(setup: "Setup") -> str:
+    """The first that holds at the start or at the end of any entry of the protocol."""
+    events = sorted(setup.protocol, key=lambda event: event.time + event.ramp)
+    setup = setup.replace(protocol=())
+    for event in events:
+        if event.time + event.ramp and setup.step_warning:
+            break
+        setup = setup.replace(**event.values)
+    return setup.step_warning
+
+
 def _limits(setup: "Setup") -> Iterator[tuple[float, float, str]]:
     """The largest step that passes, the one to advise, and what happens beyond."""
     tau = setup.tau_steric

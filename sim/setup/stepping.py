@@ -13,10 +13,10 @@ class Stepping(BaseModel):
     save_every: int = Field(10, ge=1, description="Steps between saved frames.")
     noise: bool = Field(True, description="Brownian motion and its drift. Off is deterministic.")
     scheme: Literal["adams_bashforth", "euler"] = Field(
-        "adams_bashforth", description="Time integrator. With noise, euler is Euler-Maruyama."
+        "adams_bashforth", description="Time integrator, without lubrication, obstacles or a field."
     )
     solver_tolerance: float = Field(
-        1e-3, gt=0, le=0.1, description="Relative tolerance of Lanczos and of the torque solve."
+        1e-3, gt=0, le=0.1, description="Relative tolerance of Lanczos and of every solve."
     )
     rfd_delta: float = Field(
         1e-5, ge=1e-9, le=0.1, description="Step δ of the random finite difference, in radii."

@@ -82,3 +82,14 @@ def test_with_nowhere_to_write_kernels_still_run_and_the_fix_is_named(start, tmp
     output, errors = process.communicate(timeout=300)
     assert (process.returncode, output) == (0, "2\n")
     assert errors.count("Set MICROROLLERS_CACHE") == 1
+
+
+def test_a_kernel_depends_on_every_file_whose_code_it_may_take_in():
+    from microrollers.kernels import cache
+    from support.needs import REPOSITORY
+
+    def imported(name):
+        return {path.stem for path in cache._imported(REPOSITORY / "kernels" / name)}
+
+    assert imported("balance/local.py") == {"modes", "lubrication", "jit"}
+    assert "resistance" in imported("near/lubrication.py") and "pair" in imported("cpu/interact.py")

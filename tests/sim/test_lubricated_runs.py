@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 from scipy.integrate import solve_ivp
 
+from microrollers.app.cli import main
 from microrollers.kernels import InputError, SimulationError, set_threads
 from microrollers.kernels.balance import Fluid, fluid
 from microrollers.kernels.near.neighbours import near_pairs
@@ -222,3 +223,9 @@ def test_the_warning_names_a_step_that_passes():
     assert "too large for lubrication" in setup.step_warning
     advised = float(setup.step_warning.split("about ")[1].split()[0])
     assert setup.replace(dt=advised).step_warning == ""
+
+
+def test_a_run_says_when_its_protocol_will_need_a_smaller_step(tmp_path, capsys):
+    words = ["run", "single-roller", "--out", str(tmp_path), "--set", "steps=1", "--quiet"]
+    assert main([*words, "--set", "protocol=[{time=9, lubrication=true}]"]) == 0
+    assert "too large for lubrication" in capsys.readouterr().err
