@@ -30,7 +30,7 @@ _LATENCY = """async (value) => {
   });
   const times = [
     when("[data-readout=gravitational_height]", (n) => n.textContent.startsWith(`${value} a`)),
-    when("#marks", (node) => node.lastChild?.ariaLabel.endsWith(`= ${value}`)),
+    when("#marks", (node) => node.lastChild?.ariaLabel.endsWith(` ${value} radii`)),
   ];
   const began = performance.now();
   slider.value = value;
