@@ -19,7 +19,10 @@ TILE = 16
 """Points are stored in tiles of this many: arrays have the shape (tiles, components, TILE)."""
 
 _FEATURES = numba.config.CPU_FEATURES or codegen.get_host_cpu_features()  # type: ignore[attr-defined]
-_REGISTER_BITS = 512 if "+avx512f" in _FEATURES else 256
+_AVX512, _AVX2 = "+avx512f" in _FEATURES, "+avx2" in _FEATURES
+# Without AVX-512 a vector is two registers. The pair formula is one long chain, and working on
+# two at once fills the time that one would spend waiting.
+_VECTOR_BITS = 512 if _AVX2 else 256
 _FLAGS = ("contract", "nsz")
 _INT = ir.IntType(32)
 
@@ -28,11 +31,11 @@ intrinsic: Any = numba.extending.intrinsic
 
 
 class Vector(types.Type):
-    """One register of floats."""
+    """As many floats as are worked on at once."""
 
     def __init__(self, element: types.Float) -> None:
         self.element = element
-        self.width = _REGISTER_BITS // element.bitwidth
+        self.width = _VECTOR_BITS // element.bitwidth
         super().__init__(f"Vector({element})")
 
 
@@ -97,15 +100,19 @@ _define_operator([operator.sub, operator.isub], "fsub")
 _define_operator([operator.mul, operator.imul], "fmul")
 
 
+def _exact_rsqrt(context: Any, builder: Any, value: Any, kind: Any) -> Any:
+    one = _convert(context, builder, ir.DoubleType()(1), types.float64, kind)
+    root = _call_llvm(builder, "sqrt", value.type, [value], ("fast",))
+    return builder.fdiv(one, root, flags=("fast",))
+
+
 @intrinsic
 def rsqrt(_typing: Any, x: Any) -> Any:
     """1/√x for x > 0, to within a few roundings."""
 
     def lower(context: Any, builder: Any, call: Any, values: Any) -> Any:
         (value,) = _operands(context, builder, call, values)
-        one = _convert(context, builder, ir.DoubleType()(1), types.float64, call.return_type)
-        root = _call_llvm(builder, "sqrt", value.type, [value], ("fast",))
-        return builder.fdiv(one, root, flags=("fast",))
+        return _exact_rsqrt(context, builder, value, call.return_type)
 
     return _common_type(x)(x), lower
 
@@ -115,18 +122,23 @@ def rough_rsqrt(_typing: Any, x: Any) -> Any:
     """1/√x of a vector, to 12 bits or more: the processor's own estimate, where it has one."""
 
     def lower(context: Any, builder: Any, call: Any, values: Any) -> Any:
-        (value,), kind = values, values[0].type
-        if x.element.bitwidth == 32 and _REGISTER_BITS == 512:
-            name, operands = "avx512.rsqrt14.ps.512", [value, value, ir.IntType(16)(-1)]
-        elif x.element.bitwidth == 32 and "+avx2" in _FEATURES:
-            name, operands = "avx.rsqrt.ps.256", [value]
-        else:
-            one = _convert(context, builder, ir.DoubleType()(1), types.float64, x)
-            root = _call_llvm(builder, "sqrt", kind, [value], ("fast",))
-            return builder.fdiv(one, root, flags=("fast",))
-        prototype = ir.FunctionType(kind, [operand.type for operand in operands])
-        function = cgutils.get_or_insert_function(builder.module, prototype, f"llvm.x86.{name}")
-        return builder.call(function, operands)
+        def estimate(name: str, *operands: Any) -> Any:
+            prototype = ir.FunctionType(operands[0].type, [each.type for each in operands])
+            function = cgutils.get_or_insert_function(builder.module, prototype, f"llvm.x86.{name}")
+            return builder.call(function, operands)
+
+        def lanes(first: Any, second: Any, chosen: range) -> Any:
+            mask = ir.Constant(ir.VectorType(_INT, len(chosen)), list(chosen))
+            return builder.shuffle_vector(first, second, mask)
+
+        (value,) = values
+        if x.element.bitwidth == 64 or not _AVX2:
+            return _exact_rsqrt(context, builder, value, x)
+        if _AVX512:
+            return estimate("avx512.rsqrt14.ps.512", value, value, ir.IntType(16)(-1))
+        halves = (lanes(value, value, range(first, first + 8)) for first in (0, 8))
+        low, high = (estimate("avx.rsqrt.ps.256", half) for half in halves)
+        return lanes(low, high, range(16))
 
     return x(x), lower
 

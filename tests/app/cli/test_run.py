@@ -67,7 +67,10 @@ def test_bad_input_is_a_message_and_leaves_nothing(
 def test_a_run_that_blows_up_says_how_to_go_on(setup_file, capsys):
     assert main(["run", setup_file, "--out", "a b", "--set", "dt=1e9", "--set", "steps=50"]) == 1
     printed = capsys.readouterr().err
-    assert "exceeds τ_U" in printed and "microrollers resume 'a b' --set dt=" in printed
+    assert (
+        "too large for the repulsion" in printed
+        and "microrollers resume 'a b' --set dt=" in printed
+    )
 
 
 def test_signals_lose_nothing(setup_file, tmp_path):
