@@ -199,6 +199,18 @@ class Workspace(ABC):
             self._add_scaled(target, a, first, b, second)
             first, a = target, 1.0
 
+    def orthogonalise(self, last: int, overlap: float) -> tuple[float, float]:
+        """One step of a three-term recurrence, on the vectors `last` + 1, `last` and `last` − 1.
+
+        Takes `overlap` times the oldest from the newest, and then its part along `last`. Returns
+        that part's size and the square of what remains.
+        """
+        if last:
+            self._add_scaled(last + 1, 1.0, last + 1, -overlap, last - 1)
+        along = self.dot(last + 1, last)
+        self._add_scaled(last + 1, 1.0, last + 1, -along, last)
+        return along, self.dot(last + 1, last + 1)
+
     @abstractmethod
     def _add_scaled(self, target: int, a: float, first: int, b: float, second: int) -> None:
         """target = a · first + b · second."""

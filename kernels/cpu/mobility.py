@@ -13,12 +13,12 @@ from ..threads import share, together
 from . import interact
 from .schedule import Schedule, make_schedule
 from .transfer import Transfer
-from .vectors import add_scaled, dot, from_tiles, to_tiles
+from .vectors import add_scaled, dot, from_tiles, orthogonalise, to_tiles
 
 # A Brownian step is faster with the tree from about this many particles, at the default tolerance
 # and with 0, 1 or 2 periodic axes.
 _TREE_FROM = (550, 400, 300)
-_SECOND_PRODUCT = 2.5e-3  # the error that Lanczos allows it, at the default tolerance
+_LATER_PRODUCTS = (2.5e-3, 1e-2)  # the errors that Lanczos allows them, at the default tolerance
 _KERNELS = {"velocity": interact.of_loads, "spin": interact.spin, "motion": interact.motion}
 
 
@@ -68,14 +68,12 @@ class CpuMobility(Mobility):
     def multiply_beside(self, space: Workspace, forces: Array, torques: Array | None) -> Array:
         slots, vectors = self.layout.slots, [self.vector("forces in"), self.vector("torques in")]
         values = forces, np.zeros_like(forces) if torques is None else torques
-        together(
-            *(partial(to_tiles, v, slots, t) for v, t in zip(values, vectors, strict=True)),
-            size=len(slots) // 8,
-        )
+        for value, vector in zip(values, vectors, strict=True):
+            to_tiles(value, slots, vector)
         sources, targets = [*vectors, self.vector(0)], [vectors[0], self.vector(1)]
         both = partial(self.apply, interact.of_loads_and_other_forces, sources, targets)
-        # The next product will want a relaxed plan, which a helper can make meanwhile.
-        together(both, partial(self.plan, _SECOND_PRODUCT), size=len(slots))
+        # The next products will want relaxed plans, which a helper can make meanwhile.
+        together(both, lambda: [self.plan(error) for error in _LATER_PRODUCTS], size=len(slots))
         return from_tiles(vectors[0], slots)
 
     def workspace(self) -> Workspace:
@@ -114,7 +112,9 @@ class CpuMobility(Mobility):
         layout = self._arrangement.layout(allowed_error)
         if layout not in self._plans:
             schedule = make_schedule(layout.blocks, layout.fill)
-            alike = (p.transfer for p in self._plans.values() if p.layout.groups is layout.groups)
+            alike = (
+                p.transfer for p in [*self._plans.values()] if p.layout.groups is layout.groups
+            )
             self._plans[layout] = Plan(layout, schedule, next(alike, None) or Transfer(layout))
         return self._plans[layout]
 
@@ -157,3 +157,8 @@ class _CpuWorkspace(Workspace):
 
     def _add_scaled(self, target: int, a: float, first: int, b: float, second: int) -> None:
         add_scaled(self._vector(target), a, self._vector(first), b, self._vector(second))
+
+    def orthogonalise(self, last: int, overlap: float) -> tuple[float, float]:
+        newest, vector = self._vector(last + 1), self._vector(last)
+        oldest = self._vector(last - 1) if last else vector
+        return orthogonalise(newest, vector, oldest, overlap if last else 0.0)

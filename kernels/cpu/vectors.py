@@ -47,3 +47,14 @@ def add_scaled(
             for lane in range(0, TILE, width(target)):
                 both = a * load(first, tile, axis, lane) + b * load(second, tile, axis, lane)
                 store(target, tile, axis, lane, both)
+
+
+@compiled
+def orthogonalise(
+    newest: np.ndarray, last: np.ndarray, oldest: np.ndarray, overlap: float
+) -> tuple[float, float]:
+    """`Workspace.orthogonalise` in one call: with few particles, the calls take the time."""
+    add_scaled(newest, 1.0, newest, -overlap, oldest)
+    along = dot(newest, last)
+    add_scaled(newest, 1.0, newest, -along, last)
+    return along, dot(newest, newest)

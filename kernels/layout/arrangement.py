@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 
+from ..formulas.columns import END_TILE
 from ..formulas.simd import TILE
 from ..interface import Array, Options
 from ..lattice.cell import near_images
@@ -67,6 +68,8 @@ class Arrangement:
     def _blocks(
         self, tree: Tree, orders: np.ndarray, groups: np.ndarray, allowance: float
     ) -> np.ndarray:
+        if len(tree.child) == 1 and not self._period.any():
+            return np.array([(0, groups[0, END_TILE]) * 2 + (0, 0, 0)], np.int32)
         boxes = Boxes(tree, orders, groups, self._period, self._windowed)
         return find_blocks(boxes, self._images, allowance)
 
@@ -86,13 +89,13 @@ class Arrangement:
 
         low, high = tree.bounds[0]
         # Two bits are spare, for sums with whole and half periods.
-        extent = max((high - low).max(), (period * self._images).max() / 2, period.max(), 1.0)
+        extent = max((high - low).max(), period.max() * max(*self._images, 2) / 2, 1.0)
         quantum = 2.0 ** (math.ceil(math.log2(extent)) + 2 - np.finfo(dtype).nmant)
         points = empty_tiles(len(fill), 7, dtype)
         over(split_coordinates, len(fill), 2 * _GRAIN, exact, fill, low, quantum, points)
         coarse_period = np.rint(period / quantum) * quantum
 
-        weights = empty_tiles(len(fill), orders.sum(axis=1).max(), dtype)
+        weights = empty_tiles(len(fill), orders.sum(axis=1).max() if allowance else 0, dtype)
         if allowance:
             over(fill_weights, boxes, _GRAIN, tree, orders, groups, exact, weights)
         return Layout(

@@ -37,7 +37,7 @@ def random_finite_difference(
     over(_add_self_terms, len(positions), 4096, probe, difference)
     # A fixed sphere has no W.
     sources = np.flatnonzero(scaled[:, 2] < 1 + 5 * delta)
-    if len(sources := sources[white[sources].any(axis=1)]):
+    if len(sources) and len(sources := sources[white[sources].any(axis=1)]):
         # An overlapping source gives a target at most about 10/r³ of a typical self term.
         reach = (10 / options.tolerance) ** (1 / 3) if mobility.method == "tree" else math.inf
         cells = sort_into_cells(scaled[sources], period, reach)

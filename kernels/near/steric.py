@@ -15,8 +15,10 @@ _LEAST_IN_A_BAND, _MOST_BANDS = 2048, 64
 
 def pair_forces(positions: Array, period: tuple[float, float], potential: Potential) -> Array:
     """The force on each sphere from all the others, by the minimum image."""
+    forces = np.zeros(positions.shape)
+    if len(positions) == 1:
+        return forces
     cells = sort_into_cells(np.array(positions), period, reach_of.py_func(potential))
-    forces = np.zeros_like(positions)
     # A band of rows writes to itself and to the next row, so every other band can go at once.
     half = min(len(positions) // _LEAST_IN_A_BAND, cells.grid.rows // 4, _MOST_BANDS // 2)
     bands = max(2 * half, 1)

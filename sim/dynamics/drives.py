@@ -43,8 +43,8 @@ class Drive:
     def torques(self, state: State) -> Array:
         setup = self.setup
         torque = [8 * math.pi * setup.viscosity * setup.radius**3 * spin for spin in setup.omega]
-        check_finite(np.array(torque))
-        torques = np.tile(torque, (len(state.positions), 1))
+        torques = np.array([torque]).repeat(len(state.positions), axis=0)
+        check_finite(torques[0])
         if state.passive is not None:
             torques[state.passive] = 0.0
         return torques

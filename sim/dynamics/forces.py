@@ -133,7 +133,7 @@ def terms_of(setup: Setup, extra_forces: Sequence[ExtraForce] = ()) -> list[Term
 
 
 def total(terms: list[Term], state: State) -> Loads:
-    loads = Loads(np.zeros_like(state.positions), np.zeros_like(state.positions))
+    loads = Loads(np.zeros(state.positions.shape), np.zeros(state.positions.shape))
     for term in terms:
         term.add(state, loads)
     check_finite(loads.forces)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -17,8 +18,8 @@ MAX_STRIDE = 100.0
 """A step that drives a roller farther than this many radii has blown up."""
 
 
-def arrive(model: Model, state: State, moved: Array) -> State:
-    """The state one step later, at `moved` or as near to it as is allowed."""
+def arrive(model: Model, state: State, moved: Array, **found: Any) -> State:
+    """The state one step later, at `moved` or as near as is allowed, with what was `found`."""
     setup = model.setup
     if not np.abs(moved).max() <= MAX_EXTENT * setup.radius:
         raise _blow_up(setup, state, "a roller would leave the range that can be simulated")
@@ -33,6 +34,7 @@ def arrive(model: Model, state: State, moved: Array) -> State:
         step=state.step + 1,
         wall_crossings=state.wall_crossings + len(crossed),
         obstacle_contacts=state.obstacle_contacts + contacts,
+        **found,
     )
 
 

@@ -1,7 +1,6 @@
 """The paper's stochastic Adams-Bashforth scheme, and Euler-Maruyama."""
 
 import math
-from dataclasses import replace
 
 from microrollers.kernels.interface import Array
 from microrollers.kernels.near.drift import random_finite_difference
@@ -42,8 +41,10 @@ def adams_bashforth(model: Model, state: State) -> State:
         moved = q + dt * (1.5 * velocity - 0.5 * state.velocity)
     else:
         moved = q + dt * velocity
-    return replace(
-        arrive(model, state, moved + kick),
+    return arrive(
+        model,
+        state,
+        moved + kick,
         velocity=velocity,
         history_dt=dt,
         lanczos_iterations=products,

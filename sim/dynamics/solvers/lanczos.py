@@ -93,14 +93,13 @@ def lanczos(
         if m:
             allowed = _LEEWAY * tolerance / min(change, 1.0) if change else 0.0
             space.multiply(m + 1, m, allowed)
-            space.combine(m + 1, [m + 1, m - 1], [1.0, -length])
         elif first:
             first(space)
         else:
             space.multiply(1, 0)
-        diagonal.append(space.dot(m + 1, m))
-        space.combine(m + 1, [m + 1, m], [1.0, -diagonal[m]])
-        length = math.sqrt(space.dot(m + 1, m + 1))
+        along, square = space.orthogonalise(m, length)
+        diagonal.append(along)
+        length = math.sqrt(square)
         if not math.isfinite(length):
             raise SimulationError("The mobility product is not finite. Lower dt and reset.")
 
