@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from microrollers.kernels import create_mobility
-from microrollers.sim import Simulation, load_setup
+from microrollers.sim import Setup, Simulation, load_setup
 
 from .duel import RELEASE, Contender, duel
 from .million import step_at_size
@@ -19,7 +19,12 @@ Report = Callable[..., None]
 
 
 def fields_of(preset: str, **changes: Any) -> dict[str, Any]:
-    return load_setup(preset, **changes).model_dump(exclude_defaults=True) | {"device": "cpu"}
+    """Those that differ from their defaults, and so have names that the release may know."""
+    fields, defaults = (
+        load_setup(preset, device="cpu", **changes).model_dump(),
+        Setup().model_dump(),
+    )
+    return {name: value for name, value in fields.items() if value != defaults[name]}
 
 
 def against_the_release(report: Report, starts: dict[str, tuple[str, Any]]) -> None:
@@ -106,7 +111,7 @@ def all_images(report: Report) -> None:
         times = np.array(
             [
                 [seconds(lambda m=m, f=forces: m.velocity(f), 3) for m in mobilities]
-                for _ in range(9)
+                for _ in range(max(9, 80_000 // count))
             ]
         )
         _, every, nearest = np.median(times / times[:, :1], axis=0)

@@ -4,6 +4,8 @@ Loads go to the table's nodes by Lagrange interpolation and come back by its tra
 stays symmetric.
 """
 
+from functools import partial
+
 import numpy as np
 
 from ..balance.workspace import HostWorkspace
@@ -13,6 +15,7 @@ from ..formulas.triples import clear, load3, store3
 from ..interface import Array, Mobility, Response, Workspace
 from ..jit import compiled
 from ..memory import empty_tiles
+from ..threads import together
 from .cell import cell_of
 from .table import far_table
 
@@ -29,6 +32,14 @@ class LatticeMobility(Mobility):
     def product(
         self, response: Response, forces: Array, torques: Array | None, allowed_error: float = 0.0
     ) -> Array:
+        near, far = together(
+            partial(self._near.product, response, forces, torques, allowed_error),
+            partial(self._of_far_images, response, forces, torques),
+            size=len(forces),
+        )
+        return near + far
+
+    def _of_far_images(self, response: Response, forces: Array, torques: Array | None) -> Array:
         orders, weights, vector = self._table.orders, self._weights, self._vector
         loads, motion = np.zeros((2, *orders, 6))
         for first, values in (0, forces), (3, torques):
@@ -36,11 +47,11 @@ class LatticeMobility(Mobility):
                 to_tiles(values, self._slots, vector)
                 _to_nodes(weights, vector, orders, self._sums, first, loads)
         _apply(self._table.values, loads.reshape(*orders[:2], -1), motion.reshape(orders[0], -1))
-        result = self._near.product(response, forces, torques, allowed_error)
-        for column, first in enumerate(_RESPONSES[response]):
+        parts = []
+        for first in _RESPONSES[response]:
             _from_nodes(weights, motion, orders, first, vector)
-            result[:, 3 * column : 3 * column + 3] += from_tiles(vector, self._slots)
-        return result
+            parts.append(from_tiles(vector, self._slots))
+        return np.hstack(parts) if len(parts) > 1 else parts[0]
 
     def workspace(self) -> Workspace:
         epsilon = float(np.finfo(self.options.dtype).eps)
