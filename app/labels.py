@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from microrollers.sim import Setup
+from microrollers.sim.setup.events import Event
 
 _LABELS = {
     "particles": ("Rollers", ""),
@@ -18,6 +19,10 @@ _LABELS = {
     "field": ("Field B", "mT"),
     "moment": ("Moment m", "A·m²"),
     "passive_weight": ("Passive weight", "pN"),
+    "passive_center": ("Patch centre", "µm"),
+    "images": ("Periodic images", ""),
+    "dipoles": ("Dipole forces", ""),
+    "gravity": ("Gravity's direction", ""),
     "noise": ("Brownian motion", ""),
     "dt": ("Step Δt", "s"),
     "repulsion": ("Repulsion U₀", "pN·µm"),
@@ -45,16 +50,15 @@ def label(field: str) -> str:
 def has_effect(setup: Setup, field: str) -> bool:
     sampled = setup.positions_file is None
     return {
-        "scheme": not setup.lubrication,
+        "scheme": not (setup.lubrication or setup.obstacles or setup.drive == "field"),
+        "images": any(setup.periodic),
         "max_torque": setup.drive == "angular_velocity",
         "shape": sampled and not any(setup.periodic),
         "strip_width": sampled and not (setup.periodic[0] or setup.starts_as_disc),
         "area_fraction": sampled,
         **dict.fromkeys(("field", "moment", "dipoles"), setup.drive == "field"),
-        **{
-            name: bool(getattr(setup, name)) for name in ("obstacles", "protocol", "passive_center")
-        },
-        "passive_fraction": bool(setup.passive_fraction),
+        **{name: bool(getattr(setup, name)) for name in ("obstacles", "protocol")},
+        "passive_center": bool(setup.passive_fraction),
         "passive_weight": bool(setup.passive_fraction) or not sampled,
     }.get(field, not (sampled and field.startswith("positions_")))
 
@@ -76,6 +80,12 @@ def spin_of(omega: Sequence[float]) -> tuple[float, float]:
     return math.hypot(x, y) / (2 * math.pi), math.degrees(math.atan2(0.0 - x, y)) + 0.0
 
 
+def tilt_of(gravity: Sequence[float]) -> float:
+    """The wall's slope in degrees. It is negative if it falls toward −x."""
+    x, y, z = gravity
+    return math.degrees(math.atan2(math.hypot(x, y), -z)) * (-1 if x < 0 else 1)
+
+
 def value_text(value: Any, digits: int = 3) -> str:
     if isinstance(value, tuple | list):
         return f"({', '.join(value_text(part, digits) for part in value)})"
@@ -93,5 +103,16 @@ def setting_text(field: str, value: Any, digits: int = 3) -> str:
         return f"Drive {hertz:.{digits}g} Hz" + f" at {degrees:.{digits}g}°" * bool(
             hertz and degrees
         )
+    if field == "obstacles":
+        return f"{len(value) or 'No'} obstacle{'s' * (len(value) != 1)}"
+    if field == "gravity" and not value[1]:
+        return f"Tilt {tilt_of(value):.{digits}g}°"
     name, unit = name_and_unit(field)
     return f"{name} {value_text(value, digits)} {unit if value is not None else ''}".strip()
+
+
+def event_text(event: Event, digits: int = 3) -> str:
+    """As in "a ramp of 8 s to Drive 18 Hz, every 10 s"."""
+    parts = [setting_text(name, value, digits) for name, value in event.values.items()]
+    parts += [f"every {event.repeat:g} s"] if event.repeat else []
+    return f"a ramp of {event.ramp:g} s to " * bool(event.ramp) + ", ".join(parts)

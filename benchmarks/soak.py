@@ -93,7 +93,7 @@ class User:
         self._press("r")
 
     def look(self) -> None:
-        choices = ["#theme", "#flow", "#drive", "#average", "#pin"]
+        choices = ["#theme", "#flow", "#build", "#steer", "#average", "#pin"]
         choices += [f'[data-tab="{tab}"]' for tab in ("main", "profiles", "growth", "motion")]
         self._click(self._chance.choice(choices))
 
@@ -157,8 +157,6 @@ class User:
         (self.problems if text.startswith("Unexpected") else self.stops).append(text)
         page.fill("#timeline", "980")
         page.wait_for_selector("#branch")
-        if page.is_checked("#drive"):
-            self._click("#drive")
         self._click("#branch")
         time.sleep(0.5)
 

@@ -153,7 +153,7 @@ def _write_data(out: Path, replay: Replay, time: float, kind: str) -> None:
     recording, scene = replay.recordings[0], replay.scene(time)
     pane = scene.panes[0]
     if kind == "velocities":
-        data.write_velocities(out, pane.positions, pane.velocity)
+        data.write_velocities(out, pane.positions, pane.velocity, pane.passive)
     elif kind == "tracks":
         with progress_bar("render", "frame") as progress:
             data.write_tracks(out, recording, recording.steps, progress)

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from microrollers.app.export.data import DATA_KINDS
 from microrollers.app.export.movie import MOVIE_FORMATS
+from microrollers.app.live.building import TOOLS
 from microrollers.app.live.jobs import Job
 from microrollers.app.live.shot import Format
 from microrollers.app.live.viewer import Viewer
@@ -19,7 +20,8 @@ from microrollers.sim.presets import load_preset
 
 from .bench import Bench
 from .charts import Charts
-from .controls import omega_for, twin_changes, typed_value
+from .controls import gravity_for, omega_for, twin_changes, typed_value
+from .hands import Hands
 from .plot_choices import TABS
 
 _LARGEST_VIEW = 4096
@@ -33,6 +35,7 @@ class Actions:
     def __init__(self, bench: Bench, viewer: Viewer, charts: Charts) -> None:
         self._lab, self._exports = bench.lab, bench.exports
         self._viewer, self._charts = viewer, charts
+        self._hands = Hands(bench.lab, viewer)
 
     # The run
 
@@ -47,6 +50,24 @@ class Actions:
 
     def spin(self, hertz: float, heading: float) -> Pending:
         return self._lab.change({"omega": omega_for(self._lab.setup, hertz, heading)})
+
+    def tilt(self, degrees: float) -> Pending:
+        return self._lab.change({"gravity": gravity_for(self._lab.setup, degrees)})
+
+    def steer(self, right: float, up: float) -> Pending:
+        return self._hands.steer(right, up)
+
+    def grab(self, tool: str, x: float, y: float, reach: float, **form: object) -> None:
+        self._hands.grab(_one_of(tool, TOOLS), (x, y), reach, form)
+
+    def drag(self, dx: float, dy: float) -> None:
+        self._hands.drag(dx, dy)
+
+    def drop(self, cancelled: bool) -> Pending:
+        return self._hands.drop(cancelled)
+
+    def clear_obstacles(self) -> Pending:
+        return self._lab.change({"obstacles": ()})
 
     def play(self, playing: bool) -> None:
         self._lab.play(playing)

@@ -34,8 +34,17 @@ def crossing_warning(frame: Frame, history: History) -> str:
     )
 
 
+def forces_note(frame: Frame) -> str:
+    count = frame.tracks[0].state.extra_forces
+    return (
+        f"This run has {count} extra force{'s' * (count > 1)} written in Python, which no saved "
+        "setup holds."
+    ) * bool(count)
+
+
 def plainly(message: str) -> str:
     """An error with the labels of the page's controls in place of the setup's field names."""
+    message = re.sub(r"^(obstacles: )+they", "The obstacles", message)
     return "\n".join(
         _refusal(line) or _NOT_ENGLISH.sub(_label, line) for line in message.split("\n")
     )
@@ -51,7 +60,8 @@ def _refusal(line: str) -> str:
     elif "number" in rule and not rule.startswith("too few"):
         rule = "must be a number"
     elif "tuple" in rule or rule.startswith("too few"):
-        rule = f"takes {len(Setup.model_fields[field].default)} numbers, with commas between"
+        count = 2 if field == "passive_center" else len(Setup.model_fields[field].default)
+        rule = f"takes {count} numbers, with commas between"
     else:
         rule = rule.replace("input should be", "must be")
         rule = rule.replace("greater than or equal to", "at least")

@@ -4,10 +4,11 @@ import math
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-from microrollers.app.labels import has_effect, in_force, label, spin_of, value_text
+from microrollers.app.labels import has_effect, in_force, label, spin_of, tilt_of, value_text
 from microrollers.kernels import InputError
 from microrollers.sim import Setup
 from microrollers.sim.setup import LIVE_FIELDS
+from microrollers.sim.setup.obstacles import MAX_FIXED_SPHERES
 
 from .cautions import plainly
 
@@ -17,8 +18,10 @@ _TYPED = (
     *("max_torque", "repulsion", "repulsion_range", "wall_repulsion", "wall_repulsion_range"),
     *("periodic", "shape", "strip_width", "area_fraction", "seed", "dt", "steps", "save_every"),
     *("scheme", "solver_tolerance", "rfd_delta", "device", "method", "precision", "tolerance"),
+    *("field", "moment", "gravity", "passive_fraction", "passive_weight", "passive_center"),
+    "images",
 )
-_SWITCHES = ("noise", "lubrication", "drive")
+_SWITCHES = ("noise", "lubrication", "drive", "dipoles")
 _SCHEMA = Setup.model_json_schema()["properties"]
 
 
@@ -64,7 +67,8 @@ def typed_value(name: str, text: str) -> Any:
     """What was typed into a field, in a form that the setup can check."""
     if name not in (*_TYPED, *_SWITCHES):
         raise InputError(f"{name!r} cannot be set from the page.")
-    if _SCHEMA[name].get("type") == "array":
+    rule = _SCHEMA[name].get("anyOf", [_SCHEMA[name]])[0]
+    if rule["type"] == "array" and (text.strip() or "anyOf" not in _SCHEMA[name]):
         parts = text.strip("[]() ").replace(",", " ").split()
         return parts[0] if len(parts) == 1 else parts
     return text.strip() or None
@@ -78,12 +82,21 @@ def omega_for(setup: Setup, hertz: float, heading: float) -> tuple[float, float,
     return x, y, setup.omega[2]
 
 
+def gravity_for(setup: Setup, degrees: float) -> tuple[float, float, float]:
+    """The wall falls toward +x, unless it already falls another way."""
+    x, y, _ = setup.gravity
+    downhill = math.atan2(y, x) + math.pi * (x < 0) if y else 0.0
+    slope = math.sin(math.radians(degrees))
+    x, y = (round(slope * part, 12) + 0.0 for part in (math.cos(downhill), math.sin(downhill)))
+    return x, y, -round(math.cos(math.radians(degrees)), 12)
+
+
 @lru_cache(maxsize=4)
 def settings(setup: Setup) -> dict[str, Any]:
     """The value of every control, the sliders' ranges, and the readouts beside them."""
     spin = math.hypot(*setup.omega[:2])
     hertz, heading = spin_of(setup.omega)
-    torque = 8 * math.pi * setup.viscosity * setup.radius**3 * spin
+    tilt = tilt_of(setup.gravity)
     height = in_force(setup, "gravitational_height")
     # With no repulsion τ_U sets no scale, and one that was typed may be absurd.
     scale = setup.tau_steric if 1e-100 < setup.tau_steric < 1e100 else 2 * Setup().dt
@@ -94,25 +107,26 @@ def settings(setup: Setup) -> dict[str, Any]:
         "switches": {
             "noise": setup.noise,
             "lubrication": setup.lubrication,
-            "drive": setup.drive == "angular_velocity",
+            "dipoles": setup.dipoles,
         },
+        "drive": setup.drive,
+        "radius": setup.radius,
+        "fixed": f"{len(setup.solids.centres):,} of {MAX_FIXED_SPHERES:,} spheres",
         "sliders": {
             "hertz": _slider(hertz, 0, 30, 0.1),
             "heading": _slider(heading, -180, 180, 5) | ({} if spin else {"value": None}),
             "gravitational_height": _slider(height, 1.1, 8, 0.05),
+            "tilt": _slider(tilt, -60, 60, 1),
             "dt": _slider(setup.dt, notch, notch * round(3 * scale / notch), notch),
         },
         "readouts": {
             "hertz": f"{hertz:{'.1f' if 1 <= hertz < 1e4 else '.2g'}} Hz"
-            + (
-                f" · {torque:.3g} pN·µm"
-                if setup.drive == "torque"
-                else " held" * (setup.drive != "field")
-            ),
+            + _beside_frequency(setup),
+            "tilt": f"{tilt:.3g}°" if tilt else "level",
             "heading": f"{heading:.0f}°" if spin else "no drive",
             "gravitational_height": f"{height:.3g} a · {height * setup.radius:.3g} µm",
             "dt": f"{setup.dt:.3g} s" + f" · {ratio:.2g} τ_U" * bool(ratio),
-            "drive": "Torque" if setup.drive == "torque" else "Spin",
+            "drive": {"torque": "Torque", "field": "Field"}.get(setup.drive, "Spin"),
             "tau_steric": _seconds(setup.tau_steric),
             "tau_diffusion": _seconds(setup.tau_diffusion),
             "tau_gravity": _seconds(setup.tau_gravity),
@@ -121,6 +135,13 @@ def settings(setup: Setup) -> dict[str, Any]:
         "twin": {name: _text(value) for name, value in twin_values(setup).items()},
         "description": setup.description,
     }
+
+
+def _beside_frequency(setup: Setup) -> str:
+    if setup.drive == "field":
+        return f" · step-out {setup.step_out_rate / (2 * math.pi):.3g} Hz"
+    torque = 8 * math.pi * setup.viscosity * setup.radius**3 * math.hypot(*setup.omega[:2])
+    return f" · {torque:.3g} pN·µm" if setup.drive == "torque" else " held"
 
 
 def _field(setup: Setup, name: str) -> dict[str, Any]:
@@ -134,7 +155,7 @@ def _field(setup: Setup, name: str) -> dict[str, Any]:
 def twin_choices() -> dict[str, str]:
     """What twins can differ in, with its label."""
     live = [name for name in _TYPED if name in LIVE_FIELDS - {"steps", "save_every"}]
-    first = {name: label(name) for name in ("noise", "lubrication")}
+    first = {name: label(name) for name in ("noise", "lubrication", "dipoles")}
     first |= {
         "drive": "Constant torque or spin",
         "hertz": "Frequency (Hz)",
@@ -155,6 +176,7 @@ def twin_changes(setup: Setup, name: str, text: str) -> dict[str, Any]:
     flipped = {
         "noise": not setup.noise,
         "lubrication": not setup.lubrication,
+        "dipoles": not setup.dipoles,
         "drive": "angular_velocity" if setup.drive == "torque" else "torque",
         "scheme": "euler" if setup.scheme == "adams_bashforth" else "adams_bashforth",
     }

@@ -15,6 +15,8 @@ from typing import NamedTuple
 
 from microrollers.app.live.lab import Lab
 from microrollers.app.view import create_renderer
+from microrollers.kernels.progress import under_way
+from microrollers.sim.preparation import preparation
 
 from .bench import Bench
 from .desktop import Desktop, keep_files
@@ -96,11 +98,14 @@ def _shut_down(bench: Bench) -> None:
     for job in bench.exports.jobs.all:
         job.finished.wait(_PATIENCE)
     worker = bench.lab.worker
-    stopped = worker.stop(_PATIENCE)
+    preparing = preparation() is not None
+    stopped = worker.stop(0.1 if preparing else _PATIENCE)
     shutil.rmtree(bench.folder, ignore_errors=True)
     if stopped:
         return
-    if "pycuda" not in sys.modules and sys.exc_info()[0] is None:
+    # The first run takes its GPU only once its start is sampled.
+    sampling = under_way() is not None and bench.lab.experiment.engine is None
+    if (sampling or "pycuda" not in sys.modules) and sys.exc_info()[0] is None:
         # A compilation or a long step cannot be interrupted, and with no GPU it holds nothing.
         sys.stdout.flush()
         os._exit(0)

@@ -1,28 +1,27 @@
 """Everything that a tab shows apart from its picture and its plots, as plain data."""
 
-import math
 import time
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from microrollers.app.labels import setting_text
 from microrollers.app.live.experiment import Activity
 from microrollers.app.live.frames import Frame
-from microrollers.app.live.history import History, Mark
+from microrollers.app.live.history import History
 from microrollers.app.live.jobs import Job
 from microrollers.app.live.scenes import Look
 from microrollers.app.live.viewer import Viewer
 from microrollers.app.view.colouring import colour_scale
 from microrollers.app.view.styles import Style, styles_of
+from microrollers.sim.preparation import preparation
 
 from .bench import Bench
-from .cautions import crossing_warning, plainly
+from .cautions import crossing_warning, forces_note, plainly
 from .controls import settings
+from .marks import marks, protocol_note
 
 _COMPILING = "On first use this compiles kernels, which can take a minute."
-_MARK_SLOTS = 100
 
 
 def status(bench: Bench, viewer: Viewer) -> dict[str, Any]:
@@ -44,7 +43,8 @@ def status(bench: Bench, viewer: Viewer) -> dict[str, Any]:
             "pace": f"{lab.worker.pace:g}",
             "recording": recording is not None,
         },
-        "activity": _activity(bench),
+        "tool": {"run": lab.origin.name, "tool": lab.origin.presentation.tool},
+        **_activity(bench),
         "error": plainly(lab.worker.error),
         "camera": camera and {"view": camera.view, "following": camera.following},
         "renderer": {"name": bench.drawing.renderer_name, "advice": bench.drawing.advice},
@@ -60,10 +60,12 @@ def status(bench: Bench, viewer: Viewer) -> dict[str, Any]:
             "last": history.head.time,
             "now": playhead.position() if playhead else history.head.time,
         },
-        "marks": _marks(history),
+        "marks": marks(history),
         "look": _look(viewer.look, frame),
         "warnings": {
             "crossing": crossing_warning(frame, history),
+            "protocol": protocol_note(frame),
+            "forces": forces_note(frame),
             "twin": plainly(frame.track(1).setup.step_warning) * (not frame.setup.step_warning),
         },
         "particle": _particle(frame, viewer.look.selection_in(frame)),
@@ -80,13 +82,18 @@ def _look(look: Look, frame: Frame) -> dict[str, Any]:
     return {"colour": look.colour, "flow": look.flow, "range": look.colour_range, "ends": ends}
 
 
-def _activity(bench: Bench) -> str:
+def _activity(bench: Bench) -> dict[str, Any]:
+    """What the user is waiting for, and the share of it that is done, where that is known."""
     now = time.monotonic()
     drawing = Activity("Drawing", bench.drawing.drawing_since, 1.5)
     for activity in (bench.lab.experiment.activity, drawing):
         if activity and (seconds := now - activity.since) > activity.patience:
-            return f"{activity.text}… {seconds:.0f} s\n{_COMPILING}"
-    return ""
+            if activity is not drawing and (work := preparation()):
+                text = f"{work.text[:1].upper()}{work.text[1:]}… {seconds:.0f} s"
+                done = f"{work.done:,} of {work.total:,}"
+                return {"activity": f"{text}\n{done}", "progress": work.done / max(work.total, 1)}
+            return {"activity": f"{activity.text}… {seconds:.0f} s\n{_COMPILING}", "progress": None}
+    return {"activity": "", "progress": None}
 
 
 def _line(bench: Bench, frame: Frame) -> dict[str, str]:
@@ -105,27 +112,12 @@ def _line(bench: Bench, frame: Frame) -> dict[str, str]:
         "solver": str(solver or ""),
         "limit": " | ".join(f"{state.share_at_limit:.0%}" for state in limited),
         "crossings": " | ".join(str(track.state.wall_crossings) for track in frame.tracks),
+        "contacts": " | ".join(str(track.state.obstacle_contacts) for track in frame.tracks)
+        * bool(frame.setup.obstacles),
         "particles": f"{len(frame.start):,}",
         "engine": f"{engine.device.upper()} · {engine.method}" if engine else "saved run",
         "note": engine.note if engine else "",
     }
-
-
-def _marks(history: History) -> list[dict[str, Any]]:
-    """Changes too close to tell apart, such as one drag of a slider, share a mark."""
-    span = history.head.time - history.frames[0].time
-    slot = 2.0 ** math.ceil(math.log2(span / _MARK_SLOTS)) if span else 1.0
-    merged: dict[int, Mark] = {}
-    for mark in history.marks:
-        earlier = merged.get(index := int(mark.time / slot), mark)
-        values = earlier.values | (mark.second or mark).values | mark.values
-        merged[index] = earlier._replace(values=values, fork=earlier.fork or mark.fork)
-    return [{"time": m.time, "text": _describe(m), "fork": m.fork} for m in merged.values()]
-
-
-def _describe(mark: Mark) -> str:
-    changes = [setting_text(name, value) for name, value in mark.values.items()]
-    return f"t = {mark.time:.2f} s: " + ", ".join(["twins"] * mark.fork + changes)
 
 
 def _particle(frame: Frame, index: int | None) -> dict[str, Any] | None:
@@ -138,7 +130,8 @@ def _particle(frame: Frame, index: int | None) -> dict[str, Any] | None:
         travelled = np.linalg.norm(state.positions[index, :2] - frame.start[index, :2])
         values = [f"{value:.2f}" for value in (*state.positions[index], travelled)]
         rows.append([style.name, *values, speed])
-    return {"index": index, "rows": rows}
+    kind = "Roller" if frame.tracks[0].state.driven[index] else "Passive"
+    return {"index": index, "kind": kind, "rows": rows}
 
 
 def _job(job: Job, bench: Bench) -> dict[str, Any]:

@@ -84,6 +84,7 @@ def write_analysis(
             report.figure(observable.name, figure)
 
     _write_histories(report, course, summary)
+    _write_passive(report, course, frames)
     results = {
         "t_star_s": summary.t_star,
         "wavelength_um": summary.wavelength,
@@ -108,6 +109,27 @@ def _write_histories(report: Report, course: Course, summary: Summary) -> None:
         if each.name not in HISTORIES.values():
             points = np.column_stack(each.measure(course)).tolist()
             report.table(each.name, (each.x.column, each.y.column), points)
+
+
+def _write_passive(report: Report, course: Course, frames: list[int]) -> None:
+    """Their curves as tables of their own, and in one figure beside those of the rollers."""
+    if (passive := course.passive) is None:
+        return
+    had = [each for each in OBSERVABLES.values() if each.passive]
+    for each in had:
+        header, rows = (
+            (each.x.column, each.y.column),
+            np.column_stack(each.measure(passive)).tolist(),
+        )
+        if each.kind == "profile":
+            moments = [passive.moments[frame] for frame in frames]
+            rows = [
+                [moment.time, *point]
+                for moment in moments
+                for point in np.column_stack(each.measure(Course.of(moment))).tolist()
+            ]
+        report.table(f"passive_{each.name}", ("time_s",) * (each.kind == "profile") + header, rows)
+    report.figure("passive", charts_figure([chart_of(each, [course]) for each in had]))
 
 
 def write_motion(report: Report, run: Course | None, measured: Course | None = None) -> None:

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from microrollers.app.view.styles import Style, noise_tone, styles_of
+from microrollers.app.view.styles import PASSIVE_TONES, Style, noise_tone, styles_of
 from microrollers.app.view.theme import run_name
 from microrollers.kernels.interface import Array
 from microrollers.sim.observables import Curve
@@ -65,6 +65,13 @@ def chart_of(
         marks += [] if said.mark is None else [(said.mark, style.tone)]
         readouts += [(said.readout, style.tone)] if said.readout else []
         scope = scope or said.scope
+        if observable.passive and course.passive:
+            label = "passive" if len(courses) == 1 else f"{style.name}, passive"
+            tone, curve = PASSIVE_TONES[course is not first], observable.measure(course.passive)
+            lines.append(Line(*curve, label, tone, course.now.time))
+            if said.readout and len(courses) == 1:
+                own = observable.remark(course.passive, curve).readout
+                readouts += [(own, tone)] if own != said.readout else []
     if observable.kind == "history" and first.now.time < first.moments[-1].time:
         marks.append((first.now.time, "neutral"))
     guide = observable.guide(first.now.setup) if observable.guide else None

@@ -48,6 +48,9 @@ def write_ensemble_figures(
             ensembles, "motion", list(ensembles[0].summaries[0].motion), columns=3
         ),
     }
+    if mixed := [ensemble for ensemble in ensembles if ensemble.summaries[0].passive]:
+        names = list(mixed[0].summaries[0].passive)
+        figures["passive"] = _band_figure(mixed, "passive", names, columns=3)
     for name, figure in figures.items():
         for kind in kinds:
             write_figure(figure, folder / f"{name}.{kind}")
@@ -116,6 +119,8 @@ def _band_figure(
             plot_band(axes, band, label=label, **style)
     if kind == "curve":
         figure.suptitle("Each run at its own $t^*$, or else at its end", fontsize=10)
+    elif kind == "passive":
+        figure.suptitle("Passive particles, with profiles at the end of each run", fontsize=10)
     elif kind == "motion":
         lags = sorted({s.lag for e in ensembles for s in e.summaries if np.isfinite(s.lag)})
         said = (

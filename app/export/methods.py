@@ -4,9 +4,17 @@ import math
 from collections.abc import Iterable
 from typing import Any
 
-from microrollers.app.labels import has_effect, in_force, name_and_unit, setting_text, value_text
+from microrollers.app.labels import (
+    has_effect,
+    in_force,
+    name_and_unit,
+    setting_text,
+    tilt_of,
+    value_text,
+)
 from microrollers.sim import Setup, State
 from microrollers.sim.files.storage import PROGRAM_VERSION
+from microrollers.sim.setup.obstacles import Obstacle, Spheres
 
 _DIGITS = 8
 _METHOD = (
@@ -28,24 +36,31 @@ def methods_text(
     values = [
         (name_and_unit(field)[0], f"`{field}`", _value(setup, field), name_and_unit(field)[1])
         for field in Setup.model_fields
-        if field != "description" and has_effect(setup, field)
+        if field not in ("description", "obstacles", "protocol") and has_effect(setup, field)
     ]
     scales = [(name, value_text(value, 4), unit) for name, value, unit in _scales(setup)]
     parts = [
         "# Methods",
-        _model(setup) + _ending(last),
+        _model(setup) + _surroundings(setup, last) + _ending(last),
         "## Values in force at the start",
         _table(("Quantity", "Field", "Value", "Unit"), values),
         "## Derived scales",
         _table(("Scale", "Value", "Unit"), scales),
     ]
-    if changes:
-        rows = [
-            (f"{at:.6g}", "; ".join(setting_text(*item, _DIGITS) for item in changed.items()))
-            for at, changed in changes
+    if setup.obstacles:
+        shapes = [(_obstacle_text(obstacle),) for obstacle in setup.obstacles]
+        parts += ["## Obstacles at the start", _table(("Lengths in µm",), shapes)]
+    if setup.protocol:
+        entries = [
+            (f"{e.time:.6g}", _changes_text(e.values), f"{e.ramp:g}", value_text(e.repeat, 6))
+            for e in setup.protocol
         ]
+        parts += ["## Protocol", _table(("t (s)", "Change", "Ramp (s)", "Repeat (s)"), entries)]
+    if changes:
+        rows = [(f"{at:.6g}", _changes_text(changed)) for at, changed in changes]
         parts += ["## Changes during the run", _table(("t (s)", "Change"), rows)]
-    lubricated = setup.lubrication or any(changed.get("lubrication") for _, changed in changes)
+    later = [*(changed for _, changed in changes), *(event.values for event in setup.protocol)]
+    lubricated = setup.lubrication or any(changed.get("lubrication") for changed in later)
     sources = [_METHOD, _MOBILITY, *[_LUBRICATION] * lubricated]
     parts += ["## References", "\n".join(f"{n}. {s}" for n, s in enumerate(sources, start=1))]
     return "\n\n".join(parts) + "\n"
@@ -53,14 +68,20 @@ def methods_text(
 
 def _model(setup: Setup) -> str:
     sides = " and ".join(axis for axis, length in zip("xy", setup.periodic, strict=True) if length)
+    periodicity = {
+        "nearest": f"The layer was pseudo-periodic in {sides}.",
+        "all": f"The layer was periodic in {sides}, with the mobility summed over all images.",
+    }
     drive = {
-        "torque": "Each sphere felt the constant torque 8πηa³ω.",
+        "torque": "Each roller felt the constant torque 8πηa³ω.",
         "angular_velocity": "The torques were solved for at each step to hold the spin at ω"
         + (f", up to {setup.max_torque:g} pN·µm." if setup.max_torque else "."),
-        "field": "A rotating magnetic field turned a permanent moment in each sphere.",
+        "field": "A rotating magnetic field turned a permanent moment in each roller, "
+        + ("with" if setup.dipoles else "without")
+        + " dipole forces and torques between them.",
     }
     scheme = "Adams-Bashforth" if setup.scheme == "adams_bashforth" else "Euler"
-    scheme = "trapezoidal" if setup.lubrication else scheme
+    scheme = scheme if has_effect(setup, "scheme") else "trapezoidal"
     return " ".join(
         [
             f"We simulated {setup.particles:,} sphere{'s' * (setup.particles > 1)} above a no-slip",
@@ -69,7 +90,7 @@ def _model(setup: Setup) -> str:
             "with lubrication for pairs and the wall, and a firm contact [3]."
             if setup.lubrication
             else "without lubrication.",
-            f"The layer was pseudo-periodic in {sides}." if sides else "The plane was unbounded.",
+            periodicity[setup.images] if sides else "The plane was unbounded.",
             drive[setup.drive] if any(setup.omega) else "There was no drive.",
             f"Time was stepped with the {scheme} scheme.",
             "Brownian increments came from the Lanczos method, and the thermal drift from a random "
@@ -78,6 +99,37 @@ def _model(setup: Setup) -> str:
             else "Brownian motion was off.",
         ]
     )
+
+
+def _surroundings(setup: Setup, last: State | None) -> str:
+    said = []
+    if last is not None and last.passive is not None:
+        said.append(f"{last.passive.sum():,} of the spheres were passive, and felt no drive.")
+    elif setup.passive_fraction:
+        said.append(f"A share of {setup.passive_fraction:g} was passive, and felt no drive.")
+    if setup.obstacles:
+        said.append(
+            f"Obstacles were made of {len(setup.solids.centres):,} fixed spheres of the same "
+            "radius, held by constraint forces that entered the hydrodynamics."
+        )
+    if tilt := tilt_of(setup.gravity):
+        said.append(f"The wall was tilted by {abs(tilt):.4g}°.")
+    if setup.protocol:
+        said.append("Parameters followed the protocol below.")
+    return "".join(f" {sentence}" for sentence in said)
+
+
+def _obstacle_text(obstacle: Obstacle) -> str:
+    if isinstance(obstacle, Spheres):
+        return f"{len(obstacle.positions):,} spheres at given positions"
+    sizes = (f"{name} {value_text(value, _DIGITS)}" for name, value in obstacle if name != "shape")
+    return f"{obstacle.shape}: {', '.join(sizes)}"
+
+
+def _changes_text(values: dict[str, Any]) -> str:
+    texts = [setting_text(name, value, _DIGITS) for name, value in values.items()]
+    obstacles = Setup(radius=1e9, obstacles=values.get("obstacles", ())).obstacles
+    return "; ".join([*texts, *map(_obstacle_text, obstacles)])
 
 
 def _ending(last: State | None) -> str:
@@ -100,6 +152,8 @@ def _scales(setup: Setup) -> list[tuple[str, float, str]]:
     return [
         ("Frequency of the drive, ω/2π", spin / (2 * math.pi), "Hz"),
         ("Torque on a free sphere, 8πηa³ω", 4 / 3 * setup.drag * setup.radius**2 * spin, "pN·µm"),
+        *[("Step-out frequency at h_g", setup.step_out_rate / (2 * math.pi), "Hz")]
+        * (setup.drive == "field"),
         ("Stokes drag, 6πηa", setup.drag, "pN·s/µm"),
         ("Diffusion coefficient in bulk, kT/6πηa", setup.kT / setup.drag, "µm²/s"),
         ("Settling speed in bulk, mg/6πηa", setup.mg / setup.drag, "µm/s"),

@@ -5,8 +5,8 @@ from PIL import Image, ImageColor
 from scipy.spatial import KDTree
 
 from microrollers.app.view import Scene
-from microrollers.app.view.colouring import colour_table
-from microrollers.app.view.styles import tone_colour
+from microrollers.app.view.colouring import OBSTACLE_COLOUR, colour_table, passive_colour
+from microrollers.app.view.styles import PASSIVE_TONES, tone_colour
 from microrollers.app.view.theme import theme
 
 _BITS = 6  # per channel in the look-up table; enough to tell the wall from the water
@@ -28,6 +28,11 @@ class GifPalette:
             np.linspace(wall, colours.ink, 22),
             np.linspace(wall, 0.5 * wall, 8),
             *(np.linspace(colours.water, line, 7) for line in (*lines, colours.highlight)),
+            *(
+                np.minimum(np.outer(np.linspace(0.6, 1.15, 6), colour), 255)
+                for colour in (OBSTACLE_COLOUR, passive_colour(scene.colour))
+            ),
+            np.array([ImageColor.getrgb(tone_colour(tone, scene.dark)) for tone in PASSIVE_TONES]),
         ]
         rgb = np.concatenate(entries).round().astype(np.uint8)
         # Unused entries stay black and free: the encoder takes one to mark unchanged pixels.

@@ -51,7 +51,9 @@ def _profiles(scene: Scene) -> list[str]:
 
 
 def _charts(scene: Scene, names: Sequence[str]) -> list[Chart]:
-    courses = [Course.of(Moment.of(p.setup, p.time, p.positions, p.start)) for p in scene.panes]
+    courses = [
+        Course.of(Moment.of(p.setup, p.time, p.positions, p.start, p.passive)) for p in scene.panes
+    ]
     start = scene.panes[0].start is not None
     return [chart_of(OBSERVABLES[name], courses, start=start, remarks=False) for name in names]
 

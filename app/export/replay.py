@@ -30,7 +30,7 @@ def pane_at(recording: Recording, time: float) -> Pane:
         if other.time != state.time:
             velocity = (state.positions - other.positions) / (state.time - other.time)
     setup = recording.setup_at(max(state.step - 1, 0))
-    return Pane(setup, state.positions, state.time, velocity, recording.start)
+    return replace(Pane.of(setup, state, recording.start), velocity=velocity)
 
 
 @dataclass(frozen=True)

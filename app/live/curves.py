@@ -58,7 +58,9 @@ class Analysis:
             track = of.track(twin)
             if track not in self._moments:
                 state = track.state
-                self._moments[track] = Moment.of(track.setup, state.time, state.positions, of.start)
+                self._moments[track] = Moment.of(
+                    track.setup, state.time, state.positions, of.start, state.passive
+                )
             return self._moments[track]
 
         # A replay shows interpolated positions, on which nothing may be measured.

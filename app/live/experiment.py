@@ -63,7 +63,8 @@ class Experiment:
         self.extra_forces = extra_forces
         state = simulation.state
         frame = Frame((Track(simulation.setup, state),), state.positions)
-        self.history = History((frame,))
+        counted = setup.replace(particles=len(state.positions), periodic=setup.periodic)
+        self.history = History((frame,), began_with=counted)
 
     def load(self, history: History) -> None:
         """Carry on from the end of another history."""

@@ -16,7 +16,6 @@ from microrollers.app.export.targets import check_background
 from microrollers.app.view import Camera
 from microrollers.app.view.styles import styles_of
 from microrollers.kernels import InputError
-from microrollers.kernels.interface import Array
 from microrollers.sim import Setup, State
 from microrollers.sim.files import setup_to_toml, write_atomically, write_positions
 from microrollers.sim.files.positions.choice import AS_WRITTEN
@@ -26,7 +25,7 @@ from .jobs import Job, Jobs
 from .lab import Lab
 from .recorder import Recorder
 from .render_loop import RenderLoop
-from .saved import save_history
+from .saved import replaying_setup, save_history
 from .shot import FPS, Format, Shot
 from .viewer import Viewer
 
@@ -55,7 +54,7 @@ class Exports:
         def work(job: Job) -> list[Path]:
             parts = [draw.still(frame, job.folder / f"{stem}.png")]
             parts += _write_positions(frame, job.folder / stem, "csv")
-            parts += _write_setup(setup, frame.start, job.folder / stem)
+            parts += _write_setup(setup, frame, job.folder / stem)
             with ZipFile(job.folder / f"{stem}.zip", "w", ZIP_DEFLATED) as archive:
                 for part in parts:
                     archive.write(part, part.name)
@@ -113,7 +112,7 @@ class Exports:
                 elif (pane := scene.panes[twin]).flow:
                     data.write_flow(path, pane.flow)
                 else:
-                    data.write_velocities(path, pane.positions, pane.velocity)
+                    data.write_velocities(path, pane.positions, pane.velocity, pane.passive)
             return paths
 
         return self.jobs.start(kind.capitalize(), work)
@@ -128,15 +127,24 @@ class Exports:
                 own = history.of_twin(twin)
                 changes = [(mark.time, mark.values) for mark in own.marks]
                 write_atomically(
-                    path, methods_text(own.frames[0].setup, changes, own.head.tracks[0].state)
+                    path, methods_text(own.first_setup, changes, own.head.tracks[0].state)
                 )
             return paths
 
         return self.jobs.start("Methods", work)
 
     def setup(self) -> Job:
-        setup, start, stem = self._lab.setup, self._lab.stored.start, self._stem()
-        return self.jobs.start("Setup", lambda job: _write_setup(setup, start, job.folder / stem))
+        """The setup that replays the run, or that of the first twin."""
+        lab, stem, histories = self._lab, self._stem(), [self._lab.experiment.past]
+        # By way of the worker, so that a change which was asked for just now is in it.
+        taken = lab.worker.submit(lambda: histories.append(lab.experiment.past))
+
+        def work(job: Job) -> list[Path]:
+            taken.result()
+            history = histories[-1]
+            return _write_setup(replaying_setup(history), history.head, job.folder / stem)
+
+        return self.jobs.start("Setup", work)
 
     def run(self) -> Job:
         """The history as a zipped run folder, or one for each twin."""
@@ -230,12 +238,12 @@ def _write_positions(frame: Frame, stem: Path, kind: str) -> list[Path]:
     return paths
 
 
-def _write_setup(setup: Setup, start: Array, stem: Path) -> list[Path]:
+def _write_setup(setup: Setup, frame: Frame, stem: Path) -> list[Path]:
     """A start that came from a file goes with it: an upload is gone once the server stops."""
     paths = [stem.with_name(f"{stem.name}.toml")]
     if setup.positions_file:
         paths.append(stem.with_name(f"{stem.name}-start.csv"))
-        write_positions(paths[1], State(start), setup)
+        write_positions(paths[1], State(frame.start, passive=frame.tracks[0].state.passive), setup)
         setup = setup.replace(positions_file=paths[1].name, **AS_WRITTEN)
     write_atomically(paths[0], setup_to_toml(setup))
     return paths

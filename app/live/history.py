@@ -7,6 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from microrollers.sim import Setup
+from microrollers.sim.runs import Change
+
 from .frames import Frame, blend
 
 BUDGET_BYTES = 256 * 2**20
@@ -37,6 +40,17 @@ class History:
 
     frames: tuple[Frame, ...]
     marks: tuple[Mark, ...] = ()
+    began_with: Setup | None = None
+
+    @property
+    def first_setup(self) -> Setup:
+        """The one that placed the start: before the protocol, and before any change by hand."""
+        return self.began_with or self.frames[0].setup
+
+    @property
+    def changes(self) -> list[Change]:
+        """Those made by hand, to the first twin if there are two."""
+        return [Change(mark.step, mark.time, mark.values) for mark in self.marks if mark.values]
 
     @property
     def head(self) -> Frame:
@@ -70,12 +84,10 @@ class History:
         if marks and marks[-1].step == head.step and not (fork or marks[-1].fork):
             earlier = [marks[-1].of_twin(index).values for index in range(len(changes))]
             marks, changes = marks[:-1], [a | b for a, b in zip(earlier, changes, strict=True)]
-        # Before the first step a change is simply part of the setup.
-        if fork or len(self.frames) > 1:
-            state = head.track(1).state
-            second = Mark(state.step, state.time, changes[1]) if head.twins else None
-            marks = (*marks, Mark(head.step, head.time, changes[0], fork, second))
-        return replace(self, frames=(*self.frames[:-1], head), marks=marks)
+        state = head.track(1).state
+        second = Mark(state.step, state.time, changes[1]) if head.twins else None
+        marks = (*marks, Mark(head.step, head.time, changes[0], fork, second))
+        return History((*self.frames[:-1], head), marks, self.first_setup)
 
     def until(self, frame: Frame) -> "History":
         """Cut back, so that `frame` is the present."""
@@ -86,11 +98,7 @@ class History:
     def of_twin(self, index: int) -> "History":
         """The history of one twin alone. Its fork becomes a change, if it was one for that twin."""
         frames = tuple(Frame((f.track(index),), f.start) if f.twins else f for f in self.frames)
-        marks = [
-            mark.of_twin(index)
-            for mark in self.marks
-            if not (mark.fork and mark.step == frames[0].step)
-        ]
+        marks = [mark.of_twin(index) for mark in self.marks]
         return replace(self, frames=frames, marks=tuple(mark for mark in marks if mark.values))
 
     def nearest(self, time: float) -> Frame:

@@ -10,6 +10,7 @@ from microrollers.app.view.presentation import Presentation, presentation_of
 from microrollers.kernels import InputError
 from microrollers.sim import Setup
 from microrollers.sim.dynamics.forces import ExtraForce
+from microrollers.sim.dynamics.protocol import scheduled_values
 from microrollers.sim.setup import LIVE_FIELDS
 
 from .experiment import Experiment
@@ -34,10 +35,18 @@ class Lab:
         self._asked: tuple[Setup, Future[None]] | None = None
         self._playhead: Playhead | None = None
         self._staged: dict[str, Any] = {}
+        self._starting: tuple[str, Future[None]] | None = None
 
     @property
     def name(self) -> str:
-        return self.origin.name
+        """That of a run that is being prepared counts as soon as it is asked for."""
+        starting = self._starting
+        return starting[0] if starting and not starting[1].done() else self.origin.name
+
+    @property
+    def staged(self) -> frozenset[str]:
+        """The fields that were changed in the past, and wait for `branch`."""
+        return frozenset(self._staged)
 
     @property
     def playhead(self) -> Playhead | None:
@@ -89,7 +98,8 @@ class Lab:
             self._came_from(name, self.experiment.head.setup)
             self.worker.playing = playing
 
-        return self._ask(setup, command)
+        self._starting = name, self._ask(setup, command)
+        return self._starting[1]
 
     def open(
         self, history: History, name: str, extra_forces: tuple[ExtraForce, ...] = ()
@@ -112,7 +122,7 @@ class Lab:
             changes = {"positions_file": None} | changes
         setup = before.replace(**changes)
         if any(getattr(setup, n) != getattr(before, n) for n in changes.keys() - LIVE_FIELDS):
-            twin = self._second_twin()
+            twin, setup = self._second_twin(), self._rewound(before).replace(**changes)
             return self._ask(setup, lambda: self._restart(setup, "the restart", twin))
         live = {name: value for name, value in changes.items() if name in LIVE_FIELDS}
         if self.playhead:
@@ -129,6 +139,7 @@ class Lab:
             setup = setup.replace(
                 **{name: getattr(self.origin.setup, name) for name in LIVE_FIELDS}
             )
+        setup = self._rewound(setup)
 
         def command() -> None:
             self._restart(setup, "Reset", twin)
@@ -236,9 +247,20 @@ class Lab:
     def _second_twin(self) -> dict[str, Any]:
         """What sets it apart, if twins are on show."""
         frame = self.shown
-        return (
-            {name: getattr(frame.track(1).setup, name) for name in frame.differs} if frame else {}
-        )
+        if frame is None or not frame.twins:
+            return {}
+        present = {name: getattr(frame.track(1).setup, name) for name in frame.differs}
+        # The protocol may since have changed it, or made the twins alike.
+        forks = [mark.of_twin(1).values for mark in self.experiment.past.marks if mark.fork]
+        scheduled = present.keys() & scheduled_values(frame.setup).keys()
+        return present | {name: at[name] for at in forks for name in scheduled & at.keys()}
+
+    def _rewound(self, setup: Setup) -> Setup:
+        """With the fields that the protocol sets as they were before it began."""
+        history = self.experiment.history
+        if history is None or not setup.protocol or setup.protocol != history.first_setup.protocol:
+            return setup
+        return setup.replace(**scheduled_values(history.first_setup))
 
     def _came_from(self, name: str, setup: Setup, forces: tuple[ExtraForce, ...] = ()) -> None:
         self.origin = Origin(name, setup, presentation_of(setup), forces)

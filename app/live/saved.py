@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from microrollers.sim import State
-from microrollers.sim.runs import Change, Recording, save_run
+from microrollers.sim import Setup, State
+from microrollers.sim.runs import Recording, save_run, with_changes_as_protocol
 
 from .frames import Frame, Track
 from .history import History, Mark
@@ -20,8 +20,14 @@ def save_history(folder: Path, history: History, progress: Callable[[int, int], 
             progress(index, len(history.frames))
             yield frame.tracks[0].state
 
-    changes = [Change(mark.step, mark.time, mark.values) for mark in history.marks]
-    save_run(folder, history.frames[0].setup, states(), changes, start=history.head.start)
+    first, head = history.first_setup, history.head
+    save_run(folder, first, states(), history.changes, start=head.start, present=head.setup)
+
+
+def replaying_setup(history: History) -> Setup:
+    """The setup that makes the same run by itself: the changes by hand are in its protocol."""
+    setup = with_changes_as_protocol(history.first_setup, history.changes)
+    return setup.replace(steps=max(setup.steps, history.head.step))
 
 
 def load_history(recording: Recording) -> History:
@@ -36,4 +42,5 @@ def load_history(recording: Recording) -> History:
     count = min(earlier, History((head,)).capacity - 1)
     indices = np.linspace(0, earlier, count, endpoint=False).astype(int).tolist()
     marks = [Mark(*change) for change in recording.changes if change.step <= head.step]
-    return History((*(frame_of(recording[index]) for index in indices), head), tuple(marks))
+    frames = (*(frame_of(recording[index]) for index in indices), head)
+    return History(frames, tuple(marks), recording.setup)

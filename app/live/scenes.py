@@ -1,6 +1,6 @@
 """From frames to what the renderer draws."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -45,9 +45,7 @@ class Look:
             if self.flow and camera is not None:
                 y = None if selected is None else float(state.positions[selected, 1])
                 flow = flow_slice(setup, *_stirring(track), camera, y)
-            panes.append(
-                Pane(setup, state.positions, state.time, state.velocity, frame.start, trail, flow)
-            )
+            panes.append(replace(Pane.of(setup, state, frame.start), trail=trail, flow=flow))
         look = self.colour, selected, self.dark, self.colour_range, self.background, self.hidden
         return Scene(tuple(panes), *look)
 

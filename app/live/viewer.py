@@ -10,6 +10,7 @@ from microrollers.app.view import Camera, Renderer, Scene, encode_jpeg, pick
 from microrollers.app.view.camera import Size
 from microrollers.kernels.interface import Array
 
+from .building import Held
 from .frames import Frame
 from .lab import Lab
 from .scenes import Look
@@ -32,6 +33,7 @@ class Viewer:
         self._faced: Origin | None = None
         self.camera: Camera | None = None
         self.gestures_made = 0
+        self.held: Held | None = None
         self.size: Size = (1280, 720)
         self._pixel_ratio = 1.0
         self._lab, self._wake, self._deliver = lab, wake, deliver
@@ -68,6 +70,11 @@ class Viewer:
 
     def show(self, look: Look) -> None:
         self._look = look
+        self.hurry()
+
+    def hold(self, held: Held | None) -> None:
+        """Show an obstacle under the pointer, or none."""
+        self.held = held
         self.hurry()
 
     def hurry(self) -> None:
@@ -107,21 +114,30 @@ class Viewer:
             return False
         size, now = self.size, time.monotonic()
         elapsed, self._followed = now - self._followed, now
-        unchanged = self._drawn == (frame, self.camera, self.look, size) and not self._gestures
+        plan = self.held or (self._lab.setup.obstacles if "obstacles" in self._lab.staged else ())
+        unchanged = (
+            self._drawn == (frame, self.camera, self.look, size, plan) and not self._gestures
+        )
         if unchanged and self._settled and self._faced is self._lab.origin:
             return False
         try:
             camera = self._aim(frame, Look().scene(frame, history), elapsed)
-            wanted = (frame, camera, self.look, size)
+            wanted = (frame, camera, self.look, size, plan)
             if wanted == self._drawn:
                 return False
             self._drawn = wanted
             scene = self.look.scene(frame, history, camera)
+            if plan:
+                setup = self._lab.setup
+                planned = plan.spheres(setup) if isinstance(plan, Held) else setup.solids.centres
+                scene = replace(
+                    scene, panes=tuple(replace(p, planned=planned) for p in scene.panes)
+                )
             picture = encode_jpeg(renderer.render(scene, camera, size, self._pixel_ratio))
         except Exception:
             # The loop serves every tab and the exports: one bad picture must not end it.
             _log.exception("A picture could not be drawn")
-            self._drawn, self._settled = (frame, self.camera, self.look, size), True
+            self._drawn, self._settled = (frame, self.camera, self.look, size, plan), True
             self._faced = self._lab.origin
             return False
         self._sent += 1
@@ -142,7 +158,8 @@ class Viewer:
         while self._gestures:
             camera = self._gestures.popleft()(camera, scene)
             self.gestures_made += 1
-        self.camera = camera.follow(scene, elapsed)
+        # A camera that went on following would pull the wall from under the pointer.
+        self.camera = camera if self.held else camera.follow(scene, elapsed)
         self._settled = self.camera is camera
         return self.camera
 

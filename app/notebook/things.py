@@ -10,6 +10,7 @@ from microrollers.app.live.history import History
 from microrollers.app.live.saved import load_history
 from microrollers.kernels import InputError
 from microrollers.sim import Setup, Simulation, State, load_setup
+from microrollers.sim.dynamics.protocol import at_start, follow
 from microrollers.sim.runs import Recording, is_recording, open_recording
 
 Thing = Setup | Simulation | Recording | Sequence[State] | Path | str
@@ -21,7 +22,9 @@ def history_of(thing: Thing, other: Thing | None = None) -> History:
         source, states = (thing, other) if isinstance(thing, Setup | Simulation) else (other, thing)
         if not isinstance(source, Setup | Simulation) or not _are_states(states):
             raise InputError("Two things must be a simulation and a list of its states.")
-        return _of_states(source.setup if isinstance(source, Simulation) else source, list(states))
+        if isinstance(source, Simulation):
+            return _of_states(source.setup, list(states))
+        return _following_its_protocol(_of_states(source, list(states)))
     if isinstance(thing, Recording):
         return load_history(thing)
     if isinstance(thing, Simulation):
@@ -40,6 +43,16 @@ def history_of(thing: Thing, other: Thing | None = None) -> History:
         f"Cannot show a {type(thing).__name__}. Give a Setup, a Simulation, a Recording, a run "
         "folder, the name of a preset, or a simulation and its states."
     )
+
+
+def _following_its_protocol(history: History) -> History:
+    """Each frame gets the setup that was in force at its time."""
+    first = history.first_setup
+    setup, now, frames = at_start(first), 0.0, []
+    for frame in history.frames:
+        setup, now = follow(setup, now, frame.time).setup, frame.time
+        frames.append(Frame((Track(setup, frame.tracks[0].state),), frame.start))
+    return History(tuple(frames), began_with=first)
 
 
 def _are_states(thing: object) -> TypeGuard[Sequence[State]]:

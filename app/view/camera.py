@@ -68,6 +68,12 @@ class Camera:
         # einsum rather than BLAS, whose spinning threads would take the simulator's cores.
         return np.einsum("ij,nj->in", matrix, points) + offset[:, None]
 
+    def on_wall(self, at: tuple[float, float], size: Size, panes: int = 1) -> np.ndarray:
+        """The x and y under a pixel of the top view."""
+        width, height = pane = pane_size(size, panes)
+        offset = np.array([at[0] % width - width / 2, height / 2 - at[1]]) / self.scale(pane)
+        return (self.centre + offset @ self.axes[:2])[:2]
+
     def follow(self, scene: Scene, seconds: float) -> Self:
         """Ease toward the front. Returns this very camera once it has nowhere to go."""
         if not self.following:

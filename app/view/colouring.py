@@ -9,9 +9,13 @@ from matplotlib import colormaps
 
 from microrollers.app.labels import in_force
 from microrollers.app.view.scene import Pane, Scene
+from microrollers.app.view.theme import Colour
 
 _MAPS = {"height": "viridis", "speed": "plasma", "start": "turbo"}
 _UNKNOWN = (140, 146, 156, 255)
+# Each is a colour that its map lacks.
+_PASSIVE = {"height": (240, 96, 52), "speed": (22, 178, 156), "start": (232, 84, 196)}
+OBSTACLE_COLOUR = (150, 152, 158)
 # In radii. A front throws up a plume, which is taller for lighter rollers; a layer has none.
 _PLUME_HEIGHT, _LAYER_HEIGHT = 80.0, 15.0
 
@@ -46,15 +50,23 @@ class ColourScale:
         """RGBA bytes of the chosen particles; grey where the pane lacks the quantity."""
         values = coloured_values(pane, self.quantity, indices)
         if values is None:
-            return np.full((len(indices), 4), _UNKNOWN, np.uint8)
-        table = colour_table(self.quantity, self.dark)
-        return table.take((self.fraction(values) * 255).astype(np.intp), axis=0, mode="clip")
+            colours = np.full((len(indices), 4), _UNKNOWN, np.uint8)
+        else:
+            rows = (self.fraction(values) * 255).astype(np.intp)
+            colours = colour_table(self.quantity, self.dark).take(rows, axis=0, mode="clip")
+        if pane.passive is not None:
+            colours[pane.passive[indices], :3] = passive_colour(self.quantity)
+        return colours
 
     def shares_beyond(self, scene: Scene) -> tuple[float, float]:
         """The shares of the particles below and above the scale, which take its end colours."""
         values = _all_values(scene)
         count = max(len(values), 1)
         return float((values < self.low).sum() / count), float((values > self.high).sum() / count)
+
+
+def passive_colour(quantity: str) -> Colour:
+    return _PASSIVE[quantity]
 
 
 def coloured_values(
@@ -70,7 +82,11 @@ def coloured_values(
 
 
 def _all_values(scene: Scene) -> np.ndarray:
-    values = (coloured_values(pane, scene.colour) for pane in scene.panes)
+    """Those of the rollers: passive particles are not on the scale."""
+    values = (
+        coloured_values(pane, scene.colour, slice(None) if pane.passive is None else ~pane.passive)
+        for pane in scene.panes
+    )
     return np.concatenate([np.empty(0), *(each for each in values if each is not None)])
 
 

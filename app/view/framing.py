@@ -11,6 +11,7 @@ _STRAYS = 0.004  # the share at each edge that may leave the picture
 # In radii. A longer strip is shown in part, since its spheres would be far below a pixel.
 _LONGEST = 1500.0
 _SHORTEST_WAKE = 120.0
+_OBSTACLE_REACH = 80.0
 
 
 def framed_points(pane: Pane) -> np.ndarray:
@@ -34,6 +35,13 @@ def framed_points(pane: Pane) -> np.ndarray:
             low[along] = max(low[along], high[along] - wake)
         else:
             high[along] = min(high[along], low[along] + wake)
+
+    # Obstacles that the rollers are about to meet, or have just passed, belong in the picture.
+    fixed = pane.wrap(pane.setup.solids.centres)
+    reach = _OBSTACLE_REACH * radius
+    near = fixed[((fixed > low - reach) & (fixed < high + reach))[:, :2].all(axis=1)]
+    if len(near):
+        low, high = np.minimum(low, near.min(axis=0)), np.maximum(high, near.max(axis=0))
 
     excess = np.maximum(high - low - _LONGEST * radius, 0.0) / 2
     low[:2], high[:2] = (low + excess)[:2], (high - excess)[:2]

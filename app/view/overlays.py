@@ -11,7 +11,12 @@ import numpy as np
 from PIL import Image, ImageColor, ImageDraw, ImageFont
 
 from microrollers.app.view.camera import Camera, Size, pane_size
-from microrollers.app.view.colouring import ColourScale, colour_table
+from microrollers.app.view.colouring import (
+    OBSTACLE_COLOUR,
+    ColourScale,
+    colour_table,
+    passive_colour,
+)
 from microrollers.app.view.flow import full_arrow_speed
 from microrollers.app.view.scene import Scene
 from microrollers.app.view.styles import styles_of, tone_colour
@@ -64,9 +69,22 @@ def draw_overlays(
         paste(_ruler(length, pixels, colours, unit), margin, -margin - 1)
     if "colourbar" not in scene.hidden:
         below, above = map(_share_text, scale.shares_beyond(scene))
-        paste(_colour_bar(scale, below, above, colours, unit), -margin - 1, -margin - 1)
+        bar = _colour_bar(scale, below, above, colours, unit)
+        paste(bar, -margin - 1, -margin - 1)
+        if kinds := _other_kinds(scene):
+            paste(_legend(kinds, colours, unit), -margin - 1, -margin - 1 - bar.height)
     if "axes" not in scene.hidden:
         paste(_compass(camera.azimuth, camera.elevation, colours, unit), -margin - 1, margin)
+
+
+def _other_kinds(scene: Scene) -> tuple[tuple[str, Colour], ...]:
+    """The spheres that are not on the colour scale."""
+    kinds = []
+    if any(pane.passive is not None for pane in scene.panes):
+        kinds.append(("passive", passive_colour(scene.colour)))
+    if any(pane.setup.obstacles for pane in scene.panes):
+        kinds.append(("obstacle", OBSTACLE_COLOUR))
+    return tuple(kinds)
 
 
 def _share_text(share: float) -> str:
@@ -93,6 +111,19 @@ def _label(text: str, points: int, ink: Colour, colours: Theme, unit: float) -> 
     size = round(font.getlength(text) + 12 * unit), round((points + 8) * unit)
     plate, draw = _plate(size, colours, unit)
     draw.text((6 * unit, size[1] / 2), text, ink, font, anchor="lm")
+    return plate
+
+
+@lru_cache(maxsize=8)
+def _legend(kinds: tuple[tuple[str, Colour], ...], colours: Theme, unit: float) -> Image.Image:
+    font = _font(round(11 * unit))
+    widths = [font.getlength(name) + 26 * unit for name, _ in kinds]
+    plate, draw = _plate((round(sum(widths) + 6 * unit), round(19 * unit)), colours, unit)
+    left, middle = 6 * unit, plate.height / 2
+    for (name, colour), width in zip(kinds, widths, strict=True):
+        draw.ellipse((left, middle - 5 * unit, left + 10 * unit, middle + 5 * unit), colour)
+        draw.text((left + 15 * unit, middle), name, colours.ink, font, anchor="lm")
+        left += width
     return plate
 
 

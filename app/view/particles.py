@@ -1,13 +1,14 @@
-"""The spheres of a pane, their shadows, the selected one and its trail, and picking."""
+"""Moving and fixed spheres, their shadows, the selected one and its trail, and picking."""
 
 import math
 
 import numpy as np
 
 from microrollers.app.view.camera import Camera, Size, pane_size
-from microrollers.app.view.colouring import ColourScale
+from microrollers.app.view.colouring import OBSTACLE_COLOUR, ColourScale
 from microrollers.app.view.drawing import Shapes, Sprites, Strokes
 from microrollers.app.view.scene import Pane, Scene
+from microrollers.app.view.spin import spin_shapes
 from microrollers.app.view.theme import Theme
 from microrollers.app.view.wall import project_lines
 
@@ -16,21 +17,34 @@ _MOST_SHADOWS = 5000  # more would hide each other and double the cost
 _SHADOW = (0, 0, 0, 34)
 _SLICE_HALF_WIDTH = 8.0  # radii; spheres farther from a flow slice are faded
 _FADED = 22
+_PLANNED = (20, 160, 148, 110)
 _PICK_REACH = 8.0  # pixels
 
 
 def particle_shapes(pane: Pane, camera: Camera, size: Size, scale: ColourScale) -> Shapes:
-    positions = pane.wrap(pane.positions)
+    fixed = pane.setup.solids.centres
+    positions = pane.wrap(np.concatenate([pane.positions, fixed]) if len(fixed) else pane.positions)
     radius = max(pane.setup.radius * camera.scale(size), _SMALLEST_RADIUS)
     x, y, nearness = camera.project(positions, size)
     visible = np.flatnonzero(_within(x, y, size, radius))
     # Equal spheres painted from back to front need no depth buffer, and can have smooth edges.
     order = visible[np.argsort(nearness[visible].astype(np.float32))]
-    colours = scale.colours(pane, order)
+    moving = order < len(pane.positions)
+    colours = scale.colours(pane, np.where(moving, order, 0))
+    colours[~moving, :3] = OBSTACLE_COLOUR
     if pane.flow is not None:
         distance = np.abs(positions[order, 1] - pane.flow.points[0, 1])
         colours[distance > _SLICE_HALF_WIDTH * pane.setup.radius, 3] = _FADED
-    shapes: Shapes = [Sprites(np.column_stack([x[order], y[order]]), colours, radius)]
+    spheres = Sprites(np.column_stack([x[order], y[order]]), colours, radius)
+    shapes: Shapes = [spheres]
+    if pane.orientations is not None:
+        marked = np.flatnonzero(moving)
+        if pane.passive is not None:
+            marked = marked[~pane.passive[order[marked]]]
+        shapes += spin_shapes(spheres, marked, pane.orientations[order[marked]], camera)
+    if pane.planned is not None:
+        centres = camera.project(pane.wrap(pane.planned), size)[:2].T
+        shapes.append(Sprites(centres, np.full((len(centres), 4), _PLANNED, np.uint8), radius))
 
     if camera.view == "3d" and len(order) <= _MOST_SHADOWS:
         feet = camera.project(positions[order] * (1.0, 1.0, 0.0), size)[:2].T

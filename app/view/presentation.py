@@ -26,6 +26,8 @@ class Presentation:
     lag: float = DEFAULT_LAG
     close_up: Aim | None = None
     """A camera that stands still, in place of one that follows."""
+    tool: str = ""
+    """What the page opens with it: "build" or "steer"."""
 
     def camera(self, scene: Scene) -> Camera:
         if self.close_up is None:
@@ -55,8 +57,20 @@ _PRESETS = {
         plots=("speeds", "heights", "mean_speed"),
         close_up=Aim(zoom=2.6),
     ),
-    "step-out": replace(_LAYER, plots=("mean_speed", "speeds", "heights")),
-    "steering": Presentation(plots=("heights", "mean_speed", "speeds")),
+    "pillars": Presentation(
+        colour_range=(None, 6.0), plots=("density", "mean_speed", "heights"), tool="build"
+    ),
+    "cargo": Presentation(colour_range=(None, 12.0), plots=("density", "mean_speed", "heights")),
+    "step-out": Presentation(
+        "3d", colour_range=(None, 4.0), plots=("mean_speed", "speeds", "heights"), lag=0.5
+    ),
+    "steering": Presentation(
+        colour_range=(None, 6.0),
+        traced=0,
+        plots=("mean_speed", "density", "heights"),
+        close_up=Aim(zoom=0.29, centre=(25.0, 24.0, 0.0)),
+        tool="steer",
+    ),
     "monolayer": Presentation(colour_range=(None, 1.8), plots=("msd", "pairs", "heights"), lag=0.5),
 }
 

@@ -1,13 +1,14 @@
 """What the view shows: one run at one moment, or twins side by side."""
 
 import math
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from microrollers.kernels import InputError
 from microrollers.sim.setup import Setup
+from microrollers.sim.state import State
 
 COLOURINGS = ("height", "speed", "start")
 BACKGROUNDS = ("theme", "white", "transparent")
@@ -36,6 +37,16 @@ class Pane:
     start: np.ndarray | None = None
     trail: np.ndarray | None = None
     flow: FlowSlice | None = None
+    passive: np.ndarray | None = None
+    """For each sphere, whether the drive leaves it alone."""
+    orientations: np.ndarray | None = None
+    planned: np.ndarray | None = None
+    """The spheres of an obstacle that is being placed, and does not act yet."""
+
+    @classmethod
+    def of(cls, setup: Setup, state: State, start: np.ndarray | None = None) -> Self:
+        pane = cls(setup, state.positions, state.time, state.velocity, start)
+        return replace(pane, passive=state.passive, orientations=state.orientations)
 
     def wrap(self, points: np.ndarray) -> np.ndarray:
         """The points brought into [0, L) along each periodic axis."""

@@ -12,10 +12,13 @@ _TONES = {
     "brownian": (run_colour(True), run_colour(True, dark=True)),
     "deterministic": (run_colour(False), run_colour(False, dark=True)),
     "other": ("#c2610a", "#ffab52"),
+    "passive": ("#e04e1c", "#ff8a5c"),
+    "passive-twin": ("#6f7f00", "#c3d445"),
     "pinned": ("#0f8f83", "#3cc8b4"),
     "measured": ("#111111", "#f2f2f2"),
     "neutral": ("#667085", "#9aa4b5"),
 }
+PASSIVE_TONES = ("passive", "passive-twin")
 _INCIDENTAL = {"description", "steps", "save_every"}
 
 

@@ -8,8 +8,9 @@ const VIEW_OVERLAYS = 60;
 const KEPT_CLEAR = "#page :is(.readout, [data-figures] span, .scope, footer span, #particle, .warning, input, select, button)";
 const SHORTCUTS = {
   " ": "#play", ".": "#step", n: "#noise", t: "#twins", s: "#snapshot", r: "#record", f: "#follow",
-  1: '[data-view="top"]', 2: '[data-view="side"]', 3: '[data-view="3d"]', "?": "#help",
+  1: '[data-view="top"]', 2: '[data-view="side"]', 3: '[data-view="3d"]', "?": "#help", b: "#build",
 };
+const STEERING = { i: [0, 1], j: [-1, 0], k: [0, -1], l: [1, 0], 0: [0, 0] };
 
 const tip = $("#tip");
 let timer = 0;
@@ -83,6 +84,8 @@ addEventListener("keydown", (event) => {
   // Space works the control that was tabbed to, but not one that was merely clicked last.
   const pressable = event.target.matches?.('button, summary, input[type="checkbox"]');
   if (event.key === " " && pressable && !clicked) return;
+  const way = STEERING[event.key.toLowerCase()];
+  if (way && !event.repeat) send("steer", { right: way[0], up: way[1] });
   const selector = SHORTCUTS[event.key.toLowerCase()];
   if (!selector || (event.repeat && selector !== "#step")) return;
   event.preventDefault();

@@ -5,7 +5,7 @@ import { $, clearBadNews, notify } from "./dom.js";
 const POLL_MS = 130;
 const GATHER_MS = 20;
 const RETRY_MS = 2000;
-const LOOKING = ["pan", "orbit", "zoom", "seek", "resize"];
+const LOOKING = ["pan", "drag", "drop", "orbit", "zoom", "seek", "resize"];
 
 const listeners = {};
 const status = {};
@@ -111,6 +111,7 @@ export function connect() {
   };
   socket.onclose = () => {
     const wasConnected = "run" in status;
+    tell("progress", null);
     tell("activity", wasConnected
       ? "The server has stopped. This page comes back when it does."
       : `The server refused this page. Reload, or start it with --allow-origin ${location.host}`);

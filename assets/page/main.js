@@ -1,5 +1,6 @@
 // Each module wires up its own part of the page.
 import "./files.js";
+import "./hands.js";
 import "./help.js";
 import "./open.js";
 import "./plots.js";

@@ -12,6 +12,7 @@ for (const input of $$("[data-slider]")) {
   const name = input.dataset.slider;
   input.oninput = () => {
     fill(input);
+    if (name === "tilt") return sendLatest("tilt", { degrees: Number(input.value) });
     if (name !== "hertz" && name !== "heading") return set(name, input.value);
     const [hertz, heading] = ["hertz", "heading"].map((n) => Number(slider(n).value));
     sendLatest("spin", { hertz, heading });
@@ -38,7 +39,8 @@ for (const input of $$("[data-field]")) {
 
 $("#noise").onchange = ({ target }) => set("noise", target.checked);
 $("#lubrication").onchange = ({ target }) => set("lubrication", target.checked);
-$("#drive").onchange = ({ target }) => set("drive", target.checked ? "angular_velocity" : "torque");
+$("#drive").onchange = ({ target }) => set("drive", target.value);
+$("#dipoles").onchange = ({ target }) => set("dipoles", target.checked);
 $("#preset").onchange = ({ target }) => sendLatest("preset", { preset: target.value });
 $("#pace").onchange = ({ target }) => send("pace", { pace: target.value });
 $("#play").onclick = () => send("play", { playing: document.body.classList.toggle("moving") });
@@ -51,7 +53,7 @@ $("#until").onchange = ({ target }) => {
   target.blur();
 };
 
-on("settings", ({ fields, switches, sliders, readouts, step_warning, description }) => {
+on("settings", ({ fields, switches, drive, sliders, readouts, step_warning, description }) => {
   for (const input of $$("[data-field]")) {
     const { text, hint, shown } = fields[input.dataset.field];
     if (input !== edited) input.value = text;
@@ -59,6 +61,8 @@ on("settings", ({ fields, switches, sliders, readouts, step_warning, description
     input.parentElement.hidden = !shown;
   }
   for (const [id, checked] of Object.entries(switches)) $(`#${id}`).checked = checked;
+  $("#drive").value = drive;
+  $("#dipoles").parentElement.hidden = drive !== "field";
   for (const [name, range] of Object.entries(sliders)) {
     const input = slider(name);
     if (input !== dragged) {
@@ -93,6 +97,11 @@ on("warnings", (warnings) => {
 on("activity", (text) => {
   $("#activity").hidden = !text;
   $("#activity span").textContent = text;
+});
+
+on("progress", (share) => {
+  if (share === null) $("#activity progress").removeAttribute("value");
+  else $("#activity progress").value = share;
 });
 
 on("error", (text) => {

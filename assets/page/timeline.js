@@ -52,8 +52,8 @@ on("timeline", (timeline) => {
 });
 
 on("marks", (marks) => {
-  $("#marks").replaceChildren(...marks.map(({ time, text, fork }) => {
-    const mark = element("span", { time, className: fork ? "fork" : "", role: "img", ariaLabel: text });
+  $("#marks").replaceChildren(...marks.map(({ time, text, kind }) => {
+    const mark = element("span", { time, className: kind, role: "img", ariaLabel: text });
     mark.dataset.tip = text;
     mark.onclick = () => send("seek", { time });
     return mark;

@@ -1,9 +1,11 @@
 // The picture, and the mouse and keys that move its camera.
 import { $, $$, element, notify, numberIn, pressed, setPressed, showIn } from "./dom.js";
+import { toolInHand } from "./hands.js";
 import { acknowledge, on, retell, send, sendLatest } from "./link.js";
 
 const MOST_PIXELS = 2.5e6;
 const CLICK_PIXELS = 4;
+const REACH_PIXELS = { mouse: 3, pen: 6, touch: 12 };
 const KEY_PIXELS = 40;
 
 const canvas = $("#view");
@@ -44,8 +46,16 @@ function zoom(factor, x, y) {
 }
 
 canvas.onpointerdown = (down) => {
+  if (!down.isPrimary) return;
   canvas.setPointerCapture(down.pointerId);
-  const action = (view === "3d") !== (down.shiftKey || down.button !== 0) ? "orbit" : "pan";
+  const other = down.shiftKey || down.button !== 0;
+  // From above, the server knows whether the pointer has hold of an obstacle or of the wall.
+  const hand = view === "top" && !other && toolInHand();
+  const action = hand ? "drag" : (view === "3d") !== other ? "orbit" : "pan";
+  if (hand) {
+    const reach = (REACH_PIXELS[down.pointerType] ?? REACH_PIXELS.mouse) * ratio;
+    send("grab", { x: down.offsetX * ratio, y: down.offsetY * ratio, reach, ...hand });
+  }
   let last = down;
   canvas.onpointermove = (event) => {
     const [dx, dy] = [event.clientX - last.clientX, event.clientY - last.clientY];
@@ -55,6 +65,8 @@ canvas.onpointerdown = (down) => {
   };
   canvas.onpointerup = canvas.onpointercancel = (event) => {
     canvas.onpointermove = canvas.onpointerup = canvas.onpointercancel = null;
+    if (hand) send("drop", { cancelled: event.type !== "pointerup" });
+    if (hand && hand.tool !== "move") return;
     if (last === down && event.type === "pointerup" && event.button === 0) {
       send("pick", { x: event.offsetX * ratio, y: event.offsetY * ratio });
     }
@@ -136,7 +148,7 @@ on("particle", (particle) => {
   $("#particle").hidden = !particle;
   showIn($("#selected"), particle?.index);
   if (!particle) return;
-  const labels = [`Roller ${particle.index}`, "x (µm)", "y (µm)", "h (µm)", "moved (µm)", "v (µm/s)"];
+  const labels = [`${particle.kind} ${particle.index}`, "x (µm)", "y (µm)", "h (µm)", "moved (µm)", "v (µm/s)"];
   const row = (tag, cells) => element("tr", {}, ...cells.map((cell) => element(tag, {}, cell)));
   $("#particle").replaceChildren(row("th", labels), ...particle.rows.map((cells) => row("td", cells)));
 });

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
@@ -11,6 +11,7 @@ import numpy as np
 from microrollers.kernels.interface import Array
 
 from ..setup import Setup
+from ..setup.events import Event
 from .front import Front, Heading, heading_of, measure_front
 from .motion import Frames, nearest_lag, speeds_over_lag
 
@@ -30,15 +31,41 @@ class Moment:
     """What the run went on with."""
     time: float
     read: Callable[[], Array]
-    start: Array
+    whole_start: Array
+    flags: np.ndarray | None = None
+    """Which spheres are passive. Of a mixture, a moment stands for one kind."""
+    of_passive: bool = False
 
     @classmethod
-    def of(cls, setup: Setup, time: float, positions: Array, start: Array | None = None) -> Self:
-        return cls(setup, time, lambda: positions, positions if start is None else start)
+    def of(
+        cls,
+        setup: Setup,
+        time: float,
+        positions: Array,
+        start: Array | None = None,
+        flags: np.ndarray | None = None,
+    ) -> Self:
+        return cls(setup, time, lambda: positions, positions if start is None else start, flags)
 
     @property
     def positions(self) -> Array:
-        return np.asarray(self.read(), dtype=float)
+        return self._own(np.asarray(self.read(), dtype=float))
+
+    @property
+    def start(self) -> Array:
+        return self._own(self.whole_start)
+
+    @cached_property
+    def mixed(self) -> bool:
+        return self.flags is not None and bool(self.flags.any() and not self.flags.all())
+
+    @cached_property
+    def passive(self) -> "Moment":
+        """The same moment, standing for the passive particles."""
+        return replace(self, of_passive=True)
+
+    def _own(self, rows: Array) -> Array:
+        return rows[self.flags == self.of_passive] if self.mixed else rows
 
     @cached_property
     def front(self) -> Front:
@@ -104,6 +131,14 @@ class Course:
         return Course.of(Moment.of(self.now.setup, self.began, self.now.start))
 
     @cached_property
+    def passive(self) -> "Course | None":
+        """That of the passive particles, if they are among rollers."""
+        if not self.now.mixed:
+            return None
+        moments, sampled = ([m.passive for m in some] for some in (self.moments, self.sampled))
+        return replace(self, moments=moments, now=self.now.passive, sampled=sampled)
+
+    @cached_property
     def past(self) -> list[Moment]:
         return [*(moment for moment in self.moments if moment.time < self.now.time), self.now]
 
@@ -117,6 +152,13 @@ class Course:
         while first and _same_physics(past[first - 1].setup, past[first].setup):
             first -= 1
         since = (past[first].time + self.now.time) / 2
+        # A ramp never settles. Along one, the last lag is all that is taken.
+        while (
+            first
+            and past[first].time > self.now.time - self.lag + 1e-9
+            and _only_ramped(past[first - 1], past[first])
+        ):
+            first -= 1
         # A stretch that is too short for the lag reaches back, if that makes it long enough.
         if past[first].time - 1e-9 <= self.now.time - self.lag < since:
             since = self.now.time - self.lag
@@ -153,7 +195,22 @@ class Course:
         return speeds_over_lag(times, positions, lag, heading, self.most_pairs())
 
 
-def _same_physics(one: Setup, other: Setup) -> bool:
+def is_ramping(event: Event, time: float) -> bool:
+    elapsed = time - event.time + 1e-9
+    return elapsed >= 0 and elapsed % (event.repeat or math.inf) < event.ramp
+
+
+def _only_ramped(earlier: Moment, later: Moment) -> bool:
+    ramped = {
+        name
+        for event in earlier.setup.protocol
+        if is_ramping(event, earlier.time) or is_ramping(event, later.time)
+        for name in event.values
+    }
+    return _same_physics(earlier.setup, later.setup, _BOOKKEEPING | ramped)
+
+
+def _same_physics(one: Setup, other: Setup, ignored: set[str] = _BOOKKEEPING) -> bool:
     return one is other or all(
-        value == getattr(other, name) for name, value in one if name not in _BOOKKEEPING
+        value == getattr(other, name) for name, value in one if name not in ignored
     )

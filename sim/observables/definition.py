@@ -61,6 +61,8 @@ class Observable:
     guide: Callable[[Setup], Guide] | None = None
     in_plane: bool = False
     """Whether x and y are enough for it, so that a microscope's tracks have it too."""
+    passive: bool = False
+    """Whether passive particles have a curve of their own. The main one is the rollers'."""
     distribution: bool = False
     """Whether it is zero beyond its ends."""
     from_zero: bool = False

@@ -49,6 +49,9 @@ class Summary:
     since: float = math.nan
     motion: dict[str, Curve] = field(default_factory=dict)
     """The in-plane observables by name: `speeds`, `mean_speed` and `msd`."""
+    passive: dict[str, Curve] = field(default_factory=dict)
+    """The curves of the passive particles, by name, with profiles taken at the last frame. All
+    else is of the rollers."""
 
     def __repr__(self) -> str:
         parts = [f"{len(self.times):,} frames to t = {self.times[-1]:.4g} s"]
@@ -70,11 +73,13 @@ def course_of(recording: Recording, lag: float = DEFAULT_LAG, since: float | Non
         return recording[index].positions
 
     changed = sorted(change.step for change in recording.changes)
-    setups, moments = {}, []
+    setups, moments, flags = {}, [], recording[0].passive
     for index, (step, time) in enumerate(zip(recording.steps, recording.times, strict=True)):
-        if (era := int(np.searchsorted(changed, step, "right"))) not in setups:
+        era = index if recording.setup.protocol else int(np.searchsorted(changed, step, "right"))
+        if era not in setups:
             setups[era] = recording.setup_at(int(step))
-        moments.append(Moment(setups[era], float(time), partial(read, index), recording.start))
+        reader = partial(read, index)
+        moments.append(Moment(setups[era], float(time), reader, recording.start, flags))
     return Course(moments, moments[-1], lag, since)
 
 
@@ -118,4 +123,9 @@ def summarize_course(course: Course, progress: Callable[[int, int], None] | None
         lag=course.stretch.lag,
         since=float(course.stretch.times[0]),
         motion={name: each.measure(course) for name, each in OBSERVABLES.items() if each.in_plane},
+        passive={
+            name: each.measure(course.passive)
+            for name, each in OBSERVABLES.items()
+            if each.passive and course.passive
+        },
     )

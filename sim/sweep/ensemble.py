@@ -51,6 +51,11 @@ class Ensemble:
         """An in-plane observable: `speeds`, `mean_speed` or `msd`."""
         return _band([summary.motion[name] for summary in self.summaries], name)
 
+    def passive(self, name: str) -> Band:
+        """A curve of the passive particles. It is empty if the case has none."""
+        none = Curve(np.empty(0), np.empty(0))
+        return _band([summary.passive.get(name, none) for summary in self.summaries], name)
+
     def curve(self, name: CurveName) -> Band:
         """Each realisation is taken at its own t*."""
         return _band([getattr(summary, name) for summary in self.summaries], name)

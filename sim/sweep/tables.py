@@ -31,6 +31,8 @@ def write_tables(root: Path, outcomes: Sequence[Outcome]) -> None:
         "speeds.csv": (["runs", "lag", "since", "speed", "speed_error"], _speeds(outcomes)),
         "motion.csv": (["curve", "x", "mean", "error"], _motion(outcomes)),
     }
+    if any(outcome.summary and outcome.summary.passive for outcome in outcomes):
+        tables["passive.csv"] = ["curve", "x", "mean", "error"], _passive(outcomes)
     for file, (header, rows) in tables.items():
         body = ([*_parameters(case, names), *row] for case, row in rows)
         write_atomically(root / file, csv_text([*names, *header], body))
@@ -82,4 +84,11 @@ def _motion(outcomes: Sequence[Outcome]) -> Rows:
     for ensemble in ensembles(outcomes):
         for name in ensemble.summaries[0].motion:
             for row in zip(*ensemble.motion(name), strict=True):
+                yield ensemble.case, (name, *row)
+
+
+def _passive(outcomes: Sequence[Outcome]) -> Rows:
+    for ensemble in ensembles(outcomes):
+        for name in ensemble.summaries[0].passive:
+            for row in zip(*ensemble.passive(name), strict=True):
                 yield ensemble.case, (name, *row)

@@ -95,9 +95,11 @@ def chromium():
 class Tab:
     """One open page. `problems` collects its errors and any request that leaves the server."""
 
-    def __init__(self, browser, url, size=(1440, 900), dark=False):
+    def __init__(self, browser, url, size=(1440, 900), dark=False, touch=False):
         self.page = browser.new_page(
-            viewport={"width": size[0], "height": size[1]}, color_scheme="dark" if dark else "light"
+            viewport={"width": size[0], "height": size[1]},
+            color_scheme="dark" if dark else "light",
+            has_touch=touch,
         )
         self.page.set_default_timeout(PATIENCE * 1000)
         self.problems = []

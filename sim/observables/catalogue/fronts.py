@@ -102,5 +102,6 @@ ALL = (
         Axis("⟨h⟩", "µm", "mean_height_um", "mean height"),
         _mean_heights,
         present_value("{:.2f} µm"),
+        passive=True,
     ),
 )

@@ -53,6 +53,12 @@ def _remark_heights(course: Course, _: Curve) -> Remarks:
     remarks = Remarks(f"⟨h⟩ {mean:.2f} µm", scope=_scope(moments))
     if any(setup.omega) or not all(setup.periodic) or not setup.kT:
         return remarks
+    if (
+        course.now.flags is not None
+        or setup.obstacles
+        or (setup.dipoles and setup.drive == "field")
+    ):
+        return remarks  # The sample is of plain rollers alone.
     return remarks._replace(reference=("Monte Carlo", _monte_carlo_heights(_at_rest(setup))))
 
 
@@ -66,6 +72,7 @@ def _at_rest(setup: Setup) -> Setup:
         "particles",
         "periodic",
         "lubrication",
+        "gravity",
     )
     steric = ("repulsion", "repulsion_range", "wall_repulsion", "wall_repulsion_range")
     same = Setup(**{name: getattr(setup, name) for name in kept + steric}, seed=0)
@@ -101,6 +108,7 @@ ALL = (
         _heights,
         _remark_heights,
         guide=lambda setup: Guide("h = a", setup.radius, setup.radius),
+        passive=True,
         distribution=True,
         from_zero=True,
         logarithmic=True,
@@ -116,6 +124,7 @@ ALL = (
         _over_shown(lambda moment: density_along_drive(moment.setup, moment.positions)),
         _remark_density,
         applies=lambda setup: setup.particles > 1 and profile_heading(setup) == heading_of(setup),
+        passive=True,
         distribution=True,
         from_zero=True,
     ),

@@ -58,6 +58,7 @@ ALL = (
         lambda course: speed_distribution(course.speeds),
         _remark_speeds,
         in_plane=True,
+        passive=True,
         distribution=True,
         from_zero=True,
     ),
@@ -71,6 +72,7 @@ ALL = (
         _mean_speeds,
         present_value("{:.3g} µm/s"),
         in_plane=True,
+        passive=True,
         from_zero=True,
     ),
     Observable(
@@ -84,6 +86,7 @@ ALL = (
         _displacements,
         _remark_displacements,
         in_plane=True,
+        passive=True,
         from_zero=True,
         logarithmic=True,
         log_x=True,

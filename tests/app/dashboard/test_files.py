@@ -87,7 +87,8 @@ def test_stills_plot_data_and_the_setup_are_downloaded(tab, tmp_path):
     tab.unfold("Open and save")
     tab.page.get_by_role("slider", name="Height").fill("2.5")
     saved = tomllib.loads(tab.download("Save setup", tmp_path).read_text(encoding="utf-8"))
-    assert (saved["gravitational_height"], saved["particles"]) == (2.5, small_setup().particles)
+    assert (saved["gravitational_height"], saved["particles"]) == (1.5, small_setup().particles)
+    assert saved["protocol"] == [{"time": 0, "gravitational_height": 2.5}]
     choose_size(tab, 1, 300)
     tab.button("Export still").click()
     assert "each side" in tab.text("#notices .bad")

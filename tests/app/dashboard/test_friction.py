@@ -156,7 +156,7 @@ def test_lubrication_is_a_live_switch_that_twins_the_timeline_and_a_saved_run_ke
     tab.unfold("Drive")
     limit = tab.page.locator('[data-field="max_torque"]')
     assert not limit.is_visible()
-    tab.page.click("#drive")
+    tab.page.select_option("#drive", "angular_velocity")
     tab.enter("max_torque", 0.6)
     tab.page.click("#lubrication")
     assert "too large for lubrication" in tab.text("#step-warning:visible")

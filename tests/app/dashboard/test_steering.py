@@ -23,7 +23,10 @@ def test_each_slider_and_switch_changes_the_motion_from_the_next_step(tab, tmp_p
         (lambda: slide("Height", "5"), {"gravitational_height": 5}),
         (lambda: slide("Time step", "0.008"), {"dt": 0.008}),
         (lambda: slide("Direction", "90"), {"omega": (-spin, 0, 0)}),
-        (lambda: flip("Constant angular velocity"), {"drive": "angular_velocity"}),
+        (
+            lambda: tab.page.select_option("#drive", "angular_velocity"),
+            {"drive": "angular_velocity"},
+        ),
         (lambda: flip("Brownian motion"), {"noise": True}),
     ]
     with Simulation(small_setup()) as expected:

@@ -63,7 +63,8 @@ def test_moments_between_frames_are_interpolated_and_the_nearest_is_stored():
 
 
 def test_changes_at_one_step_share_a_mark_and_go_with_the_future():
-    assert not history_of(0).amended(frame(0, dt=1)).marks
+    at_once = history_of(0).amended(frame(0, dt=1))
+    assert (at_once.first_setup, at_once.changes) == (frame(0).setup, [(0, 0, {"dt": 1})])
     history = history_of(2).amended(frame(2, dt=1)).amended(frame(2, dt=2, kT=3))
     assert [(mark.step, mark.values) for mark in history.marks] == [(2, {"dt": 2, "kT": 3})]
     history = history.extended(frame(3))
