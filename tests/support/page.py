@@ -216,7 +216,9 @@ class Tab:
 
     def positions(self, folder):
         self.unfold("Export")
-        return np.loadtxt(self.download("Export positions", folder), delimiter=",", skiprows=1)
+        rows = self.download("Export positions", folder).read_text().splitlines()[1:]
+        moving = [row for row in rows if not row.endswith("obstacle")]
+        return np.loadtxt(moving, delimiter=",", usecols=(0, 1, 2))
 
     def __enter__(self):
         return self
