@@ -36,7 +36,8 @@ def follow(setup: Setup, earlier: float, later: float) -> Followed:
     """From the setup in force at one time to that in force at a later one."""
     begun = sorted(
         ((start, event) for event in setup.protocol for start in _starts(event, earlier, later)),
-        key=lambda occurrence: occurrence[0],
+        # Those due within rounding keep the protocol's order, so that changes by hand come last.
+        key=lambda occurrence: min(occurrence[0], later),
     )
     ramps = [(start, event) for start, event in begun if event.ramp]
     steps = [(min(start, later), event) for start, event in begun if not event.ramp]

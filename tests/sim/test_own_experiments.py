@@ -115,6 +115,16 @@ def test_a_change_by_hand_holds_until_the_next_entry():
     assert seen == [2, 2, 3, 3]
 
 
+def test_a_change_by_hand_overrules_an_entry_that_its_time_misses_by_rounding():
+    setup = small_setup(dt=0.1, noise=False, particles=1, protocol=[{"time": 0.8, "omega": 1}])
+    simulation = Simulation(setup)
+    simulation.step(8)
+    assert simulation.time < 0.8 and simulation.setup.omega[1] == 1
+    replay = Simulation(with_changes_as_protocol(setup, [Change(8, simulation.time, {"omega": 2})]))
+    replay.step(9)
+    assert replay.setup.omega[1] == 2
+
+
 def test_changes_by_hand_become_a_protocol_that_gives_the_same_bits(tmp_path):
     setup = small_setup(protocol=[{"time": 0.02, "ramp": 0.2, "gravitational_height": 3}])
     simulation, changes = Simulation(setup), []
