@@ -11,8 +11,6 @@ import sys
 import time
 from pathlib import Path
 
-import psutil
-
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 from support.page import Server, Tab, chromium
 from support.runs import wait_until
@@ -52,28 +50,8 @@ _RATE = """async ([seconds, drag]) => {
   return (view.dataset.picture - first) / (performance.now() - began) * 1000;
 }"""
 
-# The usual command, with a thread that lists the simulation's threads by their system ids.
-_PROGRAM = """
-import sys, threading, time
-from microrollers.app.cli import main
-
-def note():
-    while not time.sleep(0.5):
-        for thread in threading.enumerate():
-            if thread.name.startswith(("worker", "microrollers-kernel")):
-                open(f"{thread.native_id}.thread", "w").close()
-
-threading.Thread(target=note, daemon=True).start()
-sys.exit(main())
-"""
-
-
-def cpu_seconds(server: Server) -> tuple[float, float]:
-    """The CPU time so far of the simulation's threads, and of the whole server."""
-    process = psutil.Process(server.process.pid)
-    ids = {int(path.stem) for path in server.folder.glob("*.thread")}
-    own = sum(t.user_time + t.system_time for t in process.threads() if t.id in ids)
-    return own, sum(process.cpu_times()[:2])
+_RELEASED_STEPS = 37
+"""A second, by release 0.1.0 at the first screen's size with the page open, on two cores."""
 
 
 class Report:
@@ -91,20 +69,16 @@ class Report:
 def measure(browser: object, report: Report, particles: int | None) -> None:
     default = particles is None
     size = () if default else ("--set", f"particles={particles}")
-    with Server(*size, program=("-c", _PROGRAM)) as server, Tab(browser, server.url).ready() as tab:
+    with Server(*size) as server, Tab(browser, server.url).ready() as tab:
         wait_until(lambda: tab.step > 3 and tab.text('[data-figures="heights"]'))
         print(f"N = {tab.line('particles')}, {tab.line('engine')}, {tab.text('#renderer')}")
         time.sleep(2)
-        first, step, began, before = tab.pictures, tab.step, time.monotonic(), cpu_seconds(server)
+        first, step, began = tab.pictures, tab.step, time.monotonic()
         time.sleep(10)
-        simulating, total = (
-            now - then for now, then in zip(cpu_seconds(server), before, strict=True)
-        )
-        elapsed = time.monotonic() - began
-        report.add("pictures while running", (tab.pictures - first) / elapsed, "per s")
-        report.add("steps with the page open", (tab.step - step) / elapsed, "per s")
-        share = 100 * (1 - simulating / total)
-        report.add("drawing, plotting and serving", share, "% of CPU", high=25)
+        pictures, steps, elapsed = tab.pictures - first, tab.step - step, time.monotonic() - began
+        report.add("pictures while running", pictures / elapsed, "per s", 20 * default)
+        least_steps = round(2 / 3 * _RELEASED_STEPS) * default
+        report.add("steps with the page open", steps / elapsed, "per s", least_steps)
 
         values = [round(1.55 + 0.05 * index, 2) for index in range(9)]
         shown, in_force = zip(*(tab.page.evaluate(_LATENCY, v) for v in values), strict=True)

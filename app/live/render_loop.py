@@ -15,9 +15,11 @@ from .worker import Worker
 
 T = TypeVar("T")
 
-_SHARE = 0.12
-"""Of the process's CPU time, what this thread may take while the simulation runs. Software GL
-spends about half as much again on threads of its own."""
+_SMOOTH_FRAME = 1 / 24
+"""While the simulation runs. More pictures would take cores from it, and hardly show."""
+_SHARE, _SHARE_BETWEEN_STEPS = 0.45, 0.12
+"""Of one core, the most that this thread may take while the simulation runs: for new steps, and
+for a camera that glides on while a slow step is taken."""
 _SHORTEST_FRAME, _LONGEST_REST = 1 / 40, 0.7
 _TICK, _IDLE_TICK = 0.03, 0.25
 
@@ -39,11 +41,20 @@ class Screen(Protocol):
 
 @dataclass
 class _Turn:
-    """A screen draws again between two times, as soon as the simulation has had its due."""
+    """When a screen last drew, what it showed, and how many CPU seconds a picture takes it."""
 
-    earliest: float = 0.0
-    latest: float = 0.0
-    effort: float = 0.0
+    began: float = -math.inf
+    beat: float = -math.inf
+    """When that picture was due, so that one which came late does not delay the next."""
+    cost: float = 0.0
+    moment: float | None = None
+
+    def due(self, worker: Worker, screens: int) -> float:
+        if not worker.playing:
+            return self.began + _SHORTEST_FRAME
+        share = _SHARE if _present(worker) != self.moment else _SHARE_BETWEEN_STEPS
+        rest = min(screens * self.cost / share, self.cost + _LONGEST_REST)
+        return self.beat + max(rest, _SMOOTH_FRAME)
 
 
 class RenderLoop:
@@ -91,23 +102,26 @@ class RenderLoop:
             self._woken.clear()
             watching = {s: turn for s, turn in self._screens.copy().items() if s.watching}
             for screen, turn in watching.items():
-                if screen.handled or _is_due(turn, worker):
-                    self._draw(screen, turn, renderer, worker, _SHARE / len(watching))
+                due, now = turn.due(worker, len(watching)), time.monotonic()
+                if screen.handled or due <= now:
+                    beat = min(max(due, now - _SMOOTH_FRAME / 2), now)
+                    self._draw(screen, turn, renderer, worker, beat)
             if self._jobs:
                 self._run_job(renderer)
                 continue
             now = time.monotonic()
-            waits = [turn.earliest - now for turn in watching.values() if turn.earliest > now]
+            dues = [turn.due(worker, len(watching)) for turn in watching.values()]
+            waits = [due - now for due in dues if due > now]
             self._woken.wait(min(waits, default=_TICK if watching else _IDLE_TICK))
 
     def _draw(
-        self, screen: Screen, turn: _Turn, renderer: Renderer, worker: Worker, share: float
+        self, screen: Screen, turn: _Turn, renderer: Renderer, worker: Worker, beat: float
     ) -> None:
-        began, used, effort = time.monotonic(), time.thread_time(), _effort(worker)
+        began, used, moment = time.monotonic(), time.thread_time(), _present(worker)
         self.drawing_since = began
         if screen.draw(renderer):
-            turn.earliest, turn.latest = began + _SHORTEST_FRAME, time.monotonic() + _LONGEST_REST
-            turn.effort = effort + (time.thread_time() - used) / share
+            turn.began, turn.beat, turn.moment = began, beat, moment
+            turn.cost = time.thread_time() - used
             self.wake()
         self.drawing_since = math.inf
 
@@ -119,12 +133,6 @@ class RenderLoop:
             future.set_exception(error)
 
 
-def _is_due(turn: _Turn, worker: Worker) -> bool:
-    now = time.monotonic()
-    paid = not worker.playing or now >= turn.latest or _effort(worker) >= turn.effort
-    return now >= turn.earliest and paid
-
-
-def _effort(worker: Worker) -> float:
-    """CPU seconds used, and those that a worker held back by its pace has left unused."""
-    return time.process_time() + 2 * worker.rested
+def _present(worker: Worker) -> float | None:
+    history = worker.experiment.history
+    return history.head.time if history else None

@@ -49,8 +49,6 @@ class Worker:
         """The time at which a run that comes to it pauses."""
         self.error = ""
         """Why the last step failed."""
-        self.rested = 0.0
-        """Seconds in all that the pace has held the steps back."""
         self.tap: Tap | None = None
         self._on_change = on_change
         self._commands: SimpleQueue[tuple[Callable[[], None], Future[None]]] = SimpleQueue()
@@ -147,4 +145,3 @@ class Worker:
         # Make up for a short delay, but not for a pause; and never rest for over a second.
         rest = min(self.experiment.head.dt / self.pace, 1.0)
         self._next_step = max(self._next_step, began - 0.05) + rest
-        self.rested += max(self._next_step - time.monotonic(), 0.0)
