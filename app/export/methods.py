@@ -33,6 +33,7 @@ def methods_text(
 ) -> str:
     """Markdown. `setup` is the one at the start, and each change has its time."""
     changes = list(changes)
+    later = [*(changed for _, changed in changes), *(event.values for event in setup.protocol)]
     values = [
         (name_and_unit(field)[0], f"`{field}`", _value(setup, field), name_and_unit(field)[1])
         for field in Setup.model_fields
@@ -41,7 +42,7 @@ def methods_text(
     scales = [(name, value_text(value, 4), unit) for name, value, unit in _scales(setup)]
     parts = [
         "# Methods",
-        _model(setup) + _surroundings(setup, last) + _ending(last),
+        _model(setup) + _later_scheme(setup, later) + _surroundings(setup, last) + _ending(last),
         "## Values in force at the start",
         _table(("Quantity", "Field", "Value", "Unit"), values),
         "## Derived scales",
@@ -59,7 +60,6 @@ def methods_text(
     if changes:
         rows = [(f"{at:.6g}", _changes_text(changed)) for at, changed in changes]
         parts += ["## Changes during the run", _table(("t (s)", "Change"), rows)]
-    later = [*(changed for _, changed in changes), *(event.values for event in setup.protocol)]
     lubricated = setup.lubrication or any(changed.get("lubrication") for changed in later)
     sources = [_METHOD, _MOBILITY, *[_LUBRICATION] * lubricated]
     parts += ["## References", "\n".join(f"{n}. {s}" for n, s in enumerate(sources, start=1))]
@@ -99,6 +99,13 @@ def _model(setup: Setup) -> str:
             else "Brownian motion was off.",
         ]
     )
+
+
+def _later_scheme(setup: Setup, later: list[dict[str, Any]]) -> str:
+    staged = has_effect(setup, "scheme") and any(
+        not has_effect(setup.replace(protocol=(), **values), "scheme") for values in later
+    )
+    return " With lubrication, obstacles or a field, steps were trapezoidal instead." * staged
 
 
 def _surroundings(setup: Setup, last: State | None) -> str:

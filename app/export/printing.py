@@ -40,7 +40,8 @@ def charts_figure(charts: Sequence[Chart], time: float | None = None) -> Figure:
             axes.axvline(x, color=tone_colour(tone), linestyle="--", linewidth=0.8)
         # A history's readout is its value at one time, which means nothing unless that is given.
         dated = time is not None or chart.observable.kind != "history" or chart.marks
-        words = [*(text for text, _ in chart.readouts if dated and text != "–"), chart.scope]
+        said = [(text, tone) for text, tone in chart.readouts if dated and text != "–"]
+        words = [*("passive: " * (tone == "passive") + text for text, tone in said), chart.scope]
         joint = "\n" if sum(map(len, words)) > 44 else ", "
         axes.set_title(plain(joint.join(filter(None, words))), fontsize=8, loc="right")
         add_legend(axes)

@@ -38,7 +38,7 @@ def _scope(moments: list[Moment]) -> str:
 
 
 def _pooled(course: Course) -> list[Moment]:
-    few = len(course.now.start) < _POOLED_BELOW
+    few = len(course.now.whole_start) < _POOLED_BELOW
     return course.past if few and not course.averaged else course.shown
 
 

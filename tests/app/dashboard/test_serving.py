@@ -143,3 +143,12 @@ def test_the_window_shows_and_steers_the_same_run_as_the_page(browser, display):
         wait_until(lambda: "Saved fingers-step" in server.log)
         assert server.interrupt() == 0
         assert "Traceback" not in server.log
+
+
+def test_a_long_sampling_shows_its_progress_and_its_preset_and_can_be_interrupted(browser):
+    with Server("fingers", "--set", "particles=300000") as server, Tab(browser, server.url) as tab:
+        wait_until(lambda: re.match(r"Sampling.*\n\d+ of \d+", tab.text("#activity span")))
+        assert 0 <= float(tab.page.get_attribute("#activity progress", "value")) < 1
+        assert tab.page.input_value("#preset") == "fingers"
+        assert server.interrupt() == 0
+        assert len(server.log.splitlines()) == 1, server.log
