@@ -19,6 +19,7 @@ import sys
 from pathlib import Path
 
 from microrollers.app.cli.options import (
+    add_band_argument,
     add_recording_arguments,
     positive_float,
     progress_bar,
@@ -32,6 +33,7 @@ from microrollers.kernels import InputError
 from microrollers.sim.files import read_tracks
 from microrollers.sim.observables.course import DEFAULT_LAG, Course
 from microrollers.sim.observables.front import has_front, wavelength_bounds
+from microrollers.sim.observables.instability import BAND
 from microrollers.sim.runs import Summary, is_recording
 from microrollers.sim.runs.measured import drift_direction, tracks_course
 from microrollers.sim.runs.summary import course_of
@@ -66,6 +68,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="T",
         help="when averages of motion begin, in s; default: halfway since the last change",
     )
+    add_band_argument(parser)
 
     add = parser.add_argument_group(
         "a microscope's tracks, given as RUN or with --tracks"
@@ -91,7 +94,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     out = args.out or default_target(args.run, "analysis")
     if Path(args.run).is_file() and not is_recording(args.run) and Path(args.run).suffix != ".zip":
-        _refuse(args, "a saved run", "tracks", "times", "setup", "set", "since")
+        _refuse(args, "a saved run", "tracks", "times", "setup", "set", "since", "band")
         measured = _measured(args.run, args, args.lag)
         write_motion(Report(out, args.formats), None, measured)
         findings = [_motion("Measured mean speed", measured)]
@@ -110,7 +113,7 @@ def _analyze_run(args: argparse.Namespace, out: Path) -> list[str]:
         replay = Replay([recording])
         times = [replay.checked_time("--times", time) for time in args.times]
         since = None if args.since is None else replay.checked_time("--from", args.since)
-        course = course_of(recording, args.lag, since)
+        course = course_of(recording, args.lag, since, args.band or BAND)
         # The tracks take the lag that the run really has, as nearly as they can.
         lag = course.stretch.lag if course.stretch.lag > 0 else args.lag
         measured = _measured(args.tracks, args, lag) if args.tracks else None
@@ -157,12 +160,17 @@ def _instability(summary: Summary, course: Course) -> str:
     if not any(has_front(moment.setup) for moment in course.moments):
         return "The run has no front, and so no t* or wavelength."
     if math.isnan(summary.t_star):
-        return "The run is too narrow across the drive to have a t* or a wavelength."
-    if math.isnan(summary.wavelength):
+        return "The run is too narrow across the drive to have a wave in the band, and so a t*."
+    if not course.moments[summary.frame].front.above_noise:
         return "No wavelength in the band searched stands out, so the front has no t* yet."
     if not summary.peaked:
         return (
             f"The spectral power is still rising at t = {summary.t_star:.4g} s: run on to find t*."
+        )
+    if math.isnan(summary.wavelength):
+        return (
+            f"t* = {summary.t_star:.4g} s, Pe = {summary.peclet:.3g}. "
+            "The strongest wave is outside the band."
         )
     low, high = wavelength_bounds(summary.spectrum, summary.wavelength)
     return (

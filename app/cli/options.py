@@ -15,6 +15,7 @@ from microrollers.kernels import InputError
 from microrollers.sim.files import load_setup
 from microrollers.sim.files.archives import base_name
 from microrollers.sim.files.positions.choice import ROLES
+from microrollers.sim.observables.instability import BAND
 from microrollers.sim.presets import preset_names
 from microrollers.sim.runs import Recording, open_recording
 from microrollers.sim.setup import Setup
@@ -163,6 +164,17 @@ def add_recording_arguments(parser: argparse.ArgumentParser) -> None:
 def recording_from(args: argparse.Namespace) -> Recording:
     setup = None if args.setup is None else load_setup(args.setup, positions_file=None)
     return open_recording(args.run, setup, **overrides_from(args))
+
+
+def add_band_argument(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--band",
+        type=float,
+        nargs=2,
+        metavar=("LOW", "HIGH"),
+        help="the wavenumbers in 1/µm over which t* and the wavelength are sought; default: the "
+        f"paper's, {BAND[0]:g} {BAND[1]:g}",
+    )
 
 
 def add_sweep_arguments(parser: argparse.ArgumentParser) -> None:

@@ -36,8 +36,13 @@ from microrollers.app.reproduce.experiments import (
     monolayer_section,
     monolayer_sweep,
 )
-from microrollers.app.reproduce.instability import instability_section, instability_sweep
+from microrollers.app.reproduce.instability import (
+    USUAL_LENGTH,
+    instability_section,
+    instability_sweep,
+)
 from microrollers.app.reproduce.measured import read_measured
+from microrollers.app.reproduce.profiles import read_paper_curves
 from microrollers.app.reproduce.published import PARTICLES, PUBLISHED, REALISATIONS
 from microrollers.app.reproduce.report import Section, write_report
 from microrollers.sim.files.storage import writing
@@ -51,6 +56,7 @@ class _Sizes(NamedTuple):
     particles: int
     realisations: int
     most_dense_rollers: int = 2048
+    length: float = USUAL_LENGTH
 
 
 _PARTS = (1, 2, 3, 4, 5)
@@ -84,6 +90,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="DIR",
         help="overlay rollers_measured_speeds.csv and monolayer_msd.csv from this folder",
     )
+    parser.add_argument(
+        "--paper",
+        type=Path,
+        metavar="DIR",
+        help="overlay heights_1.5_brownian.csv and density_1.5_brownian.csv from this folder",
+    )
     add_sweep_arguments(parser)
 
     add = parser.add_argument_group("sizes, in place of the usual, quick or full ones").add_argument
@@ -104,6 +116,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--realisations", "--realizations", type=positive_int, metavar="N", help="part 3; usually 2"
     )
+    add("--length", type=positive_float, metavar="X", help="part 3: in published t*; usually 2")
     add("--heights", type=float, nargs="+", choices=PUBLISHED, help="part 3: h_g/a; default: all")
 
 
@@ -112,13 +125,14 @@ def run(args: argparse.Namespace) -> int:
     sizes, heights = args.sizes._replace(**given), args.heights or list(PUBLISHED)
     # The sweeps are made first, so that a bad size is refused before anything has run.
     layer = equilibrium_sweep(sizes.layer_particles, sizes.layer_seconds)
-    strip = instability_sweep(sizes.particles, heights, sizes.realisations)
+    strip = instability_sweep(sizes.particles, heights, sizes.realisations, sizes.length)
     half = sizes.layer_seconds / 2
     dense = dense_layer_sweep(
         min(sizes.particles, sizes.most_dense_rollers), min(half, _LONGEST_DENSE_RUN)
     )
     monolayer = monolayer_sweep(sizes.layer_particles, half)
     measured = read_measured(args.measured) if args.measured else None
+    paper = read_paper_curves(args.paper) if args.paper else None
     with writing(args.out):
         args.out.mkdir(parents=True, exist_ok=True)
 
@@ -133,7 +147,9 @@ def run(args: argparse.Namespace) -> int:
         sections.append(_swept("part 2", layer, folder, equilibrium_section, args))
     if 3 in args.parts:
         folder = args.out / f"strip-{sizes.particles}"
-        sections.append(_swept("part 3", strip, folder, instability_section, args))
+        sections.append(
+            _swept("part 3", strip, folder, partial(instability_section, paper=paper), args)
+        )
     for part, name, sweep, section in (
         (4, "dense-layer", dense, dense_layer_section),
         (5, "monolayer", monolayer, monolayer_section),

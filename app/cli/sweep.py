@@ -23,6 +23,7 @@ from pathlib import Path
 
 from microrollers.app.cli.options import (
     COMPILING,
+    add_band_argument,
     add_sweep_arguments,
     positive_float,
     positive_int,
@@ -30,6 +31,7 @@ from microrollers.app.cli.options import (
 )
 from microrollers.app.export.ensemble import write_ensemble_figures
 from microrollers.sim.observables.course import DEFAULT_LAG
+from microrollers.sim.observables.instability import BAND
 from microrollers.sim.setup.step_limits import first_step_warning
 from microrollers.sim.sweep import ensembles, load_sweep, run_sweep
 
@@ -53,6 +55,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="S",
         help=f"time over which speeds are measured (default: {DEFAULT_LAG:g} s)",
     )
+    add_band_argument(parser)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -74,6 +77,7 @@ def run(args: argparse.Namespace) -> int:
                 threads=args.threads,
                 progress=progress,
                 lag=args.lag,
+                band=args.band or BAND,
             )
     except (KeyboardInterrupt, SystemExit):
         print("The same command carries the sweep on.", file=sys.stderr)

@@ -90,6 +90,8 @@ def write_analysis(
         "wavelength_um": summary.wavelength,
         "peclet": summary.peclet,
         "peaked": str(summary.peaked).lower(),
+        "band_low_per_um": summary.band[0],
+        "band_high_per_um": summary.band[1],
     }
     report.table("summary", list(results), [results.values()])
     changes = [(change.time, change.values) for change in recording.changes]
@@ -200,7 +202,7 @@ def _profile_figure(
     mapped = len(curves) > 1
     figure, panels = new_figure([labels, *[Labels(labels.x, "$t$ (s)", labels.x_scale)] * mapped])
     shades = colormaps["plasma"](np.linspace(0.0, 0.75, len(drawn)))
-    guide = observable.guide(course.now.setup) if observable.guide and applies else None
+    guide = observable.guide(course.now) if observable.guide and applies else None
     chart = Chart(observable, [], observable.logarithmic, guide)
     for frame, shade in zip(drawn, shades, strict=True):
         then = replace(course, now=course.moments[frame])

@@ -74,7 +74,7 @@ def chart_of(
                 readouts += [(own, tone)] if own != said.readout else []
     if observable.kind == "history" and first.now.time < first.moments[-1].time:
         marks.append((first.now.time, "neutral"))
-    guide = observable.guide(first.now.setup) if observable.guide else None
+    guide = observable.guide(first.now) if observable.guide else None
     return Chart(observable, lines, observable.logarithmic, guide, marks, readouts, scope)
 
 

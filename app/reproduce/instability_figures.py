@@ -27,10 +27,11 @@ _GAP = 8
 def view_picture(height: float, outcomes: Sequence[Outcome], renderer: Renderer) -> Picture:
     width, row_height = _VIEW_SIZE
     image = Image.new("RGB", (width, 2 * row_height + _GAP), "white")
-    for row, multiple in enumerate((1, 2)):
+    for row in range(2):
         panes = []
         for outcome in outcomes:
-            time = multiple * PUBLISHED[height].t_star(outcome.case.setup.noise)
+            setup = outcome.case.setup
+            time = setup.steps * setup.dt if row else PUBLISHED[height].t_star(setup.noise)
             with open_recording(outcome.folder) as recording:
                 panes.append(pane_at(recording, time))
         scene = Scene(tuple(panes))
@@ -38,7 +39,7 @@ def view_picture(height: float, outcomes: Sequence[Outcome], renderer: Renderer)
         image.paste(view, (0, row * (row_height + _GAP)))
     caption = (
         f"h_g = {height:g}a: the first realisation from above, at the published t* (top) and "
-        "at twice that (bottom). A long strip is shown in part."
+        "at the end (bottom). A long strip is shown in part."
     )
     return Picture(f"fingers-{height:g}", caption, image)
 

@@ -40,12 +40,16 @@ class Measured(NamedTuple):
 
 def read_measured(folder: Path) -> Measured:
     return Measured(
-        _columns(folder / "rollers_measured_speeds.csv", ["speed_um_per_s", "density", "error"]),
-        _columns(folder / "monolayer_msd.csv", ["lag_s", *(f"phi_{phi}" for phi in MONOLAYER_MSD)]),
+        read_columns(
+            folder / "rollers_measured_speeds.csv", ["speed_um_per_s", "density", "error"]
+        ),
+        read_columns(
+            folder / "monolayer_msd.csv", ["lag_s", *(f"phi_{phi}" for phi in MONOLAYER_MSD)]
+        ),
     )
 
 
-def _columns(path: Path, names: list[str]) -> Array:
+def read_columns(path: Path, names: list[str]) -> Array:
     source = open_source(path)
     lines = [(n, line) for n, line in enumerate(source.text.split("\n"), 1) if line.strip(" ,")]
     header, *body = [(n, [cell.strip(' "') for cell in line.split(",")]) for n, line in lines]

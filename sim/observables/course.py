@@ -13,6 +13,7 @@ from microrollers.kernels.interface import Array
 from ..setup import Setup
 from ..setup.events import Event
 from .front import Front, Heading, heading_of, measure_front
+from .instability import BAND, Wavenumbers
 from .motion import Frames, nearest_lag, speeds_over_lag
 
 DEFAULT_LAG = 1.0
@@ -35,6 +36,8 @@ class Moment:
     flags: np.ndarray | None = None
     """Which spheres are passive. Of a mixture, a moment stands for one kind."""
     of_passive: bool = False
+    band: Wavenumbers = BAND
+    """Where the front's power and wavelength are sought."""
 
     @classmethod
     def of(
@@ -69,7 +72,7 @@ class Moment:
 
     @cached_property
     def front(self) -> Front:
-        return measure_front(self.setup, self.positions, self.start)
+        return measure_front(self.setup, self.positions, self.start, self.band)
 
     @cached_property
     def mean_height(self) -> float:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from ..setup import Setup
-from .course import Course
+from .course import Course, Moment
 from .curve import Curve
 
 
@@ -39,7 +39,7 @@ class Remarks(NamedTuple):
 
 
 class Guide(NamedTuple):
-    """A line or a band along x that follows from the setup."""
+    """A line or a band along x that follows from the setup or the analysis."""
 
     label: str
     low: float
@@ -58,7 +58,7 @@ class Observable:
     measure: Callable[[Course], Curve]
     remark: Callable[[Course, Curve], Remarks] = lambda course, curve: Remarks()
     applies: Callable[[Setup], bool] = lambda setup: True
-    guide: Callable[[Setup], Guide] | None = None
+    guide: Callable[[Moment], Guide] | None = None
     in_plane: bool = False
     """Whether x and y are enough for it, so that a microscope's tracks have it too."""
     passive: bool = False

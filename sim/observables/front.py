@@ -9,7 +9,16 @@ from microrollers.kernels.interface import Array
 
 from ..setup import Setup
 from .curve import Curve
-from .instability import BAND, Span, dominant_wavelength, front_spectrum, spectral_power, strip_span
+from .instability import (
+    BAND,
+    Span,
+    Wavenumbers,
+    dominant_wavelength,
+    front_spectrum,
+    in_band,
+    spectral_power,
+    strip_span,
+)
 from .profiles import density_along_x, front_position
 
 Heading = tuple[float, float]
@@ -24,6 +33,8 @@ class Front(NamedTuple):
     position: float
     power: float
     wavelength: float
+    above_noise: bool = False
+    """Whether the power is more than random positions would give."""
 
 
 def is_driven(setup: Setup) -> bool:
@@ -73,34 +84,43 @@ def spectrum_across_drive(setup: Setup, positions: Array, start: Array) -> Curve
     return front_spectrum(_turned(positions, heading), span)
 
 
-def measure_front(setup: Setup, positions: Array, start: Array) -> Front:
+def measure_front(setup: Setup, positions: Array, start: Array, band: Wavenumbers = BAND) -> Front:
     if not has_edge(setup):
         return Front(math.nan, math.nan, math.nan)
     spectrum = spectrum_across_drive(setup, positions, start)
     position = front_position(_turned(positions, heading_of(setup)), setup.radius)
-    return Front(position, spectral_power(spectrum), resolved_wavelength(spectrum))
+    return Front(
+        position,
+        spectral_power(spectrum, band),
+        resolved_wavelength(spectrum, band),
+        stands_out(spectrum, band),
+    )
 
 
 def rear_position(setup: Setup, positions: Array) -> float:
     return float(_turned(positions, heading_of(setup))[:, 0].min())
 
 
-def resolved_wavelength(spectrum: Curve) -> float:
-    """The dominant wavelength, or NaN if it may be noise or the skirt of a peak outside the band.
+def resolved_wavelength(spectrum: Curve, band: Wavenumbers = BAND) -> float:
+    """The dominant wavelength, or NaN if it may be noise or the skirt of a peak out of band."""
+    if math.isfinite(peak_outside_band(spectrum, band)) or not stands_out(spectrum, band):
+        return math.nan
+    return dominant_wavelength(spectrum, band)
+
+
+def stands_out(spectrum: Curve, band: Wavenumbers) -> bool:
+    """Whether a mode in the band rises above noise.
 
     For random positions each of m modes is exponential with mean 1, so their greatest exceeds
     ln(m/p) with probability p.
     """
-    inside = _in_band(spectrum)
-    if not inside.any() or math.isfinite(peak_outside_band(spectrum)):
-        return math.nan
-    above_noise = spectrum.y[inside].max() > math.log(inside.sum() / _FALSE_ALARMS)
-    return dominant_wavelength(spectrum) if above_noise else math.nan
+    modes = spectrum.y[in_band(spectrum, band)]
+    return bool(len(modes) and modes.max() > math.log(len(modes) / _FALSE_ALARMS))
 
 
-def peak_outside_band(spectrum: Curve) -> float:
+def peak_outside_band(spectrum: Curve, band: Wavenumbers) -> float:
     """The wavelength of a peak that dwarfs all in the band, or NaN if there is none."""
-    best, inside = int(spectrum.y.argmax()), spectrum.y[_in_band(spectrum)].max(initial=0.0)
+    best, inside = int(spectrum.y.argmax()), spectrum.y[in_band(spectrum, band)].max(initial=0.0)
     level = max(_OVERSHADOWED * inside, math.log(len(spectrum.y) / _FALSE_ALARMS))
     return 2 * math.pi / float(spectrum.x[best]) if spectrum.y[best] > level else math.nan
 
@@ -112,17 +132,13 @@ def wavelength_bounds(spectrum: Curve, wavelength: float) -> tuple[float, float]
     return length / (mode + 0.5), length / (mode - 0.5)
 
 
-def wavelength_text(spectrum: Curve) -> str:
-    if math.isfinite(outside := peak_outside_band(spectrum)):
+def wavelength_text(spectrum: Curve, band: Wavenumbers = BAND) -> str:
+    if math.isfinite(outside := peak_outside_band(spectrum, band)):
         return f"λ – ({outside:.0f} µm is out of band)"
-    if math.isnan(wavelength := resolved_wavelength(spectrum)):
+    if math.isnan(wavelength := resolved_wavelength(spectrum, band)):
         return "λ –"
     low, high = wavelength_bounds(spectrum, wavelength)
     return f"λ {wavelength:.0f} µm ({low:.0f}–{high:.0f})"
-
-
-def _in_band(spectrum: Curve) -> np.ndarray:
-    return (spectrum.x >= BAND[0]) & (spectrum.x <= BAND[1])
 
 
 def _turned(positions: Array, heading: Heading) -> Array:

@@ -6,14 +6,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from microrollers.kernels import InputError
 from microrollers.kernels.interface import Array
 
 from ..setup import Setup
 from .curve import Curve
 
 FRONT_FRACTION = 0.7
-BAND = (2.0e-3, 0.26)
-"""The paper's wavenumbers for t*, in 1/µm."""
+Wavenumbers = tuple[float, float]
+BAND: Wavenumbers = (2.0e-3, 0.26)
+"""The band that the paper prints for t*, in 1/µm."""
 
 _LARGEST_WAVENUMBER = 0.5
 _MODES = (8, 2**15)
@@ -64,14 +66,14 @@ def front_spectrum(positions: Array, span: Span) -> Curve:
     return Curve(2 * math.pi * m / span.length, np.abs(transform) ** 2 / count)
 
 
-def spectral_power(spectrum: Curve) -> float:
-    """The integral of a spectrum over the paper's band, in 1/µm."""
-    return float(_in_band(spectrum).y.sum() * spectrum.x[0])
+def spectral_power(spectrum: Curve, band: Wavenumbers = BAND) -> float:
+    """The integral of a spectrum over a band, by default the paper's, in 1/µm."""
+    return float(spectrum.y[in_band(spectrum, band)].sum() * spectrum.x[0])
 
 
-def dominant_wavelength(spectrum: Curve) -> float:
-    """2π/k of the strongest mode in the paper's band, or NaN if the span is too short for any."""
-    k, power = _in_band(spectrum)
+def dominant_wavelength(spectrum: Curve, band: Wavenumbers = BAND) -> float:
+    """2π/k of the strongest mode in the band, or NaN if the span is too short for any."""
+    k, power = (part[in_band(spectrum, band)] for part in spectrum)
     return float(2 * math.pi / k[np.argmax(power)]) if len(k) else math.nan
 
 
@@ -85,6 +87,19 @@ def peclet_number(setup: Setup, distance: float, time: float) -> float:
     return distance / time * setup.drag / setup.mg if time and setup.mg else math.nan
 
 
-def _in_band(spectrum: Curve) -> Curve:
-    inside = (spectrum.x >= BAND[0]) & (spectrum.x <= BAND[1])
-    return Curve(spectrum.x[inside], spectrum.y[inside])
+def in_band(spectrum: Curve, band: Wavenumbers) -> np.ndarray:
+    low, high = checked_band(band)
+    return (spectrum.x >= low) & (spectrum.x <= high)
+
+
+def checked_band(band: Wavenumbers) -> Wavenumbers:
+    try:
+        low, high = map(float, band)
+    except (TypeError, ValueError):
+        low = high = math.nan
+    if not 0 <= low < high <= _LARGEST_WAVENUMBER:
+        raise InputError(
+            f"band = {band!r}: expected two rising wavenumbers from 0 to {_LARGEST_WAVENUMBER:g} "
+            "1/µm, as in 0.15 and 0.25."
+        )
+    return low, high

@@ -10,6 +10,7 @@ import numpy as np
 from microrollers.sim.observables import OBSERVABLES, Curve
 from microrollers.sim.observables.course import DEFAULT_LAG, Course, Moment
 from microrollers.sim.observables.growth import peclet_history, power_peak
+from microrollers.sim.observables.instability import BAND, Wavenumbers, checked_band
 from microrollers.sim.runs.recording import Recording
 
 HISTORIES = {
@@ -52,6 +53,8 @@ class Summary:
     passive: dict[str, Curve] = field(default_factory=dict)
     """The curves of the passive particles, by name, with profiles taken at the last frame. All
     else is of the rollers."""
+    band: Wavenumbers = BAND
+    """The wavenumbers, in 1/µm, over which the power and the wavelengths were taken."""
 
     def __repr__(self) -> str:
         parts = [f"{len(self.times):,} frames to t = {self.times[-1]:.4g} s"]
@@ -66,12 +69,18 @@ class Summary:
         return f"<Summary: {', '.join(parts)}>"
 
 
-def course_of(recording: Recording, lag: float = DEFAULT_LAG, since: float | None = None) -> Course:
+def course_of(
+    recording: Recording,
+    lag: float = DEFAULT_LAG,
+    since: float | None = None,
+    band: Wavenumbers = BAND,
+) -> Course:
     """A recording as observables take it, at its last frame."""
 
     def read(index: int) -> np.ndarray:
         return recording[index].positions
 
+    band = checked_band(band)
     changed = sorted(change.step for change in recording.changes)
     setups, moments, flags = {}, [], recording[0].passive
     for index, (step, time) in enumerate(zip(recording.steps, recording.times, strict=True)):
@@ -79,7 +88,7 @@ def course_of(recording: Recording, lag: float = DEFAULT_LAG, since: float | Non
         if era not in setups:
             setups[era] = recording.setup_at(int(step))
         reader = partial(read, index)
-        moments.append(Moment(setups[era], float(time), reader, recording.start, flags))
+        moments.append(Moment(setups[era], float(time), reader, recording.start, flags, band=band))
     return Course(moments, moments[-1], lag, since)
 
 
@@ -89,15 +98,22 @@ def summarize(
     *,
     lag: float = DEFAULT_LAG,
     since: float | None = None,
+    band: Wavenumbers = BAND,
 ) -> Summary:
-    """Motion is taken at the lag nearest to `lag`, by default over the later half of the run."""
-    return summarize_course(course_of(recording, lag, since), progress)
+    """Motion is taken at the lag nearest to `lag`, by default over the later half of the run.
+
+    t* and the wavelength are sought over the wavenumbers of `band`, by default the paper's.
+    """
+    return summarize_course(course_of(recording, lag, since, band), progress)
 
 
 def summarize_course(course: Course, progress: Callable[[int, int], None] | None = None) -> Summary:
     rows = []
     for done, moment in enumerate(course.moments, start=1):
-        rows.append((moment.time, *moment.front, moment.mean_height))
+        front = moment.front
+        rows.append(
+            (moment.time, front.position, front.power, front.wavelength, moment.mean_height)
+        )
         if progress:
             progress(done, len(course.moments))
     times, fronts, power, wavelengths, mean_heights = np.array(rows, dtype=np.float64).T
@@ -115,7 +131,7 @@ def summarize_course(course: Course, progress: Callable[[int, int], None] | None
         wavelength=float(wavelengths[frame]) if peak else math.nan,
         peclet=float(peclet_history(course).y[frame]) if peak else math.nan,
         frame=frame,
-        peaked=peaked and math.isfinite(wavelengths[frame]),
+        peaked=peaked and course.moments[frame].front.above_noise,
         heights=OBSERVABLES["heights"].measure(then),
         density=OBSERVABLES["density"].measure(then),
         spectrum=OBSERVABLES["spectrum"].measure(then),
@@ -128,4 +144,5 @@ def summarize_course(course: Course, progress: Callable[[int, int], None] | None
             for name, each in OBSERVABLES.items()
             if each.passive and course.passive
         },
+        band=course.now.band,
     )

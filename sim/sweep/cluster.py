@@ -1,6 +1,5 @@
 """Running a sweep on Dask. A task is one run; its checkpoint lets any worker take it over."""
 
-import math
 import secrets
 import time
 from collections import Counter
@@ -15,10 +14,11 @@ from microrollers.kernels import InputError
 from microrollers.kernels.threads import thread_count
 from microrollers.sim.dynamics.forces import ExtraForce
 from microrollers.sim.observables.course import DEFAULT_LAG
+from microrollers.sim.observables.instability import BAND, Wavenumbers
 from microrollers.sim.runs.checkpoint import checkpoint_step
 from microrollers.sim.runs.folder import CHECKPOINT_FILE, locked
 from microrollers.sim.sweep.connection import connected, is_deserted, leave_if_a_starting_worker
-from microrollers.sim.sweep.outcome import Outcome, check_matches, outcome_of
+from microrollers.sim.sweep.outcome import Analysis, Outcome, check_matches, outcome_of
 from microrollers.sim.sweep.plan import Run, Sweep, runs_of, whole_number
 from microrollers.sim.sweep.tables import write_tables
 from microrollers.sim.sweep.task import KILLS_ITS_WORKERS, Order, program, work
@@ -37,6 +37,7 @@ def run_sweep(
     threads: int | None = None,
     progress: Callable[[int, int], None] | None = None,
     lag: float = DEFAULT_LAG,
+    band: Wavenumbers = BAND,
     extra_forces: Sequence[ExtraForce] | None = None,
 ) -> list[Outcome]:
     """Complete every run that `folder` lacks, and write the tables there.
@@ -44,13 +45,12 @@ def run_sweep(
     Without a `scheduler` address, `workers` local processes share the cores. `threads` is the
     number of CPU threads in each run: by default its share of the cores, or one on a scheduler.
     `progress(done, total)` counts steps. A run that fails is an outcome with an error.
-    Speeds are measured over `lag` seconds. Every run gets the `extra_forces`, as in `Simulation`.
+    `lag` and `band` are as in `summarize`. Every run gets the `extra_forces`, as in `Simulation`.
     """
     leave_if_a_starting_worker()
     workers = whole_number("workers", workers) if workers else None
     threads = whole_number("threads", threads) if threads else None
-    if not 0 < lag < math.inf:
-        raise InputError(f"lag = {lag!r}: expected a time in s above 0.")
+    analysis = Analysis(lag, band).checked()
     try:
         dumps(extra_forces)
     except Exception as error:  # an object fails to pickle in any way it likes
@@ -67,7 +67,9 @@ def run_sweep(
             workers = min(workers or max(thread_count() // (threads or 1), 1), remaining or 1)
             threads = threads or max(thread_count() // workers, 1)
         with connected(scheduler, workers) as client:
-            order = Order(root, threads or 1, lag, extra_forces, program(), secrets.token_hex(8))
+            order = Order(
+                root, threads or 1, analysis, extra_forces, program(), secrets.token_hex(8)
+            )
             outcomes = _gather(client, runs, order, progress)
         write_tables(root, outcomes)
     return outcomes

@@ -1,5 +1,6 @@
 """One run of a sweep: making it, and what came of it."""
 
+import math
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -12,9 +13,26 @@ from microrollers.sim.files import read_start
 from microrollers.sim.files.positions.clones import read_clones
 from microrollers.sim.files.source import open_source
 from microrollers.sim.observables.course import DEFAULT_LAG
+from microrollers.sim.observables.instability import BAND, Wavenumbers, checked_band
 from microrollers.sim.runs import Summary, open_recording, resume_run, start_run, summarize
 from microrollers.sim.runs import folder as files
 from microrollers.sim.sweep.plan import Case, Run, Sweep, runs_of
+
+
+class Analysis(NamedTuple):
+    """How every run of a sweep is summarised."""
+
+    lag: float
+    band: Wavenumbers
+
+    def checked(self) -> "Analysis":
+        if not 0 < self.lag < math.inf:
+            raise InputError(f"lag = {self.lag!r}: expected a time in s above 0.")
+        return Analysis(self.lag, checked_band(self.band))
+
+    def of(self, folder: Path) -> Summary:
+        with open_recording(folder) as recording:
+            return summarize(recording, lag=self.lag, band=self.band)
 
 
 class Outcome(NamedTuple):
@@ -59,7 +77,11 @@ def check_matches(run: Run, root: Path) -> None:
 
 
 def complete(
-    run: Run, root: Path, stop: Callable[[], bool], lag: float, forces: Sequence[ExtraForce] | None
+    run: Run,
+    root: Path,
+    stop: Callable[[], bool],
+    analysis: Analysis,
+    forces: Sequence[ExtraForce] | None,
 ) -> Summary | None:
     """Start, resume or extend a run, whichever it needs, and summarise it."""
     folder = root / run.place
@@ -67,17 +89,14 @@ def complete(
         result = resume_run(folder, steps=run.setup.steps, stop=stop, extra_forces=forces)
     else:
         result = start_run(run.setup, folder, stop=stop, extra_forces=forces)
-    return _summary(folder, lag) if result.finished else None
+    return analysis.of(folder) if result.finished else None
 
 
-def _summary(folder: Path, lag: float) -> Summary:
-    with open_recording(folder) as recording:
-        return summarize(recording, lag=lag)
-
-
-def collect(sweep: Sweep, folder: Path | str, *, lag: float = DEFAULT_LAG) -> list[Outcome]:
+def collect(
+    sweep: Sweep, folder: Path | str, *, lag: float = DEFAULT_LAG, band: Wavenumbers = BAND
+) -> list[Outcome]:
     """What a sweep's folder holds now, without running anything."""
-    root = Path(folder).absolute()
+    root, analysis = Path(folder).absolute(), Analysis(lag, band).checked()
     outcomes = []
     for run in runs_of(sweep):
         check_matches(run, root)
@@ -86,7 +105,7 @@ def collect(sweep: Sweep, folder: Path | str, *, lag: float = DEFAULT_LAG) -> li
             finished = (place / files.FINAL_FILE).exists() and (
                 files.load_checkpoint(place).state.step >= run.setup.steps
             )
-            outcomes.append(outcome_of(run, root, _summary(place, lag) if finished else None))
+            outcomes.append(outcome_of(run, root, analysis.of(place) if finished else None))
         except MicrorollersError as error:
             outcomes.append(outcome_of(run, root, error=str(error)))
     return outcomes

@@ -22,7 +22,10 @@ def write_tables(root: Path, outcomes: Sequence[Outcome]) -> None:
             ["realisation", "run_seed", "status", *_SCALARS, "peaked", "folder", "message"],
             _runs(root, outcomes),
         ),
-        "ensemble.csv": (["runs", "runs_peaked", *averages], _averages(outcomes)),
+        "ensemble.csv": (
+            ["runs", "runs_peaked", *averages, "band_low", "band_high"],
+            _averages(outcomes),
+        ),
         "histories.csv": (
             ["realisation", "time", "spectral_power", "front", "wavelength", "mean_height"],
             _histories(outcomes),
@@ -56,7 +59,8 @@ def _runs(root: Path, outcomes: Sequence[Outcome]) -> Rows:
 def _averages(outcomes: Sequence[Outcome]) -> Rows:
     for ensemble in ensembles(outcomes):
         counts = len(ensemble.summaries), sum(summary.peaked for summary in ensemble.summaries)
-        yield ensemble.case, (*counts, *(v for name in _SCALARS for v in ensemble.scalar(name)))
+        figures = (value for name in _SCALARS for value in ensemble.scalar(name))
+        yield ensemble.case, (*counts, *figures, *ensemble.summaries[0].band)
 
 
 def _histories(outcomes: Sequence[Outcome]) -> Rows:

@@ -22,7 +22,7 @@ from microrollers.sim.files.storage import PROGRAM_VERSION, write_atomically, wr
 from microrollers.sim.runs import Summary
 from microrollers.sim.runs.checkpoint import checkpoint_step
 from microrollers.sim.runs.folder import CHECKPOINT_FILE
-from microrollers.sim.sweep.outcome import complete
+from microrollers.sim.sweep.outcome import Analysis, complete
 from microrollers.sim.sweep.plan import Run
 
 KILLS_ITS_WORKERS = "Each worker that took this run died. It may need more memory."
@@ -54,7 +54,7 @@ class Order(NamedTuple):
 
     root: Path
     threads: int
-    lag: float
+    analysis: Analysis
     extra_forces: Sequence[ExtraForce] | None
     program: str
     ticket: str  # a new one forgives the deaths under earlier calls
@@ -91,7 +91,7 @@ def _attempt(run: Run, order: Order) -> Summary | None:
         if not taken:
             return None
         with _counted(folder, order.ticket):
-            return complete(run, order.root, stop, order.lag, order.extra_forces)
+            return complete(run, order.root, stop, order.analysis, order.extra_forces)
 
 
 @contextmanager

@@ -27,7 +27,7 @@ def present_value(form: str) -> Callable[[Course, Curve], Remarks]:
 
 def _remark_power(course: Course, power: Curve) -> Remarks:
     peak = power_peak(power)
-    if peak is None or math.isnan(course.samples[peak[0]].front.wavelength):
+    if peak is None or not course.samples[peak[0]].front.above_noise:
         return Remarks("t* –")
     time = float(power.x[peak[0]])
     return Remarks(f"t* {'=' if peak[1] else '≥'} {time:.1f} s", time)
@@ -37,7 +37,8 @@ def _remark_wavelength(course: Course, _: Curve) -> Remarks:
     now = course.now
     if not has_front(now.setup):
         return Remarks("λ –")
-    return Remarks(wavelength_text(spectrum_across_drive(now.setup, now.positions, now.start)))
+    spectrum = spectrum_across_drive(now.setup, now.positions, now.start)
+    return Remarks(wavelength_text(spectrum, now.band))
 
 
 def _mean_heights(course: Course) -> Curve:

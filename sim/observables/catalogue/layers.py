@@ -20,7 +20,6 @@ from ..front import (
     spectrum_across_drive,
     wavelength_text,
 )
-from ..instability import BAND
 from ..profiles import height_distribution
 from ..structure import pair_correlation
 
@@ -91,9 +90,9 @@ def _remark_density(course: Course, _: Curve) -> Remarks:
 
 
 def _remark_spectrum(course: Course, spectrum: Curve) -> Remarks:
-    wavelength = resolved_wavelength(spectrum)
+    wavelength = resolved_wavelength(spectrum, course.now.band)
     mark = 2 * math.pi / wavelength if math.isfinite(wavelength) else None
-    return Remarks(wavelength_text(spectrum), mark, _scope(course.shown))
+    return Remarks(wavelength_text(spectrum, course.now.band), mark, _scope(course.shown))
 
 
 ALL = (
@@ -107,7 +106,7 @@ ALL = (
         Axis("P", "1/µm", "P_per_um", "$P(h)$"),
         _heights,
         _remark_heights,
-        guide=lambda setup: Guide("h = a", setup.radius, setup.radius),
+        guide=lambda now: Guide("h = a", now.setup.radius, now.setup.radius),
         passive=True,
         distribution=True,
         from_zero=True,
@@ -140,7 +139,7 @@ ALL = (
         _over_shown(lambda m: spectrum_across_drive(m.setup, m.positions, m.start)),
         _remark_spectrum,
         applies=has_front,
-        guide=lambda setup: Guide("band searched", *BAND),
+        guide=lambda now: Guide("band searched", *now.band),
         from_zero=True,
     ),
     Observable(
@@ -154,7 +153,7 @@ ALL = (
         _over_shown(lambda m: pair_correlation(m.positions, m.setup.radius, m.setup.periodic)),
         lambda course, _: Remarks(scope=_scope(course.shown)),
         applies=lambda setup: setup.particles > 1,
-        guide=lambda setup: Guide("r = 2a", 2 * setup.radius, 2 * setup.radius),
+        guide=lambda now: Guide("r = 2a", 2 * now.setup.radius, 2 * now.setup.radius),
         from_zero=True,
     ),
 )

@@ -9,7 +9,7 @@ from microrollers.app.cli import main
 from microrollers.app.export.replay import Replay
 from microrollers.sim import Setup, State
 from microrollers.sim.dynamics.sampling import sample_start
-from microrollers.sim.runs import open_recording, save_run
+from microrollers.sim.runs import open_recording, save_run, summarize
 from support.needs import reference_data
 from support.scenes import coloured
 
@@ -277,3 +277,28 @@ def test_the_camera_can_be_turned_zoomed_and_placed(tmp_path):
     assert sphere("--zoom", 2)[2] == pytest.approx(4 * sphere()[2], rel=0.1)
     left, above = (sphere("--centre", 3, 0, 1, "--azimuth", angle) for angle in (0, 90))
     assert [*left[:2], *above[:2]] == pytest.approx([200 - 61, 200, 200, 200 - 61], abs=2)
+
+
+def test_another_band_finds_the_time_of_its_own_waves(tmp_path, capsys):
+    """Long waves are strongest at t = 6, and short ones at t = 2."""
+    start, length = sample_start(SETUP), SETUP.cell[1]
+
+    def state(step):
+        positions = start.copy()
+        for mode, strength, peak in (1, 0.8, 6), (3, 0.6, 2):
+            k, size = 2 * np.pi * mode / length, strength * np.exp(-((step - peak) ** 2))
+            positions[:, 1] += size / k * np.sin(k * start[:, 1])
+        return State(positions, float(step), step)
+
+    save_run(tmp_path / "run", SETUP, map(state, range(10)))
+    with open_recording(tmp_path / "run") as recording:
+        printed, short = summarize(recording), summarize(recording, band=(0.15, 0.25))
+    assert (printed.t_star, printed.wavelength) == (6, pytest.approx(length))
+    assert (short.t_star, short.wavelength, short.peaked) == (2, pytest.approx(length / 3), True)
+
+    assert cli("analyze", tmp_path / "run", "--band", 0.15, 0.25, "--formats", "png") == 0
+    assert "t* = 2 s" in capsys.readouterr().out
+    assert (tmp_path / "run/analysis/summary.csv").read_text().strip().endswith("0.15,0.25")
+    for band in (0.25, 0.15), (0.1, 5), (0.1, "nan"):
+        assert cli("analyze", tmp_path / "run", "--band", *band) == 2
+        assert "two rising wavenumbers" in capsys.readouterr().err

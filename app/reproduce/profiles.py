@@ -1,0 +1,128 @@
+"""P(h) and ρ(x) beside the curves of the paper's own figure, if the user has them."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from microrollers.app.export.figures import Labels, add_legend, new_figure, plot_curve
+from microrollers.app.export.replay import nearest_frame
+from microrollers.app.reproduce.measured import read_columns
+from microrollers.app.reproduce.published import LATER_CREDIT, PUBLISHED
+from microrollers.app.reproduce.report import Picture, Table, number
+from microrollers.app.view import run_colour
+from microrollers.kernels.interface import Array
+from microrollers.sim.observables import Curve
+from microrollers.sim.runs import open_recording
+from microrollers.sim.sweep import Outcome
+
+HEIGHT = 1.5
+"""h_g/a of the Brownian case that the curves show, at its published t*."""
+_SMOOTHING = 3.0  # radii, of ρ(x): less than the spacing of the paper's points
+_SECOND_LAYER = 4.0  # radii, the dip between the two peaks of P(h)
+
+
+class PaperCurves(NamedTuple):
+    """Lengths are in radii."""
+
+    heights: Curve
+    density: Curve
+    """Over its peak."""
+
+
+class Landmarks(NamedTuple):
+    front: float
+    """The middle of where ρ(x) is above half its peak, which is steadier than the peak."""
+    width: float
+    low_share: float
+    high_share: float
+    """Of the rollers, from the dip to the end of the paper's curve."""
+
+
+def read_paper_curves(folder: Path) -> PaperCurves:
+    heights = read_columns(folder / "heights_1.5_brownian.csv", ["h_over_a", "P_times_a"])
+    density = read_columns(
+        folder / "density_1.5_brownian.csv", ["x_over_a", "density_over_its_peak"]
+    )
+    return PaperCurves(Curve(*heights.T), Curve(*density.T))
+
+
+def curves_like(paper: PaperCurves, positions: Array) -> PaperCurves:
+    """Ours at the paper's points, from positions in radii. The strip began at x = 0."""
+    h = paper.heights.x
+    middles = (h[1:] + h[:-1]) / 2
+    edges = np.array([2 * h[0] - middles[0], *middles, 2 * h[-1] - middles[-1]])
+    heights = np.histogram(positions[:, 2], edges)[0] / np.diff(edges) / len(positions)
+    edges = np.arange(positions[:, 0].min() - 20, positions[:, 0].max() + 20)
+    density = gaussian_filter1d(np.histogram(positions[:, 0], edges)[0] * 1.0, _SMOOTHING)
+    x = paper.density.x
+    return PaperCurves(
+        Curve(h, heights), Curve(x, np.interp(x, edges[1:] - 0.5, density / density.max()))
+    )
+
+
+def landmarks(curves: PaperCurves) -> Landmarks:
+    x = np.linspace(*curves.density.x[[0, -1]], 2000)
+    above = x[np.interp(x, *curves.density) >= 0.5]
+    rear, front = above[[0, -1]] if len(above) else (np.nan, np.nan)
+    h, step = np.linspace(*curves.heights.x[[0, -1]], 2000, retstep=True)
+    shares = np.interp(h, *curves.heights) * step
+    low = h < _SECOND_LAYER
+    return Landmarks((rear + front) / 2, front - rear, shares[low].sum(), shares[~low].sum())
+
+
+def differences(ours: PaperCurves, paper: PaperCurves) -> tuple[float, float]:
+    """The area between the two curves over that under the paper's, for P(h) and for ρ(x)."""
+    heights, density = (
+        float(np.trapezoid(np.abs(one.y - other.y), other.x) / np.trapezoid(other.y, other.x))
+        for one, other in zip(ours, paper, strict=True)
+    )
+    return heights, density
+
+
+def beside_the_paper(
+    outcomes: Sequence[Outcome], paper: PaperCurves | None
+) -> list[str | Table | Picture]:
+    runs = [
+        o for o in outcomes if o.case.setup.noise and o.case.setup.gravitational_height == HEIGHT
+    ]
+    if not runs:
+        return []
+    if paper is None:
+        return ["Give --paper DIR to set P(h) and ρ(x) beside the curves of the paper's figure."]
+    ours = curves_like(paper, np.concatenate([_positions(run) for run in runs]))
+    figure, panels = new_figure(
+        [Labels("$h/a$", "$a P(h)$", "log"), Labels("$x/a$", r"$\rho(x)$ over its peak")]
+    )
+    for axes, one, other in zip(panels, ours, paper, strict=True):
+        plot_curve(axes, *one, color=run_colour(True), label="here")
+        axes.plot(*other, "o", color="0.2", markersize=2.5, label="the paper")
+        axes.set_ylim(bottom=0)
+    add_legend(panels[0])
+    gaps = [f"{gap:.0%}" for gap in differences(ours, paper)]
+    caption = (
+        f"Brownian, at h_g = {HEIGHT:g}a and the published t*. The paper's points were read off "
+        f"its figure by {LATER_CREDIT}, and are good to about 10%."
+    )
+    header = ["", "front (a)", "its width (a)", "share below 4a", "share above"]
+    return [
+        Table(
+            "profiles",
+            "The front is where ρ(x) is above half its peak. Shares are over the heights that the "
+            "paper's curve spans. A difference is the area between the curves, over the paper's.",
+            [*header, "difference in P(h)", "difference in ρ(x)"],
+            [
+                ["the paper", *map(number, landmarks(paper)), "", ""],
+                ["here", *map(number, landmarks(ours)), *gaps],
+            ],
+        ),
+        Picture("profiles", caption, figure),
+    ]
+
+
+def _positions(run: Outcome) -> Array:
+    with open_recording(run.folder) as recording:
+        frame = nearest_frame(recording, PUBLISHED[HEIGHT].brownian_t_star)
+        return recording[frame].positions / recording.setup.radius

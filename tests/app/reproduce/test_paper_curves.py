@@ -1,0 +1,29 @@
+import numpy as np
+import pytest
+
+from microrollers.app.reproduce.profiles import (
+    curves_like,
+    differences,
+    landmarks,
+    read_paper_curves,
+)
+from microrollers.sim import Simulation, load_setup
+from support.needs import reference_data
+
+
+def test_a_stretch_of_the_strip_has_the_papers_profiles():
+    """The paper's points are good to about 10%."""
+    paper = read_paper_curves(reference_data("paper"))
+    setup = load_setup("paper-1.5", particles=4096, device="cpu", seed=1)
+    simulation = Simulation(setup)
+
+    def profiles_at(time):
+        simulation.step(round((time - simulation.time) / setup.dt))
+        return curves_like(paper, simulation.positions / setup.radius)
+
+    early, ours = profiles_at(9.4), profiles_at(11.8)
+    print(differences(early, paper), differences(ours, paper), landmarks(ours), landmarks(paper))
+    assert max(differences(ours, paper)) < 0.2
+    np.testing.assert_allclose(landmarks(ours), landmarks(paper), rtol=0.15)
+    assert landmarks(ours).front == pytest.approx(landmarks(paper).front, rel=0.05)
+    assert differences(early, paper)[1] > 0.4
