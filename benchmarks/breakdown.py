@@ -14,6 +14,7 @@ _PARTS = {
     "schedule.py": "trees, proxies and block lists",
     "steric.py": "steric forces",
     "drift.py": "random finite difference",
+    "conditioner.py": "conditioning the noise",
     "vectors.py": "Lanczos vectors",
 }
 

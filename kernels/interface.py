@@ -60,6 +60,10 @@ class Options:
     def dtype(self) -> type[np.floating]:
         return np.float32 if self.precision == "single" else np.float64
 
+    @property
+    def epsilon(self) -> float:
+        return float(np.finfo(self.dtype).eps)
+
 
 class Mobility(ABC):
     """The wall-RPY mobility of equal spheres. Make one with `create_mobility`.
@@ -76,6 +80,7 @@ class Mobility(ABC):
         self.note = ""
         """Why `device="auto"` did not take a GPU."""
         self._count = 0
+        self._heights = np.empty((0, 1))
 
     def set_positions(self, positions: ArrayLike) -> None:
         """Move the spheres. Their number may change."""
@@ -86,7 +91,7 @@ class Mobility(ABC):
             )
         if len(scaled) > self._count:
             require_memory(len(scaled), self.options.precision)
-        self._count = 0
+        self._count, self._heights = 0, scaled[:, 2:]
         self._place(scaled)
         self._count = len(scaled)
 
@@ -112,6 +117,11 @@ class Mobility(ABC):
         """1/(8πηa), the unit in which the kernels compute M."""
         return 1 / (8 * math.pi * self.options.viscosity * self.options.radius)
 
+    @property
+    def damping(self) -> Array:
+        """(N, 1): H0(z). M is the mobility of the raised spheres, with this on either side."""
+        return np.clip(self._heights, 0.0, 1.0)
+
     def close(self) -> None:  # noqa: B027
         """Release the device."""
 
@@ -136,7 +146,7 @@ class Mobility(ABC):
         return self.product(response, forces, torques)
 
     def multiply_beside(self, space: "Workspace", forces: Array, torques: Array | None) -> Array:
-        """The `product` "velocity" of these loads, while the workspace gets vector 1 = M vector 0.
+        """The `product` "velocity" of these loads, while `noise_workspace` multiplies 0 into 1.
 
         A back end may do both in one pass over the pairs.
         """
@@ -146,6 +156,14 @@ class Mobility(ABC):
     @abstractmethod
     def workspace(self) -> "Workspace":
         """Vectors on the device, for iterating with M at the present positions."""
+
+    @abstractmethod
+    def noise_workspace(self) -> "Workspace":
+        """For a root of M = L A Lᵀ: `multiply` is by A, and `get` applies L.
+
+        L holds at least the `damping`. Inside a polynomial's reach, that would leave a sphere
+        near z = 0 with many times its true noise.
+        """
 
     @abstractmethod
     def _place(self, positions: Array) -> None:

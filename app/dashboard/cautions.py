@@ -9,8 +9,8 @@ from microrollers.sim import Setup
 
 _RECENT_STEPS = 200
 _FEWEST_CROSSINGS = 5
-_CROSSING_RATE = 2e-4
-"""For each roller and step: over ten times what the paper's parameters give."""
+_CROSSING_RATE = 2e-5  # for each roller and step
+_SUNK, _SUNK_SHARE = 0.5, 0.01  # radii; the paper's parameters give 0.3% at most
 
 _REFUSAL = re.compile(
     r"^(\w+) = .*?: (input should .*?|too few numbers|tuple should .*?)\.(?: .*)?$"
@@ -27,11 +27,20 @@ def crossing_warning(frame: Frame, history: History) -> str:
         for index, track in enumerate(frame.tracks)
     )
     if crossings < max(_FEWEST_CROSSINGS, _CROSSING_RATE * _RECENT_STEPS * len(frame.start)):
-        return ""
+        return _sinking_warning(frame)
     return (
         f"Rollers stepped through the wall {crossings:,} times in the last {steps:,} steps. Those "
         "moves are refused, which distorts the heights. Lower the time step, or stiffen the wall."
     )
+
+
+def _sinking_warning(frame: Frame) -> str:
+    level = _SUNK * frame.setup.radius
+    sunk = max(int((track.state.positions[:, 2] < level).sum()) for track in frame.tracks)
+    return (
+        f"{sunk:,} rollers are pressed more than halfway into the wall, where they can hardly "
+        "move. That distorts the heights. Stiffen the wall."
+    ) * (sunk > max(_FEWEST_CROSSINGS, _SUNK_SHARE * len(frame.start)))
 
 
 def forces_note(frame: Frame) -> str:

@@ -21,7 +21,7 @@ from ..threads import together
 from .fixed import FixedSpheres
 from .gmres import gmres, norm
 from .local import diagonal_inverses, each_alone, lone_modes, solve_locally
-from .workspace import HostWorkspace
+from .workspace import UndampedWorkspace
 
 MAX_ITERATIONS = 400
 _RESTART = 40
@@ -50,7 +50,7 @@ class Fluid:
         # Only lubrication lets a neighbour turn a sphere as a surface would.
         self._fixed = FixedSpheres([b / self._radius for b in bodies], 6 if lubrication else 3)
         self.fixed_centres = self._fixed.centres * self._radius
-        self._epsilon = float(np.finfo(far.options.dtype).eps)
+        self._epsilon = far.options.epsilon
         self._films: Films | None = None
 
     def place(self, positions: Array) -> None:
@@ -64,9 +64,11 @@ class Fluid:
         """M loads."""
         return self._product(loads) * self.unit
 
-    def workspace(self) -> Workspace:
-        """For iterating with M in the far field's `unit`: on six components, or three."""
-        return HostWorkspace(self._product, self._epsilon) if self.spins else self.far.workspace()
+    def noise_workspace(self) -> Workspace:
+        """That of the far field, on six components or three."""
+        if not self.spins:
+            return self.far.noise_workspace()
+        return UndampedWorkspace(self._product, self._epsilon, self.far.damping)
 
     def random_loads(self, stream: np.random.Generator) -> Array | None:
         """ΔR^½ W, if there is a ΔR."""

@@ -29,8 +29,11 @@ class CorrectedMobility(Mobility):
         return motion.velocities[: len(forces), columns] / self.unit
 
     def workspace(self) -> Workspace:
-        epsilon = float(np.finfo(self.options.dtype).eps)
+        epsilon = self.options.epsilon
         return HostWorkspace(lambda forces, _: self.product("velocity", forces, None), epsilon)
+
+    def noise_workspace(self) -> Workspace:
+        return self.workspace()  # Films, not the damping, hold a sphere that is in the wall.
 
     def close(self) -> None:
         self._fluid.far.close()

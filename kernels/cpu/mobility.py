@@ -1,7 +1,6 @@
 """The CPU back end."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,12 +12,13 @@ from ..threads import share, together
 from . import interact
 from .schedule import Schedule, make_schedule
 from .transfer import Transfer
-from .vectors import add_scaled, dot, from_tiles, orthogonalise, to_tiles
+from .vectors import from_tiles, to_tiles
+from .workspace import CpuWorkspace, NoiseWorkspace
 
 # A Brownian step is faster with the tree from about this many particles, at the default tolerance
 # and with 0, 1 or 2 periodic axes.
 _TREE_FROM = (550, 400, 300)
-_LATER_PRODUCTS = (2.5e-3, 1e-2)  # the errors that Lanczos allows them, at the default tolerance
+_LATER_PRODUCTS = 1e-2  # the error that Lanczos allows them, at the default tolerance
 _KERNELS = {"velocity": interact.of_loads, "spin": interact.spin, "motion": interact.motion}
 
 
@@ -66,18 +66,28 @@ class CpuMobility(Mobility):
         return np.hstack([from_tiles(vector, slots) for vector in vectors])
 
     def multiply_beside(self, space: Workspace, forces: Array, torques: Array | None) -> Array:
+        assert isinstance(space, NoiseWorkspace)
         slots, vectors = self.layout.slots, [self.vector("forces in"), self.vector("torques in")]
-        values = forces, np.zeros_like(forces) if torques is None else torques
-        for value, vector in zip(values, vectors, strict=True):
-            to_tiles(value, slots, vector)
-        sources, targets = [*vectors, self.vector(0)], [vectors[0], self.vector(1)]
-        both = partial(self.apply, interact.of_loads_and_other_forces, sources, targets)
-        # The next products will want relaxed plans, which a helper can make meanwhile.
-        together(both, lambda: [self.plan(error) for error in _LATER_PRODUCTS], size=len(slots))
+
+        def multiply(source: np.ndarray, target: np.ndarray) -> None:
+            kernel = interact.of_loads_and_other_forces
+            self.apply(kernel, [*vectors, source], [vectors[0], target], last_damped=False)
+
+        def both() -> None:
+            values = forces, np.zeros_like(forces) if torques is None else torques
+            for value, vector in zip(values, vectors, strict=True):
+                to_tiles(value, slots, vector)
+            space.around(multiply, 1, 0)
+
+        # The next products will want a relaxed plan, which a helper can make meanwhile.
+        together(both, lambda: self.plan(_LATER_PRODUCTS), size=len(slots))
         return from_tiles(vectors[0], slots)
 
     def workspace(self) -> Workspace:
-        return _CpuWorkspace(self)
+        return CpuWorkspace(self)
+
+    def noise_workspace(self) -> Workspace:
+        return NoiseWorkspace(self)
 
     def close(self) -> None:
         self._buffers.clear()
@@ -90,13 +100,17 @@ class CpuMobility(Mobility):
         sources: Sequence[np.ndarray],
         targets: Sequence[np.ndarray],
         allowed_error: float = 0.0,
+        last_damped: bool = True,
     ) -> None:
-        """One product, from the tiles of each of the kernel's loads to those of each response."""
+        """One product, from the tiles of each of the kernel's loads to those of each response.
+
+        The wall's damping may be left off the last of each.
+        """
         layout, schedule, transfer = self.plan(allowed_error)
         tiles, slots = len(layout.fill), len(schedule.earlier_slot)
         loads = [self._buffer(f"loads {k}", tiles) for k in range(len(sources))]
         for source, passed_up in zip(sources, loads, strict=True):
-            transfer.up(source, passed_up)
+            transfer.up(source, passed_up, last_damped or passed_up is not loads[-1])
         sums = [
             interact.Sums(self._buffer(f"rows {k}", tiles), self._buffer(f"columns {k}", slots))
             for k in range(len(targets))
@@ -105,7 +119,7 @@ class CpuMobility(Mobility):
         points = interact.Points(layout.points, layout.fill, layout.period, *three)
         share(kernel, len(schedule.slot_of), schedule, points, sums[0], sums[-1])
         for (rows, columns), target in zip(sums, targets, strict=True):
-            transfer.down(rows, columns, schedule, target)
+            transfer.down(rows, columns, schedule, target, last_damped or target is not targets[-1])
 
     def plan(self, allowed_error: float = 0.0) -> Plan:
         """The work of one product at the present positions."""
@@ -118,6 +132,10 @@ class CpuMobility(Mobility):
             self._plans[layout] = Plan(layout, schedule, next(alike, None) or Transfer(layout))
         return self._plans[layout]
 
+    def force_kernel(self, allowed_error: float) -> Callable[..., None]:
+        relaxed = self.method == "tree" and self.plan(allowed_error).layout is not self.layout
+        return interact.of_forces_roughly if relaxed else interact.of_forces
+
     def vector(self, name: str | int) -> np.ndarray:
         """Storage for three numbers per particle, kept under a name."""
         if (view := self._views.get(name)) is None:
@@ -129,36 +147,3 @@ class CpuMobility(Mobility):
             # The number of tiles changes a little with every configuration.
             self._buffers[name] = empty_tiles(tiles + tiles // 8, 3, self.options.dtype)
         return self._buffers[name][:tiles]
-
-
-class _CpuWorkspace(Workspace):
-    def __init__(self, mobility: CpuMobility) -> None:
-        self._mobility = mobility
-        self._vector = mobility.vector
-        self.epsilon = float(np.finfo(mobility.options.dtype).eps)
-
-    def put(self, target: int, values: Array) -> None:
-        to_tiles(values, self._mobility.layout.slots, self._vector(target))
-
-    def get(self, source: int) -> Array:
-        return from_tiles(self._vector(source), self._mobility.layout.slots)
-
-    def multiply(self, target: int, source: int, allowed_error: float = 0.0) -> None:
-        forces, velocities = self._vector(source), self._vector(target)
-        mobility = self._mobility
-        relaxed = (
-            mobility.method == "tree" and mobility.plan(allowed_error).layout is not mobility.layout
-        )
-        kernel = interact.of_forces_roughly if relaxed else interact.of_forces
-        mobility.apply(kernel, [forces], [velocities], allowed_error)
-
-    def dot(self, first: int, second: int) -> float:
-        return dot(self._vector(first), self._vector(second))
-
-    def _add_scaled(self, target: int, a: float, first: int, b: float, second: int) -> None:
-        add_scaled(self._vector(target), a, self._vector(first), b, self._vector(second))
-
-    def orthogonalise(self, last: int, overlap: float) -> tuple[float, float]:
-        newest, vector = self._vector(last + 1), self._vector(last)
-        oldest = self._vector(last - 1) if last else vector
-        return orthogonalise(newest, vector, oldest, overlap if last else 0.0)

@@ -21,23 +21,29 @@ class Transfer:
     """The two passes for one layout. Threads share the tree's branches; its trunk is serial."""
 
     def __init__(self, layout: Layout) -> None:
-        self._tree = layout.damping, layout.child, layout.orders, layout.groups, layout.weights
+        self._damping = {True: layout.damping, False: np.sign(layout.damping)}
+        self._tree = layout.child, layout.orders, layout.groups, layout.weights
         boxes, first = _divide(layout.child)
         self._trunk = (1, boxes, first[:2])
         self._branches = (len(first) - 2, boxes, first[1:])
 
-    def up(self, vector: np.ndarray, loads: np.ndarray) -> None:
+    def up(self, vector: np.ndarray, loads: np.ndarray, damped: bool) -> None:
         """Fill `loads`, for particles and proxies, from a vector over the particles."""
         for part in self._branches, self._trunk:
-            share(_pass_up, *part, *self._tree, vector, loads)
+            share(_pass_up, *part, self._damping[damped], *self._tree, vector, loads)
 
     def down(
-        self, result: np.ndarray, slots: np.ndarray, schedule: Schedule, vector: np.ndarray
+        self,
+        result: np.ndarray,
+        slots: np.ndarray,
+        schedule: Schedule,
+        vector: np.ndarray,
+        damped: bool,
     ) -> None:
         """Add the tasks' slots to `result`, and apply the transpose of `up` to the sum."""
         sums = result, slots, schedule.last_slot, schedule.earlier_slot
         for part in self._trunk, self._branches:
-            share(_pass_down, *part, *self._tree, *sums, vector)
+            share(_pass_down, *part, self._damping[damped], *self._tree, *sums, vector)
 
 
 @compiled

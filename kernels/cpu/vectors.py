@@ -4,26 +4,34 @@ import numpy as np
 
 from ..formulas.simd import TILE, load, store, total, width
 from ..formulas.triples import clear, load3
-from ..jit import compiled
+from ..jit import compiled, inlined
 
 
 @compiled
 def to_tiles(values: np.ndarray, slots: np.ndarray, vector: np.ndarray) -> None:
     """Copy an (N, 3) array into tiles, with zeros in the empty lanes."""
     clear(vector, 0, len(vector))
-    for particle, slot in enumerate(slots):
+    for particle in range(len(slots)):
+        tile, lane = _tile_and_lane(slots[particle])
         for axis in range(3):
-            vector[slot // TILE, axis, slot % TILE] = values[particle, axis]
+            vector[tile, axis, lane] = values[particle, axis]
 
 
 @compiled
 def from_tiles(vector: np.ndarray, slots: np.ndarray) -> np.ndarray:
     """The (N, 3) float64 array that some tiles hold."""
     values = np.empty((len(slots), 3))
-    for particle, slot in enumerate(slots):
+    for particle in range(len(slots)):
+        tile, lane = _tile_and_lane(slots[particle])
         for axis in range(3):
-            values[particle, axis] = vector[slot // TILE, axis, slot % TILE]
+            values[particle, axis] = vector[tile, axis, lane]
     return values
+
+
+@inlined
+def _tile_and_lane(slot: int) -> tuple[np.uint64, np.uint64]:
+    """Unsigned, which spares the tests for a negative index."""
+    return np.uint64(slot) // np.uint64(TILE), np.uint64(slot) % np.uint64(TILE)
 
 
 @compiled

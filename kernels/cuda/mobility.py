@@ -43,11 +43,11 @@ class CudaMobility(Mobility):
         # The arguments that the kernels take for this configuration.
         with self.card.active():
             fill = upload("fill", layout.fill, np.int32)
-            self._particles = (
-                upload("slots", layout.slots, np.int32),
-                upload("damping", layout.damping),
-                len(positions),
-            )
+            slots = upload("slots", layout.slots, np.int32)
+            self._particles = {
+                True: (slots, upload("damping", layout.damping), len(positions)),
+                False: (slots, upload("ones", np.ones_like(layout.damping)), len(positions)),
+            }
             self._tree = (
                 upload("boxes", schedule.boxes, np.int32),
                 fill,
@@ -79,7 +79,10 @@ class CudaMobility(Mobility):
             return np.hstack([self.get("forces in"), self.get("torques in")])
 
     def workspace(self) -> Workspace:
-        return _CudaWorkspace(self)
+        return _CudaWorkspace(self, damped=True)
+
+    def noise_workspace(self) -> Workspace:
+        return _CudaWorkspace(self, damped=False)
 
     def close(self) -> None:
         self.card.close()
@@ -95,13 +98,23 @@ class CudaMobility(Mobility):
         values = self.card.download(self.vector(name), (self.size // 3, 3), self.options.dtype)
         return values.astype(np.float64, copy=False)
 
-    def apply(self, kernel: str, targets: Sequence[int], forces: int, torques: int = 0) -> None:
+    def apply(
+        self,
+        kernel: str,
+        targets: Sequence[int],
+        forces: int,
+        torques: int = 0,
+        damped: bool = True,
+    ) -> None:
         """One product, between vectors given by their addresses."""
-        card = self.card
+        card, particles = self.card, self._particles[damped]
         results = [
             card.buffer(("result", k), self._tiled_bytes, varies=True) for k in range(len(targets))
         ]
-        loads = self._pass_up("forces", forces), torques and self._pass_up("torques", torques)
+        loads = (
+            self._pass_up("forces", forces, particles),
+            torques and self._pass_up("torques", torques, particles),
+        )
         for number, (rows, *stretch) in enumerate(self._launches):
             if number:
                 # A driver may batch queued launches under one watchdog, and Ctrl-C must get in.
@@ -110,21 +123,22 @@ class CudaMobility(Mobility):
         for target, result in zip(targets, results, strict=True):
             for boxes, first in self._levels:
                 card.launch("pass_down", boxes, result, *self._tree, first)
-            card.launch("from_tiles", _blocks(self.size // 3), target, result, *self._particles)
+            card.launch("from_tiles", _blocks(self.size // 3), target, result, *particles)
 
-    def _pass_up(self, name: str, vector: int) -> int:
+    def _pass_up(self, name: str, vector: int, particles: tuple[int, ...]) -> int:
         loads = self.card.buffer(name, self._tiled_bytes, varies=True)
-        self.card.launch("to_tiles", _blocks(self.size // 3), loads, vector, *self._particles)
+        self.card.launch("to_tiles", _blocks(self.size // 3), loads, vector, *particles)
         for boxes, first in reversed(self._levels):
             self.card.launch("pass_up", boxes, loads, *self._tree, first)
         return loads
 
 
 class _CudaWorkspace(Workspace):
-    def __init__(self, mobility: CudaMobility) -> None:
+    def __init__(self, mobility: CudaMobility, damped: bool) -> None:
+        self._damped = damped
         self._mobility, self._card, self._vector = mobility, mobility.card, mobility.vector
         self._dtype = mobility.options.dtype
-        self.epsilon = float(np.finfo(self._dtype).eps)
+        self.epsilon = mobility.options.epsilon
 
     def put(self, target: int, values: Array) -> None:
         with self._card.active():
@@ -132,12 +146,14 @@ class _CudaWorkspace(Workspace):
 
     def get(self, source: int) -> Array:
         with self._card.active():
-            return self._mobility.get(source)
+            values = self._mobility.get(source)
+        return values if self._damped else values * self._mobility.damping
 
     def multiply(self, target: int, source: int, allowed_error: float = 0.0) -> None:
         # A coarser product would cost the host another traversal and upload, so none is made.
         with self._card.active():
-            self._mobility.apply("velocity_of_forces", [self._vector(target)], self._vector(source))
+            velocities, forces = self._vector(target), self._vector(source)
+            self._mobility.apply("velocity_of_forces", [velocities], forces, damped=self._damped)
 
     def dot(self, first: int, second: int) -> float:
         card, size = self._card, self._mobility.size

@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from ..balance.workspace import HostWorkspace
+from ..balance.workspace import HostWorkspace, UndampedWorkspace
 from ..cpu.vectors import from_tiles, to_tiles
 from ..formulas.simd import TILE, load, spread, store, total, width
 from ..formulas.triples import clear, load3, store3
@@ -54,8 +54,13 @@ class LatticeMobility(Mobility):
         return np.hstack(parts) if len(parts) > 1 else parts[0]
 
     def workspace(self) -> Workspace:
-        epsilon = float(np.finfo(self.options.dtype).eps)
-        return HostWorkspace(lambda f, error: self.product("velocity", f, None, error), epsilon)
+        return HostWorkspace(self._of_forces, self.options.epsilon)
+
+    def noise_workspace(self) -> Workspace:
+        return UndampedWorkspace(self._of_forces, self.options.epsilon, self.damping)
+
+    def _of_forces(self, forces: Array, allowed_error: float) -> Array:
+        return self.product("velocity", forces, None, allowed_error)
 
     def close(self) -> None:
         self._near.close()

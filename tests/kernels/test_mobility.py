@@ -5,6 +5,7 @@ import pytest
 
 from microrollers.sim.dynamics.solvers.lanczos import correlated_noise
 from support.needs import reference_data
+from support.noise import dense_noise
 from support.plain_mobility import plain_matrices, relative_error
 
 FLUID = {"radius": 0.7, "viscosity": 2.3}
@@ -148,7 +149,7 @@ def test_one_mobility_serves_configurations_of_any_size_repeatably(solver):
 def test_lanczos_matches_the_dense_square_root(solver, count):
     positions = np.random.default_rng(7).random((count, 3)) * (15, 45, 4) + (0, 0, 0.4)
     white = np.random.default_rng(8).normal(size=(count, 3))
-    values, vectors = np.linalg.eigh(plain_matrices(positions, **FLUID)[0])
-    truth = vectors @ (np.sqrt(values) * (vectors.T @ white.ravel()))
-    noise, _ = correlated_noise(solver(positions, **FLUID), white, solver.accuracy / 10)
+    mobility = solver(positions, **FLUID)
+    truth = dense_noise(mobility, plain_matrices(positions, **FLUID)[0], white)
+    noise, _ = correlated_noise(mobility, white, solver.accuracy / 10)
     assert relative_error(noise, truth) < 3 * solver.accuracy

@@ -5,9 +5,11 @@ import pytest
 
 from microrollers.kernels import create_mobility, set_threads
 from microrollers.kernels.threads import thread_count
+from microrollers.sim.dynamics.solvers import lanczos
 from microrollers.sim.dynamics.solvers.lanczos import correlated_noise
 from support.configurations import CONFIGURATIONS, fingers, standard_loads, strip
 from support.needs import reference_data
+from support.noise import dense_noise
 from support.plain_mobility import plain_matrices, relative_error
 
 TOLERANCES = (1e-2, 1e-3, 1e-4, 1e-5)
@@ -64,15 +66,18 @@ def test_the_work_grows_linearly(shape):
 
 
 @pytest.mark.parametrize("shape", [strip, fingers])
-def test_relaxed_products_are_cheaper_and_leave_the_noise_within_its_tolerance(shape):
+def test_relaxed_products_are_cheaper_and_leave_the_noise_within_its_tolerance(shape, monkeypatch):
     rng = np.random.default_rng(2)
-    positions, white = shape(2000, rng), rng.normal(size=(2000, 3))
-    direct, tree = (mobility_at(positions, method=method) for method in ("direct", "tree"))
-    assert tree.plan(1e-2).schedule.pairs < 0.7 * tree.plan().schedule.pairs
+    large = mobility_at(shape(2000, rng), method="tree")
+    assert large.plan(1e-2).schedule.pairs < 0.7 * large.plan().schedule.pairs
+    positions, white = shape(700, rng), rng.normal(size=(700, 3))
+    tree = mobility_at(positions, method="tree")
+    truth = dense_noise(tree, plain_matrices(positions)[0], white)
     noise, _ = correlated_noise(tree, white, 1e-3)
-    assert relative_error(noise, correlated_noise(direct, white, 1e-3)[0]) < 1e-3
-    # Exactly, ‖M^½ W‖² = Wᵀ M W: a bias in the noise's strength would show here.
-    assert np.vdot(noise, noise) == pytest.approx(np.vdot(white, direct.velocity(white)), 1e-3)
+    assert relative_error(noise, truth) < 2e-3
+    assert np.vdot(noise, noise) == pytest.approx(np.vdot(truth, truth), 1e-3)
+    monkeypatch.setattr(lanczos, "_LEEWAY", 0.0)
+    assert 0 < relative_error(noise, correlated_noise(tree, white, 1e-3)[0]) < 1e-3
 
 
 @pytest.mark.parametrize("method", ["direct", "tree"])
@@ -84,7 +89,9 @@ def test_results_do_not_depend_on_the_number_of_threads(method):
     try:
         for threads in (1, 2, 5):
             set_threads(threads)
-            results.append(mobility_at(positions, method=method).velocity(forces, forces))
+            mobility = mobility_at(positions, method=method)
+            noise, _ = correlated_noise(mobility, forces, 1e-2)
+            results.append([mobility.velocity(forces, forces), noise])
     finally:
         set_threads(before)
     assert all(np.array_equal(results[0], result) for result in results[1:])

@@ -18,6 +18,7 @@ def mobility_at(positions, **options):
     return mobility
 
 
+@pytest.mark.parametrize("method", ["direct", "tree"])
 @pytest.mark.parametrize("precision", ["single", "double"])
 @pytest.mark.parametrize(
     "positions",
@@ -29,12 +30,38 @@ def mobility_at(positions, **options):
     ],
     ids=["one", "coincident", "in the wall", "nearly a multiple of the identity"],
 )
-def test_singular_and_tiny_systems_have_the_right_root(positions, precision):
-    white = np.random.default_rng(0).normal(size=(len(positions), 3))
-    values, vectors = np.linalg.eigh(plain_matrices(positions, 0.7, 2.3)[0])
-    truth = vectors @ (np.sqrt(np.maximum(values, 0)) * (vectors.T @ white.ravel()))
-    result, _ = correlated_noise(mobility_at(positions, precision=precision), white, 1e-12)
-    assert relative_error(result, truth) < (2e-3 if precision == "single" else 1e-6)
+def test_singular_and_tiny_systems_have_the_right_root(positions, precision, method):
+    mobility = mobility_at(positions, precision=precision, method=method)
+    units = np.eye(3 * len(positions)).reshape(-1, len(positions), 3)
+    root = np.transpose([correlated_noise(mobility, unit, 1e-12)[0].ravel() for unit in units])
+    error = relative_error(root @ root.T, plain_matrices(positions, 0.7, 2.3)[0])
+    assert error < (2e-3 if precision == "single" else 1e-6)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"method": "direct"}, {"method": "tree"}, {"periodic": (40, 60), "images": "all"}],
+    ids=str,
+)
+def test_a_sphere_deep_in_the_wall_gets_only_its_own_small_noise(options):
+    """A polynomial in the damped M gives it 200 times as much, and pushes it through the wall."""
+    rng = np.random.default_rng(4)
+    positions = sample_start(Setup(particles=200, radius=0.7))
+    positions[0, 2] = 0.7e-3
+    mobility = mobility_at(positions, **options)
+    draws = [correlated_noise(mobility, w, 1e-3)[0][0, 2] for w in rng.normal(size=(200, 200, 3))]
+    at_one_radius = 0.25 / (6 * np.pi * 2.3 * 0.7)
+    assert np.std(draws) == pytest.approx(1e-3 * np.sqrt(at_one_radius), rel=0.2)
+
+
+def test_conditioning_saves_products():
+    positions = sample_start(Setup(particles=2048, radius=0.7, gravitational_height=3.5))
+    white = np.random.default_rng(5).normal(size=positions.shape)
+    plain, conditioned = (
+        correlated_noise(mobility_at(positions, method=method), white, 1e-3)[1]
+        for method in ("direct", "tree")
+    )
+    assert conditioned <= plain - 2
 
 
 def test_no_mobility_or_no_input_gives_no_noise():

@@ -31,3 +31,15 @@ def thermal_covariance(setup, positions):
         motion = model.fluid.solve(np.zeros((len(positions), 6)), 1e-9, slip=slip)
         columns.append(motion.velocities[: len(positions)].ravel())
     return np.transpose(columns) @ columns * setup.dt / (2 * setup.kT)
+
+
+def dense_noise(mobility, matrix, white):
+    """L (L⁻¹ M L⁻ᵀ)^½ W, whose covariance is `matrix` for any L. L is the mobility's own."""
+    space, columns = mobility.noise_workspace(), []
+    for unit in np.eye(white.size):
+        space.put(0, unit.reshape(white.shape))
+        columns.append(space.get(0).ravel())
+    factor = np.transpose(columns)
+    inverse = np.linalg.inv(factor)
+    values, vectors = np.linalg.eigh(inverse @ matrix @ inverse.T)
+    return factor @ vectors @ (np.sqrt(np.maximum(values, 0)) * (vectors.T @ white.ravel()))

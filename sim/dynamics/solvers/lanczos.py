@@ -14,7 +14,7 @@ from microrollers.kernels.interface import Array, Mobility, Workspace
 
 MAX_ITERATIONS = 500
 _LEEWAY = 2.5  # A product may err by this times the tolerance, over the last change.
-_NEARLY = 3.0  # Changes fall about twofold at a time near the end.
+_NEARLY = 4.0  # Changes fall two- or threefold at a time near the end.
 # More products than this mean deep overlaps, whose small eigenvalues bear no short cut.
 _QUICK = 10
 _SELF_AVERAGING = 512  # spheres
@@ -33,8 +33,11 @@ class Iterate(NamedTuple):
 def correlated_noise(
     mobility: Mobility | Fluid, white: Array, tolerance: float, first: _First | None = None
 ) -> tuple[Array, int]:
-    """M^½ W, and the number of mobility products that it took. `first` is as in `lanczos`."""
-    space = mobility.workspace()
+    """L A^½ W, whose covariance is M = L A Lᵀ, and the number of products that it took.
+
+    `first` is as in `lanczos`.
+    """
+    space = mobility.noise_workspace()
     many = len(white) >= _SELF_AVERAGING
     for weights, change, products in lanczos(space, white, tolerance, first, look_ahead=many):
         if change <= max(tolerance, 4 * space.epsilon):

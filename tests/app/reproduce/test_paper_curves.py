@@ -22,7 +22,7 @@ def test_a_stretch_of_the_strip_has_the_papers_profiles():
         return curves_like(paper, simulation.positions / setup.radius)
 
     early, ours = profiles_at(9.4), profiles_at(11.8)
-    print(differences(early, paper), differences(ours, paper), landmarks(ours), landmarks(paper))
+    assert simulation.state.wall_crossings == 0
     assert max(differences(ours, paper)) < 0.2
     np.testing.assert_allclose(landmarks(ours), landmarks(paper), rtol=0.15)
     assert landmarks(ours).front == pytest.approx(landmarks(paper).front, rel=0.05)
