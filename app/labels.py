@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from microrollers.sim import Setup
+from microrollers.sim.dynamics.model import needs_two_stages
 from microrollers.sim.setup.events import Event
 
 _LABELS = {
@@ -50,7 +51,7 @@ def label(field: str) -> str:
 def has_effect(setup: Setup, field: str) -> bool:
     sampled = setup.positions_file is None
     return {
-        "scheme": not (setup.lubrication or setup.obstacles or setup.drive == "field"),
+        "scheme": not needs_two_stages(setup),
         "images": any(setup.periodic),
         "max_torque": setup.drive == "angular_velocity",
         "shape": sampled and not any(setup.periodic),
@@ -61,6 +62,11 @@ def has_effect(setup: Setup, field: str) -> bool:
         "passive_center": bool(setup.passive_fraction),
         "passive_weight": bool(setup.passive_fraction) or not sampled,
     }.get(field, not (sampled and field.startswith("positions_")))
+
+
+def has_noisy_velocity(setup: Setup) -> bool:
+    """The trapezoidal scheme solves for drift and noise at once."""
+    return needs_two_stages(setup) and setup.noise and setup.kT > 0
 
 
 def in_force(setup: Setup, field: str) -> Any:

@@ -14,9 +14,12 @@ import math
 
 import numpy as np
 
-from microrollers.kernels.jit import compiled, inlined
+from .interface import Images
+from .jit import compiled, inlined
 
 Vector = tuple[float, float, float]
+
+_IMAGES_ALONG_A_LINE, _RAYS = 6, 256
 
 
 def fluid_velocity(
@@ -28,12 +31,16 @@ def fluid_velocity(
     radius: float,
     viscosity: float,
     periodic: tuple[float, float] = (0.0, 0.0),
+    images: Images = "nearest",
 ) -> np.ndarray:
     """The flow (µm/s) at (M, 3) points from (N, 3) spheres; zero at and below the wall.
 
     Spheres that overlap the wall and periodic images are treated as in the mobility, so the
     average of this flow over a sphere's surface is that sphere's velocity. It runs on the calling
     thread alone, and so is safe beside a running simulation.
+
+    With all `images`, the far ones count as an even sheet: good to 2% up to a fifth of a period
+    above the wall.
     """
     centres = np.asarray(positions, dtype=float) / radius
     damping = np.clip(centres[:, 2:], 0.0, 1.0)
@@ -42,12 +49,28 @@ def fluid_velocity(
     targets = np.asarray(points, dtype=float) / radius
     targets[:, 2] = np.maximum(targets[:, 2], 0.0)
     cell = np.array(periodic, dtype=float) / radius
-    images = itertools.product(*((-length, 0.0, length) if length else (0.0,) for length in cell))
+    near = _IMAGES_ALONG_A_LINE if images == "all" and not cell.all() else 1
+    shifts = [length * np.arange(-near, near + 1) if length else np.zeros(1) for length in cell]
     targets = np.ascontiguousarray(targets.T)
     velocity = np.zeros(targets.shape)
-    for shift in images:
+    for shift in itertools.product(*shifts):
         _add_flow(targets, np.ascontiguousarray(sources), tuple(cell), np.array(shift), *velocity)
+    if images == "all" and cell.all():
+        velocity[:2] += np.outer(_shear_of_far_images(sources, cell), targets[2])
     return velocity.T / (8 * math.pi * viscosity * radius)
+
+
+def _shear_of_far_images(sources: np.ndarray, cell: np.ndarray) -> np.ndarray:
+    """From afar a sphere gives the flow 12 z (S·r) r/r⁵ in the plane, with S = h F + T × ẑ/2.
+
+    This integrates that over the plane beyond 1.5 periods.
+    """
+    _, _, h, fx, fy, _, tx, ty, _ = sources.T
+    strength = np.array([(h * fx + ty / 2).sum(), (h * fy - tx / 2).sum()]) / cell.prod()
+    angles = (np.arange(_RAYS) + 0.5) * 2 * math.pi / _RAYS
+    rays = np.abs([np.cos(angles), np.sin(angles)])
+    inverse_edge = (rays / (1.5 * cell[:, None])).max(axis=0)
+    return 12 * strength * 2 * math.pi * (rays**2 * inverse_edge).mean(axis=1)
 
 
 @inlined

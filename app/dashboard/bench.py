@@ -1,6 +1,7 @@
 """What all tabs share."""
 
 import secrets
+import shutil
 from pathlib import Path
 
 from microrollers.app.live.exports import Exports
@@ -21,3 +22,15 @@ class Bench:
         self.analyst = Analyst()
         self.token = secrets.token_urlsafe(16)
         """In the addresses of uploads and downloads, so that only our own page can use them."""
+
+    def close(self, patience: float, worker_patience: float) -> bool:
+        """Wait so many seconds for each export, and for the worker. False if that is still busy."""
+        self.drawing.stop()
+        self.analyst.close()
+        for job in self.exports.jobs.all:
+            job.cancelled = True
+        for job in self.exports.jobs.all:
+            job.finished.wait(patience)
+        stopped = self.lab.worker.stop(worker_patience)
+        shutil.rmtree(self.folder, ignore_errors=True)
+        return stopped

@@ -1,7 +1,6 @@
 """Starts the threads, draws on this one until Ctrl-C, and takes everything down in order."""
 
 import os
-import shutil
 import signal
 import sys
 import tempfile
@@ -91,17 +90,7 @@ def _stopping_on_signals(bench: Bench) -> Iterator[None]:
 
 
 def _shut_down(bench: Bench) -> None:
-    bench.drawing.stop()
-    bench.analyst.close()
-    for job in bench.exports.jobs.all:
-        job.cancelled = True
-    for job in bench.exports.jobs.all:
-        job.finished.wait(_PATIENCE)
-    worker = bench.lab.worker
-    preparing = preparation() is not None
-    stopped = worker.stop(0.1 if preparing else _PATIENCE)
-    shutil.rmtree(bench.folder, ignore_errors=True)
-    if stopped:
+    if bench.close(_PATIENCE, 0.1 if preparation() else _PATIENCE):
         return
     # The first run takes its GPU only once its start is sampled.
     sampling = under_way() is not None and bench.lab.experiment.engine is None
@@ -110,4 +99,4 @@ def _shut_down(bench: Bench) -> None:
         sys.stdout.flush()
         os._exit(0)
     print("Waiting for the worker to finish its step. Ctrl-C again quits at once.", flush=True)
-    worker.stop()
+    bench.lab.worker.stop()

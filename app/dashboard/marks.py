@@ -6,11 +6,11 @@ from typing import Any
 from microrollers.app.labels import event_text, setting_text
 from microrollers.app.live.frames import Frame
 from microrollers.app.live.history import History, Mark
+from microrollers.sim.dynamics.protocol import SLACK
 from microrollers.sim.observables.course import is_ramping
 from microrollers.sim.setup.events import Event
 
 _SLOTS = 100
-_SLACK = 1 + 1e-10  # A time is a sum of steps, and may fall short of an entry's by rounding.
 
 
 def marks(history: History) -> list[dict[str, Any]]:
@@ -31,7 +31,7 @@ def marks(history: History) -> list[dict[str, Any]]:
 
 
 def protocol_note(frame: Frame) -> str:
-    events, now = frame.setup.protocol, frame.time * _SLACK
+    events, now = frame.setup.protocol, frame.time * SLACK
     if not events:
         return ""
     for event in events:
@@ -51,7 +51,7 @@ def _next_start(event: Event, after: float) -> float:
 
 
 def _of_the_protocol(history: History, slot: float) -> list[dict[str, Any]]:
-    first, last = history.frames[0].time, history.head.time * _SLACK
+    first, last = history.frames[0].time, history.head.time * SLACK
     starts: dict[int, tuple[float, Event]] = {}
     for event in history.head.setup.protocol:
         after = first - 1e-9

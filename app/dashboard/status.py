@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from microrollers.app.labels import has_noisy_velocity
 from microrollers.app.live.experiment import Activity
 from microrollers.app.live.frames import Frame
 from microrollers.app.live.history import History
@@ -126,7 +127,9 @@ def _particle(frame: Frame, index: int | None) -> dict[str, Any] | None:
     rows = []
     for track, style in zip(frame.tracks, _styles(frame), strict=True):
         state = track.state
-        speed = "–" if state.velocity is None else f"{np.linalg.norm(state.velocity[index]):.2f}"
+        # One step's Brownian kick over Δt would pass for a speed.
+        velocity = None if has_noisy_velocity(track.setup) else state.velocity
+        speed = "–" if velocity is None else f"{np.linalg.norm(velocity[index]):.2f}"
         travelled = np.linalg.norm(state.positions[index, :2] - frame.start[index, :2])
         values = [f"{value:.2f}" for value in (*state.positions[index], travelled)]
         rows.append([style.name, *values, speed])

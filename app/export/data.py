@@ -9,7 +9,8 @@ from microrollers.app.view import FlowSlice
 from microrollers.kernels import InputError
 from microrollers.sim import State
 from microrollers.sim.files import csv_text, write_atomically
-from microrollers.sim.files.storage import writing
+from microrollers.sim.files.storage import replacing
+from microrollers.sim.runs.recording import frame_numbers
 
 DATA_KINDS = ("velocities", "trail", "flow", "tracks")
 _TYPES = ("roller", "passive")
@@ -48,31 +49,16 @@ def write_tracks(
     steps: Sequence[int] | np.ndarray,
     progress: Callable[[int, int], None],
 ) -> None:
-    """The columns that trackpy expects, in µm and s, written a frame at a time.
-
-    Frames are numbered on the coarsest even grid of steps, so that uneven saving shows as gaps
-    and a difference of frame numbers is always the same number of steps.
-    """
-    elapsed = np.asarray(steps, dtype=np.int64) - steps[0]
-    numbers = elapsed // max(int(np.gcd.reduce(elapsed)), 1)
-    if (np.diff(numbers) <= 0).any():  # another program's file, which does not count steps
-        numbers = np.arange(len(states))
+    """The columns that trackpy expects, in µm and s, written a frame at a time."""
     passive = states[0].passive
     ends = ["\n"] * len(states[0].positions)
     if passive is not None:
         ends = [f",{_TYPES[flag]}\n" for flag in passive.tolist()]
-    partial = path.with_name(f".{path.name}.partial")
-    try:
-        with writing(path):
-            with partial.open("w", encoding="utf-8", newline="") as file:
-                file.write("frame,time,particle,x,y,z" + ",type" * (passive is not None) + "\n")
-                for done, (number, state) in enumerate(zip(numbers, states, strict=True), start=1):
-                    when = f"{number},{state.time:.12g}"
-                    rows = enumerate(state.positions.tolist())
-                    file.writelines(
-                        f"{when},{i},{x!r},{y!r},{z!r}{ends[i]}" for i, (x, y, z) in rows
-                    )
-                    progress(done, len(states))
-            partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
+    with replacing(path) as file:
+        file.write(b"frame,time,particle,x,y,z" + b",type" * (passive is not None) + b"\n")
+        for done, (number, state) in enumerate(zip(frame_numbers(steps), states, strict=True), 1):
+            when, rows = f"{number},{state.time:.12g}", enumerate(state.positions.tolist())
+            file.writelines(
+                f"{when},{i},{x!r},{y!r},{z!r}{ends[i]}".encode() for i, (x, y, z) in rows
+            )
+            progress(done, len(states))

@@ -13,6 +13,7 @@ from microrollers.app.labels import (
     value_text,
 )
 from microrollers.sim import Setup, State
+from microrollers.sim.files.archives import base_name
 from microrollers.sim.files.storage import PROGRAM_VERSION
 from microrollers.sim.setup.obstacles import Obstacle, Spheres
 
@@ -150,7 +151,7 @@ def _ending(last: State | None) -> str:
 
 def _value(setup: Setup, field: str) -> str:
     if field == "positions_file":  # The folder is nobody's business.
-        return f"`{str(setup.positions_file).replace(chr(92), '/').rpartition('/')[2]}`"
+        return f"`{base_name(str(setup.positions_file))}`"
     return value_text(in_force(setup, field), _DIGITS)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from microrollers.kernels import InputError
 from microrollers.kernels.interface import Array
 from microrollers.sim import Setup
+from microrollers.sim.dynamics.barriers import nearest_image
 from microrollers.sim.setup.obstacles import Lattice, Obstacle, Pillar, Spheres, Wall, solids_of
 
 TOOLS = ("move", "pillar", "wall", "lattice", "remove")
@@ -114,11 +115,7 @@ def _gap(part: Pillar | Wall | Spheres, at: Array, setup: Setup) -> float:
         points, radius = np.array([part.center]), max(part.radius, setup.radius)
     else:
         points, radius = np.array(list(part.centres(setup.radius)))[:, :2], setup.radius
-    apart = points - at
-    for axis, length in enumerate(setup.periodic):
-        if length:
-            apart[:, axis] -= length * np.round(apart[:, axis] / length)
-    return float(np.hypot(*apart.T).min() - radius)
+    return float(np.hypot(*nearest_image(points - at, setup).T).min() - radius)
 
 
 def _tidy(point: Array, setup: Setup) -> tuple[float, ...]:

@@ -3,7 +3,6 @@
 import atexit
 import html
 import math
-import shutil
 import tempfile
 import threading
 from collections.abc import Sequence
@@ -78,7 +77,7 @@ def open_dashboard(
     own = next((each for each in (thing, states) if isinstance(each, Simulation)), None)
     with ExitStack() as stack:
         bench = Bench(Path(tempfile.mkdtemp(prefix="microrollers-")))
-        stack.callback(_shut_down, bench)
+        stack.callback(bench.close, _PATIENCE, _PATIENCE)
         bench.lab.open(history, "notebook", own.extra_forces if own else ()).result()
         bench.lab.seek(math.inf)
         bench.lab.play(playing)
@@ -101,12 +100,3 @@ def _jupyter_origins() -> list[str]:
 
         ports = {server["port"] for server in list_running_servers()} or ports
     return [f"{name}:{port}" for port in sorted(ports) for name in ("localhost", "127.0.0.1")]
-
-
-def _shut_down(bench: Bench) -> None:
-    bench.drawing.stop()
-    bench.analyst.close()
-    for job in bench.exports.jobs.all:
-        job.cancelled = True
-    bench.lab.worker.stop(_PATIENCE)
-    shutil.rmtree(bench.folder, ignore_errors=True)

@@ -64,10 +64,10 @@ def curves_like(paper: PaperCurves, positions: Array) -> PaperCurves:
 
 
 def landmarks(curves: PaperCurves) -> Landmarks:
-    x = np.linspace(*curves.density.x[[0, -1]], 2000)
+    x = np.linspace(curves.density.x[0], curves.density.x[-1], 2000)
     above = x[np.interp(x, *curves.density) >= 0.5]
     rear, front = above[[0, -1]] if len(above) else (np.nan, np.nan)
-    h, step = np.linspace(*curves.heights.x[[0, -1]], 2000, retstep=True)
+    h, step = np.linspace(curves.heights.x[0], curves.heights.x[-1], 2000, retstep=True)
     shares = np.interp(h, *curves.heights) * step
     low = h < _SECOND_LAYER
     return Landmarks((rear + front) / 2, front - rear, shares[low].sum(), shares[~low].sum())

@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 from matplotlib import colormaps
 
-from microrollers.app.labels import in_force
+from microrollers.app.labels import has_noisy_velocity, in_force
 from microrollers.app.view.scene import Pane, Scene
 from microrollers.app.view.theme import Colour
 
@@ -127,7 +127,7 @@ def _usual_scale(scene: Scene) -> tuple[str, float, float]:
         return "height (µm)", setup.radius, top * setup.radius
     if scene.colour == "speed":
         high = max(2 * rim_speed, 5 * setup.mg / setup.drag) or 1.0
-        noisy = setup.lubrication and setup.noise  # Its step solves for drift and noise at once.
+        noisy = has_noisy_velocity(setup)
         return f"{'noisy ' * noisy}speed (µm/s)", high / 200, high
     x = pane.wrap(pane.positions if pane.start is None else pane.start)[:, 0]
     return "starting x (µm)", x.min() - setup.radius, x.max() + setup.radius

@@ -36,6 +36,7 @@ def flow_slice(
         radius=setup.radius,
         viscosity=setup.viscosity,
         periodic=setup.periodic,
+        images=setup.images,
     )
     return FlowSlice(points, velocity, spacing)
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from microrollers.app.labels import in_force, setting_text
 from microrollers.app.view.theme import run_colour, run_name
+from microrollers.sim.observables.course import BOOKKEEPING
 from microrollers.sim.setup import Setup
 
 # Light and dark. theme.css has the same ones under the same names.
@@ -19,7 +20,6 @@ _TONES = {
     "neutral": ("#667085", "#9aa4b5"),
 }
 PASSIVE_TONES = ("passive", "passive-twin")
-_INCIDENTAL = {"description", "steps", "save_every"}
 
 
 class Style(NamedTuple):
@@ -43,7 +43,7 @@ def styles_of(setups: Sequence[Setup]) -> list[Style]:
     for field in Setup.model_fields:
         values = [getattr(setup, field) for setup in setups]
         if (
-            field in _INCIDENTAL
+            field in BOOKKEEPING
             or field.startswith("positions_")
             or all(value == values[0] for value in values)
         ):

@@ -9,6 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from ..formulas.columns import CLIPPED, FIRST_COLUMN, FIRST_ROW, IMAGE_X, IMAGE_Y
 from ..formulas.simd import TILE
 from ..interface import Precision
 from ..jit import compiled, inlined
@@ -51,15 +52,17 @@ def _gather_lists(blocks: np.ndarray, tiles: int) -> tuple[np.ndarray, np.ndarra
     # The first round counts. The second fills, and in doing so moves each start into its place.
     for filling in (False, True):
         for block in blocks:
-            nx, ny = block[4], block[5]
-            for side in range(1 if block[0] == block[2] and nx == 0 and ny == 0 else 2):
-                rows, columns, sign = 2 * side, 2 - 2 * side, 1 - 2 * side
+            nx, ny = block[IMAGE_X], block[IMAGE_Y]
+            is_diagonal = block[FIRST_ROW] == block[FIRST_COLUMN] and nx == 0 and ny == 0
+            for side in range(1 if is_diagonal else 2):
+                rows = FIRST_COLUMN if side else FIRST_ROW
+                columns, sign = (FIRST_ROW, -1) if side else (FIRST_COLUMN, 1)
                 for row in range(block[rows], block[rows + 1]):
                     if filling:
                         run = first_run[row + 1]
                         runs[run, 0] = block[columns]
                         runs[run, 1] = block[columns + 1] - block[columns]
-                        runs[run, 2] = _image_code(sign * nx, sign * ny, block[6])
+                        runs[run, 2] = _image_code(sign * nx, sign * ny, block[CLIPPED])
                         lengths[row] += runs[run, 1]
                     first_run[row + 2 - filling] += 1
         if not filling:

@@ -1,1 +1,1 @@
-"""Code that is inlined into the CPU kernels. A change here recompiles them all."""
+"""Code that is inlined into the CPU kernels."""

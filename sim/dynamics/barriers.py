@@ -26,7 +26,7 @@ def inside(setup: Setup, points: Array, clearance: float = CORE - 1e-6) -> np.nd
     covered = _near(points, centres, setup, clearance)
     # A narrow pillar's inside is covered by its spheres' cores.
     for x, y, radius, height in hollows[hollows[:, 2] > setup.radius]:
-        offsets = _nearest_image(points[:, :2] - (x, y), setup)
+        offsets = nearest_image(points[:, :2] - (x, y), setup)
         covered |= (np.einsum("ij,ij->i", offsets, offsets) < radius**2) & (points[:, 2] < height)
     return covered
 
@@ -84,7 +84,7 @@ def _near(points: Array, others: Array, setup: Setup, radii: float) -> np.ndarra
     return found
 
 
-def _nearest_image(offsets: Array, setup: Setup) -> Array:
+def nearest_image(offsets: Array, setup: Setup) -> Array:
     for axis, length in enumerate(setup.periodic):
         if length:
             offsets[:, axis] -= length * np.rint(offsets[:, axis] / length)

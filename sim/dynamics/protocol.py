@@ -13,7 +13,7 @@ import numpy as np
 from ..setup import Setup
 from ..setup.events import Event
 
-_SLACK = 1 + 1e-10  # A time is a sum of steps, and may fall short of its mark by rounding.
+SLACK = 1 + 1e-10  # A time is a sum of steps, and may fall short of its mark by rounding.
 
 
 class Followed(NamedTuple):
@@ -47,7 +47,7 @@ def follow(setup: Setup, earlier: float, later: float) -> Followed:
     for moment in sorted(moments | {later}):
         for start, event in ramps:
             if start <= now < (end := start + event.ramp):
-                share = 1.0 if end <= moment * _SLACK else (moment - now) / (end - now)
+                share = 1.0 if end <= moment * SLACK else (moment - now) / (end - now)
                 setup = setup.replace(**_part_way(setup, event.values, share))
         while done < len(steps) and steps[done][0] <= moment:
             before, setup = setup, setup.replace(**steps[done][1].values)
@@ -66,10 +66,10 @@ def scheduled_values(setup: Setup) -> dict[str, Any]:
 
 def _starts(event: Event, earlier: float, later: float) -> Iterator[float]:
     """When the event begins, for each time that it still bears on the values at `later`."""
-    last = math.floor((later * _SLACK - event.time) / event.repeat) if event.repeat else 0
+    last = math.floor((later * SLACK - event.time) / event.repeat) if event.repeat else 0
     for turn in range(max(last - 2, 0), last + 2):
         start = event.time + turn * (event.repeat or 0.0)
-        due = earlier * _SLACK < start + event.ramp and start <= later * _SLACK
+        due = earlier * SLACK < start + event.ramp and start <= later * SLACK
         if due and (event.repeat or not turn):
             yield start
 

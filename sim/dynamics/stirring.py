@@ -14,7 +14,11 @@ def stirring(setup: Setup, state: State) -> tuple[Array, Array, Array]:
     Noise and forces written in Python are left out. It is safe beside a running simulation.
     """
     far = create_mobility(
-        radius=setup.radius, viscosity=setup.viscosity, periodic=setup.periodic, device="cpu"
+        radius=setup.radius,
+        viscosity=setup.viscosity,
+        periodic=setup.periodic,
+        images=setup.images,
+        device="cpu",
     )
     model = Model(setup, far)
     state = model.ready(state)

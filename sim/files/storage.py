@@ -10,6 +10,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from importlib.metadata import version
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 
@@ -37,12 +38,18 @@ def writing(path: Path) -> Iterator[None]:
 
 def write_atomically(path: Path | str, data: bytes | str) -> None:
     """Replace a file, so that it holds either all of the old content or all of the new."""
-    path = Path(path)
+    with replacing(Path(path)) as file:
+        file.write(data.encode() if isinstance(data, str) else data)
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[BinaryIO]:
+    """A file that takes the place of `path` once it is whole."""
     partial = path.with_name(f".{path.name}.partial")
     try:
         with writing(path):
             with partial.open("wb") as file:
-                file.write(data.encode() if isinstance(data, str) else data)
+                yield file
                 file.flush()
                 os.fsync(file.fileno())
             _rename(partial, path)

@@ -21,7 +21,7 @@ DEFAULT_LAG = 1.0
 
 _MOST_AVERAGED = 32
 _USUAL_EFFORT = 4_000_000
-_BOOKKEEPING = {"description", "steps", "save_every"}
+BOOKKEEPING = {"description", "steps", "save_every"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -210,10 +210,10 @@ def _only_ramped(earlier: Moment, later: Moment) -> bool:
         if is_ramping(event, earlier.time) or is_ramping(event, later.time)
         for name in event.values
     }
-    return _same_physics(earlier.setup, later.setup, _BOOKKEEPING | ramped)
+    return _same_physics(earlier.setup, later.setup, BOOKKEEPING | ramped)
 
 
-def _same_physics(one: Setup, other: Setup, ignored: set[str] = _BOOKKEEPING) -> bool:
+def _same_physics(one: Setup, other: Setup, ignored: set[str] = BOOKKEEPING) -> bool:
     return one is other or all(
         value == getattr(other, name) for name, value in one if name not in ignored
     )

@@ -101,12 +101,9 @@ class Recording(Sequence[State]):
         import pandas as pd
 
         self._require_memory(4 * self.start.nbytes)
-        count, steps = len(self.start), (self.steps - self.steps[0]).astype(np.int64)
-        frames = steps // (np.gcd.reduce(steps) or 1)
-        if (np.diff(frames) <= 0).any():  # another program's file, which does not count steps
-            frames = np.arange(len(self))
+        count = len(self.start)
         labels = {
-            "frame": frames.repeat(count),
+            "frame": frame_numbers(self.steps).repeat(count),
             "time": self.times.repeat(count),
             "particle": np.tile(np.arange(count), len(self)),
         }
@@ -146,6 +143,14 @@ class Recording(Sequence[State]):
 
     def __exit__(self, *exception: object) -> None:
         self.close()
+
+
+def frame_numbers(steps: Sequence[int] | np.ndarray) -> np.ndarray:
+    """On the coarsest even grid of steps, so that uneven saving shows as gaps in a track."""
+    elapsed = np.asarray(steps, dtype=np.int64) - int(steps[0])
+    numbers = elapsed // max(int(np.gcd.reduce(elapsed)), 1)
+    # Another program's file may not count steps.
+    return numbers if (np.diff(numbers) > 0).all() else np.arange(len(numbers))
 
 
 def is_recording(path: Path | str) -> bool:

@@ -61,3 +61,18 @@ def test_flow_is_incompressible():
 def test_a_roller_lifts_the_fluid_ahead_of_it():
     ahead, behind = flow([[3, 0, 2], [-3, 0, 2]], [[0, 0, 1]], np.zeros((1, 3)), np.eye(3)[[1]])
     assert ahead[2] > 0 > behind[2]
+
+
+@pytest.mark.parametrize("periodic", [(20.0, 20.0), (20.0, 30.0), (100.0, 100.0)])
+def test_all_images_give_the_mean_flow_of_an_even_sheet(periodic):
+    """Above every sphere that is Σ (h F + T × ẑ/2)/(η · area)."""
+    grid = np.meshgrid(*(np.arange(120) / 120 * length for length in periodic), 4.0)
+    points = np.reshape(grid, (3, -1)).T
+    loads = np.array([[3.0, 4, 1.5]]), np.array([[1.0, -2, 0.5]]), np.array([[0.5, 3, 1]])
+    exact = np.array([1.5 + 3 / 2, -3 - 0.5 / 2]) / (2.3 * np.prod(periodic))
+    nearest, every = (
+        fluid_velocity(points, *loads, radius=1, viscosity=2.3, periodic=periodic, images=images)
+        for images in ("nearest", "all")
+    )
+    np.testing.assert_allclose(every.mean(axis=0)[:2], exact, rtol=0.02)
+    assert (nearest.mean(axis=0)[:2] / exact < 0.97).all()

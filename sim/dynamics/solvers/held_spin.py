@@ -3,6 +3,7 @@
 import numpy as np
 
 from microrollers.kernels import SimulationError
+from microrollers.kernels.balance.gmres import inner
 from microrollers.kernels.interface import Array, Mobility
 
 from ...setup import Setup
@@ -24,8 +25,8 @@ def holding_torques(
     # Undoing the wall's damping keeps the system well conditioned when rollers overlap the wall.
     # It also leaves passive spheres out.
     preconditioner = damping**-2 * state.driven[:, None]
-    enough = max(setup.solver_tolerance, float(np.finfo(mobility.options.dtype).eps)) ** 2
-    enough *= _inner(preconditioner * target, target)
+    enough = max(setup.solver_tolerance, mobility.options.epsilon) ** 2
+    enough *= inner(preconditioner * target, target)
     if not enough:
         return np.zeros_like(forces)
     torques = guess
@@ -33,12 +34,12 @@ def holding_torques(
     direction, previous = np.zeros_like(guess), 1.0
     for _ in range(_MAX_ITERATIONS):
         search = preconditioner * residual
-        size = _inner(search, residual)
+        size = inner(search, residual)
         if size <= enough:
             return torques
         direction, previous = search + size / previous * direction, size
         spin = mobility.angular_velocity(torques=direction)
-        curvature = _inner(direction, spin)
+        curvature = inner(direction, spin)
         if not curvature > 0:
             break
         torques = torques + size / curvature * direction
@@ -47,7 +48,3 @@ def holding_torques(
         "No torques were found that hold ω. Raise solver_tolerance, or lower dt if rollers overlap "
         "deeply."
     )
-
-
-def _inner(first: Array, second: Array) -> float:
-    return float(np.einsum("ij,ij->", first, second))
