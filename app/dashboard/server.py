@@ -50,7 +50,8 @@ class PageServer:
         """With no `port`, take the usual one or the next that is free. Pages of the other
         `origins` may reach and frame this one. With a `token`, nothing is served without it."""
         # A tab that closes during an update, or is left from an earlier run, is not worth a line.
-        logging.getLogger("bokeh.server.views.ws").addFilter(_is_news)
+        for name in "bokeh.server.views.ws", "tornado.application":
+            logging.getLogger(name).addFilter(_is_news)
         logging.getLogger("tornado.access").setLevel(logging.ERROR)
         self._bench, self._host, self._origins, self._token = bench, host, origins, token
         started: Future[Server] = Future()
@@ -126,7 +127,9 @@ class PageServer:
 
 
 def _is_news(record: logging.LogRecord) -> bool:
-    return "connection was closed" not in record.getMessage()
+    # Stopping the server cancels whatever it was sending.
+    cancelled = record.exc_info and record.exc_info[0] is asyncio.CancelledError
+    return not cancelled and "connection was closed" not in record.getMessage()
 
 
 def is_loopback(host: str) -> bool:

@@ -1,5 +1,6 @@
 """P(h) and ρ(x) beside the curves of the paper's own figure, if the user has them."""
 
+import math
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -33,9 +34,9 @@ class PaperCurves(NamedTuple):
 
 
 class Landmarks(NamedTuple):
-    front: float
-    """The middle of where ρ(x) is above half its peak, which is steadier than the peak."""
-    width: float
+    mean_x: float
+    spread_x: float
+    """The standard deviation. Both are steadier than the peak of ρ(x) and its width."""
     low_share: float
     high_share: float
     """Of the rollers, from the dip to the end of the paper's curve."""
@@ -65,12 +66,13 @@ def curves_like(paper: PaperCurves, positions: Array) -> PaperCurves:
 
 def landmarks(curves: PaperCurves) -> Landmarks:
     x = np.linspace(curves.density.x[0], curves.density.x[-1], 2000)
-    above = x[np.interp(x, *curves.density) >= 0.5]
-    rear, front = above[[0, -1]] if len(above) else (np.nan, np.nan)
+    density = np.interp(x, *curves.density)
+    mean = float(np.average(x, weights=density))
+    spread = math.sqrt(np.average((x - mean) ** 2, weights=density))
     h, step = np.linspace(curves.heights.x[0], curves.heights.x[-1], 2000, retstep=True)
     shares = np.interp(h, *curves.heights) * step
     low = h < _SECOND_LAYER
-    return Landmarks((rear + front) / 2, front - rear, shares[low].sum(), shares[~low].sum())
+    return Landmarks(mean, spread, shares[low].sum(), shares[~low].sum())
 
 
 def differences(ours: PaperCurves, paper: PaperCurves) -> tuple[float, float]:
@@ -106,12 +108,12 @@ def beside_the_paper(
         f"Brownian, at h_g = {HEIGHT:g}a and the published t*. The paper's points were read off "
         f"its figure by {LATER_CREDIT}, and are good to about 10%."
     )
-    header = ["", "front (a)", "its width (a)", "share below 4a", "share above"]
+    header = ["", "mean x/a", "its standard deviation", "share below 4a", "share above"]
     return [
         Table(
             "profiles",
-            "The front is where ρ(x) is above half its peak. Shares are over the heights that the "
-            "paper's curve spans. A difference is the area between the curves, over the paper's.",
+            "All are taken over the range that the paper's curves span, and the shares are of all "
+            "rollers. A difference is the area between the curves, over the paper's.",
             [*header, "difference in P(h)", "difference in ρ(x)"],
             [
                 ["the paper", *map(number, landmarks(paper)), "", ""],

@@ -46,7 +46,7 @@ class CudaMobility(Mobility):
             slots = upload("slots", layout.slots, np.int32)
             self._particles = {
                 True: (slots, upload("damping", layout.damping), len(positions)),
-                False: (slots, upload("ones", np.ones_like(layout.damping)), len(positions)),
+                False: (slots, 0, len(positions)),
             }
             self._tree = (
                 upload("boxes", schedule.boxes, np.int32),

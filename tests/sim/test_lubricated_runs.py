@@ -107,7 +107,7 @@ def remove(monkeypatch):
             monkeypatch.setattr(two_stage, "_divergence", lambda *_: 0.0)
         if part == "films":  # Both stages then see the same resistances.
             usual, calls = Fluid.place, iter(range(10**9))
-            monkeypatch.setattr(Fluid, "place", lambda *a: next(calls) % 2 and usual(*a))
+            monkeypatch.setattr(Fluid, "place", lambda *a: next(calls) % 2 or usual(*a))
 
     return remove
 

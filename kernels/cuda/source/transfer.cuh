@@ -11,12 +11,14 @@ struct Box {
   int children[2][2];  // The first and the end tile of each.
 };
 
+// A null `damping` leaves the wall's damping out.
 KERNEL to_tiles(real *loads, const real *vector, const int *slots, const real *damping, int count) {
   const int particle = thread_in_grid();
   if (particle >= count) return;
   const int slot = slots[particle];
   const real *v = vector + 3 * particle;
-  store(loads + place(slot / TILE, 3, slot % TILE), damping[slot] * Triple{v[0], v[1], v[2]});
+  const real h0 = damping ? damping[slot] : real(1);
+  store(loads + place(slot / TILE, 3, slot % TILE), h0 * Triple{v[0], v[1], v[2]});
 }
 
 KERNEL from_tiles(real *vector, const real *result, const int *slots, const real *damping,
@@ -25,8 +27,8 @@ KERNEL from_tiles(real *vector, const real *result, const int *slots, const real
   if (particle >= count) return;
   const int slot = slots[particle];
   const real *first = result + place(slot / TILE, 3, slot % TILE);
-  for (int axis = 0; axis < 3; ++axis)
-    vector[3 * particle + axis] = damping[slot] * first[axis * TILE];
+  const real h0 = damping ? damping[slot] : real(1);
+  for (int axis = 0; axis < 3; ++axis) vector[3 * particle + axis] = h0 * first[axis * TILE];
 }
 
 // A point's share in proxy (a, b, c), given where its weights begin.

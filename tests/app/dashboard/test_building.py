@@ -33,6 +33,7 @@ def spheres(tab):
 
 def build(tab):
     """Open the tools, on a camera that stands still."""
+    tab.page.wait_for_selector('#follow[aria-pressed="true"]')  # It comes after the first picture.
     tab.button("Follow").click()
     tab.button("Build").click()
     tab.page.wait_for_selector('#follow[aria-pressed="false"]')

@@ -75,9 +75,10 @@ def test_lone_heights_are_dots_with_gaps_between_and_contact_is_marked(tab, tmp_
         tab, tmp_path, small_setup(), np.column_stack([3 * np.arange(24), 0 * heights, heights])
     )
     wait_until(lambda: tab.readout("heights") == f"⟨h⟩ {heights.mean():.2f} µm")
+    wait_until(lambda: np.isfinite(tab.plotted("heights")["y"][1]).sum() == 3, 60)
     wait_until(lambda: len(tab.plotted("heights", "dots")["x"]) == 6)
     drawn = np.isfinite(tab.plotted("heights")["y"][1])
-    assert drawn.sum() == 3 and not (drawn[1:] & drawn[:-1]).any()
+    assert not (drawn[1:] & drawn[:-1]).any()
     assert tab.plotted("heights", "marks")["x"] == [pytest.approx(math.log10(0.656))]
     assert tab.plotted("heights", "label")["text"] == ["h = a"]
 

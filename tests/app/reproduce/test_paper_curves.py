@@ -25,5 +25,5 @@ def test_a_stretch_of_the_strip_has_the_papers_profiles():
     assert simulation.state.wall_crossings == 0
     assert max(differences(ours, paper)) < 0.2
     np.testing.assert_allclose(landmarks(ours), landmarks(paper), rtol=0.15)
-    assert landmarks(ours).front == pytest.approx(landmarks(paper).front, rel=0.05)
+    assert landmarks(ours).mean_x == pytest.approx(landmarks(paper).mean_x, rel=0.05)
     assert differences(early, paper)[1] > 0.4
