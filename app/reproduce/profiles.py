@@ -30,7 +30,7 @@ class PaperCurves(NamedTuple):
 
     heights: Curve
     density: Curve
-    """Over its peak."""
+    """Over the peak of the paper's."""
 
 
 class Landmarks(NamedTuple):
@@ -59,9 +59,10 @@ def curves_like(paper: PaperCurves, positions: Array) -> PaperCurves:
     edges = np.arange(positions[:, 0].min() - 20, positions[:, 0].max() + 20)
     density = gaussian_filter1d(np.histogram(positions[:, 0], edges)[0] * 1.0, _SMOOTHING)
     x = paper.density.x
-    return PaperCurves(
-        Curve(h, heights), Curve(x, np.interp(x, edges[1:] - 0.5, density / density.max()))
-    )
+    density = np.interp(x, edges[1:] - 0.5, density)
+    # To the area of the paper's curve, since one run's peak is noisy.
+    density *= np.trapezoid(paper.density.y, x) / (np.trapezoid(density, x) or 1.0)
+    return PaperCurves(Curve(h, heights), Curve(x, density))
 
 
 def landmarks(curves: PaperCurves) -> Landmarks:
@@ -96,7 +97,7 @@ def beside_the_paper(
         return ["Give --paper DIR to set P(h) and ρ(x) beside the curves of the paper's figure."]
     ours = curves_like(paper, np.concatenate([_positions(run) for run in runs]))
     figure, panels = new_figure(
-        [Labels("$h/a$", "$a P(h)$", "log"), Labels("$x/a$", r"$\rho(x)$ over its peak")]
+        [Labels("$h/a$", "$a P(h)$", "log"), Labels("$x/a$", r"$\rho(x)$, scaled to one area")]
     )
     for axes, one, other in zip(panels, ours, paper, strict=True):
         plot_curve(axes, *one, color=run_colour(True), label="here")
