@@ -48,6 +48,7 @@ def dense_layer_sweep(particles: int, seconds: float) -> Sweep:
     steps = round(max(math.ceil(seconds), 2 * _SPEED_LAG) / base.dt)
     cases: list[dict[str, Any]] = [
         {"lubrication": True},
+        {"lubrication": True, "images": "all"},
         {"lubrication": False, "max_torque": None},
     ]
     return make_sweep(base.replace(steps=steps), cases=cases)
@@ -76,18 +77,22 @@ def dense_layer_section(outcomes: Sequence[Outcome], measured: Measured | None) 
     history.axhline(ROLLER_SPEEDS.mean, color="0.2", linestyle=":", label="measured")
     for outcome in _finished(outcomes):
         lubrication, (times, positions) = outcome.case.setup.lubrication, _track(outcome.folder)
+        every_image = outcome.case.setup.images == "all"
+        name = _MODELS[lubrication] + ", all images" * every_image
         steady = slice((len(times) - 1) // 2, None)
         speeds = observables.speeds_over_lag(times[steady], positions[steady], _SPEED_LAG)
         curve = observables.speed_distribution(speeds, _SPEED_EDGES)
         slow = curve.x < ROLLER_LANE_SPEED
         peaks = [_peak(curve, lane) if lubrication else math.nan for lane in (slow, ~slow)]
         figures = speeds.mean(), *peaks, (speeds < ROLLER_LANE_SPEED).mean()
-        rows.append([_MODELS[lubrication], *map(number, figures), _bins_within(speeds, measured)])
-        style = _STYLES[lubrication] | {"color": "C0" if lubrication else "C1"}
+        rows.append([name, *map(number, figures), _bins_within(speeds, measured)])
+        style = _STYLES[lubrication] | {
+            "color": "C2" if every_image else "C0" if lubrication else "C1"
+        }
         shown = slice(np.flatnonzero(curve.y).max(initial=0) + 2)
         plot_curve(spread, curve.x[shown], curve.y[shown], **style)
         trend = observables.mean_speed(times, positions)
-        plot_curve(history, trend.x, trend.y, label=_MODELS[lubrication], **style)
+        plot_curve(history, trend.x, trend.y, label=name, **style)
     history.set_ylim(bottom=0)
     add_legend(history)
     setup = outcomes[0].case.setup
@@ -99,7 +104,8 @@ def dense_layer_section(outcomes: Sequence[Outcome], measured: Measured | None) 
             "A speed is the displacement along the drive over 1 s.",
             f"Here: the dense-layer preset with {setup.particles:,} rollers, from a sampled start. "
             f"Speeds are from the second half of {setup.steps * setup.dt:.3g} s. The far-field run "
-            "holds ω with no torque limit. Nothing is fitted.",
+            "holds ω with no torque limit. The box has the nearest images, as in the published "
+            "simulation, unless all are named. Nothing is fitted.",
             Table("dense-layer", "Speeds.", [*header, "bins within the measured error"], rows),
             Picture("dense-layer", _caption("Speeds and their mean", measured), figure),
         ],
@@ -139,7 +145,8 @@ def monolayer_section(outcomes: Sequence[Outcome], measured: Measured | None) ->
             truth = _at(measured.displacements(phi), lag) if measured else short
             ours, far = (_at(curves.get((phi, model)), lag) for model in _MODELS)
             if math.isfinite(ours):
-                figures = number(truth), number(ours), f"{ours / truth - 1:+.1%}", number(far)
+                excess = f"{abs(ours / truth - 1):.1%} {'more' if ours > truth else 'less'}"
+                figures = number(truth), number(ours), excess, number(far)
                 rows.append([f"{phi:g}", f"{lag:g}", *figures])
     header = ["φ", "lag (s)", "measured", _MODELS[True], "difference", _MODELS[False]]
     setup = outcomes[0].case.setup

@@ -106,7 +106,7 @@ def test_the_report_stands_alone_and_a_rerun_reuses_the_runs(tmp_path, monkeypat
     kept = [*tmp_path.rglob("trajectory.gsd"), *tmp_path.glob("lanczos-*.json")]
     before = [path.stat().st_mtime_ns for path in kept]
     assert main([*words, *sizes.split(), "--parts", "1", "3"]) == 0
-    assert len(kept) == 24 and [path.stat().st_mtime_ns for path in kept] == before
+    assert len(kept) == 25 and [path.stat().st_mtime_ns for path in kept] == before
 
     (tmp_path / "rollers_measured_speeds.csv").write_text(
         "speed_um_per_s,density,error\n10,0.02,0.02\n30,1,0.01\n50,0.02,0.02\n"
