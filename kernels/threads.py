@@ -19,6 +19,8 @@ from .limits import usable_cores
 _Result = TypeVar("_Result")
 
 _WORTH_A_HELPER = 1000  # particles
+BRIEF_JOBS = 8000
+"""The particles from which a helper is worth waking for a few passes over them."""
 
 _asked: int = numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
 _count = _asked if os.environ.get("NUMBA_NUM_THREADS") else usable_cores()
@@ -47,12 +49,14 @@ def set_threads(count: int) -> None:
     _count = count
 
 
-def together(own: Callable[[], Any], *others: Callable[[], Any], size: int) -> list[Any]:
+def together(
+    own: Callable[[], Any], *others: Callable[[], Any], size: int, least: int = _WORTH_A_HELPER
+) -> list[Any]:
     """Do `own` on this thread and the `others` beside it, and return what each gives.
 
-    `size` is the number of particles. With few, a helper would cost more than it saves.
+    `size` is the number of particles. With under `least`, a helper would cost more than it saves.
     """
-    return _side_by_side([own, *others], _count > 1 and size >= _WORTH_A_HELPER)
+    return _side_by_side([own, *others], _count > 1 and size >= least)
 
 
 def share(kernel: Callable[..., None], tasks: int, *arguments: Any) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..formulas import pair as formula
 from ..formulas.simd import TILE, if_greater, load, rsqrt, spread, store, width
-from ..formulas.triples import broadcast3, load3
+from ..formulas.triples import broadcast3, clear, load3
 from ..jit import compiled, inlined
 from ..layout import Layout
 from ..memory import empty_tiles
@@ -45,13 +45,13 @@ class Conditioner:
         over(_build, self._groups, 1, layout.points, self._rows)
 
     def times(self, source: np.ndarray, target: np.ndarray) -> None:
-        over(_times, self._groups, 4, self._rows, source.ravel(), target.ravel())
+        over(_times, self._groups, 4, self._rows, source, target)
 
     def transpose_times(self, source: np.ndarray, target: np.ndarray) -> None:
-        over(_transpose_times, self._groups, 4, self._rows, source.ravel(), target.ravel())
+        over(_transpose_times, self._groups, 4, self._rows, source, target)
 
     def inverse_times(self, source: np.ndarray, target: np.ndarray) -> None:
-        over(_inverse_times, self._groups, 4, self._rows, source.ravel(), target.ravel())
+        over(_inverse_times, self._groups, 4, self._rows, source, target)
 
 
 @compiled
@@ -157,12 +157,76 @@ def _last_rows_of_inverse(factor: np.ndarray, lane: int, weights: np.ndarray, ti
             store(weights, tile, axis * _SIZE + column, lane, value)
 
 
+@compiled
+def _times(start: int, stop: int, rows: _Rows, source: np.ndarray, target: np.ndarray) -> None:
+    near, flat = np.empty((_NEIGHBOURS, 3, TILE), source.dtype), source.ravel()
+    for tile in range(start * _GROUP, min(stop * _GROUP, len(rows.fill))):
+        for k in range(_NEIGHBOURS):
+            for lane in range(TILE):
+                place = np.uint32(rows.neighbours[tile, k, lane])
+                for axis in range(3):
+                    near[k, axis, lane] = flat[place + np.uint32(axis * TILE)]
+        for lane in range(0, TILE, width(source)):
+            for row in range(3):
+                value = spread(source, 0.0)
+                for k in range(_NEIGHBOURS + 1):
+                    x, y, z = (
+                        load3(near, k, 0, lane) if k < _NEIGHBOURS else load3(source, tile, 0, lane)
+                    )
+                    a, b, c = load3(rows.weights, tile, row * _SIZE + 3 * k, lane)
+                    value += a * x + b * y + c * z
+                store(target, tile, row, lane, value)
+        for lane in range(rows.fill[tile], TILE):
+            for axis in range(3):
+                target[tile, axis, lane] = 0
+
+
+@compiled
+def _transpose_times(
+    start: int, stop: int, rows: _Rows, source: np.ndarray, target: np.ndarray
+) -> None:
+    near, flat = np.empty((_NEIGHBOURS, 3, TILE), source.dtype), target.ravel()
+    for tile in range(start * _GROUP, min(stop * _GROUP, len(rows.fill))):
+        for lane in range(0, TILE, width(source)):
+            x, y, z = load3(source, tile, 0, lane)
+            for column in range(_SIZE):
+                value = load(rows.weights, tile, column, lane) * x
+                value += load(rows.weights, tile, _SIZE + column, lane) * y
+                value += load(rows.weights, tile, 2 * _SIZE + column, lane) * z
+                if column < 3 * _NEIGHBOURS:
+                    store(near, column // 3, column % 3, lane, value)
+                else:  # Only this tile and later ones add to it.
+                    store(target, tile, column % 3, lane, value)
+        for lane in range(rows.fill[tile]):
+            for k in range(_NEIGHBOURS):
+                place = np.uint32(rows.neighbours[tile, k, lane])
+                for axis in range(3):
+                    flat[place + np.uint32(axis * TILE)] += near[k, axis, lane]
+
+
+@compiled
+def _inverse_times(
+    start: int, stop: int, rows: _Rows, source: np.ndarray, target: np.ndarray
+) -> None:
+    weights, flat = rows.weights, target.ravel()
+    first, end = start * _GROUP, min(stop * _GROUP, len(rows.fill))
+    clear(target, first, end)
+    for tile in range(first, end):
+        for lane in range(rows.fill[tile]):
+            known = _from_neighbours(rows, tile, lane, flat)
+            for axis in range(3):
+                row, left = (axis + 1) * _SIZE - 3, source[tile, axis, lane] - known[axis]
+                for earlier in range(axis):
+                    left -= weights[tile, row + earlier, lane] * target[tile, earlier, lane]
+                target[tile, axis, lane] = left / weights[tile, row + axis, lane]
+
+
 @inlined
-def _sums(rows: _Rows, tile: int, lane: int, spheres: int, vector: np.ndarray) -> Any:
-    """A sphere's three rows times a vector, over the first so many of its neighbours."""
+def _from_neighbours(rows: _Rows, tile: int, lane: int, vector: np.ndarray) -> Any:
+    """A sphere's three rows times a flat vector, without its own part."""
     weights = rows.weights
     x = y = z = vector.dtype.type(0)
-    for k in range(spheres):
+    for k in range(_NEIGHBOURS):
         place = np.uint32(rows.neighbours[tile, k, lane])
         for axis in range(3):
             value = vector[place + np.uint32(axis * TILE)]
@@ -170,53 +234,3 @@ def _sums(rows: _Rows, tile: int, lane: int, spheres: int, vector: np.ndarray) -
             y += weights[tile, _SIZE + 3 * k + axis, lane] * value
             z += weights[tile, 2 * _SIZE + 3 * k + axis, lane] * value
     return x, y, z
-
-
-@inlined
-def _tiles_to_write(start: int, stop: int, rows: _Rows, target: np.ndarray) -> range:
-    first, end = start * _GROUP, min(stop * _GROUP, len(rows.fill))
-    for k in range(3 * TILE * first, 3 * TILE * end):
-        target[k] = 0
-    return range(first, end)
-
-
-@compiled
-def _times(start: int, stop: int, rows: _Rows, source: np.ndarray, target: np.ndarray) -> None:
-    for tile in _tiles_to_write(start, stop, rows, target):
-        for lane in range(rows.fill[tile]):
-            own = 3 * TILE * tile + lane
-            x, y, z = _sums(rows, tile, lane, _NEIGHBOURS + 1, source)
-            target[own], target[own + TILE], target[own + 2 * TILE] = x, y, z
-
-
-@compiled
-def _transpose_times(
-    start: int, stop: int, rows: _Rows, source: np.ndarray, target: np.ndarray
-) -> None:
-    weights = rows.weights
-    for tile in _tiles_to_write(start, stop, rows, target):
-        for lane in range(rows.fill[tile]):
-            own = 3 * TILE * tile + lane
-            x, y, z = source[own], source[own + TILE], source[own + 2 * TILE]
-            for k in range(_NEIGHBOURS + 1):
-                place = np.uint32(rows.neighbours[tile, k, lane])
-                for axis in range(3):
-                    target[place + np.uint32(axis * TILE)] += (
-                        weights[tile, 3 * k + axis, lane] * x
-                        + weights[tile, _SIZE + 3 * k + axis, lane] * y
-                        + weights[tile, 2 * _SIZE + 3 * k + axis, lane] * z
-                    )
-
-
-@compiled
-def _inverse_times(
-    start: int, stop: int, rows: _Rows, source: np.ndarray, target: np.ndarray
-) -> None:
-    for tile in _tiles_to_write(start, stop, rows, target):
-        for lane in range(rows.fill[tile]):
-            own, known = 3 * TILE * tile + lane, _sums(rows, tile, lane, _NEIGHBOURS, target)
-            for axis in range(3):
-                row, left = (axis + 1) * _SIZE - 3, source[own + axis * TILE] - known[axis]
-                for earlier in range(axis):
-                    left -= rows.weights[tile, row + earlier, lane] * target[own + earlier * TILE]
-                target[own + axis * TILE] = left / rows.weights[tile, row + axis, lane]

@@ -1,6 +1,7 @@
 """The CPU back end."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from ..interface import Array, Mobility, Options, Response, Workspace
 from ..layout import Arrangement, Layout
 from ..memory import empty_tiles
-from ..threads import share, together
+from ..threads import BRIEF_JOBS, share, together
 from . import interact
 from .schedule import Schedule, make_schedule
 from .transfer import Transfer
@@ -48,7 +49,7 @@ class CpuMobility(Mobility):
         self._plans.clear()
         self._views.clear()
         self._arrangement = Arrangement(positions, self.options, self.method)
-        self.layout = self.plan().layout
+        self.layout = self._arrangement.layout()
 
     def product(
         self, response: Response, forces: Array, torques: Array | None, allowed_error: float = 0.0
@@ -73,15 +74,17 @@ class CpuMobility(Mobility):
             kernel = interact.of_loads_and_other_forces
             self.apply(kernel, [*vectors, source], [vectors[0], target], last_damped=False)
 
-        def both() -> None:
+        def both() -> Array:
             values = forces, np.zeros_like(forces) if torques is None else torques
-            for value, vector in zip(values, vectors, strict=True):
-                to_tiles(value, slots, vector)
+            copies = (partial(to_tiles, v, slots, t) for v, t in zip(values, vectors, strict=True))
+            together(self.plan, *copies, size=len(slots), least=BRIEF_JOBS)
             space.around(multiply, 1, 0)
+            return from_tiles(vectors[0], slots)
 
+        if not self._arrangement.relaxes(_LATER_PRODUCTS):
+            return both()
         # The next products will want a relaxed plan, which a helper can make meanwhile.
-        together(both, lambda: self.plan(_LATER_PRODUCTS), size=len(slots))
-        return from_tiles(vectors[0], slots)
+        return together(both, lambda: self.plan(_LATER_PRODUCTS), size=len(slots))[0]
 
     def workspace(self) -> Workspace:
         return CpuWorkspace(self)
@@ -133,7 +136,7 @@ class CpuMobility(Mobility):
         return self._plans[layout]
 
     def force_kernel(self, allowed_error: float) -> Callable[..., None]:
-        relaxed = self.method == "tree" and self.plan(allowed_error).layout is not self.layout
+        relaxed = self._arrangement.relaxes(allowed_error)
         return interact.of_forces_roughly if relaxed else interact.of_forces
 
     def vector(self, name: str | int) -> np.ndarray:

@@ -8,9 +8,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..formulas.columns import END_COLUMN, END_ROW, FIRST_COLUMN, FIRST_ROW, IMAGE_X, IMAGE_Y
+from ..formulas.columns import (
+    CLIPPED,
+    END_COLUMN,
+    END_ROW,
+    FIRST_COLUMN,
+    FIRST_ROW,
+    IMAGE_X,
+    IMAGE_Y,
+)
 from ..formulas.simd import TILE
-from ..jit import compiled
+from ..jit import compiled, inlined
 
 _MAX_TASKS = 32
 _LEAST_WORK = 2048  # Rows times column tiles: enough to be worth waking a thread for.
@@ -38,12 +46,15 @@ class Schedule(NamedTuple):
 @compiled
 def make_schedule(blocks: np.ndarray, fill: np.ndarray) -> Schedule:
     tiles = len(fill)
-    first_entry = np.zeros(tiles + 1, np.int64)
+    first_entry, change = np.zeros(tiles + 1, np.int64), np.zeros(tiles + 1, np.int64)
     for block in range(len(blocks)):
-        for row in range(blocks[block, FIRST_ROW], blocks[block, END_ROW]):
-            first_entry[row + 1] += 1
-    for row in range(tiles):
-        first_entry[row + 1] += first_entry[row]
+        # Marking where its rows begin and end needs no loop whose length must be guessed.
+        change[blocks[block, FIRST_ROW]] += 1
+        change[blocks[block, END_ROW]] -= 1
+    count = 0
+    for tile in range(tiles):
+        count += change[tile]
+        first_entry[tile + 1] = first_entry[tile] + count
 
     entries = np.empty((first_entry[tiles], 5), np.int32)
     cursor = first_entry.copy()
@@ -51,20 +62,15 @@ def make_schedule(blocks: np.ndarray, fill: np.ndarray) -> Schedule:
     total_work = 0
     for block in range(len(blocks)):
         start, stop = blocks[block, FIRST_COLUMN], blocks[block, END_COLUMN]
-        triangle = (
-            blocks[block, FIRST_ROW] == start
-            and blocks[block, IMAGE_X] == 0
-            and blocks[block, IMAGE_Y] == 0
-        )
-        for row in range(blocks[block, FIRST_ROW], blocks[block, END_ROW]):
-            entry = cursor[row]
-            cursor[row] += 1
-            for field in range(5):
-                entries[entry, field] = blocks[block, FIRST_COLUMN + field]
-            if triangle:
-                entries[entry, 0] = row
-            work[row] += fill[row] * (stop - entries[entry, 0])
-            total_work += fill[row] * (stop - entries[entry, 0])
+        nx, ny, clipped = blocks[block, IMAGE_X], blocks[block, IMAGE_Y], blocks[block, CLIPPED]
+        triangle = (blocks[block, FIRST_ROW] == start) & (nx == 0) & (ny == 0)
+        for owner in _indices(blocks[block, FIRST_ROW], blocks[block, END_ROW]):
+            entry, first = np.uint32(cursor[owner]), np.int32(owner) if triangle else start
+            cursor[owner] += 1
+            entries[entry, 0], entries[entry, 1] = first, stop
+            entries[entry, 2], entries[entry, 3], entries[entry, 4] = nx, ny, clipped
+            work[owner] += fill[owner] * (stop - first)
+            total_work += fill[owner] * (stop - first)
 
     tasks = min(max(total_work // _LEAST_WORK, 1), _MAX_TASKS)
     first_row = np.full(tasks + 1, tiles)
@@ -79,8 +85,8 @@ def make_schedule(blocks: np.ndarray, fill: np.ndarray) -> Schedule:
         # Tasks shrink toward the end, so that the threads finish together.
         share = 1 - (1 - (task + 1) / tasks) ** 2
         while row < tiles and (done < share * total_work or task == tasks - 1):
-            for entry in range(first_entry[row], first_entry[row + 1]):
-                for column in range(entries[entry, 0], entries[entry, 1]):
+            for k in _indices(first_entry[row], first_entry[row + 1]):
+                for column in _indices(entries[k, 0], entries[k, 1]):
                     if slot_of[task, column] == 0:
                         slot_of[task, column] = slots
                         earlier[slots], last_slot[column] = last_slot[column], slots
@@ -98,3 +104,9 @@ def make_schedule(blocks: np.ndarray, fill: np.ndarray) -> Schedule:
         earlier[:slots],
         total_work * TILE,
     )
+
+
+@inlined
+def _indices(start: int, stop: int) -> range:
+    """Unsigned, which spares the tests for a negative index."""
+    return range(np.uint64(start), np.uint64(stop))

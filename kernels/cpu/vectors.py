@@ -5,6 +5,9 @@ import numpy as np
 from ..formulas.simd import TILE, load, store, total, width
 from ..formulas.triples import clear, load3
 from ..jit import compiled, inlined
+from ..threads import over
+
+_GRAIN = 8192  # particles
 
 
 @compiled
@@ -17,15 +20,21 @@ def to_tiles(values: np.ndarray, slots: np.ndarray, vector: np.ndarray) -> None:
             vector[tile, axis, lane] = values[particle, axis]
 
 
-@compiled
 def from_tiles(vector: np.ndarray, slots: np.ndarray) -> np.ndarray:
     """The (N, 3) float64 array that some tiles hold."""
     values = np.empty((len(slots), 3))
-    for particle in range(len(slots)):
+    over(_copy_out, len(slots), _GRAIN, vector, slots, values)
+    return values
+
+
+@compiled
+def _copy_out(
+    start: int, stop: int, vector: np.ndarray, slots: np.ndarray, values: np.ndarray
+) -> None:
+    for particle in range(start, stop):
         tile, lane = _tile_and_lane(slots[particle])
         for axis in range(3):
             values[particle, axis] = vector[tile, axis, lane]
-    return values
 
 
 @inlined

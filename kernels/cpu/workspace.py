@@ -61,9 +61,8 @@ class NoiseWorkspace(CpuWorkspace):
         vector = self._vector(source)
         if self._conditioner:
             self._conditioner.inverse_times(vector, vector := self._vector("conditioned"))
-        values = from_tiles(vector, self._mobility.layout.slots)
-        values *= self._mobility.damping
-        return values
+        layout = self._mobility.layout
+        return from_tiles(vector * layout.damping, layout.slots)
 
     def multiply(self, target: int, source: int, allowed_error: float = 0.0) -> None:
         self.around(partial(self._apply, False, _FORGIVEN * allowed_error), target, source)

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from functools import partial
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from ..formulas.simd import TILE
 from ..interface import Array, Options
 from ..lattice.cell import near_images
 from ..memory import empty_tiles
-from ..threads import over
+from ..threads import BRIEF_JOBS, over, together
 from .arrays import Layout
 from .blocks import Boxes, find_blocks
 from .proxies import choose_orders, fill_weights, place_proxies
@@ -52,11 +53,9 @@ class Arrangement:
 
         All have the same particle tiles, `slots` and `damping`, and all cover every pair.
         """
-        if not (allowed_error and self._allowance):
+        if not self.relaxes(allowed_error):
             return self._exact
-        allowance = next((value for error, value in _RELAXED if error <= allowed_error), 0.0)
-        if allowance <= self._allowance:
-            return self._exact
+        allowance = _relaxed_allowance(allowed_error)
         if allowance not in self._relaxed:
             if like := next(iter(self._relaxed.values()), None):
                 blocks = self._blocks(self._tree, like.orders, like.groups, allowance)
@@ -64,6 +63,9 @@ class Arrangement:
             else:
                 self._relaxed[allowance] = self._lay_out(self._tree, TILE, allowance)
         return self._relaxed[allowance]
+
+    def relaxes(self, allowed_error: float) -> bool:
+        return 0 < self._allowance < _relaxed_allowance(allowed_error)
 
     def _blocks(
         self, tree: Tree, orders: np.ndarray, groups: np.ndarray, allowance: float
@@ -74,17 +76,36 @@ class Arrangement:
         return find_blocks(boxes, self._images, allowance)
 
     def _lay_out(self, tree: Tree, leaf_size: int, allowance: float) -> Layout:
-        period, dtype = self._period, self._dtype
-        boxes = len(tree.child)
-        orders = np.zeros((boxes, 3), np.int64)
+        orders = np.zeros((len(tree.child), 3), np.int64)
         if allowance:
-            over(choose_orders, boxes, _GRAIN, tree, leaf_size, orders)
+            over(choose_orders, len(orders), _GRAIN, tree, leaf_size, orders)
         groups, fill, particle_tiles = assign_tiles(tree, orders)
+        placed, blocks = together(
+            partial(self._place, tree, orders, groups, fill, particle_tiles, allowance > 0),
+            partial(self._blocks, tree, orders, groups, allowance),
+            size=len(self._points),
+            least=BRIEF_JOBS,
+        )
+        return Layout(
+            **placed, fill=fill, blocks=blocks, child=tree.child, orders=orders, groups=groups
+        )
+
+    def _place(
+        self,
+        tree: Tree,
+        orders: np.ndarray,
+        groups: np.ndarray,
+        fill: np.ndarray,
+        particle_tiles: int,
+        proxies: bool,
+    ) -> dict[str, np.ndarray]:
+        """The parts of a `Layout` that say where its points are."""
+        period, dtype, boxes = self._period, self._dtype, len(tree.child)
         exact = np.empty((len(fill), 3, TILE))
         damping = empty_tiles(particle_tiles, 1, dtype)
         slots, sources = np.empty(len(self._points), np.int32), (self._points, self._positions)
         over(place_particles, particle_tiles, _GRAIN, *sources, fill, exact, damping, slots)
-        if allowance:
+        if proxies:
             over(place_proxies, boxes, 2 * _GRAIN, tree, orders, groups, exact)
 
         low, high = tree.bounds[0]
@@ -95,18 +116,17 @@ class Arrangement:
         over(split_coordinates, len(fill), 2 * _GRAIN, exact, fill, low, quantum, points)
         coarse_period = np.rint(period / quantum) * quantum
 
-        weights = empty_tiles(len(fill), orders.sum(axis=1).max() if allowance else 0, dtype)
-        if allowance:
+        weights = empty_tiles(len(fill), orders.sum(axis=1).max() if proxies else 0, dtype)
+        if proxies:
             over(fill_weights, boxes, _GRAIN, tree, orders, groups, exact, weights)
-        return Layout(
-            points=points,
-            fill=fill,
-            slots=slots,
-            damping=damping,
-            period=np.stack([coarse_period, period - coarse_period], axis=1).astype(dtype),
-            blocks=self._blocks(tree, orders, groups, allowance),
-            child=tree.child,
-            orders=orders,
-            groups=groups,
-            weights=weights,
-        )
+        return {
+            "points": points,
+            "slots": slots,
+            "damping": damping,
+            "period": np.stack([coarse_period, period - coarse_period], axis=1).astype(dtype),
+            "weights": weights,
+        }
+
+
+def _relaxed_allowance(allowed_error: float) -> float:
+    return next((value for error, value in _RELAXED if error <= allowed_error), 0.0)

@@ -6,7 +6,8 @@ from scipy import stats
 from scipy.integrate import solve_ivp
 
 from microrollers.kernels import InputError, SimulationError, memory
-from microrollers.sim import Setup, Simulation, State
+from microrollers.kernels.threads import set_threads, thread_count
+from microrollers.sim import Setup, Simulation, State, load_setup
 from microrollers.sim.dynamics.forces import terms_of, total
 from microrollers.sim.presets import load_preset, preset_names
 from support.plain_mobility import plain_matrices, relative_error
@@ -202,3 +203,18 @@ def test_every_preset_runs_and_says_what_to_watch(name):
     simulation.step(3)
     assert setup.description
     assert simulation.time == pytest.approx(3 * setup.dt)
+
+
+def test_steps_that_are_shared_out_in_stretches_give_the_bits_of_one_thread():
+    start = np.tile(Simulation(load_setup("fingering", particles=1000)).positions, (34, 1, 1))
+    start[:, :, 1] += 110 * np.arange(34)[:, None]
+    before, ends = thread_count(), []
+    try:
+        for threads in 1, 3:
+            set_threads(threads)
+            simulation = Simulation(load_setup("fingering", device="cpu"), start.reshape(-1, 3))
+            simulation.step(2)
+            ends.append(simulation.positions)
+    finally:
+        set_threads(before)
+    assert np.array_equal(*ends)

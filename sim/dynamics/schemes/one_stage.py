@@ -2,9 +2,10 @@
 
 import math
 
-from microrollers.kernels.interface import Array
+import numpy as np
+
 from microrollers.kernels.near.drift import random_finite_difference
-from microrollers.kernels.threads import together
+from microrollers.kernels.threads import over, together
 
 from ...state import State
 from ..model import Model
@@ -12,50 +13,55 @@ from ..solvers.lanczos import velocity_and_noise
 from ..streams import step_stream
 from .guards import arrive, check_stride
 
+_GRAIN = 8192  # particles
+
 
 def adams_bashforth(model: Model, state: State) -> State:
     """q′ = q + Δt (3/2 vⁿ − 1/2 vⁿ⁻¹) + √(2kT Δt) M^½ W + Δt kT RFD(W̃), with v = M F + M_C T."""
     setup, mobility = model.setup, model.far
     q, dt, kT = state.positions, setup.dt, setup.kT
-    _, loads, thermal = together(
+    stream = step_stream(setup.seed, state.step) if setup.noise and kT else None
+    drive_waits = model.drive.needs_spins  # for the mobility
+    _, loads, white = together(
         lambda: mobility.set_positions(q),
-        lambda: model.forces(state),
-        lambda: _thermal_terms(model, state),
+        lambda: model.forces(state) if drive_waits else model.driven(state, model.forces(state)),
+        lambda: stream and stream.standard_normal(q.shape),
         size=len(q),
     )
-    state = model.drive.prepared(state, loads, mobility)
-    forces, torques = model.driven(state, loads)
+    if drive_waits:
+        state = model.drive.prepared(state, loads, mobility)
+        loads = model.driven(state, loads)
+    forces, torques = loads
     turning, products = torques if torques.any() else None, 0
-    kick: Array | float = 0.0
-    if thermal:
-        white, rfd = thermal
-        velocity, noise, products = velocity_and_noise(
-            mobility, forces, turning, white, setup.solver_tolerance
+    if stream:
+        # The RFD is needed last, so a helper finds it while this thread prepares the products.
+        (velocity, noise, products), rfd = together(
+            lambda: velocity_and_noise(mobility, forces, turning, white, setup.solver_tolerance),
+            lambda: random_finite_difference(
+                mobility, q, stream.standard_normal(q.shape), setup.rfd_delta
+            ),
+            size=len(q),
         )
-        kick = math.sqrt(2 * kT * dt) * noise + dt * kT * rfd
     else:
         velocity = mobility.velocity(forces, turning)
-    check_stride(setup, state, velocity)
+    remembered = setup.scheme == "adams_bashforth" and state.history_dt == dt
+    earlier, moved = state.velocity if remembered else None, np.empty(q.shape)
 
-    if setup.scheme == "adams_bashforth" and state.velocity is not None and state.history_dt == dt:
-        moved = q + dt * (1.5 * velocity - 0.5 * state.velocity)
-    else:
-        moved = q + dt * velocity
+    def move(start: int, stop: int) -> None:
+        some = slice(start, stop)
+        check_stride(setup, state, velocity[some])
+        mean = velocity[some] if earlier is None else 1.5 * velocity[some] - 0.5 * earlier[some]
+        moved[some] = q[some] + dt * mean
+        if stream:
+            moved[some] += math.sqrt(2 * kT * dt) * noise[some] + dt * kT * rfd[some]
+
+    over(move, len(q), _GRAIN)
     return arrive(
         model,
         state,
-        moved + kick,
+        moved,
         velocity=velocity,
         history_dt=dt,
         lanczos_iterations=products,
         solver_iterations=0,
     )
-
-
-def _thermal_terms(model: Model, state: State) -> tuple[Array, Array] | None:
-    """W and the RFD, if there is noise."""
-    setup, q = model.setup, state.positions
-    if not (setup.noise and setup.kT):
-        return None
-    white, probe = step_stream(setup.seed, state.step).standard_normal((2, *q.shape))
-    return white, random_finite_difference(model.far, q, probe, setup.rfd_delta)
