@@ -22,7 +22,8 @@ def test_a_stretch_of_the_strip_has_the_papers_profiles():
         return curves_like(paper, simulation.positions / setup.radius)
 
     early, ours = profiles_at(9.4), profiles_at(11.8)
-    assert simulation.state.wall_crossings == 0
+    # The RFD's scatter gives 0.2 of these on average. A root that holds the damping gives tens.
+    assert simulation.state.wall_crossings < 4
     assert max(differences(ours, paper)) < 0.2
     np.testing.assert_allclose(landmarks(ours), landmarks(paper), rtol=0.15)
     assert landmarks(ours).mean_x == pytest.approx(landmarks(paper).mean_x, rel=0.05)
