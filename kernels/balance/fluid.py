@@ -16,7 +16,7 @@ import numpy as np
 
 from ..errors import SimulationError
 from ..interface import Array, Mobility, Workspace
-from ..near.lubrication import Films, find_films, random_loads, resist
+from ..near.lubrication import Films, find_films, number_by_cell, random_loads, resist
 from ..threads import together
 from .fixed import FixedSpheres
 from .gmres import gmres, norm
@@ -52,6 +52,7 @@ class Fluid:
         self.fixed_centres = self._fixed.centres * self._radius
         self._epsilon = far.options.epsilon
         self._films: Films | None = None
+        """Of the spheres as `_numbering` sorts them."""
 
     def place(self, positions: Array) -> None:
         """Move the spheres that are not fixed."""
@@ -75,7 +76,9 @@ class Fluid:
         if self._films is None:
             return None
         white = stream.standard_normal((len(self.centres) + 2 * len(self._films.pairs), 6))
-        return random_loads(self._films, white) / np.sqrt(self.unit)
+        # A sphere's film with the wall keeps its own numbers, so that twins share them.
+        white[: len(self.centres)] = self._numbering.sort(white)
+        return self._numbering.unsort(random_loads(self._films, white)) / np.sqrt(self.unit)
 
     def external_loads(self, motion: Motion) -> Array:
         """λ + ΔR U: on a held component, the load that holds it."""
@@ -130,33 +133,39 @@ class Fluid:
         self._lone_mobility, self._lone_resistance = lone_modes(positions)
         if self._lubrication:
             x, y = self.far.options.periodic
-            self._films = find_films(positions, (x / self._radius, y / self._radius), self.moving)
+            period = x / self._radius, y / self._radius
+            self._numbering = number_by_cell(positions, period, self.moving)
+            self._films = find_films(self._numbering.sort(positions), period, self.moving)
 
     def _product(self, loads: Array, allowed_error: float = 0.0) -> Array:
         forces, torques = np.ascontiguousarray(loads[:, :3]), np.ascontiguousarray(loads[:, 3:])
         if self.spins:
             return self.far.product("motion", forces, torques, allowed_error)
         turning = torques if torques.any() else None
-        velocities = self.far.product("velocity", forces, turning, allowed_error)
-        return np.hstack([velocities, np.zeros_like(velocities)])
+        motion = np.zeros(loads.shape)
+        motion[:, :3] = self.far.product("velocity", forces, turning, allowed_error)
+        return motion
 
     def _drag(self, velocities: Array) -> Array:
         """ΔR U."""
         if self._films is None:
             return np.zeros_like(velocities)
-        loads = np.empty_like(velocities)
-        resist(self._films, self._films.wall, len(self._films.pairs), velocities, loads)
-        return loads
+        films, loads = self._films, np.empty_like(velocities)
+        resist(films, films.wall, len(films.pairs), self._numbering.sort(velocities), loads)
+        return self._numbering.unsort(loads)
 
 
 class _System:
     """The equations for one choice of held components. A solution stacks U on λ."""
 
     def __init__(self, fluid: Fluid, held: np.ndarray) -> None:
-        self._fluid, self._held, self._any_held = fluid, held, held.any()
+        self._fluid, self._held, self._holds_spins = fluid, held, held[: fluid.moving].any()
         if (films := fluid._films) is not None:
-            self._own = fluid._lone_resistance + films.wall
-            self._inverses = diagonal_inverses(films, self._own, held)
+            self._own = fluid._numbering.sort(fluid._lone_resistance) + films.wall
+            self._inverses = diagonal_inverses(films, self._own, fluid._numbering.sort(held))
+        else:
+            self._kept = held.astype(np.float64)  # A product with booleans is several times slower.
+            self._free = 1 - self._kept
 
     def local_solution(
         self, flow: Array, applied: Array | None = None, given: Array | None = None
@@ -164,28 +173,32 @@ class _System:
         """The solution if each sphere felt `flow` in place of the other spheres' far field."""
         fluid, films = self._fluid, self._fluid._films
         lone = fluid._lone_resistance
-        if given is None or applied is None:
-            pull = each_alone(lone, flow)
-        else:
-            pull = applied + each_alone(lone, flow - given) - fluid._drag(given)
         solution = np.empty((2, *flow.shape))
         velocities, stirring = solution
         if films is None:
             velocities[:] = 0.0  # `mismatch` fills in the free ones.
         else:
-            velocities[:] = solve_locally(films, self._own, self._inverses, pull)
+            if given is None or applied is None:
+                pull = each_alone(lone, flow)
+            else:
+                pull = applied + each_alone(lone, flow - given) - fluid._drag(given)
+            order = fluid._numbering
+            found = solve_locally(films, self._own, self._inverses, order.sort(pull))
+            velocities[:] = order.unsort(found)
         if given is not None:
             velocities += given
-        np.negative(fluid._drag(velocities), out=stirring)
-        if applied is not None:
-            stirring += applied
-        if self._any_held:
-            lag = velocities - flow
+        stirring[:] = 0.0 if applied is None else applied
+        if films is not None:
+            stirring -= fluid._drag(velocities)
+        if self._holds_spins:
+            some = slice(fluid.moving)
+            lag = velocities[some] - flow[some]
             if films is None:
-                lag *= self._held
-            np.copyto(stirring, each_alone(lone, lag), where=self._held)
-            fixed = fluid._fixed
-            stirring[fluid.moving :, : fixed.components] = fixed.loads_for(lag[fluid.moving :])
+                lag *= self._held[some]
+            np.copyto(stirring[some], each_alone(lone, lag), where=self._held[some])
+        if len(fluid.fixed_centres):
+            fixed, rest = fluid._fixed, slice(fluid.moving, None)
+            stirring[rest, : fixed.components] = fixed.loads_for(velocities[rest] - flow[rest])
         return solution
 
     def mismatch(self, solution: Array, slip: Array | float, allowed_error: float = 0.0) -> Array:
@@ -193,8 +206,8 @@ class _System:
         velocities, stirring = solution
         mismatch = velocities - self._fluid._product(stirring, allowed_error) - slip
         if self._fluid._films is None:
-            velocities -= mismatch * ~self._held
-            mismatch *= self._held
+            velocities -= mismatch * self._free
+            mismatch *= self._kept
         return mismatch
 
     def improve(self, residual: Array, allowed_error: float) -> tuple[Array, Array]:

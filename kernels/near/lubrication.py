@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..formulas.cells import sort_into_cells
 from ..formulas.modes import UP, mode_in, respond, root, six_in
 from ..interface import Array
 from ..jit import compiled, inlined
@@ -29,6 +30,28 @@ class Films(NamedTuple):
     opposed: Array
     stiff: int
     """So many pairs come first for being close enough to matter to a preconditioner."""
+
+
+class Numbering(NamedTuple):
+    """Spheres in the order of their cells. Neighbours are then close in memory, which a large ΔR
+    needs."""
+
+    spheres: np.ndarray
+    places: np.ndarray
+
+    def sort(self, rows: np.ndarray) -> np.ndarray:
+        return rows.take(self.spheres, axis=0)
+
+    def unsort(self, rows: np.ndarray) -> np.ndarray:
+        return rows.take(self.places, axis=0)
+
+
+def number_by_cell(positions: Array, period: tuple[float, float], moving: int) -> Numbering:
+    """The fixed spheres stay last."""
+    spheres, places = np.arange(len(positions)), np.arange(len(positions))
+    spheres[:moving] = sort_into_cells(positions[:moving], period, PAIR_REACH).order
+    places[spheres] = np.arange(len(positions))
+    return Numbering(spheres, places)
 
 
 def find_films(positions: Array, period: tuple[float, float], moving: int) -> Films:

@@ -68,7 +68,18 @@ def cross_pairs(
     grid, first, _, sources = sort_into_cells(others, period, reach)
     owners, offsets = np.empty(1024, np.int64), np.empty((1024, 3))
     around, count = np.empty(9, np.int64), 0
+    low, high = np.full(3, np.inf), np.full(3, -np.inf)
+    for j in range(len(others)):
+        for axis in range(3):
+            margin = np.inf if axis < 2 and period[axis] else reach
+            low[axis] = min(low[axis], others[j, axis] - margin)
+            high[axis] = max(high[axis], others[j, axis] + margin)
     for i in range(len(points)):
+        beyond = False
+        for axis in range(3):
+            beyond |= not low[axis] <= points[i, axis] <= high[axis]
+        if beyond:
+            continue
         for k in range(cells_around(grid, cell_of(grid, points[i, 0], points[i, 1]), around)):
             begin, end = first[around[k]], first[around[k] + 1]
             while count + end - begin > len(owners):

@@ -17,6 +17,7 @@ CORE = 1.7
 That closes every hole between an obstacle's spheres. The default repulsion is 16 kT there, so an
 equilibrium never feels it.
 """
+_FLAT = (1.0, 1.0, 0.0)
 _SITE = 2.05  # radii between the places to which a covered sphere may be moved
 
 
@@ -25,9 +26,11 @@ def inside(setup: Setup, points: Array, clearance: float = CORE - 1e-6) -> np.nd
     _, centres, hollows = setup.solids
     covered = _near(points, centres, setup, clearance)
     # A narrow pillar's inside is covered by its spheres' cores.
-    for x, y, radius, height in hollows[hollows[:, 2] > setup.radius]:
-        offsets = nearest_image(points[:, :2] - (x, y), setup)
-        covered |= (np.einsum("ij,ij->i", offsets, offsets) < radius**2) & (points[:, 2] < height)
+    for radius, height in {(r, h) for r, h in hollows[:, 2:].tolist() if r > setup.radius}:
+        axes = hollows[(hollows[:, 2:] == (radius, height)).all(axis=1), :3] * _FLAT
+        axes.flags.writeable = False  # as the spheres' centres are, so that one kernel serves
+        within = _near(points * _FLAT, axes, setup, radius / setup.radius)
+        covered |= within & (points[:, 2] < height)
     return covered
 
 

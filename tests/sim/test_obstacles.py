@@ -226,3 +226,23 @@ def test_the_flow_leaves_the_fixed_spheres_at_rest():
 def test_a_bad_obstacle_is_named(obstacle, message):
     with pytest.raises(InputError, match=message):
         Setup(obstacles=[obstacle])
+
+
+@pytest.mark.parametrize("periodic", [(0, 0), (30, 0), (30, 24)])
+def test_the_inside_of_unlike_pillars_is_found_in_every_image(periodic):
+    sizes = [((2, 3), 5, 4), ((17, 14), 3, 7), ((24, 5), 3, 7)]
+    pillars = [{"shape": "pillar", "center": c, "radius": r, "height": h} for c, r, h in sizes]
+    setup = Setup(particles=4, periodic=periodic, obstacles=pillars)
+    points = np.random.default_rng(0).uniform((-20, -20, 0.1), (50, 50, 9), (4000, 3))
+
+    def offsets(others):
+        apart = points[:, None, : others.shape[1]] - others
+        for axis in np.flatnonzero(periodic):
+            apart[..., axis] -= periodic[axis] * np.rint(apart[..., axis] / periodic[axis])
+        return np.linalg.norm(apart, axis=-1)
+
+    _, centres, hollows = setup.solids
+    enclosed = (offsets(hollows[:, :2]) < hollows[:, 2]) & (points[:, 2:] < hollows[:, 3])
+    touching = offsets(centres).min(axis=1) < 1.7 * setup.radius
+    assert (enclosed.any(axis=1) & ~touching).sum() > 5
+    assert np.array_equal(inside(setup, points, 1.7), enclosed.any(axis=1) | touching)

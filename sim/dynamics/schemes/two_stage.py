@@ -11,6 +11,7 @@ Fixed spheres are held still in both solves, and orientations move as positions 
 
 import math
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ import numpy as np
 from microrollers.kernels.balance import Fluid, Motion
 from microrollers.kernels.interface import Array
 from microrollers.kernels.near.drift import random_finite_difference
+from microrollers.kernels.threads import together
 
 from ...state import State
 from ..forces import Loads
@@ -49,22 +51,28 @@ def trapezoidal(model: Model, fluid: Fluid, state: State) -> State:
         turned = model.drive.turned(state, rates[:, 3:] / setup.radius)
         return arrive(model, turned, state.positions + setup.dt * rates[:, :3])
 
-    fluid.place(state.positions)
-    loads = model.forces(state)
+    def placed(at: State) -> Loads:
+        return together(lambda: fluid.place(at.positions), lambda: model.forces(at), size=size)[1]
+
+    size = len(state.positions) + len(fluid.fixed_centres)
+    loads = placed(state)
     state = model.drive.prepared(replace(state, solver_iterations=0), loads, fluid)
 
     if setup.noise and setup.kT:
         stream = step_stream(setup.seed, state.step)
         far_slip, slip, products = thermal_slip(model, fluid, stream)
-        predictor = solve(state, loads, slip, state.ambient)
-        slip = slip + 2 * setup.kT * _divergence(model, fluid, stream)
+        predictor, divergence = together(
+            partial(solve, state, loads, slip, state.ambient),
+            partial(_divergence, model, fluid, stream),
+            size=size,
+        )
+        slip = slip + 2 * setup.kT * divergence
         slip += _obstacle_drift(fluid, predictor, setup.dt * far_slip)
     else:
         predictor, slip, products = solve(state, loads, None, state.ambient), None, 0
 
     trial = moved(predictor.velocities)
-    fluid.place(trial.positions)
-    corrector = solve(trial, model.forces(trial), slip, predictor.ambient)
+    corrector = solve(trial, placed(trial), slip, predictor.ambient)
 
     return replace(
         moved((predictor.velocities + corrector.velocities) / 2),
