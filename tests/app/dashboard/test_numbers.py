@@ -143,11 +143,12 @@ def test_plots_zoom_switch_scale_average_and_pin(tab, tmp_path):
     assert "pinned at 0." in tab.text("#legend")
     tab.button("Time average").click()
     wait_until(lambda: tab.text("#plot-density .scope") == "t = 0.48–0.96 s")
-    wait_until(
-        lambda: (
-            np.count_nonzero(np.array(tab.plotted("density")["y"][2]) * 24 * 1.312 % 1 > 0.01) > 5
-        )
-    )
+
+    def bins_with_part_of_a_roller():
+        counts = np.array(tab.plotted("density")["y"][2]) * 24 * 1.312
+        return np.count_nonzero(np.abs(counts - counts.round()) > 0.01)
+
+    wait_until(lambda: bins_with_part_of_a_roller() > 5)
     linear = max(tab.plotted("density")["y"][2])
     tab.button("Logarithmic density").click()
     wait_until(
