@@ -134,8 +134,7 @@ class Actions:
         count = len(self._lab.experiment.head.start)
         if index is not None and (index != int(index) or not 0 <= index < count):
             raise InputError(f"There is no roller {index}. They are numbered 0 to {count - 1}.")
-        selected = None if index is None else int(index)
-        self._viewer.show(replace(self._viewer.look, selected=selected))
+        self._viewer.choose(None if index is None else int(index))
 
     def theme(self, dark: bool) -> None:
         self._viewer.show(replace(self._viewer.look, dark=bool(dark)))

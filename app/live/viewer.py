@@ -39,7 +39,7 @@ class Viewer:
         self._lab, self._wake, self._deliver = lab, wake, deliver
         self._gestures: deque[Gesture] = deque(maxlen=256)
         self._handled = self._settled = False
-        self._sent, self._allowed = 0, 0
+        self._sent = self._allowed = self._choices = 0
         self._drawn: tuple[object, ...] = ()
         self._framed: Array | None = None
         self._followed = time.monotonic()
@@ -99,13 +99,20 @@ class Viewer:
 
     def select(self, at: tuple[float, float]) -> None:
         """Select the particle under a pixel, or none."""
+        choices = self._choices
 
         def gesture(camera: Camera, scene: Scene) -> Camera:
             hit = pick(scene, camera, self.size, at)
-            self._look = replace(self.look, selected=hit[1] if hit else None)
+            if choices == self._choices:
+                self._look = replace(self.look, selected=hit[1] if hit else None)
             return camera
 
         self._move(gesture)
+
+    def choose(self, index: int | None) -> None:
+        """Select a particle by number, or none. That overrules clicks that wait for a drawing."""
+        self._choices += 1
+        self.show(replace(self.look, selected=index))
 
     def draw(self, renderer: Renderer) -> bool:
         self._handled = False
