@@ -1,46 +1,47 @@
 """The setup's fields in a reader's words."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from microrollers.sim import Setup
-from microrollers.sim.dynamics.model import needs_two_stages
 from microrollers.sim.setup.events import Event
+from microrollers.sim.setup.laboratory import Laboratory
+from microrollers.sim.setup.notes import lacking
+from microrollers.sim.setup.units import UNITS, has_unit
 
-_LABELS = {
-    "particles": ("Rollers", ""),
-    "kT": ("kT", "pN·µm"),
-    "radius": ("Radius a", "µm"),
-    "viscosity": ("Viscosity η", "Pa·s"),
-    "gravitational_height": ("Height h_g", "radii"),
-    "weight": ("Weight mg", "pN"),
-    "omega": ("Spin ω", "rad/s"),
-    "max_torque": ("Torque limit", "pN·µm"),
-    "field": ("Field B", "mT"),
-    "moment": ("Moment m", "A·m²"),
-    "passive_weight": ("Passive weight", "pN"),
-    "passive_center": ("Patch centre", "µm"),
-    "images": ("Periodic images", ""),
-    "dipoles": ("Dipole forces", ""),
-    "gravity": ("Gravity's direction", ""),
-    "noise": ("Brownian motion", ""),
-    "dt": ("Step Δt", "s"),
-    "repulsion": ("Repulsion U₀", "pN·µm"),
-    "repulsion_range": ("Range b", "µm"),
-    "wall_repulsion": ("Wall U₀", "pN·µm"),
-    "wall_repulsion_range": ("Wall b", "µm"),
-    "periodic": ("Periodic box", "µm"),
-    "strip_width": ("Strip width", "radii"),
-    "rfd_delta": ("RFD step δ/a", ""),
-    "tolerance": ("Tree tolerance", ""),
-    "steps": ("Headless steps", ""),
-    "save_every": ("Steps per frame", ""),
+LAB_FIELDS = tuple(Laboratory.model_fields)
+_NAMES = {
+    "particles": "Rollers",
+    "kT": "kT",
+    "radius": "Radius a",
+    "viscosity": "Viscosity η",
+    "gravitational_height": "Height h_g",
+    "weight": "Weight mg",
+    "omega": "Spin ω",
+    "max_torque": "Torque limit",
+    "field": "Field B",
+    "moment": "Moment m",
+    "passive_center": "Patch centre",
+    "images": "Periodic images",
+    "dipoles": "Dipole forces",
+    "gravity": "Gravity's direction",
+    "noise": "Brownian motion",
+    "dt": "Step Δt",
+    "repulsion": "Repulsion U₀",
+    "repulsion_range": "Range b",
+    "wall_repulsion": "Wall U₀",
+    "wall_repulsion_range": "Wall b",
+    "periodic": "Periodic box",
+    "rfd_delta": "RFD step δ/a",
+    "tolerance": "Tree tolerance",
+    "steps": "Headless steps",
+    "save_every": "Steps per frame",
 }
 
 
 def name_and_unit(field: str) -> tuple[str, str]:
-    return _LABELS.get(field, (field.replace("_", " ").capitalize(), ""))
+    return _NAMES.get(field, field.replace("_", " ").capitalize()), UNITS.get(field, "")
 
 
 def label(field: str) -> str:
@@ -49,24 +50,17 @@ def label(field: str) -> str:
 
 
 def has_effect(setup: Setup, field: str) -> bool:
-    sampled = setup.positions_file is None
-    return {
-        "scheme": not needs_two_stages(setup),
-        "images": any(setup.periodic),
-        "max_torque": setup.drive == "angular_velocity",
-        "shape": sampled and not any(setup.periodic),
-        "strip_width": sampled and not (setup.periodic[0] or setup.starts_as_disc),
-        "area_fraction": sampled,
-        **dict.fromkeys(("field", "moment", "dipoles"), setup.drive == "field"),
-        **{name: bool(getattr(setup, name)) for name in ("obstacles", "protocol")},
-        "passive_center": bool(setup.passive_fraction),
-        "passive_weight": bool(setup.passive_fraction) or not sampled,
-    }.get(field, not (sampled and field.startswith("positions_")))
+    if field in ("obstacles", "protocol"):
+        return bool(getattr(setup, field))
+    # These may follow from others, but always hold, and take over when they are set by hand.
+    if field == "gravitational_height" or (field == "area_fraction" and not setup.positions_file):
+        return True
+    return not lacking(setup, field)
 
 
 def has_noisy_velocity(setup: Setup) -> bool:
     """The trapezoidal scheme solves for drift and noise at once."""
-    return needs_two_stages(setup) and setup.noise and setup.kT > 0
+    return setup.takes_two_stages and setup.noise and setup.kT > 0
 
 
 def in_force(setup: Setup, field: str) -> Any:
@@ -74,8 +68,8 @@ def in_force(setup: Setup, field: str) -> Any:
     own = getattr(setup, field)
     if field == "gravitational_height" and not setup.mg:
         return math.inf
-    if field == "area_fraction" and setup.periodic[1]:
-        return setup.particles * math.pi * setup.radius**2 / math.prod(setup.cell)
+    if field == "area_fraction":
+        return setup.covered
     follows = own is None or (field == "gravitational_height" and setup.weight is not None)
     return setup.values_in_force.get(field, own) if follows else own
 
@@ -104,6 +98,9 @@ def value_text(value: Any, digits: int = 3) -> str:
 
 def setting_text(field: str, value: Any, digits: int = 3) -> str:
     """As in "Step Δt 0.016 s"."""
+    name, unit = name_and_unit(field)
+    if value == "auto" or (field in UNITS and has_unit(value)):
+        return f"{name} {value_text(value, digits)}"
     if field == "omega" and not value[2]:
         hertz, degrees = spin_of(value)
         return f"Drive {hertz:.{digits}g} Hz" + f" at {degrees:.{digits}g}°" * bool(
@@ -113,12 +110,17 @@ def setting_text(field: str, value: Any, digits: int = 3) -> str:
         return f"{len(value) or 'No'} obstacle{'s' * (len(value) != 1)}"
     if field == "gravity" and not value[1]:
         return f"Tilt {tilt_of(value):.{digits}g}°"
-    name, unit = name_and_unit(field)
     return f"{name} {value_text(value, digits)} {unit if value is not None else ''}".strip()
+
+
+def changes_text(values: Mapping[str, Any], digits: int = 3) -> list[str]:
+    """Without the lab fields that only made way for another."""
+    shown = {name: v for name, v in values.items() if v is not None or name not in LAB_FIELDS}
+    return [setting_text(name, value, digits) for name, value in (shown or values).items()]
 
 
 def event_text(event: Event, digits: int = 3) -> str:
     """As in "a ramp of 8 s to Drive 18 Hz, every 10 s"."""
-    parts = [setting_text(name, value, digits) for name, value in event.values.items()]
+    parts = changes_text(event.values, digits)
     parts += [f"every {event.repeat:g} s"] if event.repeat else []
     return f"a ramp of {event.ramp:g} s to " * bool(event.ramp) + ", ".join(parts)

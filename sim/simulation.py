@@ -11,11 +11,13 @@ from tqdm import tqdm
 
 from microrollers.kernels import InputError, create_mobility
 from microrollers.kernels.balance.mobility import CorrectedMobility
+from microrollers.kernels.errors import warn
 from microrollers.kernels.interface import Array, Mobility
 
+from .dynamics.contact import overload_note
 from .dynamics.forces import ExtraForce
 from .dynamics.model import Model
-from .dynamics.protocol import at_start, follow, forcing
+from .dynamics.protocol import at_start, follow, forcing, with_steady_step
 from .dynamics.schemes import advance
 from .files import load_setup
 from .setup import LIVE_FIELDS, Setup
@@ -52,7 +54,7 @@ class Simulation:
         prepare_kernels(setup)
         if state is None:
             state, setup = first_state(setup, positions, passive), at_start(setup)
-        setup = setup.replace(
+        setup = with_steady_step(setup).replace(
             particles=len(checked_start(state.positions)), periodic=setup.periodic
         )
         if state.extra_forces != len(self._extra_forces):
@@ -172,6 +174,8 @@ class Simulation:
                 model = Model(setup, self._far, self._extra_forces)
             if jumped:
                 state = replace(state, history_dt=0.0)
+        if state.overloaded_steps and not self._state.overloaded_steps:
+            warn(f"At t = {state.time:.4g} s: {overload_note(state)}")
         self._model = model
         self._settle(state)
 
@@ -180,13 +184,21 @@ class Simulation:
         self._stepped_with = self.setup, state.history_dt
 
     def _changed(self, changes: dict[str, Any]) -> tuple[Setup, State]:
-        old, new = self.setup, self.setup.replace(**changes)
+        old, new = self.setup, with_steady_step(self.setup.replace(**changes))
+        if new.viscosity != old.viscosity and "viscosity" not in changes:
+            raise InputError(
+                "A new temperature would change the water's viscosity, which cannot change during "
+                "a run. Start a new one, or set kT alone."
+            )
         for name in sorted(changes.keys() - LIVE_FIELDS):
             if getattr(new, name) != getattr(old, name):
                 raise InputError(
                     f"{name} cannot change during a run: start a new one. These can: "
                     f"{', '.join(sorted(LIVE_FIELDS))}."
                 )
+        for note in new.notes:
+            if note.partition(" ")[0] in changes:
+                warn(note)
         # If the last velocity belongs to other forces, Adams-Bashforth restarts with an Euler step.
         # Only the net change between two steps counts, which is all that a protocol can replay.
         stepped, history_dt = self._stepped_with

@@ -7,6 +7,7 @@ from microrollers.kernels import InputError
 from microrollers.kernels.ahead import compile_ahead
 from microrollers.kernels.ahead.plans import plan_name
 from microrollers.kernels.cpu.mobility import tree_from
+from microrollers.kernels.errors import warn
 from microrollers.kernels.interface import Array, checked_vectors
 from microrollers.kernels.memory import require_memory
 from microrollers.kernels.near.neighbours import near_pairs
@@ -14,7 +15,6 @@ from microrollers.kernels.near.neighbours import near_pairs
 from .dynamics.barriers import inside
 from .dynamics.sampling import chosen_types, sample_start, sampled_types
 from .files.positions.start import given_start, read_start_with_types
-from .files.source import warn
 from .setup import Setup
 from .state import State
 
@@ -30,6 +30,9 @@ def prepare_kernels(setup: Setup) -> None:
 
 def first_state(setup: Setup, positions: ArrayLike | None, passive: ArrayLike | None) -> State:
     """From `positions`, from the setup's positions file, or else from equilibrium."""
+    for note in setup.notes:
+        warn(note)
+    check_protocol(setup)
     if positions is None and not setup.positions_file:
         if passive is not None:
             raise InputError("passive marks given positions. Without them, set passive_fraction.")
@@ -50,6 +53,16 @@ def first_state(setup: Setup, positions: ArrayLike | None, passive: ArrayLike | 
             f"passive must hold True or False for each of the {len(points)} positions."
         )
     return State(points, passive=types if types.any() else None)
+
+
+def check_protocol(setup: Setup) -> None:
+    """An entry that cannot be applied is refused now, and not hours into the run."""
+    stage = setup.replace(protocol=(), dt=setup.dt)
+    for number, event in sorted(enumerate(setup.protocol, start=1), key=lambda e: e[1].time):
+        try:
+            stage = stage.replace(**event.values)
+        except InputError as error:
+            raise InputError(f"protocol, entry {number}: {error}") from None
 
 
 def checked_start(positions: ArrayLike) -> Array:

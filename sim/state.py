@@ -47,6 +47,8 @@ class State:
     """How many moves have been cut short by an obstacle's hard core since the start."""
     extra_forces: int = 0
     """How many forces that were written in Python act in this run."""
+    overloaded_steps: int = 0
+    """How many steps those forces have ended with a sphere pressed into the wall or another."""
 
     @property
     def driven(self) -> np.ndarray:

@@ -19,6 +19,7 @@ from microrollers.sim.observables.instability import BAND
 from microrollers.sim.presets import preset_names
 from microrollers.sim.runs import Recording, open_recording
 from microrollers.sim.setup import Setup
+from microrollers.sim.setup.units import vector_parts
 
 COMPILING = "a first run compiles for half a minute"
 
@@ -44,7 +45,7 @@ def add_set_argument(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="KEY=VALUE",
-        help="change a setup field: particles=4096, noise=false, periodic=40,80; repeatable",
+        help="change a setup field: particles=4096, diameter=2.8um, periodic=40,80; repeatable",
     )
 
 
@@ -100,8 +101,7 @@ def _value(key: str, text: str) -> Any:
     kinds = _alternatives(Setup.model_fields[key].annotation) if key in Setup.model_fields else []
     if kinds == [str]:
         return text
-    parts = text.strip("[]()").replace(",", " ").split()
-    if any(map(_is_vector, kinds)) and len(parts) > 1:
+    if any(map(_is_vector, kinds)) and len(parts := vector_parts(text)) > 1:
         return [_value("", part) for part in parts]
     try:
         return tomllib.loads(f"value = {text}")["value"]

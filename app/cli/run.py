@@ -18,7 +18,6 @@ from functools import partial
 from microrollers.app.cli.headless import add_headless_arguments, supervise
 from microrollers.app.cli.options import add_setup_arguments, setup_from
 from microrollers.sim.runs import start_run
-from microrollers.sim.setup.step_limits import first_step_warning
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -30,6 +29,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     setup = setup_from(args)
-    if warning := first_step_warning(setup):
-        print(f"note: {warning}", file=sys.stderr)
+    if setup.step_warning:
+        print(f"note: {setup.step_warning}", file=sys.stderr)
+    if setup.stated["dt"] == "auto":
+        print(f"note: the automatic step is dt = {setup.dt:g} s.", file=sys.stderr)
     return supervise(partial(start_run, setup, args.out, overwrite=args.overwrite), args.out, args)

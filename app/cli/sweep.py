@@ -32,7 +32,6 @@ from microrollers.app.cli.options import (
 from microrollers.app.export.ensemble import write_ensemble_figures
 from microrollers.sim.observables.course import DEFAULT_LAG
 from microrollers.sim.observables.instability import BAND
-from microrollers.sim.setup.step_limits import first_step_warning
 from microrollers.sim.sweep import ensembles, load_sweep, run_sweep
 
 
@@ -63,9 +62,9 @@ def run(args: argparse.Namespace) -> int:
     folder = args.out or args.file.with_suffix("" if args.file.suffix else ".out")
     runs = len(sweep.cases) * sweep.realisations
     print(f"{len(sweep.cases)} case(s) × {sweep.realisations} realisation(s), in {folder}")
-    for warning in dict.fromkeys(first_step_warning(case.setup) for case in sweep.cases):
-        if warning:
-            print(f"note: {warning}", file=sys.stderr)
+    notes = (note for _, setup in sweep.cases for note in (*setup.notes, setup.step_warning))
+    for note in filter(None, dict.fromkeys(notes)):
+        print(f"note: {note}", file=sys.stderr)
     usual = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
         with progress_bar("sweep", hint=COMPILING) as progress:

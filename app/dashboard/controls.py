@@ -9,18 +9,23 @@ from microrollers.kernels import InputError
 from microrollers.sim import Setup
 from microrollers.sim.setup import LIVE_FIELDS
 from microrollers.sim.setup.obstacles import MAX_FIXED_SPHERES
+from microrollers.sim.setup.units import UNITS, vector_parts
+from microrollers.sim.setup.written import stated_values
 
 from .cautions import plainly
 
 # Those that are typed or chosen. The others have a control of their own, or come with a file.
 _TYPED = (
-    *("particles", "radius", "viscosity", "kT", "gravitational_height", "weight", "omega"),
+    *("particles", "diameter", "radius", "viscosity", "temperature", "kT", "density"),
+    *("fluid_density", "gravitational_height", "weight", "frequency", "omega", "salt"),
+    "debye_length",
     *("max_torque", "repulsion", "repulsion_range", "wall_repulsion", "wall_repulsion_range"),
     *("periodic", "shape", "strip_width", "area_fraction", "seed", "dt", "steps", "save_every"),
     *("scheme", "solver_tolerance", "rfd_delta", "device", "method", "precision", "tolerance"),
     *("field", "moment", "gravity", "passive_fraction", "passive_weight", "passive_center"),
     "images",
 )
+_NO_TWINS = {"steps", "save_every", "frequency"}  # The last is offered as "hertz".
 _SWITCHES = ("noise", "lubrication", "drive", "dipoles")
 _SCHEMA = Setup.model_json_schema()["properties"]
 
@@ -35,6 +40,7 @@ class Field(NamedTuple):
     choices: list[str]
     numeric: bool
     whole: bool
+    takes_units: bool
     low: float | None
     high: float | None
 
@@ -53,6 +59,7 @@ def fields() -> dict[str, Field]:
             choices=rule.get("enum", []),
             numeric=rule["type"] in ("number", "integer"),
             whole=rule["type"] == "integer",
+            takes_units=name in UNITS,
             low=rule.get("minimum", rule.get("exclusiveMinimum")),
             high=rule.get("maximum", rule.get("exclusiveMaximum")),
         )
@@ -69,7 +76,7 @@ def typed_value(name: str, text: str) -> Any:
         raise InputError(f"{name!r} cannot be set from the page.")
     rule = _SCHEMA[name].get("anyOf", [_SCHEMA[name]])[0]
     if rule["type"] == "array" and (text.strip() or "anyOf" not in _SCHEMA[name]):
-        parts = text.strip("[]() ").replace(",", " ").split()
+        parts = vector_parts(text)
         return parts[0] if len(parts) == 1 else parts
     return text.strip() or None
 
@@ -125,7 +132,8 @@ def settings(setup: Setup) -> dict[str, Any]:
             "tilt": f"{tilt:.3g}°" if tilt else "level",
             "heading": f"{heading:.0f}°" if spin else "no drive",
             "gravitational_height": f"{height:.3g} a · {height * setup.radius:.3g} µm",
-            "dt": f"{setup.dt:.3g} s" + f" · {ratio:.2g} τ_U" * bool(ratio),
+            "dt": f"{setup.dt:.3g} s"
+            + (" · auto" if setup.stated["dt"] == "auto" else f" · {ratio:.2g} τ_U" * bool(ratio)),
             "drive": {"torque": "Torque", "field": "Field"}.get(setup.drive, "Spin"),
             "tau_steric": _seconds(setup.tau_steric),
             "tau_diffusion": _seconds(setup.tau_diffusion),
@@ -146,15 +154,15 @@ def _beside_frequency(setup: Setup) -> str:
 
 def _field(setup: Setup, name: str) -> dict[str, Any]:
     """A value that follows from others is shown in grey, in an empty box."""
-    own, used = getattr(setup, name), in_force(setup, name)
-    if own is not None and own == used:
-        return {"text": _text(own), "hint": "", "shown": has_effect(setup, name)}
-    return {"text": "", "hint": value_text(used, 7), "shown": has_effect(setup, name)}
+    own, used, shown = setup.stated.get(name), in_force(setup, name), has_effect(setup, name)
+    if own is not None and (own == used or isinstance(own, str)):
+        return {"text": _text(own), "hint": "", "shown": shown}
+    return {"text": "", "hint": value_text(used, 7), "shown": shown}
 
 
 def twin_choices() -> dict[str, str]:
     """What twins can differ in, with its label."""
-    live = [name for name in _TYPED if name in LIVE_FIELDS - {"steps", "save_every"}]
+    live = [name for name in _TYPED if name in LIVE_FIELDS - _NO_TWINS]
     first = {name: label(name) for name in ("noise", "lubrication", "dipoles")}
     first |= {
         "drive": "Constant torque or spin",
@@ -189,7 +197,7 @@ def twin_changes(setup: Setup, name: str, text: str) -> dict[str, Any]:
     if name in flipped:
         return {name: flipped[name]}
     if name not in ("hertz", "heading"):
-        return {name: getattr(setup.replace(**{name: typed_value(name, text)}), name)}
+        return stated_values(setup.replace(**{name: typed_value(name, text)}), [name])
     try:
         spin = dict(zip(("hertz", "heading"), spin_of(setup.omega), strict=True)) | {
             name: float(text)

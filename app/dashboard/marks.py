@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from microrollers.app.labels import event_text, setting_text
+from microrollers.app.labels import changes_text, event_text
 from microrollers.app.live.frames import Frame
 from microrollers.app.live.history import History, Mark
 from microrollers.sim.dynamics.protocol import SLACK
@@ -65,5 +65,5 @@ def _of_the_protocol(history: History, slot: float) -> list[dict[str, Any]]:
 
 
 def _describe(mark: Mark) -> str:
-    changes = [setting_text(name, value) for name, value in mark.values.items()]
+    changes = changes_text(mark.values)
     return f"t = {mark.time:.2f} s: " + ", ".join(["twins"] * mark.fork + changes)

@@ -5,10 +5,11 @@ from collections.abc import Iterable
 from typing import Any
 
 from microrollers.app.labels import (
+    LAB_FIELDS,
+    changes_text,
     has_effect,
     in_force,
     name_and_unit,
-    setting_text,
     tilt_of,
     value_text,
 )
@@ -38,7 +39,9 @@ def methods_text(
     values = [
         (name_and_unit(field)[0], f"`{field}`", _value(setup, field), name_and_unit(field)[1])
         for field in Setup.model_fields
-        if field not in ("description", "obstacles", "protocol") and has_effect(setup, field)
+        if field not in ("description", "obstacles", "protocol")
+        and has_effect(setup, field)
+        and (field not in LAB_FIELDS or getattr(setup, field) is not None)
     ]
     scales = [(name, value_text(value, 4), unit) for name, value, unit in _scales(setup)]
     parts = [
@@ -135,8 +138,8 @@ def _obstacle_text(obstacle: Obstacle) -> str:
 
 
 def _changes_text(values: dict[str, Any]) -> str:
-    texts = [setting_text(name, value, _DIGITS) for name, value in values.items()]
-    obstacles = Setup(radius=1e9, obstacles=values.get("obstacles", ())).obstacles
+    texts = changes_text(values, _DIGITS)
+    obstacles = Setup().replace(radius=1e9, obstacles=values.get("obstacles", ())).obstacles
     return "; ".join([*texts, *map(_obstacle_text, obstacles)])
 
 
@@ -171,6 +174,8 @@ def _scales(setup: Setup) -> list[tuple[str, float, str]]:
             ("Firm contact, b", setup.firm_contact[1], "µm"),
         ]
         * setup.lubrication,
+        *[("Contact's further force, at most", setup.bearing_force, "pN")]
+        * bool(setup.bearing_force),
         ("Steric time τ_U = 6πηa²b/U₀", setup.tau_steric, "s"),
         ("Diffusive time τ_D = 3πηa³/kT", setup.tau_diffusion, "s"),
         ("Settling time τ_g = 6πηa²/mg", setup.tau_gravity, "s"),

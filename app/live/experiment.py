@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 from microrollers.kernels import InputError
 from microrollers.sim import Setup, Simulation
 from microrollers.sim.dynamics.forces import ExtraForce
+from microrollers.sim.setup.written import with_relatives
 
 from .frames import Frame, Track
 from .history import History
 
-_WEIGHT = frozenset({"weight", "gravitational_height"})  # Setting either overrules the other.
 _MOST_SUBSTEPS = 100
 
 
@@ -113,7 +113,7 @@ class Experiment:
         other = present.fork(**changes)
         swapped = other.setup.noise and not present.setup.noise
         self._simulations = [other, present] if swapped else [present, other]
-        differs = frozenset(changes) | (_WEIGHT if _WEIGHT & changes.keys() else frozenset())
+        differs = frozenset(with_relatives(changes))
         self.history = self.past.amended(replace(self._frame(), differs=differs))
 
     def keep(self, twin: int) -> None:

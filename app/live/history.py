@@ -9,6 +9,7 @@ import numpy as np
 
 from microrollers.sim import Setup
 from microrollers.sim.runs import Change
+from microrollers.sim.setup.written import differences, with_relatives
 
 from .frames import Frame, blend
 
@@ -73,17 +74,12 @@ class History:
         """With the present moment replaced, after a change of parameters or a fork."""
         before, marks = self.head, self.marks
         fork = head.twins and not before.twins
-        changes = [
-            {
-                name: value
-                for name, value in track.setup
-                if value != getattr(before.track(i).setup, name)
-            }
-            for i, track in enumerate(head.tracks)
-        ]
+        changes = [differences(before.track(i).setup, t.setup) for i, t in enumerate(head.tracks)]
         if marks and marks[-1].step == head.step and not (fork or marks[-1].fork):
-            earlier = [marks[-1].of_twin(index).values for index in range(len(changes))]
-            marks, changes = marks[:-1], [a | b for a, b in zip(earlier, changes, strict=True)]
+            pairs = [(marks[-1].of_twin(i).values, later) for i, later in enumerate(changes)]
+            # A frequency that replaces a spin must come after it: in one change they would clash.
+            if all(earlier.keys() & with_relatives(b) <= b.keys() for earlier, b in pairs):
+                marks, changes = marks[:-1], [earlier | later for earlier, later in pairs]
         state = head.track(1).state
         second = Mark(state.step, state.time, changes[1]) if head.twins else None
         marks = (*marks, Mark(head.step, head.time, changes[0], fork, second))

@@ -1,7 +1,7 @@
 """What the user can do to the run. Every tab and the native window share one `Lab`."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
 from concurrent.futures import Future
 from contextlib import contextmanager
 from typing import Any
@@ -12,6 +12,7 @@ from microrollers.sim import Setup
 from microrollers.sim.dynamics.forces import ExtraForce
 from microrollers.sim.dynamics.protocol import scheduled_values
 from microrollers.sim.setup import LIVE_FIELDS
+from microrollers.sim.setup.written import differences
 
 from .experiment import Experiment
 from .frames import Frame
@@ -120,15 +121,14 @@ class Lab:
         before = self.setup
         if changes.get("particles", before.particles) != before.particles:
             changes = {"positions_file": None} | changes
+        changes = _with_box(before, changes)
         setup = before.replace(**changes)
-        if any(getattr(setup, n) != getattr(before, n) for n in changes.keys() - LIVE_FIELDS):
+        if any(value != getattr(before, n) for n, value in setup if n not in LIVE_FIELDS):
             twin, setup = self._second_twin(), self._rewound(before).replace(**changes)
             return self._ask(setup, lambda: self._restart(setup, "the restart", twin))
         live = {name: value for name, value in changes.items() if name in LIVE_FIELDS}
         if self.playhead:
-            if "gravitational_height" in live:
-                self._staged.pop("weight", None)
-            self._staged |= live
+            self._staged = differences(self.stored.setup, setup)
             return None
         return self._ask(setup, lambda: self.experiment.update(live))
 
@@ -136,9 +136,7 @@ class Lab:
         """Back to t = 0. After a failure the live changes, its likely cause, are undone too."""
         setup, twin, failed = self.setup, self._second_twin(), bool(self.worker.error)
         if failed:
-            setup = setup.replace(
-                **{name: getattr(self.origin.setup, name) for name in LIVE_FIELDS}
-            )
+            setup = setup.replace(**_stated(self.origin.setup, LIVE_FIELDS))
         setup = self._rewound(setup)
 
         def command() -> None:
@@ -249,7 +247,7 @@ class Lab:
         frame = self.shown
         if frame is None or not frame.twins:
             return {}
-        present = {name: getattr(frame.track(1).setup, name) for name in frame.differs}
+        present = _stated(frame.track(1).setup, frame.differs)
         # The protocol may since have changed it, or made the twins alike.
         forks = [mark.of_twin(1).values for mark in self.experiment.past.marks if mark.fork]
         scheduled = present.keys() & scheduled_values(frame.setup).keys()
@@ -260,7 +258,9 @@ class Lab:
         history = self.experiment.history
         if history is None or not setup.protocol or setup.protocol != history.first_setup.protocol:
             return setup
-        return setup.replace(**scheduled_values(history.first_setup))
+        first = history.first_setup
+        step = _stated(first, {"dt"}) if setup.dt == first.dt else {}  # which may be "auto"
+        return setup.replace(**step | scheduled_values(first))
 
     def _came_from(self, name: str, setup: Setup, forces: tuple[ExtraForce, ...] = ()) -> None:
         self.origin = Origin(name, setup, presentation_of(setup), forces)
@@ -294,3 +294,20 @@ class Lab:
         if playhead is None:
             self._staged = {}
         self._on_change()
+
+
+def _stated(setup: Setup, names: Container[str]) -> dict[str, Any]:
+    return {name: value for name, value in setup.stated.items() if name in names}
+
+
+def _with_box(setup: Setup, changes: dict[str, Any]) -> dict[str, Any]:
+    """The changes, with the periodic box that keeps or gives a sampled start's area fraction."""
+    x, y = setup.periodic
+    asked = changes.keys() & {"radius", "diameter", "area_fraction"}
+    if not (asked and y) or setup.positions_file or setup.shape == "layer" or "periodic" in changes:
+        return changes
+    opened = setup.replace(**{"area_fraction": min(setup.covered, 3)} | changes, periodic=(0, 0))
+    larger = opened.radius / setup.radius
+    growth = larger**2 * setup.covered / opened.area_fraction * opened.particles / setup.particles
+    box = (x * math.sqrt(growth), y * math.sqrt(growth)) if x else (0.0, y * growth / larger)
+    return {"area_fraction": opened.area_fraction} | changes | {"periodic": box}

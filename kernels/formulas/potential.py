@@ -15,20 +15,25 @@ class Potential(NamedTuple):
     decay: float
     contact: float
     """From centre to centre, or from a centre to the wall."""
+    spring: bool = False
+    """A parabola that ends two decay lengths past contact, in place of the exponential."""
 
 
 @inlined
 def reach_of(potential: Potential) -> float:
-    return potential.contact + STERIC_REACH * potential.decay
+    return potential.contact + (2.0 if potential.spring else STERIC_REACH) * potential.decay
 
 
 @inlined
 def energy_at(distance: float, potential: Potential) -> float:
-    gap, decay = distance - potential.contact, potential.decay
-    return potential.energy * (1 - gap / decay if gap < 0 else math.exp(-gap / decay))
+    gap = (distance - potential.contact) / potential.decay
+    if gap < 0:
+        return potential.energy * (1 - gap)
+    return potential.energy * (max(1 - gap / 2, 0.0) ** 2 if potential.spring else math.exp(-gap))
 
 
 @inlined
 def force_at(distance: float, potential: Potential) -> float:
-    gap, decay = distance - potential.contact, potential.decay
-    return potential.energy / decay * math.exp(-max(gap, 0.0) / decay)
+    gap = max(distance - potential.contact, 0.0) / potential.decay
+    share = max(1 - gap / 2, 0.0) if potential.spring else math.exp(-gap)
+    return potential.energy / potential.decay * share

@@ -1,6 +1,6 @@
 """What pushes the spheres: a list of terms, each of which adds its part to the loads."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -14,6 +14,7 @@ from microrollers.kernels.near.resistance import SMALLEST_GAP
 from microrollers.kernels.near.steric import add_wall_forces, pair_forces
 
 from ..setup import Setup
+from ..setup.contact import DEEPEST
 from ..state import State
 
 ExtraForce = Callable[[State], ArrayLike]
@@ -118,7 +119,12 @@ def _potentials(setup: Setup, steric: tuple[float, float], contact: float) -> tu
     soft = Potential(*steric, contact)
     if not setup.lubrication:
         return (soft,)
-    return soft, Potential(*setup.firm_contact, contact * (1 - SMALLEST_GAP))
+    firm = Potential(*setup.firm_contact, contact * (1 - SMALLEST_GAP))
+    if not (force := setup.bearing_force):
+        return soft, firm
+    # An exponential of this strength would lift every sphere. The spring ends at the smallest gap.
+    decay = (SMALLEST_GAP + DEEPEST) * setup.radius / 2
+    return soft, firm, Potential(force * decay, decay, contact - DEEPEST * setup.radius, True)
 
 
 def terms_of(setup: Setup, extra_forces: Sequence[ExtraForce] = ()) -> list[Term]:
@@ -132,7 +138,7 @@ def terms_of(setup: Setup, extra_forces: Sequence[ExtraForce] = ()) -> list[Term
     ]
 
 
-def total(terms: list[Term], state: State) -> Loads:
+def total(terms: Iterable[Term], state: State) -> Loads:
     loads = Loads(np.zeros(state.positions.shape), np.zeros(state.positions.shape))
     for term in terms:
         term.add(state, loads)

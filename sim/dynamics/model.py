@@ -21,7 +21,7 @@ class Model:
         self.setup, self.far = setup, far
         self.terms = terms_of(setup, extra_forces)
         self.drive = drive_of(setup)
-        self.fluid = self.new_fluid(self.drive.needs_spins) if needs_two_stages(setup) else None
+        self.fluid = self.new_fluid(self.drive.needs_spins) if setup.takes_two_stages else None
         """What the trapezoidal scheme solves with, if the setup needs that scheme."""
 
     def new_fluid(self, spins: bool) -> Fluid:
@@ -41,7 +41,3 @@ class Model:
 
     def driven(self, state: State, loads: Loads) -> Loads:
         return Loads(loads.forces, loads.torques + self.drive.torques(state))
-
-
-def needs_two_stages(setup: Setup) -> bool:
-    return setup.lubrication or bool(setup.obstacles) or setup.drive == "field"

@@ -12,6 +12,9 @@ import numpy as np
 
 from ..setup import Setup
 from ..setup.events import Event
+from ..setup.laboratory import implied_by
+from ..setup.units import has_unit
+from ..setup.written import AUTO, with_relatives
 
 SLACK = 1 + 1e-10  # A time is a sum of steps, and may fall short of its mark by rounding.
 
@@ -28,8 +31,13 @@ def forcing(setup: Setup) -> tuple[object, ...]:
     return *drive, setup.mg, setup.passive_mg, setup.gravity, setup.steric, setup.wall_steric
 
 
+def with_steady_step(setup: Setup) -> Setup:
+    """An automatic step is chosen once for a whole protocol, so that frames stay evenly spaced."""
+    return setup.replace(dt=setup.dt) if setup.protocol and setup.stated["dt"] == AUTO else setup
+
+
 def at_start(setup: Setup) -> Setup:
-    return follow(setup, -1.0, 0.0).setup
+    return follow(with_steady_step(setup), -1.0, 0.0).setup
 
 
 def follow(setup: Setup, earlier: float, later: float) -> Followed:
@@ -59,9 +67,8 @@ def follow(setup: Setup, earlier: float, later: float) -> Followed:
 
 def scheduled_values(setup: Setup) -> dict[str, Any]:
     """The present values of all fields that the protocol may have changed."""
-    names = {name for event in setup.protocol for name in event.values}
-    names |= {"weight"} if "gravitational_height" in names else set()
-    return {name: getattr(setup, name) for name in sorted(names)}
+    names = with_relatives(name for event in setup.protocol for name in event.values)
+    return {name: value for name, value in setup.stated.items() if name in names}
 
 
 def _starts(event: Event, earlier: float, later: float) -> Iterator[float]:
@@ -77,10 +84,13 @@ def _starts(event: Event, earlier: float, later: float) -> Iterator[float]:
 def _part_way(setup: Setup, goals: dict[str, Any], share: float) -> dict[str, Any]:
     if share == 1:
         return goals
-    present = dict(setup) | setup.values_in_force
+    present = {name: value for name, value in setup if value is not None}
+    present = implied_by(setup) | present | setup.values_in_force
+    if has_unit(goals):  # in kT or radii
+        goals = {name: value for name, value in setup.replace(**goals) if name in goals}
     return {
-        name: goal
-        if present[name] is None
-        else (present[name] + share * np.subtract(goal, present[name])).tolist()
+        name: (present[name] + share * np.subtract(goal, present[name])).tolist()
+        if name in present
+        else goal
         for name, goal in goals.items()
     }

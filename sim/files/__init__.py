@@ -1,5 +1,6 @@
 """Reading and writing setups and positions."""
 
+from microrollers.kernels.errors import InputWarning
 from microrollers.sim.files.archives import MAX_FILE_BYTES
 from microrollers.sim.files.positions.start import read_start
 from microrollers.sim.files.positions.writers import (
@@ -9,7 +10,6 @@ from microrollers.sim.files.positions.writers import (
 )
 from microrollers.sim.files.setup_files import setup_to_toml
 from microrollers.sim.files.setups import load_setup
-from microrollers.sim.files.source import InputWarning
 from microrollers.sim.files.storage import StorageError, csv_text, write_atomically
 from microrollers.sim.files.tracks import Tracks, read_tracks
 

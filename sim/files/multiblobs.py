@@ -217,7 +217,7 @@ def _obstacles(source: Source, fields: dict[str, Any]) -> Any:
         try:
             vertex, clones = map(source.neighbour, entry.values)
             obstacles += fixed_bodies(vertex, clones, fields["radius"])
-            checked = Setup(radius=fields["radius"], obstacles=obstacles)
+            checked = Setup().replace(radius=fields["radius"], obstacles=obstacles)
         except InputError as error:
             raise source.error(str(error), entry.line) from None
     return checked.obstacles
@@ -243,7 +243,9 @@ def _value(source: Source, entry: _Entry, field: str, fields: dict[str, Any]) ->
         elif re.fullmatch(r"\d+[.,]\d{3}", entry.values[0]):
             raise source.error(f"{entry}: write a whole number with digits only.", entry.line)
     try:
-        return getattr(Setup(**{"radius": fields.get("radius", 1.0), field: value}), field)
+        return getattr(
+            Setup().replace(**{"radius": fields.get("radius", 1.0), field: value}), field
+        )
     except InputError as error:
         raise source.error(f"{entry}: {error}", entry.line) from None
 

@@ -19,7 +19,8 @@ from microrollers.sim.files.storage import PROGRAM_VERSION, check_version
 from microrollers.sim.presets import load_preset
 from microrollers.sim.setup import Setup
 
-_FORMAT_VERSION = 2
+_FORMAT_VERSION = 3
+_CHOSEN = "chosen_defaults"
 
 
 def read_setup(source: Source) -> tuple[Setup, str | None, int | None]:
@@ -61,11 +62,15 @@ def read_toml(source: Source, supported_version: int) -> dict[str, Any]:
 
 def _read_toml_setup(source: Source) -> tuple[Setup, str | None, int | None]:
     fields = read_toml(source, _FORMAT_VERSION)
+    is_saved = re.search("^program_version *=", source.text, re.MULTILINE) or _CHOSEN in fields
     if "grid" in fields or "realisations" in fields:
         raise source.error("this describes a sweep. Run it with `microrollers sweep`.")
     try:
-        base = load_preset(fields.pop("preset")) if "preset" in fields else Setup()
-        setup = base.replace(**fields)
+        if "preset" in fields:
+            fields.pop(_CHOSEN, None)
+            setup = load_preset(fields.pop("preset")).replace(**fields)
+        else:
+            setup = Setup().replace(**given_fields(fields) if is_saved else fields)
     except InputError as error:
         raise source.error(str(error)) from None
     count = setup.particles if "particles" in fields else None
@@ -73,10 +78,42 @@ def _read_toml_setup(source: Source) -> tuple[Setup, str | None, int | None]:
 
 
 def setup_to_toml(setup: Setup) -> str:
-    """Every field that has a value, as text that `load_setup` reads back exactly."""
+    """Every field that has a value, as text that `load_setup` reads back exactly.
+
+    What was given stays in the user's words, and what follows from it is listed in a comment.
+    """
     fields = {"format_version": _FORMAT_VERSION, "program_version": PROGRAM_VERSION}
-    fields |= setup.model_dump(exclude_none=True)
-    return "# A microrollers setup. Units are µm, s and mg, so pN.\n" + toml_text(fields)
+    fields |= stored_fields(setup)
+    stated = setup.stated
+    following = {name: value for name, value in setup if stated.get(name) != value}
+    comment = "".join(f"#   {pair}\n" for pair in _pairs(following))
+    comment = "# From the fields below, this setup has:\n" * bool(comment) + comment
+    return f"# A microrollers setup. Units are µm, s and mg, so pN.\n{comment}{toml_text(fields)}"
+
+
+def stored_fields(setup: Setup) -> dict[str, Any]:
+    """Defaults are stored too, as a record. Those that the user chose are listed as such."""
+    stated, written = setup.stated, setup.written
+    fields = setup.model_dump(include={n for n in stated if stated[n] is not None}) | written
+    chosen = [name for name in written if _is_default(name, written[name])]
+    return fields | {_CHOSEN: [name for name in chosen if written[name] is not None] or None}
+
+
+def given_fields(stored: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of a stored setup that its user gave."""
+    fields = dict(stored)
+    chosen = fields.pop(_CHOSEN, None) or []
+    if not isinstance(chosen, list):
+        raise InputError(f"{_CHOSEN} must be a list of fields' names.")
+    # Beside a temperature, a viscosity is only ever stored if it was given.
+    chosen = [*chosen, *["viscosity"] * (fields.get("temperature") is not None)]
+    return {name: v for name, v in fields.items() if name in chosen or not _is_default(name, v)}
+
+
+def _is_default(name: str, value: Any) -> bool:
+    value = tuple(value) if isinstance(value, list) else value
+    default = Setup.model_fields[name].default if name in Setup.model_fields else ...
+    return bool(value == default and isinstance(value, bool) == isinstance(default, bool))
 
 
 def toml_text(fields: Mapping[str, Any]) -> str:

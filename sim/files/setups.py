@@ -63,7 +63,7 @@ def load_setup(preset_or_path: str | Path = "fingering", /, **overrides: Any) ->
 def _of_positions_alone(path: Path, overrides: dict[str, Any]) -> Setup:
     if "positions_file" in overrides:
         return override(Setup(), **overrides)
-    setup, source = Setup(**overrides), open_positions(path.absolute())
+    setup, source = Setup().replace(**overrides), open_positions(path.absolute())
     points = read_points(source, Choice.of(setup))
     setup = with_stated(setup, source, points, keep=set(overrides))
     setup = setup.replace(positions_file=str(path.absolute()))

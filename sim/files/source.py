@@ -3,13 +3,12 @@
 import codecs
 import re
 import stat
-import warnings
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path, PurePath
 
-from microrollers.kernels.errors import InputError
+from microrollers.kernels.errors import InputError, warn
 from microrollers.sim.files.archives import MAX_FILE_BYTES, Budget, gunzip
 from microrollers.sim.files.signatures import foreign_format, readable_format
 
@@ -24,14 +23,6 @@ _MARKS = (
 )
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060\x1a]")
 _ODD_SPACES = re.compile("[\u00a0\u2007\u2009\u202f]")
-
-
-class InputWarning(UserWarning):
-    """A file was read, but with an assumption that the user should know of."""
-
-
-def warn(message: str) -> None:
-    warnings.warn(message, InputWarning, stacklevel=1)
 
 
 def _no_neighbour(name: str) -> "Source":

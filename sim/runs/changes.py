@@ -7,12 +7,13 @@ from typing import Any, NamedTuple
 from pydantic import BaseModel, TypeAdapter, ValidationError
 from pydantic_core import to_jsonable_python
 
-from microrollers.sim.dynamics.protocol import follow
+from microrollers.sim.dynamics.protocol import follow, with_steady_step
 from microrollers.sim.files.source import Source
 from microrollers.sim.files.storage import check_version
 from microrollers.sim.setup import LIVE_FIELDS, Setup
+from microrollers.sim.setup.written import stated_values
 
-_FORMAT_VERSION = 2
+_FORMAT_VERSION = 3
 _PARAMETERS = LIVE_FIELDS - {"steps"}  # the length of a run is not one
 _LENGTHS = ("steps", "save_every")
 
@@ -26,6 +27,7 @@ class Change(NamedTuple):
 
 
 def setup_after(setup: Setup, changes: Iterable[Change]) -> Setup:
+    setup = with_steady_step(setup)
     for change in changes:
         setup = setup.replace(**change.values)
     return setup
@@ -42,19 +44,27 @@ def with_changes_as_protocol(setup: Setup, changes: Iterable[Change]) -> Setup:
     """The setup that makes those changes by itself, and so gives the same run to the last bit."""
     entries = []
     lengths: dict[str, Any] = {}
+    present = with_steady_step(setup)
     for change in changes:
         lengths |= {name: value for name, value in change.values.items() if name in _LENGTHS}
-        if values := {name: v for name, v in change.values.items() if name not in _LENGTHS}:
+        values = {name: v for name, v in change.values.items() if name not in _LENGTHS}
+        # An automatic step follows changes by hand, but not those of a protocol.
+        before, present = present, present.replace(**values)
+        if "dt" in values or present.dt != before.dt:
+            values["dt"] = present.dt
+        if values:
             entries.append({"time": change.time} | values)
-    return setup.replace(protocol=(*setup.protocol, *entries), **lengths)
+    protocol = (*setup.written.get("protocol", ()), *entries)
+    replaying = setup.replace(protocol=protocol, **lengths) if entries else setup.replace(**lengths)
+    return replaying if replaying.dt == setup.dt else replaying.replace(dt=setup.dt)
 
 
 def log_entries(setup: Setup, changes: Iterable[Change]) -> tuple[Change, ...]:
     """The changes with their values as a setup holds them."""
     entries = []
     for step, time, values in changes:
-        setup = setup.replace(**values)
-        if kept := {name: getattr(setup, name) for name in values if name in _PARAMETERS}:
+        setup = with_steady_step(setup.replace(**values))
+        if kept := stated_values(setup, (name for name in values if name in _PARAMETERS)):
             entries.append(Change(int(step), float(time), kept))
     return tuple(entries)
 

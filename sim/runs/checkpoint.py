@@ -12,13 +12,14 @@ import numpy as np
 from pydantic_core import to_jsonable_python
 
 from microrollers.sim.files.positions.binary import reading
+from microrollers.sim.files.setup_files import given_fields, stored_fields
 from microrollers.sim.files.source import check_size, file_size
 from microrollers.sim.files.storage import PROGRAM_VERSION, check_version, write_atomically
 from microrollers.sim.runs.changes import Change, setup_after
 from microrollers.sim.setup import Setup
 from microrollers.sim.state import State
 
-_FORMAT_VERSION = 2
+_FORMAT_VERSION = 3
 # The arrays with a row for each particle, and the shape of a row.
 _ROWS = {
     **dict.fromkeys(("positions", "velocity", "torques", "orientations"), (3,)),
@@ -51,7 +52,7 @@ class Checkpoint:
 def write_checkpoint(path: Path, checkpoint: Checkpoint) -> None:
     state = vars(checkpoint.state)
     run = {
-        "setup": checkpoint.setup.model_dump(),
+        "setup": stored_fields(checkpoint.setup),
         "changes": checkpoint.changes,
         "frames": checkpoint.frames,
         "engine": checkpoint.engine,
@@ -79,7 +80,7 @@ def read_checkpoint(path: Path) -> Checkpoint:
         stored = np.load(file, allow_pickle=False)
         check_version(str(path), stored["format_version"].item(), _FORMAT_VERSION)
         run = json.loads(stored["run"].item())
-        setup = Setup(**run["setup"])
+        setup = Setup().replace(**given_fields(run["setup"]))
         values = {f.name: stored[f.name] for f in fields(State) if f.name in stored}
         for name, value in values.items():
             shared = (3,) if name == "field_direction" else ()

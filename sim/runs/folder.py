@@ -15,6 +15,7 @@ import numpy as np
 from filelock import FileLock, Timeout
 
 from microrollers.kernels import InputError
+from microrollers.sim.dynamics.contact import overload_note
 from microrollers.sim.dynamics.protocol import at_start, scheduled_values
 from microrollers.sim.files.positions.choice import AS_WRITTEN
 from microrollers.sim.files.positions.clones import clones_text
@@ -97,7 +98,7 @@ def write_record(folder: Path, checkpoint: Checkpoint) -> None:
         write_atomically(
             folder / FORCES_FILE,
             f"This run used {count} extra force(s) written in Python. {SETUP_FILE} does not hold "
-            "them, so it does not give this run by itself.\n",
+            f"them, so it does not give this run by itself.\n{overload_note(checkpoint.state)}",
         )
 
 

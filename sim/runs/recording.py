@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Self, overload
 
 import numpy as np
 
-from microrollers.kernels import InputError
+from microrollers.kernels.errors import InputError, warn
 from microrollers.kernels.memory import free_memory
 from microrollers.sim.dynamics.protocol import at_start
 from microrollers.sim.files.multiblobs import is_multiblobs_input, multiblobs_fields, output_name
@@ -18,7 +18,7 @@ from microrollers.sim.files.positions.choice import AS_WRITTEN
 from microrollers.sim.files.positions.clones import read_clones
 from microrollers.sim.files.setup_files import read_setup
 from microrollers.sim.files.setups import SETUP_FILE
-from microrollers.sim.files.source import Report, file_size, open_source, warn
+from microrollers.sim.files.source import Report, file_size, open_source
 from microrollers.sim.runs import folder as files
 from microrollers.sim.runs.changes import Change, read_changes, setup_after, setup_in_force
 from microrollers.sim.runs.checkpoint import checkpoint_step, read_checkpoint

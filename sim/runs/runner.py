@@ -6,15 +6,15 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from microrollers.kernels import InputError
+from microrollers.kernels.errors import InputError, warn
 from microrollers.sim.dynamics.forces import ExtraForce
 from microrollers.sim.dynamics.protocol import scheduled_values
-from microrollers.sim.files.source import warn
 from microrollers.sim.files.storage import PROGRAM_VERSION, StorageError, write_atomically
 from microrollers.sim.runs import folder as files
 from microrollers.sim.runs.changes import Change, log_entries
 from microrollers.sim.runs.checkpoint import Checkpoint, write_checkpoint
 from microrollers.sim.setup import Setup
+from microrollers.sim.setup.step_limits import step_warning
 from microrollers.sim.simulation import Simulation
 from microrollers.sim.state import State
 
@@ -99,7 +99,7 @@ def resume_run(
                 )
             if values:
                 simulation.update(**values)
-                if warning := simulation.setup.step_warning:
+                if warning := step_warning(simulation.setup, state.time):
                     warn(warning)
                 logged = log_entries(setup, [Change(state.step, state.time, values)])
                 checkpoint = replace(checkpoint, changes=checkpoint.changes + logged)
@@ -160,6 +160,8 @@ def _advance(
             # The checkpoint does not count this frame, as a longer run would not have it.
             trajectory.append(state, simulation.setup)
         save()
+        if state.overloaded_steps:
+            files.write_record(folder, checkpoint)
     if finished:
         write_atomically(folder / files.FINAL_FILE, files.clones_of(state))
     return RunResult(simulation.setup, state, finished)

@@ -1,10 +1,14 @@
 """The entries of a protocol."""
 
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_serializer, model_validator
 
+from .units import has_unit, measured_in
+from .written import AUTO, stated_values
+
 _TIMING = ("time", "ramp", "repeat")
+_Seconds = Annotated[float, measured_in("s")]
 
 
 class Event(BaseModel):
@@ -15,12 +19,13 @@ class Event(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="allow", allow_inf_nan=False)
 
-    time: float = Field(ge=0)
-    ramp: float = Field(0.0, ge=0)
-    repeat: float | None = Field(None, gt=0)
+    time: _Seconds = Field(ge=0)
+    ramp: _Seconds = Field(0.0, ge=0)
+    repeat: _Seconds | None = Field(None, gt=0)
 
     @property
     def values(self) -> dict[str, Any]:
+        """As numbers, but for those in kT or radii, which depend on the setup that gets them."""
         return dict(self.model_extra or {})
 
     @model_validator(mode="before")
@@ -36,14 +41,21 @@ class Event(BaseModel):
             for name, value in given.items()
             if name not in _TIMING
         }
+        if values.get("dt") == AUTO:
+            raise ValueError('set dt = "auto" in the setup itself, where it serves every entry')
+        # With these, any obstacle is small and any bead sinks. The entry's own setup checks both.
+        lenient = {
+            "viscosity": 1,
+            "fluid_density": 0,
+            "radius": 1e9 if "obstacles" in values else 1e-3,
+        }
         allowed = LIVE_FIELDS - {"steps", "save_every"}
-        # At this radius any obstacle is small. The setup that gets the protocol checks its size.
-        checked = Setup(**{"radius": 1e9} | values)
-        if fixed := values.keys() - allowed:
+        if fixed := (values.keys() & Setup.model_fields.keys()) - allowed:
             raise ValueError(
                 f"{min(fixed)} cannot be in a protocol. These can: {', '.join(sorted(allowed))}"
             )
-        return given | {name: getattr(checked, name) for name in values}
+        checked = Setup().replace(**lenient | values)
+        return given | stated_values(checked, values)
 
     @model_validator(mode="after")
     def _makes_sense(self) -> Self:
@@ -52,7 +64,8 @@ class Event(BaseModel):
         if self.repeat and self.ramp > self.repeat:
             raise ValueError("its ramp must end before it repeats")
         for name, value in self.values.items():
-            if self.ramp and (name == "obstacles" or not isinstance(value, float | tuple)):
+            is_number = isinstance(value, float | tuple) or has_unit(value)
+            if self.ramp and (name == "obstacles" or not is_number):
                 raise ValueError(f"{name} is no number, so it cannot ramp: give it its own entry")
         return self
 

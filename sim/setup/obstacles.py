@@ -7,27 +7,22 @@ from functools import lru_cache
 from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field
 
 from microrollers.kernels import InputError
 from microrollers.kernels.interface import Array
 from microrollers.kernels.near.neighbours import near_pairs
+
+from .units import measured_in
 
 MAX_FIXED_SPHERES = 10_000
 _SAME_SPHERE = 0.3  # radii; where obstacles cross, a sphere this near another adds nothing
 _ROW = math.sqrt(3)  # radii between close-packed rows
 
 
-def _no_switch(value: object) -> object:
-    if isinstance(value, bool):
-        raise ValueError("only a switch takes true or false")
-    return value
-
-
-NUMBER = BeforeValidator(_no_switch)
-_Coordinate = Annotated[float, NUMBER, Field(ge=-1e9, le=1e9)]
-_Size = Annotated[float, NUMBER, Field(gt=0, le=1e9)]
-_Count = Annotated[int, NUMBER, Field(ge=1, le=MAX_FIXED_SPHERES)]
+_Coordinate = Annotated[float, measured_in("µm"), Field(ge=-1e9, le=1e9)]
+_Size = Annotated[float, measured_in("µm"), Field(gt=0, le=1e9)]
+_Count = Annotated[int, measured_in(""), Field(ge=1, le=MAX_FIXED_SPHERES)]
 _Point = tuple[_Coordinate, _Coordinate]
 _Centre = tuple[float, float, float]
 
@@ -140,7 +135,7 @@ def solids_of(obstacles: tuple[Obstacle, ...], a: float, period: tuple[float, fl
         if (room := room - len(bodies[-1])) < 0:
             raise InputError(
                 f"obstacles: they would take over {MAX_FIXED_SPHERES:,} fixed spheres of radius "
-                f"{a:g} µm, which is the limit. Use fewer, smaller or lower ones"
+                f"{a:g} µm, which is the limit. Use fewer, smaller or lower ones."
             )
         if isinstance(part, Pillar):
             hollows.append((*part.center, part.radius - a, bodies[-1][:, 2].max()))

@@ -9,15 +9,17 @@ _PAPER_AREA_FRACTION = 32768 * math.pi / (60 * 4915)
 
 
 class Start(BaseModel):
-    shape: Literal["strip", "disc"] = Field(
-        "strip", description="Region that the sampled start fills, where the box leaves a choice."
+    shape: Literal["strip", "disc", "layer"] = Field(
+        "strip",
+        description="Region that the sampled start fills. A layer is a periodic square that "
+        "follows the count, the radius and the area fraction.",
     )
     strip_width: float = Field(60.0, ge=2, le=1e6, description="Width of the strip, in radii.")
     area_fraction: float = Field(
         _PAPER_AREA_FRACTION,
         ge=1e-6,
         le=3,
-        description="Nπa² over the area of the start. A box periodic in y sets its own.",
+        description="Nπa² over the area of the start. A box given in y sets its own.",
     )
     positions_file: str | None = Field(
         None, description="File of start positions, used in place of a sampled start."

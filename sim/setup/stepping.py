@@ -8,7 +8,9 @@ from microrollers.kernels.interface import TOLERANCES, Device, Method, Precision
 
 
 class Stepping(BaseModel):
-    dt: float = Field(0.016, gt=0, description="Time step, in s. Keep it at about τ_U/2 or less.")
+    dt: float = Field(
+        0.016, gt=0, description='Time step, in s. "auto" takes the largest that is accurate.'
+    )
     steps: int = Field(1500, ge=0, description="Length of a headless run, in steps.")
     save_every: int = Field(10, ge=1, description="Steps between saved frames.")
     noise: bool = Field(True, description="Brownian motion and its drift. Off is deterministic.")

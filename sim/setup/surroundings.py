@@ -2,15 +2,26 @@
 
 from typing import Annotated
 
-from pydantic import BaseModel, Field, field_validator
+from pydantic import AfterValidator, BaseModel, Field
 
 from .obstacles import Obstacle
 
 _Coordinate = Annotated[float, Field(ge=-1e9, le=1e9)]
 
 
+def _points_somewhere(value: tuple[float, ...]) -> tuple[float, ...]:
+    if not any(value):
+        raise ValueError("a direction cannot be zero (for none, set weight or frequency = 0)")
+    return value
+
+
+Direction = Annotated[
+    tuple[_Coordinate, _Coordinate, _Coordinate], AfterValidator(_points_somewhere)
+]
+
+
 class Surroundings(BaseModel):
-    gravity: tuple[_Coordinate, _Coordinate, _Coordinate] = Field(
+    gravity: Direction = Field(
         (0.0, 0.0, -1.0),
         description="Direction of the weight. [1, 0, -10] tilts the wall down toward +x.",
     )
@@ -27,10 +38,3 @@ class Surroundings(BaseModel):
         (),
         description='Such as [{shape = "pillar", center = [40, 0], radius = 5, height = 4}].',
     )
-
-    @field_validator("gravity")
-    @classmethod
-    def _points_somewhere(cls, value: tuple[float, ...]) -> tuple[float, ...]:
-        if not any(value):
-            raise ValueError("a direction cannot be zero (for no gravity, set weight = 0)")
-        return value

@@ -141,6 +141,8 @@ def make_sweep(
 def _case(base: Setup, changes: dict[str, Any]) -> Case:
     setup = override(base, **changes)
     parameters = {name: getattr(setup, name) for name in changes}
+    if "dt" in changes:  # "auto" names the same runs whatever step it comes to
+        parameters["dt"] = setup.stated["dt"]
     if parameters.get("positions_file"):
         parameters["positions_file"] = Path(parameters["positions_file"]).name
     return Case(parameters, setup)

@@ -1,8 +1,12 @@
 """Time steps. Each is a function from one state to the next, and knows no force and no drive."""
 
+from dataclasses import replace
+
 from microrollers.kernels import InputError, SimulationError
 
 from ...state import State
+from ..contact import is_overloaded
+from ..forces import UserForce
 from ..model import Model
 from .one_stage import adams_bashforth
 from .two_stage import trapezoidal
@@ -15,8 +19,12 @@ def advance(model: Model, state: State) -> State:
     try:
         if model.fluid is None:
             return adams_bashforth(model, state)
-        return trapezoidal(model, model.fluid, state)
+        state = trapezoidal(model, model.fluid, state)
     except InputError as error:  # The positions are the run's own, and no input.
         raise SimulationError(
             f"Step {state.step + 1}: {error} The last good state is kept."
         ) from None
+    own_forces = [term for term in model.terms if isinstance(term, UserForce)]
+    if own_forces and model.setup.lubrication and is_overloaded(model.setup, state, own_forces):
+        return replace(state, overloaded_steps=state.overloaded_steps + 1)
+    return state

@@ -12,6 +12,7 @@ from microrollers.kernels.interface import MAX_EXTENT, Array
 from ...setup import Setup
 from ...state import State
 from ..barriers import deflect
+from ..contact import hold_apart
 from ..model import Model
 
 MAX_STRIDE = 100.0
@@ -27,6 +28,8 @@ def arrive(model: Model, state: State, moved: Array, **found: Any) -> State:
     crossed = np.flatnonzero(moved[:, 2] <= 0)
     moved[crossed, 2] = state.positions[crossed, 2]
     contacts = deflect(setup, state.positions, moved) if setup.obstacles else 0
+    if setup.bearing_force:
+        hold_apart(setup, state.positions, moved)
     return replace(
         state,
         positions=moved,

@@ -74,7 +74,7 @@ def _at_rest(setup: Setup) -> Setup:
         "gravity",
     )
     steric = ("repulsion", "repulsion_range", "wall_repulsion", "wall_repulsion_range")
-    same = Setup(**{name: getattr(setup, name) for name in kept + steric}, seed=0)
+    same = Setup().replace(**{name: getattr(setup, name) for name in kept + steric}, seed=0)
     return same.replace(particles=_MONTE_CARLO_PARTICLES)
 
 

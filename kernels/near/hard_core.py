@@ -1,0 +1,45 @@
+"""Moving spheres apart that one step has carried into each other or into the wall."""
+
+import math
+
+import numpy as np
+
+from ..interface import Array
+from ..jit import compiled
+
+_MOST_SWEEPS = 200
+
+
+@compiled
+def separate(
+    pairs: np.ndarray, offsets: Array, least: Array, lowest: Array, shifts: Array, slack: float
+) -> None:
+    """Find `shifts` that leave each pair `least` apart, and of which none is below `lowest` in z.
+
+    `offsets` are qᵢ − qⱼ before the shifts. Spheres past the end of `shifts` are fixed. A pair that
+    is too close is parted by `slack` more than it needs, so that the sweeps end.
+    """
+    moving = len(shifts)
+    apart = np.empty(3)
+    for i in range(moving):
+        shifts[i, 2] = max(shifts[i, 2], lowest[i])
+    for _ in range(_MOST_SWEEPS):
+        done = True
+        for pair in range(len(pairs)):
+            i, j = pairs[pair, 0], pairs[pair, 1]
+            for axis in range(3):
+                apart[axis] = offsets[pair, axis]
+                apart[axis] += shifts[i, axis] if i < moving else 0.0
+                apart[axis] -= shifts[j, axis] if j < moving else 0.0
+            r = math.sqrt(apart[0] ** 2 + apart[1] ** 2 + apart[2] ** 2)
+            if not 0 < r < least[pair]:
+                continue
+            done = False
+            share = (least[pair] + slack - r) / r / (2 if max(i, j) < moving else 1)
+            for sphere, sign in (i, 1.0), (j, -1.0):
+                if sphere < moving:
+                    for axis in range(3):
+                        shifts[sphere, axis] += sign * share * apart[axis]
+                    shifts[sphere, 2] = max(shifts[sphere, 2], lowest[sphere])
+        if done:
+            return

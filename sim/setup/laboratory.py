@@ -1,0 +1,166 @@
+"""What is on the bottle and the signal generator, and the model's fields that follow from it."""
+
+import math
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from pydantic import BaseModel, Field
+
+from microrollers.kernels import InputError
+
+from . import water
+from .surroundings import Direction
+
+if TYPE_CHECKING:
+    from .model import Setup
+
+_RANGES = ("repulsion_range", "wall_repulsion_range")
+GIVES = {
+    "diameter": ("radius",),
+    "density": ("weight", "gravitational_height"),
+    "temperature": ("kT",),
+    "frequency": ("omega",),
+    "debye_length": _RANGES,
+    "salt": ("debye_length", *_RANGES),
+    "shape": ("periodic",),
+}
+"""Each lab field, and those that it stands for. Of the shapes, only a layer stands for a box."""
+
+_GRAVITY = 9.80665e-3  # pN for a µm³ of 1 g/cm³
+_AGREEMENT = 1e-3  # Two numbers that were rounded to four figures are the same.
+_Y = (0.0, 1.0, 0.0)
+
+
+class Laboratory(BaseModel):
+    diameter: float | None = Field(
+        None, ge=2e-9, le=2e9, description="Diameter of a bead, in µm. It gives the radius."
+    )
+    density: float | None = Field(
+        None, gt=0, le=1e9, description="Density of a bead, in g/cm³. It gives the weight."
+    )
+    fluid_density: float | None = Field(
+        None, ge=0, le=1e9, description="Density of the fluid, in g/cm³. By default water's."
+    )
+    temperature: float | None = Field(
+        None,
+        gt=0,
+        le=1e9,
+        description='In K, or as in "22 C". It gives kT, and water\'s viscosity and density.',
+    )
+    frequency: float | None = Field(
+        None, ge=-1e12, le=1e12, description="Turns of the drive in a second, in Hz. It gives ω."
+    )
+    spin_axis: Direction | None = Field(
+        None, description="The axis about which the frequency turns. By default y."
+    )
+    debye_length: float | None = Field(
+        None, gt=0, description="In µm. It gives the range of both repulsions."
+    )
+    salt: float | None = Field(
+        None,
+        ge=1e-9,
+        le=1e9,
+        description="Concentration of a 1:1 salt in water, in mM. It gives the Debye length.",
+    )
+
+
+def sources_in(fields: Mapping[str, Any]) -> list[str]:
+    """The lab fields that have a value."""
+    return [
+        name
+        for name in GIVES
+        if (fields.get(name) == "layer" if name == "shape" else fields.get(name) is not None)
+    ]
+
+
+def derived_from(given: "Setup", written: Mapping[str, Any]) -> dict[str, Any]:
+    """What follows from the lab fields of a setup that is so far checked only field by field."""
+    found: dict[str, Any] = {}
+    if given.diameter is not None:
+        found["radius"] = given.diameter / 2
+    if given.temperature is not None:
+        found["kT"] = water.BOLTZMANN * given.temperature
+        if "viscosity" not in written:
+            found["viscosity"] = water.viscosity(_liquid(given, "viscosity"))
+    radius, kT = found.get("radius", given.radius), found.get("kT", given.kT)
+    if given.density is not None:
+        if (fluid := given.fluid_density) is None:
+            fluid = found["fluid_density"] = water.density(_liquid(given, "fluid_density"))
+        if given.density < fluid:
+            raise InputError(
+                f"density = {given.density:g} g/cm³ is below the fluid's {fluid:.4g}, so the beads "
+                "would float away from the wall. Check its unit, or give fluid_density."
+            )
+        found["weight"] = weight_of(given.density - fluid, radius)
+        found["gravitational_height"] = height_at_rest(kT, found["weight"], radius)
+    if given.frequency is not None:
+        axis = given.spin_axis or _Y
+        spin = 2 * math.pi * given.frequency
+        found["omega"] = tuple(spin * (part / math.hypot(*axis)) + 0.0 for part in axis)
+    if given.salt is not None:
+        found["debye_length"] = water.debye_length(given.salt, _liquid(given, "debye_length"))
+    if length := found.get("debye_length", given.debye_length):
+        found |= dict.fromkeys(_RANGES, length)
+    if given.shape == "layer":
+        side = radius * math.sqrt(given.particles * math.pi / given.area_fraction)
+        found["periodic"] = side, side
+    return found
+
+
+def implied_by(setup: "Setup") -> dict[str, float]:
+    """The live lab fields as the model's own have them, from which a ramp can set out."""
+    kelvin = min(max(setup.temperature or water.ROOM, water.FREEZING), water.BOILING)
+    fluid = water.density(kelvin) if setup.fluid_density is None else setup.fluid_density
+    length = setup.wall_steric[1]
+    times_longer = water.debye_length(1.0, kelvin) / length if length else math.inf
+    return {
+        "diameter": 2 * setup.radius,
+        "density": fluid + setup.mg / weight_of(1.0, setup.radius),
+        "fluid_density": fluid,
+        "temperature": setup.kT / water.BOLTZMANN,
+        "frequency": math.hypot(*setup.omega) / (2 * math.pi),
+        "debye_length": length,
+        "salt": times_longer * times_longer,
+    }
+
+
+def check_agreement(setup: "Setup", written: Mapping[str, Any], own: Mapping[str, Any]) -> None:
+    """`own` holds the values of those fields that were written although they follow from others."""
+    for source in sources_in(written):
+        for name in own.keys() & GIVES[source]:
+            if not np.allclose(own[name], getattr(setup, name), rtol=_AGREEMENT, atol=0):
+                follows = np.array2string(np.array(getattr(setup, name)), precision=4)
+                raise InputError(
+                    f"{source} = {written[source]!r} and {name} = {written[name]!r} contradict "
+                    f"each other: the first gives {name} = {follows}. Keep one of them."
+                )
+
+
+def axis_of(omega: tuple[float, ...], frequency: float = 1.0) -> tuple[float, ...] | None:
+    """The `spin_axis` about which that frequency turns the way `omega` does."""
+    size = math.copysign(math.hypot(*omega), frequency)
+    axis = tuple(part / size + 0.0 for part in omega) if size else _Y
+    return None if axis == _Y else axis
+
+
+def weight_of(excess_density: float, radius: float) -> float:
+    return _GRAVITY * excess_density * 4 / 3 * math.pi * radius**3
+
+
+def height_at_rest(kT: float, weight: float, radius: float) -> float:
+    """h_g in radii, within the bounds of its field."""
+    height = 1 + kT / weight / radius if weight else math.inf
+    return min(max(height, 1 + 1e-12), 1e6)
+
+
+def _liquid(given: "Setup", instead: str) -> float:
+    """The temperature at which to take water's properties."""
+    kelvin = given.temperature or water.ROOM
+    if not water.FREEZING <= kelvin <= water.BOILING:
+        celsius = f'If you meant Celsius, write "{kelvin:g} C". ' * (kelvin <= 100)
+        raise InputError(
+            f"temperature = {kelvin:g} K: water is not liquid there. {celsius}"
+            f"For another fluid, give its {instead}."
+        )
+    return kelvin

@@ -1,0 +1,162 @@
+"""What is doubtful in a setup that can nevertheless run."""
+
+import math
+from collections.abc import Iterator, Mapping
+from numbers import Real
+from typing import TYPE_CHECKING, Any
+
+from . import water
+from .laboratory import GIVES, weight_of
+from .step_limits import stages
+from .units import UNITS
+
+if TYPE_CHECKING:
+    from .model import Setup
+
+_LENGTHS = {"m": 1e6, "nm": 1e-3, "mm": 1e3}
+_ENERGIES = {"J": 1e18, "erg": 1e11, "pN nm": 1e-3}
+_FIELD_DRIVE = 'drive = "field"'
+
+
+def notes(setup: "Setup") -> list[str]:
+    """Slips of unit, fields that have no effect, and a weight that the wall cannot bear."""
+    return [*slips(setup), *_idle(setup), *_sinking(setup)]
+
+
+def slips(setup: "Setup") -> list[str]:
+    written = setup.written
+    found = list(_slips(setup, written))
+    for number, entry in enumerate(written.get("protocol", ()), start=1):
+        found += [f"protocol, entry {number}: {note}" for note in _slips(setup, entry)]
+    for number, obstacle in enumerate(written.get("obstacles", ()), start=1):
+        found += [
+            f"obstacles, entry {number}: {_slip(name, size, 'µm', 'm')}"
+            for name in ("radius", "height")
+            if isinstance(size := obstacle.get(name), float) and size < 1e-3
+        ][:1]
+    return found
+
+
+def lacking(setup: "Setup", field: str) -> str:
+    """What would give the field an effect, or "" if it has one."""
+    sampled, (x, y), layer = setup.positions_file is None, setup.periodic, setup.shape == "layer"
+    own_start = "a sampled start, with no positions_file"
+    if field.startswith("positions_"):
+        return "a positions_file" * sampled
+    if field in ("shape", "strip_width", "area_fraction") and not (sampled or layer):
+        return own_start
+    needs = {
+        "scheme": (not setup.takes_two_stages, "a run with no lubrication, obstacles or field"),
+        "images": (x or y, 'a periodic box, or shape = "layer"'),
+        "max_torque": (setup.drive == "angular_velocity", 'drive = "angular_velocity"'),
+        **dict.fromkeys(("field", "moment", "dipoles"), (setup.drive == "field", _FIELD_DRIVE)),
+        "shape": (layer or not (x or y), "an open box, periodic = [0, 0]"),
+        "strip_width": (not (x or setup.starts_as_disc), "a strip that is open in x"),
+        "area_fraction": (layer or not y, 'shape = "layer", as the periodic box sets its own'),
+        "passive_center": (setup.passive_fraction, "a passive_fraction above 0"),
+        "passive_weight": (setup.passive_fraction or not sampled, "a passive_fraction above 0"),
+        "fluid_density": (setup.density, "the beads' density"),
+        "spin_axis": (setup.frequency is not None, "a frequency"),
+        "gravitational_height": (setup.weight is None or setup.density, 'weight = "none"'),
+        "repulsion_range": (setup.repulsion != 0, "a repulsion above 0"),
+        "wall_repulsion_range": (setup.wall_repulsion != 0, "a wall_repulsion above 0"),
+        **dict.fromkeys(
+            ("debye_length", "salt"),
+            (setup.repulsion != 0 or setup.wall_repulsion != 0, "a repulsion above 0"),
+        ),
+        "rfd_delta": (setup.noise, "noise = true"),
+    }
+    has_effect, remedy = needs.get(field, (True, ""))
+    return "" if has_effect else remedy
+
+
+def _idle(setup: "Setup") -> Iterator[str]:
+    fields = type(setup).model_fields
+    # A program that passes a whole setup on has not chosen its defaults.
+    whole = setup.model_fields_set >= {"rfd_delta", "precision", "description"}
+    asked = [
+        name
+        for name, value in setup
+        if name in setup.model_fields_set
+        and value not in (None, False, fields[name].default if whole else None)
+    ]
+    asked += [name for event in setup.protocol for name, value in event.values.items() if value]
+    in_force = setup.values_in_force | {"area_fraction": setup.covered}
+    idle = [name for name in dict.fromkeys(asked) if lacking(setup, name)]
+    for _, stage in stages(setup) if idle else ():
+        idle = [name for name in idle if lacking(stage, name)]
+    for name in idle:
+        # A value that only repeats what holds anyway misleads nobody.
+        repeats = name in ("gravitational_height", "area_fraction") and math.isclose(
+            getattr(setup, name), in_force[name], rel_tol=1e-3
+        )
+        if not repeats:
+            yield f"{name} has no effect here. It needs {lacking(setup, name)}."
+
+
+def _sinking(setup: "Setup") -> Iterator[str]:
+    for _, stage in stages(setup):
+        (energy, decay), down = stage.wall_steric, -stage.downward[2]
+        weight = max(stage.mg, stage.passive_mg * bool(stage.passive_fraction)) * down
+        if not stage.lubrication and energy < weight * decay:
+            yield (
+                f"The weight, {weight:.3g} pN, is more than the wall's repulsion can bear, "
+                f"{energy / decay:.3g} pN, so the beads sink into the wall. Set lubrication = "
+                "true, or raise wall_repulsion."
+            )
+            return
+
+
+def _slips(setup: "Setup", written: Mapping[str, Any]) -> Iterator[str]:
+    usual = _usual(setup)
+    for name, value in written.items():
+        if name == "omega" and isinstance(value, tuple | list) and value.count(0) == 2:
+            value = next(part for part in value if part != 0)
+        if not isinstance(value, Real) or not (size := abs(number := float(value))):
+            continue
+        if name == "omega" and size <= 30 and size.is_integer():
+            yield _slip(name, number, f"rad/s, which is {number / (2 * math.pi):.3g} Hz", "Hz")
+        elif name == "temperature" and size < 200:
+            yield _slip(name, number, "K", "C")
+        elif name == "kT" and 250 < size < 400:
+            yield _slip(name, number, UNITS[name], "K").replace("write kT", "write temperature")
+        elif name in usual and not usual[name][0] <= size <= usual[name][1]:
+            low, high, others = usual[name]
+            if meant := next(
+                (u for u, factor in others.items() if low <= size * factor <= high), 0
+            ):
+                times = size / water.viscosity(water.ROOM)
+                beside = f", {float(f'{times:.2g}'):,.0f} times water's" * (name == "viscosity")
+                yield _slip(name, number, UNITS[name] + beside, str(meant))
+
+
+def _usual(setup: "Setup") -> dict[str, tuple[float, float, dict[str, float]]]:
+    """The range of a field in the laboratory, and the units that people mistake for its own."""
+    a = setup.radius if 0.01 <= setup.radius <= 100 else 1.0
+    barrier = max(0.9, 10 * min(setup.mg, weight_of(25, a)) * a)
+    return {
+        "radius": (0.01, 100, _LENGTHS),
+        "diameter": (0.02, 150, _LENGTHS),
+        "viscosity": (1e-4, 0.25, {"cP": 1e-3}),
+        "kT": (1e-3, 0.02, _ENERGIES | {"eV": 0.1602}),
+        **dict.fromkeys(GIVES["salt"], (1e-4, max(1.0, a), _LENGTHS)),
+        **dict.fromkeys(("density", "fluid_density"), (0.5, 25, {"kg/m3": 1e-3})),
+        **dict.fromkeys(
+            ("weight", "passive_weight"),
+            (2e-7 * min(a, 1), weight_of(25, a), {"N": 1e12, "fN": 1e-3}),
+        ),
+        **dict.fromkeys(
+            ("repulsion", "wall_repulsion"), (1e-5, barrier, {"kT": 0.004} | _ENERGIES)
+        ),
+        "max_torque": (1e-4, 1e9, {"N m": 1e18}),
+        "field": (0.1, 2000, {"T": 1e3, "A/m": 4e-4 * math.pi}),
+        "moment": (0, 2e-12 * 4 / 3 * math.pi * a**3, {"emu": 1e-3}),  # saturated iron
+        "salt": (2e-3, 6000, {"M": 1e3}),
+    }
+
+
+def _slip(name: str, value: float, taken: str, meant: str) -> str:
+    return (
+        f"{name} = {value:g} is taken as {value:g} {taken}. "
+        f'If you meant {meant}, write {name} = "{value:g} {meant}".'
+    )

@@ -1,0 +1,89 @@
+"""A setup as its user wrote it: which fields were given, in what words, and what a change does."""
+
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any
+
+from .laboratory import GIVES, axis_of, sources_in
+from .units import UNITS, has_unit, is_relative
+
+if TYPE_CHECKING:
+    from .model import Setup
+
+AUTO = "auto"
+_OF_WATER = ("viscosity", "fluid_density")
+
+
+def waits_for_others(name: str, value: Any) -> bool:
+    """Whether it is text that has no number until the rest of the setup is known."""
+    if name == "dt" and isinstance(value, str) and value == AUTO:
+        return True
+    with suppress(ValueError):  # which the field's own check reports
+        return name in UNITS and is_relative(value, UNITS[name])
+    return False
+
+
+def as_spelt(checked: Any, raw: Any) -> Any:
+    """A checked value as plain data, with the user's text wherever that had a unit."""
+    if isinstance(checked, dict) and isinstance(raw, dict):
+        return {key: as_spelt(value, raw.get(key)) for key, value in checked.items()}
+    if isinstance(checked, tuple | list) and isinstance(raw, tuple | list):
+        return list(map(as_spelt, checked, raw))
+    return raw if isinstance(raw, str) and (has_unit(raw) or raw == AUTO) else checked
+
+
+def changed_fields(setup: "Setup", changes: Mapping[str, Any]) -> dict[str, Any]:
+    """The given fields after some changes. Of two that say the same, the later one holds."""
+    stated, present = setup.stated, vars(setup)
+    fields = {name: stated[name] for name in setup.model_fields_set if name in stated}
+    changes = dict(changes)
+    box, count = changes.get("periodic"), changes.get("particles", setup.particles)
+    if setup.shape == "layer" and box is setup.periodic and count == setup.particles:
+        del changes["periodic"]
+    valued = {name for name, value in changes.items() if value is not None}
+
+    # What a lab field gave stays as it is when that field goes.
+    for source in sources_in(fields):
+        if source in changes:
+            goes = source not in sources_in(changes)
+        else:
+            goes = bool(valued.intersection(GIVES[source]))
+        if goes:
+            del fields[source]
+            if source != "shape" or "shape" not in changes:
+                fields |= {name: present[name] for name in GIVES[source] if name not in GIVES}
+            if source == "temperature":
+                fields |= {name: present[name] for name in _OF_WATER if present[name] is not None}
+            if source == "frequency":
+                fields.pop("spin_axis", None)
+    for source in sources_in(changes):
+        if source == "frequency" and "omega" in fields and (axis := axis_of(setup.omega)):
+            fields["spin_axis"] = axis
+        if source == "shape" and all(setup.periodic) and "area_fraction" not in fields:
+            fields["area_fraction"] = setup.covered
+        for name in GIVES[source]:
+            fields.pop(name, None)
+    if "gravitational_height" in changes:
+        fields.pop("weight", None)
+    return fields | changes
+
+
+def stated_values(setup: "Setup", names: Iterable[str]) -> dict[str, Any]:
+    """The checked form of fields that have just been set."""
+    stated = vars(setup) | setup.stated
+    return {name: stated[name] for name in names}
+
+
+def differences(before: "Setup", after: "Setup") -> dict[str, Any]:
+    """The changes that turn one setup into the other."""
+    were = vars(before) | before.stated
+    return {name: value for name, value in after.stated.items() if value != were[name]}
+
+
+def with_relatives(names: Iterable[str]) -> set[str]:
+    """The names, and all others that setting one of them may change."""
+    found = set(names)
+    for source, given in GIVES.items():
+        if not found.isdisjoint(family := {source, *given}):
+            found |= family
+    return found | ({"spin_axis"} if "omega" in found else set())
