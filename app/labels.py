@@ -106,6 +106,10 @@ def setting_text(field: str, value: Any, digits: int = 3) -> str:
         return f"Drive {hertz:.{digits}g} Hz" + f" at {degrees:.{digits}g}°" * bool(
             hertz and degrees
         )
+    if field == "positions_file":
+        return "A start from a file" if value else "A sampled start"
+    if field == "protocol":
+        return "Another protocol"
     if field == "obstacles":
         return f"{len(value) or 'No'} obstacle{'s' * (len(value) != 1)}"
     if field == "gravity" and not value[1]:

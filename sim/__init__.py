@@ -1,8 +1,10 @@
 """Brownian dynamics of rollers above a wall."""
 
 from .files import load_setup
+from .observables.averages import Estimate
+from .prediction import Prediction, predict
 from .setup import Setup
 from .simulation import Simulation
 from .state import State
 
-__all__ = ["Setup", "Simulation", "State", "load_setup"]
+__all__ = ["Estimate", "Prediction", "Setup", "Simulation", "State", "load_setup", "predict"]

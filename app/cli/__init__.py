@@ -18,6 +18,7 @@ _DEFAULT = "dashboard"
 # Listed here so that help and start-up import only the command that is asked for.
 _COMMANDS = {
     "dashboard": "open the live dashboard (the default)",
+    "predict": "from a lab's numbers to a speed, a diffusion and a height, with error bars",
     "run": "run a setup without a page and save it in a folder",
     "resume": "carry on or extend a saved run",
     "render": "make a movie, a still or a positions file from a saved run",

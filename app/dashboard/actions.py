@@ -14,6 +14,7 @@ from microrollers.app.view import COLOURINGS, VIEWS
 from microrollers.app.view.colouring import fitted_range
 from microrollers.app.view.scene import BACKGROUNDS, OVERLAYS, check_colour_range
 from microrollers.kernels import InputError
+from microrollers.sim import Setup
 from microrollers.sim.files import POSITION_FORMATS
 from microrollers.sim.observables import OBSERVABLES
 from microrollers.sim.presets import load_preset
@@ -22,6 +23,7 @@ from .bench import Bench
 from .charts import Charts
 from .controls import gravity_for, omega_for, twin_changes, typed_value
 from .hands import Hands
+from .my_experiment import Form
 from .plot_choices import TABS
 
 _LARGEST_VIEW = 4096
@@ -32,18 +34,16 @@ Pending = Future[None] | None
 class Actions:
     """A returned future is watched for its error, and a returned job is delivered as a download."""
 
-    def __init__(self, bench: Bench, viewer: Viewer, charts: Charts) -> None:
+    def __init__(self, bench: Bench, viewer: Viewer, charts: Charts, form: Form) -> None:
         self._lab, self._exports = bench.lab, bench.exports
         self._viewer, self._charts = viewer, charts
         self._hands = Hands(bench.lab, viewer)
+        self._form, self._predictor = form, bench.predictor
 
     # The run
 
     def preset(self, preset: str) -> Pending:
-        """Load a preset, and keep the device and method that the user chose."""
-        present = self._lab.setup
-        engine = {"device": present.device, "method": present.method}
-        return self._lab.start(load_preset(preset).replace(**engine), preset)
+        return self._start(load_preset(preset), preset)
 
     def set(self, name: str, text: str) -> Pending:
         return self._lab.change({name: typed_value(name, text)})
@@ -105,6 +105,25 @@ class Actions:
 
     def undo(self, redo: bool) -> Pending:
         return self._lab.undo(redo=redo)
+
+    def _start(self, setup: Setup, name: str) -> Pending:
+        """With the device and the method that the user chose."""
+        present = self._lab.setup
+        return self._lab.start(setup.replace(device=present.device, method=present.method), name)
+
+    # "My experiment". The form itself shows why it is refused.
+
+    def draft(self, texts: dict[str, str], dipoles: bool) -> None:
+        self._form.read(texts, dipoles)
+
+    def predict(self, texts: dict[str, str], dipoles: bool) -> None:
+        if draft := self._form.read(texts, dipoles):
+            self._predictor.start(draft.setup, draft.frequencies)
+
+    def run_draft(self, texts: dict[str, str], dipoles: bool) -> Pending:
+        if draft := self._form.read(texts, dipoles):
+            return self._start(draft.live_setup(), "my beads")
+        raise InputError(self._form.shown["refusal"])
 
     # This tab's view
 

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from microrollers.app.live.exports import Exports
 from microrollers.app.live.lab import Lab
+from microrollers.app.live.predictor import Predictor
 from microrollers.app.live.render_loop import RenderLoop
 
 from .charts import Analyst
@@ -19,6 +20,7 @@ class Bench:
         self.drawing = RenderLoop()
         self.lab = Lab(self.drawing.wake)
         self.exports = Exports(self.lab, self.drawing, folder)
+        self.predictor = Predictor(self.exports.jobs)
         self.analyst = Analyst()
         self.token = secrets.token_urlsafe(16)
         """In the addresses of uploads and downloads, so that only our own page can use them."""

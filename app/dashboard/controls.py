@@ -7,8 +7,10 @@ from typing import Any, NamedTuple
 from microrollers.app.labels import has_effect, in_force, label, spin_of, tilt_of, value_text
 from microrollers.kernels import InputError
 from microrollers.sim import Setup
+from microrollers.sim.prediction.lone import step_out_frequency
 from microrollers.sim.setup import LIVE_FIELDS
 from microrollers.sim.setup.obstacles import MAX_FIXED_SPHERES
+from microrollers.sim.setup.step_limits import step_warning
 from microrollers.sim.setup.units import UNITS, vector_parts
 from microrollers.sim.setup.written import stated_values
 
@@ -99,8 +101,11 @@ def gravity_for(setup: Setup, degrees: float) -> tuple[float, float, float]:
 
 
 @lru_cache(maxsize=4)
-def settings(setup: Setup) -> dict[str, Any]:
-    """The value of every control, the sliders' ranges, and the readouts beside them."""
+def settings(setup: Setup, now: float = 0.0) -> dict[str, Any]:
+    """The value of every control, the sliders' ranges, and the readouts beside them.
+
+    Entries of the protocol that have ended by `now` give no warning.
+    """
     spin = math.hypot(*setup.omega[:2])
     hertz, heading = spin_of(setup.omega)
     tilt = tilt_of(setup.gravity)
@@ -139,15 +144,15 @@ def settings(setup: Setup) -> dict[str, Any]:
             "tau_diffusion": _seconds(setup.tau_diffusion),
             "tau_gravity": _seconds(setup.tau_gravity),
         },
-        "step_warning": plainly(setup.step_warning),
+        "step_warning": plainly(step_warning(setup, now)),
+        "notes": "\n".join(map(plainly, setup.notes)),
         "twin": {name: _text(value) for name, value in twin_values(setup).items()},
-        "description": setup.description,
     }
 
 
 def _beside_frequency(setup: Setup) -> str:
     if setup.drive == "field":
-        return f" · step-out {setup.step_out_rate / (2 * math.pi):.3g} Hz"
+        return f" · step-out {step_out_frequency(setup):.3g} Hz"
     torque = 8 * math.pi * setup.viscosity * setup.radius**3 * math.hypot(*setup.omega[:2])
     return f" · {torque:.3g} pN·µm" if setup.drive == "torque" else " held"
 

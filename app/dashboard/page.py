@@ -26,11 +26,12 @@ from microrollers.sim.presets import load_preset, preset_names
 from .bench import Bench
 from .charts import Charts
 from .controls import fields, help_for, twin_choices
+from .my_experiment import FORM
 from .plot_choices import TABS
 from .tab import Tab
 
 ASSETS = files("microrollers.assets") / "page"
-_TEMPLATE = ("parts.html", "open.html", "index.html")
+_TEMPLATE = ("parts.html", "open.html", "experiment.html", "index.html")
 
 
 def build_page(bench: Bench, sessions: dict[str, Charts]) -> pn.Template:
@@ -47,6 +48,7 @@ def build_page(bench: Bench, sessions: dict[str, Charts]) -> pn.Template:
     variables = {
         "key": key,
         "fields": fields(),
+        "form": FORM,
         "help_for": help_for,
         "observables": OBSERVABLES,
         "tabs": TABS,

@@ -15,9 +15,13 @@ from microrollers.app.live.scenes import Look
 from microrollers.app.live.viewer import Viewer
 from microrollers.app.view.colouring import colour_scale
 from microrollers.app.view.styles import Style, styles_of
+from microrollers.sim import Setup
+from microrollers.sim.dynamics.contact import overload_note
+from microrollers.sim.dynamics.protocol import SLACK
 from microrollers.sim.preparation import preparation
 
 from .bench import Bench
+from .captions import caption
 from .cautions import crossing_warning, forces_note, plainly
 from .controls import settings
 from .marks import marks, protocol_note
@@ -30,8 +34,10 @@ def status(bench: Bench, viewer: Viewer) -> dict[str, Any]:
     lab = bench.lab
     frame, history, camera = lab.shown, lab.experiment.history, viewer.camera
     recording = bench.exports.recording
+    setup = lab.setup
     parts = {
-        "settings": settings(lab.setup),
+        "settings": settings(setup, _last_entry_before(setup, frame)),
+        "caption": caption(setup, history),
         "run": {
             "name": lab.name,
             "moving": lab.moving,
@@ -64,13 +70,19 @@ def status(bench: Bench, viewer: Viewer) -> dict[str, Any]:
         "marks": marks(history),
         "look": _look(viewer.look, frame),
         "warnings": {
-            "crossing": crossing_warning(frame, history),
+            "crossing": overload_note(frame.tracks[0].state) or crossing_warning(frame, history),
             "protocol": protocol_note(frame),
             "forces": forces_note(frame),
             "twin": plainly(frame.track(1).setup.step_warning) * (not frame.setup.step_warning),
         },
         "particle": _particle(frame, viewer.look.selection_in(frame)),
     }
+
+
+def _last_entry_before(setup: Setup, frame: Frame | None) -> float:
+    """A time just after it, which changes seldom enough for the settings to be remembered."""
+    ends = (event.time + event.ramp for event in setup.protocol)
+    return max((end * SLACK for end in ends if frame and end <= frame.time), default=0.0)
 
 
 def _styles(frame: Frame) -> list[Style]:

@@ -17,6 +17,7 @@ from .actions import Actions
 from .bench import Bench
 from .cautions import plainly
 from .charts import Charts
+from .my_experiment import Form
 from .status import status
 
 
@@ -26,7 +27,8 @@ class Tab:
     def __init__(self, bench: Bench, charts: Charts, deliver: Callable[[bytes], None]) -> None:
         self._bench, self._charts = bench, charts
         self._viewer = Viewer(bench.lab, bench.drawing.wake, deliver)
-        self._actions = Actions(bench, self._viewer, charts)
+        self._form = Form()
+        self._actions = Actions(bench, self._viewer, charts, self._form)
         self._told: dict[str, Any] = {}
         self._pending: list[Future[None]] = []
         bench.drawing.add(self._viewer)
@@ -62,6 +64,7 @@ class Tab:
     def _news(self) -> dict[str, Any]:
         now = status(self._bench, self._viewer)
         now |= self._charts.status()
+        now |= self._form.status(self._bench.predictor.latest)
         now["upload"] = {"url": f"upload/{self._bench.token}", "limit": MAX_FILE_BYTES}
         news = {key: value for key, value in now.items() if self._told.get(key, ...) != value}
         self._told = now

@@ -39,7 +39,7 @@ def charts_figure(charts: Sequence[Chart], time: float | None = None) -> Figure:
         for x, tone in chart.marks:
             axes.axvline(x, color=tone_colour(tone), linestyle="--", linewidth=0.8)
         # A history's readout is its value at one time, which means nothing unless that is given.
-        dated = time is not None or chart.observable.kind != "history" or chart.marks
+        dated = time is not None or chart.observable.kind != "history" or chart.marks or chart.scope
         said = [(text, tone) for text, tone in chart.readouts if dated and text != "–"]
         words = [*("passive: " * (tone == "passive") + text for text, tone in said), chart.scope]
         joint = "\n" if sum(map(len, words)) > 44 else ", "

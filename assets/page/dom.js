@@ -9,6 +9,8 @@ export function element(tag, properties = {}, ...children) {
   return node;
 }
 
+export const downloadLink = ({ name, url }) => element("a", { href: url, download: name }, name);
+
 /** Sets text in which h_g and τ_U get their subscripts. */
 export function setText(node, text) {
   const parts = text.split(/(?<=[τh])_([gUD])\b/);

@@ -1,5 +1,5 @@
 // Exports, which arrive as downloads.
-import { $, $$, element, notify, numberIn, pressed, progressBar, setPressed } from "./dom.js";
+import { $, $$, downloadLink, element, notify, numberIn, pressed, progressBar, setPressed } from "./dom.js";
 import { on, retell, send } from "./link.js";
 
 const awaited = new Set();
@@ -33,8 +33,6 @@ on("run", ({ recording }) => {
   $("#record span").textContent = recording ? "Stop" : "Record";
 });
 
-const link = ({ name, url }) => element("a", { href: url, download: name }, name);
-
 on("download", (number) => {
   awaited.add(number);
   retell("jobs");
@@ -54,9 +52,9 @@ on("jobs", (jobs) => {
       if (progress !== null) bars.get(number).querySelector("progress").value = progress;
     } else if (awaited.delete(number)) {
       if (error) notify(`${title}: ${error}`, { bad: true });
-      for (const file of files) link(file).click();
+      for (const file of files) downloadLink(file).click();
     }
   }
   const files = jobs.flatMap((job) => job.files).reverse();
-  $("#exported").replaceChildren(...files.map((file) => element("li", {}, link(file))));
+  $("#exported").replaceChildren(...files.map((file) => element("li", {}, downloadLink(file))));
 });

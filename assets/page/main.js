@@ -1,4 +1,5 @@
 // Each module wires up its own part of the page.
+import "./experiment.js";
 import "./files.js";
 import "./hands.js";
 import "./help.js";

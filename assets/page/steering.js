@@ -53,7 +53,7 @@ $("#until").onchange = ({ target }) => {
   target.blur();
 };
 
-on("settings", ({ fields, switches, drive, sliders, readouts, step_warning, description }) => {
+on("settings", ({ fields, switches, drive, sliders, readouts, step_warning, notes }) => {
   for (const input of $$("[data-field]")) {
     const { text, hint, shown } = fields[input.dataset.field];
     if (input !== edited) input.value = text;
@@ -74,8 +74,12 @@ on("settings", ({ fields, switches, drive, sliders, readouts, step_warning, desc
   }
   for (const node of $$("[data-readout]")) setText(node, readouts[node.dataset.readout]);
   warn("step", step_warning);
-  setText($("#description"), description);
-  $("#description").dataset.tip = description;
+  warn("setup", notes);
+});
+
+on("caption", (caption) => {
+  setText($("#description"), caption);
+  $("#description").dataset.tip = caption;
 });
 
 on("run", ({ name, moving, past, twins, pace, until, undo, redo }) => {

@@ -46,14 +46,15 @@ def tables() -> Tables:
     )
 
 
-def lone_mobility_at(height: float, lubrication: bool) -> Mode:
-    """Of one sphere whose centre is so many radii above the wall."""
-    far: Mode = lone_mobility.py_func(max(height, 1.0))
+def lone_mobility_at(height: Array | float, lubrication: bool) -> Mode:
+    """Of one sphere whose centre is so many radii above the wall, or of one at each height."""
+    damping = np.minimum(height, 1.0) ** 2
+    far = Mode(*damping * np.array(lone_mobility.py_func(np.maximum(height, 1.0))))
     if not lubrication:
         return far
     rows, per_log = tables().wall
-    row = round(np.log(max((height - 1) / SMALLEST_GAP, 1.0)) * per_log)
-    excess = rows[min(row, len(rows) - 1)]
+    places = np.log(np.maximum((height - 1) / SMALLEST_GAP, 1.0)) * per_log
+    excess = [np.interp(places, np.arange(len(rows)), column, right=0) for column in rows.T]
     return inverse.py_func(Mode(*(np.array(inverse.py_func(far)) + excess)))
 
 

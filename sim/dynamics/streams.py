@@ -18,5 +18,10 @@ def step_stream(seed: int, step: int) -> np.random.Generator:
     return _stream(seed, 1, step)
 
 
+def probe_stream(seed: int, step: int) -> np.random.Generator:
+    """Random numbers for a measurement after a step, which leave the run's own alone."""
+    return _stream(seed, 3, step)
+
+
 def _stream(seed: int, *key: int) -> np.random.Generator:
     return np.random.Generator(np.random.PCG64(np.random.SeedSequence(seed, spawn_key=key)))

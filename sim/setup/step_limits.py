@@ -80,7 +80,7 @@ def _of_physics(setup: "Setup") -> Iterator[Limit]:
     elif setup.noise:
         yield Limit(tau / 5, tau / 20, "the noise: a step jumps half a radius")
     if spin and setup.lubrication:
-        yield Limit(0.75 / spin, 0.45 / spin, "lubrication: rollers move too far past each other")
+        yield Limit(0.75 / spin, 0.5 / spin, "lubrication: rollers move too far past each other")
     elif spin:
         yield Limit(2.5 / spin, 1.01 / spin, "the drive: rollers move too far past each other")
     if setup.drive == "field" and (rate := max(spin, setup.step_out_rate)):

@@ -158,8 +158,8 @@ def _converted(number: float, typed: str, unit: str) -> Quantity | None:
     if (source := _units_of(typed, unit)) is None:
         return None
     target, powers = _units_of(unit, unit), to_units_container(source)
-    of_kT = powers.get("thermal", 0)
-    of_radius = powers.get("radii", 0) - (unit == "radii")
+    of_kT = int(powers["thermal"].real)
+    of_radius = int(powers["radii"].real) - (unit == "radii")
     ways = {target: 1.0} | {_registry()(u).u: k for u, k in _EQUIVALENTS.get(unit, {}).items()}
     for goal, factor in ways.items():
         if source.dimensionality == goal.dimensionality and of_kT >= 0:

@@ -4,13 +4,16 @@ import math
 
 import numpy as np
 
+from ..averages import FEWEST_VALUES, Estimate, time_average
 from ..course import Course, Positions
 from ..curve import Curve
 from ..definition import Axis, Observable, Remarks
 from ..front import heading_of, is_driven
 from ..growth import times_of
 from ..motion import mean_speed, mean_square_displacement, speed_distribution, spread_lags
-from .fronts import TIME, present_value
+from .fronts import TIME
+
+_INTERVALS = 64
 
 
 def _scope(course: Course) -> str:
@@ -28,6 +31,21 @@ def _remark_speeds(course: Course, _: Curve) -> Remarks:
 def _mean_speeds(course: Course) -> Curve:
     moments = course.samples
     return mean_speed(times_of(moments), Positions(moments), [heading_of(m.setup) for m in moments])
+
+
+def _remark_mean_speed(course: Course, _: Curve) -> Remarks:
+    settled = course.settled
+    times = times_of(settled)
+    even = np.searchsorted(times, np.linspace(times[0], times[-1], _INTERVALS + 1) - 1e-9)
+    moments = [settled[index] for index in np.unique(even).tolist()]
+    times = times_of(moments)
+    speeds = mean_speed(times, Positions(moments), [heading_of(m.setup) for m in moments]).y
+    seen = np.isfinite(speeds)
+    if seen.sum() < FEWEST_VALUES:
+        return Remarks("–")
+    mean = float(np.average(speeds[seen], weights=np.diff(times)[seen]))
+    average = Estimate(mean, time_average(speeds[seen]).error)
+    return Remarks(f"{average} µm/s", scope=f"t = {times[0]:.4g}–{times[-1]:.4g} s")
 
 
 def _displacements(course: Course) -> Curve:
@@ -65,12 +83,13 @@ ALL = (
     Observable(
         "mean_speed",
         "Mean speed",
-        "The rollers' mean displacement along the drive between frames, over the time between.",
+        "The rollers' mean displacement along the drive between frames, over the time between. "
+        "The readout is its average over the time that is named, with the standard error.",
         "history",
         TIME,
         Axis("⟨v⟩", "µm/s", "mean_speed_um_per_s", "mean speed"),
         _mean_speeds,
-        present_value("{:.3g} µm/s"),
+        _remark_mean_speed,
         in_plane=True,
         passive=True,
         from_zero=True,

@@ -1,0 +1,112 @@
+"""Predict the steady speed, diffusion and height of one bead or of a layer, with error bars.
+
+Unless the setup sets them, it uses lubrication, a held spin, all periodic images and the automatic
+step. With no SETUP it is for a layer if area_fraction is set, and else for one bead.
+
+examples:
+  microrollers predict --set diameter=2.8um --set density=1.6g/cm3 --set temperature=22C \\
+      --set salt=0.1mM --set frequency=5Hz --set area_fraction=0.1
+  microrollers predict beads.toml --frequencies 2 5 10 20 --out beads
+  microrollers predict dense-layer --set particles=1
+
+exit codes: 0 done, 1 failed, 2 bad input, 130 Ctrl-C
+"""
+
+import argparse
+import json
+import re
+from pathlib import Path
+
+from microrollers.app.cli.headless import add_headless_arguments
+from microrollers.app.cli.options import add_set_argument, overrides_from, positive_float
+from microrollers.kernels import InputError, set_threads
+from microrollers.sim import Prediction, Setup, load_setup
+from microrollers.sim.files.storage import writing
+from microrollers.sim.prediction import ACCURACY, Progress, predict
+from microrollers.sim.prediction.case import beads_or_layer, case_of
+from microrollers.sim.prediction.lone import needs_run
+from microrollers.sim.prediction.result import remarks_of, remarks_text
+from microrollers.sim.setup.units import vector_parts
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("setup", metavar="SETUP", nargs="?", help="a preset or a setup file")
+    add_set_argument(parser)
+    parser.add_argument(
+        "--frequencies",
+        nargs="+",
+        metavar="F",
+        help="predict at each of these, in Hz or with a unit, and write a table and a figure",
+    )
+    parser.add_argument(
+        "--out",
+        type=Path,
+        metavar="DIR",
+        help="where to write them (default with several frequencies: prediction)",
+    )
+    parser.add_argument(
+        "--accuracy",
+        type=positive_float,
+        default=ACCURACY,
+        metavar="X",
+        help=f"the relative error to aim at (default: {ACCURACY:g}). Half takes four times as long",
+    )
+    parser.add_argument(
+        "--json", action="store_true", help="print the progress and each result as a line of JSON"
+    )
+    add_headless_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    setups = _setups(args)
+    for setup in setups:  # Any that is refused, is so before the others have run.
+        case_of(setup)
+    folder = args.out or (Path("prediction") if len(setups) > 1 else None)
+    if folder:
+        with writing(folder):
+            folder.mkdir(parents=True, exist_ok=True)
+    if args.threads:
+        set_threads(args.threads)
+
+    predictions: list[Prediction] = []
+    for number, setup in enumerate(setups, start=1):
+        progress: Progress | bool = not args.quiet
+        if args.json and progress:
+            progress = _as_json(number - 1, len(setups))
+        predictions.append(prediction := predict(setup, accuracy=args.accuracy, progress=progress))
+        if args.json:
+            texts = {"rows": prediction.rows, "remarks": remarks_of(predictions)}
+            print(json.dumps(prediction.record | texts), flush=True)
+        else:
+            print(f"{prediction.table}\n", flush=True)
+        # What took a run is saved at once, so that Ctrl-C loses only the point under way.
+        if folder and (needs_run(prediction.setup) or number == len(setups)):
+            _write(folder, predictions)
+    if not args.json:
+        print(remarks_text(remarks_of(predictions)))
+        print(f"\nThe table, the figure and this report are in {folder}\n" * bool(folder), end="")
+    return 0
+
+
+def _write(folder: Path, predictions: list[Prediction]) -> None:
+    # Imported here, as Matplotlib would double the time that one bead takes.
+    from microrollers.app.export.predictions import write_predictions
+
+    write_predictions(folder, predictions)
+
+
+def _setups(args: argparse.Namespace) -> list[Setup]:
+    changes = overrides_from(args)
+    frequencies = vector_parts(" ".join(args.frequencies or []))
+    if any(re.fullmatch(r"\d+,\d+\D*", word) for word in args.frequencies or []):
+        raise InputError("--frequencies: put spaces between them, and write decimals with a point.")
+    if isinstance(changes.get("frequency"), list):
+        frequencies = [*changes.pop("frequency"), *frequencies]
+    setup = beads_or_layer(changes) if args.setup is None else load_setup(args.setup, **changes)
+    return [setup.replace(frequency=each) for each in frequencies] or [setup]
+
+
+def _as_json(number: int, count: int) -> Progress:
+    return lambda done, total: print(
+        json.dumps({"progress": (number + done / total) / count}), flush=True
+    )

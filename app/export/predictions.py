@@ -1,0 +1,53 @@
+"""Predictions at several frequencies, as a table, a figure and a report."""
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from microrollers.app.export.figures import Labels, add_legend, new_figure, write_figure
+from microrollers.app.view.styles import noise_tone, tone_colour
+from microrollers.sim import Prediction
+from microrollers.sim.files import csv_text, write_atomically
+
+STEM = "speed-against-frequency"
+FILES = (f"{STEM}.csv", f"{STEM}.png", f"{STEM}.pdf", "report.txt")
+
+
+def speed_figure(predictions: Sequence[Prediction]) -> Figure:
+    """Speed against frequency, with error bars and the span that the wall's repulsion leaves."""
+    ordered = sorted(predictions, key=lambda each: each.frequency)
+    hertz = [p.frequency for p in ordered]
+    speeds, errors = np.transpose([p.speed for p in ordered])
+    colour = tone_colour(noise_tone(ordered[0].setup.noise))
+    figure, (axes,) = new_figure([Labels("frequency (Hz)", "mean speed (µm/s)")])
+    figure.set_size_inches(4.4, 3.2)
+    walls = [[w.speed.value for w in (p.weaker_wall, p.stronger_wall) if w] for p in ordered]
+    if all(walls):
+        spans = np.column_stack([speeds, walls])
+        low, high = spans.min(axis=1), spans.max(axis=1)
+        label = "wall's repulsion halved to doubled"
+        axes.fill_between(hertz, low, high, color=colour, alpha=0.15, linewidth=0, label=label)
+    style: dict[str, Any] = {"color": colour, "markersize": 3, "linewidth": 1, "capsize": 2}
+    axes.errorbar(hertz, speeds, errors, fmt="o-", label="predicted", **style)
+    if unsteady := [(p.frequency, p.speed.value) for p in ordered if not p.steady]:
+        axes.plot(*zip(*unsteady, strict=True), "x", color="0.2", label="not yet steady")
+    if (step_out := ordered[0].step_out or math.inf) < 1.2 * hertz[-1]:
+        axes.axvline(step_out, color="0.45", linewidth=0.8, linestyle="--", label="step-out")
+    axes.update_datalim([(0, 0)])
+    axes.autoscale_view()
+    add_legend(axes)
+    return figure
+
+
+def write_predictions(folder: Path, predictions: Sequence[Prediction]) -> None:
+    records = [each.record for each in sorted(predictions, key=lambda each: each.frequency)]
+    table, *pictures, report = (folder / name for name in FILES)
+    write_atomically(table, csv_text(list(records[0]), [row.values() for row in records]))
+    figure = speed_figure(predictions)
+    for picture in pictures:
+        write_figure(figure, picture)
+    write_atomically(report, "".join(f"{each.setup}\n\n{each}\n\n" for each in predictions))

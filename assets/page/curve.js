@@ -1,0 +1,53 @@
+// Predicted speeds against frequency, with their error bars, as SVG.
+
+const [LEFT, RIGHT, TOP, BOTTOM] = [52, 448, 22, 184];
+
+function shape(tag, attributes, ...children) {
+  const node = document.createElementNS("http://www.w3.org/2000/svg", tag);
+  for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
+  node.append(...children);
+  return node;
+}
+
+/** Round ticks that span zero and the values, and where a value lies between two pixels. */
+function axis(values, from, to) {
+  const [least, most] = [Math.min(0, ...values), Math.max(0, ...values)];
+  const span = most - least || 1;
+  const step = [1, 2, 5, 10].map((digit) => digit * 10 ** Math.floor(Math.log10(span / 5))).find((each) => span / each <= 5);
+  const [first, last] = [Math.floor(least / step), Math.max(Math.ceil(most / step), 1)];
+  const ticks = Array.from({ length: last - first + 1 }, (_, i) => Number(((first + i) * step).toPrecision(6)));
+  return [ticks, (value) => from + ((to - from) * (value / step - first)) / (last - first)];
+}
+
+export function drawCurve(svg, results) {
+  const points = results
+    .map((each) => {
+      const speeds = [each.speed_um_per_s, each.speed_weaker_wall, each.speed_stronger_wall].filter((v) => v !== null);
+      const [low, high] = [Math.min(...speeds), Math.max(...speeds)];
+      return { hertz: each.frequency_Hz, speed: speeds[0], error: each.speed_error, low, high, ...each };
+    })
+    .sort((a, b) => a.hertz - b.hertz);
+  const [across, x] = axis(points.map((p) => p.hertz), LEFT, RIGHT);
+  const [up, y] = axis(points.flatMap((p) => [p.low, p.high, p.speed - p.error, p.speed + p.error]), BOTTOM, TOP);
+  const path = (some, key) => some.map((p) => `${x(p.hertz)},${y(p[key])}`).join(" ");
+  const text = (left, top, words, anchor = "middle", more = {}) => shape("text", { x: left, y: top, "text-anchor": anchor, ...more }, words);
+  const stepOut = results[0].step_out_Hz ?? Infinity;
+  const key = `Bars: errors. Band: wall repulsion.${points.every((p) => p.steady) ? "" : " Open: not yet steady."}`;
+  svg.replaceChildren(
+    ...up.flatMap((tick) => [shape("path", { class: "grid", d: `M${LEFT} ${y(tick)}H${RIGHT}` }), text(LEFT - 6, y(tick) + 4, tick, "end")]),
+    ...across.map((tick) => text(x(tick), BOTTOM + 15, tick)),
+    text((LEFT + RIGHT) / 2, BOTTOM + 31, "frequency (Hz)"),
+    text(-(TOP + BOTTOM) / 2, 12, "mean speed (µm/s)", "middle", { transform: "rotate(-90)" }),
+    text(RIGHT, 11, key, "end"),
+    ...(stepOut > across.at(-1) ? [] : [
+      shape("path", { class: "guide", d: `M${x(stepOut)} ${TOP}V${BOTTOM}` }),
+      text(x(stepOut) - 4, BOTTOM - 5, "step-out", "end"),
+    ]),
+    shape("polygon", { points: `${path(points, "low")} ${path(points.toReversed(), "high")}` }),
+    shape("polyline", { points: path(points, "speed") }),
+    ...points.flatMap(({ hertz, speed, error, steady, rows }) => [
+      shape("path", { class: "bar", d: `M${x(hertz)} ${y(speed - error)}h-4h8h-4V${y(speed + error)}h-4h8` }),
+      shape("circle", { class: steady ? "" : "open", cx: x(hertz), cy: y(speed), r: 2.5 }, shape("title", {}, `${hertz} Hz: ${rows[0][1]}`)),
+    ]),
+  );
+}

@@ -1,0 +1,92 @@
+// "My experiment": the form in lab units, and its prediction.
+import { drawCurve } from "./curve.js";
+import { $, $$, downloadLink, element, setText } from "./dom.js";
+import { on, send, sendLatest } from "./link.js";
+
+const [dialog, form] = [$("#mine"), $("#mine-form")];
+const boxes = $$('#mine-form input[type="text"]');
+const say = (id, text) => Object.assign($(id), { hidden: !text, textContent: text ?? "" });
+let job = null;
+let jobs = [];
+
+const typed = () => ({
+  texts: Object.fromEntries(boxes.map((box) => [box.name, box.value])),
+  dipoles: $("#mine-dipoles").checked,
+});
+
+function check() {
+  localStorage.setItem("experiment", JSON.stringify(typed()));
+  $("#mine-dipoles").parentElement.hidden = !form.elements.moment.value.trim();
+  sendLatest("draft", typed());
+}
+
+const kept = JSON.parse(localStorage.getItem("experiment") ?? "{}");
+for (const box of boxes) box.value = kept.texts?.[box.name] ?? box.value;
+$("#mine-dipoles").checked = Boolean(kept.dipoles);
+
+$("#open-mine").onclick = () => {
+  check();
+  dialog.showModal();
+};
+form.oninput = check;
+form.onsubmit = (event) => {
+  event.preventDefault();
+  send("predict", typed());
+};
+$("#mine-run").onclick = () => {
+  send("run_draft", typed());
+  dialog.close();
+};
+$("#mine-close").onclick = () => dialog.close();
+$("#mine-busy button").onclick = () => send("cancel", { number: job });
+
+on("draft", (draft) => {
+  if (!draft) return;
+  say("#mine-refusal", draft.refusal);
+  say("#mine-notes", draft.notes?.join("\n"));
+  $("#mine-run").disabled = Boolean(draft.refusal);
+  $("#mine-command").textContent = draft.command ?? "";
+  form.elements.frequencies.placeholder = draft.curve ?? "";
+  // While the form is refused its names stay, so that nothing moves under the pointer.
+  if (!draft.values) return $$("#mine-follows dd").forEach((node) => { node.textContent = "–"; });
+  $("#mine-follows").replaceChildren(...Object.entries(draft.values).map(([name, value]) => {
+    const term = element("dt");
+    setText(term, name);
+    return element("div", {}, term, element("dd", {}, value));
+  }));
+});
+
+function showJob() {
+  const { finished = true, progress = null, error = "", files = [] } = jobs.find(({ number }) => number === job) ?? {};
+  $("#mine-busy").hidden = finished;
+  if (progress === null) $("#mine-busy progress").removeAttribute("value");
+  else $("#mine-busy progress").value = progress;
+  say("#mine-failure", error);
+  $("#mine-files").replaceChildren(...files.map(downloadLink));
+}
+
+on("jobs", (all) => {
+  jobs = all;
+  showJob();
+});
+
+on("prediction", (prediction) => {
+  const results = prediction?.results ?? [];
+  job = prediction?.job ?? null;
+  showJob();
+  $("#mine-idle").hidden = results.length > 0;
+  $("#mine-results").hidden = !results.length;
+  $("#mine-outdated").hidden = !(results.length && prediction.outdated);
+  $("#mine-results").classList.toggle("outdated", Boolean(prediction?.outdated));
+  if (!results.length) return;
+  const [{ frequency_Hz, rows }] = results;
+  const remarks = results.at(-1).remarks;
+  const wall = rows.some((row) => row[2]) ? "Wall repulsion halved to doubled" : "";
+  const line = (tag) => (cells) => element("tr", {}, ...cells.map((cell) => element(tag, {}, cell)));
+  $("#mine-table").replaceChildren(line("th")([`At ${Number(frequency_Hz.toPrecision(4))} Hz`, "", wall]), ...rows.map(line("td")));
+  $("#mine-remarks").replaceChildren(...Object.entries(remarks).reverse().flatMap(([title, lines]) => [
+    element("h3", {}, title),
+    element("ul", {}, ...lines.map((text) => element("li", {}, text))),
+  ]));
+  drawCurve($("#mine-curve"), results);
+});

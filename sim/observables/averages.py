@@ -1,0 +1,48 @@
+"""Time averages, with errors that allow for the correlation between successive values."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+FEWEST_VALUES = 8
+
+
+class Estimate(NamedTuple):
+    """A value and its standard error: the truth is within one error about two times in three."""
+
+    value: float
+    error: float
+
+    def __str__(self) -> str:
+        """To two figures of the error if that begins with 1 or 2, else to one."""
+        if not (math.isfinite(self.value) and 0 < self.error < math.inf):
+            return f"{self.value:.3g}"
+        error = max(self.error, 1e-5 * abs(self.value))
+        decimals = max(-math.floor(math.log10(error / 2.95)), 0)
+        if decimals > 7:
+            return f"{self.value:.3e} ± {error:.0e}"
+        return f"{round(self.value, decimals) + 0.0:.{decimals}f} ± {error:.{decimals}f}"
+
+
+def time_average(series: ArrayLike) -> Estimate:
+    """The mean of evenly spaced values. Its error is NaN if there are too few to tell.
+
+    The variance of the mean is the sum of the autocovariances over all lags, over the count. The
+    sum stops at the first pair of lags that adds nothing (Geyer's initial monotone sequence).
+    """
+    values = np.asarray(series, dtype=float)
+    count, mean = len(values), float(values.mean())
+    if count < FEWEST_VALUES:
+        return Estimate(mean, math.nan)
+    power = np.abs(np.fft.rfft(values - mean, 2 * count)) ** 2
+    covariance = np.fft.irfft(power)[: count // 4 * 2] / count
+    pairs = np.minimum.accumulate(covariance[::2] + covariance[1::2])
+    pairs = pairs[pairs > 0]
+    total = max(2 * pairs.sum() - covariance[0], covariance[0])
+    # Taking out the mean lowers every covariance by the very variance that is sought. And an error
+    # from few independent stretches is itself uncertain, which Student's t allows for.
+    lags = max(4 * len(pairs) - 1, 1)
+    variance = total / max(count - lags, count / 4)
+    return Estimate(mean, math.sqrt(variance) * (1 + lags / count / 2))

@@ -1,0 +1,87 @@
+"""What a reader of a prediction must know beside its numbers."""
+
+import math
+from collections.abc import Iterator
+
+from microrollers.kernels.near.resistance import SMALLEST_GAP
+
+from ..observables.front import is_driven
+from ..setup import Setup
+from ..setup.water import BOLTZMANN
+from .case import is_lone
+from .result import Averages
+
+_LARGE_AND_FAST = 2.5, 100.0  # the radius in µm, and the speed of its surface in µm/s
+_INERTIAL = 0.1  # Reynolds number
+
+
+def assumptions(setup: Setup) -> Iterator[str]:
+    """The inputs that matter and that the setup does not give."""
+    (energy, decay), hertz = setup.wall_steric, math.hypot(*setup.omega) / (2 * math.pi)
+    defaults = {
+        ("diameter", "radius"): f"{2 * setup.radius:.4g} µm",
+        ("density", "weight", "gravitational_height"): f"a weight of {setup.mg:.3g} pN",
+        ("temperature", "kT"): f"{setup.kT / BOLTZMANN:.4g} K",
+        ("viscosity", "temperature"): f"{1e3 * setup.viscosity:.3g} mPa·s",
+        ("frequency", "omega"): f"{hertz:.3g} Hz",
+        ("wall_repulsion",): f"{energy / setup.kT:.3g} kT",
+        ("debye_length", "salt", "wall_repulsion_range"): f"{1e3 * decay:,.4g} nm" * bool(energy),
+        ("repulsion",): "4 kT" * (not is_lone(setup)),
+        ("field",): f"{setup.field:g} mT" * (setup.drive == "field"),
+        ("moment",): f"{setup.moment:g} A·m²" * (setup.drive == "field"),
+    }
+    for names, value in defaults.items():
+        if value and all(setup.written.get(name) is None for name in names):
+            yield f"{names[0]}: {value}"
+
+
+def limits(setup: Setup, found: Averages, step_out: float) -> Iterator[str]:
+    """Where the model is known to differ from a laboratory."""
+    spin, a, driven = math.hypot(*setup.omega), setup.radius, is_driven(setup)
+    if not setup.lubrication:
+        yield (
+            "WITHOUT LUBRICATION this is no prediction of an experiment: a measured dense layer "
+            "comes out 40% too fast. Leave lubrication out of the setup."
+        )
+    if setup.drive == "torque" and driven:
+        yield "A constant torque turns a bead slower than the frequency. A magnetic drive does not."
+    if setup.images == "nearest" and not is_lone(setup):
+        yield 'With images = "nearest" a small box is too slow. Leave images out of the setup.'
+    yield (
+        "The wall's repulsion sets the gap, and the gap sets the speed and the diffusion. Unless "
+        "you have measured it, it is a larger doubt than the errors."
+    )
+    if setup.lubrication and found.height.value < (1 + 2 * SMALLEST_GAP) * a:
+        yield (
+            f"These beads rest on the model's smallest gap, {SMALLEST_GAP:g} radii. A real gap is "
+            "set by roughness, and a bead that touches the wall rolls faster."
+        )
+    if driven and a > _LARGE_AND_FAST[0] and a * spin > _LARGE_AND_FAST[1]:
+        yield (
+            "Smooth spheres overpredict large, fast rollers. Disharoon et al. (2019) measured 40 "
+            "µm/s for 8.3 µm beads at 40 Hz, where this model gives 98 to 126."
+        )
+    reynolds = 1e-9 * (setup.fluid_density or 1.0) * a * a * spin / setup.viscosity
+    if reynolds > _INERTIAL:
+        yield f"The Reynolds number ρa²ω/η is {reynolds:.2g}, and the model has no inertia."
+    if driven and setup.drive == "angular_velocity":
+        if math.isinf(step_out):
+            yield (
+                "Every bead is taken to keep up with the drive. To find the step-out, give "
+                'max_torque, or drive = "field" with the field and the moment.'
+            )
+        elif spin > 2 * math.pi * step_out:
+            yield (
+                "Above step-out a limited torque keeps its speed, but a magnetic bead slips and "
+                'slows. Use drive = "field" there.'
+            )
+    attraction = 2e29 * setup.moment**2 / (2 * a) ** 3 / setup.kT
+    if setup.drive == "field" and not (setup.dipoles or is_lone(setup)) and attraction > 4:
+        yield f"Touching beads attract with {attraction:.2g} kT, which dipoles = true adds."
+    if driven and not is_lone(setup):
+        yield (
+            "There is no ceiling. The return flow in a closed chamber 100 radii high is estimated "
+            "at a tenth of a layer's speed, and a low ceiling slows it severalfold."
+        )
+    elif found.height.value > 3 * a:
+        yield f"There is no ceiling: the chamber must be far above {found.height.value:.2g} µm."

@@ -1,0 +1,220 @@
+"""A layer's averages, from a run and from the further runs that check its step and its box."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack
+
+import numpy as np
+
+from ..dynamics.sampling import sample_start, sampled_types
+from ..observables.averages import Estimate
+from ..observables.front import is_driven
+from ..setup import Setup
+from ..simulation import Simulation
+from ..state import State
+from . import lone
+from .case import is_lone
+from .result import QUANTITIES, WALL_FACTOR, Averages, Findings, with_wall
+from .steady import Record
+
+_SETTLING_TURNS, _SETTLING_DIFFUSION_TIMES = 27, 2.0
+_SETTLING = 36  # samples, in the time that a layer is expected to take
+_USUAL_STEPS = 1800  # at most, in the first run, for an accuracy of 1%
+_SHORTEST_CHECK = 20  # samples
+_LARGER = 3
+_SIGNIFICANT = 3.0  # errors
+_APART = 1e-5  # the area fraction at which beads are as good as alone
+_LONGER = "A smaller accuracy runs for longer."
+
+
+class _Work:
+    """Counts samples, as a measure of progress."""
+
+    def __init__(self, progress: Callable[[int, int], None]) -> None:
+        self.done = self.expected = 0
+        self._progress = progress
+
+    def tick(self) -> None:
+        self.done += 1
+        self._progress(self.done, max(self.expected, self.done))
+
+
+def measure(case: Setup, accuracy: float, progress: Callable[[int, int], None]) -> Findings:
+    setup = case
+    if is_lone(case):  # Many at once cost little more than one.
+        many = {"shape": "layer", "area_fraction": _APART, "images": "nearest", "particles": 128}
+        setup = setup.replace(**many, dipoles=False)
+    setup = setup.replace(dt=case.dt)
+    most_steps = _USUAL_STEPS * max(0.01 / accuracy, 1) ** 2
+    needed = _settling_time(setup) / setup.dt
+    every = max(round(min(needed, most_steps / 2) / _SETTLING), 3)
+    work = _Work(progress)
+
+    with ExitStack() as stack:
+
+        def record(setup: Setup, state: State | None = None, every: int = every) -> Record:
+            state = state or State(sample_start(setup), passive=sampled_types(setup))
+            simulation = stack.enter_context(Simulation(setup, state=state))
+            return Record(simulation, every, work.tick)
+
+        work.expected = _work_after(2 * _SETTLING, _SETTLING)
+        first = record(setup).settle(_SETTLING).extend(_SETTLING)
+        while first.count * every < most_steps and not _is_enough(first, accuracy):
+            more = min(first.count // 2, math.ceil(most_steps / every) - first.count)
+            work.expected = _work_after(first.count + more, first.settling)
+            first.extend(more)
+        settling, length = first.settling, _check_length(first.count - first.settling)
+
+        state, checks = first.simulation.state, {}
+        finer = record(setup.replace(dt=setup.dt / 2), state, 2 * every)
+        checks["Half the step"] = finer.settle(settling // 9).extend(length)
+        if not (is_lone(case) or case.obstacles):
+            larger = setup.replace(particles=_LARGER * setup.particles, seed=setup.seed ^ 1 << 62)
+            name = f"A box of {larger.particles} beads"
+            checks[name] = record(larger).settle(settling).extend(length)
+        weaker, stronger = (
+            record(with_wall(setup, factor), state).settle(settling // 4).extend(length).averages()
+            if setup.wall_steric[0]
+            else None
+            for factor in (1 / WALL_FACTOR, WALL_FACTOR)
+        )
+        progress(work.done, work.done)
+
+    own, *others = _with_shared_errors([first, *checks.values()])
+    compared, drifting = dict(zip(checks, others, strict=True)), _drifting(first, accuracy)
+    averages = Averages(
+        *(
+            Estimate(value, math.hypot(error, drifting.get(name, 0.0)))
+            for name, (value, error) in zip(own._fields, map(_combined, own, *others), strict=True)
+        )
+    )
+    hurried = needed > 1.2 * settling * every
+    doubts = list(_disagreements(own, compared))
+    if drifting:
+        doubts.insert(
+            0,
+            f"NOT YET STEADY: the {_named(drifting)} still changed when the run ended. The error "
+            f"includes that change, but the steady state may lie beyond it. {_LONGER}",
+        )
+    elif hurried:
+        doubts.insert(
+            0, f"MAY NOT BE STEADY: the step is too short for the layer to rearrange. {_LONGER}"
+        )
+    if _moves(case) and averages.speed.error > 2 * accuracy * abs(averages.speed.value):
+        doubts.append(f"The speed's error is above the {100 * accuracy:g}% aimed at. {_LONGER}")
+    return Findings(
+        _with_what_is_exact(case, averages),
+        weaker and _with_what_is_exact(with_wall(case, 1 / WALL_FACTOR), weaker),
+        stronger and _with_what_is_exact(with_wall(case, WALL_FACTOR), stronger),
+        (_run_text(case, first), *(_check_text(case, n, own, c) for n, c in compared.items())),
+        tuple(doubts),
+        steady=not (drifting or hurried),
+    )
+
+
+def _settling_time(setup: Setup) -> float:
+    """The drive rearranges a layer within some tens of turns, unless diffusion does so sooner."""
+    turns = min(math.hypot(*setup.omega) / (2 * math.pi), lone.step_out_frequency(setup))
+    sliding = setup.tau_gravity / math.hypot(*setup.downward[:2]) if any(setup.gravity[:2]) else 0
+    times = [_SETTLING_TURNS / turns if turns else math.inf, 100 * sliding or math.inf]
+    return min(*times, _SETTLING_DIFFUSION_TIMES * setup.tau_diffusion)
+
+
+def _work_after(samples: int, settling: int) -> int:
+    """All samples of a prediction whose first run has so many."""
+    settled = settling // 9 + settling + 2 * (settling // 4)
+    return samples + settled + 4 * _check_length(samples - settling)
+
+
+def _check_length(samples: int) -> int:
+    return max(samples // 3, _SHORTEST_CHECK)
+
+
+def _moves(setup: Setup) -> bool:
+    return is_driven(setup) or any(setup.gravity[:2])
+
+
+def _is_enough(record: Record, accuracy: float) -> bool:
+    """The checks will add to what is known, so the first run may stop a little short."""
+    speed, diffusion, height = record.averages()
+    wanted = [(speed, 1.7)] * _moves(record.simulation.setup) + [(diffusion, 3), (height, 3)]
+    precise = all(error <= slack * accuracy * abs(value) for (value, error), slack in wanted)
+    return precise and not _drifting(record, accuracy)
+
+
+def _drifting(record: Record, accuracy: float) -> dict[str, float]:
+    """How much each quantity has changed in the course of its average, where that matters."""
+    pairs = zip(Averages._fields, record.drifts(), record.averages(), strict=True)
+    return {
+        name: change
+        for name, (change, error), (value, _) in pairs
+        if abs(change) > max(_SIGNIFICANT * error, 3 * accuracy * abs(value))
+    }
+
+
+def _with_shared_errors(records: list[Record]) -> list[Averages]:
+    """A short run knows its own error poorly. All of them together know that of one roller's
+    sample, from which each run's follows."""
+    values, errors = np.array([record.averages() for record in records]).transpose(2, 0, 1)
+    lengths = np.array([record.count - record.settling for record in records])
+    sizes = (lengths * [record.simulation.setup.particles for record in records])[:, None]
+    errors = np.sqrt(np.average(errors**2 * sizes, axis=0, weights=lengths) / sizes)
+    rows = zip(values.tolist(), errors.tolist(), strict=True)
+    return [Averages(*map(Estimate, *row)) for row in rows]
+
+
+def _differs(own: Estimate, check: Estimate) -> bool:
+    error = max(math.hypot(own.error, check.error), 1e-3 * abs(own.value))
+    return abs(check.value - own.value) > _SIGNIFICANT * error
+
+
+def _combined(own: Estimate, *checks: Estimate) -> Estimate:
+    """The mean of runs that agree, with its error widened if they scatter more than they should.
+
+    Where a check differs, the answer moves with it, and the whole of that move counts as error.
+    """
+    values, errors = np.array([own, *(c for c in checks if not _differs(own, c))]).T
+    weights = (own.error / errors) ** 2 if own.error else np.ones(len(values))
+    mean = np.average(values, weights=weights)
+    scatter = weights @ (values - mean) ** 2 / max(len(values) - 1, 1)
+    error = math.sqrt(max(own.error**2, scatter) / weights.sum())
+    shifts = [check.value - mean for check in checks if _differs(own, check)]
+    return Estimate(float(mean + sum(shifts)), math.hypot(error, *shifts))
+
+
+def _with_what_is_exact(case: Setup, averages: Averages) -> Averages:
+    if not _moves(case):
+        averages = averages._replace(speed=Estimate(0.0, 0.0))
+    return lone.averages(case)._replace(speed=averages.speed) if is_lone(case) else averages
+
+
+def _run_text(case: Setup, record: Record) -> str:
+    setup = record.simulation.setup
+    what = (
+        f"{setup.particles} beads too far apart to feel each other"
+        if is_lone(case)
+        else f"{setup.particles:,} beads at an area fraction of {setup.covered:.3g}"
+    )
+    settling, averaged = map(record.seconds, (record.settling, record.count - record.settling))
+    return (
+        f"{what}, with dt = {setup.dt:g} s, settled for {settling:.3g} s and were averaged over "
+        f"{averaged:.3g} s. The checks below join that average."
+    )
+
+
+def _check_text(case: Setup, name: str, own: Averages, check: Averages) -> str:
+    index = 0 if _moves(case) else 1 if case.noise else 2
+    before, after = own[index], check[index]
+    change = Estimate(after.value - before.value, math.hypot(before.error, after.error))
+    return f"{name} moves the {own._fields[index]} by {change} {QUANTITIES[index][1]}."
+
+
+def _disagreements(own: Averages, checks: dict[str, Averages]) -> Iterator[str]:
+    for check, other in checks.items():
+        pairs = zip(Averages._fields, own, other, strict=True)
+        if which := _named(name for name, *both in pairs if _differs(*both)):
+            yield f"{check} changes the {which}. The answer and its error allow for that."
+
+
+def _named(fields: Iterable[str]) -> str:
+    return " and the ".join(fields)

@@ -1,0 +1,108 @@
+"""Following one simulation until its averages are steady and known well enough."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from microrollers.kernels.interface import Array
+
+from ..dynamics.streams import probe_stream
+from ..observables.averages import Estimate, time_average
+from ..simulation import Simulation
+from .lone import direction_of_travel
+from .result import Averages
+
+_SETTLING_SHARE = 0.3  # of a run that had to go on, which may mean that it was slow to settle
+
+
+class Record:
+    """The speed, the diffusion and the height of each roller, sampled every so many steps."""
+
+    def __init__(self, simulation: Simulation, every: int, stepped: Callable[[], None]) -> None:
+        self.simulation, self.every, self._stepped = simulation, every, stepped
+        self._samples: list[Array] = []
+        self._skipped = 0
+
+    @property
+    def count(self) -> int:
+        """Of all samples, with those skipped."""
+        return self._skipped + len(self._samples)
+
+    @property
+    def settling(self) -> int:
+        """How many of them are left out of the averages."""
+        return max(self._skipped, int(_SETTLING_SHARE * self.count))
+
+    def seconds(self, samples: int) -> float:
+        return samples * self.every * self.simulation.setup.dt
+
+    def settle(self, samples: int) -> "Record":
+        for _ in range(samples):
+            self._advance()
+        self._skipped += samples
+        return self
+
+    def extend(self, samples: int) -> "Record":
+        simulation = self.simulation
+        direction, rollers = direction_of_travel(simulation.setup), simulation.state.driven
+        for _ in range(samples):
+            before = simulation.positions
+            self._advance()
+            speeds = (simulation.positions - before)[:, :2] @ direction / self.seconds(1)
+            columns = speeds, _diffusion(simulation), simulation.positions[:, 2]
+            self._samples.append(np.array(columns)[:, rollers])
+        return self
+
+    def averages(self) -> Averages:
+        samples = self._settled()
+        means, errors = np.array([time_average(series) for series in samples.mean(axis=2).T]).T
+        if (rollers := samples.shape[2]) > 1:
+            scatter = samples.mean(axis=0).std(axis=1, ddof=1) / math.sqrt(rollers)
+            errors = np.maximum(errors, self._remembered(samples) * scatter)
+        return Averages(*map(Estimate, means.tolist(), errors.tolist()))
+
+    def drifts(self) -> Averages:
+        """The mean of the last third less that of the first, with the error that it would have in
+        a steady state."""
+        drifts = []
+        for series in self._settled().mean(axis=2).T:
+            times, third = np.arange(len(series)), len(series) // 3
+            about_trend = series - np.polyval(np.polyfit(times, series, 1), times)
+            change = series[-third:].mean() - series[:third].mean()
+            drifts.append(Estimate(float(change), math.sqrt(6) * time_average(about_trend).error))
+        return Averages(*drifts)
+
+    def _remembered(self, samples: Array) -> float:
+        """How much of the scatter between the rollers' own averages counts as error.
+
+        Light beads keep their heights, and sparse ones their neighbours, for longer than a series
+        can show. Where they often change places, one's gain is another's loss.
+        """
+        setup, seconds = self.simulation.setup, self.seconds(len(samples))
+        settling = setup.kT * setup.drag / (setup.mg * setup.downward[2]) ** 2
+        speeds, diffusion, _ = samples.mean(axis=0)
+        travel = max(speeds.std() * seconds, math.sqrt(2 * diffusion.mean() * seconds))
+        spacing = setup.radius * math.sqrt(math.pi / setup.covered)
+        return min(max(5 * settling / seconds, 2 * spacing / max(travel, spacing)), 1.0)
+
+    def _settled(self) -> Array:
+        """(sample, quantity, roller)."""
+        return np.array(self._samples[self.settling - self._skipped :])
+
+    def _advance(self) -> None:
+        self.simulation.step(self.every)
+        self._stepped()
+
+
+def _diffusion(simulation: Simulation) -> Array:
+    """kT (M_xx + M_yy)/2 of each sphere, on average over the random signs of one probing force."""
+    setup, positions = simulation.setup, simulation.positions
+    if not setup.noise:
+        return np.zeros(len(positions))
+    stream = probe_stream(setup.seed, simulation.state.step)
+    forces = stream.choice((-1.0, 1.0), positions.shape) * (1, 1, 0)
+    mobility = simulation.mobility
+    if not (setup.lubrication or setup.obstacles):
+        mobility.set_positions(positions)
+    return np.asarray(setup.kT * (forces * mobility.velocity(forces)).sum(axis=1) / 2)
