@@ -16,9 +16,10 @@ from microrollers.sim import Simulation, load_setup
 from . import releases
 from .breakdown import shares
 from .million import step_at_size
+from .prediction import predictions
 from .yardsticks import PEER_SIZE, peak_multiply_adds, peer_seconds, seconds
 
-PARTS = ("peer", "scaling", "release", "images", "obstacles", "lubrication")
+PARTS = ("peer", "scaling", "release", "images", "obstacles", "lubrication", "predict")
 PAPER_SIZE = 32_768
 PAPER_START = Path("../shared/data/rigidmultiblobs/examples/rollers/rollers.clones")
 # Multiplications and multiply-adds that the pair formula needs for both directions of one pair.
@@ -146,6 +147,7 @@ def main() -> int:
         lambda: releases.all_images(report),
         lambda: releases.obstacles(report),
         lambda: releases.lubrication_at_scale(report),
+        lambda: predictions(report),
     ]
     for part, job in zip(PARTS, jobs, strict=True):
         if part in arguments.only and (arguments.device == "cpu" or part in PARTS[:2]):

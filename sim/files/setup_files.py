@@ -74,7 +74,8 @@ def _read_toml_setup(source: Source) -> tuple[Setup, str | None, int | None]:
     except InputError as error:
         raise source.error(str(error)) from None
     count = setup.particles if "particles" in fields else None
-    return setup.replace(positions_file=None), setup.positions_file, count
+    name = setup.positions_file
+    return setup if name is None else setup.replace(positions_file=None), name, count
 
 
 def setup_to_toml(setup: Setup) -> str:

@@ -7,6 +7,7 @@ from contextlib import ExitStack
 import numpy as np
 
 from ..dynamics.sampling import sample_start, sampled_types
+from ..dynamics.streams import probe_stream
 from ..observables.averages import Estimate
 from ..observables.front import is_driven
 from ..setup import Setup
@@ -19,6 +20,7 @@ from .steady import Record
 
 _SETTLING_TURNS, _SETTLING_DIFFUSION_TIMES = 27, 2.0
 _SETTLING = 36  # samples, in the time that a layer is expected to take
+_LONE_SOONER = 5  # A lone bead starts at its heights, and need only fall in with the field.
 _USUAL_STEPS = 1800  # at most, in the first run, for an accuracy of 1%
 _SHORTEST_CHECK = 20  # samples
 _LARGER = 3
@@ -46,15 +48,14 @@ def measure(case: Setup, accuracy: float, progress: Callable[[int, int], None]) 
         setup = setup.replace(**many, dipoles=False)
     setup = setup.replace(dt=case.dt)
     most_steps = _USUAL_STEPS * max(0.01 / accuracy, 1) ** 2
-    needed = _settling_time(setup) / setup.dt
+    needed = _settling_time(setup) / setup.dt / (_LONE_SOONER if is_lone(case) else 1)
     every = max(round(min(needed, most_steps / 2) / _SETTLING), 3)
     work = _Work(progress)
 
     with ExitStack() as stack:
 
         def record(setup: Setup, state: State | None = None, every: int = every) -> Record:
-            state = state or State(sample_start(setup), passive=sampled_types(setup))
-            simulation = stack.enter_context(Simulation(setup, state=state))
+            simulation = stack.enter_context(Simulation(setup, state=state or _start(setup)))
             return Record(simulation, every, work.tick)
 
         work.expected = _work_after(2 * _SETTLING, _SETTLING)
@@ -98,7 +99,7 @@ def measure(case: Setup, accuracy: float, progress: Callable[[int, int], None]) 
         )
     elif hurried:
         doubts.insert(
-            0, f"MAY NOT BE STEADY: the step is too short for the layer to rearrange. {_LONGER}"
+            0, f"MAY NOT BE STEADY: the step is too short for the beads to settle. {_LONGER}"
         )
     if _moves(case) and averages.speed.error > 2 * accuracy * abs(averages.speed.value):
         doubts.append(f"The speed's error is above the {100 * accuracy:g}% aimed at. {_LONGER}")
@@ -110,6 +111,16 @@ def measure(case: Setup, accuracy: float, progress: Callable[[int, int], None]) 
         tuple(doubts),
         steady=not (drifting or hurried),
     )
+
+
+def _start(setup: Setup) -> State:
+    """Above step-out, noise slowly tips the moments out of the field's plane, which makes the beads
+    up to a third faster. So they start as they end, pointing every way."""
+    orientations = None
+    if setup.drive == "field" and setup.noise:
+        vectors = probe_stream(setup.seed, 0).normal(size=(setup.particles, 3))
+        orientations = vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
+    return State(sample_start(setup), passive=sampled_types(setup), orientations=orientations)
 
 
 def _settling_time(setup: Setup) -> float:

@@ -57,34 +57,20 @@ class Record:
     def averages(self) -> Averages:
         samples = self._settled()
         means, errors = np.array([time_average(series) for series in samples.mean(axis=2).T]).T
-        if (rollers := samples.shape[2]) > 1:
-            scatter = samples.mean(axis=0).std(axis=1, ddof=1) / math.sqrt(rollers)
-            errors = np.maximum(errors, self._remembered(samples) * scatter)
+        errors = np.maximum(errors, _from_scatter(samples.mean(axis=0), samples, 4))
         return Averages(*map(Estimate, means.tolist(), errors.tolist()))
 
     def drifts(self) -> Averages:
         """The mean of the last third less that of the first, with the error that it would have in
         a steady state."""
-        drifts = []
-        for series in self._settled().mean(axis=2).T:
-            times, third = np.arange(len(series)), len(series) // 3
-            about_trend = series - np.polyval(np.polyfit(times, series, 1), times)
-            change = series[-third:].mean() - series[:third].mean()
-            drifts.append(Estimate(float(change), math.sqrt(6) * time_average(about_trend).error))
-        return Averages(*drifts)
-
-    def _remembered(self, samples: Array) -> float:
-        """How much of the scatter between the rollers' own averages counts as error.
-
-        Light beads keep their heights, and sparse ones their neighbours, for longer than a series
-        can show. Where they often change places, one's gain is another's loss.
-        """
-        setup, seconds = self.simulation.setup, self.seconds(len(samples))
-        settling = setup.kT * setup.drag / (setup.mg * setup.downward[2]) ** 2
-        speeds, diffusion, _ = samples.mean(axis=0)
-        travel = max(speeds.std() * seconds, math.sqrt(2 * diffusion.mean() * seconds))
-        spacing = setup.radius * math.sqrt(math.pi / setup.covered)
-        return min(max(5 * settling / seconds, 2 * spacing / max(travel, spacing)), 1.0)
+        samples = self._settled()
+        third = len(samples) // 3
+        changes = samples[-third:].mean(axis=0) - samples[:third].mean(axis=0)
+        times = np.linspace(-1, 1, len(samples))[:, None, None]
+        level = samples - times * (times * samples).sum(axis=0) / (times**2).sum()
+        errors = np.array([time_average(series).error for series in level.mean(axis=2).T])
+        errors = np.maximum(math.sqrt(6) * errors, _from_scatter(changes, level, 8))
+        return Averages(*map(Estimate, changes.mean(axis=1).tolist(), errors.tolist()))
 
     def _settled(self) -> Array:
         """(sample, quantity, roller)."""
@@ -93,6 +79,18 @@ class Record:
     def _advance(self) -> None:
         self.simulation.step(self.every)
         self._stepped()
+
+
+def _from_scatter(values: Array, samples: Array, parts: int) -> Array:
+    """The errors of the means of a value for each quantity and roller, from their scatter.
+
+    Light beads keep their heights, and sparse ones their neighbours, for longer than a series can
+    show, but the scatter shows it. In a crowd, though, one's gain is another's loss. How much of
+    the rollers' changes survives in their mean is seen from one part of the run to the next.
+    """
+    means = np.array([part.mean(axis=0) for part in np.array_split(samples, parts)])
+    each = np.maximum(means.var(axis=0).mean(axis=1), np.finfo(float).tiny)
+    return np.asarray(values.std(axis=1) * np.sqrt(means.mean(axis=2).var(axis=0) / each))
 
 
 def _diffusion(simulation: Simulation) -> Array:

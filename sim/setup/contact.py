@@ -19,10 +19,10 @@ def dipole_pull(setup: "Setup") -> float:
 
 def greatest_load(setup: "Setup") -> float:
     """The force in pN that a contact must be able to bear."""
-    if setup.particles == 1 and not setup.obstacles:
-        return 2 * max(setup.mg, setup.passive_mg)
     # A few layers may lie on a sphere. On a slope, a whole row leans on it at an obstacle.
     row = 2 * math.sqrt(setup.particles) * math.hypot(*setup.downward[:2]) * bool(setup.obstacles)
     weight = (6 + row) * max(setup.mg, setup.passive_mg)
+    if setup.particles == 1 and not setup.obstacles:
+        return weight
     shear = 1.7 * setup.drag * setup.radius * math.hypot(*setup.omega)
     return max(weight, shear, 3 * dipole_pull(setup))

@@ -1,0 +1,170 @@
+"""The form in lab units, and what the page says of a changed preset, in a real browser."""
+
+import csv
+import io
+import math
+import re
+import shlex
+
+import pytest
+
+from microrollers.app.cli import main
+from microrollers.sim import Setup, load_setup, predict
+from support.runs import wait_until
+
+pytestmark = pytest.mark.browser
+
+BEADS = {
+    "Diameter": "2.031 µm",
+    "Density or weight": "30.3 fN",
+    "Area fraction": "",
+    "Temperature": "22 °C",
+    "Viscosity": "",
+    "Salt or Debye length": "40.6 nm",
+    "Wall repulsion": "8 kT",
+    "Bead repulsion": "8 kT",
+    "Frequency": "540 rpm",
+    "Curve also at (Hz)": "3, 12",
+    "Torque limit (pN·µm)": "1.9904",
+}
+SAME = Setup(
+    diameter=2.031,
+    weight=0.0303,
+    temperature=295.15,
+    debye_length=0.0406,
+    wall_repulsion="8 kT",
+    repulsion="8 kT",
+    frequency=9,
+    max_torque=1.9904,
+)
+
+
+def fill_in(tab, **changes):
+    if not tab.page.locator("#mine").is_visible():
+        tab.button("My experiment").click()
+    for label, text in (BEADS | changes).items():
+        tab.page.locator("#mine").get_by_label(label, exact=True).fill(text)
+
+
+def follows(tab):
+    terms, values = (tab.page.locator(f"#mine-follows {tag}") for tag in ("dt", "dd"))
+    return dict(zip(terms.all_text_contents(), values.all_text_contents(), strict=False))
+
+
+def answer(tab):
+    tab.page.locator("#mine-busy").wait_for(state="visible")
+    tab.page.locator("#mine-files a").first.wait_for()
+    rows = tab.page.locator("#mine-table tr").all()[1:]
+    return [tuple(row.locator("td").all_text_contents()) for row in rows]
+
+
+def close(tab):
+    tab.page.locator("#mine-close").click()
+
+
+def test_the_form_the_command_and_python_agree_on_one_bead(tab, capsys):
+    fill_in(tab)
+    expected = predict(SAME.replace(particles=1))
+    wait_until(lambda: follows(tab).get("Step-out") == f"{expected.step_out:.3g} Hz")
+    shown = follows(tab)
+    assert (shown["Weight"], shown["Height hg"], shown["Time step"]) == (
+        "30.3 fN",
+        "1.15 µm",
+        "8 ms",
+    )
+    tab.button("Predict").click()
+    assert answer(tab) == expected.rows
+    assert tab.page.locator("#mine-curve circle").count() == 3
+    link = tab.page.locator("#mine").get_by_role("link", name="speed-against-frequency.csv")
+    table = tab.page.request.get(link.evaluate("link => link.href")).text()
+    assert float(list(csv.DictReader(io.StringIO(table)))[1]["speed_um_per_s"]) == expected.speed[0]
+    assert main(shlex.split(tab.text("#mine-command"))[1:]) == 0
+    assert capsys.readouterr().out.startswith(expected.table)
+
+    fill_in(tab, Diameter="3 µm")
+    tab.page.locator("#mine-outdated").wait_for(state="visible")
+    close(tab)
+
+
+def test_they_agree_on_a_layer_whose_points_arrive_one_by_one(tab):
+    fill_in(tab, **{"Area fraction": "40 %"})
+    wait_until(lambda: "area_fraction" in tab.text("#mine-command"))
+    tab.button("Predict").click()
+    tab.page.locator("#mine-busy").wait_for(state="visible")
+    expected = predict(SAME.replace(shape="layer", area_fraction=0.4))
+    wait_until(lambda: tab.page.locator("#mine-curve circle").count() == 1)
+    assert tab.page.locator("#mine-busy").is_visible()
+    tab.page.locator("#mine-busy button").click()
+    tab.page.locator("#mine-files a").first.wait_for()
+    rows = tab.page.locator("#mine-table tr").all()[1:]
+    assert [tuple(row.locator("td").all_text_contents()) for row in rows] == expected.rows
+    close(tab)
+
+
+@pytest.mark.parametrize(
+    ("changes", "place", "words"),
+    [
+        ({"Diameter": "2,8 µm"}, "refusal", "decimal point"),
+        ({"Diameter": "<b>2</b>"}, "refusal", "'<b>2</b>'"),
+        ({"Temperature": ""}, "refusal", "Give the temperature, as in 22 °C."),
+        ({"Viscosity": "1"}, "notes", 'write viscosity = "1 cP"'),
+    ],
+)
+def test_the_form_says_what_is_wrong_and_keeps_what_was_typed(tab, changes, place, words):
+    fill_in(tab, **changes)
+    wait_until(lambda: words in tab.text(f"#mine-{place}"))
+    assert tab.button("Start the live run").is_disabled() == (place == "refusal")
+    [(label, text)] = changes.items()
+    assert tab.page.locator("#mine").get_by_label(label, exact=True).input_value() == text
+    close(tab)
+
+
+def test_the_live_run_has_the_predictions_model_and_a_mean_speed_with_its_error(tab, tmp_path):
+    fill_in(tab, **{"Area fraction": "0.4"})
+    tab.button("Start the live run").click()
+    wait_until(lambda: tab.line("particles") == "144" and tab.step > 0)
+    assert tab.text('[data-readout="dt"]') == "0.008 s · auto"
+    assert tab.page.is_checked("#lubrication")
+    tab.run_until(3)
+    scope = "#plot-mean_speed .scope"
+    wait_until(lambda: tab.text(scope).endswith("–3 s"))
+    value, error = map(float, re.fullmatch(r"(.+) ± (.+) µm/s", tab.readout("mean_speed")).groups())
+    times, speeds = (tab.plotted("mean_speed")[axis][0] for axis in "xy")
+    later = [speed for time, speed in zip(times, speeds, strict=True) if time > 1.5]
+    assert value == pytest.approx(sum(later) / len(later), abs=0.15) and 0 < error < 2
+    tab.unfold("Open and save")
+    assert load_setup(tab.download("Save setup", tmp_path)).written["diameter"] == "2.031 µm"
+
+
+def test_a_layers_box_follows_and_its_caption_stops_claiming(tab):
+    def side():
+        return float(tab.page.input_value('[data-field="periodic"]').split(",")[0])
+
+    tab.page.select_option("#preset", "uniform")
+    wait_until(lambda: tab.line("particles") == "1,000" and tab.step > 0)
+    tab.pause()
+    tab.unfold("Advanced")
+    tab.enter("seed", 5)
+    wait_until(lambda: tab.step == 0)
+    assert tab.text("#description") == load_setup("uniform").description
+    for field, text, count, radius, covered in [
+        ("particles", "100", 100, 0.656, 0.25),
+        ("area_fraction", "10 %", 100, 0.656, 0.1),
+        ("diameter", "2 um", 100, 1.0, 0.1),
+        ("radius", "500 nm", 100, 0.5, 0.1),
+    ]:
+        tab.enter(field, text)
+        wanted = radius * math.sqrt(count * math.pi / covered)
+        wait_until(lambda wanted=wanted: side() == pytest.approx(wanted, rel=1e-3), 60)
+        assert tab.text("#description").startswith("Changed from the preset uniform: Rollers 100")
+
+
+def test_a_protocols_own_changes_keep_its_caption_and_a_slip_is_noted(tab):
+    tab.page.select_option("#preset", "step-out")
+    wait_until(lambda: tab.line("particles") == "64" and tab.step > 20)
+    tab.pause()
+    assert tab.text("#description") == load_setup("step-out").description
+    tab.unfold("Advanced")
+    tab.enter("omega", "10")
+    wait_until(lambda: tab.text("#description").startswith("Changed from the preset step-out"))
+    wait_until(lambda: "which is 1.59 Hz" in tab.text("#setup-warning"))

@@ -1,0 +1,222 @@
+"""Predictions against long runs, outside data and their own error bars."""
+
+import math
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.signal import lfilter
+
+from microrollers.kernels import InputError
+from microrollers.sim import Estimate, Setup, Simulation, load_setup, predict
+from microrollers.sim.files import setup_to_toml
+from microrollers.sim.observables.averages import time_average
+from microrollers.sim.prediction.case import case_of
+from support.needs import reference_data
+
+BEAD = Setup(
+    diameter="2.031 um",
+    weight="30.3 fN",
+    temperature="22 C",
+    frequency="9 Hz",
+    repulsion="8 kT",
+    wall_repulsion="8 kT",
+    debye_length="40.6 nm",
+    particles=1,
+)
+COLLOID = Setup(
+    particles=1, radius=1.516, kT=0.004, weight=0.00716, omega=0, wall_repulsion=0.0192
+).replace(debye_length=0.021)
+# The far field in a small box takes a second or two.
+QUICK = {"shape": "layer", "lubrication": False, "drive": "torque", "images": "nearest"}
+SMALL = Setup(**QUICK, area_fraction=0.3, gravitational_height=1.15, wall_repulsion=0.03)
+
+
+def apart(setup, count=100):
+    return setup.replace(shape="layer", particles=count, area_fraction=1e-6, images="nearest")
+
+
+def over_beads(values):
+    return Estimate(values.mean(), values.std(ddof=1) / math.sqrt(len(values)))
+
+
+def agree(one, other, bias=0.0):
+    return abs(one.value - other.value) < 3 * math.hypot(one.error, other.error) + bias * one.value
+
+
+@pytest.mark.parametrize("memory", [0.1, 2, 8])
+def test_the_error_of_a_time_average_covers_as_often_as_it_claims(memory):
+    noise = np.random.default_rng(0).normal(size=(600, 400))
+    series = lfilter([1], [1, -math.exp(-1 / memory)], noise)[:, 200:]
+    misses = np.array([abs(value) / error for value, error in map(time_average, series)])
+    assert 0.62 < (misses < 1).mean() < 0.78 and (misses < 2).mean() > 0.91
+
+
+def test_an_estimate_shows_the_digits_that_its_error_allows():
+    shown = [
+        str(Estimate(*each)) for each in [(33.024, 0.143), (33.024, 0.43), (1234.5, 56), (0, 0)]
+    ]
+    assert shown == ["33.02 ± 0.14", "33.0 ± 0.4", "1234 ± 56", "0"]
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [{}, {"max_torque": 1.5}, {"drive": "torque", "gravity": (-1, 0, -2), "omega": (-40, 20, 9)}],
+)
+def test_a_lone_bead_agrees_with_a_long_run(changes):
+    prediction = predict(BEAD.replace(**changes))
+    simulation = Simulation(apart(prediction.setup))
+    tracks = np.array([state.positions for state in simulation.step(600, record=1)])
+    (x, y, _), dt = prediction.setup.omega, prediction.setup.dt
+    along = np.array([y, -x]) / math.hypot(x, y)
+    speeds = (tracks[-1] - tracks[0])[:, :2] @ along / simulation.time
+    sideways = np.diff(tracks[..., :2] @ (-along[1], along[0]), axis=0)
+    assert agree(prediction.speed, over_beads(speeds)) and speeds.std() < 0.4 * speeds.mean()
+    assert agree(prediction.diffusion, over_beads(sideways.var(axis=0) / (2 * dt)))
+    assert agree(prediction.height, over_beads(tracks[..., 2].mean(axis=0)))
+
+
+@pytest.mark.parametrize("fields", [{}, {"diameter": 44, "density": 2.5, "frequency": 1}])
+def test_without_noise_a_lone_bead_rolls_where_it_rests(fields):
+    prediction = predict(BEAD.replace(noise=False, **fields))
+    simulation = Simulation(prediction.setup.replace(solver_tolerance=1e-6))
+    simulation.step(700)
+    assert prediction.speed.value == pytest.approx(simulation.state.velocity[0, 0], rel=1e-3)
+    assert prediction.height.value == pytest.approx(simulation.positions[0, 2], rel=1e-4)
+
+
+def test_a_very_light_bead_floats_at_its_gravitational_height():
+    setup = Setup(particles=1, diameter=0.5, density=1.05)
+    prediction = predict(setup)
+    assert prediction.height.value == pytest.approx(setup.kT / setup.mg, rel=5e-3)
+    assert prediction.diffusion.value == pytest.approx(setup.kT / setup.drag, rel=0.01)
+
+
+def test_lone_beads_give_the_independent_averages():
+    assert predict(COLLOID).diffusion.value == pytest.approx(0.0779, abs=1e-4)
+    assert predict(BEAD).speed.value / 9 == pytest.approx(0.232, abs=1e-3)
+
+
+def test_the_measured_colloid_diffuses_a_few_percent_slower():
+    track = pd.read_csv(reference_data("experiments/single_colloid.csv.gz"))[["x", "y"]].to_numpy()
+    early, late = (((track[lag:] - track[:-lag]) ** 2).mean() for lag in (2, 6))
+    assert predict(COLLOID).diffusion.value / ((late - early) * 60 / 8) == pytest.approx(1.06, 0.02)
+
+
+def test_the_wall_moves_the_answer_as_a_changed_setup_does():
+    prediction = predict(BEAD)
+    stronger = predict(BEAD.replace(wall_repulsion="16 kT", wall_repulsion_range="81.2 nm"))
+    assert prediction.stronger_wall.speed == pytest.approx(stronger.speed)
+    assert prediction.weaker_wall.speed.value > prediction.speed.value > stronger.speed.value
+
+
+@pytest.mark.parametrize("hertz", [4, 25])
+def test_a_field_keeps_up_below_step_out_and_slips_above_it(hertz):
+    bead = BEAD.replace(diameter=8, density=1.1, frequency=1)
+    held = predict(bead.replace(max_torque=150))
+    found = predict(bead.replace(drive="field", field=3, moment=5e-14, frequency=hertz))
+    assert 6 < held.step_out < 9 and found.step_out == pytest.approx(held.step_out)
+    # Moments that point every way turn by a third more than Adler's, which stay in the plane.
+    slipping = 4 / 3 * (hertz - math.sqrt(max(hertz**2 - held.step_out**2, 0)))
+    expected = held.speed.value * min(hertz, slipping)
+    assert found.speed.value == pytest.approx(expected, rel=0.02 if hertz == 4 else 0.08)
+    assert found.height == held.height
+
+
+def test_the_dense_layer_from_lab_numbers_is_near_the_measured_speed():
+    layer = BEAD.replace(shape="layer", particles=2048, area_fraction=0.4, max_torque=1.9904)
+    told = []
+    prediction = predict(layer, progress=lambda done, total: told.append(done / total))
+    speed = prediction.speed
+    assert speed.value == pytest.approx(32.5, rel=0.05) and 0 < speed.error < 0.02 * speed.value
+    assert prediction.steady and told[0] < 0.01 and told[-1] == 1
+    report = str(prediction)
+    for words in "lubrication, a held spin, all periodic images", "Half the step", "A box of 144":
+        assert words in report
+    assert "ceiling" in report and "assumed" not in report
+
+
+def test_a_resting_layer_has_the_diffusion_of_its_displacements():
+    prediction = predict(Setup(**QUICK, area_fraction=0.3, omega=0))
+    simulation = Simulation(prediction.setup.replace(particles=300, dt=1e-4))
+    moves = np.diff([state.positions[:, :2] for state in simulation.step(150, record=1)], axis=0)
+    assert prediction.speed == (0, 0) and prediction.diffusion.error < 0.01
+    assert agree(prediction.diffusion, over_beads((moves**2).mean(axis=(0, 2)) / 2e-4))
+
+
+def test_over_twenty_seeds_the_error_covers_the_long_run():
+    # With the nearest images the speed depends on the box, so the long run needs all of them.
+    setup = SMALL.replace(images="all")
+    found = np.array([predict(setup.replace(seed=seed), accuracy=0.1).speed for seed in range(20)])
+    long = Simulation(case_of(setup)[0].replace(particles=96, seed=99))
+    long.step(500)
+    before, after = long.step(10_000, record=10_000)
+    speed = (after.positions - before.positions)[:, 0].mean() / (after.time - before.time)
+    misses = np.abs(found[:, 0] - speed) / found[:, 1]
+    # Of 20, that many fall within one and two errors in 98 of 100 trials.
+    assert 9 <= (misses < 1).sum() <= 18 and (misses < 2).sum() >= 17
+
+
+@pytest.mark.parametrize(
+    ("changes", "check"),
+    [({}, "A box of 144 beads"), ({"images": "all", "dt": 0.025, "scheme": "euler"}, "Half the")],
+)
+@pytest.mark.filterwarnings("ignore:dt =")
+def test_a_check_that_fails_is_said_and_widens_the_error(changes, check):
+    prediction = predict(SMALL.replace(**changes))
+    assert any(limit.startswith(check) for limit in prediction.limits)
+    assert max(error / value for value, error in (prediction.speed, prediction.height)) > 0.02
+
+
+def test_a_layer_that_has_not_settled_is_not_passed_off_as_steady():
+    prediction = predict(SMALL.replace(dt=1e-5))
+    assert not prediction.steady and "not steady" in prediction.table
+
+
+def test_what_the_setup_sets_is_kept_also_through_a_file(tmp_path):
+    for fields, lubrication in ({}, True), ({"lubrication": False}, False):
+        (tmp_path / "setup.toml").write_text(setup_to_toml(BEAD.replace(**fields)), "utf-8")
+        prediction = predict(tmp_path / "setup.toml")
+        assert prediction.setup.lubrication is lubrication
+        assert ("WITHOUT LUBRICATION" in str(prediction)) != lubrication
+
+
+@pytest.mark.parametrize(
+    ("fields", "words"),
+    [
+        ({"diameter": 8.3, "frequency": 40, "density": 1.6}, "Disharoon"),
+        ({"diameter": 100, "frequency": 40, "density": 7.9}, "Reynolds"),
+        ({"diameter": 100, "density": 7.9}, "smallest gap"),
+        ({"max_torque": 0.5}, "slips and slows"),
+    ],
+)
+def test_a_limit_is_stated_where_it_applies(fields, words):
+    assert words in " ".join(predict(BEAD.replace(**fields)).limits)
+    assert words not in " ".join(predict(BEAD).limits)
+
+
+def test_what_was_not_given_is_listed():
+    assumed = predict(Setup(particles=1, diameter=3, temperature="22 C")).assumed
+    names = ["density", "frequency", "wall_repulsion", "debye_length"]
+    assert [line.partition(":")[0] for line in assumed] == names
+
+
+def test_a_presets_box_is_replaced_at_its_own_area_fraction_or_the_one_asked_for():
+    assert case_of(load_setup("dense-layer"))[0].covered == pytest.approx(0.4, rel=1e-4)
+    assert case_of(load_setup("dense-layer", area_fraction=0.1))[0].covered == 0.1
+
+
+@pytest.mark.parametrize(
+    ("setup", "message"),
+    [
+        ("fingering", 'A strip spreads out for ever.* shape = "layer"'),
+        ("critter", "A disc spreads"),
+        ("step-out", "has a protocol"),
+        (Setup(particles=1, weight=0), "needs a weight"),
+        (Setup(shape="layer", diameter=0.5, density=1.05), "so light"),
+        (3, "Expected a Setup"),
+    ],
+)
+def test_a_setup_with_no_steady_state_is_refused(setup, message):
+    with pytest.raises(InputError, match=message):
+        predict(setup)
