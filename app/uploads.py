@@ -37,7 +37,7 @@ __all__ = ["UPLOAD_SUFFIXES", "Upload", "read_upload"]
 UPLOAD_SUFFIXES = (
     *(".toml", ".dat", ".inputfile", ".vertex", ".clones", ".config", ".csv", ".tsv", ".txt"),
     *(".xyz", ".extxyz", ".npy", ".npz", ".gsd", ".zip", ".jsonl"),
-    *(".dump", ".lammpstrj", ".mat", ".gz"),
+    *(".dump", ".lammpstrj", ".mat", ".gz", ".xls", ".xml"),
 )
 _CONFIG_FILE = "uploaded.config"
 _AS_IT_IS = "opens as it is: µm per unit, Columns and Frame are not applied."
@@ -59,17 +59,19 @@ def read_upload(
     scale: float = 1.0,
     columns: str | None = None,
     frame: int | None = None,
+    wall: float = 0.0,
 ) -> Upload:
     """Read files that were picked together.
 
-    Positions on their own start a run of `base`, at `scale` µm per unit, with any `columns` and
-    `frame` as in a setup. What must stay on disk is put in `folder`, an empty directory that has
-    to outlive the result.
+    Positions on their own start a run of `base`, at `scale` µm per unit, with any `columns`,
+    `frame` and `wall` as in a setup. What must stay on disk is put in `folder`, an empty directory
+    that has to outlive the result.
     """
     notes: list[str] = []
     check_size("The upload", sum(map(len, files.values())))
     bundle = gather(files, notes.append)
     asked = {"positions_scale": scale, "positions_columns": columns, "positions_frame": frame}
+    asked["positions_wall"] = wall
     asked = {name: value for name, value in asked.items() if value != AS_WRITTEN[name]}
     recording = _recording(files, bundle, folder, notes.append)
     if recording is not None and asked:
@@ -127,7 +129,7 @@ def _setup(bundle: Bundle, base: Setup, folder: Path, asked: dict[str, Any]) -> 
     points = read_points(source, Choice.of(setup))
     if described is None:
         setup = with_stated(setup, source, points, keep=set())
-    is_stated = None not in (count, named) and asked.keys() <= {"positions_scale"}
+    is_stated = None not in (count, named) and asked.keys() <= {"positions_scale", "positions_wall"}
     setup = with_count(setup, source, len(points.values), stated=is_stated)
     start = clones_text(start_positions(source, points, setup), points.passive)
     write_atomically(folder / START_FILE, start)

@@ -17,9 +17,10 @@ from . import releases
 from .breakdown import shares
 from .million import step_at_size
 from .prediction import predictions
+from .tracks import tracking_tables
 from .yardsticks import PEER_SIZE, peak_multiply_adds, peer_seconds, seconds
 
-PARTS = ("peer", "scaling", "release", "images", "obstacles", "lubrication", "predict")
+PARTS = ("peer", "scaling", "release", "images", "obstacles", "lubrication", "predict", "tracks")
 PAPER_SIZE = 32_768
 PAPER_START = Path("../shared/data/rigidmultiblobs/examples/rollers/rollers.clones")
 # Multiplications and multiply-adds that the pair formula needs for both directions of one pair.
@@ -148,6 +149,7 @@ def main() -> int:
         lambda: releases.obstacles(report),
         lambda: releases.lubrication_at_scale(report),
         lambda: predictions(report),
+        lambda: tracking_tables(report),
     ]
     for part, job in zip(PARTS, jobs, strict=True):
         if part in arguments.only and (arguments.device == "cpu" or part in PARTS[:2]):

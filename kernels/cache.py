@@ -4,6 +4,7 @@ Numba's own cache numbers its files through an index, which two writers can cros
 entry is one file, named by all that it was compiled for and sealed with a checksum.
 """
 
+import gc
 import hashlib
 import os
 import pickle
@@ -21,11 +22,18 @@ import llvmlite
 import numba
 import numpy as np
 from filelock import FileLock, Timeout
-from numba.core.caching import NullCache
-from numba.core.compiler import CompileResult
-from numba.core.registry import cpu_target
-from numba.core.serialize import dumps
 from platformdirs import user_cache_path
+
+try:  # Numba does not promise to keep any of these.
+    from numba.core.caching import NullCache
+    from numba.core.compiler import CompileResult
+    from numba.core.compiler_lock import global_compiler_lock
+    from numba.core.registry import cpu_target
+    from numba.core.serialize import dumps
+
+    _MOVED = ""
+except ImportError as error:
+    NullCache, _MOVED = object, str(error)  # type: ignore[misc, assignment]
 
 _IMPORT = re.compile(r"^from (\.+|microrollers\.kernels\.)([\w.]+) import \(?\s*(\w+)", re.M)
 _NEVER_COMPILED = ("cache", "errors", "interface", "limits", "memory", "threads")
@@ -81,6 +89,56 @@ def _warn_once(folder: Path, cause: str | None) -> None:
     )
 
 
+@cache
+def _warn_of_numba() -> None:
+    warnings.warn(
+        f"Numba {numba.__version__} has moved parts that the cache of kernels needs, so every run "
+        "compiles them again. The results are the same. Upgrade microrollers, or install the Numba "
+        "of its constraints.txt.",
+        RuntimeWarning,
+        stacklevel=1,
+    )
+
+
+@contextmanager
+def unless_numba_differs() -> Iterator[None]:
+    try:
+        yield
+    except (AttributeError, ImportError, TypeError):
+        _warn_of_numba()
+
+
+def keep_on_disk(kernel: Any) -> None:
+    """Give it a `KernelCache`, unless this Numba has no place for one."""
+    with unless_numba_differs():
+        if _MOVED or not isinstance(kernel._cache, NullCache):
+            raise ImportError(_MOVED)
+        load_or_compile, own = kernel.compile, KernelCache(kernel.py_func)
+
+        def compile_in_turn(signature: Any) -> Any:
+            # Numba's lock comes first, or two threads could each hold what the other waits for.
+            with global_compiler_lock, own.turn(signature), _without_garbage_collection():
+                return load_or_compile(signature)
+
+        kernel._cache, kernel.compile = own, compile_in_turn
+
+
+def is_kept_on_disk(kernel: Any) -> bool:
+    return isinstance(getattr(kernel, "_cache", None), KernelCache)
+
+
+@contextmanager
+def _without_garbage_collection() -> Iterator[None]:
+    """The compiler makes so many objects that searching them would take a good part of its time."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
 class KernelCache(NullCache):
     """The compiled forms of one function. A cache that cannot be used costs only time."""
 
@@ -91,9 +149,10 @@ class KernelCache(NullCache):
         self._stamp = _source_stamp(self._file) if Path(self._file).is_file() else None
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        target_context.refresh()
-        payload = self._payload(sig)
-        return payload and CompileResult._rebuild(target_context, *pickle.loads(payload))
+        with unless_numba_differs():
+            target_context.refresh()
+            payload = self._payload(sig)
+            return payload and CompileResult._rebuild(target_context, *pickle.loads(payload))
 
     def holds(self, sig: Any) -> bool:
         return self._payload(sig) is not None
@@ -116,6 +175,7 @@ class KernelCache(NullCache):
             return None  # damaged or stale: it is compiled again and replaced
         return payload
 
+    @unless_numba_differs()
     def save_overload(self, sig: Any, cres: Any) -> None:
         if self._stamp is None or cres.library.has_dynamic_globals:
             return
@@ -134,7 +194,8 @@ class KernelCache(NullCache):
     def turn(self, sig: Any) -> Iterator[None]:
         """Of processes that need one entry at once, the first compiles and the rest load it."""
         with ExitStack() as stack:
-            with suppress(OSError, NotImplementedError):  # a timeout, or no locks on this disk
+            # A timeout, or no locks on this disk.
+            with unless_numba_differs(), suppress(OSError, NotImplementedError):
                 path = self._path(sig)
                 path.parent.mkdir(parents=True, exist_ok=True)
                 stack.enter_context(FileLock(path.with_suffix(".lock"), timeout=_PATIENCE))

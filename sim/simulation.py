@@ -17,7 +17,7 @@ from microrollers.kernels.interface import Array, Mobility
 from .dynamics.contact import overload_note
 from .dynamics.forces import ExtraForce
 from .dynamics.model import Model
-from .dynamics.protocol import at_start, follow, forcing, with_steady_step
+from .dynamics.protocol import at_start, caught_up, follow, forcing, with_steady_step
 from .dynamics.schemes import advance
 from .files import load_setup
 from .setup import LIVE_FIELDS, Setup
@@ -54,7 +54,7 @@ class Simulation:
         prepare_kernels(setup)
         if state is None:
             state, setup = first_state(setup, positions, passive), at_start(setup)
-        setup = with_steady_step(setup).replace(
+        setup = caught_up(setup, state.time).replace(
             particles=len(checked_start(state.positions)), periodic=setup.periodic
         )
         if state.extra_forces != len(self._extra_forces):

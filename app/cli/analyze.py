@@ -16,6 +16,7 @@ examples:
 import argparse
 import math
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 
 from microrollers.app.cli.options import (
@@ -31,14 +32,12 @@ from microrollers.app.export.replay import Replay
 from microrollers.app.export.targets import default_target
 from microrollers.kernels import InputError
 from microrollers.sim.files import read_tracks
-from microrollers.sim.observables.course import DEFAULT_LAG, Course
+from microrollers.sim.observables.course import DEFAULT_LAG, Course, Travel
 from microrollers.sim.observables.front import has_front, wavelength_bounds
 from microrollers.sim.observables.instability import BAND
+from microrollers.sim.observables.measured import Measured, measured
 from microrollers.sim.runs import Summary, is_recording
-from microrollers.sim.runs.measured import drift_direction, tracks_course
 from microrollers.sim.runs.summary import course_of
-
-_ALIGNED = 0.99  # a cosine: within 8°, speeds along the direction are right to 1%
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -95,9 +94,9 @@ def run(args: argparse.Namespace) -> int:
     out = args.out or default_target(args.run, "analysis")
     if Path(args.run).is_file() and not is_recording(args.run) and Path(args.run).suffix != ".zip":
         _refuse(args, "a saved run", "tracks", "times", "setup", "set", "since", "band")
-        measured = _measured(args.run, args, args.lag)
-        write_motion(Report(out, args.formats), None, measured)
-        findings = [_motion("Measured mean speed", measured)]
+        kinds = _measured(args.run, args, args.lag)
+        write_motion(Report(out, args.formats), None, kinds, args.lag)
+        findings = list(_findings(kinds, args.lag))
     else:
         findings = _analyze_run(args, out)
     print(*findings, f"Wrote tables and figures to {out}", sep="\n")
@@ -115,13 +114,13 @@ def _analyze_run(args: argparse.Namespace, out: Path) -> list[str]:
         since = None if args.since is None else replay.checked_time("--from", args.since)
         course = course_of(recording, args.lag, since, args.band or BAND)
         # The tracks take the lag that the run really has, as nearly as they can.
-        lag = course.stretch.lag if course.stretch.lag > 0 else args.lag
-        measured = _measured(args.tracks, args, lag) if args.tracks else None
+        lag = course.speeds_lag if course.speeds_lag > 0 else args.lag
+        kinds = _measured(args.tracks, args, lag) if args.tracks else []
         report = Report(out, args.formats)
         summary = write_analysis(report, recording, course, times, progress)
-        write_motion(report, course, measured)
-        findings = [_instability(summary, course), _motion("Mean speed", course)]
-    return findings + ([_motion("Measured mean speed", measured)] if measured else [])
+        write_motion(report, course, kinds, lag)
+        findings = [_instability(summary, course), _motion("Mean speed", course.travel, args.lag)]
+    return [*findings, *_findings(kinds, lag)]
 
 
 def _refuse(args: argparse.Namespace, purpose: str, *names: str) -> None:
@@ -130,30 +129,32 @@ def _refuse(args: argparse.Namespace, purpose: str, *names: str) -> None:
             raise InputError(f"--{'from' if name == 'since' else name} is for {purpose}.")
 
 
-def _measured(path: str, args: argparse.Namespace, lag: float) -> Course:
+def _measured(path: str, args: argparse.Namespace, lag: float) -> list[Measured]:
     """Says how the table was read, since a wrong unit would go unnoticed in a figure."""
-    if args.direction is not None and not math.isfinite(args.direction):
-        raise InputError("--direction must be an angle in degrees.")
     tracks = read_tracks(path, scale=args.scale or 1.0, columns=args.columns)
-    course = tracks_course(tracks, args.fps, args.direction, lag)
-    direction = args.direction or 0.0
+    kinds, notes = measured(tracks, args.fps, args.direction)
     print(
-        f"{Path(path).name}: {len(course.now.start):,} tracks in {len(course.moments):,} frames "
-        f"over {course.now.time:.4g} s, with speeds along {direction:g}°"
+        f"{Path(path).name}: {sum(len(kind.rows.durations) for kind in kinds):,} track(s) in "
+        f"{len(tracks.particle):,} rows, with speeds along {args.direction or 0:g}°"
     )
-    notes = []
-    if args.scale is None:
+    if args.scale is None and not tracks.has_scale:
         notes.append("lengths with no unit are taken as µm. For pixels, give --scale.")
-    if args.fps is None and not tracks.time_unit:
-        notes.append("its times have no unit, and are taken as s.")
-    drift = drift_direction(tracks)
-    if drift is not None and math.cos(math.radians(drift - direction)) < _ALIGNED:
-        notes.append(
-            f"the particles drift another way. If the drive does too: --direction {drift:.0f}"
-        )
-    for note in notes:
+    for note in *notes, *(doubt for kind in kinds for doubt in kind.doubts(lag)):
         print(f"note: {note}", file=sys.stderr)
-    return course
+    return kinds
+
+
+def _findings(kinds: list[Measured], lag: float) -> Iterator[str]:
+    for kind in kinds:
+        title = "Measured passive" if kind.is_passive else "Measured"
+        yield _motion(f"{title} mean speed", kind.travel(lag), lag)
+        if kind.spread:
+            diffusion, intercept = kind.spread
+            error = f", as from an error of {math.sqrt(abs(intercept)) / 2:.2g} µm in x and y"
+            yield (
+                f"{title} D: {diffusion} µm²/s, from the slope with each track's drift removed. "
+                f"The intercept is {intercept:.2g} µm²{error * (intercept > 0)}."
+            )
 
 
 def _instability(summary: Summary, course: Course) -> str:
@@ -179,12 +180,13 @@ def _instability(summary: Summary, course: Course) -> str:
     )
 
 
-def _motion(title: str, course: Course) -> str:
-    times, _, _, lag = course.stretch
-    span = f"from t = {times[0]:.4g} to {times[-1]:.4g} s"
-    if not len(course.speeds):
-        return f"{title}: none, as no displacement {span} lasts {course.lag:g} s. Lower --lag."
-    nearest = (
-        "" if math.isclose(lag, course.lag, rel_tol=1e-4) else f", the nearest to {course.lag:g} s"
+def _motion(title: str, travel: Travel, asked: float) -> str:
+    since, until, lag, (speed, error), tracks, pairs = travel
+    span = f"from t = {since:.4g} to {until:.4g} s"
+    if not pairs:
+        return f"{title}: none, as no displacement {span} lasts {asked:g} s. Lower --lag."
+    nearest = "" if math.isclose(lag, asked, rel_tol=1e-4) else f", the nearest to {asked:g} s"
+    basis = f"{tracks:,} track(s) and {pairs:,} pair(s)"
+    return f"{title}: {speed:.4g} µm/s {span}, over a lag of {lag:.4g} s{nearest}\n" + (
+        f"  ± {error:.2g} µm/s, from {basis}" if math.isfinite(error) else f"  from {basis}"
     )
-    return f"{title}: {course.speeds.mean():.4g} µm/s {span}, over a lag of {lag:.4g} s{nearest}"

@@ -83,6 +83,9 @@ def add_setup_arguments(parser: argparse.ArgumentParser, default: str | None = N
         help="the frame to start from: a table's own number, or else counted from 0; -1 is the "
         "last (default: a table's first, a trajectory's last)",
     )
+    parser.add_argument(
+        "--wall", type=float, metavar="Z", help="the z of the wall in that file (default: 0)"
+    )
 
 
 def overrides_from(args: argparse.Namespace) -> dict[str, Any]:
@@ -132,7 +135,7 @@ def _is_vector(kind: Any) -> bool:
 def positions_options(args: argparse.Namespace) -> dict[str, Any]:
     """The setup fields that --positions and the flags about it give."""
     flags = {"file": args.positions, "scale": args.scale, "columns": args.columns}
-    flags["frame"] = args.frame
+    flags |= {"frame": args.frame, "wall": args.wall}
     return {f"positions_{name}": value for name, value in flags.items() if value is not None}
 
 

@@ -1,6 +1,7 @@
 """What the page can ask for. Each public method is one message, named by its `action`."""
 
 import math
+from collections.abc import Callable
 from concurrent.futures import Future
 from dataclasses import replace
 
@@ -34,7 +35,10 @@ Pending = Future[None] | None
 class Actions:
     """A returned future is watched for its error, and a returned job is delivered as a download."""
 
-    def __init__(self, bench: Bench, viewer: Viewer, charts: Charts, form: Form) -> None:
+    def __init__(
+        self, bench: Bench, viewer: Viewer, charts: Charts, form: Form, say: Callable[[str], None]
+    ) -> None:
+        self._say = say
         self._lab, self._exports = bench.lab, bench.exports
         self._viewer, self._charts = viewer, charts
         self._hands = Hands(bench.lab, viewer)
@@ -45,14 +49,14 @@ class Actions:
     def preset(self, preset: str) -> Pending:
         return self._start(load_preset(preset), preset)
 
-    def set(self, name: str, text: str) -> Pending:
-        return self._lab.change({name: typed_value(name, text)})
+    def set(self, name: str, text: str, drag: float | None = None) -> Pending:
+        return self._lab.change({name: typed_value(name, text)}, gesture=drag)
 
-    def spin(self, hertz: float, heading: float) -> Pending:
-        return self._lab.change({"omega": omega_for(self._lab.setup, hertz, heading)})
+    def spin(self, hertz: float, heading: float, drag: float | None = None) -> Pending:
+        return self._lab.change({"omega": omega_for(self._lab.setup, hertz, heading)}, gesture=drag)
 
-    def tilt(self, degrees: float) -> Pending:
-        return self._lab.change({"gravity": gravity_for(self._lab.setup, degrees)})
+    def tilt(self, degrees: float, drag: float | None = None) -> Pending:
+        return self._lab.change({"gravity": gravity_for(self._lab.setup, degrees)}, gesture=drag)
 
     def steer(self, right: float, up: float) -> Pending:
         return self._hands.steer(right, up)
@@ -67,7 +71,7 @@ class Actions:
         return self._hands.drop(cancelled)
 
     def clear_obstacles(self) -> Pending:
-        return self._lab.change({"obstacles": ()})
+        return self._lab.change({"obstacles": ()}, "removing all obstacles")
 
     def play(self, playing: bool) -> None:
         self._lab.play(playing)
@@ -104,7 +108,7 @@ class Actions:
         return self._lab.keep(1 if second else 0)
 
     def undo(self, redo: bool) -> Pending:
-        return self._lab.undo(redo=redo)
+        return self._lab.undo(redo=redo, say=self._say)
 
     def _start(self, setup: Setup, name: str) -> Pending:
         """With the device and the method that the user chose."""
@@ -186,6 +190,9 @@ class Actions:
 
     def scale(self, name: str, logarithmic: bool) -> None:
         self._charts.choices.set_scale(_one_of(name, tuple(OBSERVABLES)), bool(logarithmic))
+
+    def clear_tracks(self) -> None:
+        self._lab.overlay = None
 
     def pin(self, pinned: bool) -> None:
         self._charts.pin(pinned)

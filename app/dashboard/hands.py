@@ -62,7 +62,11 @@ class Hands:
         if held is None or cancelled:
             return None
         obstacles = held.obstacles(setup)
-        return None if obstacles == setup.obstacles else self._lab.change({"obstacles": obstacles})
+        if obstacles == setup.obstacles:
+            return None
+        verb = {"move": "moving", "remove": "removing"}.get(held.tool, "placing")
+        shape = held.obstacle.shape.replace("spheres", "group of spheres")
+        return self._lab.change({"obstacles": obstacles}, f"{verb} a {shape}")
 
     def steer(self, right: float, up: float) -> Future[None] | None:
         """Roll toward a side of the picture at the latest frequency, or stop if both are 0."""

@@ -5,6 +5,7 @@ import signal
 import sys
 import tempfile
 import threading
+import warnings
 import webbrowser
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
@@ -14,6 +15,7 @@ from typing import NamedTuple
 
 from microrollers.app.live.lab import Lab
 from microrollers.app.view import create_renderer
+from microrollers.kernels.errors import InputWarning
 from microrollers.kernels.progress import under_way
 from microrollers.sim.preparation import preparation
 
@@ -54,6 +56,8 @@ def launch(begin: Callable[[Lab], Future[None]], serving: Serving) -> None:
 
         begun = begin(bench.lab)
         begun.add_done_callback(lambda _: bench.drawing.stop() if begun.exception() else None)
+        # Notes on what is done on the page are shown there.
+        begun.add_done_callback(lambda _: warnings.simplefilter("ignore", InputWarning))
         renderer = desktop.renderer if desktop else stack.enter_context(create_renderer())
         # Not before: the browser must not inherit the environment in which OpenGL is probed.
         if serving.browser:

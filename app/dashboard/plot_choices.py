@@ -34,16 +34,19 @@ class PlotChoices:
 
     def __init__(self, lab: Lab) -> None:
         self.tab, self.averaged, self.dressing = "main", False, Dressing()
-        self._lab, self._origin = lab, lab.origin
+        self._lab, self._origin, self._overlay = lab, lab.origin, lab.overlay
         self._lag = lab.origin.presentation.lag
 
     def wanted(self) -> Wanted:
         if self._origin is not self._lab.origin:
             self._origin, self.tab = self._lab.origin, "main"
             self._lag = self._origin.presentation.lag
+        if self._overlay is not (overlay := self._lab.overlay):
+            self._overlay, self.tab = overlay, "motion" if overlay else self.tab
         tabs = self._tabs()
         self.tab = self.tab if self.tab in tabs else "main"
-        return Wanted(tuple(tabs[self.tab]), self._lag, self.averaged)
+        measured = overlay.kinds if overlay else ()
+        return Wanted(tuple(tabs[self.tab]), self._lag, self.averaged, measured)
 
     def set_lag(self, lag: float | None) -> None:
         if lag is None or not 0 < lag < math.inf:

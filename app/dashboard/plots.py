@@ -27,7 +27,8 @@ from microrollers.app.view.styles import tone_colour
 from microrollers.kernels.interface import Array
 from microrollers.sim.observables.definition import Observable
 
-_WIDTHS = {"data": 2.0, "start": 1.5, "reference": 1.5, "pinned": 1.5}
+_WIDTHS = {"data": 2.0, "start": 1.5, "reference": 1.5, "pinned": 1.5, "measured": 1.5}
+_HEADROOM = 0.22  # of the curves' range
 _MOST_POINTS = 2100  # of a line: as many as ρ(x) has bins
 _LOG_TICKS = """
 const {start, end} = cb_data, span = end - start, ticks = [];
@@ -94,7 +95,7 @@ class Plot:
         self.figure.scatter("x", "y", color="colour", size="size", line_width=0, source=dots)
         label: dict[str, Any] = {
             "anchor": "anchor",
-            "padding": 3,
+            "padding": 2,
             "text_color": "colour",
             "text_font_size": "10px",
         }
@@ -151,13 +152,14 @@ class Plot:
         bands, labels = [], []
         if chart.guide and heights:
             low, high = (float(across(x)) for x in chart.guide[1:])
+            top, least = max(heights), min(float(np.nanmin(y)) for _, y in drawn if len(y))
             if high > low:
                 bands.append((low, high, neutral))
-                labels.append((high, max(heights), chart.guide.label, "top_right", neutral))
             else:
                 marks.append((low, neutral, "solid"))
-                least = min(float(np.nanmin(y)) for _, y in drawn if len(y))
-                labels.append((low, least, chart.guide.label, "bottom_left", neutral))
+            # The label stands above every curve, where another unseen point makes room for it.
+            labels.append((low, top, chart.guide.label, "bottom_left", neutral))
+            dots.append((low, top + _HEADROOM * (top - least), neutral, 0.0))
         return {
             "lines": {
                 "x": [x for x, _ in drawn],

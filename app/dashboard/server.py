@@ -46,6 +46,8 @@ class PageServer:
         port: int | None,
         origins: list[str],
         token: str | None = None,
+        *,
+        cookies: bool = True,
     ) -> None:
         """With no `port`, take the usual one or the next that is free. Pages of the other
         `origins` may reach and frame this one. With a `token`, nothing is served without it."""
@@ -54,6 +56,7 @@ class PageServer:
             logging.getLogger(name).addFilter(_is_news)
         logging.getLogger("tornado.access").setLevel(logging.ERROR)
         self._bench, self._host, self._origins, self._token = bench, host, origins, token
+        self._cookies = cookies
         started: Future[Server] = Future()
         self._thread = threading.Thread(
             target=asyncio.run, args=(self._serve(port, started),), name="server", daemon=True
@@ -63,6 +66,7 @@ class PageServer:
         name = "localhost" if host in ("127.0.0.1", "::1", "0.0.0.0", "::") else host
         self._root = f"http://{f'[{name}]' if ':' in name else name}:{server.port}/"
         self.url = self._root + (f"?token={quote(token, safe='')}" if token else "")
+        self.port, self.folder = server.port, self._gate.folder
 
     def launch_url(self) -> str:
         """For a browser's command line, which other users can read: its token works only once."""
@@ -121,7 +125,9 @@ class PageServer:
         )
         names = _own_names(self._host) | {other.rpartition(":")[0] or other for other in origins}
         framers = create_hosts_allowlist(self._origins, port) if self._origins else []
-        self._gate = Gate(names, framers, self._token, f"microrollers-{port}")
+        self._gate = Gate(
+            names, framers, self._token, f"microrollers-{port}" if self._cookies else None
+        )
         self._gate.guard(server._tornado)
         return server
 

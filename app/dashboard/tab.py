@@ -4,6 +4,7 @@ The browser asks for every status and acknowledges every picture. The server kee
 tab, so one that is hidden, frozen or closed costs nothing and cannot raise.
 """
 
+from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future
 from typing import Any
@@ -28,7 +29,8 @@ class Tab:
         self._bench, self._charts = bench, charts
         self._viewer = Viewer(bench.lab, bench.drawing.wake, deliver)
         self._form = Form()
-        self._actions = Actions(bench, self._viewer, charts, self._form)
+        self._said: deque[str] = deque()
+        self._actions = Actions(bench, self._viewer, charts, self._form, self._said.append)
         self._told: dict[str, Any] = {}
         self._pending: list[Future[None]] = []
         bench.drawing.add(self._viewer)
@@ -56,7 +58,9 @@ class Tab:
         self._charts.refresh(dark=self._viewer.look.dark)
         news = self._news()
         soon = bool(self._pending) and not self._told["activity"]
-        return {"status": news, "errors": errors, "downloads": downloads, "soon": soon}
+        said = [self._said.popleft() for _ in range(len(self._said))]
+        answer = {"status": news, "errors": errors, "said": said, "downloads": downloads}
+        return answer | {"soon": soon}
 
     def close(self) -> None:
         self._bench.drawing.remove(self._viewer)

@@ -7,6 +7,7 @@ import re
 import shutil
 import tempfile
 import threading
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
@@ -14,6 +15,7 @@ from urllib.parse import quote
 from tornado.iostream import StreamClosedError
 from tornado.web import HTTPError, RequestHandler
 
+from microrollers.app.live.overlay import Question, overlay_of, table_of_tracks
 from microrollers.app.live.saved import load_history
 from microrollers.app.live.worker import explain
 from microrollers.app.uploads import read_upload
@@ -25,6 +27,7 @@ _CHUNK = 2**20
 _ONE_AT_A_TIME = threading.Lock()  # or each of several uploads could unpack to the limit
 # Messages name the command line's flags, for which the page has boxes.
 _BOXES = {"--scale": "“µm per unit”", "--columns": "“Columns”", "--frame": "“Frame”", "--set ": ""}
+_BOXES |= {"--wall": "“Wall at z”", "--fps": "“Frames a second”", "--direction": "“Direction”"}
 
 
 def _for_the_page(message: str) -> str:
@@ -61,32 +64,56 @@ class Upload(_Transfer):
         files = {file.filename: file.body for file in self.request.files.get("files", [])}
         folder = Path(tempfile.mkdtemp(prefix="upload-", dir=self.bench.folder))
         try:
-            notes = await asyncio.to_thread(self._open, files, folder, self._options())
-            self.write({"notes": list(map(_for_the_page, notes))})
+            answer = await asyncio.to_thread(self._open, files, folder)
+            self.write(answer | {"notes": list(map(_for_the_page, answer.get("notes", [])))})
         except Exception as error:
             shutil.rmtree(folder, ignore_errors=True)
             self.write({"error": _for_the_page(explain(error))})
 
-    def _options(self) -> dict[str, Any]:
-        try:
-            scale = float(self.get_argument("scale", "1"))
-        except ValueError:
-            scale = math.nan
-        if not 0 < scale < math.inf:
-            raise InputError("The scale must be a number above 0: µm per unit of the file.")
-        frame = self.get_argument("frame", "")
-        if not re.fullmatch(r"([+-]?\d{1,18})?", frame):
-            raise InputError("Frame must be a whole number, or empty. -1 is the last.")
-        columns = self.get_argument("columns", "") or None
-        return {"scale": scale, "columns": columns, "frame": int(frame) if frame else None}
+    def _number(self, name: str, meaning: str, low: float = -math.inf) -> float | None:
+        if not (text := self.get_argument(name, "")):
+            return None
+        with suppress(ValueError):
+            if low < float(text) < math.inf:
+                return float(text)
+        raise InputError(f"The {name} must be a number{' above 0' * (low == 0)}: {meaning}.")
 
-    def _open(self, files: dict[str, bytes], folder: Path, options: dict[str, Any]) -> list[str]:
-        lab = self.bench.lab
+    def _open(self, files: dict[str, bytes], folder: Path) -> dict[str, Any]:
+        lab, columns = self.bench.lab, self.get_argument("columns", "") or None
+        scale = self._number("scale", "µm per unit of the file", 0)
+        if not re.fullmatch(r"([+-]?\d{1,18})?", frame := self.get_argument("frame", "")):
+            raise InputError("Frame must be a whole number, or empty. -1 is the last.")
         with _ONE_AT_A_TIME:
-            upload = read_upload(files, lab.setup, folder, **options)
+            if not (frame or self.get_argument("as_start", "")) and (
+                answer := self._as_tracks(files, columns, scale)
+            ):
+                return answer
+            upload = read_upload(
+                files,
+                lab.setup,
+                folder,
+                scale=scale or 1.0,
+                columns=columns,
+                frame=int(frame) if frame else None,
+                wall=self._number("wall", "its z in the file") or 0.0,
+            )
         if upload.recording is None:
             lab.start(upload.setup, Path(next(iter(files))).stem).result()
         else:
             with upload.recording as recording:
                 lab.open(load_history(recording), recording.name).result()
-        return upload.notes
+        return {"notes": upload.notes}
+
+    def _as_tracks(
+        self, files: dict[str, bytes], columns: str | None, scale: float | None
+    ) -> dict[str, Any] | None:
+        lab, notes = self.bench.lab, list[str]()
+        if (sheet := table_of_tracks(files, columns, notes.append)) is None:
+            return None
+        fps = self._number("rate", "frames a second", 0)
+        direction = self._number("direction", "degrees from +x toward +y")
+        found = overlay_of(sheet, lab.origin.presentation.lag, scale, fps, direction)
+        if isinstance(found, Question):
+            return {"question": found._asdict()}
+        lab.overlay = found
+        return {"notes": notes}

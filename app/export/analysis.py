@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
-from microrollers.app.export.charts import Chart, Line, chart_of
+from microrollers.app.export.charts import Chart, Line, chart_of, with_measured
 from microrollers.app.export.figures import (
     START_STYLE,
     Labels,
@@ -29,8 +29,10 @@ from microrollers.sim.files import csv_text, write_atomically
 from microrollers.sim.files.storage import writing
 from microrollers.sim.observables import OBSERVABLES, Curve
 from microrollers.sim.observables.catalogue import of_kind
-from microrollers.sim.observables.course import Course
+from microrollers.sim.observables.course import Course, Travel
 from microrollers.sim.observables.definition import Observable
+from microrollers.sim.observables.measured import Measured
+from microrollers.sim.observables.pairing import Spread
 from microrollers.sim.runs import Recording, Summary
 from microrollers.sim.runs.summary import HISTORIES, summarize_course
 
@@ -134,58 +136,40 @@ def _write_passive(report: Report, course: Course, frames: list[int]) -> None:
     report.figure("passive", charts_figure([chart_of(each, [course]) for each in had]))
 
 
-def write_motion(report: Report, run: Course | None, measured: Course | None = None) -> None:
+def write_motion(
+    report: Report, run: Course | None, measured: Sequence[Measured], lag: float
+) -> None:
     """The in-plane observables of a run, of a microscope's tracks, or of one over the other."""
-    sources = {name: c for name, c in (("run", run), ("measured", measured)) if c is not None}
+    kinds = {"measured" + "_passive" * kind.is_passive: kind for kind in measured}
     charts = []
-    for observable in (each for each in OBSERVABLES.values() if each.in_plane):
-        chart, *others = (
-            _as_measured(chart_of(observable, [course]))
-            if course is measured
-            else chart_of(observable, [course])
-            for course in sources.values()
-        )
-        for other in others:
-            chart = chart._replace(
-                lines=chart.lines + other.lines,
-                marks=[*chart.marks, *other.marks],
-                readouts=[
-                    *chart.readouts,
-                    *((f"measured: {t}", tone) for t, tone in other.readouts),
-                ],
-                scope="",
-            )
-        charts.append(chart)
-        rows = (
-            (name, *point)
-            for name, course in sources.items()
-            for point in np.column_stack(observable.measure(course)).tolist()
-        )
-        report.table(observable.name, ("source", observable.x.column, observable.y.column), rows)
+    for each in (each for each in OBSERVABLES.values() if each.in_plane):
+        chart = chart_of(each, [run]) if run else Chart(each, [], each.logarithmic)
+        charts.append(with_measured(chart, measured, lag))
+        curves = {"run": each.measure(run)} if run else {}
+        curves |= {name: kind.observed(each.name, lag)[0] for name, kind in kinds.items()}
+        rows = ((n, *point) for n, c in curves.items() for point in np.column_stack(c).tolist())
+        report.table(each.name, ("source", each.x.column, each.y.column), rows)
     report.figure("motion", charts_figure(charts))
-    report.table(
-        "motion",
-        ("source", "from_s", "to_s", "lag_s", "mean_speed_um_per_s"),
-        (
-            (
-                name,
-                *c.stretch.times[[0, -1]],
-                c.stretch.lag,
-                c.speeds.mean() if len(c.speeds) else math.nan,
-            )
-            for name, c in sources.items()
-        ),
-    )
+    motions = [_motion_row("run", run.travel, None)] if run else []
+    motions += [_motion_row(name, kind.travel(lag), kind.spread) for name, kind in kinds.items()]
+    report.table("motion", list(motions[0]), [row.values() for row in motions])
 
 
-def _as_measured(chart: Chart) -> Chart:
-    return chart._replace(
-        lines=[
-            line._replace(label="Measured", tone="measured", kind="measured")
-            for line in chart.lines
-        ],
-        marks=[(x, "measured") for x, _ in chart.marks],
-    )
+def _motion_row(source: str, travel: Travel, spread: Spread | None) -> dict[str, object]:
+    diffusion, intercept = spread or ((math.nan, math.nan), math.nan)
+    return {
+        "source": source,
+        "from_s": travel.since,
+        "to_s": travel.until,
+        "lag_s": travel.lag,
+        "mean_speed_um_per_s": travel.speed.value,
+        "mean_speed_error_um_per_s": travel.speed.error,
+        "tracks": travel.tracks,
+        "pairs": travel.pairs,
+        "diffusion_um2_per_s": diffusion[0],
+        "diffusion_error_um2_per_s": diffusion[1],
+        "msd_intercept_um2": intercept,
+    }
 
 
 def _profile_figure(

@@ -12,6 +12,7 @@ from microrollers.kernels.interface import Array
 from microrollers.sim.observables import Curve
 from microrollers.sim.observables.course import Course
 from microrollers.sim.observables.definition import Guide, Observable, Remarks
+from microrollers.sim.observables.measured import Measured
 
 
 class Line(NamedTuple):
@@ -76,6 +77,20 @@ def chart_of(
         marks.append((first.now.time, "neutral"))
     guide = observable.guide(first.now) if observable.guide else None
     return Chart(observable, lines, observable.logarithmic, guide, marks, readouts, scope)
+
+
+def with_measured(chart: Chart, kinds: Sequence[Measured], lag: float) -> Chart:
+    """With a microscope's tracks laid over an observable that they have too."""
+    lines, marks, readouts = list(chart.lines), list(chart.marks), list(chart.readouts)
+    for kind in kinds:
+        curve, said = kind.observed(chart.observable.name, lag)
+        label, tone = (
+            ("Measured, passive", "neutral") if kind.is_passive else ("Measured", "measured")
+        )
+        lines.append(Line(*curve, label, tone, float(kind.rows.times.max()), "measured"))
+        marks += [] if said.mark is None else [(said.mark, tone)]
+        readouts += [(f"{label.lower()}: {said.readout}", tone)] if said.readout else []
+    return chart._replace(lines=lines, marks=marks, readouts=readouts)
 
 
 def _by_noise(line: Line, course: Course, style: Style) -> list[Line]:

@@ -5,11 +5,13 @@ Figures are made without pyplot or global settings, so any thread may draw one.
 
 import io
 import math
+import threading
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
@@ -26,6 +28,7 @@ FIGURE_FORMATS = ("png", "svg", "pdf")
 START_STYLE: dict[str, Any] = {"linestyle": ":", "linewidth": 1.2, "label": "$t$ = 0"}
 
 _PANEL_INCHES = (3.3, 2.6)
+_SAVING = threading.Lock()
 
 
 class Labels(NamedTuple):
@@ -140,7 +143,9 @@ def plain(text: str) -> str:
 
 def figure_bytes(figure: Figure, kind: str, dpi: int = 300) -> bytes:
     stream = io.BytesIO()
-    figure.savefig(stream, format=kind, dpi=dpi)
+    # Journals refuse Type 3 fonts, the default. Only a global setting embeds TrueType instead.
+    with _SAVING, rc_context({"pdf.fonttype": 42}):
+        figure.savefig(stream, format=kind, dpi=dpi)
     return stream.getvalue()
 
 

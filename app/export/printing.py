@@ -79,7 +79,8 @@ def finish_axes(axes: Axes, chart: Chart) -> None:
         axes.text(0.5, 0.5, "none in this run", color="0.45", ha="center", transform=axes.transAxes)
     elif chart.observable.from_zero and not chart.logarithmic:
         low, high = axes.dataLim.intervaly
-        axes.set_ylim(1.08 * min(low, 0), 1.08 * max(high, 0) or None)
+        room = 1.2 if chart.guide else 1.08  # for its label
+        axes.set_ylim(1.08 * min(low, 0), room * max(high, 0) or None)
 
 
 def write_charts_table(path: Path, charts: Sequence[Chart]) -> None:

@@ -8,10 +8,11 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from microrollers.app.export.charts import Chart, chart_of
+from microrollers.app.export.charts import Chart, chart_of, with_measured
 from microrollers.sim.observables import OBSERVABLES
 from microrollers.sim.observables.course import DEFAULT_LAG, Course, Moment
 from microrollers.sim.observables.front import has_front
+from microrollers.sim.observables.measured import Measured
 
 from .frames import Frame, Track
 from .history import History
@@ -27,6 +28,8 @@ class Wanted(NamedTuple):
     names: tuple[str, ...]
     lag: float = DEFAULT_LAG
     averaged: bool = False
+    measured: tuple[Measured, ...] = ()
+    """A microscope's tracks, to lay over the run's motion."""
 
 
 class Analysis:
@@ -50,7 +53,11 @@ class Analysis:
             if observable.applies is has_front and observable.kind == "history":
                 chosen = [_measured_by(deadline, course) for course in courses]
                 complete &= all(len(c.sampled) == len(courses[0].sampled) for c in chosen)
-            charts.append(chart_of(observable, chosen))
+            chart = chart_of(observable, chosen)
+            # A run's history has its own clock, and tracks laid over it would only stretch it.
+            if wanted.measured and observable.kind == "motion":
+                chart = with_measured(chart, wanted.measured, wanted.lag)
+            charts.append(chart)
         return charts, complete
 
     def _course(self, wanted: Wanted, frame: Frame, history: History, twin: int) -> Course:
@@ -73,6 +80,7 @@ class Analysis:
             sampled=[moment(each) for each in _samples(history)],
             began=history.frames[0].time if history.frames[0].is_start else 0.0,
             effort=_EFFORT,
+            changes=[(mark.time, mark.of_twin(twin).values) for mark in history.marks],
         )
 
 

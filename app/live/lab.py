@@ -3,22 +3,24 @@
 import math
 from collections.abc import Callable, Container, Iterator
 from concurrent.futures import Future
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
+from microrollers.app.labels import changes_text
 from microrollers.app.view.presentation import Presentation, presentation_of
 from microrollers.kernels import InputError
 from microrollers.sim import Setup
 from microrollers.sim.dynamics.forces import ExtraForce
 from microrollers.sim.dynamics.protocol import scheduled_values
 from microrollers.sim.setup import LIVE_FIELDS
-from microrollers.sim.setup.written import differences
+from microrollers.sim.setup.written import differences, stated_values
 
 from .experiment import Experiment
 from .frames import Frame
 from .history import History
+from .overlay import Overlay
 from .playhead import Playhead
-from .shelf import Origin, Shelf, Shelved
+from .shelf import Edit, Edits, Origin, Shelf, Shelved
 from .worker import Worker
 
 _FASTEST_REPLAY = 16.0
@@ -31,11 +33,14 @@ class Lab:
         self.experiment = Experiment()
         self.worker = Worker(self.experiment, on_change)
         self.origin = Origin("", Setup(), Presentation())
-        self.shelf = Shelf()
+        self.shelf, self.edits = Shelf(), Edits()
+        self.overlay: Overlay | None = None
+        """Measured tracks. They stay through other runs, to be compared with each."""
         self._on_change = on_change
         self._asked: tuple[Setup, Future[None]] | None = None
         self._playhead: Playhead | None = None
         self._staged: dict[str, Any] = {}
+        self._staged_edits = Edits()
         self._starting: tuple[str, Future[None]] | None = None
 
     @property
@@ -116,21 +121,36 @@ class Lab:
 
         return self.worker.submit(command)
 
-    def change(self, changes: dict[str, Any]) -> Future[None] | None:
-        """Set fields. One that is not live restarts the run. In the past they wait for `branch`."""
-        before = self.setup
+    def change(
+        self, changes: dict[str, Any], action: str = "", gesture: object = None
+    ) -> Future[None] | None:
+        """Set fields. One that is not live restarts the run. In the past they wait for `branch`.
+
+        Undo names the change by its `action`, and takes back all those of one `gesture` at once.
+        """
+        before, asked = self.setup, changes
         if changes.get("particles", before.particles) != before.particles:
             changes = {"positions_file": None} | changes
         changes = _with_box(before, changes)
         setup = before.replace(**changes)
         if any(value != getattr(before, n) for n, value in setup if n not in LIVE_FIELDS):
             twin, setup = self._second_twin(), self._rewound(before).replace(**changes)
-            return self._ask(setup, lambda: self._restart(setup, "the restart", twin))
+            action = f"the restart with {changes_text(stated_values(setup, asked))[0]}"
+            return self._ask(setup, lambda: self._restart(setup, action, twin))
         live = {name: value for name, value in changes.items() if name in LIVE_FIELDS}
+        action = action or f"the change to {', '.join(changes_text(stated_values(setup, live)))}"
         if self.playhead:
             self._staged = differences(self.stored.setup, setup)
+            self._staged_edits = _with_edit(self._staged_edits, action, before, setup, gesture)
             return None
-        return self._ask(setup, lambda: self.experiment.update(live))
+
+        def command() -> None:
+            earlier = self.experiment.head.setup
+            self.experiment.update(live)
+            later = self.experiment.head.setup
+            self.edits = _with_edit(self.edits, action, earlier, later, gesture)
+
+        return self._ask(setup, command)
 
     def reset(self) -> Future[None]:
         """Back to t = 0. After a failure the live changes, its likely cause, are undone too."""
@@ -212,7 +232,8 @@ class Lab:
                 self.experiment.update(staged)
                 self.worker.play(True)
             if twin:
-                self.experiment.fork(twin)
+                with nullcontext() if frame else self._replacing("starting twins"):
+                    self.experiment.fork(twin)
 
         return self._ask(setup, command)
 
@@ -225,20 +246,38 @@ class Lab:
 
         return self.worker.submit(command)
 
-    def undo(self, *, redo: bool = False) -> Future[None]:
-        """Bring back the run that was last replaced, paused. The present one can be redone."""
+    def next_undone(self, *, redo: bool = False) -> str | None:
+        """The name of what `undo` would take back, or bring back."""
+        rows = [each[redo] for each in (self._staged_edits, self.edits, self.shelf)]
+        return next((row[-1].action for row in rows if row), None)
+
+    def undo(
+        self, *, redo: bool = False, say: Callable[[str], None] = lambda text: None
+    ) -> Future[None]:
+        """Take back the last thing done. If that replaced a run, the run comes back, paused."""
 
         def command() -> None:
-            row = self.shelf.redo if redo else self.shelf.undo
-            if not row:
+            if not (action := self.next_undone(redo=redo)):
                 return
-            present = Shelved(self.experiment.past, self.origin, row[-1].action)
-            self.shelf = self.shelf.redone(present) if redo else self.shelf.undone(present)
-            self.worker.playing, self.worker.error = False, ""
-            self.experiment.load(row[-1].history)
-            self.origin = row[-1].origin
-            self.experiment.extra_forces = self.origin.extra_forces
-            self._look(None)
+            if self._staged_edits[redo]:
+                setup = self.stored.setup.replace(**self._staged)
+                self._staged_edits, values = self._staged_edits.taken(redo)
+                self._staged = differences(self.stored.setup, setup.replace(**values))
+            elif self.edits[redo]:
+                edits, values = self.edits.taken(redo)
+                self.experiment.update(values)
+                self.edits = edits
+                self._look(None)
+            else:
+                row = self.shelf[redo]
+                present = Shelved(self.experiment.past, self.origin, row[-1].action, self.edits)
+                self.shelf = self.shelf.redone(present) if redo else self.shelf.undone(present)
+                self.worker.playing, self.worker.error = False, ""
+                self.experiment.load(row[-1].history)
+                self.origin, self.edits = row[-1].origin, row[-1].edits
+                self.experiment.extra_forces = self.origin.extra_forces
+                self._look(None)
+            say(f"{'Redid' if redo else 'Took back'} {action}.")
 
         return self.worker.submit(command)
 
@@ -282,7 +321,8 @@ class Lab:
         history, origin = self.experiment.history, self.origin
         yield
         if history is not None and self.experiment.history is not history:
-            self.shelf = self.shelf.with_replaced(Shelved(history, origin, action))
+            self.shelf = self.shelf.with_replaced(Shelved(history, origin, action, self.edits))
+            self.edits = Edits()
 
     def _ask(self, setup: Setup, command: Callable[[], None]) -> Future[None]:
         future = self.worker.submit(command)
@@ -292,8 +332,13 @@ class Lab:
     def _look(self, playhead: Playhead | None) -> None:
         self._playhead = playhead
         if playhead is None:
-            self._staged = {}
+            self._staged, self._staged_edits = {}, Edits()
         self._on_change()
+
+
+def _with_edit(edits: Edits, action: str, before: Setup, after: Setup, gesture: object) -> Edits:
+    edit = Edit(action, differences(after, before), differences(before, after), gesture)
+    return edits.with_edit(edit) if edit.after else edits
 
 
 def _stated(setup: Setup, names: Container[str]) -> dict[str, Any]:

@@ -1,6 +1,6 @@
-"""Runs that a restart, a branch or a dropped twin replaced, kept for Undo and Redo."""
+"""What Undo and Redo bring back: the values that a change replaced, and whole runs."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from microrollers.app.view.presentation import Presentation
 from microrollers.sim import Setup
@@ -24,11 +24,44 @@ class Origin(NamedTuple):
     """Those of a simulation that was handed over from Python."""
 
 
+class Edit(NamedTuple):
+    """A change of live fields. Taking it back is another change, and the run goes on."""
+
+    action: str
+    before: dict[str, Any]
+    after: dict[str, Any]
+    gesture: object = None
+    """What the changes of one drag of a slider have in common."""
+
+
+class Edits(NamedTuple):
+    """Those of one run. The last of each row is the next to be taken."""
+
+    undo: tuple[Edit, ...] = ()
+    redo: tuple[Edit, ...] = ()
+
+    def with_edit(self, edit: Edit) -> "Edits":
+        if edit.gesture is None or not self.undo or self.undo[-1].gesture != edit.gesture:
+            return Edits((*self.undo, edit))
+        *earlier, last = self.undo
+        whole = edit._replace(before=edit.before | last.before, after=last.after | edit.after)
+        return Edits((*earlier, whole))
+
+    def taken(self, redo: bool) -> tuple["Edits", dict[str, Any]]:
+        """What is left after an Undo or a Redo, and the values that it sets."""
+        if redo:
+            return Edits((*self.undo, self.redo[-1]), self.redo[:-1]), self.redo[-1].after
+        return Edits(self.undo[:-1], (*self.redo, self.undo[-1])), self.undo[-1].before
+
+
 class Shelved(NamedTuple):
+    """A run that a restart, a branch, a fork or a dropped twin replaced."""
+
     history: History
     origin: Origin
     action: str
     """What replaced it."""
+    edits: Edits = Edits()
 
 
 class Shelf(NamedTuple):

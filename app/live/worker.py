@@ -46,7 +46,7 @@ class Worker:
         self.pace = 1.0
         """The most simulated seconds to run per second."""
         self.until: float | None = None
-        """The time at which a run that comes to it pauses."""
+        """The time at which the run will pause, until it has come to it."""
         self.error = ""
         """Why the last step failed."""
         self.tap: Tap | None = None
@@ -107,11 +107,16 @@ class Worker:
         try:
             while not self._stopping:
                 self._work()
+                self._forget_a_passed_stop()
                 if tap := self.tap:
                     tap.take()
                 self._on_change()
         finally:
             self.experiment.close()
+
+    def _forget_a_passed_stop(self) -> None:
+        if (until := self.until) is not None and not self.is_short_of(until):
+            self.until = None
 
     def _work(self) -> None:
         """Carry out one command, or else the next step when it is due."""

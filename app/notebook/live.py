@@ -3,6 +3,9 @@
 import atexit
 import html
 import math
+import os
+import re
+import secrets
 import tempfile
 import threading
 from collections.abc import Sequence
@@ -25,8 +28,8 @@ _PATIENCE = 30.0
 class Dashboard:
     """It shows itself in a cell, and serves until it is closed or the kernel ends."""
 
-    def __init__(self, bench: Bench, url: str, stack: ExitStack) -> None:
-        self.url = url
+    def __init__(self, bench: Bench, url: str, stack: ExitStack, framed: str = "") -> None:
+        self.url, self._framed = url, framed or url
         self._bench, self._stack = bench, stack
         atexit.register(self.close)
 
@@ -50,7 +53,7 @@ class Dashboard:
         return f"<Dashboard at {self.url}>"
 
     def _repr_html_(self) -> str:
-        url = html.escape(self.url)
+        url = html.escape(self._framed)
         return (
             f'<iframe src="{url}" title="microrollers" style="width: 100%; height: 760px">'
             f'</iframe><a href="{url}" target="_blank">Open the dashboard in a tab of its own</a>'
@@ -64,15 +67,24 @@ def open_dashboard(
     playing: bool = False,
     port: int | None = None,
     origins: Sequence[str] = (),
+    token: bool = True,
+    proxy: str | None = None,
 ) -> Dashboard:
     """Serve the live page on anything that `show` takes, to this machine only.
 
     The page carries on from a simulation's present state, on a thread of its own, and leaves that
     object as it is: `Dashboard.simulation()` brings the result back. `origins` names, as
     NAME:PORT, a Jupyter page that is not found by itself, so that it may hold the dashboard.
+    Without a `token`, every user of the machine can reach it. `proxy` is the base path, such as
+    "/", of a Jupyter server that has jupyter-server-proxy. JupyterHub's is found by itself.
     """
     if isinstance(origins, str):
         raise InputError(f"origins takes a list, as in origins=[{origins!r}].")
+    if not isinstance(token, bool):
+        raise InputError("token takes True or False. The token itself is random.")
+    proxy = os.environ.get("JUPYTERHUB_SERVICE_PREFIX") if proxy is None and token else proxy
+    if proxy and not (token and isinstance(proxy, str) and re.fullmatch(r"/(?!/)[^\\?#]*", proxy)):
+        raise InputError('proxy takes a base path, as in proxy="/user/me/", and needs the token.')
     history = history_of(thing, states)
     own = next((each for each in (thing, states) if isinstance(each, Simulation)), None)
     with ExitStack() as stack:
@@ -81,10 +93,15 @@ def open_dashboard(
         bench.lab.open(history, "notebook", own.extra_forces if own else ()).result()
         bench.lab.seek(math.inf)
         bench.lab.play(playing)
-        server = PageServer(bench, "127.0.0.1", port, [*origins, *_jupyter_origins()])
+        secret, origins = (
+            secrets.token_urlsafe(24) if token else None,
+            [*origins, *_jupyter_origins()],
+        )
+        server = PageServer(bench, "127.0.0.1", port, origins, secret, cookies=False)
         stack.callback(server.stop)
         threading.Thread(target=_draw, args=(bench,), name="drawing", daemon=True).start()
-        return Dashboard(bench, server.url, stack.pop_all())
+        framed = proxy and f"{proxy.rstrip('/')}/proxy/{server.port}/{server.folder}"
+        return Dashboard(bench, server.url, stack.pop_all(), framed or "")
 
 
 def _draw(bench: Bench) -> None:

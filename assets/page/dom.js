@@ -9,12 +9,23 @@ export function element(tag, properties = {}, ...children) {
   return node;
 }
 
+/** What the browser keeps under a name, or sets it. A frame in another site's page may keep nothing. */
+export function stored(name, text = null) {
+  try {
+    return text === null ? localStorage.getItem(name) : localStorage.setItem(name, text);
+  } catch {
+    return null;
+  }
+}
+
 export const downloadLink = ({ name, url }) => element("a", { href: url, download: name }, name);
 
-/** Sets text in which h_g and τ_U get their subscripts. */
+/** Sets text in which h_g and τ_U get their subscripts, and no line ends between a number and its unit. */
 export function setText(node, text) {
-  const parts = text.split(/(?<=[τh])_([gUD])\b/);
-  node.replaceChildren(...parts.map((part, i) => (i % 2 ? element("sub", {}, part) : part)));
+  const parts = text.split(/(?<=[τh])(_[gUD])\b|((?:lag |t = |at )?[\d.]+(?: ± [\d.]+)? (?:s|Hz|µm[²/s]*)(?![a-z]))/);
+  const nodeOf = (part, i) => [part, element("sub", {}, part.slice(1)), element("span", { className: "together" }, part)][i % 3];
+  node.replaceChildren(...parts.flatMap((part, i) => (part ? [nodeOf(part, i)] : [])));
+  return node;
 }
 
 /** Shows the server's value in a box, unless the user is typing there. */

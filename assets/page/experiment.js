@@ -1,6 +1,6 @@
 // "My experiment": the form in lab units, and its prediction.
 import { drawCurve } from "./curve.js";
-import { $, $$, downloadLink, element, setText } from "./dom.js";
+import { $, $$, downloadLink, element, setText, stored } from "./dom.js";
 import { on, send, sendLatest } from "./link.js";
 
 const [dialog, form] = [$("#mine"), $("#mine-form")];
@@ -15,12 +15,12 @@ const typed = () => ({
 });
 
 function check() {
-  localStorage.setItem("experiment", JSON.stringify(typed()));
+  stored("experiment", JSON.stringify(typed()));
   $("#mine-dipoles").parentElement.hidden = !form.elements.moment.value.trim();
   sendLatest("draft", typed());
 }
 
-const kept = JSON.parse(localStorage.getItem("experiment") ?? "{}");
+const kept = JSON.parse(stored("experiment") ?? "{}");
 for (const box of boxes) box.value = kept.texts?.[box.name] ?? box.value;
 $("#mine-dipoles").checked = Boolean(kept.dipoles);
 

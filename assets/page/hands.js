@@ -3,7 +3,7 @@ import { $, $$, numberIn, pressed, setPressed } from "./dom.js";
 import { on, send } from "./link.js";
 
 const SIZES_IN_RADII = { radius: 5, height: 9, spacing: 30 };
-const ARROWS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, 1], ArrowDown: [0, -1] };
+export const ARROWS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, 1], ArrowDown: [0, -1] };
 
 const box = (name) => $(`#obstacle-${name}`);
 let tool = "move";

@@ -5,7 +5,7 @@ import { send } from "./link.js";
 const TIP_DELAY_MS = 600;
 const GAP = 8;
 const VIEW_OVERLAYS = 60;
-const KEPT_CLEAR = "#page :is(.readout, [data-figures] span, .scope, footer span, #particle, .warning, input, select, button)";
+const KEPT_CLEAR = "#page :is(.readout, [data-figures] > span, .scope, footer span, #particle, .warning, input, select, button)";
 const SHORTCUTS = {
   " ": "#play", ".": "#step", n: "#noise", t: "#twins", s: "#snapshot", r: "#record", f: "#follow",
   1: '[data-view="top"]', 2: '[data-view="side"]', 3: '[data-view="3d"]', "?": "#help", b: "#build",

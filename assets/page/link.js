@@ -78,6 +78,7 @@ function receive({ data }) {
   Object.assign(status, answer.status);
   for (const part of Object.keys(answer.status)) untold.add(part);
   for (const error of answer.errors) notify(error, { bad: true });
+  for (const text of answer.said) notify(text);
   for (const number of answer.downloads) tell("download", number);
   for (const part of [...untold]) {
     // With commands still to go, these would put a control back to where it just was.

@@ -1,12 +1,29 @@
 // Uploads.
 import { $, notify, progressBar } from "./dom.js";
-import { on } from "./link.js";
+import { on, send } from "./link.js";
 
 let upload = null;
 
 on("upload", (target) => { upload = target; });
 
-async function open(files) {
+/** A table of tracks may lack its frame rate or its scale. */
+function ask(files, { fps, scale }) {
+  const lacks = [fps && "how many frames were taken in a second", scale && "how long its unit is, such as a pixel"];
+  $("#tracks-question").textContent = `${files[0].name} does not say ${lacks.filter(Boolean).join(", or ")}.`;
+  for (const [box, needed] of [[$("#tracks-rate"), fps], [$("#tracks-scale"), scale]]) {
+    box.required = needed;
+    box.parentElement.hidden = !needed;
+  }
+  $("#tracks").returnValue = "";
+  $("#tracks").onclose = ({ target: { returnValue: choice } }) => {
+    const given = scale ? { scale: $("#tracks-scale").value } : {};
+    if (choice === "start") open(files, { ...given, as_start: "yes" });
+    if (choice === "overlay") open(files, { ...given, rate: fps ? $("#tracks-rate").value : "" });
+  };
+  $("#tracks").showModal();
+}
+
+async function open(files, answers = {}) {
   if (!files.length || !upload) return;
   if (files.reduce((sum, file) => sum + file.size, 0) > upload.limit) {
     const limit = Math.round(upload.limit / 2 ** 20);
@@ -15,16 +32,17 @@ async function open(files) {
   }
   const body = new FormData();
   for (const file of files) body.append("files", file);
-  body.append("scale", $("#scale").value);
-  body.append("columns", $("#open-columns").value);
-  body.append("frame", $("#open-frame").value);
+  const boxes = { scale: "scale", columns: "open-columns", frame: "open-frame", wall: "open-wall", direction: "open-direction" };
+  for (const [name, id] of Object.entries(boxes)) body.set(name, $(`#${id}`).value);
+  for (const [name, value] of Object.entries(answers)) body.set(name, value);
   const bar = progressBar("Opening");
   try {
-    const { notes = [], error } = await (await fetch(upload.url, { method: "POST", body })).json();
+    const { notes = [], error, question } = await (await fetch(upload.url, { method: "POST", body })).json();
     const names = files.map((file) => file.name).join(", ");
     // Each note begins with its file's name, which for a single file has just been said.
     const brief = (note) => note.startsWith(`${names}: `) ? note.slice(names.length + 2) : note;
-    if (error) notify(error, { bad: true });
+    if (question) ask(files, question);
+    else if (error) notify(error, { bad: true });
     else notify([`Opened ${names}.`, ...notes.map((note) => `• ${brief(note)}`)].join("\n"));
   } catch {
     notify("The files could not be sent. Choose files rather than a folder, or zip it.", { bad: true });
@@ -33,6 +51,11 @@ async function open(files) {
   }
 }
 
+on("tracks", (name) => {
+  Object.assign($("#clear-tracks"), { hidden: !name }).dataset.tip = `Take the tracks of ${name} off the plots.`;
+});
+
+$("#clear-tracks").onclick = () => send("clear_tracks");
 $("#open").onclick = () => $("#files").click();
 $("#files").onchange = async ({ target }) => {
   await open([...target.files]);

@@ -59,7 +59,7 @@ on("plots", ({ tabs, tab, shown, lag, averaged, pinned }) => {
 
 on("figures", (figures) => {
   for (const [name, { readouts, scope }] of Object.entries(figures)) {
-    const spans = readouts.map(([text, className]) => element("span", { className }, text));
+    const spans = readouts.map(([text, className]) => setText(element("span", { className }), text));
     $(`[data-figures="${name}"]`).replaceChildren(...spans);
     figureOf(name).querySelector(".scope").textContent = scope;
   }

@@ -3,21 +3,23 @@ import { $, $$, fill, numberIn, setText, showIn } from "./dom.js";
 import { on, retell, send, sendLatest } from "./link.js";
 
 const slider = (name) => $(`[data-slider="${name}"]`);
-const set = (name, value) => sendLatest("set", { name, text: String(value) });
+const set = (name, value, drag = null) => sendLatest("set", { name, text: String(value), drag });
 const warn = (name, text) => Object.assign($(`#${name}-warning`), { hidden: !text, textContent: text });
 let dragged = null;
+let dragBegan = null;
 let edited = null;
 
 for (const input of $$("[data-slider]")) {
   const name = input.dataset.slider;
   input.oninput = () => {
     fill(input);
-    if (name === "tilt") return sendLatest("tilt", { degrees: Number(input.value) });
-    if (name !== "hertz" && name !== "heading") return set(name, input.value);
+    const drag = input === dragged ? dragBegan : null;  // Undo takes a whole drag back.
+    if (name === "tilt") return sendLatest("tilt", { degrees: Number(input.value), drag });
+    if (name !== "hertz" && name !== "heading") return set(name, input.value, drag);
     const [hertz, heading] = ["hertz", "heading"].map((n) => Number(slider(n).value));
-    sendLatest("spin", { hertz, heading });
+    sendLatest("spin", { hertz, heading, drag });
   };
-  input.onpointerdown = () => { dragged = input; };
+  input.onpointerdown = () => { [dragged, dragBegan] = [input, Date.now()]; };
 }
 addEventListener("pointerup", () => {
   dragged = null;
@@ -90,8 +92,8 @@ on("run", ({ name, moving, past, twins, pace, until, undo, redo }) => {
   $("#own-setup").textContent = name;
   $("#preset").value = name;
   showIn($("#until"), until);
-  Object.assign($("#undo"), { hidden: !undo }).dataset.tip = `Go back to the run as it was before ${undo}. (Ctrl-Z)`;
-  Object.assign($("#redo"), { hidden: !redo }).dataset.tip = `Return to the run that came after ${redo}.`;
+  Object.assign($("#undo"), { hidden: !undo }).dataset.tip = `Take back ${undo}. (Ctrl-Z)`;
+  Object.assign($("#redo"), { hidden: !redo }).dataset.tip = `Redo ${redo}. (Shift-Ctrl-Z)`;
 });
 
 on("warnings", (warnings) => {

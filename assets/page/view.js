@@ -1,5 +1,6 @@
 // The picture, and the mouse and keys that move its camera.
-import { $, $$, element, notify, numberIn, pressed, setPressed, showIn } from "./dom.js";
+import { $, $$, element, notify, numberIn, pressed, setPressed, showIn, stored } from "./dom.js";
+import { buildByKey } from "./cross.js";
 import { toolInHand } from "./hands.js";
 import { acknowledge, on, retell, send, sendLatest } from "./link.js";
 
@@ -40,6 +41,10 @@ function move(action, x, y) {
   send(action, { dx, dy }, (last) => ({ dx: last.dx + dx, dy: last.dy + dy }));
 }
 
+function grab(x, y, reach, hand) {
+  send("grab", { x: x * ratio, y: y * ratio, reach: reach * ratio, ...hand });
+}
+
 function zoom(factor, x, y) {
   const at = { x: x * ratio, y: y * ratio };
   send("zoom", { factor, ...at }, (last) => ({ factor: last.factor * factor, ...at }));
@@ -52,10 +57,7 @@ canvas.onpointerdown = (down) => {
   // From above, the server knows whether the pointer has hold of an obstacle or of the wall.
   const hand = view === "top" && !other && toolInHand();
   const action = hand ? "drag" : (view === "3d") !== other ? "orbit" : "pan";
-  if (hand) {
-    const reach = (REACH_PIXELS[down.pointerType] ?? REACH_PIXELS.mouse) * ratio;
-    send("grab", { x: down.offsetX * ratio, y: down.offsetY * ratio, reach, ...hand });
-  }
+  if (hand) grab(down.offsetX, down.offsetY, REACH_PIXELS[down.pointerType] ?? REACH_PIXELS.mouse, hand);
   let last = down;
   canvas.onpointermove = (event) => {
     const [dx, dy] = [event.clientX - last.clientX, event.clientY - last.clientY];
@@ -82,6 +84,7 @@ canvas.addEventListener("wheel", (event) => {
 
 canvas.onkeydown = (event) => {
   if (event.ctrlKey || event.metaKey || event.altKey) return;
+  if (view === "top" && buildByKey(event, { grab, move })) return event.preventDefault();
   const arrows = { ArrowLeft: [1, 0], ArrowRight: [-1, 0], ArrowUp: [0, 1], ArrowDown: [0, -1] };
   const factor = { "+": 1.25, "=": 1.25, "-": 0.8 }[event.key];
   if (event.key in arrows) {
@@ -116,7 +119,7 @@ function sendTheme() {
 $("#theme").onclick = () => {
   const theme = pressed($("#theme")) ? "light" : "dark";
   document.documentElement.dataset.theme = theme;
-  localStorage.setItem("theme", theme);
+  stored("theme", theme);
   sendTheme();
 };
 sendTheme();

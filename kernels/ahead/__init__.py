@@ -11,7 +11,7 @@ import subprocess
 import sys
 from functools import cache
 
-from ..cache import cache_folder
+from ..cache import cache_folder, unless_numba_differs
 from ..progress import Progress
 from ..threads import thread_count
 from .plans import Wanted, wanted_for
@@ -24,7 +24,9 @@ _missing: list[list[Wanted]] = []
 
 @cache
 def compile_ahead(plan: str, precision: str) -> None:
-    missing = [wanted for wanted in wanted_for(plan, precision) if not wanted.is_ready()]
+    missing = []
+    with unless_numba_differs():
+        missing = [wanted for wanted in wanted_for(plan, precision) if not wanted.is_ready()]
     _missing.append(missing)
     processes = min(thread_count() - 1, len(missing) // _KERNELS_FOR_A_PROCESS)
     command = [sys.executable, "-P", "-m", f"{__name__}.helper", plan, precision]

@@ -6,7 +6,9 @@ from importlib import import_module
 from importlib.resources import files
 from typing import Any, NamedTuple, cast
 
-from numba.core import types
+from numba import types
+
+from ..cache import is_kept_on_disk
 
 _KERNELS = __name__.rsplit(".", 2)[0]
 
@@ -30,7 +32,7 @@ def wanted_for(plan: str, precision: str) -> list[Wanted]:
     real = types.float32 if precision == "single" else types.float64
     wanted = []
     for name, *arguments in (stored["kernels"][index] for index in stored["plans"][plan]):
-        if hasattr(kernel := _named(name), "overloads"):  # Not with NUMBA_DISABLE_JIT.
+        if is_kept_on_disk(kernel := _named(name)):
             wanted.append(Wanted(kernel, tuple(_type(argument, real) for argument in arguments)))
     return wanted
 
@@ -42,7 +44,7 @@ def used_so_far() -> list[list[Any]]:
         for module in list(sys.modules)
         if module.startswith(_KERNELS)
         for name, kernel in vars(sys.modules[module]).items()
-        if hasattr(getattr(kernel, "_cache", None), "holds") and kernel.__module__ == module
+        if is_kept_on_disk(kernel) and kernel.__module__ == module
         for signature in kernel.signatures
     ]
 

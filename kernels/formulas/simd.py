@@ -9,8 +9,9 @@ from collections.abc import Callable
 from typing import Any
 
 import numba
-from llvmlite import ir
-from numba.core import cgutils, codegen, types
+from llvmlite import binding, ir
+from numba import types
+from numba.core import cgutils
 from numba.core.typing import signature
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin, models, register_model
@@ -18,7 +19,7 @@ from numba.extending import lower_builtin, models, register_model
 TILE = 16
 """Points are stored in tiles of this many: arrays have the shape (tiles, components, TILE)."""
 
-_FEATURES = numba.config.CPU_FEATURES or codegen.get_host_cpu_features()  # type: ignore[attr-defined]
+_FEATURES = numba.config.CPU_FEATURES or binding.get_host_cpu_features().flatten()  # type: ignore[attr-defined]
 _AVX512, _AVX2 = "+avx512f" in _FEATURES, "+avx2" in _FEATURES
 # Without AVX-512 a vector is two registers. The pair formula is one long chain, and working on
 # two at once fills the time that one would spend waiting.

@@ -10,6 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from microrollers.kernels.errors import warn
+
 from ..setup import Setup
 from ..setup.events import Event
 from ..setup.laboratory import implied_by
@@ -37,7 +39,19 @@ def with_steady_step(setup: Setup) -> Setup:
 
 
 def at_start(setup: Setup) -> Setup:
-    return follow(with_steady_step(setup), -1.0, 0.0).setup
+    return follow(with_steady_step(setup).as_of(-1.0), -1.0, 0.0).setup
+
+
+def caught_up(setup: Setup, time: float) -> Setup:
+    """With what the protocol has done by then. A setup that was taken from a run has some of that
+    behind it, and changes by hand too, which hold."""
+    if (since := setup._followed_to) > time * SLACK:
+        warn(
+            f"The setup is that of a run at t = {since:.4g} s, later than the state. What its "
+            "protocol had set by then may still hold. Give the setup with which that run began."
+        )
+        since = -1.0
+    return follow(with_steady_step(setup), since, max(since, time)).setup
 
 
 def follow(setup: Setup, earlier: float, later: float) -> Followed:
@@ -47,11 +61,12 @@ def follow(setup: Setup, earlier: float, later: float) -> Followed:
         # Those due within rounding keep the protocol's order, so that changes by hand come last.
         key=lambda occurrence: min(occurrence[0], later),
     )
-    ramps = [(start, event) for start, event in begun if event.ramp]
-    steps = [(min(start, later), event) for start, event in begun if not event.ramp]
+    # A ramp that is lost in the rounding of its start is a step.
+    ramps = [(start, event) for start, event in begun if start + event.ramp > start * SLACK**2]
+    steps = [(min(start, later), e) for start, e in begun if start + e.ramp <= start * SLACK**2]
     edges = {edge for start, event in ramps for edge in (start, start + event.ramp)}
     moments = {edge for edge in edges if earlier < edge < later} | {time for time, _ in steps}
-    now, jumped, done = earlier, False, 0
+    given, now, jumped, done = setup, earlier, False, 0
     for moment in sorted(moments | {later}):
         for start, event in ramps:
             if start <= now < (end := start + event.ramp):
@@ -62,7 +77,7 @@ def follow(setup: Setup, earlier: float, later: float) -> Followed:
             jumped |= forcing(before) != forcing(setup)
             done += 1
         now = moment
-    return Followed(setup, jumped)
+    return Followed(setup if setup is given else setup.as_of(later), jumped)
 
 
 def scheduled_values(setup: Setup) -> dict[str, Any]:
@@ -73,7 +88,7 @@ def scheduled_values(setup: Setup) -> dict[str, Any]:
 
 def _starts(event: Event, earlier: float, later: float) -> Iterator[float]:
     """When the event begins, for each time that it still bears on the values at `later`."""
-    last = math.floor((later * SLACK - event.time) / event.repeat) if event.repeat else 0
+    last = math.floor(max(later * SLACK - event.time, 0) / event.repeat) if event.repeat else 0
     for turn in range(max(last - 2, 0), last + 2):
         start = event.time + turn * (event.repeat or 0.0)
         due = earlier * SLACK < start + event.ramp and start <= later * SLACK

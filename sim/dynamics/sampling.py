@@ -14,7 +14,7 @@ from microrollers.kernels.near.steric import energies_at
 from microrollers.kernels.progress import counted
 
 from ..setup import Setup
-from .barriers import inside
+from .barriers import inside, nearest_image
 from .forces import pair_potentials, wall_potentials
 from .streams import start_stream, types_stream
 
@@ -42,7 +42,8 @@ def chosen_types(setup: Setup, positions: Array) -> np.ndarray | None:
     if setup.passive_center is None:
         order = types_stream(setup.seed).permutation(len(positions))
     else:
-        order = np.argsort(np.hypot(*(positions[:, :2] - setup.passive_center).T), kind="stable")
+        offsets = nearest_image(positions[:, :2] - setup.passive_center, setup)
+        order = np.argsort(np.hypot(*offsets.T), kind="stable")
     return np.isin(np.arange(len(positions)), order[:count])
 
 
@@ -81,9 +82,10 @@ class _Region:
     sides: tuple[float, float]
     disc: bool
 
-    def holds(self, points: Array) -> np.ndarray:
-        """Whether points are in the disc."""
-        return np.hypot(*((points[:, :2] - self.corner) / self.sides - 0.5).T) <= 0.5
+    def holds(self, points: Array, setup: Setup) -> np.ndarray:
+        """Whether points are in the disc, or in one of its periodic images."""
+        offsets = nearest_image(points[:, :2] - self.corner - np.divide(self.sides, 2), setup)
+        return np.asarray(np.hypot(*(offsets / self.sides).T) <= 0.5)
 
 
 class _Sampler:
@@ -102,7 +104,9 @@ class _Sampler:
         self._weights = np.repeat(weights, counts) * -setup.downward[2]
         kinds = zip((slice(counts[0]), slice(counts[0], None)), weights, counts, strict=True)
         self._tables = [(kind, _height_table(setup, mg)) for kind, mg, count in kinds if count]
-        self._period = (0.0, 0.0) if region.disc else region.sides
+        # A disc that nearly spans a periodic box meets its own image.
+        x, y = (L * (region.sides[0] + 6 * setup.radius > L) for L in setup.periodic)
+        self._period = (x, y) if region.disc else region.sides
         self._standing = np.concatenate([setup.solids.centres, *([] if cargo is None else [cargo])])
 
     def sample(self) -> Array:
@@ -143,7 +147,7 @@ class _Sampler:
         thresholds = self._thresholds() + (before - after)
         thresholds[proposals[:, 2] <= 0] = -np.inf
         if self._region.disc:
-            thresholds[~self._region.holds(proposals)] = -np.inf
+            thresholds[~self._region.holds(proposals, setup)] = -np.inf
         else:
             proposals[:, :2] %= self._period
         self._sweep(positions, proposals, thresholds)
@@ -169,7 +173,7 @@ class _Sampler:
 
     def _barred(self, points: Array) -> np.ndarray:
         barred = inside(self._setup, points)
-        return barred if self._patch is None else barred | self._patch.holds(points)
+        return barred if self._patch is None else barred | self._patch.holds(points, self._setup)
 
     def _standing_energy(self, points: Array) -> Array:
         potentials = pair_potentials(self._setup)

@@ -13,7 +13,7 @@ from microrollers.sim.files.archives import base_name
 from microrollers.sim.files.fixed_bodies import fixed_bodies
 from microrollers.sim.files.numbers import read_numbers, to_number
 from microrollers.sim.files.positions.clones import as_count, read_clones, records
-from microrollers.sim.files.positions.points import Points, check_heights
+from microrollers.sim.files.positions.points import Points, above_wall
 from microrollers.sim.files.signatures import foreign_format, readable_format
 from microrollers.sim.files.source import Source, excerpt
 from microrollers.sim.setup import Setup
@@ -179,12 +179,15 @@ def multiblobs_fields(source: Source) -> dict[str, Any]:
             fields[field] = default
     fields["scheme"], fields["noise"] = _choice(source, given["scheme"], _SCHEMES)
     if "free_kinematics" in given:
-        drives = {"true": "torque", "false": "angular_velocity"}
-        fields["drive"] = _choice(source, given["free_kinematics"], drives)
+        fields["drive"] = _drive(source, given["free_kinematics"])
     if "tilt_angle" in given:
-        fields["gravity"] = _tilted(source, given["tilt_angle"])
+        fields["gravity"] = _tilted(source, given["tilt_angle"], bool(scripts))
     if "obstacle" in given:
         fields["obstacles"] = _obstacles(source, fields)
+        source.note(
+            "microrollers holds the obstacle bodies still. The _rollers schemes of "
+            "RigidMultiblobsWall do not, so the results will differ."
+        )
     pair_force = given.get("blob_blob_force_implementation")
     if pair_force is None or pair_force.values[0].lower() == "none":
         fields["repulsion"] = 0.0
@@ -195,16 +198,31 @@ def multiblobs_fields(source: Source) -> dict[str, Any]:
     return fields
 
 
-def _tilted(source: Source, entry: _Entry) -> tuple[float, float, float]:
+def _drive(source: Source, entry: _Entry) -> str:
+    if entry.values not in (["True"], ["False"]):
+        source.note(
+            f"line {entry.line}, {entry}, gives a constant torque, as it does in "
+            "RigidMultiblobsWall. To hold the spin, write exactly: free_kinematics False"
+        )
+    return "angular_velocity" if entry.values == ["False"] else "torque"
+
+
+def _tilted(source: Source, entry: _Entry, has_own_forces: bool) -> tuple[float, float, float]:
     angle = to_number(entry.values[0]) if len(entry.values) == 1 else None
     if angle is None or not abs(angle) <= math.pi / 2:
         raise source.error(f"{entry}: expected one angle in radians, up to π/2.", entry.line)
-    if angle:
+    if angle and not has_own_forces:
         source.note(
-            f"tilt_angle is taken as {math.degrees(angle):.4g}°, rising toward +x, since that "
-            "code's manual does not give its sense. Set gravity if it should be another."
+            "tilt_angle is ignored, as it is by the standard forces of RigidMultiblobsWall, so the "
+            "wall is level. To tilt it, set gravity."
         )
-    return 0.0 - math.sin(angle), 0.0, -math.cos(angle)
+        angle = 0.0
+    elif angle:
+        source.note(
+            f"tilt_angle is taken as {math.degrees(angle):.4g}°, downhill toward +x, as in that "
+            "code's example of a user's forces. Set gravity if your script does otherwise."
+        )
+    return math.sin(angle) + 0.0, 0.0, -math.cos(angle)
 
 
 def _obstacles(source: Source, fields: dict[str, Any]) -> Any:
@@ -271,9 +289,7 @@ def read_structures(source: Source) -> Points:
             clones = source.neighbour(entry.values[1])
         except InputError as error:
             raise source.error(str(error), entry.line) from None
-        points = read_clones(clones)
-        check_heights(clones, points)
-        parts.append(points.values)
+        parts.append(above_wall(clones, read_clones(clones)).values)
         if sum(map(len, parts)) > MAX_PARTICLES:
             raise source.error(f"past the limit of {MAX_PARTICLES:,} particles.", entry.line)
     if not parts:

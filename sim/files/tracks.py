@@ -1,7 +1,10 @@
 """Every frame of a tracking table, for analysis."""
 
 import math
-from collections.abc import Mapping
+import re
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,23 +14,33 @@ from microrollers.kernels.errors import InputError
 from microrollers.sim.files.positions import headings
 from microrollers.sim.files.positions.arrays import load_arrays, named_columns, sheet_in
 from microrollers.sim.files.positions.choice import Choice, parse_columns
-from microrollers.sim.files.positions.formats import binary_format, flattened
+from microrollers.sim.files.positions.formats import binary_format, flattened, read_sheet
 from microrollers.sim.files.positions.layout import Column
-from microrollers.sim.files.positions.sheet import MISSING, Sheet, keys_of, sheet_of
+from microrollers.sim.files.positions.points import Points, kinds_of
+from microrollers.sim.files.positions.sheet import UNLINKED, Sheet, keys_of, sheet_of, types_in
 from microrollers.sim.files.positions.start import in_microns, open_positions
-from microrollers.sim.files.positions.table import read_table
 from microrollers.sim.files.source import Source, excerpt
 
+_TIME_OF_DAY = re.compile(r"(?:(\d{1,4}):)?(\d\d?):(\d\d(?:[.,]\d+)?)")
+_DAY = 86_400  # s
 
-class Tracks(NamedTuple):
-    """One entry for each row, sorted by particle and then by time. A table has frames, times or
-    both, and the other is None."""
 
+class _Columns(NamedTuple):
     frame: np.ndarray | None  # whole numbers, as the table has them
     time: np.ndarray | None
     time_unit: str  # "s" if the table names a unit, from which times are converted, or else ""
     particle: np.ndarray  # whole numbers: the table's own, or from 0 if it has names
     positions: np.ndarray  # (rows, 2) or (rows, 3), in µm
+
+
+class Tracks(_Columns):
+    """One entry for each row, sorted by particle and then by time. A table has frames, times or
+    both, and the other is None."""
+
+    passive: np.ndarray | None = None
+    """Which rows are of passive particles, if any is. It is no part of the tuple."""
+    has_scale: bool = False
+    """Whether the table names the unit of its lengths."""
 
 
 def read_tracks(
@@ -37,54 +50,17 @@ def read_tracks(
 
     `columns` names those that are not found by their headings, as in "x=col,y=row,particle=3".
     """
-    if not 0 < scale < math.inf:
-        raise InputError(f"scale = {scale!r}: expected the µm per unit, a number above 0.")
-    sheet = _sheet(path, Choice(parse_columns(columns)))
-    source, layout = sheet.source, sheet.layout
-    track = _track_column(sheet)
-    frame, time = (_clock(sheet, group) for group in (layout.frames, layout.times))
-    if frame is None and time is None:
-        raise source.error(
-            "no column is known to tell frames apart. Name it: --columns frame=NAME."
-        )
-    rows = _complete_rows(sheet, [track, *layout.axes[:2]])
-    positions = in_microns(source, flattened(source, sheet.points(rows)), scale)
-    frames, times = (None if c is None else sheet.numbers([c], rows)[:, 0] for c in (frame, time))
-    if frame is not None and frames is not None and (frames != np.rint(frames)).any():
-        raise source.error(
-            f"{excerpt(frame.name)} does not hold whole numbers. If those are times, say so: "
-            f'--columns "time={frame.name}".'
-        )
-    clock = times if frames is None else frames
-    assert clock is not None
-    if not (np.isfinite(positions).all() and np.isfinite(clock).all()):
-        raise source.error("a position, a frame or a time is NaN or infinite.")
-    particles = _numbered(sheet, track, rows)
-    order = np.lexsort((clock, particles))
-    twice = order[1:][(np.diff(particles[order]) == 0) & (np.diff(clock[order]) == 0)]
-    if twice.size:
-        raise source.error(
-            f"{track.name} {excerpt(sheet.text(track)[rows[twice[0]]])} is listed twice in one "
-            "frame. Keep one movie, and tracks that neither split nor merge.",
-            sheet.line(rows[twice[0]]),
-        )
-    seconds = None if time is None else headings.SECONDS.get(time.unit)
-    return Tracks(
-        None if frames is None else frames[order].astype(np.int64),
-        None if times is None else times[order] * (seconds or 1),
-        "s" if seconds else "",
-        particles[order],
-        positions[order],
-    )
+    choice = Choice(parse_columns(columns))
+    if (named := named_columns(path)) is not None:
+        return tracks_in(sheet_of(Source("the table", b""), named, choice), scale)
+    if not isinstance(path, str | Path):
+        raise InputError("Expected a file, or a DataFrame with columns such as x, y and frame.")
+    return tracks_in(sheet_from(open_positions(Path(path).expanduser()), choice), scale)
 
 
-def _sheet(table: Any, choice: Choice) -> Sheet:
-    if (columns := named_columns(table)) is not None:
-        return sheet_of(Source("the table", b""), columns, choice)
-    source = open_positions(Path(table).expanduser())
-    kind = binary_format(source)
-    if kind is None:
-        return read_table(source, choice.columns)
+def sheet_from(source: Source, choice: Choice) -> Sheet:
+    if (kind := binary_format(source)) is None:
+        return read_sheet(source, choice)
     if kind == ".gsd" or (sheet := sheet_in(source, load_arrays(source), choice)) is None:
         raise source.error(
             "expected a table of tracks. Number an array's columns, as in "
@@ -93,36 +69,153 @@ def _sheet(table: Any, choice: Choice) -> Sheet:
     return sheet
 
 
-def _track_column(sheet: Sheet) -> Column:
+def tracks_in(sheet: Sheet, scale: float) -> Tracks:
+    if not 0 < scale < math.inf:
+        raise InputError(f"scale = {scale!r}: expected the µm per unit, a number above 0.")
+    source, track = sheet.source, _track_column(sheet)
+    rows = _complete_rows(sheet, track)
+    passive = None
+    if (types := types_in(sheet, rows.tolist())) is not None:
+        passive, moving = kinds_of(source, types)
+        rows, passive = rows[moving], passive[moving]
+    if not len(rows):
+        raise source.error("no row has both a track and a position.")
+    particles = np.zeros(len(rows), np.int64) if track is None else _numbered(sheet, track, rows)
+    frames, times, unit = _Clocks(sheet, track, rows, particles).read()
+    points = _points(sheet, rows)
+    positions = in_microns(source, flattened(source, points), scale)
+    if not (np.abs(positions) < 1e30).all():
+        raise source.error("a position is NaN or infinite.")
+    order = np.lexsort((np.asarray(times if frames is None else frames), particles))
+    frames, times = (None if clock is None else clock[order] for clock in (frames, times))
+    tracks = Tracks(frames, times, unit, particles[order], positions[order])
+    tracks.passive = passive[order] if passive is not None and passive.any() else None
+    tracks.has_scale = None not in points.units[:2]
+    return tracks
+
+
+def _track_column(sheet: Sheet) -> Column | None:
     """A plain id counts only if it recurs. Otherwise it numbers the rows."""
     recurring = [c for c in sheet.layout.identifiers if len(set(sheet.text(c))) < sheet.size]
-    if found := sheet.filled(sheet.layout.tracks + recurring):
-        return found[0]
-    raise sheet.source.error(
-        "no column says which track a row belongs to. Link the positions first, as trackpy.link "
-        "does, or name the column with --columns particle=NAME."
-    )
+    return next(iter(sheet.filled(sheet.layout.tracks + recurring)), None)
 
 
-def _clock(sheet: Sheet, columns: list[Column]) -> Column | None:
-    return next((c for c in sheet.filled(columns) if len(set(sheet.text(c))) > 1), None)
+def _complete_rows(sheet: Sheet, track: Column | None) -> np.ndarray:
+    """Trackers leave the position of a lost particle empty, and a lone spot's id empty or at −1."""
+    lost = np.any([sheet.missing(c) for c in [*sheet.layout.axes[:2], track] if c], axis=0)
+    unlinked = (sheet.among(track, UNLINKED) if track else False) & ~lost
+    for left_out, why in (lost, "no track or position"), (unlinked, "track −1, which is no track"):
+        if left_out.any():
+            sheet.source.note(f"left out {left_out.sum():,} row(s) with {why}.")
+    return np.flatnonzero(~(lost | unlinked))
 
 
-def _complete_rows(sheet: Sheet, needed: list[Column]) -> list[int]:
-    """Trackers leave the id of a lone spot empty, and the position of a particle that was lost."""
-    cells = zip(*map(sheet.text, needed), strict=True)
-    rows = [row for row, found in enumerate(cells) if MISSING.isdisjoint(map(str.lower, found))]
-    if not rows:
-        raise sheet.source.error("no row has both a track and a position.")
-    if len(rows) < sheet.size:
-        sheet.source.note(f"left out {sheet.size - len(rows):,} row(s) with no track or position.")
-    return rows
-
-
-def _numbered(sheet: Sheet, track: Column, rows: list[int]) -> np.ndarray:
-    cells = sheet.text(track)
-    kept = sheet._replace(cells={track.place: [cells[row] for row in rows]})
+def _numbered(sheet: Sheet, track: Column, rows: np.ndarray) -> np.ndarray:
+    kept = sheet._replace(cells={track.place: sheet.text(track, rows.tolist())})
     keys = np.array(keys_of(kept, track))
     if keys.dtype.kind == "f" and (keys == np.rint(keys)).all() and np.abs(keys).max() < 2**53:
         return keys.astype(np.int64)
     return np.unique(kept.text(track), return_inverse=True)[1].astype(np.int64)
+
+
+def _points(sheet: Sheet, rows: np.ndarray) -> Points:
+    """Motion is measured in the plane, so heights that cannot be read are done without."""
+    flat = sheet._replace(layout=sheet.layout._replace(axes=sheet.layout.axes[:2]))
+    if sheet.layout.axes[2:]:
+        with suppress(InputError):
+            if np.isfinite((points := sheet.points(rows.tolist())).values).all():
+                return points
+    points = flat.points(rows.tolist())
+    if sheet.layout.axes[2:]:
+        sheet.source.note("z cannot be read in every row, so it is left out.")
+    return points
+
+
+class _Clocks(NamedTuple):
+    """A column is taken for the frame or the time only if it can order each track's rows."""
+
+    sheet: Sheet
+    track: Column | None
+    rows: np.ndarray
+    particles: np.ndarray
+
+    def read(self) -> tuple[np.ndarray | None, np.ndarray | None, str]:
+        layout, faults = self.sheet.layout, dict[str, InputError]()
+
+        def first(columns: list[Column], read: Callable[[Column], Any]) -> Any:
+            for column in self.sheet.filled(columns):
+                try:
+                    if len(set(self.sheet.text(column))) > 1:
+                        return read(column)
+                except InputError as fault:
+                    faults[column.name] = fault
+            return None
+
+        frames = first(layout.frames, self._frames)
+        times, unit = first(layout.times, self._times) or (None, "")
+        if frames is None and times is None:
+            unknown = "no column is known to tell frames apart. Name it: --columns frame=NAME."
+            raise next(iter(faults.values()), self.sheet.source.error(unknown))
+        for name in faults:
+            self.sheet.source.note(f"the column {excerpt(name)} is no clock, and is left out.")
+        if self.track is None:
+            self.sheet.source.note("no column names a track, so all rows are taken as one.")
+        return frames, times, unit
+
+    def _frames(self, column: Column) -> np.ndarray:
+        frames = self.sheet.numbers([column], self.rows.tolist())[:, 0]
+        if (frames != np.rint(frames)).any() or np.abs(frames).max() > 2**53:
+            raise self.sheet.source.error(
+                f"{excerpt(column.name)} does not hold whole numbers. If those are times, say so: "
+                f'--columns "time={column.name}".'
+            )
+        return self._each_once(frames).astype(np.int64)
+
+    def _times(self, column: Column) -> tuple[np.ndarray, str]:
+        rows = self.rows.tolist()
+        if ":" in self.sheet.text(column, rows[:1])[0]:
+            with suppress(ValueError):
+                return self._each_once(_seconds_of(self.sheet.text(column, rows))), "s"
+        if column.unit and column.unit not in headings.SECONDS:
+            raise self.sheet.source.error(
+                f"the unit {excerpt(column.unit)} of {excerpt(column.name)} is not known. Write "
+                "s, ms, min or h."
+            )
+        times = self.sheet.numbers([column], rows)[:, 0] * headings.SECONDS.get(column.unit, 1)
+        return self._each_once(times), "s" * bool(column.unit)
+
+    def _each_once(self, clock: np.ndarray) -> np.ndarray:
+        sheet, order = self.sheet, np.lexsort((clock, self.particles))
+        if not (np.abs(clock) < 1e30).all():
+            raise sheet.source.error("a frame or a time is NaN or infinite.")
+        twice = order[1:][(np.diff(self.particles[order]) == 0) & (np.diff(clock[order]) == 0)]
+        if not twice.size:
+            return clock
+        if self.track is None:
+            raise sheet.source.error(
+                "no column says which track a row belongs to. Link the positions first, as "
+                "trackpy.link does, or name the column with --columns particle=NAME."
+            )
+        row = int(self.rows[twice[0]])
+        raise sheet.source.error(
+            f"{self.track.name} {excerpt(sheet.text(self.track, [row])[0])} is listed twice in one "
+            "frame. Keep one movie, and tracks that neither split nor merge.",
+            sheet.line(row),
+        )
+
+
+def _seconds_of(cells: list[str]) -> np.ndarray:
+    """From times of day, or from dates with them. Raises a ValueError for other text."""
+    if not _TIME_OF_DAY.fullmatch(cells[0]):
+        dates = {cell: datetime.fromisoformat(cell) for cell in {*cells}}
+        dates = {cell: date.replace(tzinfo=date.tzinfo or UTC) for cell, date in dates.items()}
+        return np.array([(dates[cell] - dates[cells[0]]).total_seconds() for cell in cells])
+    seconds: dict[str, float] = {}
+    for cell in {*cells}:
+        if not (parts := _TIME_OF_DAY.fullmatch(cell)):
+            raise ValueError(cell)
+        seconds[cell] = 60 * (60 * int(parts[1] or 0) + int(parts[2]))
+        seconds[cell] += float(parts[3].replace(",", "."))
+    times = np.array([seconds[cell] for cell in cells], dtype=float)
+    past_midnight = np.diff(np.sort(times)).max(initial=0) > _DAY / 2 and times.max() < _DAY
+    return times + _DAY * (past_midnight & (times < _DAY / 2))

@@ -1,7 +1,7 @@
 """What observables are measured on: a run's stored moments, wherever they are kept."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Self
@@ -12,14 +12,18 @@ from microrollers.kernels.interface import Array
 
 from ..setup import Setup
 from ..setup.events import Event
-from .front import Front, Heading, heading_of, measure_front
+from .averages import FEWEST_VALUES, Estimate, time_average
+from .curve import Curve
+from .front import Front, measure_front
+from .headings import headings_between
 from .instability import BAND, Wavenumbers
-from .motion import Frames, nearest_lag, speeds_over_lag
+from .motion import Frames, mean_speed, nearest_lag, speeds_over_lag
 
 DEFAULT_LAG = 1.0
 """In s."""
 
 _MOST_AVERAGED = 32
+_INTERVALS = 64  # of a time average
 _USUAL_EFFORT = 4_000_000
 BOOKKEEPING = {"description", "steps", "save_every"}
 
@@ -84,9 +88,19 @@ class Stretch(NamedTuple):
 
     times: Array
     positions: Frames
-    heading: Heading
     lag: float
     """NaN while the stretch is shorter than the lag that was asked for."""
+
+
+class Travel(NamedTuple):
+    """The mean speed over a lag, and what it rests on. With no pairs it is NaN, as is the lag."""
+
+    since: float
+    until: float
+    lag: float
+    speed: Estimate
+    tracks: int
+    pairs: int
 
 
 class Positions(Sequence[Array]):
@@ -117,8 +131,10 @@ class Course:
     """The moments at which costly histories are measured. By default all."""
     began: float = 0.0
     """The time of the start."""
-    effort: int | None = _USUAL_EFFORT
-    """About how many displacements a distribution may take. None takes all."""
+    effort: int = _USUAL_EFFORT
+    """About how many displacements a distribution may take."""
+    changes: Sequence[tuple[float, Mapping[str, Any]]] = ()
+    """Those made by hand, each with its time."""
 
     @classmethod
     def of(cls, moment: Moment) -> Self:
@@ -176,26 +192,82 @@ class Course:
             return [self.now]
         return self.settled[:: -math.ceil(len(self.settled) / _MOST_AVERAGED)][::-1]
 
-    def most_pairs(self, share: float = 1.0) -> int | None:
+    def most_pairs(self, share: float = 1.0) -> int:
         """How many pairs of frames fit in a share of the effort."""
-        return self.effort and max(int(share * self.effort) // len(self.now.start), 8)
+        return max(int(share * self.effort) // len(self.now.start), 8)
 
     @cached_property
     def stretch(self) -> Stretch:
         moments = self.settled
         times = np.array([moment.time for moment in moments])
         positions: Frames = Positions(moments)
-        if len(moments) * len(self.now.start) <= (self.effort or _USUAL_EFFORT) // 2:
+        if len(moments) * len(self.now.start) <= self.effort // 2:
             positions = np.stack([moment.positions[:, :2] for moment in moments])
-        heading = heading_of(moments[max(len(moments) - 2, 0)].setup)
-        return Stretch(times, positions, heading, nearest_lag(times, self.lag))
+        return Stretch(times, positions, nearest_lag(times, self.lag))
+
+    def headings(self, moments: Sequence[Moment]) -> Array:
+        times = [moment.time for moment in moments]
+        return headings_between(times, [moment.setup for moment in moments], self.changes)
+
+    def mean_speeds(self, moments: Sequence[Moment]) -> Curve:
+        """From each of some moments to the next, along the drive that was then in force."""
+        headings = np.append(self.headings(moments), [(1.0, 0.0)], axis=0)
+        turned = np.isnan(headings[:, 0])
+        headings[turned] = 1.0, 0.0
+        x, y = mean_speed([moment.time for moment in moments], Positions(moments), headings)
+        return Curve(x, np.where(turned[:-1], np.nan, y))
 
     @cached_property
+    def time_averaged_speed(self) -> Estimate | None:
+        """Over the stretch, if that has enough frames for an error."""
+        times = np.array([moment.time for moment in self.settled])
+        even = np.linspace(times[0], times[-1], _INTERVALS + 1)
+        chosen = np.unique(np.searchsorted(times, even - 1e-9))
+        speeds = self.mean_speeds([self.settled[index] for index in chosen.tolist()]).y
+        if (seen := np.isfinite(speeds)).sum() < FEWEST_VALUES:
+            return None
+        mean = float(np.average(speeds[seen], weights=np.diff(times[chosen])[seen]))
+        return Estimate(mean, time_average(speeds[seen]).error)
+
+    @property
     def speeds(self) -> Array:
-        times, positions, heading, lag = self.stretch
+        return self._over_the_lag[0]
+
+    @property
+    def speeds_lag(self) -> float:
+        return self._over_the_lag[1]
+
+    @property
+    def travel(self) -> Travel:
+        (speeds, lag, tracks), times = self._over_the_lag, self.stretch.times
+        average = self.time_averaged_speed
+        speed = float(speeds.mean()) if len(speeds) else math.nan
+        error = average.error if average and len(speeds) else math.nan
+        return Travel(times[0], times[-1], lag, Estimate(speed, error), tracks, len(speeds))
+
+    @cached_property
+    def _over_the_lag(self) -> tuple[Array, float, int]:
+        """The speeds, the lag that they have, and of how many particles they are."""
+        times, positions, lag = self.stretch
+        headings = self.headings(self.settled)
+        if len(headings) and not (headings == headings[0]).all():
+            times, positions = self._straightened(headings)
+            headings, lag = np.array([(1.0, 0.0)]), nearest_lag(times, self.lag)
         if math.isnan(lag):
-            return np.empty(0)
-        return speeds_over_lag(times, positions, lag, heading, self.most_pairs())
+            return np.empty(0), lag, 0
+        speeds = speeds_over_lag(times, positions, lag, headings[0], self.most_pairs())
+        return speeds, lag, len(positions[0])
+
+    def _straightened(self, headings: Array) -> tuple[Array, Array]:
+        """The stretch as if its drive had kept to +x, less the intervals in which that turned."""
+        times, positions, _ = self.stretch
+        kept = np.flatnonzero(np.isfinite(headings[:, 0]))
+        some = slice(None, None, len(kept) * len(self.now.start) // (4 * _USUAL_EFFORT) + 1)
+        straight = np.zeros((len(kept) + 1, len(positions[0][some]), 2))
+        for done, index in enumerate(kept.tolist()):
+            move = positions[index + 1][some, :2] - positions[index][some, :2]
+            straight[done + 1, :, 0] = straight[done, :, 0] + move @ headings[index]
+        return np.append(0.0, np.cumsum(np.diff(times)[kept])), straight
 
 
 def is_ramping(event: Event, time: float) -> bool:

@@ -55,7 +55,9 @@ def speeds_over_lag(
     return np.concatenate([move[:, 0] * x + move[:, 1] * y for move in moves]) / lag
 
 
-def speed_distribution(speeds: Array, edges: ArrayLike | None = None) -> Curve:
+def speed_distribution(
+    speeds: Array, edges: ArrayLike | None = None, weights: Array | None = None
+) -> Curve:
     """P(v) in s/µm. It integrates to the share of the speeds that lie within `edges`.
 
     By default the bins hold every speed, end in an empty one on either side and have an edge at 0.
@@ -69,8 +71,9 @@ def speed_distribution(speeds: Array, edges: ArrayLike | None = None) -> Curve:
         width = 2.0 ** math.ceil(math.log2(max(high - low, 1e-3 * abs(high), 1e-6) / bins))
         edges = width * np.arange(math.floor(low / width) - 1, math.floor(high / width) + 3)
     edges = np.asarray(edges, dtype=float)
-    counts = np.histogram(speeds, edges)[0]
-    return Curve((edges[1:] + edges[:-1]) / 2, counts / (len(speeds) * np.diff(edges)))
+    counts = np.histogram(speeds, edges, weights=weights)[0]
+    total = len(speeds) if weights is None else weights.sum()
+    return Curve((edges[1:] + edges[:-1]) / 2, counts / (total * np.diff(edges)))
 
 
 def mean_speed(times: ArrayLike, positions: Frames, direction: ArrayLike = (1.0, 0.0)) -> Curve:

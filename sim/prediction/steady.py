@@ -14,6 +14,7 @@ from .lone import direction_of_travel
 from .result import Averages
 
 _SETTLING_SHARE = 0.3  # of a run that had to go on, which may mean that it was slow to settle
+_CROWDED = 0.5  # φ (h/a)², from the scatter of many seeds
 
 
 class Record:
@@ -57,7 +58,7 @@ class Record:
     def averages(self) -> Averages:
         samples = self._settled()
         means, errors = np.array([time_average(series) for series in samples.mean(axis=2).T]).T
-        errors = np.maximum(errors, _from_scatter(samples.mean(axis=0), samples, 4))
+        errors = np.maximum(errors, self._from_scatter(samples.mean(axis=0), samples, 4))
         return Averages(*map(Estimate, means.tolist(), errors.tolist()))
 
     def drifts(self) -> Averages:
@@ -69,8 +70,25 @@ class Record:
         times = np.linspace(-1, 1, len(samples))[:, None, None]
         level = samples - times * (times * samples).sum(axis=0) / (times**2).sum()
         errors = np.array([time_average(series).error for series in level.mean(axis=2).T])
-        errors = np.maximum(math.sqrt(6) * errors, _from_scatter(changes, level, 8))
+        errors = np.maximum(math.sqrt(6) * errors, self._from_scatter(changes, level, 8))
         return Averages(*map(Estimate, changes.mean(axis=1).tolist(), errors.tolist()))
+
+    def _from_scatter(self, values: Array, samples: Array, parts: int) -> Array:
+        """The errors of the means of a value for each quantity and roller, from their scatter.
+
+        Light beads keep their heights, and sparse ones their neighbours, for longer than a series
+        can show, but the scatter shows it. In a crowd, though, one's gain is another's loss. How
+        much of the rollers' changes survives in their mean is seen from one part to the next.
+        """
+        means = np.array([part.mean(axis=0) for part in np.array_split(samples, parts)])
+        each = np.maximum(means.var(axis=0).mean(axis=1), np.finfo(float).tiny)
+        surviving = np.sqrt(means.mean(axis=2).var(axis=0) / each)
+        # With few neighbours nothing cancels, and each pair counts twice. The wall screens the
+        # flow beyond a roller's height, so that sets how many there are.
+        setup = self.simulation.setup
+        crowding = setup.covered * (self._settled()[:, 2].mean() / setup.radius) ** 2
+        sparse = math.sqrt(2 / values.shape[1]) * (1 - crowding / _CROWDED)
+        return np.asarray(values.std(axis=1) * np.maximum(surviving, sparse))
 
     def _settled(self) -> Array:
         """(sample, quantity, roller)."""
@@ -79,18 +97,6 @@ class Record:
     def _advance(self) -> None:
         self.simulation.step(self.every)
         self._stepped()
-
-
-def _from_scatter(values: Array, samples: Array, parts: int) -> Array:
-    """The errors of the means of a value for each quantity and roller, from their scatter.
-
-    Light beads keep their heights, and sparse ones their neighbours, for longer than a series can
-    show, but the scatter shows it. In a crowd, though, one's gain is another's loss. How much of
-    the rollers' changes survives in their mean is seen from one part of the run to the next.
-    """
-    means = np.array([part.mean(axis=0) for part in np.array_split(samples, parts)])
-    each = np.maximum(means.var(axis=0).mean(axis=1), np.finfo(float).tiny)
-    return np.asarray(values.std(axis=1) * np.sqrt(means.mean(axis=2).var(axis=0) / each))
 
 
 def _diffusion(simulation: Simulation) -> Array:

@@ -46,7 +46,7 @@ class Checkpoint:
 
     @property
     def setup_in_force(self) -> Setup:
-        return self.present_setup.replace(**self.scheduled)
+        return self.present_setup.replace(**self.scheduled).as_of(self.state.time)
 
 
 def write_checkpoint(path: Path, checkpoint: Checkpoint) -> None:

@@ -125,7 +125,9 @@ class Recording(Sequence[State]):
             return setup_after(self.setup, made)
         path = self._path / files.CHECKPOINT_FILE
         if step >= self.steps[-1] and step == checkpoint_step(path) > 0:
-            return setup_after(self.setup, made).replace(**read_checkpoint(path).scheduled)
+            checkpoint = read_checkpoint(path)
+            setup = setup_after(self.setup, made).replace(**checkpoint.scheduled)
+            return setup.as_of(checkpoint.state.time)
         time = float(np.interp(step, self.steps, self.times))
         return setup_in_force(at_start(self.setup), made, 0.0, time)
 

@@ -89,7 +89,8 @@ def course_of(
             setups[era] = recording.setup_at(int(step))
         reader = partial(read, index)
         moments.append(Moment(setups[era], float(time), reader, recording.start, flags, band=band))
-    return Course(moments, moments[-1], lag, since)
+    changes = [(change.time, change.values) for change in recording.changes]
+    return Course(moments, moments[-1], lag, since, changes=changes)
 
 
 def summarize(
@@ -136,7 +137,7 @@ def summarize_course(course: Course, progress: Callable[[int, int], None] | None
         density=OBSERVABLES["density"].measure(then),
         spectrum=OBSERVABLES["spectrum"].measure(then),
         speed=float(course.speeds.mean()) if len(course.speeds) else math.nan,
-        lag=course.stretch.lag,
+        lag=course.speeds_lag,
         since=float(course.stretch.times[0]),
         motion={name: each.measure(course) for name, each in OBSERVABLES.items() if each.in_plane},
         passive={

@@ -21,7 +21,7 @@ class Event(BaseModel):
 
     time: _Seconds = Field(ge=0)
     ramp: _Seconds = Field(0.0, ge=0)
-    repeat: _Seconds | None = Field(None, gt=0)
+    repeat: _Seconds | None = Field(None, ge=1e-30)
 
     @property
     def values(self) -> dict[str, Any]:

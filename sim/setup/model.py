@@ -58,6 +58,9 @@ class Setup(Schedule, Surroundings, Magnetic, NearField, Stepping, Start, Labora
     _spelt: Mapping[str, Any] = None  # type: ignore[assignment]
     """The fields that were given as text, in the user's words."""
 
+    _followed_to: float = -1.0
+    """The time up to which the protocol has made its changes to the values here."""
+
     def __init__(self, /, **fields: Any) -> None:
         self._resolve(fields, {})
         for note in notes.slips(self):
@@ -71,6 +74,8 @@ class Setup(Schedule, Surroundings, Magnetic, NearField, Stepping, Start, Labora
         setup = Setup.__new__(Setup)
         spelt = {name: text for name, text in self._spelt.items() if name not in changes}
         setup._resolve(changed_fields(self, changes), spelt)
+        if setup.protocol == self.protocol:
+            setup._followed_to = self._followed_to
         growth = setup.particles / self.particles
         x, y = setup.periodic
         follows = "periodic" in changes or setup.positions_file or setup.shape == "layer"
@@ -78,6 +83,12 @@ class Setup(Schedule, Surroundings, Magnetic, NearField, Stepping, Start, Labora
             return setup
         box = (x * math.sqrt(growth), y * math.sqrt(growth)) if x else (0.0, y * growth)
         return setup.replace(periodic=box)
+
+    def as_of(self, time: float) -> "Setup":
+        """The same values, known to be those that the protocol has brought about by then."""
+        setup = self.model_copy()
+        setup._followed_to = time
+        return setup
 
     @property
     def written(self) -> dict[str, Any]:

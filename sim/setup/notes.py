@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 _LENGTHS = {"m": 1e6, "nm": 1e-3, "mm": 1e3}
 _ENERGIES = {"J": 1e18, "erg": 1e11, "pN nm": 1e-3}
+_OF_A_SAMPLED_START = ("shape", "strip_width", "area_fraction")
 _FIELD_DRIVE = 'drive = "field"'
 
 
@@ -24,6 +25,8 @@ def notes(setup: "Setup") -> list[str]:
 
 
 def slips(setup: "Setup") -> list[str]:
+    if setup.viscosity == setup.kT == 1:  # reduced units
+        return []
     written = setup.written
     found = list(_slips(setup, written))
     for number, entry in enumerate(written.get("protocol", ()), start=1):
@@ -43,7 +46,7 @@ def lacking(setup: "Setup", field: str) -> str:
     own_start = "a sampled start, with no positions_file"
     if field.startswith("positions_"):
         return "a positions_file" * sampled
-    if field in ("shape", "strip_width", "area_fraction") and not (sampled or layer):
+    if field in _OF_A_SAMPLED_START and not (sampled or layer):
         return own_start
     needs = {
         "scheme": (not setup.takes_two_stages, "a run with no lubrication, obstacles or field"),
@@ -82,7 +85,9 @@ def _idle(setup: "Setup") -> Iterator[str]:
     ]
     asked += [name for event in setup.protocol for name, value in event.values.items() if value]
     in_force = setup.values_in_force | {"area_fraction": setup.covered}
-    idle = [name for name in dict.fromkeys(asked) if lacking(setup, name)]
+    # A file is meant to replace the start of any setup, and noise to be switched off in any.
+    replaced = ("rfd_delta", *(_OF_A_SAMPLED_START if setup.positions_file else ()))
+    idle = [name for name in dict.fromkeys(asked) if name not in replaced and lacking(setup, name)]
     for _, stage in stages(setup) if idle else ():
         idle = [name for name in idle if lacking(stage, name)]
     for name in idle:

@@ -31,4 +31,7 @@ class Start(BaseModel):
     positions_frame: int | None = Field(
         None, description="Frame of the positions file to start from. -1 is the last."
     )
+    positions_wall: float = Field(
+        0.0, ge=-1e30, le=1e30, description="The z of the wall in the positions file, in its unit."
+    )
     seed: int = Field(1, ge=0, lt=2**63, description="Seed of the start and of the noise.")

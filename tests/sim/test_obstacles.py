@@ -1,6 +1,8 @@
 """Fixed spheres: their hydrodynamics, noise and drift, and that nothing gets through them."""
 
 import itertools
+import re
+import tomllib
 
 import numpy as np
 import pytest
@@ -15,6 +17,7 @@ from microrollers.sim.dynamics.sampling import sample_start
 from microrollers.sim.dynamics.schemes import two_stage
 from microrollers.sim.dynamics.stirring import stirring
 from microrollers.sim.files import InputWarning
+from support.needs import REPOSITORY
 from support.noise import thermal_covariance
 from support.plain_lubrication import excess_matrix, far_matrix
 from support.plain_mobility import relative_error
@@ -246,3 +249,9 @@ def test_the_inside_of_unlike_pillars_is_found_in_every_image(periodic):
     touching = offsets(centres).min(axis=1) < 1.7 * setup.radius
     assert (enclosed.any(axis=1) & ~touching).sum() > 5
     assert np.array_equal(inside(setup, points, 1.7), enclosed.any(axis=1) | touching)
+
+
+def test_the_pillar_of_the_docs_takes_as_many_spheres_as_they_say():
+    page = (REPOSITORY / "docs/experiments.md").read_text(encoding="utf-8")
+    pillar = tomllib.loads(re.search(r"\[\[obstacles\]\][^`]*", page)[0])
+    assert f"takes {len(Setup(**pillar).solids.centres)} at the default radius" in page

@@ -11,7 +11,7 @@ import numpy as np
 from microrollers.sim.files.archives import MAX_FILE_BYTES, Budget, reading, unzip
 from microrollers.sim.files.positions import headings
 from microrollers.sim.files.positions.choice import NAME_THEM, Choice
-from microrollers.sim.files.positions.points import Box, Points, with_types
+from microrollers.sim.files.positions.points import Box, Points, note_sizes, with_types
 from microrollers.sim.files.positions.sheet import Sheet, one_frame, sheet_of
 from microrollers.sim.files.signatures import readable_format
 from microrollers.sim.files.source import Source, excerpt
@@ -55,7 +55,8 @@ def _load_matlab(source: Source) -> Arrays:
     arrays = {PurePath(n).stem: _load_npy(c) for n, c in unzip(source.name, done.stdout, Budget())}
     if not arrays:
         raise source.error("it holds no numeric array. Save a MATLAB table with writetable.")
-    # MATLAB has no vectors, and its users keep points in columns as often as in rows.
+    # MATLAB has no vectors, and its users keep points in columns as often as in rows. Up to a dozen
+    # columns may also be those of a table, which `read_arrays` can tell.
     if headings.names_x_and_y(list(arrays)):
         return {
             name: array.ravel() if 1 in array.shape else array for name, array in arrays.items()
@@ -78,6 +79,11 @@ def read_arrays(source: Source, choice: Choice) -> Points:
         raise source.error(f"in an array of shape {array.shape}, it is not certain what is what.")
     index = choice.frame_in(source, len(array) if stacked else 1)
     array = array[index] if stacked else array
+    if array.ndim == 2 and len(array) in (2, 3) and readable_format(source.data) == ".mat":
+        if array.shape[1] in (2, 3):
+            source.note(f"each row of the {len(array)}×{array.shape[1]} array is one particle.")
+        else:
+            array = array.T
     if array.ndim != 2 or array.shape[1] not in (2, 3) or array.dtype.kind not in "fiu":
         fix = " Number its columns, as in --columns x=1,y=2." if array.ndim == 2 else ""
         raise source.error(
@@ -89,6 +95,8 @@ def read_arrays(source: Source, choice: Choice) -> Points:
         points = points._replace(box=Box((period[0], period[1])))
     if (radius := _numbers(arrays, "radius", 1)) is not None:
         points = points._replace(radius=radius[0])
+    for name in filter(headings.is_size, arrays):
+        note_sizes(source, name, _numbers(arrays, name, len(array)) or [])
     if "passive" not in arrays:
         return points
     passive = _numbers(arrays, "passive", len(array))

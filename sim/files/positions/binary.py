@@ -8,7 +8,7 @@ import numpy as np
 
 from microrollers.sim.files.archives import reading
 from microrollers.sim.files.positions.choice import Choice
-from microrollers.sim.files.positions.points import OBSTACLE, Box, Points, with_types
+from microrollers.sim.files.positions.points import OBSTACLE, Box, Points, note_sizes, with_types
 from microrollers.sim.files.source import Source
 
 _DEFAULT_DIAMETER = 1.0
@@ -19,8 +19,16 @@ def gsd_chunk(file: gsd.fl.GSDFile, frame: int, name: str) -> np.ndarray | None:
 
     Unlike the library's frames, chunks are never larger than the file, whatever count it claims.
     """
-    found = (index for index in (frame, 0) if file.chunk_exists(index, name))
-    return next((file.read_chunk(index, name) for index in found), None)
+    if file.chunk_exists(frame, name):
+        return np.asarray(file.read_chunk(frame, name))
+    if not file.chunk_exists(0, name):
+        return None
+    if name.startswith("particles/") and name not in ("particles/N", "particles/types"):
+        # Those of frame 0 do not serve another number of particles.
+        now, first = (gsd_chunk(file, index, "particles/N") for index in (frame, 0))
+        if now is not None and first is not None and now[0] != first[0]:
+            return None
+    return np.asarray(file.read_chunk(0, name))
 
 
 def is_ours(file: gsd.fl.GSDFile) -> bool:
@@ -112,11 +120,13 @@ def read_gsd(source: Source, choice: Choice) -> Points:
             names, ids = gsd_types(file, frame, len(positions))
             types, radii = names[ids], gsd_radii(file, frame)
             box = gsd_box(file, frame, file.nframes - 1)
-    if len(radii) > 1:
-        source.note(f"its radii go from {radii[0]:g} to {radii[-1]:g}, but rollers are all equal.")
+            sides = None if is_ours(file) else gsd_chunk(file, frame, "configuration/box")
+    note_sizes(source, "radius", radii.tolist())
     points = Points(
         positions[:, :2] if dimensions is not None and 2 in dimensions else positions,
         box=box,
         radius=float(radii[0]) if len(radii) == 1 else None,
+        # HOOMD's box is centred on the origin.
+        floor=None if sides is None or positions[:, 2].min() > 0 else -_as_typed(sides[2]) / 2,
     )
     return with_types(source, points, types)

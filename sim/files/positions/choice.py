@@ -1,8 +1,8 @@
-"""What the user has said about a positions file: which columns are which, and which frame."""
+"""What the user has said about a positions file: its columns, the frame, and where the wall is."""
 
 import re
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from microrollers.kernels.errors import InputError
 from microrollers.sim.files.source import Source, excerpt
@@ -10,7 +10,8 @@ from microrollers.sim.setup import Setup
 
 ROLES = ("x", "y", "z", "frame", "time", "particle", "type")
 NAME_THEM = "Name the columns, as in --columns x=NAME,y=NAME."
-AS_WRITTEN = {"positions_scale": 1.0, "positions_columns": None, "positions_frame": None}
+AS_WRITTEN: dict[str, Any] = {"positions_scale": 1.0, "positions_wall": 0.0}
+AS_WRITTEN |= dict.fromkeys(("positions_columns", "positions_frame"))
 """The fields of a setup whose positions file is one that we wrote, in µm."""
 
 _SYNONYMS = {"id": "particle", "track": "particle", "t": "time", "species": "type"}
@@ -19,10 +20,12 @@ _SYNONYMS = {"id": "particle", "track": "particle", "t": "time", "species": "typ
 class Choice(NamedTuple):
     columns: Mapping[str, str] = {}  # by role: a heading, a number from 1, or "none"
     frame: int | None = None
+    wall: float = 0.0  # its z, in the file's unit
 
     @classmethod
     def of(cls, setup: Setup) -> "Choice":
-        return cls(parse_columns(setup.positions_columns), setup.positions_frame)
+        columns = parse_columns(setup.positions_columns)
+        return cls(columns, setup.positions_frame, setup.positions_wall)
 
     def refuse_columns(self, source: Source) -> None:
         if self.columns:

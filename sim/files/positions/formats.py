@@ -15,9 +15,10 @@ from microrollers.sim.files.positions.clones import (
     records,
 )
 from microrollers.sim.files.positions.lammps import is_lammps, read_lammps
-from microrollers.sim.files.positions.points import Points, check_heights
-from microrollers.sim.files.positions.sheet import one_frame
+from microrollers.sim.files.positions.points import Points, above_wall
+from microrollers.sim.files.positions.sheet import Sheet, one_frame
 from microrollers.sim.files.positions.table import read_table
+from microrollers.sim.files.positions.trackmate import is_xml, read_trackmate
 from microrollers.sim.files.positions.xyz import read_xyz
 from microrollers.sim.files.signatures import foreign_format, readable_format
 from microrollers.sim.files.source import Source
@@ -28,10 +29,16 @@ _FARTHEST = 1e30  # the square of anything larger is no longer a number
 
 def read_points(source: Source, choice: Choice | None = None) -> Points:
     """The checked coordinates in a file, whose format is known by its content or its suffix."""
-    return checked(source, _parse(source, choice or Choice()))
+    choice = choice or Choice()
+    return checked(source, _parse(source, choice), choice.wall)
 
 
-def checked(source: Source, points: Points) -> Points:
+def read_sheet(source: Source, choice: Choice) -> Sheet:
+    """A file of text that has a row for each particle in each frame."""
+    return read_trackmate(source, choice) if is_xml(source) else read_table(source, choice.columns)
+
+
+def checked(source: Source, points: Points, wall: float = 0.0) -> Points:
     count = len(points.values)
     if not 1 <= count <= MAX_PARTICLES:
         raise source.error(f"{count:,} particles. A run takes from 1 to {MAX_PARTICLES:,}.")
@@ -39,8 +46,7 @@ def checked(source: Source, points: Points) -> Points:
     bad = np.flatnonzero(~(np.abs(points.values) < _FARTHEST).all(axis=1))
     if bad.size:
         raise source.error(f"particle {bad[0] + 1} has a coordinate that is NaN or infinite.")
-    check_heights(source, points)
-    return points
+    return above_wall(source, points, wall)
 
 
 def flattened(source: Source, points: Points) -> Points:
@@ -55,7 +61,8 @@ def binary_format(source: Source) -> str | None:
     """The suffix of a file's binary format, or None for text. Other formats are refused by name."""
     if cause := foreign_format(source.data):
         raise source.error(cause)
-    if source.suffix in (".xls", ".xlsx", ".ods"):
+    # ImageJ calls its tables of plain text .xls.
+    if source.suffix in (".xlsx", ".ods"):
         raise source.error("spreadsheets cannot be read as they are. Save the sheet as CSV.")
     if kind := readable_format(source.data):
         return kind
@@ -86,7 +93,7 @@ def _parse(source: Source, choice: Choice) -> Points:
             return read_xyz(source, choice)
         is_clones = counted and len(head[-1]) == 7 and not head[-1][0][:1].isalpha()
         if not (is_clones or is_multiblobs_input(source)):
-            return one_frame(read_table(source, choice.columns), choice.frame)
+            return one_frame(read_sheet(source, choice), choice.frame)
     choice.refuse_columns(source)
     choice.frame_in(source, 1)
     return read_structures(source) if is_multiblobs_input(source) else read_clones(source)

@@ -9,6 +9,7 @@ from microrollers.sim.files.numbers import to_number
 from microrollers.sim.files.positions import headings
 from microrollers.sim.files.positions.choice import NAME_THEM
 from microrollers.sim.files.positions.rows import DELIMITERS, Row, head_of, is_comment, numbers_in
+from microrollers.sim.files.positions.wide import particles_in
 from microrollers.sim.files.source import Source, excerpt, split_lines
 
 _LEAD_IN = re.compile(r"(columns?|cols|fields?|format|variables|header|data)\b\s*[:=]?\s*", re.I)
@@ -32,7 +33,7 @@ def find_header(source: Source, named: Mapping[str, str]) -> Header:
         return bool(wanted) and wanted <= set(map(_bare, cells))
 
     tops = (_uncommented(cells) for head in heads.values() for _, cells in head)
-    is_header = names_wanted if any(map(names_wanted, tops)) else headings.names_x_and_y
+    is_header = names_wanted if any(map(names_wanted, tops)) else _names_positions
     by_number = not wanted and {"x", "y"} <= named.keys()
     for delimiter, head in heads.items():
         for line, cells in head:
@@ -49,6 +50,10 @@ def find_header(source: Source, named: Mapping[str, str]) -> Header:
                 names = _lined_up(source, (line, names), below, parting, is_comment(cells))
                 return Header(parting, line, names, cells, named)
     return _without_names(source, fitting, heads[fitting], named)
+
+
+def _names_positions(cells: list[str]) -> bool:
+    return headings.names_x_and_y(cells) or bool(particles_in(cells))
 
 
 def _bare(name: str) -> str:

@@ -7,11 +7,14 @@ MICRONS = {"um": 1.0, "micron": 1.0, "micrometer": 1.0, "micrometre": 1.0}
 MICRONS |= {"nm": 1e-3, "nanometer": 1e-3, "nanometre": 1e-3}
 MICRONS |= {"mm": 1e3, "millimeter": 1e3, "millimetre": 1e3}
 MICRONS |= {"cm": 1e4, "m": 1e6, "meter": 1e6, "metre": 1e6}
+MICRONS |= {"centimeter": 1e4, "centimetre": 1e4, "å": 1e-4, "angstrom": 1e-4}
+MICRONS |= {"in": 25_400.0, "inch": 25_400.0, "inche": 25_400.0}  # the last from "inches"
 PIXELS = ("px", "pix", "pixel")
 UNITS = (*MICRONS, *PIXELS)
 SECONDS = {"s": 1.0, "sec": 1.0, "secs": 1.0, "second": 1.0, "min": 60.0, "mins": 60.0}
 SECONDS |= {"minute": 60.0, "h": 3600.0, "hr": 3600.0, "hour": 3600.0, "hours": 3600.0}
 SECONDS |= {"ms": 1e-3, "msec": 1e-3, "millisecond": 1e-3, "us": 1e-6, "microsecond": 1e-6}
+SECONDS |= {"ns": 1e-9, "nanosecond": 1e-9}
 
 _PLACE = {"pos", "position", "coord", "coordinate", "centre", "center", "centroid", "location"}
 _COUNTING = {"number", "num", "no", "nr", "nb", "n", "id", "index", "idx", "ind", "i", "metadata"}
@@ -82,6 +85,8 @@ def _core(heading: str) -> str:
 def frame_rank(heading: str) -> int | None:
     is_total = re.search("frames|steps|slices|images", heading.lower()) and words_of(heading)[1:]
     core = _core(heading)
+    if core.endswith("frame") and core.removesuffix("frame") in _TIMES:  # a time in frames
+        return len(_FRAMES)
     return _FRAMES.index(core) if core in _FRAMES and not is_total else None
 
 
@@ -110,6 +115,12 @@ def is_type(heading: str) -> bool:
     return words in (["type"], ["typeid"], ["specie"], ["element"], ["passive"])
 
 
+def is_size(heading: str) -> bool:
+    words = words_of(heading)[: -1 if unit_of(heading) in UNITS else None]
+    words = [word for word in words if word not in ("particle", "bead", "estimated")]
+    return words in (["radiu"], ["radii"], ["diameter"], ["diam"])
+
+
 def is_from_a_pixel_tracker(heading: str) -> bool:
-    """Whether it gives away trackpy, MOSAIC or CellProfiler, which count in pixels."""
-    return "".join(words_of(heading)) in ("rawmass", "npscore", "objectnumber")
+    """Whether it gives away trackpy, MOSAIC, CellProfiler or DeepLabCut, which count in pixels."""
+    return "".join(words_of(heading)) in ("rawmass", "npscore", "objectnumber", "likelihood")

@@ -8,7 +8,7 @@ import numpy as np
 from microrollers.sim.files.numbers import read_numbers
 from microrollers.sim.files.positions.choice import Choice
 from microrollers.sim.files.positions.clones import Record, as_count, records, take_rows
-from microrollers.sim.files.positions.points import Box, Points, with_types
+from microrollers.sim.files.positions.points import Box, Points, note_sizes, with_types
 from microrollers.sim.files.source import Source, excerpt
 
 _ITEM = re.compile(
@@ -71,11 +71,11 @@ def read_lammps(source: Source, choice: Choice) -> Points:
         values += given * edges[k] + origin * np.eye(3)[k] if "s" in style else given * np.eye(3)[k]
         if "u" not in style and (image := "i" + "xyz"[k]) in names:
             values += numbers([image]) * edges[k]
-    if origin[2] and values[:, 2].any():
-        source.note(f"the wall is taken to be z = 0, not the box's floor at {origin[2]:g}.")
+    for name in {"radius", "diameter"}.intersection(names):
+        note_sizes(source, name, (fields[names.index(name)] for _, fields in rows))
 
     unit = _MICRONS.get(items["UNITS"].body.strip()) if "UNITS" in items else None
-    points = Points(values[:, : len(present)], lines, [unit] * 3, box=box)
+    points = Points(values[:, : len(present)], lines, [unit] * 3, box=box, floor=float(origin[2]))
     # A parallel run writes its atoms in any order.
     order = np.argsort(numbers(["id"])[:, 0], kind="stable") if "id" in names else np.arange(count)
     points = points.taking(order)

@@ -1,10 +1,11 @@
 """Which column of a table is which. Each is matched with certainty, or the table is refused."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 from microrollers.sim.files.positions import headings
 from microrollers.sim.files.positions.choice import NAME_THEM
+from microrollers.sim.files.positions.wide import Particle, particles_in
 from microrollers.sim.files.source import Source, excerpt
 
 
@@ -15,7 +16,7 @@ class Column(NamedTuple):
 
 
 class Layout(NamedTuple):
-    axes: list[Column]  # x, y and, if there is one, z
+    axes: list[Column]  # x, y and any that could be z
     frames: list[Column]  # those that may number the frames, the likeliest first
     times: list[Column]
     labels: list[Column]  # ImageJ's, which name the slice
@@ -24,16 +25,40 @@ class Layout(NamedTuple):
     identifiers: list[Column]  # of tracks, or just of rows
     types: list[Column]
     units: list[Column]  # as Imaris names the unit in every row
+    sizes: list[Column]
     pixels: bool
+    wide: tuple[Particle, ...] = ()  # If there are any, the columns above are those of the first.
 
-    def columns(self) -> Iterator[Column]:
-        return (column for group in self if isinstance(group, list) for column in group)
+    def places(self) -> set[int]:
+        """Of all columns that are needed."""
+        places = {column.place for group in self if isinstance(group, list) for column in group}
+        for clocks, axes, likelihood in self.wide:
+            places |= {*clocks.values(), *axes.values(), likelihood or 0}
+        return places
+
+
+def with_units(layout: Layout, units: Mapping[int, str]) -> Layout:
+    """With the units that stand apart from the headings, by place. A time in frames is a frame."""
+    axes, times = (
+        [column._replace(unit=units.get(column.place) or column.unit) for column in group]
+        for group in (layout.axes, layout.times)
+    )
+    counted = [column for column in times if column.unit == "frame"]
+    times = [column for column in times if column not in counted]
+    return layout._replace(axes=axes, times=times, frames=layout.frames + counted)
 
 
 def match_columns(
     source: Source, line: int | None, names: list[str], named: Mapping[str, str]
 ) -> Layout:
     """The layout of a table with these headings, of which the user has `named` some."""
+    wide = () if named.keys() & {"x", "y"} else tuple(particles_in(names))
+    pixels = any(map(headings.is_from_a_pixel_tracker, names))
+    if wide:
+        first = {place: name for name, place in wide[0].clocks.items()}
+        first |= {p: f"{axis} {headings.unit_of(names[p])}" for axis, p in wide[0].axes.items()}
+        others = {p for each in wide for p in (*each.clocks.values(), *each.axes.values())}
+        names = [first.get(p, name * (p not in others)) for p, name in enumerate(names)]
     every = [Column(place, name, headings.unit_of(name)) for place, name in enumerate(names)]
     chosen = {role: _named(source, line, every, role, name) for role, name in named.items()}
     taken = [column for columns in chosen.values() for column in columns]
@@ -70,7 +95,9 @@ def match_columns(
         identifiers=unless_named({"particle"}, headings.is_identifier),
         types=found("type", headings.is_type),
         units=found("", lambda name: name.lower() in ("unit", "units")),
-        pixels=any(map(headings.is_from_a_pixel_tracker, names)),
+        sizes=found("", headings.is_size),
+        pixels=pixels,
+        wide=wide,
     )
 
 
@@ -98,7 +125,12 @@ def _axis(source: Source, line: int | None, columns: list[Column], wanted: str) 
     found = [column for column in columns if ranks[column] == (wanted, best)]
     if len(found) > 1:
         found = [column for column in found if column.unit in headings.MICRONS] or found
+    # Tracks can do without a z.
+    return found if wanted == "z" else only(source, found, wanted, line)
+
+
+def only(source: Source, found: list[Column], role: str, line: int | None = None) -> list[Column]:
     if len(found) > 1:
         both = " and ".join(excerpt(column.name) for column in found[:4])
-        raise source.error(f"{both} could each be {wanted}. {NAME_THEM}", line)
+        raise source.error(f"{both} could each be {role}. {NAME_THEM}", line)
     return found

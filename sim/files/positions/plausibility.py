@@ -31,7 +31,9 @@ def absurdity(positions: np.ndarray, setup: Setup) -> str | None:
     return f"the units look wrong: {found}, and the radius is {setup.radius:g} µm."
 
 
-def note_doubts(source: Source, positions: np.ndarray, setup: Setup, rescale: str) -> None:
+def note_doubts(
+    source: Source, positions: np.ndarray, setup: Setup, rescale: str, has_box: bool = False
+) -> None:
     """Note what is unlikely about a start. `rescale` says how to change its units."""
     radius, count = setup.radius, len(positions)
     units = f"The units look wrong for a radius of {radius:g} µm. {rescale}"
@@ -58,21 +60,23 @@ def note_doubts(source: Source, positions: np.ndarray, setup: Setup, rescale: st
         source.note(f"the median height is {height:,.0f} radii. {units}")
     elif count > 1 and np.median(spacing) > _FAR_APART:
         source.note(f"neighbours are typically {np.median(spacing):,.0f} radii apart. {units}")
-    elif any(setup.periodic) and setup.steric[0]:
-        _note_wrapping(source, positions, setup)
+    _note_wrapping(source, positions, setup, has_box)
 
 
-def _note_wrapping(source: Source, positions: np.ndarray, setup: Setup) -> None:
-    """Unwrapped positions may be wider than their box, but they do not land on one another."""
+def _note_wrapping(source: Source, positions: np.ndarray, setup: Setup, has_box: bool) -> None:
     spans = np.ptp(positions[:, :2], axis=0)
-    if not any(0 < period < span for period, span in zip(setup.periodic, spans, strict=True)):
+    pairs = zip(setup.periodic, spans, strict=True)
+    if not any(0 < period < span for period, span in pairs):
         return
     overlapping = np.mean(_spacing(positions, setup.periodic) < _DEEP_OVERLAP * setup.radius)
-    if overlapping > 0.01:
+    landing = f" and {overlapping:.0%} land on others" * bool(
+        setup.steric[0] and overlapping > 0.01
+    )
+    if landing or not has_box:
         source.note(
             f"the positions span {spans[0]:.4g} × {spans[1]:.4g} µm, more than the setup's box "
-            f"of periodic = {list(setup.periodic)}, so they wrap round and {overlapping:.0%} land "
-            "on others. Set periodic to the true box, or to 0,0."
+            f"of periodic = {list(setup.periodic)}, so they wrap round{landing}. Unless they come "
+            "from a run in that box, set periodic to the true one, or to 0,0."
         )
 
 

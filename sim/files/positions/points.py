@@ -1,10 +1,11 @@
 """What every reader of positions returns."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from microrollers.sim.files.numbers import to_number
 from microrollers.sim.files.source import Source, excerpt
 
 _PASSIVE = {"passive", "cargo", "tracer"}
@@ -29,6 +30,8 @@ class Points(NamedTuple):
     passive: np.ndarray | None = None  # (N,) booleans, if some particle is known to be passive
     box: Box | None = None
     radius: float | None = None
+    unknown_unit: str = ""  # that of a column, which then needs a scale
+    floor: float | None = None  # the z of the bottom of the file's box
 
     def taking(self, rows: np.ndarray) -> "Points":
         """Those at some indices, in that order."""
@@ -41,31 +44,54 @@ class Points(NamedTuple):
 
 def with_types(source: Source, points: Points, types: Sequence[object] | np.ndarray) -> Points:
     """Mark the particles whose type says that they are passive, and leave out obstacles."""
+    passive, moving = kinds_of(source, types)
+    points = points._replace(passive=passive if passive.any() else None)
+    return points if moving.all() else points.taking(np.flatnonzero(moving))
+
+
+def kinds_of(source: Source, types: Sequence[object] | np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Which of these types are passive, and which are no obstacles."""
     names, which = np.unique(np.asarray(types, dtype=str), return_inverse=True)
     words = [name.strip().lower().removesuffix("s") for name in names.tolist()]
-    moving = [(name, w) for name, w in zip(names.tolist(), words, strict=True) if w != OBSTACLE]
-    unknown = [excerpt(name) for name, word in moving if word not in _KNOWN]
-    if unknown and len(moving) > 1:
+    kinds = {word: name for name, word in zip(names.tolist(), words, strict=True)}
+    kinds.pop(OBSTACLE, None)
+    unknown = [excerpt(name) for word, name in kinds.items() if word not in _KNOWN]
+    if unknown and len(kinds) > 1:
         source.note(
-            f"there are {len(moving):,} types of particle, and {', '.join(unknown[:5])}"
+            f"there are {len(kinds):,} types of particle, and {', '.join(unknown[:5])}"
             f"{', ...' * (len(unknown) > 5)} count as rollers. Call a type passive to make it so."
         )
-    passive = np.isin(words, list(_PASSIVE))[which]
-    points = points._replace(passive=passive if passive.any() else None)
-    if OBSTACLE not in words:
-        return points
-    kept = np.flatnonzero((np.array(words) != OBSTACLE)[which])
-    source.note(f"left out {len(which) - len(kept):,} obstacle sphere(s): a setup places those.")
-    return points.taking(kept)
+    moving = (np.array(words) != OBSTACLE)[which]
+    if not moving.all():
+        source.note(f"left out {(~moving).sum():,} obstacle sphere(s): a setup places those.")
+    return np.isin(words, list(_PASSIVE))[which], moving
 
 
-def check_heights(source: Source, points: Points) -> None:
+def note_sizes(source: Source, name: str, sizes: Iterable[object]) -> None:
+    """Say so if a file's radii or diameters differ, since a run's cannot."""
+    numbers = {to_number(str(size)) for size in set(sizes)}
+    if len(known := sorted(size for size in numbers if size is not None)) > 1:
+        source.note(
+            f"its {name} goes from {known[0]:g} to {known[-1]:g}, but rollers are all equal: they "
+            "take the setup's radius."
+        )
+
+
+def above_wall(source: Source, points: Points, wall: float = 0.0) -> Points:
+    """With heights from a wall that is at that z in the file."""
     heights = points.values[:, 2:]
-    below = np.flatnonzero(heights <= 0)
-    if below.size:
-        first = int(below[0])
+    if (below := np.flatnonzero(heights <= wall)).size:
+        first, floor = int(below[0]), points.floor
+        hint = "--wall Z" if floor is None else f"--wall {floor:g} is the floor of the file's box"
         raise source.error(
-            f"particle {first + 1} has z = {heights[first, 0]:g}, at or below the wall. "
-            "z is the height of a particle's centre above the wall.",
+            f"particle {first + 1} has z = {heights[first, 0]:g}, at or below the wall. z is the "
+            f"height of a particle's centre above the wall. If the wall is not at z = {wall:g}, "
+            f"say where it is (positions_wall): {hint}.",
             None if points.lines is None else points.lines[first],
         )
+    if points.floor and not wall and heights.size:
+        source.note(
+            f"the wall is taken to be z = 0, not the box's floor. If it is that: --wall "
+            f"{points.floor:g}."
+        )
+    return points._replace(values=points.values - [0, 0, wall][: points.values.shape[1]])

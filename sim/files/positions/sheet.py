@@ -10,12 +10,14 @@ import numpy as np
 from microrollers.sim.files.numbers import read_numbers, to_number
 from microrollers.sim.files.positions import headings
 from microrollers.sim.files.positions.choice import Choice
-from microrollers.sim.files.positions.layout import Column, Layout, match_columns
-from microrollers.sim.files.positions.points import Points, with_types
+from microrollers.sim.files.positions.layout import Column, Layout, match_columns, only
+from microrollers.sim.files.positions.points import Points, note_sizes, with_types
 from microrollers.sim.files.source import Source, excerpt
 
 MISSING = {"", "nan", "na", "n/a", "#n/a", "<na>", "none", "null"}
+UNLINKED = {"-1", "-1.0", "−1"}  # the track of a spot that is in none
 
+_LIKELY = 0.6  # DeepLabCut's own cut-off
 _TRUTH = {"true": "passive", "t": "passive", "yes": "passive", "1": "passive", "1.0": "passive"}
 _TRUTH |= dict.fromkeys(("false", "f", "no", "0", "0.0"), "roller")
 # ImageJ labels a row image:selection:slice, and names a selection by its place.
@@ -38,31 +40,36 @@ class Sheet(NamedTuple):
     def line(self, row: int) -> int | None:
         return None if self.lines is None else self.lines[row]
 
-    def text(self, column: Column) -> list[str]:
+    def text(self, column: Column, rows: Sequence[int] | None = None) -> list[str]:
         cells = self.cells[column.place]
-        return cells if isinstance(cells, list) else list(map(str, cells.tolist()))
+        if not isinstance(cells, list):
+            return list(map(str, (cells if rows is None else cells[rows]).tolist()))
+        return cells if rows is None else [cells[row] for row in rows]
+
+    def among(self, column: Column, words: set[str]) -> np.ndarray:
+        """Which cells are one of some words, in any case."""
+        return np.array([cell.lower() in words for cell in self.text(column)], dtype=bool)
+
+    def missing(self, column: Column) -> np.ndarray:
+        return self.among(column, MISSING)
 
     def numbers(self, columns: Sequence[Column], rows: Sequence[int]) -> np.ndarray:
         held = [self.cells[column.place] for column in columns]
         if all(isinstance(cells, np.ndarray) and cells.dtype.kind in "fiu" for cells in held):
             return np.column_stack(held)[rows].astype(np.float64)
-        texts = [self.text(column) for column in columns]
-        return read_numbers(
-            self.source,
-            [[cells[row] for cells in texts] for row in rows],
-            [self.line(row) for row in rows],
-            commas_are_decimal=self.commas_are_decimal,
-        )
+        cells = list(zip(*(self.text(column, rows) for column in columns), strict=True))
+        lines = [self.line(row) for row in rows]
+        return read_numbers(self.source, cells, lines, commas_are_decimal=self.commas_are_decimal)
 
     def filled(self, columns: Sequence[Column]) -> list[Column]:
         """Without those that hold nothing at all."""
         return [c for c in columns if any(cell.lower() not in MISSING for cell in self.text(c))]
 
     def points(self, rows: Sequence[int]) -> Points:
-        axes = self.layout.axes[:2] + self.filled(self.layout.axes[2:])
+        axes = self.layout.axes[:2] + only(self.source, self.filled(self.layout.axes[2:]), "z")
         for column in self.layout.units:
             named = {"".join(headings.words_of(cell)) for cell in set(self.text(column))}
-            if len(named) == 1 and (unit := named.pop()) in headings.UNITS:
+            if len(named) == 1 and (unit := named.pop()).isalpha():
                 axes = [axis._replace(unit=axis.unit or unit) for axis in axes]
         units = [headings.MICRONS.get(column.unit) for column in axes]
         if None in units and (odd := [c for c in axes if headings.MICRONS.get(c.unit, 1) != 1]):
@@ -76,15 +83,45 @@ class Sheet(NamedTuple):
             units,
             pixels=any(column.unit in headings.PIXELS for column in axes)
             or (self.layout.pixels and units[0] is None),
+            unknown_unit=next((c.unit for c in axes if c.unit not in ("", *headings.UNITS)), ""),
         )
 
 
 def sheet_of(source: Source, columns: Sequence[tuple[str, Any]], choice: Choice) -> Sheet:
     """From equally long columns and their names."""
     layout = match_columns(source, None, [name for name, _ in columns], choice.columns)
-    return Sheet(
-        source, layout, {c.place: np.asarray(columns[c.place][1]) for c in layout.columns()}
-    )
+    return unfolded(Sheet(source, layout, {p: np.asarray(columns[p][1]) for p in layout.places()}))
+
+
+def unfolded(sheet: Sheet) -> Sheet:
+    """A wide table as a long one, with a row for each particle in each frame where it was seen."""
+    layout, track = sheet.layout, Column(-1, "particle")
+    if not layout.wide:
+        return sheet
+    first, unlikely = layout.wide[0], 0
+    cells: dict[int, list[str]] = {place: [] for place in (*layout.places(), track.place)}
+    lines: list[int] = []
+    for number, (clocks, axes, likelihood) in enumerate(layout.wide):
+        x, y = (sheet.missing(Column(axes[axis])) for axis in "xy")
+        rows = np.flatnonzero(~(x & y)).tolist()
+        if likelihood is not None:
+            chances = map(to_number, sheet.text(Column(likelihood), rows))
+            likely = [r for r, p in zip(rows, chances, strict=True) if p is None or p >= _LIKELY]
+            rows, unlikely = likely, unlikely + len(rows) - len(likely)
+        own = {place: axes.get(axis) for axis, place in first.axes.items()}
+        own |= {place: clocks.get(name, place) for name, place in first.clocks.items()}
+        for place in layout._replace(wide=()).places():
+            there = own.get(place, place)
+            cells[place] += [""] * len(rows) if there is None else sheet.text(Column(there), rows)
+        cells[track.place] += [str(number)] * len(rows)
+        lines += [sheet.line(row) or 0 for row in rows]
+    sheet.source.note(f"read as {len(layout.wide):,} particle(s), each in columns of its own.")
+    if unlikely:
+        sheet.source.note(f"left out {unlikely:,} position(s) with a likelihood under {_LIKELY}.")
+    if not lines:
+        raise sheet.source.error("no row holds a position.")
+    layout = layout._replace(tracks=[track], identifiers=[], wide=())
+    return sheet._replace(layout=layout, cells=cells, lines=sheet.lines and lines)
 
 
 def one_frame(sheet: Sheet, frame: int | None) -> Points:
@@ -107,13 +144,17 @@ def one_frame(sheet: Sheet, frame: int | None) -> Points:
     elif frame is not None:
         Choice(frame=frame).frame_in(sheet.source, 1)
     points = sheet.points(rows)
-    types = sheet.filled(sheet.layout.types)
-    if not types:
-        return points
+    for size in sheet.layout.sizes[:1]:
+        note_sizes(sheet.source, size.name, sheet.text(size, rows))
+    types = types_in(sheet, rows)
+    return points if types is None else with_types(sheet.source, points, types)
+
+
+def types_in(sheet: Sheet, rows: Sequence[int]) -> list[str] | None:
     # Words say more than the numbers that may stand beside them.
-    kinds = [_types(sheet, column, rows) for column in types]
+    kinds = [_types(sheet, column, rows) for column in sheet.filled(sheet.layout.types)]
     telling = (k for k in kinds if any(to_number(kind) is None for kind in set(k)))
-    return with_types(sheet.source, points, next(telling, kinds[0]))
+    return next(telling, kinds[0]) if kinds else None
 
 
 def keys_of(sheet: Sheet, column: Column) -> list[Any]:
@@ -171,8 +212,9 @@ def _refuse_doubtful(sheet: Sheet, known: list[Column]) -> None:
 
 
 def _refuse_stacked(sheet: Sheet) -> None:
+    none = MISSING | UNLINKED
     for column in (sheet.layout.tracks + sheet.layout.identifiers)[:1]:
-        counts = Counter(cell for cell in sheet.text(column) if cell.lower() not in MISSING)
+        counts = Counter(cell for cell in sheet.text(column) if cell.lower() not in none)
         for cell, count in counts.most_common(1):
             if count > 1:
                 raise sheet.source.error(

@@ -16,7 +16,7 @@ from microrollers.sim.files.positions.plausibility import FROM_A_FILE, absurdity
 from microrollers.sim.files.positions.points import Points
 from microrollers.sim.files.positions.sheet import one_frame, sheet_of
 from microrollers.sim.files.setup_files import read_setup
-from microrollers.sim.files.source import Source, open_source
+from microrollers.sim.files.source import Source, excerpt, open_source
 from microrollers.sim.setup import Setup
 
 Start = tuple[np.ndarray, np.ndarray | None]  # (N, 3) positions in µm, and which are passive
@@ -84,7 +84,10 @@ def start_positions(source: Source, points: Points, setup: Setup) -> np.ndarray:
     if cause := absurdity(positions, setup):
         raise source.error(f"{cause} {FROM_A_FILE}")
     _note_what_differs(source, points, setup)
-    note_doubts(source, positions, setup, FROM_A_FILE)
+    # Positions that come with their own box may well have left it: they are not wrapped.
+    note_doubts(
+        source, positions, setup, FROM_A_FILE, has_box=bool(points.box and any(points.box.periodic))
+    )
     return _with_heights(source, positions, points, setup)
 
 
@@ -92,6 +95,11 @@ def in_microns(source: Source, points: Points, scale: float) -> np.ndarray:
     units = points.units[: points.values.shape[1]]
     if scale != 1 and None not in units:
         raise source.error(f"the columns name their units, so the scale must be 1, not {scale:g}.")
+    if scale == 1 and points.unknown_unit:
+        raise source.error(
+            f"the unit {excerpt(points.unknown_unit)} is not known. Give its length in µm with "
+            "--scale, or write µm, nm, mm or px."
+        )
     if scale == 1 and points.pixels:
         source.note(
             "the columns are in pixels and no scale was given, so a pixel is taken as 1 µm."

@@ -9,7 +9,7 @@ from itertools import chain, islice
 
 from microrollers.sim.files.positions import headings
 from microrollers.sim.files.positions.header import Header, find_header
-from microrollers.sim.files.positions.layout import Column, Layout, match_columns
+from microrollers.sim.files.positions.layout import Layout, match_columns, with_units
 from microrollers.sim.files.positions.rows import (
     Row,
     is_comment,
@@ -17,11 +17,12 @@ from microrollers.sim.files.positions.rows import (
     rows_of,
     without_footers,
 )
-from microrollers.sim.files.positions.sheet import Sheet
+from microrollers.sim.files.positions.sheet import Sheet, unfolded
 from microrollers.sim.files.source import Source
 
 _SUBHEADINGS = 3
 _NEW_FRAME = re.compile(r"frame|time|step|\bt\b|\bx\b.*\by\b", re.IGNORECASE)
+_BRACKETED = re.compile(r"[(\[].+[)\]]")
 _NOT_NUMBERS = {"nan", "na", "inf", "infinity", "null"}
 
 
@@ -34,14 +35,15 @@ def read_table(source: Source, named: Mapping[str, str]) -> Sheet:
         body, layout = _after_subheadings(source, body, layout)
         body = without_footers(source, body)
     # Where spaces part the cells, a missing one would shift the rest unseen.
-    last = len(header.names) if header.delimiter == " " else max(c.place for c in layout.axes) + 1
-    cells: dict[int, list[str]] = {column.place: [] for column in layout.columns()}
+    last = max(column.place for column in layout.axes[:2]) + 1
+    last = len(header.names) if header.delimiter == " " else 1 if layout.wide else last
+    cells: dict[int, list[str]] = {place: [] for place in layout.places()}
     lines = []
     for line, row in _checked(source, body, len(header.names), last):
         lines.append(line)
         for place, column in cells.items():
             column.append(row[place] if place < len(row) else "")
-    return Sheet(source, layout, cells, lines, commas_are_decimal=header.delimiter == ";")
+    return unfolded(Sheet(source, layout, cells, lines, header.delimiter == ";"))
 
 
 def _body(source: Source, header: Header, has_clock: bool) -> Iterator[Row]:
@@ -68,20 +70,17 @@ def _after_subheadings(
     for line, cells in islice(rows, _SUBHEADINGS):
         words = ["".join(headings.words_of(cell)) for cell in cells]
         units = [words[column.place] for column in layout.axes if column.place < len(words)]
-        if len(units) < len(layout.axes) or numbers_in(cells) or _NOT_NUMBERS & set(units):
+        if len(units) < 2 or numbers_in(cells) or _NOT_NUMBERS & set(units):
             return chain([(line, cells)], rows), layout
-        if set(units).isdisjoint(headings.UNITS) and not headings.names_x_and_y(cells):
+        # A unit that is not known still is one if it stands in brackets, or beside one that is.
+        known = {*headings.UNITS, *headings.SECONDS}
+        if headings.names_x_and_y(cells):
+            continue
+        if not known.isdisjoint(words) or any(map(_BRACKETED.fullmatch, cells)):
+            layout = with_units(layout, dict(enumerate(words)))
+        else:
             source.note(f"line {line} holds no numbers, so it is taken as part of the header.")
-        layout = layout._replace(
-            axes=_with_units(layout.axes, words, headings.UNITS),
-            times=_with_units(layout.times, words, headings.SECONDS),
-        )
     return rows, layout
-
-
-def _with_units(columns: list[Column], words: list[str], units: Iterable[str]) -> list[Column]:
-    found = {place: word for place, word in enumerate(words) if word in units}
-    return [column._replace(unit=found.get(column.place, column.unit)) for column in columns]
 
 
 def _checked(source: Source, rows: Iterable[Row], width: int, needed: int) -> Iterator[Row]:

@@ -49,7 +49,7 @@ def read_xyz(source: Source, choice: Choice) -> Points:
     # Each frame is whole here, so no column tells frames or tracks apart.
     named = dict.fromkeys(("frame", "particle"), "none") | dict(choice.columns)
     layout = match_columns(source, frame.line + 1, names, named)
-    cells = {c.place: [fields[c.place] for _, fields in frame.rows] for c in layout.columns()}
+    cells = {place: [fields[place] for _, fields in frame.rows] for place in layout.places()}
     lines = [line for line, _ in frame.rows]
     points = one_frame(Sheet(source, layout, cells, lines, commas_are_decimal=True), None)
     return points._replace(box=_box(source, frame, info), radius=_radius(frame, names))
@@ -108,7 +108,7 @@ def _declared(source: Source, frame: _Frame, properties: str) -> list[str]:
     for name, width in _PROPERTY.findall(properties):
         if name.lower() in ("pos", "position", "positions") and width in ("2", "3"):
             names += "xyz"[: int(width)]
-        elif width == "1" and (headings.is_type(name) or name.lower() == "radius"):
+        elif width == "1" and (headings.is_type(name) or headings.is_size(name)):
             names.append(name)
         else:
             names += [""] * int(width)

@@ -4,20 +4,17 @@ import math
 
 import numpy as np
 
-from ..averages import FEWEST_VALUES, Estimate, time_average
-from ..course import Course, Positions
+from ..course import Course
 from ..curve import Curve
 from ..definition import Axis, Observable, Remarks
-from ..front import heading_of, is_driven
+from ..front import is_driven
 from ..growth import times_of
-from ..motion import mean_speed, mean_square_displacement, speed_distribution, spread_lags
+from ..motion import mean_square_displacement, speed_distribution, spread_lags
 from .fronts import TIME
-
-_INTERVALS = 64
 
 
 def _scope(course: Course) -> str:
-    times = course.stretch.times
+    times = times_of(course.settled)
     return f"t = {times[0]:.4g}–{times[-1]:.4g} s" if len(times) > 1 else ""
 
 
@@ -25,31 +22,16 @@ def _remark_speeds(course: Course, _: Curve) -> Remarks:
     if not len(course.speeds):
         return Remarks(f"needs {course.lag:g} s without a change")
     mean = float(course.speeds.mean())
-    return Remarks(f"⟨v⟩ {mean:.3g} µm/s, lag {course.stretch.lag:.4g} s", mean, _scope(course))
-
-
-def _mean_speeds(course: Course) -> Curve:
-    moments = course.samples
-    return mean_speed(times_of(moments), Positions(moments), [heading_of(m.setup) for m in moments])
+    return Remarks(f"⟨v⟩ {mean:.3g} µm/s, lag {course.speeds_lag:.4g} s", mean, _scope(course))
 
 
 def _remark_mean_speed(course: Course, _: Curve) -> Remarks:
-    settled = course.settled
-    times = times_of(settled)
-    even = np.searchsorted(times, np.linspace(times[0], times[-1], _INTERVALS + 1) - 1e-9)
-    moments = [settled[index] for index in np.unique(even).tolist()]
-    times = times_of(moments)
-    speeds = mean_speed(times, Positions(moments), [heading_of(m.setup) for m in moments]).y
-    seen = np.isfinite(speeds)
-    if seen.sum() < FEWEST_VALUES:
-        return Remarks("–")
-    mean = float(np.average(speeds[seen], weights=np.diff(times)[seen]))
-    average = Estimate(mean, time_average(speeds[seen]).error)
-    return Remarks(f"{average} µm/s", scope=f"t = {times[0]:.4g}–{times[-1]:.4g} s")
+    average = course.time_averaged_speed
+    return Remarks(f"{average} µm/s", scope=_scope(course)) if average else Remarks("–")
 
 
 def _displacements(course: Course) -> Curve:
-    times, positions, _, lag = course.stretch
+    times, positions, lag = course.stretch
     lags = np.unique([*spread_lags(times), *([lag] if lag > 0 else [])])
     return mean_square_displacement(times, positions, lags, course.most_pairs(1 / 4))
 
@@ -60,8 +42,8 @@ def _remark_displacements(course: Course, msd: Curve) -> Remarks:
         return Remarks(scope=_scope(course))
     value = float(np.interp(lag, *msd))
     # With a drive, most of it is drift and no diffusion coefficient.
-    text = f"{value:.4g} µm²" if is_driven(course.now.setup) else f"D {value / 4 / lag:.3g} µm²/s"
-    return Remarks(f"{text} at {lag:.4g} s", lag, _scope(course))
+    diffusion = f", D {value / 4 / lag:.3g} µm²/s" * (not is_driven(course.now.setup))
+    return Remarks(f"{value:.4g} µm² at {lag:.4g} s{diffusion}", lag, _scope(course))
 
 
 ALL = (
@@ -88,7 +70,7 @@ ALL = (
         "history",
         TIME,
         Axis("⟨v⟩", "µm/s", "mean_speed_um_per_s", "mean speed"),
-        _mean_speeds,
+        lambda course: course.mean_speeds(course.samples),
         _remark_mean_speed,
         in_plane=True,
         passive=True,

@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 from PIL import Image
 
+from microrollers.sim import load_setup
+from microrollers.sim.presets import preset_names
 from support.runs import wait_until
 from support.scenes import coloured
 
@@ -100,3 +102,44 @@ def test_every_control_is_named_explained_and_reached_by_the_tab_key(tab):
     assert controls.evaluate_all(missed) == []
     tab.button("Step").hover()
     tab.page.wait_for_selector("#tip:has-text('one time step')")
+
+
+def test_on_a_small_screen_every_caption_is_whole(tab):
+    tab.page.set_viewport_size({"width": 1024, "height": 700})
+    tab.button("Reset").click()
+    tab.button("Undo").click()
+    tab.button("Redo").wait_for()  # With both buttons, the caption has the least room.
+    hidden = """(node, text) => {
+      node.textContent = text;
+      const [own, header] = [node, node.parentElement].map((each) => each.getBoundingClientRect());
+      return Math.max(node.scrollHeight - node.clientHeight, own.bottom - header.bottom);
+    }"""
+    for name in preset_names():
+        assert tab.page.locator("#description").evaluate(hidden, load_setup(name).description) <= 1
+
+
+def test_on_a_small_screen_no_label_lies_on_another_or_on_a_curve(tab):
+    tab.page.set_viewport_size({"width": 1024, "height": 700})
+    tab.run_until(1.2)
+    label, curves = tab.plotted("spectrum", "label"), tab.plotted("spectrum")["y"]
+    assert (label["text"], label["anchor"]) == (["band searched"], ["bottom_left"])
+    assert max(tab.plotted("spectrum", "dots")["y"]) > label["y"][0] >= max(map(max, curves)) * 0.99
+
+    tab.show_plots("Motion")
+    wait_until(lambda: tab.text("#plot-msd .scope") and "lag" in tab.readout("speeds"))
+    plot, scope = (tab.page.locator(f"#plot-msd .{p}").bounding_box() for p in ("plot", "scope"))
+    assert scope["y"] >= plot["y"] + plot["height"]
+    lines = """(node) => {
+      const [walker, lines] = [document.createTreeWalker(node, NodeFilter.SHOW_TEXT), new Map()];
+      while (walker.nextNode()) for (const [i, letter] of [...walker.currentNode.data].entries()) {
+        const range = new Range();
+        range.setStart(walker.currentNode, i), range.setEnd(walker.currentNode, i + 1);
+        const top = Math.round(range.getBoundingClientRect().top / 6);
+        lines.set(top, (lines.get(top) ?? "") + letter);
+      }
+      return [...lines.values()];
+    }"""
+    for width in range(1000, 1200, 20):
+        tab.page.set_viewport_size({"width": width, "height": 700})
+        for line in tab.page.locator('[data-figures="speeds"]').evaluate(lines):
+            assert not line.strip().startswith(("s", "µm"))

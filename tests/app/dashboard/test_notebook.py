@@ -2,7 +2,13 @@
 
 import functools
 import http.server
+import os
+import socket
+import subprocess
+import sys
 import threading
+from urllib.error import HTTPError
+from urllib.request import urlopen
 
 import numpy as np
 import pytest
@@ -22,7 +28,8 @@ def test_it_carries_a_simulation_on_in_a_frame_and_gives_the_result_back(browser
     ):
         threading.Thread(target=notebook.serve_forever, daemon=True).start()
         own.step(3)
-        origin = f"localhost:{notebook.server_port}"
+        # Another site, whose frames get no cookies, as in VS Code.
+        origin = f"notebook.localhost:{notebook.server_port}"
         with open_dashboard(own, origins=[origin]) as dashboard, browser.new_page() as page:
             (tmp_path / "index.html").write_text(dashboard._repr_html_())
             page.set_default_timeout(240_000)
@@ -38,3 +45,51 @@ def test_it_carries_a_simulation_on_in_a_frame_and_gives_the_result_back(browser
                 assert np.array_equal(steered.positions, own.positions)
                 assert steered.setup == own.setup
         notebook.shutdown()
+
+
+def status_of(url):
+    try:
+        with urlopen(url) as answer:
+            return answer.status
+    except HTTPError as error:
+        return error.code
+
+
+def test_only_those_who_have_its_address_reach_it():
+    with open_dashboard(small_setup()) as dashboard:
+        root = dashboard.url.partition("?")[0]
+        assert status_of(dashboard.url) == 200
+        others = "", "page/logo.svg", "?token=guess", "guess/", "ws", "static/js/bokeh.min.js"
+        assert {status_of(root + other) for other in others} == {403}
+    with open_dashboard(small_setup(), token=False) as dashboard:
+        assert "?" not in dashboard.url and status_of(dashboard.url + "page/logo.svg") == 200
+
+
+def test_it_works_behind_a_real_jupyter_server_under_another_name(browser, tmp_path, monkeypatch):
+    """As on JupyterHub, where the browser knows only the hub's name and the user's prefix."""
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        port = probe.getsockname()[1]
+    monkeypatch.setenv("JUPYTERHUB_SERVICE_PREFIX", "/user/me/")
+    homes = {f"JUPYTER_{name}_DIR": str(tmp_path) for name in ("RUNTIME", "CONFIG", "DATA")}
+    options = {"port": port, "ip": "127.0.0.1", "base_url": "/user/me/", "root_dir": tmp_path}
+    options |= {"allow_root": True, "allow_remote_access": True}
+    command = [sys.executable, "-m", "jupyter_server", "--IdentityProvider.token=mine"]
+    command += [f"--ServerApp.{name}={value}" for name, value in options.items()]
+    with subprocess.Popen(command, env=os.environ | homes, stderr=subprocess.DEVNULL) as jupyter:
+        try:
+            wait_until(lambda: list(tmp_path.glob("jpserver-*.json")), 60)
+            with open_dashboard(small_setup()) as dashboard, browser.new_page() as page:
+                page.set_default_timeout(60_000)
+                page.goto(f"http://hub.localhost:{port}/user/me/?token=mine")
+                page.evaluate("html => document.body.innerHTML = html", dashboard._repr_html_())
+                assert page.get_attribute("iframe", "src").startswith("/user/me/proxy/")
+                frame = page.frame_locator("iframe")
+                frame.locator("#view[data-picture]").wait_for()
+                frame.locator("#plot-heights canvas").first.wait_for()
+                frame.locator("#step").click()
+                wait_until(lambda: frame.locator('[data-line="step"]').text_content() == "1")
+                with page.expect_download() as download:
+                    frame.locator("#snapshot").click()
+                assert download.value.path().read_bytes().startswith(b"PK")
+        finally:
+            jupyter.terminate()

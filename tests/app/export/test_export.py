@@ -6,10 +6,11 @@ import av
 import numpy as np
 import psutil
 import pytest
+from matplotlib import rcParams
 from PIL import Image, ImageColor
 
 from microrollers.app.export import Movie, save_figure, save_still, write_plot_data
-from microrollers.app.export.figures import new_figure, plot_curve
+from microrollers.app.export.figures import figure_bytes, new_figure, plot_curve
 from microrollers.app.export.plots import PlotColumn
 from microrollers.app.view import Camera, Scene, create_renderer, run_colour
 from microrollers.kernels import InputError, MicrorollersError
@@ -184,3 +185,10 @@ def test_labels_on_a_logarithmic_axis_never_overprint(decades):
         boxes = [tick.label1.get_window_extent() for tick in ticks if tick.label1.get_text()]
         assert len(boxes) >= 2
         assert all(box.count_overlaps(boxes) == 1 for box in boxes)
+
+
+def test_a_pdf_embeds_truetype_fonts_and_leaves_matplotlib_as_it_was():
+    figure, _ = new_figure(["heights", "msd"])
+    pdf = figure_bytes(figure, "pdf")
+    assert b"/FontFile2" in pdf and b"/Type3" not in pdf
+    assert rcParams["pdf.fonttype"] == 3

@@ -138,13 +138,27 @@ def test_forces_of_the_users_own_are_mentioned(write, tmp_path, name):
         load_setup(write(MINIMAL))
 
 
-def test_obstacles_become_fixed_spheres_and_a_tilt_a_direction_of_gravity(write, tmp_path):
+def test_obstacles_become_fixed_spheres_that_are_said_to_be_held(write, tmp_path):
     half = 0.5**0.5
     (tmp_path / "turned.clones").write_text(f"2\n10 0 1 1 0 0 0\n20 0 1 {half} 0 0 {half}\n")
-    text = "obstacle two.vertex turned.clones\nobstacle one.vertex b.clones\ntilt_angle 0.5\n"
-    with pytest.warns(InputWarning, match="28.65°, rising toward \\+x"):
+    text = "obstacle two.vertex turned.clones\nobstacle one.vertex b.clones\n"
+    with pytest.warns(InputWarning, match="holds the obstacle bodies still"):
         setup = load_setup(write(MINIMAL + text), steps=2)
     expected = [(10, 0, 1), (11, 0, 1), (20, 0, 1), (20, 1, 1), (4, 5, 6), (7, 8, 9)]
     np.testing.assert_allclose(setup.solids.centres, expected, atol=1e-12)
-    assert setup.downward == pytest.approx((-np.sin(0.5), 0, -np.cos(0.5)))
     assert start_run(setup, tmp_path / "run").state.positions.shape == (1, 3)
+
+
+def test_a_tilt_acts_only_through_a_users_forces_and_then_toward_plus_x(write, tmp_path, notes):
+    path = write(MINIMAL + "tilt_angle 0.5\n")
+    assert load_setup(path).downward == (0, 0, -1) and "the wall is level" in notes()
+    (tmp_path / "user_defined_functions.py").write_text("raise SystemExit")
+    assert load_setup(path).downward == pytest.approx((np.sin(0.5), 0, -np.cos(0.5)))
+    assert "28.65°, downhill toward +x" in notes()
+
+
+@pytest.mark.parametrize("word", ["False", "True", "false", "FALSE", "0", "no"])
+def test_only_false_in_that_very_spelling_holds_the_spin(write, notes, word):
+    setup = load_setup(write(f"{MINIMAL}free_kinematics {word}\n"))
+    assert setup.drive == ("angular_velocity" if word == "False" else "torque")
+    assert ("write exactly: free_kinematics False" in notes()) == (word not in ("True", "False"))

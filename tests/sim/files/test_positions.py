@@ -151,7 +151,7 @@ def test_an_assumption_is_told(read, name, text, note):
         ("a.clones", "9" * 13 + "\n1 1 1 1 0 0 0\n", "past the limit"),
         ("a.csv", 'x,y,name\n1,2,a\n3,4,"b\n5,6,c\n', "line 3: a quotation mark"),
         ("a.csv", "x,y,mass\n1,2,9\n3,4", "line 3.*truncated"),
-        ("a.csv", "x (in),y (in)\n1,2\n", "names x and y"),
+        ("a.csv", "x (ft),y (ft)\n1,2\n", "names x and y"),
         ("a.config", CLONES + CLONES[:23], "line 4: the count is 2, but only 1"),
         ("a.xyz", XYZ[:-7], "line 4"),
         ("a.xyz", "1" + XYZ[1:], "line 4.*count"),

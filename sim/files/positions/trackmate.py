@@ -1,0 +1,102 @@
+"""TrackMate's XML: the tracks that it exports, and the file in which it saves all its work."""
+
+from collections import defaultdict
+from xml.parsers import expat
+
+from microrollers.sim.files.numbers import to_number
+from microrollers.sim.files.positions import headings
+from microrollers.sim.files.positions.choice import Choice
+from microrollers.sim.files.positions.layout import match_columns, with_units
+from microrollers.sim.files.positions.sheet import Sheet
+from microrollers.sim.files.source import Source
+
+_NAMES = ["x", "y", "z", "frame", "time", "particle"]
+
+
+def is_xml(source: Source) -> bool:
+    head = source.text[:200].lstrip()
+    return head.startswith(("<?xml", "<!DOCTYPE", "<Track")) or source.suffix == ".xml"
+
+
+def read_trackmate(source: Source, choice: Choice) -> Sheet:
+    choice.refuse_columns(source)
+    spots = _Spots(source)
+    if not spots.lines:
+        raise source.error(
+            "this XML holds no spots of TrackMate. Use its Export tracks to XML, or a CSV table."
+        )
+    cells = dict(enumerate(spots.columns()))
+    length, time = ("".join(headings.words_of(unit)) for unit in spots.units)
+    layout = match_columns(source, None, _NAMES, {"time": "none"} if time == "frame" else {})
+    units = {0: length, 1: length, 2: length, 4: time}
+    return Sheet(source, with_units(layout, units), cells, spots.lines)
+
+
+class _Spots:
+    """Read as they stream past. With no DOCTYPE there are no entities, and nothing to fetch."""
+
+    def __init__(self, source: Source) -> None:
+        self.lines: list[int] = []
+        self.units = "", "frame"
+        self._cells: dict[int, list[str]] = defaultdict(list)
+        self._interval: float | None = None
+        self._track = ""
+        self._track_of: dict[str, str] = {}
+        self._kept: set[str] | None = None
+        self._parser = expat.ParserCreate("utf-8")
+        self._parser.StartElementHandler = self._take
+
+        def refuse(*_: object) -> None:
+            raise source.error(
+                "XML with a DOCTYPE is not read. Remove that declaration: TrackMate writes none.",
+                self._parser.CurrentLineNumber,
+            )
+
+        self._parser.StartDoctypeDeclHandler = refuse
+        blank = len(source.text) - len(source.text.lstrip())
+        self._above = source.text.count("\n", 0, blank)
+        try:
+            self._parser.Parse(source.text[blank:].encode(errors="replace"), True)
+        except expat.ExpatError as error:
+            cause = expat.errors.messages[error.code]
+            raise source.error(
+                f"not valid XML ({cause}). Is the file truncated?", self._above + error.lineno
+            ) from None
+
+    def columns(self) -> list[list[str]]:
+        columns = [self._cells[place] for place in range(len(_NAMES))]
+        if self._kept is not None or self._track_of:  # So far each spot stands for itself.
+            tracks = (self._track_of.get(spot, "") for spot in columns[-1])
+            columns[-1] = [t if self._kept is None or t in self._kept else "" for t in tracks]
+        return columns
+
+    def _take(self, tag: str, given: dict[str, str]) -> None:
+        match tag:
+            case "detection":
+                frame = to_number(given.get("t", "")) if self._interval else None
+                time = "" if frame is None else f"{frame * (self._interval or 0):.15g}"
+                self._add(*(given.get(name, "") for name in "xyzt"), time, self._track)
+            case "Spot":
+                names = "POSITION_X", "POSITION_Y", "POSITION_Z", "FRAME", "POSITION_T", "ID"
+                self._add(*(given.get(name, "") for name in names))
+            case "particle":
+                self._track = str(int(self._track) + 1) if self._track.isdecimal() else "0"
+            case "Track":
+                self._track = given.get("TRACK_ID", "")
+            case "Edge":
+                for end in "SPOT_SOURCE_ID", "SPOT_TARGET_ID":
+                    self._track_of[given.get(end, "")] = self._track
+            case "FilteredTracks":
+                self._kept = set()
+            case "TrackID" if self._kept is not None:
+                self._kept.add(given.get("TRACK_ID", ""))
+            case "Tracks":
+                self.units = given.get("spaceUnits", ""), given.get("timeUnits", "frame")
+                self._interval = to_number(given.get("frameInterval", ""))
+            case "Model":
+                self.units = given.get("spatialunits", ""), given.get("timeunits", "frame")
+
+    def _add(self, *cells: str) -> None:
+        self.lines.append(self._above + self._parser.CurrentLineNumber)
+        for place, cell in enumerate(cells):
+            self._cells[place].append(cell)

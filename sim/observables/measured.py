@@ -1,0 +1,203 @@
+"""What a microscope's tracks show of the in-plane observables."""
+
+import math
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from microrollers.kernels import InputError
+from microrollers.kernels.interface import Array
+
+from .averages import Estimate
+from .course import Travel
+from .curve import Curve
+from .definition import Remarks
+from .motion import speed_distribution
+from .pairing import Pairs, Rows
+
+if TYPE_CHECKING:
+    from ..files import Tracks
+
+_JITTER = 0.1  # of a frame: time stamps this close to an even clock are that clock, rounded
+_DRIFTING = 5.0  # standard errors of the mean step
+_ALIGNED = 0.99  # a cosine: within 8°, speeds along the direction are right to 1%
+_ONE_RATE = 0.05  # how far the frame rates of two tracks may differ and be the same
+_REPRESENTATIVE = 0.75  # of all the time observed, that in the tracks which a speed rests on
+_LAGS, _MOST_TIMES = 24, 4096
+
+
+class Measured:
+    """The tracks of one kind of particle. Speeds are along `direction`, in degrees from +x."""
+
+    def __init__(self, rows: Rows, direction: float | None, passive: bool) -> None:
+        self.rows, self.is_passive = rows, passive
+        angle = math.radians(direction or 0.0)
+        self._heading = np.array([math.cos(angle), math.sin(angle)])
+        self._latest: tuple[float, Travel, Curve] | None = None
+        self.spread = rows.spread()
+
+    def travel(self, lag: float) -> Travel:
+        return self._over(lag)[0]
+
+    def observed(self, name: str, lag: float) -> tuple[Curve, Remarks]:
+        """One of the in-plane observables."""
+        travel, speeds = self._over(lag)
+        if name == "mean_speed":
+            return self._history, Remarks()
+        if name == "msd":
+            said = f"D {self.spread.diffusion} µm²/s" if self.spread else ""
+            return self._displacements, Remarks(said)
+        if not travel.pairs:
+            return speeds, Remarks(f"no track lasts {lag:g} s")
+        said = f"⟨v⟩ {travel.speed} µm/s, lag {travel.lag:.4g} s, {travel.tracks:,} track(s)"
+        return speeds, Remarks(said, travel.speed.value)
+
+    @property
+    def other_direction(self) -> float | None:
+        """Where the particles go on the whole, in degrees, if that is clearly another way."""
+        _, _, seconds, moves = self.rows.steps
+        x, y = drift = moves.sum(axis=0) / seconds.sum()
+        error = math.sqrt(((moves - np.outer(seconds, drift)) ** 2).sum() / 2) / seconds.sum()
+        drifts = len(seconds) > 1 and math.hypot(x, y) > _DRIFTING * error
+        is_other = drifts and drift @ self._heading < _ALIGNED * math.hypot(x, y)
+        return math.degrees(math.atan2(y, x)) if is_other else None
+
+    def doubts(self, lag: float) -> list[str]:
+        found = []
+        if not self.is_passive and (degrees := self.other_direction) is not None:
+            found.append(
+                f"the particles drift another way. If the drive does too: --direction {degrees:.0f}"
+            )
+        if 0 < (share := self.rows.share_of(self.rows.over(lag))) < _REPRESENTATIVE:
+            found.append(
+                f"the tracks that last {lag:g} s hold only {share:.0%} of what was observed, so "
+                f"speeds are taken over {self.travel(lag).lag:.4g} s."
+            )
+        return found
+
+    def _over(self, lag: float) -> tuple[Travel, Curve]:
+        latest = self._latest
+        if latest is None or latest[0] != lag:
+            rows, pairs = self.rows, self._representative(lag)
+            speed, really = Estimate(math.nan, math.nan), math.nan
+            if len(pairs.first):
+                speed, really = rows.mean_speed(pairs, self._heading), _rounded(pairs.seconds)
+            span = float(rows.times.min()), float(rows.times.max())
+            travel = Travel(
+                *span, really, speed, int(rows.tracks_of(pairs).sum()), len(pairs.first)
+            )
+            speeds = pairs.moves @ self._heading / pairs.seconds
+            self._latest = latest = (
+                lag,
+                travel,
+                speed_distribution(speeds, None, rows.weights(pairs)),
+            )
+        return latest[1:]
+
+    def _representative(self, lag: float) -> Pairs:
+        """The slow stay in view for longer, so a lag that few tracks last would mislead."""
+        while 0 < self.rows.share_of(pairs := self.rows.over(lag)) < _REPRESENTATIVE:
+            lag /= 2
+        return pairs
+
+    @cached_property
+    def _history(self) -> Curve:
+        first, _, seconds, moves = self.rows.steps
+        middles = self.rows.times[first] + seconds / 2
+        width = max(self.rows.interval, float(np.ptp(middles)) / _MOST_TIMES)
+        bins = (middles / width + 1e-6).astype(int)
+        bins -= bins.min()
+        sums = (np.bincount(bins, w) for w in (seconds, seconds * middles, moves @ self._heading))
+        observed, when, travelled = sums
+        seen = observed > 0
+        return Curve(when[seen] / observed[seen], travelled[seen] / observed[seen])
+
+    @cached_property
+    def _displacements(self) -> Curve:
+        """Drift stays in. It ends where half of what was observed is in tracks too short."""
+        rows, points = self.rows, {}
+        most = max(rows.durations.max() / 2 / rows.interval, 1)
+        for lag in (np.unique(np.geomspace(1, most, _LAGS).round()) * rows.interval).tolist():
+            if rows.share_of(pairs := rows.apart(lag, lag / 4)) >= 0.5:
+                weights = rows.weights(pairs)
+                square = np.average((pairs.moves**2).sum(axis=1), weights=weights)
+                points[_rounded(pairs.seconds, weights)] = square
+        return Curve(np.array(list(points)), np.array(list(points.values())))
+
+
+def _rounded(seconds: Array, weights: Array | None = None) -> float:
+    return float(f"{np.average(seconds, weights=weights):.9g}")
+
+
+def measured(
+    tracks: "Tracks", fps: float | None = None, direction: float | None = None
+) -> tuple[list[Measured], list[str]]:
+    """The rollers' tracks and then any passive ones, with notes on how their times were taken."""
+    if direction is not None and not math.isfinite(direction):
+        raise InputError("--direction must be an angle in degrees.")
+    times, notes = _times(tracks, fps)
+    flags = np.zeros(len(times), bool) if tracks.passive is None else tracks.passive
+    kinds: list[Measured] = []
+    for passive in False, True:
+        own = flags == passive
+        if (np.diff(tracks.particle[own]) == 0).any():
+            rows = Rows(tracks.particle[own], times[own], tracks.positions[own, :2])
+            kinds.append(Measured(rows, direction, passive and bool(kinds)))
+    if not kinds:
+        raise InputError("No track has two rows, so nothing in the table moves.")
+    return kinds, notes
+
+
+def _times(tracks: "Tracks", fps: float | None) -> tuple[Array, list[str]]:
+    """From 0, in s."""
+    frames, times = tracks.frame, tracks.time
+    within = np.diff(tracks.particle) == 0
+    rises = times is not None and bool((np.diff(times)[within] > 0).all())
+    if fps is not None and frames is not None:
+        return (frames - frames.min()) / fps, _against_own_rate(tracks, fps) if rises else []
+    if times is None:
+        raise InputError("The table counts frames. Give their rate, as in --fps 20.")
+    if not rises:
+        raise InputError("The table's times do not rise with its frames. Give the rate with --fps.")
+    if fps is not None and not tracks.time_unit and (times == np.rint(times)).all():
+        raise InputError(
+            "The table has times and no frame numbers, so leave --fps out. If that column "
+            "counts frames, say so: --columns frame=NAME."
+        )
+    notes = ["its times have no unit, and are taken as s."] * (not tracks.time_unit)
+    notes += ["it has times and no frame numbers, so --fps is not used."] * (fps is not None)
+    return _on_an_even_clock(times - times.min()), notes
+
+
+def _against_own_rate(tracks: "Tracks", fps: float) -> list[str]:
+    """The user's rate holds, as a tracker that was never calibrated calls its frames seconds."""
+    assert tracks.frame is not None and tracks.time is not None
+    last = np.flatnonzero(np.append(np.diff(tracks.particle) != 0, True))
+    first = np.append(0, last[:-1] + 1)
+    frames, seconds = (clock[last] - clock[first] for clock in (tracks.frame, tracks.time))
+    frames, seconds = frames[frames > 0], seconds[frames > 0]
+    if not len(frames):
+        return []
+    # A stamp may be off by a frame, which a short track would take for another rate.
+    low, high = ((frames + 1) / seconds).min(), ((frames - 1) / seconds).max()
+    if high > low * (1 + _ONE_RATE):
+        rates = frames / seconds
+        raise InputError(
+            f"By the table's times, its tracks have from {rates.min():.3g} to {rates.max():.3g} "
+            "frames a second, so no one rate holds. Leave --fps out, and each keeps its own."
+        )
+    own = frames.sum() / seconds.sum()
+    differs = tracks.time_unit and abs(own / fps - 1) > _ONE_RATE
+    return [f"its own times make {own:.4g} frames a second, but {fps:g} are used."] * bool(differs)
+
+
+def _on_an_even_clock(times: Array) -> Array:
+    ticks, which = np.unique(times, return_inverse=True)
+    if len(ticks) < 2:
+        return times
+    gaps = np.diff(ticks)
+    counted = np.append(0, np.cumsum(np.rint(gaps / np.median(gaps))))
+    interval = ticks[-1] / counted[-1]
+    even = np.abs(ticks - counted * interval).max() < _JITTER * interval
+    return counted[which] * interval if even and np.diff(counted).all() else times
