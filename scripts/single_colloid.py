@@ -46,7 +46,7 @@ def summary(stretches: np.ndarray) -> dict[str, Estimate]:
 def simulated(setup: Setup) -> np.ndarray:
     """Many beads, too far apart to feel each other, filmed as the camera did."""
     apart = setup.replace(shape="layer", particles=BEADS, area_fraction=1e-6, dt=FRAME)
-    states = Simulation(apart).step(round(SECONDS / FRAME), record=1, progress=True) or []
+    states = Simulation(apart).step(round(SECONDS / FRAME), record=1) or []
     return np.array([state.positions for state in states]).transpose(1, 0, 2)
 
 

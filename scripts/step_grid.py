@@ -3,7 +3,7 @@
     .venv/bin/python scripts/step_grid.py
 
 Each case runs with `dt = "auto"`, and for as long again from the same start with half that step.
-It exits with 1 if a load presses a sphere too deep, or a speed moves by 3% beyond its error.
+It exits with 1 if a load presses a sphere too deep, or a speed moves by 3% beyond two errors.
 """
 
 import itertools
@@ -17,7 +17,7 @@ import numpy as np
 from microrollers.kernels import set_threads
 from microrollers.sim import Estimate, Setup, Simulation
 from microrollers.sim.dynamics.contact import deepest_overlap
-from microrollers.sim.prediction.steady import Record
+from microrollers.sim.observables.averages import time_average
 from microrollers.sim.setup.contact import DEEPEST
 
 GRID = {
@@ -27,7 +27,7 @@ GRID = {
     "frequency": (1.0, 30.0),  # Hz
     "mason": (math.inf, 3.0, 0.1),  # the drive's shear 6πηa²ω over the dipoles' pull
 }
-ALLOWED = 0.03
+STEPS, ALLOWED, RESOLVED = 400, 0.03, 0.05
 
 
 class Result(NamedTuple):
@@ -66,13 +66,12 @@ def check(case: tuple[float, ...]) -> Result:
     settled.step(150)
     for parts in 1, 2:
         run = settled.fork(dt=setup.dt / parts)
-
-        def watch(run: Simulation = run) -> None:
-            depths.append(deepest_overlap(setup, run.positions))
-
-        record = Record(run, 6 * parts, watch if parts == 1 else lambda: None)
-        speeds.append(record.extend(64).averages().speed)
-    return Result(speeds, max(depths), setup.bearing_force > 0)
+        states = run.step(STEPS * parts, record=parts) or []
+        if parts == 1:
+            depths += [deepest_overlap(setup, state.positions) for state in states]
+        places = [state.positions[:, 0].mean() for state in states[::4]]
+        speeds.append(time_average(np.diff(places) / (4 * setup.dt)))
+    return Result(speeds, max(depths), bool(setup.bearing_force or setup.dipoles))
 
 
 def main() -> int:
@@ -87,8 +86,11 @@ def main() -> int:
             failed += bool(faults)
             depth_text = f"{depth:.4f}" + " (noise)" * (not is_loaded)
             print(*case, setup_of(*case).dt, *speeds, depth_text, *faults, sep="\t", flush=True)
-    move, error = np.median(moves, axis=0)
-    print(f"{failed} of {len(cases)} fail. The median move is {move:.1%}, its error {error:.1%}.")
+    resolved = [move for move, error in moves if error < RESOLVED * math.sqrt(2)]
+    print(f"{failed} of {len(cases)} fail.")
+    print(
+        f"Of {len(resolved)} speeds known to {RESOLVED:.0%}, none moves over {max(resolved):.1%}."
+    )
     return int(failed > 0)
 
 

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from datetime import UTC, datetime
@@ -11,13 +12,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from microrollers.kernels.errors import InputError
+from microrollers.sim.files.numbers import to_number
 from microrollers.sim.files.positions import headings
 from microrollers.sim.files.positions.arrays import load_arrays, named_columns, sheet_in
 from microrollers.sim.files.positions.choice import Choice, parse_columns
 from microrollers.sim.files.positions.formats import binary_format, flattened, read_sheet
 from microrollers.sim.files.positions.layout import Column
 from microrollers.sim.files.positions.points import Points, kinds_of
-from microrollers.sim.files.positions.sheet import UNLINKED, Sheet, keys_of, sheet_of, types_in
+from microrollers.sim.files.positions.sheet import UNLINKED, Sheet, sheet_of, types_in
 from microrollers.sim.files.positions.start import in_microns, open_positions
 from microrollers.sim.files.source import Source, excerpt
 
@@ -111,11 +113,20 @@ def _complete_rows(sheet: Sheet, track: Column | None) -> np.ndarray:
 
 
 def _numbered(sheet: Sheet, track: Column, rows: np.ndarray) -> np.ndarray:
-    kept = sheet._replace(cells={track.place: sheet.text(track, rows.tolist())})
-    keys = np.array(keys_of(kept, track))
-    if keys.dtype.kind == "f" and (keys == np.rint(keys)).all() and np.abs(keys).max() < 2**53:
-        return keys.astype(np.int64)
-    return np.unique(kept.text(track), return_inverse=True)[1].astype(np.int64)
+    """One number is one track, however it is spelt."""
+    cells = sheet.text(track, rows.tolist())
+    plain = {cell: unicodedata.normalize("NFKC", cell) for cell in {*cells}}
+    numbers = {cell: to_number(text) for cell, text in plain.items()}
+    whole = {
+        cell: int(n)
+        for cell, n in numbers.items()
+        if n is not None and n % 1 == 0 and abs(n) < 2**53
+    }
+    if len(whole) == len(plain):
+        return np.array([whole[cell] for cell in cells], np.int64)
+    names = {cell: str(whole.get(cell, text)) for cell, text in plain.items()}
+    ranks = {name: rank for rank, name in enumerate(sorted({*names.values()}))}
+    return np.array([ranks[names[cell]] for cell in cells], np.int64)
 
 
 def _points(sheet: Sheet, rows: np.ndarray) -> Points:
@@ -206,6 +217,9 @@ class _Clocks(NamedTuple):
 
 def _seconds_of(cells: list[str]) -> np.ndarray:
     """From times of day, or from dates with them. Raises a ValueError for other text."""
+    if len({cell.rpartition(" ")[0] for cell in cells}) == 1:  # one date, in any spelling
+        times = [cell.rpartition(" ")[2] for cell in cells]
+        cells = times if _TIME_OF_DAY.fullmatch(times[0]) else cells
     if not _TIME_OF_DAY.fullmatch(cells[0]):
         dates = {cell: datetime.fromisoformat(cell) for cell in {*cells}}
         dates = {cell: date.replace(tzinfo=date.tzinfo or UTC) for cell, date in dates.items()}

@@ -41,7 +41,8 @@ def predict(
     if not (isinstance(accuracy, int | float) and 1e-4 <= accuracy <= 0.2):
         raise InputError(f"accuracy = {accuracy!r}: give a relative error from 0.0001 to 0.2.")
     case, choices = case_of(setup)
-    for note in filter(None, [*case.notes, case.step_warning * lone.needs_run(case)]):
+    too_large = [case.step_warning] * bool(case.step_warning and lone.needs_run(case))
+    for note in *case.notes, *too_large:
         warn(note)
 
     if not lone.needs_run(case):
@@ -66,5 +67,5 @@ def predict(
         setup=case,
         method=(*choices, *found.method),
         assumed=tuple(assumptions(case)),
-        limits=(*found.doubts, *limits(case, found.averages, step_out)),
+        limits=(*too_large, *found.doubts, *limits(case, found.averages, step_out)),
     )

@@ -20,7 +20,7 @@ from .steady import Record
 
 _SETTLING_TURNS, _SETTLING_DIFFUSION_TIMES = 27, 2.0
 _SETTLING = 36  # samples, in the time that a layer is expected to take
-_LONE_SOONER = 5  # A lone bead starts at its heights, and need only fall in with the field.
+_SPARSE = 0.2  # the area fraction below which beads must wait to meet
 _USUAL_STEPS = 1800  # at most, in the first run, for an accuracy of 1%
 _SHORTEST_CHECK = 20  # samples
 _LARGER = 3
@@ -48,8 +48,10 @@ def measure(case: Setup, accuracy: float, progress: Callable[[int, int], None]) 
         setup = setup.replace(**many, dipoles=False)
     setup = setup.replace(dt=case.dt)
     most_steps = _USUAL_STEPS * max(0.01 / accuracy, 1) ** 2
-    needed = _settling_time(setup) / setup.dt / (_LONE_SOONER if is_lone(case) else 1)
-    every = max(round(min(needed, most_steps / 2) / _SETTLING), 3)
+    usual = _settling_time(setup) / setup.dt
+    needed = usual * _slowness(case)
+    every = max(round(min(usual, needed, most_steps / 2) / _SETTLING), 3)
+    skipped = max(round(min(needed, most_steps / 2) / every), _SETTLING)
     work = _Work(progress)
 
     with ExitStack() as stack:
@@ -58,8 +60,8 @@ def measure(case: Setup, accuracy: float, progress: Callable[[int, int], None]) 
             simulation = stack.enter_context(Simulation(setup, state=state or _start(setup)))
             return Record(simulation, every, work.tick)
 
-        work.expected = _work_after(2 * _SETTLING, _SETTLING)
-        first = record(setup).settle(_SETTLING).extend(_SETTLING)
+        work.expected = _work_after(skipped + _SETTLING, skipped)
+        first = record(setup).settle(skipped).extend(_SETTLING)
         while first.count * every < most_steps and not _is_enough(first, accuracy):
             more = min(first.count // 2, math.ceil(most_steps / every) - first.count)
             work.expected = _work_after(first.count + more, first.settling)
@@ -98,9 +100,14 @@ def measure(case: Setup, accuracy: float, progress: Callable[[int, int], None]) 
             f"includes that change, but the steady state may lie beyond it. {_LONGER}",
         )
     elif hurried:
-        doubts.insert(
-            0, f"MAY NOT BE STEADY: the step is too short for the beads to settle. {_LONGER}"
-        )
+        cause = "the step is too short for the beads to settle"
+        if _slowness(case) > 1:
+            cause = (
+                "beads this sparse seldom meet. Pairs that ride high go on forming, and can raise "
+                "the mean height by a fifth"
+            )
+        enough = max(0.01 * math.sqrt(_USUAL_STEPS / 2 / needed), 1e-4)
+        doubts.insert(0, f"MAY NOT BE STEADY: {cause}. An accuracy of {enough:.2g} waits longer.")
     if _moves(case) and averages.speed.error > 2 * accuracy * abs(averages.speed.value):
         doubts.append(f"The speed's error is above the {100 * accuracy:g}% aimed at. {_LONGER}")
     return Findings(
@@ -129,6 +136,13 @@ def _settling_time(setup: Setup) -> float:
     sliding = setup.tau_gravity / math.hypot(*setup.downward[:2]) if any(setup.gravity[:2]) else 0
     times = [_SETTLING_TURNS / turns if turns else math.inf, 100 * sliding or math.inf]
     return min(*times, _SETTLING_DIFFUSION_TIMES * setup.tau_diffusion)
+
+
+def _slowness(case: Setup) -> float:
+    """How many times longer than a dense layer it takes to settle."""
+    if is_lone(case):
+        return 0.2  # It starts at its heights, and need only fall in with the field.
+    return max(_SPARSE / case.covered, 1.0) if _moves(case) else 1.0
 
 
 def _work_after(samples: int, settling: int) -> int:

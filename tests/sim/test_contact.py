@@ -26,6 +26,9 @@ LOADS = {
     "viscous": LAYER | {"radius": 1, "density": 2, "viscosity": "1 Pa s", "frequency": 10},
     "small": LAYER | {"radius": 0.25, "weight": 0.2, "viscosity": "1 Pa s", "frequency": 10},
     "dipoles": LAYER | {"radius": 1.4, "density": 1.6, "frequency": 2} | MAGNETS,
+    "weak dipoles": LAYER
+    | {"radius": 0.25, "density": 7.9, "frequency": 30}
+    | {"drive": "field", "dipoles": True, "moment": 4.8e-16, "field": 0.46},
     "protocol": LAYER | {"radius": 2, "density": 1.2, "protocol": [{"time": 0.05, "density": 7.9}]},
     "slope": HELD
     | {"radius": 5, "density": 7.9, "frequency": 0, "gravity": (3, 0, -1), "particles": 16}

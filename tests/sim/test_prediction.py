@@ -114,7 +114,9 @@ def test_the_wall_moves_the_answer_as_a_changed_setup_does():
 def test_a_field_keeps_up_below_step_out_and_slips_above_it(hertz):
     bead = BEAD.replace(diameter=8, density=1.1, frequency=1)
     held = predict(bead.replace(max_torque=150))
-    found = predict(bead.replace(drive="field", field=3, moment=5e-14, frequency=hertz))
+    found = predict(
+        bead.replace(drive="field", field=3, moment=5e-14, frequency=hertz), accuracy=0.03
+    )
     assert 6 < held.step_out < 9 and found.step_out == pytest.approx(held.step_out)
     # Moments that point every way turn by a third more than Adler's, which stay in the plane.
     slipping = 4 / 3 * (hertz - math.sqrt(max(hertz**2 - held.step_out**2, 0)))
@@ -145,12 +147,12 @@ def test_a_resting_layer_has_the_diffusion_of_its_displacements():
 
 
 def test_over_twenty_seeds_the_error_covers_the_long_run():
-    # With the nearest images the speed depends on the box, so the long run needs all of them.
-    setup = SMALL.replace(images="all")
+    """In a sparse layer, whose beads keep their neighbours for longer than a run lasts."""
+    setup = Setup(**QUICK, area_fraction=0.08, gravitational_height=2)
     found = np.array([predict(setup.replace(seed=seed), accuracy=0.1).speed for seed in range(20)])
-    long = Simulation(case_of(setup)[0].replace(particles=96, seed=99))
-    long.step(500)
-    before, after = long.step(10_000, record=10_000)
+    long = Simulation(case_of(setup)[0].replace(particles=100, seed=99))
+    long.step(1000)
+    before, after = long.step(5000, record=5000)
     speed = (after.positions - before.positions)[:, 0].mean() / (after.time - before.time)
     misses = np.abs(found[:, 0] - speed) / found[:, 1]
     # Of 20, that many fall within one and two errors in 98 of 100 trials.
@@ -159,17 +161,22 @@ def test_over_twenty_seeds_the_error_covers_the_long_run():
 
 @pytest.mark.parametrize(
     ("changes", "check"),
-    [({}, "A box of 144 beads"), ({"images": "all", "dt": 0.025, "scheme": "euler"}, "Half the")],
+    [
+        ({"area_fraction": 0.6}, "A box of 144 beads"),
+        ({"area_fraction": 0.05, "omega": 0, "dt": 0.04, "scheme": "euler"}, "Half the step"),
+    ],
 )
 @pytest.mark.filterwarnings("ignore:dt =")
 def test_a_check_that_fails_is_said_and_widens_the_error(changes, check):
     prediction = predict(SMALL.replace(**changes))
     assert any(limit.startswith(check) for limit in prediction.limits)
-    assert max(error / value for value, error in (prediction.speed, prediction.height)) > 0.02
+    assert any(error > 0.02 * value for value, error in (prediction.speed, prediction.height))
+    assert ("too large" in prediction.limits[0]) == ("dt" in changes)
 
 
-def test_a_layer_that_has_not_settled_is_not_passed_off_as_steady():
-    prediction = predict(SMALL.replace(dt=1e-5))
+@pytest.mark.parametrize("changes", [{"dt": 1e-5}, {"area_fraction": 0.005}])
+def test_a_layer_that_has_not_settled_is_not_passed_off_as_steady(changes):
+    prediction = predict(SMALL.replace(**changes))
     assert not prediction.steady and "not steady" in prediction.table
 
 

@@ -35,3 +35,16 @@ def test_a_run_of_version_2_opens_whole_and_resumes(tmp_path):
     assert setup.field == pytest.approx(2.164)
     result = resume_run(folder, steps=10)
     assert result.finished and result.setup.field == 1.0
+
+
+@pytest.mark.filterwarnings("ignore:The run was made by")
+def test_a_run_of_version_3_keeps_its_lab_units_and_resumes(tmp_path):
+    folder = shutil.copytree(FIXTURES / "run-v3", tmp_path / "run")
+    with open_recording(folder) as recording:
+        assert recording.steps.tolist() == [0, 2, 4]
+        first, last = recording.setup, recording.setup_at(4)
+    assert (first.written["diameter"], first.radius, first.dt) == ("2.8 um", 1.4, 0.01)
+    assert first.stated["dt"] == "auto" and "lubrication" in first.model_fields_set
+    assert (first.frequency, last.frequency, last.wall_repulsion) == (5, 2, 8 * last.kT)
+    result = resume_run(folder, steps=10)
+    assert result.finished and result.setup.salt == 1

@@ -10,6 +10,7 @@ from microrollers.kernels import SimulationError
 from microrollers.kernels.interface import MAX_EXTENT, Array
 
 from ...setup import Setup
+from ...setup.contact import dipole_pull
 from ...state import State
 from ..barriers import deflect
 from ..contact import hold_apart
@@ -28,7 +29,7 @@ def arrive(model: Model, state: State, moved: Array, **found: Any) -> State:
     crossed = np.flatnonzero(moved[:, 2] <= 0)
     moved[crossed, 2] = state.positions[crossed, 2]
     contacts = deflect(setup, state.positions, moved) if setup.obstacles else 0
-    if setup.bearing_force:
+    if setup.bearing_force or (setup.lubrication and dipole_pull(setup)):
         hold_apart(setup, state.positions, moved)
     return replace(
         state,

@@ -19,10 +19,8 @@ def speeds(path, fps=None, **options):
 
 def long(header, row):
     """Two particles at 4 and 6 µm/s, at 10 frames a second."""
-    cells = (
-        {"p": p, "f": f, "t": f / 10, "x": (0.4 + 0.2 * p) * f} for p in (0, 1) for f in FRAMES
-    )
-    return f"{header}\n" + "".join(f"{row(**each)}\n" for each in cells)
+    rows = (row(p, f, f / 10, (0.4 + 0.2 * p) * f) for p in (0, 1) for f in FRAMES)
+    return "\n".join([header, *rows, ""])
 
 
 def wide(header, row):
@@ -69,6 +67,7 @@ TIMED = {
     "dates.csv": long(
         "id,timestamp,x,y", lambda p, f, t, x: f"{p},2024-05-01 9:00:0{t},{x},0"
     ).replace(" 9:", " 09:"),
+    "day.csv": long("id,time,x,y", lambda p, f, t, x: f"{p},01/05/2024 9:00:0{t},{x},0"),
     "step.csv": long("bead,t (s),x,y,step", lambda p, f, t, x: f"{p},{t},{x},0,{0.4 * bool(f)}"),
     "whole-step.csv": long("bead,t (s),x,y,step", lambda p, f, t, x: f"{p},{t},{x},0,{f % 2}"),
     "bad-z.csv": long("bead,t,x,y,z", lambda p, f, t, x: f"{p},{t},{x},0,{f or 'lost'}"),
@@ -156,6 +155,11 @@ def test_what_is_left_out_or_assumed_is_said(file, notes):
     ]:
         read_tracks(file(name, (TIMED | COUNTED)[name]))
         assert words in notes()
+
+
+def test_one_number_is_one_track_however_it_is_spelt(file):
+    text = "track,frame,x,y\n1,0,0,0\n1.0,1,1,0\n１,2,2,0\nb,0,5,5\n"
+    assert read_tracks(file("a.csv", text)).particle.tolist() == [0, 0, 0, 1]
 
 
 def test_a_wide_table_is_also_a_start_and_a_dataframe(read, file, notes):
