@@ -6,6 +6,7 @@ import sys
 import time
 
 from microrollers.sim import Setup, Simulation, predict
+from microrollers.sim.prediction.case import case_of
 
 from .releases import Report
 from .yardsticks import seconds
@@ -27,9 +28,9 @@ def predictions(report: Report) -> None:
     layer = Setup(**BEADS, shape="layer", area_fraction=0.4)
     # The peer is the run that a user would otherwise make: 20 s of the preset's 2,048 rollers.
     preset = Simulation("dense-layer")
-    preset.step(300)
+    preset.step(100)
     peer = preset.setup.steps * seconds(preset.step, 30)
-    predict(layer, accuracy=0.2)  # which compiles what the command will need
+    Simulation(case_of(layer)[0]).step(2)  # which compiles what the command will need
 
     words = [part for name, value in BEADS.items() for part in ("--set", f"{name}={value}")]
     took, found = _command(*words, "--set", "area_fraction=0.4")

@@ -18,7 +18,7 @@ _FRAMES = 200
 def tracking_tables(report: Report) -> None:
     with tempfile.TemporaryDirectory() as folder:
         (small, *_), (large, peer, memory) = (_analyze(Path(folder), n) for n in (10**5, 10**6))
-    value = f"{large:.1f} s, {large / peer:.0f} × pandas.read_csv, {memory:.2f} GB"
+    value = f"{large:.1f} s, {large / peer:.0f} × read_csv, {memory:.2f} GB"
     report("analyze, a million rows", value, large < 15 and memory < 1, "15 s, 1 GB")
     report("  against a tenth of them", f"{large / small:.1f} ×", large < 12 * small, "12 ×")
 

@@ -32,6 +32,16 @@ def to_number(cell: str) -> float | None:
     return value if math.isfinite(value) else None
 
 
+def plain_numbers(rows: Sequence[Sequence[str]]) -> np.ndarray | None:
+    """The quick way, if every cell is a finite number as Python writes one."""
+    try:
+        values = np.array(rows, dtype=np.float64)
+    except ValueError:
+        return None
+    # Python would read the label 1_2 as twelve.
+    return values if np.isfinite(values).all() and "_" not in "".join(map("".join, rows)) else None
+
+
 def read_numbers(
     source: Source,
     rows: Sequence[Sequence[str]],
@@ -40,13 +50,8 @@ def read_numbers(
     commas_are_decimal: bool = False,
 ) -> np.ndarray:
     """Equally long rows of cells as a float array. An error names the line and the cell."""
-    try:
-        values = np.array(rows, dtype=np.float64)
-        # Python would read the label 1_2 as twelve.
-        if np.isfinite(values).all() and not any("_" in cell for row in rows for cell in row):
-            return values
-    except ValueError:
-        pass
+    if (values := plain_numbers(rows)) is not None:
+        return values
     cells = [(line, cell) for line, row in zip(lines, rows, strict=True) for cell in row]
     numbers = [to_number(cell) for _, cell in cells]
     if None in numbers:

@@ -132,9 +132,9 @@ def open_source(path: Path, report: Report = warn) -> Source:
     )
 
 
-def split_lines(text: str) -> Iterator[str]:
+def split_lines(text: str, keep_ends: bool = False) -> Iterator[str]:
     """One line at a time, so that a large file is not held twice."""
-    return (match[0] for match in re.finditer("^.*", text, re.MULTILINE))
+    return map(re.Match.group, re.finditer("^.*" + "\n?" * keep_ends, text, re.MULTILINE))
 
 
 def excerpt(text: str) -> str:

@@ -156,7 +156,7 @@ class _Clocks(NamedTuple):
         def first(columns: list[Column], read: Callable[[Column], Any]) -> Any:
             for column in self.sheet.filled(columns):
                 try:
-                    if len(set(self.sheet.text(column))) > 1:
+                    if (cells := self.sheet.text(column)).count(cells[0]) < len(cells):
                         return read(column)
                 except InputError as fault:
                     faults[column.name] = fault
@@ -218,8 +218,8 @@ class _Clocks(NamedTuple):
 def _seconds_of(cells: list[str]) -> np.ndarray:
     """From times of day, or from dates with them. Raises a ValueError for other text."""
     if len({cell.rpartition(" ")[0] for cell in cells}) == 1:  # one date, in any spelling
-        times = [cell.rpartition(" ")[2] for cell in cells]
-        cells = times if _TIME_OF_DAY.fullmatch(times[0]) else cells
+        of_day = [cell.rpartition(" ")[2] for cell in cells]
+        cells = of_day if _TIME_OF_DAY.fullmatch(of_day[0]) else cells
     if not _TIME_OF_DAY.fullmatch(cells[0]):
         dates = {cell: datetime.fromisoformat(cell) for cell in {*cells}}
         dates = {cell: date.replace(tzinfo=date.tzinfo or UTC) for cell, date in dates.items()}

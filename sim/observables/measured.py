@@ -121,7 +121,9 @@ class Measured:
         for lag in (np.unique(np.geomspace(1, most, _LAGS).round()) * rows.interval).tolist():
             if rows.share_of(pairs := rows.apart(lag, lag / 4)) >= 0.5:
                 weights = rows.weights(pairs)
-                square = np.average((pairs.moves**2).sum(axis=1), weights=weights)
+                square = np.average(
+                    np.einsum("nj,nj->n", pairs.moves, pairs.moves), weights=weights
+                )
                 points[_rounded(pairs.seconds, weights)] = square
         return Curve(np.array(list(points)), np.array(list(points.values())))
 

@@ -41,27 +41,23 @@ class Rows:
         self._last = np.append(self._first[1:], len(times)) - 1
         self.durations = times[self._last] - times[self._first]
         self.steps = self._pairs(np.flatnonzero(~begins) - 1, np.flatnonzero(~begins))
+        self._of_steps = self.track[self.steps.first]
         self.intervals = self._usual_steps()
         """The time from frame to frame in each track, or NaN if it has one row."""
+        self.interval = float(np.median(self.intervals[self._of_steps]))
         # On this clock the tracks follow one another, so one search pairs them all.
         offsets = np.cumsum(self.durations + 1) - self.durations - times[self._first]
         self._in_turn = times + offsets[self.track]
 
-    @property
-    def interval(self) -> float:
-        return float(np.median(self.intervals[self.track[self.steps.first]]))
-
     def apart(self, lags: Array | float, slack: float = math.inf) -> Pairs:
         """Each row with the one that is nearest to a lag later, if that is within `slack` and
         within half a frame. `lags` may have one for each track."""
-        lag = np.broadcast_to(lags, len(self.durations))[self.track]
-        rows = np.flatnonzero(np.arange(len(self.times)) < self._last[self.track])
-        track, goal = self.track[rows], self._in_turn[rows] + lag[rows]
+        rows, track = self.steps.first, self._of_steps
+        lag = np.broadcast_to(lags, len(self.durations))[track]
+        goal, due = self._in_turn[rows] + lag, self.times[rows] + lag
         after = np.clip(np.searchsorted(self._in_turn, goal), rows + 1, self._last[track])
         before = np.maximum(after - 1, rows + 1)
-        early, late = (
-            np.abs(self.times[r] - self.times[rows] - lag[rows]) for r in (before, after)
-        )
+        early, late = np.abs(self.times[before] - due), np.abs(self.times[after] - due)
         near = np.minimum(early, late) < np.minimum(0.499 * self.intervals[track], slack)
         return self._pairs(rows[near], np.where(early <= late, before, after)[near])
 
@@ -133,10 +129,6 @@ class Rows:
         ]
         return Spread(Estimate(float(fit[0]), float(np.fmax.reduce(errors))), float(fit[1]))
 
-    @property
-    def _of_steps(self) -> np.ndarray:
-        return self.track[self.steps.first]
-
     def _stretch_of(self, rows: np.ndarray) -> np.ndarray:
         """Stretches of time that hold equally many of these rows."""
         edges = np.quantile(self.times[rows], np.arange(1, _STRETCHES) / _STRETCHES)
@@ -155,7 +147,7 @@ class Rows:
         return np.where(counts > 0, total / np.maximum(count, 1), np.nan)
 
     def _pairs(self, first: np.ndarray, second: np.ndarray) -> Pairs:
-        moves = self.positions[second] - self.positions[first]
+        moves = self.positions.take(second, axis=0) - self.positions.take(first, axis=0)
         return Pairs(first, second, self.times[second] - self.times[first], moves)
 
 

@@ -3,8 +3,12 @@
 import math
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
+
+from microrollers.kernels.threads import thread_count
 
 from ..dynamics.sampling import sample_start, sampled_types
 from ..dynamics.streams import probe_stream
@@ -15,6 +19,7 @@ from ..simulation import Simulation
 from ..state import State
 from . import lone
 from .case import is_lone
+from .helper import meanwhile
 from .result import QUANTITIES, WALL_FACTOR, Averages, Findings, with_wall
 from .steady import Record
 
@@ -41,6 +46,17 @@ class _Work:
         self._progress(self.done, max(self.expected, self.done))
 
 
+class _Outcome(NamedTuple):
+    averages: Averages
+    samples: int
+    particles: int
+
+    @classmethod
+    def of(cls, record: Record) -> "_Outcome":
+        samples = record.count - record.settling
+        return cls(record.averages(), samples, record.simulation.setup.particles)
+
+
 def measure(case: Setup, accuracy: float, progress: Callable[[int, int], None]) -> Findings:
     setup = case
     if is_lone(case):  # Many at once cost little more than one.
@@ -55,35 +71,39 @@ def measure(case: Setup, accuracy: float, progress: Callable[[int, int], None]) 
     work = _Work(progress)
 
     with ExitStack() as stack:
+        larger: Callable[[], _Outcome] | None = None
+        other_samples = 0
+        if not (is_lone(case) or case.obstacles):
+            box = setup.replace(particles=_LARGER * setup.particles, seed=setup.seed ^ 1 << 62)
+            length = _check_length(round(_USUAL_STEPS * (0.01 / accuracy) ** 2 / 2 / every))
+            call = partial(_run, box, None, every, skipped, length)
+            if setup.lubrication and thread_count() > 1:
+                larger = stack.enter_context(meanwhile(call))
+            else:
+                larger, other_samples = partial(call, work.tick), skipped + length
 
-        def record(setup: Setup, state: State | None = None, every: int = every) -> Record:
-            simulation = stack.enter_context(Simulation(setup, state=state or _start(setup)))
-            return Record(simulation, every, work.tick)
-
-        work.expected = _work_after(skipped + _SETTLING, skipped)
-        first = record(setup).settle(skipped).extend(_SETTLING)
+        work.expected = other_samples + _work_after(skipped + _SETTLING, skipped)
+        simulation = stack.enter_context(Simulation(setup, state=_start(setup)))
+        first = Record(simulation, every, work.tick).settle(skipped).extend(_SETTLING)
         while first.count * every < most_steps and not _is_enough(first, accuracy):
             more = min(first.count // 2, math.ceil(most_steps / every) - first.count)
-            work.expected = _work_after(first.count + more, first.settling)
+            work.expected = other_samples + _work_after(first.count + more, first.settling)
             first.extend(more)
         settling, length = first.settling, _check_length(first.count - first.settling)
 
-        state, checks = first.simulation.state, {}
-        finer = record(setup.replace(dt=setup.dt / 2), state, 2 * every)
-        checks["Half the step"] = finer.settle(settling // 9).extend(length)
-        if not (is_lone(case) or case.obstacles):
-            larger = setup.replace(particles=_LARGER * setup.particles, seed=setup.seed ^ 1 << 62)
-            name = f"A box of {larger.particles} beads"
-            checks[name] = record(larger).settle(settling).extend(length)
+        state, finer = simulation.state, setup.replace(dt=setup.dt / 2)
+        checks = {"Half the step": _run(finer, state, 2 * every, settling // 9, length, work.tick)}
         weaker, stronger = (
-            record(with_wall(setup, factor), state).settle(settling // 4).extend(length).averages()
+            _run(with_wall(setup, factor), state, every, settling // 4, length, work.tick).averages
             if setup.wall_steric[0]
             else None
             for factor in (1 / WALL_FACTOR, WALL_FACTOR)
         )
+        if larger:
+            checks[f"A box of {_LARGER * setup.particles} beads"] = larger()
         progress(work.done, work.done)
 
-    own, *others = _with_shared_errors([first, *checks.values()])
+    own, *others = _with_shared_errors([_Outcome.of(first), *checks.values()])
     compared, drifting = dict(zip(checks, others, strict=True)), _drifting(first, accuracy)
     averages = Averages(
         *(
@@ -120,6 +140,18 @@ def measure(case: Setup, accuracy: float, progress: Callable[[int, int], None]) 
     )
 
 
+def _run(
+    setup: Setup,
+    state: State | None,
+    every: int,
+    skipped: int,
+    samples: int,
+    tick: Callable[[], None] = lambda: None,
+) -> _Outcome:
+    with Simulation(setup, state=state or _start(setup)) as simulation:
+        return _Outcome.of(Record(simulation, every, tick).settle(skipped).extend(samples))
+
+
 def _start(setup: Setup) -> State:
     """Above step-out, noise slowly tips the moments out of the field's plane, which makes the beads
     up to a third faster. So they start as they end, pointing every way."""
@@ -146,9 +178,9 @@ def _slowness(case: Setup) -> float:
 
 
 def _work_after(samples: int, settling: int) -> int:
-    """All samples of a prediction whose first run has so many."""
-    settled = settling // 9 + settling + 2 * (settling // 4)
-    return samples + settled + 4 * _check_length(samples - settling)
+    """Those of a first run that has so many, and of the three that go on from it."""
+    settled = settling // 9 + 2 * (settling // 4)
+    return samples + settled + 3 * _check_length(samples - settling)
 
 
 def _check_length(samples: int) -> int:
@@ -177,12 +209,12 @@ def _drifting(record: Record, accuracy: float) -> dict[str, float]:
     }
 
 
-def _with_shared_errors(records: list[Record]) -> list[Averages]:
+def _with_shared_errors(runs: list[_Outcome]) -> list[Averages]:
     """A short run knows its own error poorly. All of them together know that of one roller's
     sample, from which each run's follows."""
-    values, errors = np.array([record.averages() for record in records]).transpose(2, 0, 1)
-    lengths = np.array([record.count - record.settling for record in records])
-    sizes = (lengths * [record.simulation.setup.particles for record in records])[:, None]
+    values, errors = np.array([run.averages for run in runs]).transpose(2, 0, 1)
+    lengths = np.array([run.samples for run in runs])
+    sizes = (lengths * [run.particles for run in runs])[:, None]
     errors = np.sqrt(np.average(errors**2 * sizes, axis=0, weights=lengths) / sizes)
     rows = zip(values.tolist(), errors.tolist(), strict=True)
     return [Averages(*map(Estimate, *row)) for row in rows]

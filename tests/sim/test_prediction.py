@@ -1,6 +1,8 @@
 """Predictions against long runs, outside data and their own error bars."""
 
 import math
+import os
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -12,6 +14,7 @@ from microrollers.sim import Estimate, Setup, Simulation, load_setup, predict
 from microrollers.sim.files import setup_to_toml
 from microrollers.sim.observables.averages import time_average
 from microrollers.sim.prediction.case import case_of
+from microrollers.sim.prediction.helper import meanwhile
 from support.needs import reference_data
 
 BEAD = Setup(
@@ -227,3 +230,10 @@ def test_a_presets_box_is_replaced_at_its_own_area_fraction_or_the_one_asked_for
 def test_a_setup_with_no_steady_state_is_refused(setup, message):
     with pytest.raises(InputError, match=message):
         predict(setup)
+
+
+def test_a_second_process_gives_its_result_or_leaves_the_call_to_this_one():
+    with meanwhile(os.getpid) as result:
+        assert result() != os.getpid()
+    with meanwhile(partial(Setup, radius=-1)) as result, pytest.raises(InputError, match="radius"):
+        result()

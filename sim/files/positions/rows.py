@@ -21,24 +21,25 @@ _END = "\x03"
 
 def rows_of(source: Source, delimiter: str) -> Iterator[Row]:
     """The rows that are not blank, with their cells trimmed."""
-    lines = (line + "\n" for line in split_lines(source.text))
+    lines = split_lines(source.text, keep_ends=True)
     if delimiter == " ":
         # A unit in brackets belongs to the name before it.
         lines = (
             re.sub(r"(?<![)\]]) (?=[(\[])", "", " ".join(line.split())) + "\n" for line in lines
         )
     # A quotation mark in a comment must not swallow the lines below.
-    lines = (line.replace('"', "") if line.startswith("#") else line for line in lines)
+    if '"' in source.text:
+        lines = (line.replace('"', "") if line.startswith("#") else line for line in lines)
     # One that is left open swallows the end marker, which the csv module would let pass.
     reader = csv.reader(chain(lines, [_END]), delimiter=delimiter, skipinitialspace=True)
     line = 1
     with suppress(csv.Error):
         for row in reader:
-            if row == [_END]:
-                return
             if row and row[-1].endswith(_END):
+                if row == [_END]:
+                    return
                 break
-            cells = [cell.strip() for cell in row]
+            cells = list(map(str.strip, row))
             if any(cells):
                 yield line, cells
             line = reader.line_num + 1

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from microrollers.sim.files.numbers import read_numbers, to_number
+from microrollers.sim.files.numbers import plain_numbers, read_numbers, to_number
 from microrollers.sim.files.positions import headings
 from microrollers.sim.files.positions.choice import Choice
 from microrollers.sim.files.positions.layout import Column, Layout, match_columns, only
@@ -48,7 +48,8 @@ class Sheet(NamedTuple):
 
     def among(self, column: Column, words: set[str]) -> np.ndarray:
         """Which cells are one of some words, in any case."""
-        return np.array([cell.lower() in words for cell in self.text(column)], dtype=bool)
+        longest = max(map(len, words))
+        return np.array([len(c) <= longest and c.lower() in words for c in self.text(column)], bool)
 
     def missing(self, column: Column) -> np.ndarray:
         return self.among(column, MISSING)
@@ -57,7 +58,10 @@ class Sheet(NamedTuple):
         held = [self.cells[column.place] for column in columns]
         if all(isinstance(cells, np.ndarray) and cells.dtype.kind in "fiu" for cells in held):
             return np.column_stack(held)[rows].astype(np.float64)
-        cells = list(zip(*(self.text(column, rows) for column in columns), strict=True))
+        texts = [self.text(column, rows) for column in columns]
+        if (plain := plain_numbers(texts)) is not None:
+            return plain.T.copy()
+        cells = list(zip(*texts, strict=True))
         lines = [self.line(row) for row in rows]
         return read_numbers(self.source, cells, lines, commas_are_decimal=self.commas_are_decimal)
 

@@ -6,6 +6,7 @@ Rows stream past, and only the cells that are needed are kept, for tracking tabl
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import chain, islice
+from operator import itemgetter
 
 from microrollers.sim.files.positions import headings
 from microrollers.sim.files.positions.header import Header, find_header
@@ -37,12 +38,12 @@ def read_table(source: Source, named: Mapping[str, str]) -> Sheet:
     # Where spaces part the cells, a missing one would shift the rest unseen.
     last = max(column.place for column in layout.axes[:2]) + 1
     last = len(header.names) if header.delimiter == " " else 1 if layout.wide else last
-    cells: dict[int, list[str]] = {place: [] for place in layout.places()}
-    lines = []
+    places, lines = sorted(layout.places()), []
+    needed, kept, padding = itemgetter(*places), list[str](), [""] * len(header.names)
     for line, row in _checked(source, body, len(header.names), last):
         lines.append(line)
-        for place, column in cells.items():
-            column.append(row[place] if place < len(row) else "")
+        kept += needed(row if len(row) > places[-1] else row + padding)
+    cells = {place: kept[index :: len(places)] for index, place in enumerate(places)}
     return unfolded(Sheet(source, layout, cells, lines, header.delimiter == ";"))
 
 
