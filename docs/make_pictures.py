@@ -81,8 +81,18 @@ def tour(tab: Tab) -> None:
     shoot(tab, "flow.webp")
 
 
+def own_beads(tab: Tab) -> None:
+    tab.button("My experiment").click()
+    for label, text in ("Area fraction", ""), ("Torque limit (pN·µm)", "5"):
+        tab.page.locator("#mine").get_by_label(label, exact=True).fill(text)
+    tab.button("Predict").click()
+    tab.page.locator("#mine-files a").first.wait_for()
+    tab.page.locator("#mine").screenshot(path=PICTURES / "my-experiment.png")
+
+
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as temporary:
         animate(Path(temporary))
     with Server("--paused") as server, chromium() as browser:
-        tour(Tab(browser, server.url).ready())
+        tour(tab := Tab(browser, server.url).ready())
+        own_beads(tab)

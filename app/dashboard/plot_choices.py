@@ -11,6 +11,7 @@ from microrollers.kernels import InputError
 from microrollers.sim.observables import OBSERVABLES
 
 TABS = {"main": "Overview", "profiles": "Profiles", "growth": "Growth", "motion": "Motion"}
+TABS |= {"tracks": "Tracks"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,10 +43,10 @@ class PlotChoices:
             self._origin, self.tab = self._lab.origin, "main"
             self._lag = self._origin.presentation.lag
         if self._overlay is not (overlay := self._lab.overlay):
-            self._overlay, self.tab = overlay, "motion" if overlay else self.tab
+            self._overlay, self.tab = overlay, "tracks" if overlay else self.tab
         tabs = self._tabs()
         self.tab = self.tab if self.tab in tabs else "main"
-        measured = overlay.kinds if overlay else ()
+        measured = overlay.kinds if overlay and self.tab == "tracks" else ()
         return Wanted(tuple(tabs[self.tab]), self._lag, self.averaged, measured)
 
     def set_lag(self, lag: float | None) -> None:
@@ -94,4 +95,6 @@ class PlotChoices:
         }
         if len(tabs["growth"]) == 1:  # With no front, only the height is left.
             tabs["motion"] += tabs.pop("growth")
+        if self._lab.overlay:  # Their readouts need the room.
+            tabs["tracks"] = [each.name for each in had if each.kind == "motion"]
         return tabs

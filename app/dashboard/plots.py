@@ -93,6 +93,7 @@ class Plot:
             "x", "y", color="colour", line_dash="dash", line_width="width", source=lines
         )
         self.figure.scatter("x", "y", color="colour", size="size", line_width=0, source=dots)
+        self.figure.scatter("x", "y", alpha=0, source=self._sources["room"])
         label: dict[str, Any] = {
             "anchor": "anchor",
             "padding": 2,
@@ -149,7 +150,7 @@ class Plot:
             # An unseen point, which keeps 0 in the range.
             dots.append((next(float(x[0]) for x, _ in drawn if len(x)), 0.0, neutral, 0.0))
         marks = [(float(across(x)), tone_colour(tone, dark), "dashed") for x, tone in chart.marks]
-        bands, labels = [], []
+        bands, labels, room = [], [], []
         if chart.guide and heights:
             low, high = (float(across(x)) for x in chart.guide[1:])
             top, least = max(heights), min(float(np.nanmin(y)) for _, y in drawn if len(y))
@@ -157,9 +158,9 @@ class Plot:
                 bands.append((low, high, neutral))
             else:
                 marks.append((low, neutral, "solid"))
-            # The label stands above every curve, where another unseen point makes room for it.
+            # The label stands above every curve, where an unseen point makes room for it.
             labels.append((low, top, chart.guide.label, "bottom_left", neutral))
-            dots.append((low, top + _HEADROOM * (top - least), neutral, 0.0))
+            room.append((low, top + _HEADROOM * (top - least)))
         return {
             "lines": {
                 "x": [x for x, _ in drawn],
@@ -170,6 +171,7 @@ class Plot:
             },
             "dots": _table(dots, "x", "y", "colour", "size"),
             "marks": _table(marks, "x", "colour", "dash"),
+            "room": _table(room, "x", "y"),
             "band": _table(bands, "low", "high", "colour"),
             "label": _table(labels, "x", "y", "text", "anchor", "colour"),
         }

@@ -53,11 +53,7 @@ class Analysis:
             if observable.applies is has_front and observable.kind == "history":
                 chosen = [_measured_by(deadline, course) for course in courses]
                 complete &= all(len(c.sampled) == len(courses[0].sampled) for c in chosen)
-            chart = chart_of(observable, chosen)
-            # A run's history has its own clock, and tracks laid over it would only stretch it.
-            if wanted.measured and observable.kind == "motion":
-                chart = with_measured(chart, wanted.measured, wanted.lag)
-            charts.append(chart)
+            charts.append(with_measured(chart_of(observable, chosen), wanted.measured, wanted.lag))
         return charts, complete
 
     def _course(self, wanted: Wanted, frame: Frame, history: History, twin: int) -> Course:

@@ -58,7 +58,9 @@ def overlay_of(
         kinds = measured(tracks, fps, drift)[0]
         notes.append(f"speeds are along {drift:.0f}°, the way they drift. To choose: --direction.")
     count = len(np.unique(tracks.particle))
-    source.note(f"{count:,} track(s) in {len(tracks.particle):,} rows, laid over the Motion plots.")
+    source.note(
+        f"{count:,} track(s) in {len(tracks.particle):,} rows, laid over the run under Tracks."
+    )
     for note in *notes, *(doubt for kind in kinds for doubt in kind.doubts(lag)):
         source.note(note)
     return Overlay(source.name, tuple(kinds))

@@ -85,7 +85,7 @@ class Rows:
         first, _, seconds, moves = _taking(self.steps, self.tracks_of(pairs)[self._of_steps])
         excess = (along := moves @ heading) - seconds * along.sum() / seconds.sum()
         by_time = _error(excess / seconds.sum(), self._stretch_of(first))
-        return Estimate(mean, float(np.fmax(by_track, by_time)))
+        return Estimate(mean, _rounded(np.fmax(by_track, by_time)))
 
     def spread(self) -> Spread | None:
         """From the first four lags, or from longer ones where the camera's error swamps those."""
@@ -127,7 +127,9 @@ class Rows:
         errors = [
             _error(pulls[rows], groups) for groups in (self._of_steps, self._stretch_of(rows))
         ]
-        return Spread(Estimate(float(fit[0]), float(np.fmax.reduce(errors))), float(fit[1]))
+        return Spread(
+            Estimate(_rounded(fit[0]), _rounded(np.fmax.reduce(errors))), _rounded(fit[1])
+        )
 
     def _stretch_of(self, rows: np.ndarray) -> np.ndarray:
         """Stretches of time that hold equally many of these rows."""
@@ -153,6 +155,11 @@ class Rows:
 
 def _taking(pairs: Pairs, which: np.ndarray) -> Pairs:
     return Pairs(*(column[which] for column in pairs))
+
+
+def _rounded(value: float) -> float:
+    """Exact tracks have no error and no diffusion, and not 1e-34."""
+    return round(float(value), 12) + 0.0
 
 
 def _error(pulls: Array, groups: np.ndarray) -> float:

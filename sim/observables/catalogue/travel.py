@@ -42,8 +42,8 @@ def _remark_displacements(course: Course, msd: Curve) -> Remarks:
         return Remarks(scope=_scope(course))
     value = float(np.interp(lag, *msd))
     # With a drive, most of it is drift and no diffusion coefficient.
-    diffusion = f", D {value / 4 / lag:.3g} µm²/s" * (not is_driven(course.now.setup))
-    return Remarks(f"{value:.4g} µm² at {lag:.4g} s{diffusion}", lag, _scope(course))
+    diffusion = f"D {value / 4 / lag:.3g} µm²/s, " * (not is_driven(course.now.setup))
+    return Remarks(f"{diffusion}{value:.4g} µm² at {lag:.4g} s", lag, _scope(course))
 
 
 ALL = (

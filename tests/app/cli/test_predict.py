@@ -5,7 +5,7 @@ import pytest
 from PIL import Image
 
 from microrollers.app.cli import main
-from microrollers.sim import Setup, predict
+from microrollers.sim import Setup, load_setup, predict
 
 BEAD = {"diameter": "2.8um", "density": "1.6g/cm3", "temperature": "22C", "max_torque": 3}
 WORDS = ["predict", *(part for name, v in BEAD.items() for part in ("--set", f"{name}={v}"))]
@@ -39,7 +39,9 @@ def test_a_layer_shows_its_progress(capsys):
     words = ["predict", "uniform", "--set", "lubrication=false", "--set", "drive=torque"]
     assert main([*words, "--accuracy", "0.2", "--json"]) == 0
     *progress, result = map(json.loads, capsys.readouterr().out.splitlines())
-    assert progress[-1] == {"progress": 1} and result["speed_um_per_s"] > 0
+    assert progress[-1] == {"progress": 1}
+    expected = predict(load_setup("uniform", lubrication=False, drive="torque"), accuracy=0.2)
+    assert (result["speed_um_per_s"], result["speed_error"]) == expected.speed
     assert main([*words, "--accuracy", "0.2"]) == 0
     shown = capsys.readouterr()
     assert "predict:" in shown.err and result["rows"][0][1] in shown.out

@@ -123,12 +123,18 @@ def test_on_a_small_screen_no_label_lies_on_another_or_on_a_curve(tab):
     tab.run_until(1.2)
     label, curves = tab.plotted("spectrum", "label"), tab.plotted("spectrum")["y"]
     assert (label["text"], label["anchor"]) == (["band searched"], ["bottom_left"])
-    assert max(tab.plotted("spectrum", "dots")["y"]) > label["y"][0] >= max(map(max, curves)) * 0.99
+    assert max(tab.plotted("spectrum", "room")["y"]) > label["y"][0] >= max(map(max, curves)) * 0.99
 
     tab.show_plots("Motion")
     wait_until(lambda: tab.text("#plot-msd .scope") and "lag" in tab.readout("speeds"))
     plot, scope = (tab.page.locator(f"#plot-msd .{p}").bounding_box() for p in ("plot", "scope"))
     assert scope["y"] >= plot["y"] + plot["height"]
+    for figure in tab.page.locator("figure:visible").all():
+        whole, words, plot = (
+            figure.locator(p).bounding_box() for p in (":scope", "[data-figures]", ".plot")
+        )
+        assert whole["y"] <= words["y"] <= plot["y"] - words["height"] + 1
+        assert words["x"] + words["width"] <= whole["x"] + whole["width"]
     lines = """(node) => {
       const [walker, lines] = [document.createTreeWalker(node, NodeFilter.SHOW_TEXT), new Map()];
       while (walker.nextNode()) for (const [i, letter] of [...walker.currentNode.data].entries()) {

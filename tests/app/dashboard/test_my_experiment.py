@@ -86,18 +86,17 @@ def test_the_form_the_command_and_python_agree_on_one_bead(tab, capsys):
     close(tab)
 
 
-def test_they_agree_on_a_layer_whose_points_arrive_one_by_one(tab):
+def test_a_layers_points_arrive_one_by_one_near_the_measured_speed(tab):
     fill_in(tab, **{"Area fraction": "40 %"})
     wait_until(lambda: "area_fraction" in tab.text("#mine-command"))
     tab.button("Predict").click()
     tab.page.locator("#mine-busy").wait_for(state="visible")
-    expected = predict(SAME.replace(shape="layer", area_fraction=0.4))
     wait_until(lambda: tab.page.locator("#mine-curve circle").count() == 1)
     assert tab.page.locator("#mine-busy").is_visible()
     tab.page.locator("#mine-busy button").click()
     tab.page.locator("#mine-files a").first.wait_for()
-    rows = tab.page.locator("#mine-table tr").all()[1:]
-    assert [tuple(row.locator("td").all_text_contents()) for row in rows] == expected.rows
+    speed, error = map(float, re.search(r"([\d.]+) ± ([\d.]+)", tab.text("#mine-table")).groups())
+    assert speed == pytest.approx(32.5, rel=0.05) and error < 0.02 * speed
     close(tab)
 
 

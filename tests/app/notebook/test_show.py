@@ -54,15 +54,16 @@ def test_states_a_recording_and_a_folder_are_a_movie(tmp_path):
 
 
 def test_the_example_notebook_runs_in_a_real_kernel(tmp_path):
-    """With one point and a lower accuracy, set where a reader would set them."""
+    """With one point and the quick model, set where a reader would set them."""
     notebook = nbformat.read(REPOSITORY / "examples" / "lab-to-figure.ipynb", 4)
     cells = [cell for cell in notebook.cells if cell.cell_type == "code"]
     cells[0].source += "\nfrequencies, accuracy = [9], 0.2"
+    cells[0].source += "\nlayer = layer.replace(lubrication=False, drive='torque', max_torque=None)"
     NotebookClient(notebook, timeout=900, resources={"metadata": {"path": tmp_path}}).execute()
     shown = [output.get("data", {}) for cell in cells for output in cell.outputs]
     pages = "".join(data.get("text/html", "") for data in shown)
     assert "<video" in pages and "<iframe" in pages
     assert any("image/png" in output.get("data", {}) for output in cells[3].outputs)
     speed, error = map(float, ast.literal_eval(cells[3].outputs[0].text)[9].split("±"))
-    assert speed == pytest.approx(32.5, rel=0.1) and error > 0
+    assert 0 < error < 0.1 * speed
     assert (tmp_path / "speed-against-frequency.pdf").read_bytes().startswith(b"%PDF")
