@@ -15,6 +15,7 @@ from microrollers.sim.files import setup_to_toml
 from microrollers.sim.observables.averages import time_average
 from microrollers.sim.prediction.case import case_of
 from microrollers.sim.prediction.helper import meanwhile
+from microrollers.sim.prediction.steady import Record
 from support.needs import reference_data
 
 BEAD = Setup(
@@ -149,8 +150,15 @@ def test_a_resting_layer_has_the_diffusion_of_its_displacements():
     assert agree(prediction.diffusion, over_beads((moves**2).mean(axis=(0, 2)) / 2e-4))
 
 
+def test_the_error_covers_heights_that_outlast_the_run():
+    setup = Setup(**QUICK, particles=48, area_fraction=1e-3, gravitational_height=8, omega=0)
+    truth = predict(setup.replace(particles=1)).height.value
+    runs = (Record(Simulation(setup.replace(seed=seed)), 2, lambda: None) for seed in range(20))
+    values, errors = np.transpose([run.extend(36).averages().height for run in runs])
+    assert (np.abs(values - truth) < 2 * errors).sum() >= 18 and errors.mean() < 2 * values.std()
+
+
 def test_over_twenty_seeds_the_error_covers_the_long_run():
-    """In a sparse layer, whose beads keep their neighbours for longer than a run lasts."""
     setup = Setup(**QUICK, area_fraction=0.08, gravitational_height=2)
     found = np.array([predict(setup.replace(seed=seed), accuracy=0.1).speed for seed in range(20)])
     long = Simulation(case_of(setup)[0].replace(particles=100, seed=99))
