@@ -51,7 +51,8 @@ def caught_up(setup: Setup, time: float) -> Setup:
             "protocol had set by then may still hold. Give the setup with which that run began."
         )
         since = -1.0
-    return follow(with_steady_step(setup), since, max(since, time)).setup
+    setup = with_steady_step(setup)
+    return follow(setup, since, time).setup if since < time else setup
 
 
 def follow(setup: Setup, earlier: float, later: float) -> Followed:
