@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from .factory import create_mobility
-from .hydro import Hydro, Loads
+from .hydro import BodyKind, Hydro, Loads
 from .runtime import cache as kernel_cache
 from .runtime.threads import thread_count
 
@@ -29,7 +29,7 @@ def tiny_step(precision: Any, *traits: str) -> None:
     positions = np.array([(2.1 * (k % 20), 2.1 * (k // 20), 1.5) for k in range(200)])
     positions[0, 2] = 0.9  # A sphere in the wall has a drift of its own.
     loads = Loads(np.ones(positions.shape), np.ones(positions.shape))
-    two_stages = bool({"lubrication", "obstacles", "spins"}.intersection(traits))
+    two_stages = bool({"lubrication", "obstacles", "bodies", "spins"}.intersection(traits))
     # The run begins with the tree. The direct method leads straight to what it will need last.
     methods: list[Any] = ["direct", "tree"] if "tree" in traits else ["direct"]
     for method in methods:
@@ -37,6 +37,7 @@ def tiny_step(precision: Any, *traits: str) -> None:
             create_mobility(radius=1.0, device="cpu", method=method, precision=precision),
             lubrication="lubrication" in traits,
             obstacles=[np.array([(-3.0, 0.0, 1.0)])] * ("obstacles" in traits),
+            bodies=[BodyKind(positions[:2], 10)] * ("bodies" in traits),
             spins="spins" in traits,
         )
         hydro.place(positions)

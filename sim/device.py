@@ -11,6 +11,7 @@ from microrollers.kernels.errors import warn
 from microrollers.kernels.factory import on_faster_device, on_same_device
 from microrollers.kernels.interface import Mobility
 
+from .dynamics.bodies import posed
 from .dynamics.model import Model
 from .dynamics.schemes import advance
 from .setup import Setup
@@ -34,6 +35,7 @@ def far_field_for(setup: Setup, state: State) -> Mobility:
         return create(device=setup.device)
     if state.on_gpu is None:
         traits = tuple(getattr(setup, name) for name in _BEAR_ON_COST)
+        traits += tuple((entry.size, entry.blobs) for entry in setup.bodies)
         steps, fixed = partial(_trial_steps, setup, state), len(setup.solids.centres)
         work = Work("step", traits, state.positions, steps, setup.lubrication, fixed)
         return on_faster_device(create, work)
@@ -45,7 +47,20 @@ def far_field_for(setup: Setup, state: State) -> Mobility:
 
 def _trial_steps(setup: Setup, start: State, far: Mobility, chosen: np.ndarray) -> Iterator[State]:
     """Without the extra forces, which may count their calls, and cost the same on each device."""
+    if setup.bodies:
+        setup, chosen = _with_whole_bodies(setup, chosen)
     passive = None if start.passive is None else start.passive[chosen]
-    model, state = Model(setup, far), State(start.positions[chosen], passive=passive)
+    model, state = Model(setup, far), posed(setup, State(start.positions[chosen], passive=passive))
     while True:
         yield (state := advance(model, state))
+
+
+def _with_whole_bodies(setup: Setup, spheres: np.ndarray) -> tuple[Setup, np.ndarray]:
+    assembly = setup.assembly
+    movers = np.unique(assembly.owners[spheres])
+    ends = np.cumsum([0, setup.particles, *(entry.count for entry in setup.bodies)])
+    loose, *counts = np.diff(np.searchsorted(movers, ends)).tolist()
+    entries = zip(setup.bodies, counts, strict=True)
+    bodies = [entry.model_copy(update={"count": count}) for entry, count in entries if count]
+    fewer = setup.replace(particles=loose, bodies=bodies, periodic=list(setup.periodic))
+    return fewer, np.flatnonzero(np.isin(assembly.owners, movers))

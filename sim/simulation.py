@@ -15,6 +15,7 @@ from microrollers.kernels.hydro.mobility import CorrectedMobility
 from microrollers.kernels.interface import Array, Mobility
 
 from .device import far_field_for
+from .dynamics.bodies import kinds_of, posed
 from .dynamics.contact import overload_note
 from .dynamics.forces import ExtraForce
 from .dynamics.model import Model
@@ -22,7 +23,7 @@ from .dynamics.protocol import at_start, caught_up, follow, forcing, with_steady
 from .dynamics.schemes import advance
 from .files import load_setup
 from .setup import LIVE_FIELDS, Setup
-from .starts import check_runnable, checked_start, first_state, prepare_kernels
+from .starts import check_runnable, checked_start, first_state, prepare_kernels, with_count
 from .state import State
 
 
@@ -55,9 +56,8 @@ class Simulation:
         prepare_kernels(setup)
         if state is None:
             state, setup = first_state(setup, positions, passive), at_start(setup)
-        setup = caught_up(setup, state.time).replace(
-            particles=len(checked_start(state.positions)), periodic=setup.periodic
-        )
+        setup = with_count(caught_up(setup, state.time), len(checked_start(state.positions)))
+        state = posed(setup, state)
         if state.extra_forces != len(self._extra_forces):
             state = replace(state, extra_forces=len(self._extra_forces), history_dt=0.0)
         check_runnable(setup, state)
@@ -85,7 +85,8 @@ class Simulation:
 
     @property
     def positions(self) -> Array:
-        """Read-only centres in µm, not wrapped into a periodic box."""
+        """Read-only centres in µm, not wrapped into a periodic box: those of the loose spheres,
+        and then each body's in turn."""
         return self._state.positions
 
     @property
@@ -99,11 +100,13 @@ class Simulation:
 
     @property
     def mobility(self) -> Mobility:
-        """The far field, where the last step left it. With lubrication or obstacles, the mobility
-        that they give the moving spheres at their present positions."""
-        if not (self.setup.lubrication or self.setup.obstacles):
+        """The far field, where the last step left it. With lubrication, obstacles or bodies, the
+        mobility that they give the moving spheres at their present positions."""
+        setup = self.setup
+        if not (setup.lubrication or setup.obstacles or setup.bodies):
             return self._far
-        mobility = CorrectedMobility(self._far, self.setup.lubrication, self.setup.solids.bodies)
+        constraints = setup.solids.bodies, kinds_of(setup)
+        mobility = CorrectedMobility(self._far, setup.lubrication, *constraints)
         mobility.set_positions(self.positions)
         return mobility
 
@@ -152,12 +155,13 @@ class Simulation:
         traits = [
             "Brownian" if setup.noise else "deterministic",
             "lubrication" if setup.lubrication else "far field",
+            *([f"{setup.body_count:,} rigid bodies"] if setup.bodies else []),
             *([f"{len(setup.obstacles)} obstacle(s)"] if setup.obstacles else []),
             *([f"{state.extra_forces} extra force(s)"] if state.extra_forces else []),
             f"{self._far.device} {self._far.method}",
         ]
         when = f"t = {state.time:.6g} s, step {state.step:,}"
-        return f"<Simulation: {setup.particles:,} spheres at {when}; {', '.join(traits)}>"
+        return f"<Simulation: {setup.sphere_count:,} spheres at {when}; {', '.join(traits)}>"
 
     def _take_step(self) -> None:
         model = self._model

@@ -12,7 +12,8 @@ from microrollers.kernels.runtime.memory import require_memory
 from microrollers.kernels.warm_up import compile_ahead
 
 from .dynamics.barriers import inside
-from .dynamics.sampling import chosen_types, sample_start, sampled_types
+from .dynamics.bodies import posed
+from .dynamics.sampling import chosen_types, sampled_state
 from .files.positions.start import given_start, read_start_with_types
 from .setup import Setup
 from .state import State
@@ -21,7 +22,7 @@ from .state import State
 def prepare_kernels(setup: Setup) -> None:
     """Have what the run will need compiled on another core, if it is not in the cache."""
     tree = setup.method == "tree" or (
-        setup.method == "auto" and setup.particles >= tree_from(setup.periodic, setup.tolerance)
+        setup.method == "auto" and setup.sphere_count >= tree_from(setup.periodic, setup.tolerance)
     )
     compile_ahead(
         setup.precision,
@@ -30,6 +31,7 @@ def prepare_kernels(setup: Setup) -> None:
         lubrication=setup.lubrication,
         obstacles=bool(setup.obstacles),
         spins=setup.drive == "field",
+        bodies=bool(setup.bodies),
     )
 
 
@@ -41,23 +43,33 @@ def first_state(setup: Setup, positions: ArrayLike | None, passive: ArrayLike | 
     if positions is None and not setup.positions_file:
         if passive is not None:
             raise InputError("passive marks given positions. Without them, set passive_fraction.")
-        require_memory(setup.particles, setup.precision, setup.lubrication)
-        return State(sample_start(setup), passive=sampled_types(setup))
+        _require_memory(setup)
+        return sampled_state(setup)
     given, marked = (
         read_start_with_types(setup) if positions is None else given_start(positions, setup)
     )
     points, passive = checked_start(given).copy(), marked if passive is None else passive
-    setup = setup.replace(particles=len(points), periodic=setup.periodic)
+    setup = with_count(setup, len(points))
     if covered := int(inside(setup, points).sum()):
         warn(f"{covered:,} particle(s) start inside an obstacle. The first step moves them out.")
     if passive is None:
-        return State(points, passive=chosen_types(setup, points))
+        return posed(setup, State(points, passive=chosen_types(setup, points[: setup.particles])))
     types = np.array(passive)
     if types.shape != (len(points),) or types.dtype != np.bool_:
         raise InputError(
             f"passive must hold True or False for each of the {len(points)} positions."
         )
-    return State(points, passive=types if types.any() else None)
+    return posed(setup, State(points, passive=types if types.any() else None))
+
+
+def with_count(setup: Setup, spheres: int) -> Setup:
+    """The setup whose loose spheres and bodies have so many positions, in the same box."""
+    if spheres < (in_bodies := setup.sphere_count - setup.particles):
+        raise InputError(
+            f"There are {spheres:,} positions, but the bodies alone have {in_bodies:,} spheres. "
+            "List the loose spheres first, then each body's spheres in turn."
+        )
+    return setup.replace(particles=spheres - in_bodies, periodic=setup.periodic)
 
 
 def check_protocol(setup: Setup) -> None:
@@ -81,8 +93,12 @@ def checked_start(positions: ArrayLike) -> Array:
     return array
 
 
+def _require_memory(setup: Setup) -> None:
+    require_memory(setup.sphere_count, setup.precision, setup.lubrication or bool(setup.bodies))
+
+
 def check_runnable(setup: Setup, state: State) -> None:
-    require_memory(setup.particles, setup.precision, setup.lubrication)
+    _require_memory(setup)
     if not setup.lubrication:
         return
     # Other overlaps relax, but nothing tells spheres at one point which way to part.

@@ -57,6 +57,8 @@ class State:
     """In A·m², if the rollers have a susceptibility."""
     induction: Array | None = None
     """What else those carry to the next step, as four (N, 3) arrays. It is not for reading."""
+    quaternions: Array | None = None
+    """For each rigid body, the rotation from its own frame, scalar first."""
 
     @property
     def driven(self) -> np.ndarray:

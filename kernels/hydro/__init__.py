@@ -1,5 +1,6 @@
 """The one door to the fluid. Lubrication, constraints and the solvers are behind it."""
 
+from .blocks import STRAIGHT, BodyKind
 from .hydro import Hydro, Loads, Motion, Noise
 
-__all__ = ["Hydro", "Loads", "Motion", "Noise"]
+__all__ = ["STRAIGHT", "BodyKind", "Hydro", "Loads", "Motion", "Noise"]

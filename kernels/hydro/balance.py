@@ -48,9 +48,12 @@ class Balance(ABC):
     A subclass does the sums on one device.
     """
 
-    def __init__(self, far: Mobility, centres: Array, lubrication: Lubrication | None) -> None:
+    def __init__(
+        self, far: Mobility, centres: Array, lubrication: Lubrication | None, in_bodies: slice
+    ) -> None:
         self._far, self._lubrication = far, lubrication
         self.lone_mobility, lone_resistance = lone_modes(centres)
+        lone_resistance[in_bodies] = 0.0  # A body has a drag of its own.
         if lubrication is not None:
             dtype = np.dtype(far.options.dtype)
             self._terms = local_terms(lubrication.films, lone_resistance, dtype)

@@ -67,7 +67,9 @@ class FixedSpheres(Constraint):
 
     def __init__(self, bodies: Sequence[Array], components: int) -> None:
         """`components` is 3 to hold them by forces alone, or 6 to stop their spin too."""
-        blocks = [block for body in bodies if len(body) for block in _compact(body)]
+        blocks = [
+            body[some] for body in bodies if len(body) for some in compact(body, _LARGEST_BLOCK)
+        ]
         self.centres = np.concatenate(blocks)
         self.spheres = slice(-len(self.centres), None)
         self.tied = np.arange(6) < components
@@ -95,24 +97,25 @@ class FixedSpheres(Constraint):
         return result.reshape(len(rows), -1)
 
 
-def _compact(centres: Array) -> Iterator[Array]:
-    if len(centres) <= _LARGEST_BLOCK:
-        yield centres
+def compact(centres: Array, most: int) -> Iterator[np.ndarray]:
+    """The indices of close groups of at most so many."""
+    if len(centres) <= most:
+        yield np.arange(len(centres))
         return
     order = np.argsort(centres[:, np.ptp(centres, axis=0).argmax()], kind="stable")
     for half in np.array_split(order, 2):
-        yield from _compact(centres[half])
+        yield from (half[some] for some in compact(centres[half], most))
 
 
 @lru_cache(maxsize=256)
 def _matrices(shape: bytes, components: int) -> tuple[np.ndarray, np.ndarray]:
     """A block's own M, and its inverse."""
-    mobility = _dense_mobility(np.frombuffer(shape).reshape(-1, 3).copy(), components)
+    mobility = dense_mobility(np.frombuffer(shape).reshape(-1, 3).copy(), components)
     return mobility.astype(np.float32), _inverted(mobility).astype(np.float32)
 
 
 @compiled
-def _dense_mobility(centres: Array, components: int) -> Array:
+def dense_mobility(centres: Array, components: int) -> Array:
     matrix = _DAMPING * np.eye(components * len(centres))
     for i, (xi, yi, zi) in enumerate(centres):
         for j, (xj, yj, zj) in enumerate(centres):

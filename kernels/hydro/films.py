@@ -36,13 +36,22 @@ class Films(NamedTuple):
 
 
 class Lubrication:
-    """ΔR at one configuration. Films between two spheres that stand still do no work, and are left
-    out."""
+    """ΔR at one configuration. There is no film between two spheres that stand still, nor between
+    two that have one of the `owners` in common."""
 
-    def __init__(self, positions: Array, period: tuple[float, float], moving: int) -> None:
+    def __init__(
+        self,
+        positions: Array,
+        period: tuple[float, float],
+        moving: int,
+        owners: np.ndarray | None = None,
+    ) -> None:
         cells = sort_into_cells(positions, period, PAIR_REACH)
-        pairs = sorted_pairs(cells, period, PAIR_REACH, moving)
-        self.films = _films(cells.order.astype(np.uint32), cells.points, *pairs, tables())
+        pairs, offsets = sorted_pairs(cells, period, PAIR_REACH, moving)
+        if owners is not None:
+            apart = np.flatnonzero(np.not_equal(*owners[cells.order][pairs].T))
+            pairs, offsets = pairs.take(apart, axis=0), offsets.take(apart, axis=0)
+        self.films = _films(cells.order.astype(np.uint32), cells.points, pairs, offsets, tables())
         self._points, self._period = cells.points, period
 
     def times(self, motion: Array) -> Array:

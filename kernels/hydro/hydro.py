@@ -10,6 +10,8 @@ import numpy as np
 from ..interface import Array, Mobility, Workspace
 from ..runtime.threads import BRIEF_JOBS, WORTH_A_HELPER, in_parallel
 from .balance import Balance, Problem
+from .blocks import BodyKind, partition_of
+from .bodies import RigidBodies
 from .constraints import Constraint, FixedSpheres, HeldSpin
 from .drift import random_finite_difference
 from .films import Lubrication
@@ -58,9 +60,9 @@ class Noise(NamedTuple):
 class Hydro:
     """A far-field mobility M, with the lubrication ΔR and the constraints that act through it.
 
-    The centres of the fixed spheres of `obstacles` follow those of the moving ones. A slip has a
-    row for each of them all: a velocity in µm/s and, with `spins`, a · spin too. The fluid's own
-    flow, `shear_rate` · z, is a slip in every solve.
+    The last of the moving spheres are those of `bodies`, and the fixed spheres of `obstacles`
+    follow them. A slip has a row for each of them all: a velocity in µm/s and, with `spins`,
+    a · spin too. The fluid's own flow, `shear_rate` · z, is a slip in every solve.
     """
 
     def __init__(
@@ -69,6 +71,7 @@ class Hydro:
         *,
         lubrication: bool = False,
         obstacles: Sequence[Array] = (),
+        bodies: Sequence[BodyKind] = (),
         spins: bool = False,
         shear_rate: tuple[float, float] = (0.0, 0.0),
         tolerance: float = 1e-3,
@@ -83,6 +86,8 @@ class Hydro:
         """Spheres. A card leaves the host only short calls, which a helper would hold up."""
         self._far, self._radius, self._unit = far, far.options.radius, far.unit
         self._lubricated, self._spins = lubrication, spins or lubrication
+        self._partition = partition_of(bodies, self._radius, lubrication) if bodies else None
+        self._spins |= not all(kind.blobs for kind in bodies)
         self._kT, self._dt, self._rfd_delta = kT, dt, rfd_delta
         self._shear = shear_rate if any(shear_rate) else None
         self._lubrication: Lubrication | None = None
@@ -97,8 +102,11 @@ class Hydro:
         """Move the spheres that are not fixed."""
         self._moving, self._kicked = len(positions), False
         self._balance: Balance | None = None
+        self._bodies: RigidBodies | None = None
+        self._loose = self._moving - (len(self._partition.members) if self._partition else 0)
         self.centres = np.concatenate([positions, self._fixed]) if len(self._fixed) else positions
         near_field = [self._find_films] if self._lubricated else []
+        near_field += [self._find_bodies] if self._partition else []
         in_parallel(
             lambda: self._far.set_positions(self.centres), *near_field, size=len(self.centres)
         )
@@ -113,22 +121,28 @@ class Hydro:
     ) -> Motion:
         """The motion under `loads` on the moving spheres, to `tolerance` of its norm.
 
-        `ambient` is that of an earlier motion. `held_spins` is in rad/s, and NaN where free.
+        `ambient` is that of an earlier motion. `held_spins` is in rad/s, and NaN where free. A body
+        bears the sum of its spheres' loads, and has the held spin of the first.
         """
         a, unit, far = self._radius, self._unit, self._placed_far()
         spins = self._spins or held_spins is not None
         if self._shear:
             slip = slip + self._imposed_flow(spins)
-        if not (self._lubricated or self.constraints or held_spins is not None):
+        bodies, in_bodies = self._bodies, slice(self._loose, self._moving)
+        constraints = [*self.constraints, bodies] if bodies else self.constraints
+        if not (self._lubricated or constraints or held_spins is not None):
             rates = self._times(loads) + slip
             return Motion(rates[:, :3], rates[:, 3:] / a, loads)
 
         if self._balance is None:
-            kind = CardBalance if suits_a_card(far, self.constraints) else HostBalance
-            self._balance = kind(far, self.centres / a, self._lubrication)
-        balance, constraints = self._balance, self.constraints
+            kind = CardBalance if suits_a_card(far, constraints) else HostBalance
+            self._balance = kind(far, self.centres / a, self._lubrication, in_bodies)
+        balance = self._balance
         if held_spins is not None:
-            constraints = [*constraints, HeldSpin(held_spins * a / unit, balance.lone_mobility)]
+            held_spins = held_spins * a / unit
+            held = [HeldSpin(held_spins[: self._loose], balance.lone_mobility)]
+            constraints = [*self.constraints, *held]
+            constraints += [bodies.turning_at(held_spins[in_bodies])] if bodies else []
         applied, slips = np.zeros((2, len(self.centres), 6))
         tied, width = np.zeros(slips.shape, np.bool_), 3 + 3 * spins
         for constraint in constraints:
@@ -136,6 +150,8 @@ class Hydro:
         applied[: self._moving] = np.hstack([loads.forces, loads.torques / a])
         if self._shear and self._lubrication:
             applied[: self._moving] += self._shear_loads[: self._moving]
+        if bodies:  # This drops the forces within a body, which would only add to the errors.
+            bodies.hold(np.zeros_like(applied[in_bodies]), applied[in_bodies])
         slips[:, :width] = slip / unit
         flow = slips
         if ambient is not None:
@@ -149,12 +165,15 @@ class Hydro:
             some = constraint.spheres
             own[some] = constraint.own_flow(exerted[some], own[some])
         holding = balance.constraint_forces(problem, rates, exerted) if constraints else None
+        ambient = (rates - slips - own) * unit
+        if bodies:
+            rates[in_bodies], width = bodies.fitted(rates[in_bodies]), 6
         return Motion(
             velocities=rates[: self._moving, :3] * unit,
             spins=rates[: self._moving, 3:width] * (unit / a),
             exerted=self._loads(exerted),
             constraint_forces=None if holding is None else self._loads(holding),
-            ambient=(rates - slips - own) * unit,
+            ambient=ambient,
             iterations=iterations,
         )
 
@@ -171,7 +190,7 @@ class Hydro:
 
         Where the solve is one product, it shares its pass over the pairs with the noise's first.
         """
-        if self._spins or self.constraints:
+        if self._spins or self.constraints or self._bodies:
             return self.solve(loads), self._draw(stream, white)
         found: list[Array] = []
 
@@ -201,8 +220,18 @@ class Hydro:
             self._far.set_positions(self.centres + kicks)
         change = self._times(motion.constraint_forces, allowed_error) - before
         self._kicked, self._balance = True, None
-        change[self._moving :] = 0.0
+        if not self._bodies:  # It then has no mean there.
+            change[self._moving :] = 0.0
         return noise.divergence + change / 2
+
+    def drift_torques(self, noise: Noise, motion: Motion) -> Array | None:
+        """The rest of the bodies' drift: −½ Δt w × μ, as a kick also moves the point where μ acts."""
+        if not (self._bodies and noise.products and motion.constraint_forces):
+            return None
+        torques, some = np.zeros((self._moving, 3)), self._bodies.spheres
+        holding = motion.constraint_forces.forces[some]
+        torques[some] = -self._dt / 2 * np.cross(noise.far[some, :3], holding)
+        return torques
 
     def _draw(
         self,
@@ -243,10 +272,20 @@ class Hydro:
 
     def _find_films(self) -> None:
         x, y = (length / self._radius for length in self._far.options.periodic)
-        self._lubrication = Lubrication(self.centres / self._radius, (x, y), self._moving)
+        owners = None
+        if self._partition:
+            owners = np.arange(len(self.centres))
+            owners[self._loose : self._moving] = ~self._partition.owners
+        self._lubrication = Lubrication(self.centres / self._radius, (x, y), self._moving, owners)
         if self._shear:
             x, y = (rate * self._radius / self._unit for rate in self._shear)
             self._shear_loads = self._lubrication.shear_loads((x, y))
+
+    def _find_bodies(self) -> None:
+        assert self._partition
+        spheres = slice(self._loose, self._moving)
+        centres = self.centres[spheres] / self._radius
+        self._bodies = RigidBodies(self._partition, spheres, centres, self._lubricated)
 
     def _imposed_flow(self, spins: bool) -> Array:
         """As a slip. Inside the wall its spin is damped, as the mobility is."""

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..interface import Array, Mobility, Response, Workspace
+from .blocks import BodyKind
 from .hydro import Hydro, Loads
 
 # The solver judges its residual against a first guess of the answer, and spins dominate both.
@@ -12,12 +13,20 @@ _MARGIN = 0.1
 
 
 class CorrectedMobility(Mobility):
-    """M̄ = (M⁻¹ + ΔR)⁻¹ among obstacles. Each product is a solve, to the options' `tolerance`."""
+    """M̄ = (M⁻¹ + ΔR)⁻¹ under constraints. Each product is a solve, to the options' `tolerance`."""
 
-    def __init__(self, far: Mobility, lubrication: bool, obstacles: Sequence[Array] = ()) -> None:
+    def __init__(
+        self,
+        far: Mobility,
+        lubrication: bool,
+        obstacles: Sequence[Array] = (),
+        bodies: Sequence[BodyKind] = (),
+    ) -> None:
         super().__init__(far.options)
         self._far, self.device, self.method, self.note = far, far.device, far.method, far.note
-        self._hydro = Hydro(far, lubrication=lubrication, obstacles=obstacles, spins=True)
+        self._hydro = Hydro(
+            far, lubrication=lubrication, obstacles=obstacles, bodies=bodies, spins=True
+        )
         self._hydro.tolerance = _MARGIN * far.options.tolerance
 
     def product(

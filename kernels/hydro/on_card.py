@@ -12,7 +12,7 @@ from ..runtime.jit import compiled
 from .balance import APPLIED, FLOW, LOADS, MOTION, PRESCRIBED, SLIP, Balance, Problem
 from .constraints import Constraint, FixedSpheres, HeldSpin
 from .films import Films, Lubrication
-from .preconditioner import ENOUGH, SPRING, diagonal_inverses
+from .preconditioner import ENOUGH, SPRING, diagonal_blocks, invert_blocks
 
 # The host cannot see when the sparse solve has ended, so it launches what nearly always suffices:
 # without springs, and with them. GMRES makes up for the rest.
@@ -27,8 +27,10 @@ def suits_a_card(far: Mobility, constraints: Sequence[Constraint]) -> bool:
 
 
 class CardBalance(Balance):
-    def __init__(self, far: Mobility, centres: Array, lubrication: Lubrication | None) -> None:
-        super().__init__(far, centres, lubrication)
+    def __init__(
+        self, far: Mobility, centres: Array, lubrication: Lubrication | None, in_bodies: slice
+    ) -> None:
+        super().__init__(far, centres, lubrication, in_bodies)
         space = far.workspace(spins=True)
         assert isinstance(space, CardWorkspace)
         self._space, self._card, self._storage = space, space.product.card, space.product.storage
@@ -64,7 +66,8 @@ class CardBalance(Balance):
         if self._lubrication is None:
             space.put(_KEPT, problem.tied)
         else:
-            storage.put("inverses", diagonal_inverses(self._terms, problem.tied))
+            blocks = diagonal_blocks(self._terms)
+            storage.put("inverses", invert_blocks(blocks, self._terms.order, problem.tied))
         return space
 
     def _solve_locally(self, flow: int, motion: int, loads: int) -> None:

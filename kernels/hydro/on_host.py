@@ -8,8 +8,9 @@ from ..interface import Array, Workspace
 from ..runtime.jit import compiled
 from ..workspace import HostWorkspace, inner
 from .balance import FLOW, LOADS, MOTION, Balance, Problem
+from .bodies import RigidBodies
 from .constraints import HeldSpin
-from .preconditioner import ENOUGH, diagonal_inverses, each_alone, solve_locally
+from .preconditioner import ENOUGH, diagonal_blocks, each_alone, invert_blocks, solve_locally
 
 _NO_ROWS = np.zeros((0, 6))
 # A change of λ moves the spheres together up to so many times as fast as it would each alone.
@@ -26,7 +27,10 @@ class HostBalance(Balance):
         self._vectors = self._space.vectors
         self._vectors[FLOW] = problem.flow
         if self._lubrication is not None:
-            self._inverses = diagonal_inverses(self._terms, problem.tied)
+            blocks, order = diagonal_blocks(self._terms), self._terms.order
+            bodies = (each for each in problem.constraints if isinstance(each, RigidBodies))
+            self._ties = next((each.ties(blocks, order) for each in bodies), None)
+            self._inverses = invert_blocks(blocks, order, problem.tied)
         return self._space
 
     def _solve_locally(self, flow: int, motion: int, loads: int) -> None:
@@ -55,7 +59,8 @@ class HostBalance(Balance):
         springs, pull = applied is None, _NO_ROWS if applied is None else applied
         if tied_motion is not None:
             flow, pull = flow - tied_motion, excess.less_times(pull, tied_motion)
-        motion = solve_locally(self._terms, self._inverses, springs, ENOUGH[springs], flow, pull)
+        local = self._terms, self._inverses, self._ties
+        motion = solve_locally(*local, springs, ENOUGH[springs], flow, pull)
         if tied_motion is not None:
             motion += tied_motion
         return motion, excess.less_times(_NO_ROWS if applied is None else applied, motion)

@@ -1,7 +1,8 @@
 """The preconditioner's sparse solve: the stiff films whole, and a local stand-in R̃ for M⁻¹.
 
 It solves (R̃ + ΔR) U = F + R̃ flow roughly, by conjugate gradients on the inverses of the 6 × 6
-diagonal blocks. Tied components stay at zero.
+diagonal blocks. Tied components stay at zero, but for a rigid body's: it has one block for all its
+spheres, so that every search direction keeps it rigid.
 
 For a first guess, R̃ is each sphere's lone RPY resistance R₀. In M, close spheres also move together
 more easily than apart. So for a correction R̃ joins each such pair by a spring, and lowers its own
@@ -18,6 +19,7 @@ from ..runtime.jit import compiled, inlined
 from ..runtime.simd import TILE, load, rsqrt, spread, store, total, width
 from ..runtime.triples import load3
 from .films import Films, end_loads, pair_motions
+from .rigid import NOTHING, add_resultant, carried, times
 
 ENOUGH = {False: 0.005, True: 0.03}
 """The residual at which it stops, without springs and with them."""
@@ -39,6 +41,25 @@ class Terms(NamedTuple):
     """(tiles, 2, TILE): where the first component of a stiff pair's spheres is in a flat vector."""
     pairs: np.ndarray
     """Its normal, its modes together and opposed, and a 1."""
+
+
+class Ties(NamedTuple):
+    """Rigid bodies. With K for the motion that a body gives its spheres, a matrix A of a body's
+    stands for K A Kᵀ."""
+
+    first: np.ndarray
+    """Where each body's spheres begin in the next two."""
+    places: np.ndarray
+    """As `Terms.ends`."""
+    levers: Array
+    drags: Array
+    """Its part of R̃."""
+    inverses: Array
+
+
+@inlined
+def place_of(sphere: int) -> int:
+    return sphere // TILE * 6 * TILE + sphere % TILE
 
 
 @compiled
@@ -73,7 +94,7 @@ def local_terms(films: Films, lone_resistance: Array, dtype: np.dtype) -> Terms:
         tile, lane = divmod(pair, TILE)
         for end in range(2):
             i = films.pairs[pair, end]
-            ends[tile, end, lane] = i // TILE * 6 * TILE + i % TILE
+            ends[tile, end, lane] = place_of(i)
             softening[i] += _SOFTENING
         for k in range(3):
             pairs[tile, k, lane] = films.normals[pair, k]
@@ -93,18 +114,12 @@ def local_terms(films: Films, lone_resistance: Array, dtype: np.dtype) -> Terms:
 
 
 @compiled
-def diagonal_inverses(terms: Terms, tied: np.ndarray) -> np.ndarray:
-    """(tiles, 36, TILE), with zeros in tied rows and columns. They serve without springs too."""
+def diagonal_blocks(terms: Terms) -> np.ndarray:
+    """(tiles, 36, TILE). They serve without springs too."""
     order, own, ends, pairs = terms
     blocks = np.zeros((len(own), 36, TILE), own.dtype)
-    free = np.zeros((len(own), 6, TILE), own.dtype)
-    for i in range(len(own) * TILE):
+    for i in range(len(order)):
         tile, lane = divmod(i, TILE)
-        for k in range(6):
-            if i < len(order):
-                free[tile, k, lane] = not tied[order[i], k]
-            else:
-                blocks[tile, 7 * k, lane] = 1
         _add_block(own[tile, 15:, lane], UP, blocks, tile, lane)
     mean = np.empty(5)
     for tile in range(len(pairs)):
@@ -118,8 +133,20 @@ def diagonal_inverses(terms: Terms, tied: np.ndarray) -> np.ndarray:
                 place = np.intp(ends[tile, end, lane])
                 n = sign * x, sign * y, sign * z
                 _add_block(mean, n, blocks, place // (6 * TILE), place % TILE)
-    for tile in range(len(own)):
-        for lane in range(0, TILE, width(own)):
+    return blocks
+
+
+@compiled
+def invert_blocks(blocks: np.ndarray, order: np.ndarray, tied: np.ndarray) -> np.ndarray:
+    """In place, with zeros in tied rows and columns."""
+    free = np.zeros((len(blocks), 6, TILE), blocks.dtype)
+    for i in range(len(blocks) * TILE):
+        tile, lane = divmod(i, TILE)
+        for k in range(6):
+            free[tile, k, lane] = i < len(order) and not tied[order[i], k]
+            blocks[tile, 7 * k, lane] += 1 - free[tile, k, lane]
+    for tile in range(len(blocks)):
+        for lane in range(0, TILE, width(blocks)):
             _invert(blocks, free, tile, lane)
     return blocks
 
@@ -162,7 +189,13 @@ def _invert(blocks: np.ndarray, free: np.ndarray, tile: int, lane: int) -> None:
 
 @compiled
 def solve_locally(
-    terms: Terms, inverses: np.ndarray, springs: bool, enough: float, flow: Array, loads: Array
+    terms: Terms,
+    inverses: np.ndarray,
+    ties: Ties | None,
+    springs: bool,
+    enough: float,
+    flow: Array,
+    loads: Array,
 ) -> Array:
     """U. `loads` may have no rows, for zeros."""
     order, tiles = terms.order, len(terms.own)
@@ -181,12 +214,16 @@ def solve_locally(
         _add(motion, step, direction, motion)
         _add(left, -step, response, left)
         _each_block(inverses, left, search)
+        if ties is not None:
+            _add_through_bodies(ties, ties.inverses, left.ravel(), search.ravel())
         size = _dot(left, search)
         first = first if iteration else size
         if not size > enough**2 * first or iteration == _MOST_ITERATIONS:
             break
         _add(search, size / previous, direction, direction)
         _resist(terms, springs, np.True_, direction, response)
+        if ties is not None:
+            _add_through_bodies(ties, ties.drags, direction.ravel(), response.ravel())
         step, previous = size / _dot(direction, response), size
 
     result = np.empty_like(flow)
@@ -194,6 +231,22 @@ def solve_locally(
         for k in range(6):
             result[order[i], k] = unit * motion[np.uint64(i) // TILE, k, np.uint64(i) % TILE]
     return result
+
+
+@compiled
+def _add_through_bodies(ties: Ties, matrices: Array, source: Array, target: Array) -> None:
+    for body in range(len(matrices)):
+        spheres, whole = range(ties.first[body], ties.first[body + 1]), NOTHING
+        for i in spheres:
+            at, step = ties.places[i], np.uint32(TILE)
+            forces = source[at], source[at + step], source[at + np.uint32(2) * step]
+            at += np.uint32(3) * step
+            torques = source[at], source[at + step], source[at + np.uint32(2) * step]
+            whole = add_resultant(whole, ties.levers, i, forces + torques)
+        whole = times(matrices, body, whole)
+        for i in spheres:
+            for k, part in enumerate(carried(whole, ties.levers, i)):
+                target[ties.places[i] + np.uint32(k * TILE)] += part
 
 
 @inlined

@@ -18,6 +18,7 @@ That closes every hole between an obstacle's spheres. The default repulsion is 1
 equilibrium never feels it.
 """
 _FLAT = (1.0, 1.0, 0.0)
+_ROUNDS = 8
 _SITE = 2.05  # radii between the places to which a covered sphere may be moved
 
 
@@ -34,8 +35,31 @@ def inside(setup: Setup, points: Array, clearance: float = CORE - 1e-6) -> np.nd
     return covered
 
 
-def deflect(setup: Setup, start: Array, moved: Array) -> int:
-    """Bring `moved` back to where the paths from `start` are allowed to end. Returns how many."""
+def deflect(setup: Setup, state: State, moved: Array, quaternions: Array | None) -> int:
+    """Bring `moved` back to where the paths from `state` are allowed to end. Returns how many.
+
+    A body is shifted by what its worst sphere needs. One that stays caught keeps its pose.
+    """
+    if quaternions is None or state.quaternions is None:
+        return int(_slide(setup, state.positions, moved).sum())
+    assembly, caught = setup.assembly, np.zeros(setup.mover_count, np.bool_)
+    for _ in range(_ROUNDS):
+        allowed = moved.copy()
+        _slide(setup, state.positions, allowed)
+        needs = np.linalg.norm(shifts := allowed - moved, axis=1)
+        stuck = assembly.over_each(np.maximum, needs) > 1e-9 * setup.radius
+        if not stuck.any():
+            break
+        worst = np.lexsort((-needs, assembly.owners))[assembly.first]
+        moved += (shifts[worst] * stuck[:, None])[assembly.owners]
+        caught |= stuck
+    stuck |= assembly.over_each(np.minimum, moved[:, 2]) <= 0
+    spheres, bodies = stuck[assembly.owners], stuck[assembly.loose :]
+    moved[spheres], quaternions[bodies] = state.positions[spheres], state.quaternions[bodies]
+    return int(caught.sum())
+
+
+def _slide(setup: Setup, start: Array, moved: Array) -> np.ndarray:
     moves, core = moved - start, CORE * setup.radius
     lengths = np.linalg.norm(moves, axis=1)
     # A longer move could meet an image of a fixed sphere other than the nearest.
@@ -48,15 +72,17 @@ def deflect(setup: Setup, start: Array, moved: Array) -> int:
     deflected = slide(moves, *pairs, core) | too_long
     moves[start[:, 2] + moves[:, 2] <= 0] = 0.0
     moved[deflected] = (start + moves)[deflected]
-    return int(deflected.sum())
+    return np.asarray(deflected)
 
 
 def evicted(setup: Setup, state: State) -> State:
-    """The state with each sphere that an obstacle covers moved to the nearest free place."""
+    """The state with each sphere or body that an obstacle covers at the nearest free place."""
     covered = inside(setup, state.positions)
     if not covered.any():
         return state
     positions, steps = state.positions.copy(), 2
+    if setup.bodies:
+        _evict_bodies(setup, positions, covered)
     homeless, others = positions[covered], positions[~covered]
     while len(sites := _free_sites(setup, homeless, others, steps)) < 2 * len(homeless):
         steps *= 2
@@ -66,6 +92,21 @@ def evicted(setup: Setup, state: State) -> State:
         nearest = np.einsum("ij,ij->i", offsets, offsets).argmin()
         positions[index], sites[nearest] = sites[nearest], np.inf
     return replace(state, positions=positions)
+
+
+def _evict_bodies(setup: Setup, positions: Array, covered: np.ndarray) -> None:
+    """Move them, ever farther to eight sides and upward, and strike them from `covered`."""
+    owners, angles = setup.assembly.owners, np.arange(8) * np.pi / 4
+    ways = np.vstack([np.column_stack([np.cos(angles), np.sin(angles), 0 * angles]), (0, 0, 0.5)])
+    for mover in np.unique(owners[covered & (owners >= setup.particles)]):
+        own, step = owners == mover, 0
+        while covered[own].any():
+            step += 1
+            places = positions[own] + setup.radius * step * ways[:, None]
+            sites = places.reshape(-1, 3)
+            taken = inside(setup, sites, 2.0) | _near(sites, positions[~covered], setup, 2.0)
+            if len(free := np.flatnonzero(~taken.reshape(len(ways), -1).any(axis=1))):
+                positions[own], covered[own] = places[free[0]], False
 
 
 def _free_sites(setup: Setup, around: Array, others: Array, steps: int) -> Array:

@@ -49,21 +49,34 @@ def hold_apart(setup: Setup, start: Array, moved: Array) -> None:
     """Shift `moved` so that no overlap is deeper than `DEEPEST`, or than it was at `start`.
 
     The contact's force bears every steady load. This catches the sphere that one step has carried
-    across its film.
+    across its film. A body is shifted as a whole.
     """
-    a, fixed = setup.radius, setup.solids.centres
+    a, fixed, movers = setup.radius, setup.solids.centres, setup.mover_count
     core, before = (2 - DEEPEST + _SLACK) * a, np.concatenate([start, fixed])
     floor = np.minimum((1 - DEEPEST + _SLACK) * a, start[:, 2])
     for _ in range(_MOST_ROUNDS):  # A shift may bring together two that were not near.
         pairs, offsets = _pairs(setup, moved, 2.1 * a)
         were = nearest_image(before[pairs[:, 0]] - before[pairs[:, 1]], setup)
-        least, shifts = np.minimum(np.linalg.norm(were, axis=1), core), np.zeros_like(moved)
-        separate(pairs, offsets, least, floor - moved[:, 2], shifts, _SLACK * a)
-        moved += shifts
+        least, shifts = np.minimum(np.linalg.norm(were, axis=1), core), np.zeros((movers, 3))
+        lowest = setup.assembly.over_each(np.maximum, floor - moved[:, 2])
+        separate(_movers(setup, pairs), offsets, least, lowest, shifts, _SLACK * a)
+        moved += shifts[setup.assembly.owners] if setup.bodies else shifts
         if np.abs(shifts).max() < 0.03 * a:
             return
 
 
 def _pairs(setup: Setup, positions: Array, reach: float) -> tuple[np.ndarray, Array]:
     everything = np.concatenate([positions, setup.solids.centres])
-    return near_pairs(everything, setup.periodic, reach, len(positions))
+    pairs, offsets = near_pairs(everything, setup.periodic, reach, len(positions))
+    if not setup.bodies:
+        return pairs, offsets
+    apart = np.not_equal(*_movers(setup, pairs).T)
+    return pairs[apart], offsets[apart]
+
+
+def _movers(setup: Setup, spheres: np.ndarray) -> np.ndarray:
+    """A fixed sphere keeps its number, which is past theirs."""
+    if not setup.bodies:
+        return spheres
+    owners = setup.assembly.owners
+    return np.where(spheres < len(owners), owners.take(spheres, mode="clip"), spheres).astype("i4")

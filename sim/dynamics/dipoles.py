@@ -79,5 +79,9 @@ def pairs_of(setup: Setup, state: State, at_most: float = np.inf) -> DipolePairs
     a, (x, y) = setup.radius, setup.periodic
     # Only the long reach of induced moments makes the speed of single precision worth having.
     dtype = np.float32 if setup.susceptibility and setup.precision == "single" else np.float64
-    centres = state.positions[rollers_of(state)] / a
-    return DipolePairs(centres, (x / a, y / a), min(setup.reach_of_dipoles, at_most), dtype)
+    centres, reach = state.positions / a, min(setup.reach_of_dipoles, at_most)
+    if not setup.dipoles:  # Only those within a body act, so the bodies are set far apart.
+        owners, x, y = setup.assembly.owners, 0.0, 0.0
+        centres -= setup.assembly.centres(centres)[owners]
+        centres[:, 0] += (reach + 2 * setup.body_radius) * owners
+    return DipolePairs(centres[rollers_of(state)], (x / a, y / a), reach, dtype)

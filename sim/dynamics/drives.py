@@ -12,6 +12,7 @@ from microrollers.kernels.interface import Array
 from ..setup import Setup
 from ..state import State
 from . import induction
+from .bodies import shared_torques, with_fixed_moments
 from .dipoles import Induction, energy_unit, rollers_of
 from .field import field_at, phase_of
 from .forces import check_finite
@@ -74,13 +75,18 @@ class HeldSpin(Drive):
         setup, q, rollers = self.setup, state.positions, state.driven[:, None]
         # A roller's mobility vanishes as it sinks into the wall, so turning it at the full ω would
         # stir the others without bound.
-        omega = np.minimum(q[:, 2:] / setup.radius / _DEEP_IN_THE_WALL, 1.0) * setup.omega
+        heights = q[:, 2:]
+        if setup.bodies:
+            heights = setup.assembly.over_each(np.minimum, heights)[setup.assembly.owners]
+        omega = np.minimum(heights / setup.radius / _DEEP_IN_THE_WALL, 1.0) * setup.omega
         held = hydro.solve(
             loads, ambient=state.ambient, held_spins=np.where(rollers, omega, np.nan)
         )
         assert held.constraint_forces is not None and held.ambient is not None
         earlier = self.torques(state)
-        torques, share = earlier + held.constraint_forces.torques[: len(q)], 0.0
+        torques, share = earlier + shared_torques(setup, q, held.constraint_forces), 0.0
+        if setup.bodies:  # A passive one has only rounding.
+            torques *= rollers
         if setup.max_torque is not None:
             excess = np.linalg.norm(torques, axis=1, keepdims=True) / setup.max_torque
             torques /= np.maximum(excess, 1.0)
@@ -104,11 +110,12 @@ class RotatingField(Drive):
     needs_spins = True
 
     def take_over(self, state: State) -> State:
-        """The moments start along the field."""
+        """The loose spheres' moments start along the field."""
         field = self._field(phase_of(self.setup, state))
         orientations = state.orientations
         if orientations is None:
             orientations = np.tile(field["field_direction"], (len(state.positions), 1))
+        orientations = with_fixed_moments(self.setup, orientations, state.quaternions)
         state = replace(state, **_OF_A_HELD_SPIN, **field, orientations=orientations)
         if not self.setup.susceptibility:
             return state if state.induced_moments is None else replace(state, **_OF_INDUCTION)
@@ -132,6 +139,7 @@ class RotatingField(Drive):
         setup = self.setup
         phase = rotated(phase_of(setup, start), setup.dt * np.array(setup.omega))
         orientations = rotated(start.orientations, setup.dt * spins)
+        orientations = with_fixed_moments(setup, orientations, moved.quaternions)
         moved = replace(moved, orientations=orientations, **self._field(phase))
         if start.induction is None:
             return moved

@@ -45,7 +45,7 @@ def begun(setup: Setup, state: State) -> State:
         moments = induced_moments(setup, state)
     else:
         moments = np.tile(chi * applied, (state.driven.sum(), 1))
-        if setup.dipoles:
+        if setup.has_dipoles:
             pairs = pairs_of(setup, state)
             first = pairs.field(moments + permanent_moments(setup, state))
             moments += chi * (first + _answer(setup, state, pairs, chi * first, chi, moments))
@@ -89,7 +89,7 @@ def _among_others(
     """`moments` are those in an `assumed` field of the others, and grow by `gain` times what the
     true one adds to it. That is little, so only near pairs feel the growth."""
     zeros = np.zeros_like(moments)
-    if not setup.dipoles:
+    if not setup.has_dipoles:
         return Induction(zeros, zeros, zeros, zeros)
     near, total = pairs_of(setup, state, NEAR), moments + permanent_moments(setup, state)
     field, forces = near.field_and_forces(total)

@@ -12,6 +12,7 @@ from microrollers.kernels.runtime.threads import in_parallel
 from ..setup import Setup
 from ..state import State
 from .barriers import evicted
+from .bodies import kinds_of
 from .drives import drive_of
 from .forces import ExtraForce, terms_of, total
 from .streams import step_stream
@@ -30,6 +31,7 @@ class Model:
             far,
             lubrication=setup.lubrication,
             obstacles=setup.solids.bodies,
+            bodies=kinds_of(setup),
             spins=self.drive.needs_spins,
             shear_rate=setup.shear_rate,
             tolerance=setup.solver_tolerance,

@@ -1,26 +1,33 @@
-"""The Gibbs-Boltzmann distribution of resting spheres, by Monte Carlo."""
+"""The Gibbs-Boltzmann distribution of resting spheres and bodies, by Monte Carlo."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from microrollers.kernels import InputError
 from microrollers.kernels.interface import Array
 from microrollers.kernels.near.monte_carlo import metropolis_sweep
-from microrollers.kernels.near.neighbours import cross_pairs
-from microrollers.kernels.near.potential import STERIC_REACH, reach_of
+from microrollers.kernels.near.neighbours import cross_pairs, near_pairs
+from microrollers.kernels.near.potential import reach_of
 from microrollers.kernels.near.steric import energies_at
 from microrollers.kernels.runtime.progress import counted
 
 from ..setup import Setup
+from ..setup.assembly import assembly_of
+from ..setup.bodies import Body
+from ..setup.quaternions import composed, of_turns
+from ..state import State
 from .barriers import inside, nearest_image
-from .forces import pair_potentials, wall_potentials
+from .bodies import posed
+from .forces import pair_potentials
+from .lone_equilibrium import LonePoses, height_table, lone_energy, no_overlap
 from .streams import start_stream, types_stream
 
 # At the paper's density, heights and overlaps are the same after 100, within sampling error.
 _SWEEPS = 40
-_SMALL_MOVES = 60
+_SMALL_MOVES, _SMALL_MOVES_OF_BODIES = 60, 200
+_UNTANGLING = 300
 _PATCH_AREA_FRACTION = 0.5
 _TRIES = 2000
 
@@ -29,14 +36,24 @@ def passive_count(setup: Setup) -> int:
     return round(setup.passive_fraction * setup.particles)
 
 
-def sampled_types(setup: Setup) -> np.ndarray | None:
-    """Which spheres of `sample_start` are passive: the last ones."""
+def sampled_state(setup: Setup) -> State:
+    """At `sample_start`. The last of the loose spheres are the passive ones."""
     count = passive_count(setup)
-    return np.arange(setup.particles) >= setup.particles - count if count else None
+    passive = np.arange(setup.particles) >= setup.particles - count if count else None
+    state = posed(setup, State(sample_start(setup), passive=passive))
+    if state.quaternions is None:
+        return state
+    # Its spheres do not show how a straight body is turned about its axis.
+    turns, stream = np.zeros((setup.body_count, 3)), types_stream(setup.seed)
+    for kind in setup.assembly.kinds:
+        _, lengths, axes = np.linalg.svd(kind.shape, full_matrices=False)
+        if lengths[1] < 1e-9 * lengths[0]:
+            turns[kind.bodies] = np.outer(stream.uniform(0, 2 * np.pi, kind.entry.count), axes[0])
+    return replace(state, quaternions=composed(state.quaternions, of_turns(turns)))
 
 
 def chosen_types(setup: Setup, positions: Array) -> np.ndarray | None:
-    """Which of some given spheres are passive: those nearest the patch's centre, or any."""
+    """Which of some loose spheres are passive: those nearest the patch's centre, or any."""
     if not (count := passive_count(setup)):
         return None
     if setup.passive_center is None:
@@ -50,29 +67,31 @@ def chosen_types(setup: Setup, positions: Array) -> np.ndarray | None:
 def sample_start(setup: Setup) -> Array:
     """Equilibrium positions in `setup.cell`, which is periodic while sampling, or in its disc.
 
-    They avoid the obstacles. A patch of passive spheres is sampled first, and is avoided too.
+    They avoid the obstacles. A patch of passive spheres is sampled first, and is avoided too. With
+    bodies, nothing overlaps.
     """
     passive = passive_count(setup)
     counts = setup.particles - passive, passive
     box = _Region((0.0, 0.0), setup.cell, setup.starts_as_disc)
     if not passive or setup.passive_center is None:
-        return _Sampler(setup, box, counts, start_stream(setup.seed)).sample()
+        return _Sampler(setup, box, counts, setup.bodies, start_stream(setup.seed)).sample()
     radius = setup.radius * math.sqrt(passive / _PATCH_AREA_FRACTION)
     x, y = setup.passive_center
     patch = _Region((x - radius, y - radius), (2 * radius, 2 * radius), disc=True)
-    cargo = _Sampler(setup, patch, (0, passive), types_stream(setup.seed)).sample()
-    if not counts[0]:
+    cargo = _Sampler(setup, patch, (0, passive), (), types_stream(setup.seed)).sample()
+    if not (counts[0] or setup.bodies):
         return cargo
-    rollers = _Sampler(setup, box, (counts[0], 0), start_stream(setup.seed), cargo, patch)
-    return np.concatenate([rollers.sample(), cargo])
+    stream = start_stream(setup.seed)
+    others = _Sampler(setup, box, (counts[0], 0), setup.bodies, stream, cargo, patch).sample()
+    return np.insert(others, counts[0], cargo, axis=0)
 
 
 def sample_heights(setup: Setup, count: int, passive: np.ndarray | None = None) -> Array:
     """Heights of spheres too far apart to touch, under gravity and the wall's repulsion."""
     chances = start_stream(setup.seed).random(count)
-    heights = np.interp(chances, *_height_table(setup, setup.mg))
+    heights = np.interp(chances, *height_table(setup, setup.mg))
     if passive is not None:
-        heights[passive] = np.interp(chances[passive], *_height_table(setup, setup.passive_mg))
+        heights[passive] = np.interp(chances[passive], *height_table(setup, setup.passive_mg))
     return heights
 
 
@@ -94,41 +113,50 @@ class _Sampler:
         setup: Setup,
         region: _Region,
         counts: tuple[int, int],
+        bodies: tuple[Body, ...],
         stream: np.random.Generator,
         cargo: Array | None = None,
         patch: _Region | None = None,
     ) -> None:
-        """`counts` are of rollers and of passive spheres."""
+        """`counts` are of loose rollers and of loose passive spheres."""
         self._setup, self._region, self._stream, self._patch = setup, region, stream, patch
-        self._count, weights = sum(counts), (setup.mg, setup.passive_mg)
-        self._weights = np.repeat(weights, counts) * -setup.downward[2]
-        kinds = zip((slice(counts[0]), slice(counts[0], None)), weights, counts, strict=True)
-        self._tables = [(kind, _height_table(setup, mg)) for kind, mg, count in kinds if count]
+        self._assembly = assembly_of(bodies, sum(counts), setup.radius)
+        self._bodies = [(kind, LonePoses(setup, kind, stream)) for kind in self._assembly.kinds]
+        self._count, weights = len(self._assembly.sizes), (setup.mg, setup.passive_mg)
+        self._weights = np.concatenate(
+            [np.repeat(weights, counts) * -setup.downward[2]]
+            + [np.full(kind.entry.count * kind.entry.size, b.weight) for kind, b in self._bodies]
+        )
+        kinds = zip((slice(counts[0]), slice(counts[0], sum(counts))), weights, counts, strict=True)
+        self._tables = [(kind, height_table(setup, mg)) for kind, mg, count in kinds if count]
+        self._potentials = *pair_potentials(setup), *no_overlap(setup, 2 * setup.radius)
         # A disc that nearly spans a periodic box meets its own image.
-        x, y = (L * (region.sides[0] + 6 * setup.radius > L) for L in setup.periodic)
+        margin = (4 + 2 * setup.body_radius) * setup.radius
+        x, y = (L * (region.sides[0] + margin > L) for L in setup.periodic)
         self._period = (x, y) if region.disc else region.sides
         self._standing = np.concatenate([setup.solids.centres, *([] if cargo is None else [cargo])])
 
     def sample(self) -> Array:
-        """Each proposal is a fresh draw from the distribution of a lone sphere, so only the pair
-        energy decides on it, and an accepted move forgets the sphere's past entirely."""
-        positions = self._first_positions()
+        """Each proposal is a fresh draw from the distribution of a lone sphere or body, so only the
+        pair energy decides on it, and an accepted move forgets the past entirely."""
+        setup, positions = self._setup, self._first_positions()
+        if setup.bodies:
+            self._untangle(positions)
         # Crowding makes moves rarer.
-        coverage = self._count * np.pi * self._setup.radius**2 / np.prod(self._region.sides)
+        coverage = len(positions) * np.pi * setup.radius**2 / np.prod(self._region.sides)
         crowding = float(np.clip(coverage / 0.35, 1, 3)) ** 2
-        fresh, small = int(_SWEEPS * crowding), int(_SMALL_MOVES * crowding**2)
-        for sweep in counted("Sampling the start", fresh + small * self._setup.lubrication):
-            if sweep < fresh:
-                thresholds = self._thresholds()
-                self._sweep(positions, self._scatter(), thresholds)
-            else:
-                self._jostle(positions)
+        fresh = int(_SWEEPS * crowding)
+        small = int(_SMALL_MOVES * crowding**2) * setup.lubrication
+        if setup.bodies:
+            small = int(_SMALL_MOVES_OF_BODIES * crowding)
+        for sweep in counted("Sampling the start", fresh + small):
+            self._redraw(positions) if sweep < fresh else self._jostle(positions)
         return positions
 
     def _first_positions(self) -> Array:
         positions = self._scatter()
         for _ in range(_TRIES):
-            if not (barred := self._barred(positions)).any():
+            if not (barred := self._barred(positions)[self._assembly.owners]).any():
                 return positions
             positions[barred] = self._scatter()[barred]
         raise InputError(
@@ -136,28 +164,56 @@ class _Sampler:
             "sampled. Move them, or lower area_fraction to make the region larger."
         )
 
-    def _jostle(self, positions: Array) -> None:
+    def _untangle(self, positions: Array) -> None:
+        """End all overlaps: side by side if there is room, as a pile would be slow to fall."""
+        for _ in counted("Making room for the bodies", _UNTANGLING):
+            if not self._overlapping(positions).any():
+                return
+            self._redraw(positions)
+            for _ in range(4):
+                self._jostle(positions, flat=True)
+        while (overlapping := self._overlapping(positions)).any():
+            positions[overlapping[self._assembly.owners], 2] += self._setup.radius / 2
+
+    def _overlapping(self, positions: Array) -> np.ndarray:
+        """The later mover of each such pair."""
+        owners, contact = self._assembly.owners, 2 * self._setup.radius
+        pairs = owners[near_pairs(positions, self._period, contact, len(positions))[0]]
+        found = np.zeros(self._count, np.bool_)
+        found[pairs[np.not_equal(*pairs.T)].max(axis=1)] = True
+        if len(self._standing):
+            touching, _ = cross_pairs(positions, self._standing, self._setup.periodic, contact)
+            found[owners[touching]] = True
+        return found
+
+    def _redraw(self, positions: Array) -> None:
+        thresholds = self._thresholds()
+        self._sweep(positions, self._scatter(), thresholds)
+
+    def _jostle(self, positions: Array, flat: bool = False) -> None:
         """Small moves. Among firm spheres a fresh draw seldom finds a hole, and overlaps last."""
-        setup, stream = self._setup, self._stream
-        sizes = setup.radius * 0.02 ** stream.random((self._count, 1))
-        proposals = positions + sizes * stream.uniform(-1, 1, positions.shape)
-        before, after = (
-            _lone_energy(setup, self._weights, q[:, 2]) for q in (positions, proposals)
-        )
-        thresholds = self._thresholds() + (before - after)
-        thresholds[proposals[:, 2] <= 0] = -np.inf
+        setup, stream, assembly = self._setup, self._stream, self._assembly
+        proposals, loose = positions.copy(), assembly.loose
+        sizes = setup.radius * 0.02 ** stream.random((loose, 1))
+        proposals[:loose] += sizes * stream.uniform(-1, 1, (loose, 3)) * (1, 1, not flat)
+        for kind, poses in self._bodies:
+            kind.grouped(proposals)[:] = poses.jostled(kind.grouped(positions), flat)
+        before, after = (lone_energy(setup, self._weights, q[:, 2]) for q in (positions, proposals))
+        thresholds = self._thresholds() + assembly.over_each(np.add, before - after)
+        thresholds[assembly.over_each(np.minimum, proposals[:, 2]) <= 0] = -np.inf
+        centres = assembly.centres(proposals)
         if self._region.disc:
-            thresholds[~self._region.holds(proposals, setup)] = -np.inf
+            thresholds[~self._region.holds(centres, setup)] = -np.inf
         else:
-            proposals[:, :2] %= self._period
+            proposals[:, :2] -= (centres[:, :2] // self._period * self._period)[assembly.owners]
         self._sweep(positions, proposals, thresholds)
 
     def _sweep(self, positions: Array, proposals: Array, thresholds: Array) -> None:
         if len(self._standing):
             thresholds += self._standing_energy(positions) - self._standing_energy(proposals)
             thresholds[self._barred(proposals)] = -np.inf
-        potentials = pair_potentials(self._setup)
-        metropolis_sweep(positions, proposals, thresholds, self._period, potentials)
+        pairs = self._period, self._potentials
+        metropolis_sweep(positions, proposals, thresholds, *pairs, self._assembly.sizes)
 
     def _thresholds(self) -> Array:
         return self._setup.kT * self._stream.standard_exponential(self._count)
@@ -167,40 +223,24 @@ class _Sampler:
         if self._region.disc:
             distance, angle = 0.5 * np.sqrt(u), 2 * np.pi * v
             u, v = 0.5 + distance * np.cos(angle), 0.5 + distance * np.sin(angle)
-        heights = np.concatenate([np.interp(w[kind], *table) for kind, table in self._tables])
         (x, y), (width, length) = self._region.corner, self._region.sides
-        return np.column_stack([x + u * width, y + v * length, heights])
+        places = np.column_stack([x + u * width, y + v * length, np.zeros(self._count)])
+        for kind, table in self._tables:
+            places[kind, 2] = np.interp(w[kind], *table)
+        positions = places[self._assembly.owners] if self._bodies else places
+        for body, poses in self._bodies:
+            body.grouped(positions)[:] += poses.draw()
+        return positions
 
     def _barred(self, points: Array) -> np.ndarray:
         barred = inside(self._setup, points)
-        return barred if self._patch is None else barred | self._patch.holds(points, self._setup)
+        if self._patch is not None:
+            barred |= self._patch.holds(points, self._setup)
+        return self._assembly.over_each(np.logical_or, barred)
 
     def _standing_energy(self, points: Array) -> Array:
-        potentials = pair_potentials(self._setup)
-        reach = max(map(reach_of.py_func, potentials))
+        reach = max(map(reach_of.py_func, self._potentials))
         owners, offsets = cross_pairs(points, self._standing, self._setup.periodic, reach)
         distances = np.linalg.norm(offsets, axis=1)
-        energies = np.sum([energies_at(distances, potential) for potential in potentials], axis=0)
-        return np.bincount(owners, energies, len(points)).astype(np.float64)
-
-
-def _lone_energy(setup: Setup, weight: Array | float, heights: Array) -> Array:
-    heights = np.ascontiguousarray(heights)
-    return weight * heights + sum(energies_at(heights, p) for p in wall_potentials(setup))
-
-
-def _height_table(setup: Setup, mg: float) -> tuple[Array, Array]:
-    """The cumulative probability of a lone sphere's height, and the heights where it is given."""
-    weight = mg * -setup.downward[2]
-    if not (setup.kT and weight > 0):
-        raise InputError(
-            "An equilibrium start needs kT and each weight above 0, and gravity toward the wall. "
-            "Set them so, or give start positions with their heights."
-        )
-    wall_ends = setup.radius + STERIC_REACH * setup.wall_steric[1]
-    beyond = 30 * setup.kT / weight
-    heights = np.union1d(np.linspace(0, wall_ends, 4000), np.linspace(0, wall_ends + beyond, 8000))
-    energy = _lone_energy(setup, weight, heights)
-    density = np.exp((energy.min() - energy) / setup.kT)
-    cumulative = np.append(0, np.cumsum((density[1:] + density[:-1]) * np.diff(heights)))
-    return cumulative / cumulative[-1], heights
+        energies = np.sum([energies_at(distances, each) for each in self._potentials], axis=0)
+        return np.bincount(self._assembly.owners[owners], energies, self._count).astype(np.float64)

@@ -3,13 +3,14 @@
 import math
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from microrollers.kernels.runtime.threads import thread_count
 
-from ..dynamics.sampling import sample_start, sampled_types
+from ..dynamics.sampling import sampled_state
 from ..dynamics.streams import probe_stream
 from ..observables.averages import Estimate
 from ..observables.front import drifts
@@ -152,12 +153,13 @@ def _start(setup: Setup) -> State:
     up to a third faster. So they start as they end, pointing every way."""
     orientations = None
     if setup.drive == "field" and setup.noise:
-        vectors = probe_stream(setup.seed, 0).normal(size=(setup.particles, 3))
+        vectors = probe_stream(setup.seed, 0).normal(size=(setup.sphere_count, 3))
         orientations = vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
-    positions = sample_start(setup)
-    if setup.covered <= _APART and not setup.noise:
+    state = sampled_state(setup)
+    positions = state.positions.copy()
+    if setup.covered <= _APART and not (setup.noise or setup.bodies):
         positions[:, 2] = lone.averages(setup).height.value
-    return State(positions, passive=sampled_types(setup), orientations=orientations)
+    return replace(state, positions=positions, orientations=orientations)
 
 
 def _settling_time(setup: Setup) -> float:

@@ -20,7 +20,7 @@ from ..state import State
 from .changes import Change, setup_after
 
 _FORMAT_VERSION = 3
-# The shapes of a state's arrays, with None for the number of particles. The rest are numbers.
+# The shapes of a state's arrays, with None for that of spheres or bodies. The rest are numbers.
 _SHAPES: dict[str, tuple[int | None, ...]] = {
     **dict.fromkeys(("positions", "velocity", "torques"), (None, 3)),
     **dict.fromkeys(("orientations", "induced_moments"), (None, 3)),
@@ -28,6 +28,7 @@ _SHAPES: dict[str, tuple[int | None, ...]] = {
     "induction": (4, None, 3),
     "ambient": (None, 6),
     "passive": (None,),
+    "quaternions": (None, 4),
 }
 
 
@@ -86,8 +87,9 @@ def read_checkpoint(path: Path) -> Checkpoint:
         setup = Setup().replace(**given_fields(run["setup"]))
         values = {f.name: stored[f.name] for f in fields(State) if f.name in stored}
         for name, value in values.items():
-            shape = tuple(size or setup.particles for size in _SHAPES.get(name, ()))
-            if name == "ambient" and value.size > 6 * setup.particles:  # Fixed spheres follow.
+            rows = setup.body_count if name == "quaternions" else setup.sphere_count
+            shape = tuple(size or rows for size in _SHAPES.get(name, ()))
+            if name == "ambient" and value.size > 6 * rows:  # Fixed spheres follow.
                 shape = (value.size // 6, 6)
             if value.shape != shape or not np.isfinite(value).all():
                 raise ValueError(name)

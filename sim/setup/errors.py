@@ -6,13 +6,14 @@ from typing import Any
 
 from pydantic import BaseModel
 
+from .bodies import Ball, Cluster, Disc, Rod
 from .obstacles import Lattice, Pillar, Spheres, Wall
 
-_SHAPES: dict[str, type[BaseModel]] = {
-    "pillar": Pillar,
-    "wall": Wall,
-    "lattice": Lattice,
-    "spheres": Spheres,
+_Shapes = dict[str, type[BaseModel]]
+_LISTS: dict[str, _Shapes] = {
+    "obstacles": {"pillar": Pillar, "wall": Wall, "lattice": Lattice, "spheres": Spheres},
+    "bodies": {"rod": Rod, "disc": Disc, "ball": Ball, "spheres": Cluster},
+    "protocol": {},
 }
 
 
@@ -23,18 +24,19 @@ def explain(model: type[BaseModel], problem: Any) -> str:
     name, *inside = problem["loc"]
     if name not in model.model_fields:
         return _unknown("setting", str(name), model.model_fields)
-    if name in ("obstacles", "protocol") and inside:
-        return f"{name}, entry {inside[0] + 1}: {_in_entry(inside[1:], problem, message)}"
+    if name in _LISTS and inside:
+        said = _in_entry(_LISTS[name], inside[1:], problem, message)
+        return f"{name}, entry {inside[0] + 1}: {said}"
     if problem["type"] == "missing":
         message = "Too few numbers"
     meaning = model.model_fields[name].description
-    return f"{name} = {problem['input']!r}: {message[0].lower()}{message[1:]}. {meaning}"
+    return f"{name} = {problem['input']!r:.200}: {message[0].lower()}{message[1:]}. {meaning}"
 
 
-def _in_entry(place: list[Any], problem: Any, message: str) -> str:
+def _in_entry(shapes: _Shapes, place: list[Any], problem: Any, message: str) -> str:
     if problem["type"].startswith("union_tag"):
-        return f"give it a shape, one of {', '.join(_SHAPES)}."
-    shape = _SHAPES.get(place[0]) if place else None
+        return f"give it a shape, one of {', '.join(shapes)}."
+    shape = shapes.get(place[0]) if place else None
     key, *deeper = place[bool(shape) :] or [None]
     if key is None:
         return f"{message}."

@@ -14,6 +14,7 @@ from microrollers.kernels.interface import (
     Precision,
 )
 
+from .bodies import MAX_KINDS, Body
 from .obstacles import Obstacle
 
 _PAPER_AREA_FRACTION = 32768 * math.pi / (60 * 4915)
@@ -36,7 +37,14 @@ class Suspension(BaseModel):
     """The rollers, the fluid, the drive and the box."""
 
     description: str = Field("", description="What to watch for in this run.")
-    particles: int = Field(2048, ge=1, le=MAX_PARTICLES, description="Number of moving spheres.")
+    particles: int = Field(
+        2048, ge=0, le=MAX_PARTICLES, description="Number of moving spheres, but for bodies'."
+    )
+    bodies: tuple[Body, ...] = Field(
+        (),
+        max_length=MAX_KINDS,
+        description='Rigid bodies of spheres, such as [{shape = "rod", spheres = 2, count = 150}].',
+    )
     radius: float = Field(0.656, ge=1e-9, le=1e9, description="Roller radius a, in µm.")
     viscosity: float = Field(1e-3, ge=1e-12, le=1e12, description="Fluid viscosity η, in Pa·s.")
     kT: float = Field(0.0041419464, ge=0, description="Thermal energy, in pN·µm (300 K).")

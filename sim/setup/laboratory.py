@@ -66,7 +66,7 @@ def derived_from(given: Parameters, written: Mapping[str, Any]) -> dict[str, Any
     if length := found.get("debye_length", given.debye_length):
         found |= dict.fromkeys(_RANGES, length)
     if given.shape == "layer":
-        side = radius * math.sqrt(given.particles * math.pi / given.area_fraction)
+        side = radius * math.sqrt(given.sphere_count * math.pi / given.area_fraction)
         found["periodic"] = side, side
     return found
 

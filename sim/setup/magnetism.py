@@ -2,7 +2,8 @@
 
 import math
 
-from .fields import Magnetic, Suspension
+from .fields import Magnetic
+from .population import Population
 
 _MU0_OVER_4PI = 1e29  # pN·µm⁴ for two moments of 1 A·m²
 _SHORTEST_REACH, _LONGEST_REACH = 16.0, 256.0  # radii
@@ -10,7 +11,7 @@ _NEGLIGIBLE = 0.1  # kT
 _IN_A_CHAIN = 4 * 1.202 / 24  # the share of a bead's field that its neighbours give, over χ
 
 
-class Magnetism(Magnetic, Suspension):
+class Magnetism(Magnetic, Population):
     @property
     def strongest_field(self) -> float:
         """In mT: the rotating part and the bias together never exceed it."""
@@ -42,7 +43,8 @@ class Magnetism(Magnetic, Suspension):
 
     @property
     def has_dipoles(self) -> bool:
-        return self.dipoles and self.drive == "field"
+        """A body's spheres always magnetise each other: that is what turns it into the field."""
+        return self.drive == "field" and (self.dipoles or bool(self.bodies and self.susceptibility))
 
     @property
     def dipole_energy(self) -> float:
@@ -54,7 +56,7 @@ class Magnetism(Magnetic, Suspension):
     @property
     def dipole_pull(self) -> float:
         """In pN, between those two: 6 μ₀m²/4π(2a)⁴."""
-        if not (self.has_dipoles and self.particles > 1):
+        if not (self.has_dipoles and self.sphere_count > 1):
             return 0.0
         return 3 * self.dipole_energy / (2 * self.radius)
 

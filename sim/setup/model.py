@@ -22,10 +22,12 @@ from microrollers.kernels.near.resistance import (
 )
 
 from . import laboratory, notes, step_limits
+from .assembly import assembly_of
 from .errors import explain
 from .events import TIMING, Event
 from .obstacles import solids_of
 from .parameters import Parameters
+from .population import check_counts, check_room_for_bodies
 from .units import AUTO, UNITS, has_unit, in_unit, is_relative, waits_for_others
 from .written import as_spelt, changed_fields, stated_values
 
@@ -103,7 +105,7 @@ class Setup(Parameters):
         setup._resolve(changed_fields(self, changes), spelt)
         if setup.protocol == self.protocol:
             setup._followed_to = self._followed_to
-        growth = setup.particles / self.particles
+        growth = setup.sphere_count / self.sphere_count
         x, y = setup.periodic
         follows = "periodic" in changes or setup.positions_file or setup.shape == "layer"
         if growth == 1 or not y or follows:
@@ -140,7 +142,7 @@ class Setup(Parameters):
         changed = self.model_dump(exclude_defaults=True).keys() | self._spelt.keys()
         changed |= {"viscosity"} if self.temperature else set()
         shown = {
-            name: list(value) if name in ("obstacles", "protocol") else value
+            name: list(value) if name in ("bodies", "obstacles", "protocol") else value
             for name, value in self.written.items()
             if name in changed - {"description"}
         }
@@ -153,6 +155,7 @@ class Setup(Parameters):
         waiting = {n: v for n, v in fields.items() if n not in _SCALES and waits_for_others(n, v)}
         numbers = {name: value for name, value in fields.items() if name not in waiting}
         self._check(numbers)
+        check_counts(self)
         if self.frequency and "omega" in fields and self.spin_axis is None:
             fields["spin_axis"] = numbers["spin_axis"] = laboratory.axis_of(
                 self.omega, self.frequency
@@ -160,7 +163,7 @@ class Setup(Parameters):
             self._check(numbers)
         if self.shape == "layer" and all(self.periodic) and "area_fraction" not in fields:
             radius = self.radius if self.diameter is None else self.diameter / 2
-            covered = self.particles * math.pi * radius**2 / math.prod(self.periodic)
+            covered = self.sphere_count * math.pi * radius**2 / math.prod(self.periodic)
             fields["area_fraction"] = numbers["area_fraction"] = covered
             self._check(numbers)
         derived = laboratory.derived_from(self, fields)
@@ -213,21 +216,26 @@ class Setup(Parameters):
         return in_unit(value, UNITS[name])
 
     def _fits_together(self, derived: Mapping[str, Any]) -> None:
+        lubrication = self.lubrication or any(e.values.get("lubrication") for e in self.protocol)
+        if self.bodies:
+            assembly_of(self.bodies, self.particles, self.radius)
         try:
             if any(0 < length < 2 * self.radius for length in self.periodic):
                 raise InputError(
                     f"periodic = {list(self.periodic)}: each length must be 0 (open) or at least "
                     f"one diameter, {2 * self.radius:g} µm"
                 )
-            for values in vars(self), *(event.values for event in self.protocol):
-                if values.get("lubrication"):
-                    check_room_for_lubrication(self.periodic, self.radius)
+            if lubrication:
+                check_room_for_lubrication(self.periodic, self.radius)
+            if self.bodies:
+                check_room_for_bodies(self, lubrication)
         except InputError as error:
             if self.shape != "layer":
                 raise InputError(f"{error}.") from None
             raise InputError(
-                f"particles = {self.particles:,} at area_fraction = {self.area_fraction:g} make "
-                f"too small a box for a layer. Use more particles. ({error}.)"
+                f"particles = {self.particles:,}{' and the bodies' * bool(self.bodies)} at "
+                f"area_fraction = {self.area_fraction:g} make too small a box for a layer. Use "
+                f"more {'of them' if self.bodies else 'particles'}. ({error}.)"
             ) from None
         for values in vars(self), *(event.values for event in self.protocol):
             if values.get("obstacles"):

@@ -17,12 +17,19 @@ _ENERGIES = {"J": 1e18, "erg": 1e11, "pN nm": 1e-3}
 _OF_A_SAMPLED_START = ("shape", "strip_width", "area_fraction")
 _LINEAR_UP_TO = 20.0  # mT
 _FAINT = 0.03  # mT, the Earth's field
+_FAR_APART = 20.0  # radii for each sphere of a body
 _OF_A_PERFECT_MAGNET = 3.0  # a sphere's χ
 
 
 def notes(setup: Parameters) -> list[str]:
     """Slips of unit, fields that have no effect, and what the model cannot bear or describe."""
-    return [*slips(setup), *_idle(setup), *_sinking(setup), *_of_induction(setup)]
+    return [
+        *slips(setup),
+        *_idle(setup),
+        *_sinking(setup),
+        *_of_induction(setup),
+        *_of_bodies(setup),
+    ]
 
 
 def slips(setup: Parameters) -> list[str]:
@@ -52,7 +59,7 @@ def lacking(setup: Parameters, field: str) -> str:
     if field in Magnetic.model_fields and setup.drive != "field":
         return 'drive = "field"'
     needs = {
-        "scheme": (not setup.takes_two_stages, "a run with no lubrication, obstacles or field"),
+        "scheme": (not setup.takes_two_stages, "no lubrication, obstacles, bodies or field"),
         "images": (x or y, 'a periodic box, or shape = "layer"'),
         "max_torque": (setup.drive == "angular_velocity", 'drive = "angular_velocity"'),
         "relaxation_time": (setup.susceptibility, "a susceptibility above 0"),
@@ -62,7 +69,8 @@ def lacking(setup: Parameters, field: str) -> str:
         "strip_width": (not (x or setup.starts_as_disc), "a strip that is open in x"),
         "area_fraction": (layer or not y, 'shape = "layer", as the periodic box sets its own'),
         "passive_center": (setup.passive_fraction, "a passive_fraction above 0"),
-        "passive_weight": (setup.passive_fraction or not sampled, "a passive_fraction above 0"),
+        "passive_fraction": (setup.particles, "loose spheres. For bodies, give passive = true"),
+        "passive_weight": (has_passive(setup) or not sampled, "a passive_fraction above 0"),
         "fluid_density": (setup.density, "the beads' density"),
         "spin_axis": (setup.frequency is not None, "a frequency"),
         "gravitational_height": (setup.weight is None or setup.density, 'weight = "none"'),
@@ -76,6 +84,10 @@ def lacking(setup: Parameters, field: str) -> str:
     }
     has_effect, remedy = needs.get(field, (True, ""))
     return "" if has_effect else remedy
+
+
+def has_passive(setup: Parameters) -> bool:
+    return bool(setup.passive_fraction) or any(entry.passive for entry in setup.bodies)
 
 
 def _idle(setup: Parameters) -> Iterator[str]:
@@ -107,7 +119,9 @@ def _idle(setup: Parameters) -> Iterator[str]:
 def _sinking(setup: Parameters) -> Iterator[str]:
     for _, stage in stages(setup):
         (energy, decay), down = stage.wall_steric, -stage.downward[2]
-        weight = max(stage.mg, stage.passive_mg * bool(stage.passive_fraction)) * down
+        weight = max(stage.mg, stage.passive_mg * has_passive(stage)) * down
+        # A rod or a disc lies on all its spheres, and anything else on three.
+        weight *= max([1, *(e.size / 3 for e in stage.bodies if e.shape in ("ball", "spheres"))])
         if not stage.lubrication and energy < (weight - stage.bearing_force) * decay:
             yield (
                 f"The weight, {weight:.3g} pN, is more than the wall's repulsion can bear, "
@@ -131,6 +145,25 @@ def _of_induction(setup: Parameters) -> Iterator[str]:
             f"field reaches {strongest:g} mT, and most beads begin to saturate below "
             f"{_LINEAR_UP_TO:g} mT. The model's do not, so give the susceptibility at that field."
         )
+
+
+def _of_bodies(setup: Parameters) -> Iterator[str]:
+    if setup.bodies and "particles" not in setup.model_fields_set:
+        yield (
+            f"particles is not given, so {setup.particles:,} loose spheres join the bodies. For "
+            "bodies alone, set particles = 0."
+        )
+    for number, kind in enumerate(setup.assembly.kinds if setup.bodies else (), start=1):
+        if kind.entry.blobs and any(stage.lubrication for _, stage in stages(setup)):
+            yield (
+                f"bodies, entry {number}: with lubrication its blobs are real spheres, which turn "
+                "with the body and have films of their own."
+            )
+        if kind.span > _FAR_APART * len(kind.shape) * setup.radius:
+            yield (
+                f"bodies, entry {number}: its spheres are up to {kind.span / setup.radius:,.0f} "
+                "radii apart. Their positions are taken in µm."
+            )
 
 
 def _slips(setup: Parameters, written: Mapping[str, Any]) -> Iterator[str]:

@@ -8,16 +8,17 @@ from typing import Any, Self
 from microrollers.kernels.near.resistance import SMALLEST_GAP, lone_mobility_at
 
 from .events import Event
-from .fields import Laboratory, NearField, Start, Stepping, Surroundings, Suspension
+from .fields import Laboratory, NearField, Start, Stepping, Surroundings
 from .magnetism import Magnetism
 from .obstacles import Solids, solids_of
+from .population import Population
 from .units import waits_for_others
 
 DEEPEST = 0.02
 """In radii: how far a load may press a sphere into the wall or a neighbour, with lubrication."""
 
 
-class Parameters(Surroundings, Magnetism, NearField, Stepping, Start, Laboratory, Suspension):
+class Parameters(Surroundings, Magnetism, NearField, Stepping, Start, Laboratory, Population):
     """Fields are gathered from the last base class to the first."""
 
     protocol: tuple[Event, ...] = ()
@@ -67,12 +68,12 @@ class Parameters(Surroundings, Magnetism, NearField, Stepping, Start, Laboratory
         """The area fraction of the start: that of the box, where it sets one."""
         if self.shape == "layer" or not self.periodic[1]:
             return self.area_fraction
-        return self.particles * math.pi * self.radius**2 / math.prod(self.cell)
+        return self.sphere_count * math.pi * self.radius**2 / math.prod(self.cell)
 
     @property
     def takes_two_stages(self) -> bool:
         """Whether a step is trapezoidal."""
-        return self.lubrication or bool(self.obstacles) or self.drive == "field"
+        return self.lubrication or bool(self.obstacles or self.bodies) or self.drive == "field"
 
     @property
     def solids(self) -> Solids:
@@ -88,10 +89,11 @@ class Parameters(Surroundings, Magnetism, NearField, Stepping, Start, Laboratory
     def step_out_rate(self) -> float:
         """ω_c = mB/ζ_r in rad/s, for a lone roller at h_g that spins about an axis in the plane.
 
-        It is NaN with induced moments, a shaped field or shear, where Adler's law does not hold.
+        It is NaN with bodies, induced moments, a shaped field or shear, where that does not hold.
         """
         uneven = self.drive == "field" and (self.is_field_shaped or self.susceptibility)
-        return math.nan if uneven or any(self.shear_rate) else self.greatest_magnetic_spin
+        holds = not (uneven or any(self.shear_rate) or self.bodies)
+        return self.greatest_magnetic_spin if holds else math.nan
 
     @property
     def greatest_magnetic_spin(self) -> float:
@@ -147,7 +149,7 @@ class Parameters(Surroundings, Magnetism, NearField, Stepping, Start, Laboratory
         """Whether a step ends by parting the spheres that it has carried too deep."""
         # A moment that relaxes slowly outlasts its field.
         pulls = self.dipole_pull or (self.has_dipoles and self.susceptibility)
-        return self.lubrication and bool(self.bearing_force or pulls)
+        return self.lubrication and bool(self.bearing_force or pulls or self.bodies)
 
     @property
     def passing_rate(self) -> float:
@@ -155,16 +157,19 @@ class Parameters(Surroundings, Magnetism, NearField, Stepping, Start, Laboratory
         if not any(self.shear_rate):
             return 0.0
         top = self.solids.centres[:, 2].max(initial=0.0) / self.radius
-        return math.hypot(*self.shear_rate) * max(2.0, float(top))
+        return math.hypot(*self.shear_rate) * max(2 * self.body_radius, float(top))
 
     def _greatest_load(self) -> float:
         """The force in pN that a contact must be able to bear."""
         # A few layers may lie on a sphere. On a slope, a whole row leans on it at an obstacle.
-        row = 2 * math.sqrt(self.particles) * math.hypot(*self.downward[:2]) * bool(self.obstacles)
-        weight = (6 + row) * max(self.mg, self.passive_mg)
-        if self.particles == 1 and not self.obstacles:
+        count, size = self.sphere_count, self.largest_body
+        row = 2 * math.sqrt(count) * math.hypot(*self.downward[:2]) * bool(self.obstacles)
+        weight = (6 + row) * max(self.mg, self.passive_mg) * size
+        if count == 1 and not self.obstacles:
             return weight
-        shear = 1.7 * self.drag * self.radius * (math.hypot(*self.omega) + 2 * self.passing_rate)
+        # A body that tumbles drags all its spheres round the one on which it stands.
+        rate = math.hypot(*self.omega) * self.body_radius + 2 * self.passing_rate
+        shear = 1.7 * self.drag * self.radius * rate * min(size, 4)
         return max(weight, shear, 3 * self.dipole_pull)
 
     def _potential(self, energy: float | None, decay: float | None) -> tuple[float, float]:
@@ -202,7 +207,7 @@ class Parameters(Surroundings, Magnetism, NearField, Stepping, Start, Laboratory
     @property
     def cell(self) -> tuple[float, float]:
         """Sides of the rectangle, with a corner at the origin, that holds the sampled start."""
-        area = self.particles * math.pi * self.radius**2 / self.area_fraction
+        area = self.sphere_count * math.pi * self.radius**2 / self.area_fraction
         if self.starts_as_disc:
             diameter = math.sqrt(4 * area / math.pi)
             return diameter, diameter

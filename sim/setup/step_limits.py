@@ -6,7 +6,10 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import NamedTuple
 
+import numpy as np
+
 from microrollers.kernels import InputError
+from microrollers.kernels.hydro import STRAIGHT
 
 from .parameters import Parameters
 
@@ -67,7 +70,7 @@ def stages(setup: Parameters, now: float = 0.0) -> Iterator[tuple[float, Paramet
 def _of_physics(setup: Parameters) -> Iterator[Limit]:
     tau, spin = setup.tau_steric, math.hypot(*setup.omega)
     yield Limit(0.75 * tau, tau / 2, "the repulsion: rollers overlap and the run may blow up")
-    tau = setup.time_to_move_a_radius(max(setup.mg, setup.passive_mg))
+    tau = setup.time_to_move_a_radius(max(setup.mg, setup.passive_mg) * setup.largest_body)
     yield Limit(tau, tau / 4, "the weight: a step drops a roller by over a radius")
     tau = setup.time_to_move_a_radius(setup.dipole_pull)
     if setup.moment_per_field and not setup.lubrication:  # No film slows the contact's spring.
@@ -78,7 +81,9 @@ def _of_physics(setup: Parameters) -> Iterator[Limit]:
         yield Limit(tau / 200, tau / 250, "lubrication: a step jumps across the thin films")
     elif setup.noise:
         yield Limit(tau / 5, tau / 20, "the noise: a step jumps half a radius")
-    if spin and setup.lubrication:
+    if setup.bodies:
+        yield from _of_bodies(setup)
+    elif spin and setup.lubrication:
         yield Limit(0.75 / spin, 0.5 / spin, "lubrication: rollers move too far past each other")
     elif spin:
         yield Limit(2.5 / spin, 1.01 / spin, "the drive: rollers move too far past each other")
@@ -87,6 +92,17 @@ def _of_physics(setup: Parameters) -> Iterator[Limit]:
     swing = 2 * spin if setup.is_field_shaped else spin  # An ellipse's torque varies at 2ω.
     if setup.drive == "field" and (rate := max(swing, setup.greatest_magnetic_spin)):
         yield Limit(0.5 / rate, 0.3 / rate, "the field: a step does not resolve the rotation")
+
+
+def _of_bodies(setup: Parameters) -> Iterator[Limit]:
+    if rate := math.hypot(*setup.omega) * setup.body_radius:
+        yield Limit(0.75 / rate, 0.5 / rate, "the drive: a body's end swings too far in a step")
+    for kind in setup.assembly.kinds if setup.noise and not setup.lubrication else ():
+        # Blobs have no drag about their own centres.
+        thickness = np.linalg.eigvalsh(kind.shape.T @ kind.shape)[:2].sum() / setup.radius**2
+        if kind.entry.blobs and STRAIGHT < thickness < 1:
+            tau = setup.tau_diffusion * thickness
+            yield Limit(tau / 5, tau / 20, "the noise: it spins a thin body of blobs too far")
 
 
 def _of_timing(setup: Parameters, now: float = 0.0) -> Iterator[Limit]:

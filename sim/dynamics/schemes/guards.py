@@ -18,19 +18,26 @@ MAX_STRIDE = 100.0
 """A step that drives a roller farther than this many radii through the flow has blown up."""
 
 
-def arrive(setup: Setup, state: State, moved: Array, **found: Any) -> State:
+def arrive(
+    setup: Setup, state: State, moved: Array, quaternions: Array | None = None, **found: Any
+) -> State:
     """The state one step later, at `moved` or as near as is allowed, with what was `found`."""
     if not np.abs(moved).max() <= MAX_EXTENT * setup.radius:
         raise _blow_up(setup, state, "a roller would leave the range that can be simulated")
     # Below the wall the mobility is zero and a roller would stay for ever, so it keeps its height.
     crossed = np.flatnonzero(moved[:, 2] <= 0)
-    moved[crossed, 2] = state.positions[crossed, 2]
-    contacts = deflect(setup, state.positions, moved) if setup.obstacles else 0
+    if setup.bodies and len(crossed):
+        drops = (state.positions[:, 2] - moved[:, 2]) * (moved[:, 2] <= 0)
+        moved[:, 2] += setup.assembly.over_each(np.maximum, drops)[setup.assembly.owners]
+    else:
+        moved[crossed, 2] = state.positions[crossed, 2]
+    contacts = deflect(setup, state, moved, quaternions) if setup.obstacles else 0
     if setup.has_hard_core:
         hold_apart(setup, state.positions, moved)
     return replace(
         state,
         positions=moved,
+        quaternions=quaternions,
         time=state.time + setup.dt,
         step=state.step + 1,
         wall_crossings=state.wall_crossings + len(crossed),

@@ -6,7 +6,8 @@
     qⁿ⁺¹ = qⁿ + Δt (Uᵖ + Uᶜ)/2
 
 Solving twice with the same b gives the rest of the drift kT div M̄, so ΔR needs no derivative.
-Constraints hold in both solves, and orientations move as positions do.
+Constraints hold in both solves, and add to the corrector's drift. Orientations move as positions
+do.
 """
 
 from dataclasses import replace
@@ -15,6 +16,7 @@ from microrollers.kernels.hydro import Motion
 from microrollers.kernels.interface import Array
 
 from ...state import State
+from .. import bodies
 from ..model import Model
 from .guards import arrive, check_stride
 
@@ -27,7 +29,10 @@ def trapezoidal(model: Model, state: State) -> State:
     predictor = hydro.solve(loads, noise.slip, state.ambient)
     trial = _moved(model, state, predictor.velocities, predictor.spins)
     slip = noise.slip + 2 * hydro.drift(noise, predictor)
-    corrector = hydro.solve(model.place(trial), slip, predictor.ambient)
+    turning, loads = hydro.drift_torques(noise, predictor), model.place(trial)
+    if turning is not None:
+        loads.torques[:] += 2 * turning
+    corrector = hydro.solve(loads, slip, predictor.ambient)
 
     velocities = (predictor.velocities + corrector.velocities) / 2
     spins = (predictor.spins + corrector.spins) / 2
@@ -54,5 +59,5 @@ def _moved(
     model: Model, state: State, velocities: Array, spins: Array, trial: State | None = None
 ) -> State:
     check_stride(model.setup, state, velocities)
-    moved = arrive(model.setup, state, state.positions + model.setup.dt * velocities)
+    moved = arrive(model.setup, state, *bodies.moved(model.setup, state, velocities, spins))
     return model.drive.rotate(state, moved, spins, trial)

@@ -71,7 +71,7 @@ def open_positions(path: Path) -> Source:
 
 
 def check_count(source: Source, count: int, setup: Setup) -> None:
-    if count != setup.particles:
+    if count != setup.sphere_count:
         raise source.error(
             f"the file holds {count:,} particles, but the setup has particles = "
             f"{setup.particles:,}. Leave particles out, or set positions_file to none."

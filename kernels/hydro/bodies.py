@@ -1,0 +1,184 @@
+"""Rigid bodies as a constraint: U = K V, where the constraint forces have no resultant.
+
+R is the inverse of a body's own blocks of M, and Kᵀ R K its drag. Units are those of `Balance`.
+"""
+
+from copy import copy
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from ..interface import Array
+from ..near.modes import six_in
+from ..runtime.jit import compiled
+from ..runtime.simd import TILE
+from ..runtime.threads import parallel_for
+from .blocks import Partition, factorise, through_blocks
+from .constraints import Constraint
+from .preconditioner import Ties, place_of
+from .rigid import NOTHING, add_resultant, added, carried, invert, row_of, times, unit
+
+_ENTRIES_FOR_A_HELPER = 20_000
+
+
+class _Placed(NamedTuple):
+    parts: Partition
+    levers: Array
+    factors: Array
+    shares: Array
+    """R K, as (spheres, the sphere's component, the body's)."""
+    drags: Array
+
+
+class RigidBodies(Constraint):
+    """At one placing. With films, the preconditioner's sparse solve answers the loads."""
+
+    def __init__(self, parts: Partition, spheres: slice, centres: Array, films: bool) -> None:
+        count, entries = len(parts.components), parts.first_entry[-1]
+        self.spheres, self._films = spheres, films
+        self.tied = np.arange(6) < parts.components[parts.owners, None]
+        arrays = centres.shape, entries, (len(centres), 6, 6), (count, 6, 6)
+        self._placed = _Placed(parts, *(np.empty(shape) for shape in arrays))
+        self._least = int(_ENTRIES_FOR_A_HELPER * count // entries) + 1
+        parallel_for(_place, count, self._least, self._placed, centres, np.empty((len(centres), 6)))
+        self._hold_spins(np.full((count, 3), np.nan))
+
+    def turning_at(self, spins: Array) -> Self:
+        """The same bodies, each with the spin of its first sphere, except where that is NaN."""
+        held = copy(self)
+        held._hold_spins(spins[self._placed.parts.first[:-1]])
+        return held
+
+    def motion(self, flow: Array, applied: Array | None) -> Array:
+        spins = self._spins[:0] if applied is None else self._spins
+        loads = flow[:0] if applied is None or self._films else applied
+        return _motion(self._placed, self._mobilities, flow, loads, spins)
+
+    def fitted(self, motion: Array) -> Array:
+        """The nearest that is rigid. Each sphere has its body's spin, even one that is a blob."""
+        return self.motion(motion, None)
+
+    def hold(self, lag: Array, loads: Array) -> None:
+        _hold(self._placed, self._mobilities, self._through_blocks(lag, True), loads)
+
+    def own_flow(self, loads: Array, alone: Array) -> Array:
+        return np.where(self.tied, self._through_blocks(loads.copy(), False), alone)
+
+    def ties(self, blocks: np.ndarray, order: np.ndarray) -> Ties:
+        """For the sparse solve, whose diagonal `blocks` are those of the spheres in this order."""
+        ranks = np.empty_like(order)
+        ranks[order] = np.arange(len(order))
+        return _ties(self._placed, self._held, blocks, ranks[self.spheres])
+
+    def _hold_spins(self, spins: Array) -> None:
+        self._held, self._spins = ~np.isnan(spins), np.nan_to_num(spins)
+        self._mobilities = _inverses(self._placed.drags.copy(), self._held)
+
+    def _through_blocks(self, rows: Array, inverse: bool) -> Array:
+        parts, _, factors, _, drags = self._placed
+        parallel_for(through_blocks, len(drags), 4 * self._least, parts, factors, inverse, rows)
+        return rows
+
+
+@compiled
+def _place(start: int, stop: int, placed: _Placed, centres: Array, scratch: Array) -> None:
+    parts, levers, factors, shares, drags = placed
+    for body in range(start, stop):
+        factorise(parts, body, centres, factors)
+        spheres = range(parts.first[body], parts.first[body + 1])
+        for axis in range(3):
+            middle = 0.0
+            for i in spheres:
+                middle += centres[i, axis]
+            for i in spheres:
+                levers[i, axis] = centres[i, axis] - middle / len(spheres)
+    for mode in range(6):
+        for i in range(parts.first[start], parts.first[stop]):
+            for k, part in enumerate(carried(unit(mode), levers, i)):
+                scratch[i, k] = part
+        through_blocks(start, stop, parts, factors, np.True_, scratch)
+        for body in range(start, stop):
+            total = NOTHING
+            for i in range(parts.first[body], parts.first[body + 1]):
+                total = add_resultant(total, levers, i, six_in(scratch, i))
+                for k in range(6):
+                    shares[i, k, mode] = scratch[i, k]
+            for k in range(6):
+                drags[body, mode, k] = total[k]
+    # Any drag about the axis of a straight body will do, as no sphere's load can turn it there.
+    for body in range(start, stop):
+        for i in range(parts.first[body], parts.first[body + 1] * parts.straight[body]):
+            for row in range(3):
+                for column in range(3):
+                    drags[body, 3 + row, 3 + column] += levers[i, row] * levers[i, column]
+
+
+@compiled
+def _inverses(matrices: Array, held: np.ndarray) -> Array:
+    for body in range(len(matrices)):
+        invert(matrices, body, held)
+    return matrices
+
+
+@compiled
+def _motion(placed: _Placed, mobilities: Array, flow: Array, loads: Array, spins: Array) -> Array:
+    """`loads` and `spins` may have no rows, for zeros."""
+    parts, levers, _, shares, drags = placed
+    result = np.empty_like(flow)
+    for body in range(len(drags)):
+        spheres, given, total = range(parts.first[body], parts.first[body + 1]), NOTHING, NOTHING
+        if len(spins):
+            given = 0.0, 0.0, 0.0, spins[body, 0], spins[body, 1], spins[body, 2]
+            total = added(total, -1.0, times(drags, body, given))
+        for i in spheres:
+            total = added(total, 1.0, times(shares, i, six_in(flow, i)))
+            if len(loads):
+                total = add_resultant(total, levers, i, six_in(loads, i))
+        motion = added(given, 1.0, times(mobilities, body, total))
+        for i in spheres:
+            for k, part in enumerate(carried(motion, levers, i)):
+                result[i, k] = part
+    return result
+
+
+@compiled
+def _hold(placed: _Placed, mobilities: Array, wanted: Array, loads: Array) -> None:
+    """Replace `loads` by the nearest to those `wanted` that have the same resultant."""
+    parts, levers, _, shares, _ = placed
+    for body in range(len(mobilities)):
+        spheres, missing = range(parts.first[body], parts.first[body + 1]), NOTHING
+        for i in spheres:
+            excess = added(six_in(loads, i), -1.0, six_in(wanted, i))
+            missing = add_resultant(missing, levers, i, excess)
+        motion = times(mobilities, body, missing)
+        for i in spheres:
+            for k in range(6):
+                loads[i, k] = wanted[i, k]
+                for mode in range(6):
+                    loads[i, k] += shares[i, k, mode] * motion[mode]
+
+
+@compiled
+def _ties(placed: _Placed, held: np.ndarray, blocks: np.ndarray, ranks: np.ndarray) -> Ties:
+    parts, levers, _, _, drags = placed
+    places, own = np.empty(len(ranks), np.uint32), np.empty((1, 6, 6))
+    inverses, spread, squares = drags.copy(), np.empty_like(drags), np.zeros_like(drags)
+    for i, body in enumerate(parts.owners):
+        places[i] = place_of(ranks[i])
+        for k in range(36):
+            own[0, k // 6, k % 6] = blocks[ranks[i] // TILE, k, ranks[i] % TILE]
+        for mode in range(6):
+            motion = carried(unit(mode), levers, i)
+            stiff = add_resultant(NOTHING, levers, i, times(own, 0, motion))
+            plain = add_resultant(NOTHING, levers, i, motion)
+            for k in range(6):
+                inverses[body, mode, k] += stiff[k]
+                squares[body, mode, k] += plain[k]
+    # K (KᵀK)⁻¹ D (KᵀK)⁻¹ Kᵀ turns the spheres' motion into loads whose resultant is D V.
+    _inverses(squares, np.zeros_like(held))
+    for body in range(len(drags)):
+        for mode in range(6):
+            pulled = times(drags, body, row_of(squares, body, mode))
+            for k, part in enumerate(times(squares, body, pulled)):
+                spread[body, mode, k] = part
+    return Ties(parts.first, places, levers, spread, _inverses(inverses, held))

@@ -1,0 +1,133 @@
+"""Which moving sphere belongs to which body, and where a body's pose puts its spheres.
+
+The spheres are the loose ones, and then each body's in turn. A mover is a loose sphere or a whole
+body, in the same order. A body's centre is the mean of its spheres' centres.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from microrollers.kernels import InputError
+from microrollers.kernels.interface import Array
+
+from .bodies import Body
+from .quaternions import best_fit, matrices_of
+
+_SAME_POINT = 0.05  # radii
+_ROUND = 0.1  # A shape whose second moments differ by less than this share has no axis.
+
+
+class Kind(NamedTuple):
+    """One entry of a setup's `bodies`."""
+
+    entry: Body
+    shape: Array
+    """A body's spheres about its centre, in its own frame."""
+    centre: Array
+    """In that frame."""
+    span: float
+    """The greatest distance between two of their centres."""
+    spheres: slice
+    """The rows of all its bodies' spheres."""
+    bodies: slice
+    """Their rows among the bodies."""
+
+    def grouped(self, rows: np.ndarray) -> np.ndarray:
+        """Its part of an array with a row for each sphere, as (bodies, spheres, …). A view."""
+        return rows[self.spheres].reshape(self.entry.count, len(self.shape), *rows.shape[1:])
+
+    def turned(self, quaternions: Array, vectors: Array) -> Array:
+        """(bodies, …, 3): vectors of the body's frame, for each of these quaternions."""
+        return np.asarray(vectors @ matrices_of(quaternions).transpose(0, 2, 1))
+
+    def tilts(self, quaternions: Array) -> Array:
+        """In degrees, from 0 for lying flat to 90 for upright: of a long body's axis, or of a flat
+        one's plane. NaN for a round one."""
+        (thin, middle, long), axes = np.linalg.eigh(self.shape.T @ self.shape)
+        if long - thin < _ROUND * long:
+            return np.full(len(quaternions), np.nan)
+        is_long = long - middle >= middle - thin
+        upward = np.abs(self.turned(quaternions, axes[:, 2 * is_long])[:, 2]).clip(max=1)
+        return np.asarray(np.degrees(np.arcsin(upward) if is_long else np.arccos(upward)))
+
+
+@dataclass(frozen=True, eq=False)
+class Assembly:
+    loose: int
+    kinds: tuple[Kind, ...]
+
+    @cached_property
+    def sizes(self) -> np.ndarray:
+        """How many spheres each mover has."""
+        counts = [self.loose, *(kind.entry.count for kind in self.kinds)]
+        return np.repeat([1, *(len(kind.shape) for kind in self.kinds)], counts)
+
+    @cached_property
+    def first(self) -> np.ndarray:
+        """Each mover's first sphere."""
+        return np.asarray(np.cumsum(self.sizes) - self.sizes)
+
+    @cached_property
+    def owners(self) -> np.ndarray:
+        """Each sphere's mover."""
+        return np.repeat(np.arange(len(self.sizes)), self.sizes)
+
+    @cached_property
+    def reach(self) -> float:
+        """The farthest that any sphere's centre is from its body's."""
+        return max((np.linalg.norm(k.shape, axis=1).max().item() for k in self.kinds), default=0.0)
+
+    def centres(self, rows: Array) -> Array:
+        """Each mover's mean of a vector that its spheres have, such as a position or a velocity."""
+        if not self.kinds:
+            return rows
+        return np.asarray(self.over_each(np.add, rows) / self.sizes[:, None])
+
+    def over_each(self, operation: np.ufunc, values: np.ndarray) -> np.ndarray:
+        """Each mover's sum, least or greatest of its spheres' values."""
+        return operation.reduceat(values, self.first) if self.kinds else values
+
+    def placed(self, centres: Array, quaternions: Array) -> Array:
+        """All spheres' positions, from the movers' centres and the bodies' quaternions."""
+        positions = centres[self.owners]
+        for kind in self.kinds:
+            kind.grouped(positions)[:] += kind.turned(quaternions[kind.bodies], kind.shape)
+        return positions
+
+    def fitted(self, positions: Array) -> Array:
+        """The quaternions that put the bodies' spheres nearest to these positions."""
+        levers = positions - self.centres(positions)[self.owners]
+        return np.concatenate([best_fit(kind.shape, kind.grouped(levers)) for kind in self.kinds])
+
+    def marked(self, loose: np.ndarray | None) -> np.ndarray | None:
+        """Which spheres are passive, given which loose ones are. None stands for none."""
+        passive = np.zeros(len(self.owners), np.bool_)
+        if loose is not None:
+            passive[: self.loose] = loose[: self.loose]
+        for kind in self.kinds:
+            passive[kind.spheres] = kind.entry.passive
+        return passive if passive.any() else None
+
+
+@lru_cache(maxsize=32)
+def assembly_of(bodies: tuple[Body, ...], loose: int, a: float) -> Assembly:
+    kinds, sphere, body = [], loose, 0
+    for number, entry in enumerate(bodies, start=1):
+        shape = entry.centres(a)
+        distances = scipy.spatial.distance.cdist(shape, shape)
+        if len(same := np.argwhere(np.triu(distances < _SAME_POINT * a, 1))):
+            i, j = same[0] + 1
+            raise InputError(
+                f"bodies, entry {number}: spheres {i} and {j} are at one point, or within "
+                f"{_SAME_POINT:g} radii of it. Remove one, or check the unit: positions are in µm."
+            )
+        centre = np.array([math.fsum(column) for column in shape.T]) / len(shape)
+        rows = slice(sphere, sphere + entry.count * len(shape)), slice(body, body + entry.count)
+        kinds.append(Kind(entry, shape - centre, centre, float(distances.max()), *rows))
+        sphere, body = rows[0].stop, rows[1].stop
+    return Assembly(loose, tuple(kinds))
