@@ -5,12 +5,15 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from microrollers.sim import Setup
+from microrollers.sim.observables.kinds import body_name
+from microrollers.sim.setup.bodies import Body
 from microrollers.sim.setup.events import Event
 from microrollers.sim.setup.fields import Laboratory
 from microrollers.sim.setup.notes import lacking
 from microrollers.sim.setup.units import UNITS, has_unit
 
 LAB_FIELDS = tuple(Laboratory.model_fields)
+_MOST_KINDS_NAMED = 2
 _NAMES = {
     "particles": "Rollers",
     "kT": "kT",
@@ -151,11 +154,34 @@ def setting_text(field: str, value: Any, digits: int = 3) -> str:
         return "A start from a file" if value else "A sampled start"
     if field == "protocol":
         return "Another protocol"
+    if field == "bodies":
+        return ", ".join(map(bodies_text, value)) or "No bodies"
     if field == "obstacles":
         return f"{len(value) or 'No'} obstacle{'s' * (len(value) != 1)}"
     if field == "gravity" and not value[1]:
         return f"Tilt {tilt_of(value):.{digits}g}°"
     return f"{name} {value_text(value, digits)} {unit if value is not None else ''}".strip()
+
+
+def bodies_text(entry: Body) -> str:
+    """As in "150 dimers" or "1 passive rod of 5 spheres"."""
+    name = body_name(entry)
+    size = f" of {entry.size:,} spheres" * (name != "dimer")
+    return _counted(entry.count, "passive " * entry.passive + name) + size
+
+
+def population_text(setup: Setup) -> str:
+    """As in "2,048 rollers" or "100 spheres and 150 dimers"."""
+    if not setup.bodies:
+        return _counted(setup.particles, "roller")
+    bodies = list(map(bodies_text, setup.bodies))
+    if len(bodies) > _MOST_KINDS_NAMED:
+        bodies = [f"{setup.body_count:,} bodies of {len(bodies)} kinds"]
+    return " and ".join([_counted(setup.particles, "sphere")] * bool(setup.particles) + bodies)
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def _toward(degrees: float, digits: int) -> str:

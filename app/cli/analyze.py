@@ -1,6 +1,7 @@
 """Make CSV tables and publication figures from a saved run, or from a microscope's tracks.
 
   heights, density, spectrum, pairs   profiles at chosen times, and as a map against time
+  tilt                                the same for bodies that have an axis
   history                             the front and the mean height against time
   motion                              speeds over a lag, mean speed, mean square displacement
   summary.csv, methods.md             t*, wavelength and Pe; every value, scale and source
@@ -111,7 +112,10 @@ def _analyze_run(args: argparse.Namespace, out: Path) -> list[str]:
         report = Report(out, args.formats)
         summary = write_analysis(report, recording, run, times, progress)
         write_motion(report, run, kinds, lag)
-        findings = [_instability(summary, run), _motion("Mean speed", run.travel, args.lag)]
+        parts = {"Mean speed" + ", pooled" * bool(run.kinds): run}
+        parts |= {f"Mean speed of the {name}": part for name, part in run.kinds.items()}
+        findings = [_instability(summary, run)]
+        findings += [_motion(title, part.travel, args.lag) for title, part in parts.items()]
     return [*findings, *_findings(kinds, lag)]
 
 

@@ -162,7 +162,7 @@ def _write_data(out: Path, replay: Replay, time: float, kind: str) -> None:
             data.write_tracks(out, recording, recording.steps, progress)
     elif kind == "flow":
         state = recording[nearest_frame(recording, time)]
-        y = None if replay.traced is None else float(pane.positions[replay.traced, 1])
+        y = None if replay.traced is None else float(pane.centres[replay.traced, 1])
         camera = replace(replay, view="side").camera(scene)
         data.write_flow(out, flow_slice(pane.setup, *flow_sources(pane.setup, state), camera, y))
     elif replay.traced is None:

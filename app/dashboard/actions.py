@@ -22,7 +22,7 @@ from microrollers.sim.observables import OBSERVABLES
 from microrollers.sim.presets import load_preset
 
 from .charts import Charts
-from .controls import gravity_for, twin_changes, typed_value
+from .controls import gravity_for, twin_changes, typed_changes
 from .my_experiment import Form
 from .plot_choices import TABS
 from .services import Services
@@ -73,7 +73,7 @@ class Actions:
         return self._start(load_preset(preset), preset)
 
     def set(self, name: str, text: str, drag: float | None = None) -> Pending:
-        return self._lab.change({name: typed_value(name, text)}, gesture=drag)
+        return self._lab.change(typed_changes(self._lab.setup, name, text), gesture=drag)
 
     def spin(
         self, hertz: float, heading: float, lean: float = 0, drag: float | None = None
@@ -152,7 +152,7 @@ class Actions:
         self._viewer.select((x, y))
 
     def select(self, index: int | None) -> None:
-        count = len(self._lab.experiment.head.start)
+        count = self._lab.experiment.head.movers
         if index is not None and (index != int(index) or not 0 <= index < count):
             raise InputError(f"There is no roller {index}. They are numbered 0 to {count - 1}.")
         self._viewer.choose(None if index is None else int(index))

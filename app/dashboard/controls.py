@@ -1,6 +1,8 @@
 """The setup as controls: bounds and help come from the model, and so does every check."""
 
+import json
 import math
+import tomllib
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -15,6 +17,7 @@ from microrollers.app.labels import (
 )
 from microrollers.kernels import InputError
 from microrollers.sim import Setup
+from microrollers.sim.observables.kinds import scaled_counts
 from microrollers.sim.prediction.lone import step_out_frequency
 from microrollers.sim.setup import LIVE_FIELDS
 from microrollers.sim.setup.obstacles import MAX_FIXED_SPHERES
@@ -34,8 +37,10 @@ _TYPED = (
     *("scheme", "solver_tolerance", "rfd_delta", "device", "method", "precision", "tolerance"),
     *("field", "moment", "gravity", "passive_fraction", "passive_weight", "passive_center"),
     *("field_ellipticity", "field_major_axis", "field_bias", "susceptibility", "relaxation_time"),
-    *("dipole_reach", "shear_rate", "images"),
+    *("dipole_reach", "shear_rate", "images", "bodies"),
 )
+_LOOSE = "loose_spheres"  # With bodies the box for `particles` counts them too, and this one not.
+_OF_THE_COUNT = "How many rollers move. A body counts as one, and each kind keeps its share."
 _NO_TWINS = {"steps", "save_every", "frequency"}  # The last is offered as "hertz".
 _SWITCHES = ("noise", "lubrication", "dipoles")
 _AXES = {0.0: "along the wall", 90.0: "along z", -90.0: "along −z"}
@@ -76,22 +81,53 @@ def fields() -> dict[str, Field]:
             low=rule.get("minimum", rule.get("exclusiveMinimum")),
             high=rule.get("maximum", rule.get("exclusiveMaximum")),
         )
-    return described
+    count = described["particles"]
+    return described | {
+        "particles": count._replace(help=_OF_THE_COUNT),
+        _LOOSE: count._replace(name=_LOOSE, label="Loose spheres"),
+    }
 
 
 def help_for(name: str) -> str:
     return _SCHEMA[name]["description"]
 
 
+def typed_changes(setup: Setup, name: str, text: str) -> dict[str, Any]:
+    """The fields that one box sets."""
+    if name == _LOOSE:
+        return {"particles": typed_value("particles", text)}
+    if name != "particles" or not setup.bodies:
+        return {name: typed_value(name, text)}
+    count = Setup().replace(particles=typed_value(name, text)).particles
+    return scaled_counts(setup, count) if count != setup.mover_count else {}
+
+
 def typed_value(name: str, text: str) -> Any:
     """What was typed into a field, in a form that the setup can check."""
     if name not in (*_TYPED, *_SWITCHES, "drive"):
         raise InputError(f"{name!r} cannot be set from the page.")
+    if name == "bodies":
+        return _typed_bodies(text.strip())
     rule = _SCHEMA[name].get("anyOf", [_SCHEMA[name]])[0]
     if rule["type"] == "array" and (text.strip() or "anyOf" not in _SCHEMA[name]):
         parts = vector_parts(text)
         return parts[0] if len(parts) == 1 else parts
     return text.strip() or None
+
+
+def _typed_bodies(text: str) -> Any:
+    try:
+        return tomllib.loads("bodies = " + (text if text[:1] == "[" else f"[{text}]"))["bodies"]
+    except (ValueError, RecursionError):
+        raise InputError(
+            'Write bodies as in {shape = "rod", spheres = 2, count = 150}, with commas between '
+            "kinds. They are unchanged."
+        ) from None
+
+
+def bodies_as_typed(given: list[dict[str, Any]]) -> str:
+    pairs = ((f"{key} = {json.dumps(value)}" for key, value in each.items()) for each in given)
+    return ", ".join(f"{{{', '.join(each)}}}" for each in pairs)
 
 
 def gravity_for(setup: Setup, degrees: float) -> tuple[float, float, float]:
@@ -118,8 +154,14 @@ def settings(setup: Setup, now: float = 0.0) -> dict[str, Any]:
     scale = setup.tau_steric if 1e-100 < setup.tau_steric < 1e100 else 2 * Setup().dt
     notch = 10.0 ** math.floor(math.log10(scale / 10))
     ratio = setup.dt / setup.tau_steric if setup.tau_steric else math.inf
+    bodies = [{"shape": e.shape} | e.model_dump(exclude_defaults=True) for e in setup.bodies]
     return {
-        "fields": {name: _field(setup, name) for name in _TYPED},
+        "fields": {name: _field(setup, name) for name in _TYPED if name != "bodies"}
+        | {
+            "particles": {"text": str(setup.mover_count), "hint": "", "shown": True},
+            _LOOSE: {"text": str(setup.particles), "hint": "", "shown": bool(setup.bodies)},
+            "bodies": {"text": bodies_as_typed(bodies), "hint": "none", "shown": True},
+        },
         "switches": {name: getattr(setup, name) for name in _SWITCHES},
         "drive": setup.drive,
         "radius": setup.radius,
@@ -147,7 +189,8 @@ def settings(setup: Setup, now: float = 0.0) -> dict[str, Any]:
             if shear
             else "no flow",
             "downstream": f"{downstream:.0f}°",
-            "gravitational_height": f"{height:.3g} a · {height * setup.radius:.3g} µm",
+            "gravitational_height": f"{height:.3g} a · "
+            + ("of one sphere" if setup.bodies else f"{height * setup.radius:.3g} µm"),
             "dt": f"{setup.dt:.3g} s"
             + (" · auto" if setup.stated["dt"] == "auto" else f" · {ratio:.2g} τ_U" * bool(ratio)),
             "drive": {"torque": "Torque", "field": "Field"}.get(setup.drive, "Spin"),
@@ -165,7 +208,8 @@ def _beside_frequency(setup: Setup) -> str:
     if setup.drive == "field":
         return f" · step-out {step_out_frequency(setup):.3g} Hz" if setup.has_step_out else ""
     torque = 8 * math.pi * setup.viscosity * setup.radius**3 * math.hypot(*setup.omega)
-    return f" · {torque:.3g} pN·µm" if setup.drive == "torque" else " held"
+    each = " a sphere" * bool(setup.bodies)
+    return f" · {torque:.3g} pN·µm{each}" if setup.drive == "torque" else " held"
 
 
 def _field(setup: Setup, name: str) -> dict[str, Any]:

@@ -8,11 +8,13 @@ from typing import Any, NamedTuple
 from microrollers.app.live.predictor import Request
 from microrollers.kernels import InputError
 from microrollers.sim import Setup
+from microrollers.sim.observables.kinds import scaled_counts
 from microrollers.sim.prediction.case import beads_or_layer, case_of, is_lone
 from microrollers.sim.prediction.lone import step_out_frequency
+from microrollers.sim.setup.bodies import MAX_SPHERES_A_BODY
 from microrollers.sim.setup.units import UNITS, has_unit, parse, vector_parts
 
-from .controls import typed_value
+from .controls import bodies_as_typed, typed_value
 
 KINDS = {
     "follows": "Keeps up with the field",
@@ -20,10 +22,12 @@ KINDS = {
     "induced": "Superparamagnetic",
     "both": "Permanent and induced moment",
 }
+SHAPES = {"sphere": "Sphere", "dimer": "Dimer", "rod": "Rod", "disc": "Disc", "ball": "Ball"}
+_SIZED = ("rod", "disc", "ball")
 _PERMANENT, _INDUCED = ("permanent", "both"), ("induced", "both")
 _MAGNETIC = ("permanent", "induced", "both")
 _VECTORS = ("field_bias", "field_major_axis", "shear_rate")
-_LIVE_BEADS = 144
+_LIVE_BEADS, _LIVE_BODIES = 144, 12  # the fewest spheres, and the fewest bodies
 _MOST_FREQUENCIES = 24
 _USUAL_MULTIPLES = (1 / 3, 2 / 3, 1.5, 2.0)
 
@@ -41,14 +45,47 @@ class Box(NamedTuple):
     """The kinds of bead for which it shows and acts."""
     help: str = ""
     """In place of its field's."""
+    shapes: tuple[str, ...] = tuple(SHAPES)
+    """Those for which it shows and acts."""
+    choices: dict[str, str] | None = None
+    """For a list to choose from, each value with its words."""
 
 
 FORM = {
     "Beads": (
+        Box(
+            "kind",
+            "Kind of bead",
+            help="A bead that keeps up needs no magnetic data. The others can slip, and attract "
+            "each other.",
+            choices=KINDS,
+        ),
+        Box(
+            "body",
+            "Shape",
+            help="All but the sphere are rigid bodies of touching spheres. The diameter, weight, "
+            "moment and torque limit are then each sphere's.",
+            choices=SHAPES,
+        ),
+        Box(
+            "spheres",
+            "Spheres in each",
+            "7",
+            help="A disc of 7, 19 or 37 is a hexagon. A ball is a hollow shell of 4 or more.",
+            shapes=_SIZED,
+        ),
         Box("diameter", "Diameter", "2.8 µm"),
         Box("density", "Density or weight", "1.6 g/cm³", other="weight"),
         Box("area_fraction", "Area fraction", "0.1", hint="one bead"),
         Box("moment", "Permanent moment", "5e-13 emu", kinds=_PERMANENT),
+        Box(
+            "moment_axis",
+            "Its direction",
+            kinds=_PERMANENT,
+            help="Along a dimer or a rod, or in a disc's plane; or else at right angles to that.",
+            shapes=("dimer", "rod", "disc"),
+            choices={"along": "Along the body", "across": "Across the body"},
+        ),
         Box("susceptibility", "Susceptibility (SI)", "0.76", kinds=_INDUCED),
         Box("relaxation_time", "Relaxation time", "1 ms", kinds=_INDUCED),
     ),
@@ -97,8 +134,9 @@ class Draft(NamedTuple):
     def live_setup(self) -> Setup:
         """With the prediction's model, and enough beads to look at."""
         case = case_of(self.setup)[0]
-        count = 1 if is_lone(case) else max(case.particles, _LIVE_BEADS)
-        return case.replace(particles=count, description="Started from My experiment.")
+        fewest = max(_LIVE_BEADS // case.largest_body, _LIVE_BODIES)
+        count = 1 if is_lone(case) else max(case.mover_count, fewest)
+        return case.replace(**scaled_counts(case, count), description="Started from My experiment.")
 
 
 class Form:
@@ -129,8 +167,11 @@ class Form:
 def _read(texts: dict[str, str], dipoles: bool) -> Draft:
     if (kind := texts.get("kind")) not in KINDS:
         raise InputError("Choose the kind of bead.")
-    typed = {n: str(texts.get(n, "")).strip() for n, box in _BOXES.items() if kind in box.kinds}
-    others = typed.pop("frequencies")
+    if (shape := texts.get("body", "sphere")) not in SHAPES:
+        raise InputError("Choose the shape.")
+    shown = [name for name, box in _BOXES.items() if kind in box.kinds and shape in box.shapes]
+    typed = {name: str(texts.get(name, "")).strip() for name in shown if not _BOXES[name].choices}
+    others, spheres = typed.pop("frequencies"), typed.pop("spheres", "2")
     for name, text in typed.items():
         if not (text or (box := _BOXES[name]).hint):
             label = box.label[0].lower() + box.label[1:]
@@ -140,9 +181,24 @@ def _read(texts: dict[str, str], dipoles: bool) -> Draft:
     if kind in _MAGNETIC:
         fields.setdefault("moment", 0)
         fields |= {"drive": "field"} | ({"dipoles": True} if dipoles else {})
+    if shape != "sphere":
+        is_across = "moment_axis" in shown and texts.get("moment_axis") == "across"
+        fields["bodies"] = [_body(shape, spheres, is_across)]
     setup = beads_or_layer(fields)
     case_of(setup)
     return Draft(fields, setup, _frequencies(setup, others))
+
+
+def _body(shape: str, spheres: str, is_across: bool) -> dict[str, Any]:
+    fewest = 4 if shape == "ball" else 2
+    count = int(spheres) if spheres.isdecimal() and len(spheres) < 10 else 0
+    if not fewest <= count <= MAX_SPHERES_A_BODY:
+        raise InputError(
+            f"Give the spheres in each {shape} as a whole number from {fewest} to "
+            f"{MAX_SPHERES_A_BODY:,}."
+        )
+    body = {"shape": "rod" if shape == "dimer" else shape, "spheres": count}
+    return body | ({"moment_axis": [0, 0, 1]} if is_across else {})
 
 
 def _field_for(name: str, text: str) -> str:
@@ -167,9 +223,13 @@ def _frequencies(setup: Setup, text: str) -> list[float]:
 def _what_follows(draft: Draft) -> dict[str, Any]:
     case = case_of(draft.setup)[0]
     height, step_out = case.values_in_force["gravitational_height"], step_out_frequency(case)
+    weight, size = case.mg * case.largest_body, {"Height h_g": f"{height * case.radius:.4g} µm"}
+    if case.bodies:
+        size = {"Body's length": f"{case.assembly.kinds[0].span + 2 * case.radius:.4g} µm"}
+    whose = "Body's weight" if case.bodies else "Weight"
     values = {
-        "Weight": f"{1e3 * case.mg:.4g} fN" if case.mg < 1 else f"{case.mg:.4g} pN",
-        "Height h_g": f"{height * case.radius:.4g} µm",
+        whose: f"{1e3 * weight:.4g} fN" if weight < 1 else f"{weight:.4g} pN",
+        **size,
         "Viscosity": f"{1e3 * case.viscosity:.4g} mPa·s",
         "Debye length": f"{1e3 * case.wall_steric[1]:.3g} nm",
         "Step-out": _step_out_text(step_out),
@@ -192,4 +252,6 @@ def _step_out_text(hertz: float) -> str:
 
 
 def _as_typed(value: Any) -> str:
+    if isinstance(value, list) and isinstance(value[0], dict):
+        return f"[{bodies_as_typed(value)}]"
     return ",".join(value) if isinstance(value, list) else "true" if value is True else str(value)

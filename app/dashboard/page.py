@@ -25,7 +25,7 @@ from microrollers.sim.presets import load_preset, preset_names
 
 from .charts import Charts
 from .controls import fields, help_for, twin_choices
-from .my_experiment import FORM, KINDS
+from .my_experiment import FORM
 from .plot_choices import TABS
 from .services import Services
 from .tab import Tab
@@ -49,7 +49,6 @@ def build_page(services: Services, sessions: dict[str, Charts]) -> pn.Template:
         "key": key,
         "fields": fields(),
         "form": FORM,
-        "kinds": KINDS,
         "help_for": help_for,
         "observables": OBSERVABLES,
         "tabs": TABS,

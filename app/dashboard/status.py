@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from microrollers.app.labels import has_noisy_velocity
+from microrollers.app.labels import has_noisy_velocity, population_text
 from microrollers.app.live.experiment import Activity
 from microrollers.app.live.frames import Frame
 from microrollers.app.live.history import History
@@ -20,6 +20,7 @@ from microrollers.sim import Setup
 from microrollers.sim.dynamics.contact import overload_note
 from microrollers.sim.dynamics.field import harmonics, phase_of
 from microrollers.sim.dynamics.protocol import SLACK
+from microrollers.sim.observables.kinds import body_name, centre_of, kind_numbers, tilts_of
 
 from .captions import caption
 from .cautions import crossing_warning, forces_note, plainly
@@ -95,7 +96,13 @@ def _styles(frame: Frame) -> list[Style]:
 def _look(look: Look, frame: Frame) -> dict[str, Any]:
     scale = colour_scale(replace(look, selected=None).scene(frame, History((frame,))))
     ends = [f"{end:.3g}" for end in (scale.low, scale.high)]
-    return {"colour": look.colour, "flow": look.flow, "range": look.colour_range, "ends": ends}
+    return {
+        "colour": look.colour,
+        "kinds": bool(frame.setup.bodies),
+        "flow": look.flow,
+        "range": look.colour_range,
+        "ends": ends,
+    }
 
 
 def _field_paths(frame: Frame) -> list[dict[str, Any]]:
@@ -146,7 +153,7 @@ def _line(services: Services, frame: Frame) -> dict[str, str]:
         "crossings": " | ".join(str(track.state.wall_crossings) for track in frame.tracks),
         "contacts": " | ".join(str(track.state.obstacle_contacts) for track in frame.tracks)
         * bool(frame.setup.obstacles),
-        "particles": f"{len(frame.start):,}",
+        "particles": population_text(frame.setup) if frame.setup.bodies else f"{frame.movers:,}",
         "engine": f"{engine.device.upper()} · {engine.method}" if engine else "saved run",
         "note": engine.note if engine else "",
     }
@@ -155,16 +162,23 @@ def _line(services: Services, frame: Frame) -> dict[str, str]:
 def _particle(frame: Frame, index: int | None) -> dict[str, Any] | None:
     if index is None:
         return None
-    rows = []
+    rows, setup = [], frame.setup
     for track, style in zip(frame.tracks, _styles(frame), strict=True):
         state = track.state
         # One step's Brownian kick over Δt would pass for a speed.
         velocity = None if has_noisy_velocity(track.setup) else state.velocity
-        speed = "–" if velocity is None else f"{np.linalg.norm(velocity[index]):.2f}"
-        travelled = np.linalg.norm(state.positions[index, :2] - frame.start[index, :2])
-        values = [f"{value:.2f}" for value in (*state.positions[index], travelled)]
-        rows.append([style.name, *values, speed])
-    kind = "Roller" if frame.tracks[0].state.driven[index] else "Passive"
+        velocity = None if velocity is None else centre_of(setup, velocity, index)
+        speed = "–" if velocity is None else f"{np.linalg.norm(velocity):.2f}"
+        centre = track.centre(index)
+        travelled = np.linalg.norm((centre - centre_of(setup, frame.start, index))[:2])
+        rows.append([style.name, *(f"{value:.2f}" for value in (*centre, travelled)), speed])
+        if setup.bodies and np.isfinite(tilt := tilts_of(setup, state.positions)[index]):
+            rows[-1].append(f"{tilt:.0f}")
+    if setup.bodies and (number := kind_numbers(setup)[index]):
+        entry = setup.bodies[number - 1]
+        kind = ("passive " * entry.passive + body_name(entry)).capitalize()
+    else:
+        kind = "Roller" if frame.tracks[0].state.driven[index] else "Passive"
     return {"index": index, "kind": kind, "rows": rows}
 
 

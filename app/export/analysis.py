@@ -28,7 +28,7 @@ from microrollers.app.export.replay import nearest_frame
 from microrollers.sim.files import csv_text, write_atomically
 from microrollers.sim.files.storage import writing
 from microrollers.sim.observables import OBSERVABLES, Curve
-from microrollers.sim.observables.catalogue import of_kind
+from microrollers.sim.observables.catalogue import of_kind, of_passive
 from microrollers.sim.observables.definition import Observable
 from microrollers.sim.observables.measured import Measured
 from microrollers.sim.observables.pairing import Spread
@@ -122,7 +122,7 @@ def _write_passive(report: Report, trajectory: Trajectory, frames: list[int]) ->
     """Their curves as tables of their own, and in one figure beside those of the rollers."""
     if (passive := trajectory.passive) is None:
         return
-    had = [each for each in OBSERVABLES.values() if each.passive]
+    had = of_passive(trajectory.now.setup)
     moments = [passive.moments[frame] for frame in frames]
     for each in had:
         if each.kind == "profile":
@@ -138,15 +138,16 @@ def write_motion(
 ) -> None:
     """The in-plane observables of a run, of a microscope's tracks, or of one over the other."""
     kinds = {"measured" + "_passive" * kind.is_passive: kind for kind in measured}
+    runs = {"run": run} | {f"run_{name}": part for name, part in run.kinds.items()} if run else {}
     charts = []
     for each in (each for each in OBSERVABLES.values() if each.in_plane):
         chart = chart_of(each, [run]) if run else Chart(each, [], each.logarithmic)
         charts.append(with_measured(chart, measured, lag))
-        curves = {"run": each.measure(run)} if run else {}
+        curves = {name: each.measure(part) for name, part in runs.items()}
         curves |= {name: kind.observed(each.name, lag)[0] for name, kind in kinds.items()}
         report.curves(each.name, each, "source", curves.items())
     report.figure("motion", charts_figure(charts))
-    motions = [_motion_row("run", run.travel, None)] if run else []
+    motions = [_motion_row(name, part.travel, None) for name, part in runs.items()]
     motions += [_motion_row(name, kind.travel(lag), kind.spread) for name, kind in kinds.items()]
     report.table("motion", list(motions[0]), [row.values() for row in motions])
 

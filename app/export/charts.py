@@ -6,7 +6,14 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from microrollers.app.view.styles import PASSIVE_TONES, Style, noise_tone, run_name, styles_of
+from microrollers.app.view.styles import (
+    KIND_TONES,
+    PASSIVE_TONES,
+    Style,
+    noise_tone,
+    run_name,
+    styles_of,
+)
 from microrollers.kernels.interface import Array
 from microrollers.sim.observables import Curve
 from microrollers.sim.observables.definition import Guide, Observable, Remarks
@@ -62,20 +69,38 @@ def chart_of(
             lines.append(Line(*reference, name, "neutral", run.now.time, "reference"))
         line = Line(*curve, *style, run.now.time)
         lines += _by_noise(line, run, style) if observable.kind == "history" else [line]
-        marks += [] if said.mark is None else [(said.mark, style.tone)]
-        readouts += [(said.readout, style.tone)] if said.readout else []
+        kinds = _kinds_in(observable, run)
+        apart = len(runs) == 1 and 0 < len(kinds) <= len(KIND_TONES)
+        told = [] if apart else [("pooled: " * bool(kinds), said, style.tone)]
+        for name, tone in kinds.items() if apart else ():
+            own = observable.measure(part := run.kinds[name])
+            lines.append(Line(*own, name, tone, run.now.time))
+            told += [(f"{name} ", observable.remark(part, own), tone)] if remarks else []
+        if len(told) > 1 and all(each.readout == said.readout for _, each, _ in told):
+            told = [("", said, style.tone)]
+        marks += [(each.mark, tone) for _, each, tone in told if each.mark is not None]
+        readouts += [(whose + each.readout, tone) for whose, each, tone in told if each.readout]
         scope = scope or said.scope
         if observable.passive and run.passive:
             label = "passive" if len(runs) == 1 else f"{style.name}, passive"
             tone, curve = PASSIVE_TONES[run is not first], observable.measure(run.passive)
             lines.append(Line(*curve, label, tone, run.now.time))
-            if said.readout and len(runs) == 1:
-                own = observable.remark(run.passive, curve).readout
-                readouts += [(own, tone)] if own != said.readout else []
+            if remarks and len(runs) == 1:
+                text = observable.remark(run.passive, curve).readout
+                whose = "pooled: " * bool(_kinds_in(observable, run.passive))
+                readouts += [(whose + text, tone)] if text and text != said.readout else []
     if observable.kind == "history" and first.now.time < first.moments[-1].time:
         marks.append((first.now.time, "neutral"))
     guide = observable.guide(first.now) if observable.guide else None
     return Chart(observable, lines, observable.logarithmic, guide, marks, readouts, scope)
+
+
+def _kinds_in(observable: Observable, run: Trajectory) -> dict[str, str]:
+    """The tone of each kind of mover that the curve pools, if there are several."""
+    tones = dict(zip(run.now.kinds, itertools.cycle(KIND_TONES))) if observable.passive else {}
+    if observable.name == "tilt":
+        tones = {name: tone for name, tone in tones.items() if len(run.now.kinds[name].tilts)}
+    return tones if len(tones) > 1 else {}
 
 
 def with_measured(chart: Chart, kinds: Sequence[Measured], lag: float) -> Chart:

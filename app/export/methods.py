@@ -6,6 +6,7 @@ from typing import Any
 
 from microrollers.app.labels import (
     LAB_FIELDS,
+    bodies_text,
     changes_text,
     has_effect,
     in_force,
@@ -16,6 +17,7 @@ from microrollers.app.labels import (
 from microrollers.sim import Setup, State
 from microrollers.sim.files.archives import base_name
 from microrollers.sim.files.storage import PROGRAM_VERSION
+from microrollers.sim.setup.bodies import Body
 from microrollers.sim.setup.fields import Magnetic
 from microrollers.sim.setup.obstacles import Obstacle, Spheres
 
@@ -43,7 +45,7 @@ def methods_text(
     values = [
         (name_and_unit(field)[0], f"`{field}`", _value(setup, field), name_and_unit(field)[1])
         for field in Setup.model_fields
-        if field not in ("description", "obstacles", "protocol")
+        if field not in ("description", "bodies", "obstacles", "protocol")
         and has_effect(setup, field)
         and (field not in LAB_FIELDS or getattr(setup, field) is not None)
         and (
@@ -55,12 +57,15 @@ def methods_text(
     parts = [
         "# Methods",
         _model(setup) + _later_scheme(setup, later) + _surroundings(setup, last) + _ending(last),
+        *[_rigid_bodies(setup)] * bool(setup.bodies),
         *_field_and_flow(setup, later),
         "## Values in force at the start",
         _table(("Quantity", "Field", "Value", "Unit"), values),
-        "## Derived scales",
+        "## Derived scales" + ", of one sphere" * bool(setup.bodies),
         _table(("Scale", "Value", "Unit"), scales),
     ]
+    if setup.bodies:
+        parts += ["## Bodies", _table(("Lengths in µm",), [(_body(e),) for e in setup.bodies])]
     if setup.obstacles:
         shapes = [(_obstacle_text(obstacle),) for obstacle in setup.obstacles]
         parts += ["## Obstacles at the start", _table(("Lengths in µm",), shapes)]
@@ -86,7 +91,8 @@ def _model(setup: Setup) -> str:
         "all": f"The layer was periodic in {sides}, with the mobility summed over all images.",
     }
     drive = {
-        "torque": "Each roller felt the constant torque 8πηa³ω.",
+        "torque": f"Each {'driven sphere' if setup.bodies else 'roller'} felt the constant torque "
+        "8πηa³ω.",
         "angular_velocity": "The torques were solved for at each step to hold the spin at ω"
         + (f", up to {setup.max_torque:g} pN·µm." if setup.max_torque else "."),
         "field": "A rotating magnetic field drove the rollers.",
@@ -94,9 +100,11 @@ def _model(setup: Setup) -> str:
     still = "The magnetic field stood still." if setup.drive == "field" else "There was no drive."
     scheme = "Adams-Bashforth" if setup.scheme == "adams_bashforth" else "Euler"
     scheme = scheme if has_effect(setup, "scheme") else "trapezoidal"
+    loose = f"{setup.particles:,} sphere{'s' * (setup.particles > 1)}"
+    movers = [loose] * bool(setup.particles) + list(map(bodies_text, setup.bodies))
     return " ".join(
         [
-            f"We simulated {setup.particles:,} sphere{'s' * (setup.particles > 1)} above a no-slip",
+            f"We simulated {' and '.join(movers)} above a no-slip",
             f"wall with microrollers {PROGRAM_VERSION}, after [1]. Hydrodynamic interactions were",
             "those of the Rotne-Prager-Yamakawa mobility with the wall's correction [2],",
             "with lubrication for pairs and the wall, and a firm contact [3]."
@@ -113,6 +121,22 @@ def _model(setup: Setup) -> str:
     )
 
 
+def _rigid_bodies(setup: Setup) -> str:
+    drift = ", with the thermal drift of rigid bodies" * bool(setup.noise and setup.kT)
+    return (
+        "Each body was made of spheres of the radius a, tied to one rigid motion by constraint "
+        "forces that entered the hydrodynamics. Its centre and its orientation took trapezoidal "
+        f"steps{drift}. Spheres of one body had no lubrication films or repulsion between them. "
+        "The weight, torques and moments given here are each sphere's."
+    )
+
+
+def _body(entry: Body) -> str:
+    own = entry.model_dump(exclude={"shape", "spheres", "count", "passive"}, exclude_defaults=True)
+    details = (f"{name} {value_text(value, _DIGITS)}" for name, value in own.items())
+    return ", ".join([bodies_text(entry), *details])
+
+
 def _field_and_flow(setup: Setup, later: list[dict[str, Any]]) -> list[str]:
     """A paragraph on those at the start, and one on what changes brought in."""
     first, stage = list(_forcing(setup)), setup.replace(protocol=())
@@ -126,6 +150,7 @@ def _field_and_flow(setup: Setup, later: list[dict[str, Any]]) -> list[str]:
 
 
 def _forcing(setup: Setup) -> Iterator[str]:
+    roller = "driven sphere" if setup.bodies else "roller"
     if setup.drive == "field":
         if setup.field_ellipticity < 1:
             yield (
@@ -135,10 +160,10 @@ def _forcing(setup: Setup) -> Iterator[str]:
         if any(setup.field_bias):
             yield "A static bias was added to the field."
         if setup.moment:
-            yield "Each roller had a permanent moment that turned with it."
+            yield f"Each {roller} had a permanent moment that turned with it."
         if setup.susceptibility:
-            yield "The field induced a moment χVB/μ₀ in each roller, with no saturation, " + (
-                "toward which it relaxed in the time τ in the roller's own frame."
+            yield f"The field induced a moment χVB/μ₀ in each {roller}, with no saturation, " + (
+                f"toward which it relaxed in the time τ in the {roller}'s own frame."
                 if setup.relaxation_time
                 else "and with no lag."
             )
@@ -151,6 +176,8 @@ def _forcing(setup: Setup) -> Iterator[str]:
                 yield "The inducing field included that of the neighbours within that reach."
         else:
             yield "There were no dipole forces or torques between the rollers."
+            if setup.has_dipoles:
+                yield "The spheres of one body magnetised each other."
     if any(setup.shear_rate):
         yield (
             "A shear flow u = γ̇z was imposed along the wall, and acted on every sphere. Stresslets "
@@ -166,11 +193,11 @@ def _later_scheme(setup: Setup, later: list[dict[str, Any]]) -> str:
 
 
 def _surroundings(setup: Setup, last: State | None) -> str:
-    said = []
+    said, of = [], " of the loose spheres" * bool(setup.bodies)
     if last is not None and last.passive is not None:
         said.append(f"{last.passive.sum():,} of the spheres were passive, and felt no drive.")
     elif setup.passive_fraction:
-        said.append(f"A share of {setup.passive_fraction:g} was passive, and felt no drive.")
+        said.append(f"A share of {setup.passive_fraction:g}{of} was passive, and felt no drive.")
     if setup.obstacles:
         said.append(
             f"Obstacles were made of {len(setup.solids.centres):,} fixed spheres of the same "

@@ -11,6 +11,7 @@ from microrollers.app.view import Camera, Pane, Renderer, Scene
 from microrollers.app.view.camera import Aim
 from microrollers.app.view.scene import ColourRange
 from microrollers.kernels import InputError
+from microrollers.sim.observables.kinds import centre_of
 from microrollers.sim.runs import Recording
 
 _MOST_FRAMES = 1_000_000
@@ -78,12 +79,15 @@ class Replay:
     def _trails(self) -> list[np.ndarray]:
         if self.traced is None:
             return []
-        count = min(len(recording.start) for recording in self.recordings)
+        count = min(recording.setup.mover_count for recording in self.recordings)
         if not 0 <= self.traced < count:
             raise InputError(
                 f"There is no roller {self.traced}. They are numbered 0 to {count - 1}."
             )
-        return [np.array([s.positions[self.traced] for s in run]) for run in self.recordings]
+        return [
+            np.array([centre_of(run.setup, state.positions, self.traced) for state in run])
+            for run in self.recordings
+        ]
 
     def movie_times(self, first: float, last: float, interval: float | None) -> np.ndarray:
         """Evenly spaced times, by default as far apart as the saved frames usually are."""

@@ -10,6 +10,7 @@ from microrollers.kernels import InputError
 from microrollers.sim import Setup, Simulation
 from microrollers.sim.dynamics.forces import ExtraForce
 from microrollers.sim.setup.written import with_relatives
+from microrollers.sim.starts import with_count
 
 from .frames import Frame, Track
 from .history import History
@@ -63,7 +64,7 @@ class Experiment:
         self.extra_forces = extra_forces
         state = simulation.state
         frame = Frame((Track(simulation.setup, state),), state.positions)
-        counted = setup.replace(particles=len(state.positions), periodic=setup.periodic)
+        counted = with_count(setup, len(state.positions))
         self.history = History((frame,), began_with=counted)
 
     def load(self, history: History) -> None:

@@ -8,6 +8,8 @@ import numpy as np
 
 from microrollers.kernels.interface import Array
 from microrollers.sim import Setup, State
+from microrollers.sim.observables.kinds import centre_of
+from microrollers.sim.setup.quaternions import normalised
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,6 +18,9 @@ class Track:
 
     setup: Setup
     state: State
+
+    def centre(self, mover: int) -> Array:
+        return centre_of(self.setup, self.state.positions, mover)
 
     @cached_property
     def nbytes(self) -> int:
@@ -51,6 +56,10 @@ class Frame:
         return self.tracks[0].state.step
 
     @property
+    def movers(self) -> int:
+        return len(self.start) - self.setup.sphere_count + self.setup.mover_count
+
+    @property
     def twins(self) -> bool:
         return len(self.tracks) == 2
 
@@ -76,10 +85,25 @@ def blend(before: Frame, after: Frame, time: float) -> Frame:
     share = (time - before.time) / (after.time - before.time)
     tracks = []
     for index, track in enumerate(before.tracks):
-        here, there = track.state.positions, after.track(index).state.positions
-        state = replace(track.state, positions=here + share * (there - here), time=time)
-        tracks.append(Track(track.setup, state))
+        state = _between(track.setup, track.state, after.track(index).state, share)
+        tracks.append(Track(track.setup, replace(state, time=time)))
     return replace(before, tracks=tuple(tracks))
+
+
+def _between(setup: Setup, earlier: State, later: State, share: float) -> State:
+    positions = earlier.positions + share * (later.positions - earlier.positions)
+    if not setup.bodies:
+        return replace(earlier, positions=positions)
+    # Spheres that went straight would pass through each other, so a body turns the shorter way.
+    assembly = setup.assembly
+    one, other = (
+        assembly.fitted(state.positions) if state.quaternions is None else state.quaternions
+        for state in (earlier, later)
+    )
+    weights = np.copysign(share, (one * other).sum(axis=1, keepdims=True))
+    quaternions = normalised((1 - share) * one + weights * other)
+    positions = assembly.placed(assembly.centres(positions), quaternions)
+    return replace(earlier, positions=positions, quaternions=quaternions)
 
 
 def evenly_spaced(frames: Iterable[Frame], interval: float) -> Iterator[Frame]:

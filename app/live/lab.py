@@ -129,7 +129,7 @@ class Lab:
         Undo names the change by its `action`, and takes back all those of one `gesture` at once.
         """
         before, asked = self.setup, changes
-        if changes.get("particles", before.particles) != before.particles:
+        if "bodies" in changes or changes.get("particles", before.particles) != before.particles:
             changes = {"positions_file": None} | changes
         changes = _with_box(before, changes)
         setup = before.replace(**changes)
@@ -347,6 +347,7 @@ def _with_box(setup: Setup, changes: dict[str, Any]) -> dict[str, Any]:
         return changes
     opened = setup.replace(**{"area_fraction": min(setup.covered, 3)} | changes, periodic=(0, 0))
     larger = opened.radius / setup.radius
-    growth = larger**2 * setup.covered / opened.area_fraction * opened.particles / setup.particles
+    more = opened.sphere_count / setup.sphere_count
+    growth = larger**2 * setup.covered / opened.area_fraction * more
     box = (x * math.sqrt(growth), y * math.sqrt(growth)) if x else (0.0, y * growth / larger)
     return {"area_fraction": opened.area_fraction} | changes | {"periodic": box}

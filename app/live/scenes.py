@@ -39,19 +39,19 @@ class Look:
         selected = self.selection_in(frame)
         panes = []
         for index, track in enumerate(frame.tracks):
-            setup, state = track.setup, track.state
+            pane = Pane.of(track.setup, track.state, frame.start)
             trail = None if selected is None else _trail(frame, history, index, selected)
             flow = None
             if self.flow and camera is not None:
-                y = None if selected is None else float(state.positions[selected, 1])
-                flow = flow_slice(setup, *_flow_sources(track), camera, y)
-            panes.append(replace(Pane.of(setup, state, frame.start), trail=trail, flow=flow))
+                y = None if selected is None else float(pane.wrap(pane.centres)[selected, 1])
+                flow = flow_slice(track.setup, *_flow_sources(track), camera, y)
+            panes.append(replace(pane, trail=trail, flow=flow))
         look = self.colour, selected, self.dark, self.colour_range, self.background, self.hidden
         return Scene(tuple(panes), *look)
 
     def selection_in(self, frame: Frame) -> int | None:
-        """The selected particle, unless a smaller run has replaced its own."""
-        return self.selected if (self.selected or 0) < len(frame.start) else None
+        """The selected mover, unless a smaller run has replaced its own."""
+        return self.selected if (self.selected or 0) < frame.movers else None
 
 
 @lru_cache(maxsize=2)
@@ -60,7 +60,7 @@ def _flow_sources(track: Track) -> tuple[Array, Array, Array]:
     return flow_sources(track.setup, track.state)
 
 
-def _trail(frame: Frame, history: History, twin: int, particle: int) -> Array:
+def _trail(frame: Frame, history: History, twin: int, mover: int) -> Array:
     past = [f for f in history.frames if f.time < frame.time and f.start is frame.start]
     frames = [*past[:: len(past) // _TRAIL_POINTS + 1], frame]
-    return np.array([f.track(twin).state.positions[particle] for f in frames])
+    return np.array([f.track(twin).centre(mover) for f in frames])

@@ -5,6 +5,7 @@ from itertools import pairwise
 from pathlib import Path
 from typing import TypeGuard
 
+from microrollers.app.labels import population_text
 from microrollers.app.live.frames import Frame, Track
 from microrollers.app.live.history import History
 from microrollers.app.live.saved import load_history
@@ -63,8 +64,8 @@ def _are_states(value: object) -> TypeGuard[Sequence[State]]:
 def _of_states(setup: Setup, states: Sequence[State]) -> History:
     # Lists from two calls of `step` share the state at which they meet.
     states = list(dict.fromkeys(states))
-    if any(len(state.positions) != setup.particles for state in states):
-        raise InputError(f"The states are not those of this setup's {setup.particles:,} rollers.")
+    if any(len(state.positions) != setup.sphere_count for state in states):
+        raise InputError(f"The states are not those of this setup's {population_text(setup)}.")
     if any(later.time <= earlier.time for earlier, later in pairwise(states)):
         raise InputError("The states must be in the order of their times, oldest first.")
     return History(tuple(Frame((Track(setup, state),), states[0].positions) for state in states))

@@ -15,6 +15,7 @@ from microrollers.app.export import Movie
 from microrollers.app.export.figures import figure_bytes
 from microrollers.app.export.printing import charts_figure
 from microrollers.app.export.targets import check_size
+from microrollers.app.labels import population_text
 from microrollers.app.live.curves import Analysis, Wanted
 from microrollers.app.live.frames import Frame, evenly_spaced
 from microrollers.app.live.history import History
@@ -102,8 +103,7 @@ def show(
         picture = renderer.render(scene, aim(scene), size)
         movie = _film(history, look, aim, renderer, size) if filmed else None
     when = f"from t = {first:.4g} to {last:.4g} s" if filmed else f"at t = {frame.time:.4g} s"
-    count = len(frame.start)
-    return Shown(picture, movie, figure, f"{count:,} roller{'s' * (count > 1)} {when}")
+    return Shown(picture, movie, figure, f"{population_text(frame.setup)} {when}")
 
 
 def _figure(names: Sequence[str], lag: float, frame: Frame, history: History) -> Figure | None:

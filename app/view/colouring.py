@@ -3,18 +3,23 @@
 import math
 from dataclasses import dataclass
 from functools import cache
+from itertools import cycle
 
 import numpy as np
 from matplotlib import colormaps
 
 from microrollers.app.labels import has_noisy_velocity, in_force
 from microrollers.app.view.scene import Pane, Scene
+from microrollers.app.view.styles import KIND_TONES, tone_rgb
+from microrollers.app.view.theme import Colour
 from microrollers.sim.observables.front import is_driven
+from microrollers.sim.observables.kinds import kind_numbers
 
 _MAPS = {"height": "viridis", "speed": "plasma", "start": "turbo"}
 _UNKNOWN = (140, 146, 156, 255)
 # Each is a colour that its map lacks.
 PASSIVE_COLOURS = {"height": (240, 96, 52), "speed": (22, 178, 156), "start": (232, 84, 196)}
+PASSIVE_COLOURS["kind"] = PASSIVE_COLOURS["height"]
 OBSTACLE_COLOUR = (150, 152, 158)
 # In radii. A front throws up a plume, which is taller for lighter rollers; a layer has none.
 _PLUME_HEIGHT, _LAYER_HEIGHT = 80.0, 15.0
@@ -47,10 +52,14 @@ class ColourScale:
         return [tick for tick in ticks if self.low <= tick <= self.high]
 
     def colours(self, pane: Pane, indices: np.ndarray) -> np.ndarray:
-        """RGBA bytes of the chosen particles; grey where the pane lacks the quantity."""
-        values = coloured_values(pane, self.quantity, indices)
+        """RGBA bytes of the chosen spheres, alike in a body; grey where the quantity is lacking."""
+        values = coloured_values(pane, self.quantity, pane.movers_of(indices))
         if values is None:
             colours = np.full((len(indices), 4), _UNKNOWN, np.uint8)
+            if self.quantity == "kind":
+                numbers = kind_numbers(pane.setup)[pane.movers_of(indices)]
+                for number, colour in kind_colours(pane).items():
+                    colours[numbers == number, :3] = colour
         else:
             rows = (self.fraction(values) * 255).astype(np.intp)
             colours = colour_table(self.quantity, self.dark).take(rows, axis=0, mode="clip")
@@ -68,22 +77,34 @@ class ColourScale:
 def coloured_values(
     pane: Pane, quantity: str, indices: np.ndarray | slice = slice(None)
 ) -> np.ndarray | None:
+    """Of the chosen movers' centres."""
+    centres = pane.setup.assembly.centres
     if quantity == "height":
-        return pane.positions[indices, 2]
+        return pane.centres[indices, 2]
     if quantity == "speed" and pane.velocity is not None:
-        return np.linalg.norm(pane.velocity[indices], axis=1)
+        return np.linalg.norm(centres(pane.velocity)[indices], axis=1)
     if quantity == "start" and pane.start is not None:
-        return pane.wrap(pane.start[indices])[:, 0]
+        return pane.wrap(centres(pane.start)[indices])[:, 0]
     return None
 
 
 def _all_values(scene: Scene) -> np.ndarray:
     """Those of the rollers: passive particles are not on the scale."""
-    values = (
-        coloured_values(pane, scene.colour, slice(None) if pane.passive is None else ~pane.passive)
-        for pane in scene.panes
-    )
+    values = (coloured_values(pane, scene.colour, _rollers(pane)) for pane in scene.panes)
     return np.concatenate([np.empty(0), *(each for each in values if each is not None)])
+
+
+def kind_colours(pane: Pane) -> dict[int, Colour]:
+    """For each kind among the rollers, by its number, in the tone that its curves have."""
+    numbers = np.unique(kind_numbers(pane.setup)[_rollers(pane)]).tolist()
+    tones = (tone_rgb(tone, dark=True) for tone in cycle(KIND_TONES))  # Shading darkens them.
+    return dict(zip(numbers, tones, strict=False))
+
+
+def _rollers(pane: Pane) -> np.ndarray | slice:
+    if pane.passive is None:
+        return slice(None)
+    return ~pane.setup.assembly.over_each(np.logical_or, pane.passive)
 
 
 def fitted_range(scene: Scene) -> tuple[float | None, float | None]:
@@ -111,14 +132,16 @@ def colour_scale(scene: Scene) -> ColourScale:
 
 
 def _usual_scale(scene: Scene) -> tuple[str, float, float]:
+    if scene.colour == "kind":  # It has a legend, and no scale.
+        return "kind", 0.0, 1.0
     pane = scene.panes[0]
     setup = pane.setup
-    rim_speed = math.hypot(*setup.omega) * setup.radius
+    rim_speed = math.hypot(*setup.omega) * setup.radius * setup.body_radius
     excess = min(in_force(setup, "gravitational_height") - 1, 1e3)
-    top = 1 + max(7 * excess, 1.0)
-    if (rim_speed > 0 or setup.has_dipoles) and len(pane.positions) > 1:
+    top = setup.body_radius + max(7 * excess, 1.0)
+    if (rim_speed > 0 or setup.has_dipoles) and len(pane.centres) > 1:
         plume = _PLUME_HEIGHT * math.sqrt(2 * excess) * is_driven(setup)
-        top = max(top, _LAYER_HEIGHT, 0 if all(setup.periodic) else plume)
+        top = max(top, _LAYER_HEIGHT + setup.body_radius - 1, 0 if all(setup.periodic) else plume)
     if scene.colour == "height":
         return "height (µm)", setup.radius, top * setup.radius
     if scene.colour == "speed":
@@ -126,7 +149,7 @@ def _usual_scale(scene: Scene) -> tuple[str, float, float]:
         high = max(2 * rim_speed, 5 * setup.mg / setup.drag, carried) or 1.0
         noisy = has_noisy_velocity(setup)
         return f"{'noisy ' * noisy}speed (µm/s)", high / 200, high
-    x = pane.wrap(pane.positions if pane.start is None else pane.start)[:, 0]
+    x = pane.wrap(pane.centres if pane.start is None else setup.assembly.centres(pane.start))[:, 0]
     return "starting x (µm)", x.min() - setup.radius, x.max() + setup.radius
 
 

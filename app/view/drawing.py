@@ -18,7 +18,7 @@ class Strokes(NamedTuple):
 
 
 class Sprites(NamedTuple):
-    """Equal shaded spheres from back to front: (N, 2) centres and (N, 4) RGBA bytes.
+    """Shaded spheres from back to front: (N, 2) centres and (N, 4) RGBA bytes.
 
     With `squash` below 1 they are ellipses, which serve as shadows.
     """
@@ -27,6 +27,13 @@ class Sprites(NamedTuple):
     colours: np.ndarray
     radius: float
     squash: float = 1.0
+    sizes: np.ndarray | None = None
+    """Each one's radius as a multiple of `radius`, if they differ."""
+
+    @property
+    def radii(self) -> np.ndarray:
+        sizes = np.ones(len(self.centres)) if self.sizes is None else self.sizes
+        return float(self.radius) * sizes
 
 
 Shapes = list[Strokes | Sprites]

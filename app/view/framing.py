@@ -16,8 +16,8 @@ _OBSTACLE_REACH = 80.0
 
 def framed_points(pane: Pane) -> np.ndarray:
     """Points whose outline should be visible: the front, some of its wake, and the wall below."""
-    radius = pane.setup.radius
-    points = pane.wrap(pane.positions[:: len(pane.positions) // _SAMPLE + 1]).astype(float)
+    radius, overhang = pane.setup.radius, pane.setup.assembly.reach
+    points = pane.wrap(pane.centres[:: len(pane.centres) // _SAMPLE + 1]).astype(float)
     low, high = _bounds(points)
     low[2] = 0.0
     for axis, length in enumerate(pane.setup.periodic):
@@ -37,6 +37,10 @@ def framed_points(pane: Pane) -> np.ndarray:
             low[along] = max(low[along], high[along] - wake)
         else:
             high[along] = min(high[along], low[along] + wake)
+
+    # Room for a body however it is turned, so that the picture keeps still while it tumbles.
+    low[:2], high = low[:2] - overhang, high + overhang
+    points[:, 2] += overhang
 
     # Obstacles that the rollers are about to meet, or have just passed, belong in the picture.
     fixed = pane.wrap(pane.setup.solids.centres)

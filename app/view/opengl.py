@@ -93,14 +93,14 @@ class OpenGLRasteriser:
         return Image.frombytes("RGB", size, pixels.data, "raw", "RGBX")
 
     def _draw_sprites(self, sprites: Sprites) -> None:
-        program, reach = self._sprites, sprites.radius + 0.5
-        is_point = 2 * reach <= _LARGEST_POINT
+        program, radii = self._sprites, sprites.radii
+        is_point = 2 * radii.max() + 1 <= _LARGEST_POINT
         corners = np.zeros((1, 2), np.float32) if is_point else _CORNERS
         colours = sprites.colours * np.float32(1 / 255)
         self._upload(program, "a_centre", sprites.centres.repeat(len(corners), axis=0))
         self._upload(program, "a_colour", colours.repeat(len(corners), axis=0))
         self._upload(program, "a_corner", np.tile(corners, (len(colours), 1)))
-        program["u_radius"], program["u_reach"] = sprites.radius, reach
+        self._upload(program, "a_radius", radii.repeat(len(corners)))
         program["u_squash"], program["u_is_point"] = sprites.squash, float(is_point)
         program.draw("points" if is_point else "triangles", check_error=False)
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import matplotlib
 import numpy as np
-from PIL import Image, ImageColor, ImageDraw, ImageFont
+from PIL import Image, ImageDraw, ImageFont
 
 from microrollers.app.view.camera import Camera, Size, pane_size
 from microrollers.app.view.colouring import (
@@ -16,12 +16,14 @@ from microrollers.app.view.colouring import (
     PASSIVE_COLOURS,
     ColourScale,
     colour_table,
+    kind_colours,
 )
 from microrollers.app.view.flow import full_arrow_speed
 from microrollers.app.view.scene import Scene
-from microrollers.app.view.styles import styles_of, tone_colour
+from microrollers.app.view.styles import styles_of, tone_rgb
 from microrollers.app.view.theme import Colour, Theme
 from microrollers.app.view.wall import ruler_length
+from microrollers.sim.observables.kinds import kind_names
 
 _PLATE_OPACITY = 205
 
@@ -49,8 +51,7 @@ def draw_overlays(
     for index, pane in enumerate(scene.panes):
         lines = [(f"t = {pane.time:.2f} s", 15, colours.ink)] * ("clock" not in scene.hidden)
         if len(scene.panes) > 1 and "names" not in scene.hidden:
-            red, green, blue, *_ = ImageColor.getrgb(tone_colour(styles[index].tone, scene.dark))
-            lines.insert(0, (styles[index].name, 15, (red, green, blue)))
+            lines.insert(0, (styles[index].name, 15, tone_rgb(styles[index].tone, scene.dark)))
         if pane.flow is not None and "ruler" not in scene.hidden:
             speed = float(f"{full_arrow_speed(pane.flow):.2g}")
             lines.append((f"longest arrow {speed:g} µm/s, length ∝ √speed", 11, colours.ink))
@@ -70,11 +71,13 @@ def draw_overlays(
         pixels = round(length * camera.scale(size))
         paste(_ruler(length, pixels, colours, unit), margin, -margin - 1)
     if "colourbar" not in scene.hidden:
-        below, above = map(_share_text, scale.shares_beyond(scene))
-        bar = _colour_bar(scale, below, above, colours, unit)
-        paste(bar, -margin - 1, -margin - 1)
+        bottom = -margin - 1
+        if scene.colour != "kind":
+            below, above = map(_share_text, scale.shares_beyond(scene))
+            paste(bar := _colour_bar(scale, below, above, colours, unit), -margin - 1, bottom)
+            bottom -= bar.height
         if kinds := _other_kinds(scene):
-            paste(_legend(kinds, colours, unit), -margin - 1, -margin - 1 - bar.height)
+            paste(_legend(kinds, colours, unit), -margin - 1, bottom)
     if "axes" not in scene.hidden:
         paste(_compass(camera.azimuth, camera.elevation, colours, unit), -margin - 1, margin)
 
@@ -82,6 +85,9 @@ def draw_overlays(
 def _other_kinds(scene: Scene) -> tuple[tuple[str, Colour], ...]:
     """The spheres that are not on the colour scale."""
     kinds = []
+    if scene.colour == "kind":
+        names = kind_names(scene.panes[0].setup)
+        kinds += [(names[n], colour) for n, colour in kind_colours(scene.panes[0]).items()]
     if any(pane.passive is not None for pane in scene.panes):
         kinds.append(("passive", PASSIVE_COLOURS[scene.colour]))
     if any(pane.setup.obstacles for pane in scene.panes):

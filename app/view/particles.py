@@ -5,6 +5,7 @@ import math
 import numpy as np
 from scipy.spatial import KDTree
 
+from microrollers.app.view.bodies import joined_into_bodies
 from microrollers.app.view.camera import Camera, Size, pane_size
 from microrollers.app.view.colouring import OBSTACLE_COLOUR, ColourScale
 from microrollers.app.view.drawing import Shapes, Sprites, Strokes
@@ -27,10 +28,13 @@ _NEIGHBOURS = 12  # that may hide a spot
 
 def particle_shapes(pane: Pane, camera: Camera, size: Size, scale: ColourScale) -> Shapes:
     fixed = pane.setup.solids.centres
-    positions = pane.wrap(np.concatenate([pane.positions, fixed]) if len(fixed) else pane.positions)
+    positions = np.concatenate([pane.in_box, pane.wrap(fixed)]) if len(fixed) else pane.in_box
     radius = max(pane.setup.radius * camera.scale(size), _SMALLEST_RADIUS)
     x, y, nearness = camera.project(positions, size)
     within = (x > -radius) & (x < size[0] + radius) & (y > -radius) & (y < size[1] + radius)
+    if pane.setup.bodies:  # A bond may be in the picture while one of its spheres is not.
+        owners = pane.setup.assembly.owners
+        within[: len(owners)] = np.bincount(owners, within[: len(owners)])[owners] > 0
     visible = np.flatnonzero(within)
     # Equal spheres painted from back to front need no depth buffer, and can have smooth edges.
     order = visible[np.argsort(nearness[visible].astype(np.float32))]
@@ -38,10 +42,12 @@ def particle_shapes(pane: Pane, camera: Camera, size: Size, scale: ColourScale) 
     colours = scale.colours(pane, np.where(moving, order, 0))
     colours[~moving, :3] = OBSTACLE_COLOUR
     if pane.flow is not None:
-        distance = np.abs(positions[order, 1] - pane.flow.points[0, 1])
-        colours[distance > _SLICE_HALF_WIDTH * pane.setup.radius, 3] = _FADED
+        across = positions[order, 1]
+        across[moving] = pane.wrap(pane.centres)[pane.movers_of(order[moving]), 1]
+        reach = (_SLICE_HALF_WIDTH + pane.setup.body_radius - 1) * pane.setup.radius
+        colours[np.abs(across - pane.flow.points[0, 1]) > reach, 3] = _FADED
     spheres = Sprites(np.column_stack([x[order], y[order]]), colours, radius)
-    shapes: Shapes = [spheres]
+    shapes: Shapes = [joined_into_bodies(spheres, order, nearness, pane.setup, scale.dark)]
     if pane.orientations is not None:
         marked = np.flatnonzero(moving)
         if pane.passive is not None:
@@ -82,12 +88,16 @@ def _spin_shapes(
 def selection_shapes(
     pane: Pane, selected: int | None, camera: Camera, size: Size, colours: Theme, line: float
 ) -> Shapes:
-    if selected is None or not 0 <= selected < len(pane.positions):
+    if selected is None or not 0 <= selected < len(pane.centres):
         return []
-    centre = camera.project(pane.wrap(pane.positions[[selected]]), size)[:2, 0]
+    own = pane.movers_of(np.arange(len(pane.positions))) == selected
+    centres = camera.project(pane.in_box[own], size)[:2].T
     radius = pane.setup.radius * camera.scale(size) + 4 * line
     angles = np.linspace(0.0, 2 * math.pi, 41)
-    lines = [_joined(centre + radius * np.column_stack([np.cos(angles), np.sin(angles)]))]
+    ring = _joined(radius * np.column_stack([np.cos(angles), np.sin(angles)]))
+    arcs = (centres[:, None, None] + ring).reshape(-1, 2, 2)
+    # What lies within none of the other rings is the body's outline.
+    lines = [arcs[KDTree(centres).query(arcs)[0].max(axis=1) > 0.999 * radius]]
     if pane.trail is not None and len(pane.trail) > 1:
         steps = _joined(pane.wrap(pane.trail))
         true_steps = np.diff(pane.trail, axis=0)
@@ -100,16 +110,16 @@ def selection_shapes(
 def pick(
     scene: Scene, camera: Camera, size: Size, at: tuple[float, float]
 ) -> tuple[int, int] | None:
-    """The pane and the particle seen at a pixel, or else the closest within a few pixels."""
+    """The pane and the mover seen at a pixel, or else the closest within a few pixels."""
     size = pane_size(size, len(scene.panes))
     index = min(max(int(at[0] // size[0]), 0), len(scene.panes) - 1)
     pane = scene.panes[index]
-    x, y, nearness = camera.project(pane.wrap(pane.positions), size)
+    x, y, nearness = camera.project(pane.in_box, size)
     gap = np.hypot(x + index * size[0] - at[0], y - at[1]) - pane.setup.radius * camera.scale(size)
     if gap.min() > _PICK_REACH:
         return None
     hits = np.flatnonzero(gap <= max(gap.min(), 0.0))
-    return index, int(hits[nearness[hits].argmax()])
+    return index, int(pane.movers_of(hits)[nearness[hits].argmax()])
 
 
 def _joined(points: np.ndarray) -> np.ndarray:

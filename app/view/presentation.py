@@ -8,6 +8,7 @@ from microrollers.app.view.scene import ColourRange, Scene
 from microrollers.sim import Setup
 from microrollers.sim.observables import OBSERVABLES
 from microrollers.sim.observables.front import drifts, has_front
+from microrollers.sim.observables.kinds import has_tilt
 from microrollers.sim.observables.trajectory import DEFAULT_LAG
 from microrollers.sim.presets import load_preset, preset_names
 
@@ -90,11 +91,14 @@ _PRESETS = {
 
 def presentation_of(setup: Setup) -> Presentation:
     """That of the preset which it came from, or else one that suits its kind."""
-    if setup.particles == 1:
+    if setup.mover_count == 1:
         return _LONE
     if chosen := _by_description().get(setup.description):
         return chosen
-    return Presentation() if has_front(setup) else _LAYER if drifts(setup) else _PASSIVE
+    usual = Presentation() if has_front(setup) else _LAYER if drifts(setup) else _PASSIVE
+    if has_tilt(setup) and not has_front(setup):
+        return replace(usual, plots=(usual.plots[0], "tilt", usual.plots[2]))
+    return usual
 
 
 @cache

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -10,7 +11,7 @@ from microrollers.kernels import InputError
 from microrollers.sim.setup import Setup
 from microrollers.sim.state import State
 
-COLOURINGS = ("height", "speed", "start")
+COLOURINGS = ("height", "speed", "start", "kind")
 BACKGROUNDS = ("theme", "white", "transparent")
 OVERLAYS = ("clock", "names", "ruler", "colourbar", "axes", "grid")
 
@@ -48,6 +49,22 @@ class Pane:
         pane = cls(setup, state.positions, state.time, state.velocity, start)
         return replace(pane, passive=state.passive, orientations=state.orientations)
 
+    @cached_property
+    def centres(self) -> np.ndarray:
+        """Of the movers: the loose spheres, and then the bodies."""
+        return self.setup.assembly.centres(self.positions)
+
+    @cached_property
+    def in_box(self) -> np.ndarray:
+        """Where the spheres are drawn. A body is wrapped by its centre, and so stays whole."""
+        if not self.setup.bodies:
+            return self.wrap(self.positions)
+        shifts = self.wrap(self.centres) - self.centres
+        return self.positions + shifts[self.setup.assembly.owners]
+
+    def movers_of(self, spheres: np.ndarray) -> np.ndarray:
+        return self.setup.assembly.owners[spheres] if self.setup.bodies else spheres
+
     def wrap(self, points: np.ndarray) -> np.ndarray:
         """The points brought into [0, L) along each periodic axis."""
         if not any(self.setup.periodic):
@@ -61,7 +78,7 @@ class Pane:
 
 @dataclass(frozen=True, eq=False)
 class Scene:
-    """Panes side by side, which share one camera, one colour scale and one selected particle."""
+    """Panes side by side, which share one camera, one colour scale and one selected mover."""
 
     panes: tuple[Pane, ...]
     colour: str = "height"

@@ -24,7 +24,7 @@ class SoftwareRasteriser:
             else:
                 pixels = np.array(image)
                 centres = np.ascontiguousarray(shape.centres, dtype=float)
-                _paint_spheres(pixels, centres, shape.colours, shape.radius, shape.squash)
+                _paint_spheres(pixels, centres, shape.colours, shape.radii, shape.squash)
                 image = Image.fromarray(pixels)
         return image
 
@@ -34,11 +34,11 @@ class SoftwareRasteriser:
 
 @compiled
 def _paint_spheres(
-    pixels: np.ndarray, centres: np.ndarray, colours: np.ndarray, radius: float, squash: float
+    pixels: np.ndarray, centres: np.ndarray, colours: np.ndarray, radii: np.ndarray, squash: float
 ) -> None:
     height, width = pixels.shape[:2]
     for i in range(len(centres)):
-        x, y = centres[i, 0], centres[i, 1]
+        x, y, radius = centres[i, 0], centres[i, 1], radii[i]
         for row in range(max(int(y - radius), 0), min(int(y + radius) + 1, height)):
             for column in range(max(int(x - radius), 0), min(int(x + radius) + 1, width)):
                 u, v = (column + 0.5 - x) / radius, (row + 0.5 - y) / (radius * squash)

@@ -3,7 +3,10 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from PIL import ImageColor
+
 from microrollers.app.labels import in_force, setting_text
+from microrollers.app.view.theme import Colour
 from microrollers.sim.observables.trajectory import BOOKKEEPING
 from microrollers.sim.setup import Setup
 
@@ -14,11 +17,15 @@ _TONES = {
     "other": ("#c2610a", "#ffab52"),
     "passive": ("#e04e1c", "#ff8a5c"),
     "passive-twin": ("#6f7f00", "#c3d445"),
+    "first-kind": ("#0b84a8", "#4fd0f0"),
+    "second-kind": ("#a87400", "#ffd04a"),
+    "third-kind": ("#6b46d6", "#b49cff"),
     "pinned": ("#0f8f83", "#3cc8b4"),
     "measured": ("#111111", "#f2f2f2"),
     "neutral": ("#667085", "#9aa4b5"),
 }
 PASSIVE_TONES = ("passive", "passive-twin")
+KIND_TONES = ("first-kind", "second-kind", "third-kind")
 
 
 class Style(NamedTuple):
@@ -28,6 +35,11 @@ class Style(NamedTuple):
 
 def tone_colour(tone: str, dark: bool = False) -> str:
     return _TONES[tone][dark]
+
+
+def tone_rgb(tone: str, dark: bool = False) -> Colour:
+    red, green, blue, *_ = ImageColor.getrgb(tone_colour(tone, dark))
+    return red, green, blue
 
 
 def noise_tone(noise: bool) -> str:

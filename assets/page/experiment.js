@@ -5,7 +5,7 @@ import { on, send, sendLatest } from "./link.js";
 
 const [dialog, form] = [$("#mine"), $("#mine-form")];
 const boxes = $$("#mine-form [name]");
-const { kind } = form.elements;
+const { kind, body } = form.elements;
 let job = null;
 let jobs = [];
 
@@ -16,7 +16,10 @@ const typed = () => ({
 
 function check() {
   stored("experiment", JSON.stringify(typed()));
-  for (const label of $$("#mine [data-kinds]")) label.hidden = !label.dataset.kinds.split(" ").includes(kind.value);
+  for (const label of $$("#mine [data-kinds]")) {
+    const { kinds, shapes } = label.dataset;
+    label.hidden = !(kinds.split(" ").includes(kind.value) && shapes.split(" ").includes(body.value));
+  }
   $("#mine-dipoles").parentElement.hidden = form.elements.field.parentElement.hidden;
   sendLatest("draft", typed());
 }

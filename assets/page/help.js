@@ -5,7 +5,7 @@ import { send } from "./link.js";
 const TIP_DELAY_MS = 600;
 const GAP = 8;
 const VIEW_OVERLAYS = 60;
-const KEPT_CLEAR = "#page :is(.readout, [data-figures] > span, .scope, footer span, #particle, .warning, input, select, button)";
+const KEPT_CLEAR = "#page :is(.readout, [data-figures] > span, .scope, footer span, #particle, .warning, input, textarea, select, button)";
 const SHORTCUTS = {
   " ": "#play", ".": "#step", n: "#noise", t: "#twins", s: "#snapshot", r: "#record", f: "#follow",
   1: '[data-view="top"]', 2: '[data-view="side"]', 3: '[data-view="3d"]', "?": "#help", b: "#build",
@@ -57,7 +57,7 @@ function offerTip(target) {
 }
 
 for (const owner of $$("[data-tip]")) {
-  (owner.querySelector("input, select") ?? owner).ariaDescription = owner.dataset.tip;
+  (owner.querySelector("input, textarea, select") ?? owner).ariaDescription = owner.dataset.tip;
 }
 addEventListener("pointerover", (event) => event.pointerType !== "touch" && !event.buttons && offerTip(event.target));
 addEventListener("focusin", (event) => !clicked && offerTip(event.target));
@@ -74,7 +74,7 @@ $("#help").onclick = () => $("#keys").showModal();
 addEventListener("keydown", (event) => {
   hideTip();
   if (event.key === "Tab") clicked = false;
-  const typing = event.target.matches?.('input[type="number"], input[type="text"], select');
+  const typing = event.target.matches?.('input[type="number"], input[type="text"], textarea, select');
   if (typing || $("dialog[open]") || event.altKey) return;
   if (event.ctrlKey || event.metaKey) {
     if (event.key.toLowerCase() === "z" && !event.repeat) $(event.shiftKey ? "#redo" : "#undo").click();

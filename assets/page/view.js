@@ -138,6 +138,8 @@ $("#flow").onchange = ({ target }) => {
 
 on("look", (look) => {
   $("#colour").value = look.colour;
+  $('#colour [value="kind"]').hidden = !look.kinds;
+  $("#fit-colours").parentElement.hidden = look.colour === "kind";
   $("#flow").checked = look.flow;
   for (const [i, end] of ends.entries()) {
     showIn(end, look.range[i]);
@@ -151,7 +153,8 @@ on("particle", (particle) => {
   $("#particle").hidden = !particle;
   showIn($("#selected"), particle?.index);
   if (!particle) return;
-  const labels = [`${particle.kind} ${particle.index}`, "x (µm)", "y (µm)", "h (µm)", "moved (µm)", "v (µm/s)"];
+  const labels = [`${particle.kind} ${particle.index}`, "x (µm)", "y (µm)", "h (µm)", "moved (µm)", "v (µm/s)", "tilt (°)"];
+  labels.length = particle.rows[0].length;
   $("#particle").replaceChildren(tableRow("th", labels), ...particle.rows.map((cells) => tableRow("td", cells)));
 });
 

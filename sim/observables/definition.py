@@ -62,11 +62,11 @@ class Observable:
     measure: Callable[[Trajectory], Curve]
     remark: Callable[[Trajectory, Curve], Remarks] = lambda run, curve: Remarks()
     applies: Callable[[Setup], bool] = lambda setup: True
-    guide: Callable[[Moment], Guide] | None = None
+    guide: Callable[[Moment], Guide | None] | None = None
     in_plane: bool = False
     """Whether x and y are enough for it, so that a microscope's tracks have it too."""
     passive: bool = False
-    """Whether passive particles have a curve of their own. The main one is the rollers'."""
+    """Whether passive particles have a curve of their own, and so each kind of mover."""
     distribution: bool = False
     """Whether it is zero beyond its ends."""
     from_zero: bool = False

@@ -62,14 +62,13 @@ def has_edge(setup: Setup) -> bool:
 
 
 def has_front(setup: Setup) -> bool:
-    return (
-        is_driven(setup) and has_edge(setup) and setup.particles > 1 and not _is_swept_aside(setup)
-    )
+    many = setup.mover_count > 1
+    return is_driven(setup) and has_edge(setup) and many and not _is_swept_aside(setup)
 
 
 def has_peclet(setup: Setup) -> bool:
-    """In a flow the front's speed is not the rollers' own."""
-    return has_front(setup) and not any(setup.shear_rate)
+    """In a flow the front's speed is not the rollers' own. And h_g and D are a sphere's."""
+    return has_front(setup) and not (any(setup.shear_rate) or setup.bodies)
 
 
 def _is_swept_aside(setup: Setup) -> bool:

@@ -10,6 +10,7 @@ from microrollers.kernels.near.neighbours import count_pairs
 from .curve import Curve
 
 _HEIGHT_EDGES = np.logspace(-1, 3, 161)
+_TILT_EDGES = np.linspace(0, 90, 19)
 _MOST_BINS = 2048
 _BINS_PER_RADIUS = 10  # of g(r)
 
@@ -22,6 +23,12 @@ def height_distribution(positions: Array, radius: float) -> Curve:
     edges = _HEIGHT_EDGES * radius
     counts = np.histogram(positions[:, 2], edges)[0]
     return Curve(np.sqrt(edges[1:] * edges[:-1]), counts / (len(positions) * np.diff(edges)))
+
+
+def tilt_distribution(tilts: Array) -> Curve:
+    """P(θ) in 1/°, on bins of 5° from lying flat to upright. With no tilts it is zero."""
+    counts, widths = np.histogram(tilts, _TILT_EDGES)[0], np.diff(_TILT_EDGES)
+    return Curve(_TILT_EDGES[1:] - widths / 2, counts / (max(len(tilts), 1) * widths))
 
 
 def density_along_x(positions: Array, radius: float, period: float = 0.0) -> Curve:

@@ -17,6 +17,7 @@ from .curve import Curve
 from .front import Front, measure_front
 from .headings import headings_between
 from .instability import BAND, Wavenumbers
+from .kinds import kind_names, kind_numbers, tilts_of
 from .motion import Frames, mean_speed, nearest_lag, speeds_over_lag
 
 DEFAULT_LAG = 1.0
@@ -30,7 +31,10 @@ BOOKKEEPING = {"description", "steps", "save_every"}
 
 @dataclass(frozen=True, eq=False)
 class Moment:
-    """One stored frame. It remembers what was measured on it, but holds no positions itself."""
+    """One stored frame. It remembers what was measured on it, but holds no positions itself.
+
+    It is given every sphere, and gives out movers' centres, so that a body counts once.
+    """
 
     setup: Setup
     """What the run went on with."""
@@ -42,6 +46,8 @@ class Moment:
     of_passive: bool = False
     band: Wavenumbers = BAND
     """Where the front's power and wavelength are sought."""
+    kind: int | None = None
+    """Its place in `kind_names`, if the moment stands for only those of its movers."""
 
     @classmethod
     def of(
@@ -56,11 +62,11 @@ class Moment:
 
     @property
     def positions(self) -> Array:
-        return self._own(np.asarray(self.read(), dtype=float))
+        return self._own(self.setup.assembly.centres(np.asarray(self.read(), dtype=float)))
 
     @property
     def start(self) -> Array:
-        return self._own(self.whole_start)
+        return self._own(self.setup.assembly.centres(self.whole_start))
 
     @cached_property
     def mixed(self) -> bool:
@@ -71,8 +77,26 @@ class Moment:
         """The same moment, standing for the passive particles."""
         return replace(self, of_passive=True)
 
-    def _own(self, rows: Array) -> Array:
-        return rows[self.flags == self.of_passive] if self.mixed else rows
+    @cached_property
+    def kinds(self) -> dict[str, "Moment"]:
+        """The same moment for each kind among its movers, by name, if it pools several."""
+        if len(self.setup.bodies) + bool(self.setup.particles) < 2:
+            return {}
+        names, present = kind_names(self.setup), np.unique(self._own(kind_numbers(self.setup)))
+        return {names[n]: replace(self, kind=n) for n in present.tolist() if len(present) > 1}
+
+    def _own(self, movers: np.ndarray) -> np.ndarray:
+        chosen = None if self.kind is None else kind_numbers(self.setup) == self.kind
+        if self.mixed and self.flags is not None:
+            flags = self.setup.assembly.over_each(np.logical_or, self.flags) == self.of_passive
+            chosen = flags if chosen is None else chosen & flags
+        return movers if chosen is None else movers[chosen]
+
+    @cached_property
+    def tilts(self) -> Array:
+        """In degrees, of those of its bodies that have an axis."""
+        tilts = self._own(tilts_of(self.setup, np.asarray(self.read(), dtype=float)))
+        return np.asarray(tilts[np.isfinite(tilts)])
 
     @cached_property
     def front(self) -> Front:
@@ -151,15 +175,24 @@ class Trajectory:
     @property
     def start(self) -> "Trajectory":
         """The start alone, measured as `now` is."""
-        return Trajectory.of(Moment.of(self.now.setup, self.began, self.now.start))
+        return Trajectory.of(replace(self.now, time=self.began, read=lambda: self.now.whole_start))
 
     @cached_property
     def passive(self) -> "Trajectory | None":
         """That of the passive particles, if they are among rollers."""
-        if not self.now.mixed:
-            return None
-        moments, sampled = ([m.passive for m in some] for some in (self.moments, self.sampled))
-        return replace(self, moments=moments, now=self.now.passive, sampled=sampled)
+        return self._part(lambda moment: moment.passive) if self.now.mixed else None
+
+    @cached_property
+    def kinds(self) -> dict[str, "Trajectory"]:
+        """That of each kind of mover, by name, if this one pools several."""
+        return {name: self._of_kind(name) for name in self.now.kinds}
+
+    def _of_kind(self, name: str) -> "Trajectory":
+        return self._part(lambda moment: moment.kinds[name])
+
+    def _part(self, of: Callable[[Moment], Moment]) -> "Trajectory":
+        moments, sampled = (list(map(of, some)) for some in (self.moments, self.sampled))
+        return replace(self, moments=moments, now=of(self.now), sampled=sampled)
 
     @cached_property
     def past(self) -> list[Moment]:

@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from ..observables import OBSERVABLES, Curve
+from ..observables.catalogue import of_passive
 from ..observables.growth import peclet_history, power_peak
 from ..observables.instability import BAND, Wavenumbers, checked_band
 from ..observables.trajectory import DEFAULT_LAG, Moment, Trajectory
@@ -45,7 +46,7 @@ class Summary:
     density: Curve
     spectrum: Curve
     speed: float = math.nan
-    """The mean speed along the drive over `lag`, from the time `since` on."""
+    """The mean speed along the drive over `lag`, from the time `since` on, pooled over kinds."""
     lag: float = math.nan
     since: float = math.nan
     motion: dict[str, Curve] = field(default_factory=dict)
@@ -141,9 +142,9 @@ def summarize_trajectory(
         since=float(run.stretch.times[0]),
         motion={name: each.measure(run) for name, each in OBSERVABLES.items() if each.in_plane},
         passive={
-            name: each.measure(run.passive)
-            for name, each in OBSERVABLES.items()
-            if each.passive and run.passive
+            each.name: each.measure(run.passive)
+            for each in of_passive(run.now.setup)
+            if run.passive
         },
         band=run.now.band,
     )

@@ -88,7 +88,8 @@ ALL = (
         "peclet",
         "Péclet number",
         "v (h_g − a) / D, where v is the front's travel along the drive from the rear of the "
-        "start, over t. A turn of the drive starts the count anew. In a flow there is none.",
+        "start, over t. A turn of the drive starts the count anew. In a flow, or with "
+        "bodies, there is none.",
         y=Axis("Pe", "", "peclet"),
         # At first the distance is only where in the strip the peak happens to lie.
         measure=partial(peclet_history, settling=0.2),

@@ -2,12 +2,11 @@
 
 import math
 from collections.abc import Callable
-from functools import lru_cache
 
 import numpy as np
 
-from ...dynamics.sampling import sample_start
-from ...setup import Setup
+from microrollers.kernels.interface import Array
+
 from ..curve import Curve, mean_curve
 from ..definition import Axis, Guide, Observable, Remarks, scope_of
 from ..front import (
@@ -19,10 +18,11 @@ from ..front import (
     spectrum_across_drive,
     wavelength_text,
 )
-from ..profiles import height_distribution, pair_correlation
+from ..kinds import has_tilt
+from ..monte_carlo import monte_carlo_curve
+from ..profiles import height_distribution, pair_correlation, tilt_distribution
 from ..trajectory import Moment, Trajectory
 
-_MONTE_CARLO_PARTICLES = 8192
 _POOLED_BELOW = 20
 """Fewer rollers make no distribution at one moment, so P(h) takes in their past."""
 
@@ -32,7 +32,8 @@ def _over_shown(profile: Callable[[Moment], Curve]) -> Callable[[Trajectory], Cu
 
 
 def _pooled(run: Trajectory) -> list[Moment]:
-    few = len(run.now.whole_start) < _POOLED_BELOW
+    setup = run.now.setup
+    few = (setup.mover_count if setup.bodies else len(run.now.whole_start)) < _POOLED_BELOW
     return run.past if few and not run.averaged else run.shown
 
 
@@ -42,28 +43,40 @@ def _heights(run: Trajectory) -> Curve:
 
 
 def _remark_heights(run: Trajectory, _: Curve) -> Remarks:
-    setup, moments = run.now.setup, _pooled(run)
+    moments = _pooled(run)
     mean = np.mean([moment.mean_height for moment in moments])
-    remarks = Remarks(f"⟨h⟩ {mean:.2f} µm", scope=scope_of(moments))
-    if any(setup.omega) or any(setup.shear_rate) or not all(setup.periodic) or not setup.kT:
-        return remarks
-    if run.now.flags is not None or setup.obstacles or setup.has_dipoles:
-        return remarks  # The sample is of plain rollers alone.
-    return remarks._replace(reference=("Monte Carlo", _monte_carlo_heights(_at_rest(setup))))
+    reference = monte_carlo_curve(run.now, _heights)
+    return Remarks(f"⟨h⟩ {mean:.2f} µm", scope=scope_of(moments), reference=reference)
 
 
-def _at_rest(setup: Setup) -> Setup:
-    """A larger layer with the same equilibrium, whatever the time step or the noise."""
-    layer = ("radius", "particles", "periodic", "lubrication")
-    sinking = ("kT", "gravitational_height", "weight", "gravity")
-    steric = ("repulsion", "repulsion_range", "wall_repulsion", "wall_repulsion_range")
-    kept = {name: getattr(setup, name) for name in layer + sinking + steric}
-    return Setup().replace(**kept, seed=0).replace(particles=_MONTE_CARLO_PARTICLES)
+def _pooled_tilts(run: Trajectory) -> Array:
+    return np.concatenate([moment.tilts for moment in _pooled(run)])
 
 
-@lru_cache(maxsize=8)
-def _monte_carlo_heights(setup: Setup) -> Curve:
-    return height_distribution(sample_start(setup), setup.radius)
+def _tilts(run: Trajectory) -> Curve:
+    return tilt_distribution(_pooled_tilts(run))
+
+
+def _remark_tilts(run: Trajectory, _: Curve) -> Remarks:
+    if not len(tilts := _pooled_tilts(run)):
+        return Remarks()
+    mean, reference = float(tilts.mean()), monte_carlo_curve(run.now, _tilts)
+    return Remarks(f"⟨θ⟩ {mean:.1f}°", mean, scope_of(_pooled(run)), reference)
+
+
+def _pairs(moment: Moment) -> Curve:
+    setup = moment.setup
+    return pair_correlation(moment.positions, setup.radius * setup.body_radius, setup.periodic)
+
+
+def _contact(label: str, radii: float) -> Callable[[Moment], Guide | None]:
+    """Where loose spheres touch. A body's centre has no one such place."""
+
+    def guide(now: Moment) -> Guide | None:
+        place = radii * now.setup.radius
+        return Guide(label, place, place) if now.setup.particles else None
+
+    return guide
 
 
 def _remark_density(run: Trajectory, _: Curve) -> Remarks:
@@ -82,19 +95,34 @@ ALL = (
     Observable(
         "heights",
         "Heights P(h)",
-        "Distribution of the heights of the rollers' centres. At h = a a roller touches the wall. "
+        "Distribution of the heights of the rollers' centres. At h = a a sphere touches the wall. "
         "A second peak is a lifted layer.",
         "profile",
         Axis("h", "µm", "h_um", "$h$"),
         Axis("P", "1/µm", "P_per_um", "$P(h)$"),
         _heights,
         _remark_heights,
-        guide=lambda now: Guide("h = a", now.setup.radius, now.setup.radius),
+        guide=_contact("h = a", 1),
         passive=True,
         distribution=True,
         from_zero=True,
         logarithmic=True,
         log_x=True,
+    ),
+    Observable(
+        "tilt",
+        "Tilt P(θ)",
+        "Distribution of the bodies' angles with the wall, from 0° for lying flat to 90° for "
+        "upright: of a long body's axis, or of a flat one's plane. The mean is dashed.",
+        "profile",
+        Axis("θ", "°", "tilt_deg", r"$\theta$"),
+        Axis("P", "1/°", "P_per_deg", r"$P(\theta)$"),
+        _tilts,
+        _remark_tilts,
+        applies=has_tilt,
+        passive=True,
+        distribution=True,
+        from_zero=True,
     ),
     Observable(
         "density",
@@ -106,7 +134,7 @@ ALL = (
         Axis("ρ", "1/µm", "rho_per_um", r"$\rho(x)$"),
         _over_shown(lambda moment: density_along_drive(moment.setup, moment.positions)),
         _remark_density,
-        applies=lambda setup: setup.particles > 1 and profile_heading(setup) == heading_of(setup),
+        applies=lambda setup: setup.mover_count > 1 and profile_heading(setup) == heading_of(setup),
         passive=True,
         distribution=True,
         from_zero=True,
@@ -134,10 +162,10 @@ ALL = (
         "profile",
         Axis("r", "µm", "r_um", "$r$"),
         Axis("g", "", "g", "$g(r)$"),
-        _over_shown(lambda m: pair_correlation(m.positions, m.setup.radius, m.setup.periodic)),
+        _over_shown(_pairs),
         lambda run, _: Remarks(scope=scope_of(run.shown)),
-        applies=lambda setup: setup.particles > 1,
-        guide=lambda now: Guide("r = 2a", 2 * now.setup.radius, 2 * now.setup.radius),
+        applies=lambda setup: setup.mover_count > 1,
+        guide=_contact("r = 2a", 2),
         from_zero=True,
     ),
 )

@@ -1,0 +1,82 @@
+"""What makes a body's spheres look like one thing: necks between them, and one outline."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
+from scipy.spatial.distance import cdist
+
+from microrollers.app.view.drawing import Sprites
+from microrollers.app.view.theme import theme
+from microrollers.sim.setup import Setup
+from microrollers.sim.setup.assembly import Assembly
+
+# In radii.
+_NEIGHBOURS = 1.2, 2.6  # Closer spheres need no neck.
+_NECK, _STRUT, _OUTLINE = 0.78, 0.4, 0.13
+_MOST_BEADS = 24  # of a strut
+_SMALLEST_JOINED = 1.2  # pixels of radius
+
+
+class _Beads(NamedTuple):
+    """Small spheres, each a share of the way from one sphere of a body to another."""
+
+    first: np.ndarray
+    second: np.ndarray
+    share: np.ndarray
+    size: np.ndarray
+
+
+def joined_into_bodies(
+    spheres: Sprites, order: np.ndarray, nearness: np.ndarray, setup: Setup, dark: bool
+) -> Sprites:
+    """`order` says which sphere each sprite is. A body has all of its spheres there, or none."""
+    if not setup.bodies or spheres.radius < _SMALLEST_JOINED:
+        return spheres
+    assembly, sprite = setup.assembly, np.full(len(nearness), -1)
+    sprite[order] = np.arange(len(order))
+    beads = _beads(assembly, setup.radius)
+    first, second, share, sizes = (part[sprite[beads.first] >= 0] for part in beads)
+    one, other = spheres.centres[sprite[first]], spheres.centres[sprite[second]]
+    centres, colours = one + share[:, None] * (other - one), spheres.colours[sprite[first]]
+    # A neck lies behind both of its spheres, and an outline behind its whole body.
+    depths = np.minimum(nearness[first], nearness[second])
+    rears = assembly.over_each(np.minimum, nearness[: len(assembly.owners)])[assembly.owners]
+    ink = colours.copy()
+    ink[:, :3] = theme(dark).ink
+    layers = [
+        (rears[first], centres, ink, sizes + _OUTLINE),
+        tuple(part[first != second] for part in (depths, centres, colours, sizes)),
+        (nearness[order], spheres.centres, spheres.colours, np.ones(len(order))),
+    ]
+    depths, centres, colours, sizes = map(np.concatenate, zip(*layers, strict=True))
+    painted = np.argsort(depths, kind="stable")
+    return Sprites(centres[painted], colours[painted], spheres.radius, sizes=sizes[painted])
+
+
+@lru_cache(maxsize=4)
+def _beads(assembly: Assembly, radius: float) -> _Beads:
+    """Those of all bodies. The spheres themselves are among them, as they have an outline too."""
+    kinds = []
+    for kind in assembly.kinds:
+        first, second, share, size = _beads_of(kind.shape / radius)
+        rows, count = kind.grouped(np.arange(len(assembly.owners))), kind.entry.count
+        ends = rows[:, first].ravel(), rows[:, second].ravel()
+        kinds.append((*ends, np.tile(share, count), np.tile(size, count)))
+    return _Beads(*map(np.concatenate, zip(*kinds, strict=True)))
+
+
+def _beads_of(shape: np.ndarray) -> _Beads:
+    """A neck between neighbours, and the shortest struts that hold the rest together."""
+    distances = cdist(shape, shape)
+    beads = [(index, index, 0.0, 1.0) for index in range(len(shape))]
+    near = np.triu((distances > _NEIGHBOURS[0]) & (distances < _NEIGHBOURS[1]))
+    beads += [(i, j, 0.5, _NECK) for i, j in np.argwhere(near).tolist()]
+    is_whole = connected_components(csr_array(distances < _NEIGHBOURS[1]))[0] == 1
+    tree = np.zeros((0, 0)) if is_whole else minimum_spanning_tree(distances).toarray()
+    for i, j in np.argwhere(tree >= _NEIGHBOURS[1]).tolist():
+        count = min(round(distances[i, j] / _STRUT), _MOST_BEADS)
+        beads += [(i, j, (k + 0.5) / count, _STRUT) for k in range(count)]
+    return _Beads(*map(np.array, zip(*beads, strict=True)))

@@ -1,0 +1,76 @@
+"""The kinds of movers in a run: their names, their shares and their tilts."""
+
+from typing import Any
+
+import numpy as np
+
+from microrollers.kernels.interface import Array
+
+from ..setup import Setup
+from ..setup.bodies import Body
+
+_UNTURNED = np.array([[1.0, 0.0, 0.0, 0.0]])
+
+
+def body_name(entry: Body) -> str:
+    if (entry.shape, entry.size) == ("rod", 2):
+        return "dimer"
+    return "cluster" if entry.shape == "spheres" else entry.shape
+
+
+def kind_names(setup: Setup) -> list[str]:
+    """In the plural and all different: the loose spheres', and then each entry's of `bodies`."""
+    short = [f"{body_name(entry)}s" for entry in setup.bodies]
+    sized = [f"{name} of {entry.size}" for name, entry in zip(short, setup.bodies, strict=True)]
+    numbered = [f"{name} (entry {number})" for number, name in enumerate(short, start=1)]
+    choices = zip(short, sized, numbered, strict=True)
+    return ["spheres"] + [
+        a if short.count(a) == 1 else b if sized.count(b) == 1 else c for a, b, c in choices
+    ]
+
+
+def kind_numbers(setup: Setup) -> np.ndarray:
+    """Each mover's place in `kind_names`."""
+    counts = [setup.particles, *(entry.count for entry in setup.bodies)]
+    return np.repeat(np.arange(len(counts)), counts)
+
+
+def scaled_counts(setup: Setup, movers: int) -> dict[str, Any]:
+    """The fields that give so many movers in the present shares, with at least one of each kind."""
+    counts = np.array([setup.particles, *(entry.count for entry in setup.bodies)])
+    shares, least = counts * (movers / counts.sum()), np.minimum(counts, 1)
+    scaled = np.maximum(shares.astype(int), least)
+    while (missing := movers - scaled.sum()) > 0:
+        scaled[(shares - scaled).argmax()] += 1
+    for _ in range(min(-missing, (scaled - least).sum())):
+        scaled[scaled.argmax()] -= 1
+    loose, *bodies = scaled.tolist()
+    entries = zip(setup.bodies, bodies, strict=True)
+    return {
+        "particles": loose,
+        "bodies": [entry.model_dump() | {"count": n} for entry, n in entries],
+    }
+
+
+def centre_of(setup: Setup, rows: Array, mover: int) -> Array:
+    """One mover's mean of a vector that its spheres have."""
+    if not setup.bodies:
+        return np.asarray(rows[mover])
+    assembly = setup.assembly
+    return np.asarray(rows[assembly.first[mover] :][: assembly.sizes[mover]].mean(axis=0))
+
+
+def has_tilt(setup: Setup) -> bool:
+    return any(np.isfinite(kind.tilts(_UNTURNED)[0]) for kind in setup.assembly.kinds)
+
+
+def tilts_of(setup: Setup, positions: Array) -> Array:
+    """Each mover's, in degrees, from its spheres: not every file has quaternions.
+
+    It is NaN for a loose sphere or a round body.
+    """
+    if not setup.bodies:
+        return np.full(len(positions), np.nan)
+    quaternions = setup.assembly.fitted(positions)
+    tilts = [kind.tilts(quaternions[kind.bodies]) for kind in setup.assembly.kinds]
+    return np.concatenate([np.full(setup.particles, np.nan), *tilts])
