@@ -31,6 +31,7 @@ from microrollers.sim.files.storage import write_atomically
 from microrollers.sim.runs.folder import CHECKPOINT_FILE, RUN_FILES, START_FILE, TRAJECTORY_FILE
 from microrollers.sim.runs.recording import Recording, read_recording
 from microrollers.sim.setup import Setup
+from microrollers.sim.state import State
 
 __all__ = ["UPLOAD_SUFFIXES", "Upload", "read_upload"]
 
@@ -131,6 +132,8 @@ def _setup(bundle: Bundle, base: Setup, folder: Path, asked: dict[str, Any]) -> 
         setup = with_stated(setup, source, points, keep=set())
     is_stated = None not in (count, named) and asked.keys() <= {"positions_scale", "positions_wall"}
     setup = with_count(setup, source, len(points.values), stated=is_stated)
-    start = clones_text(start_positions(source, points, setup), points.passive)
+    start = clones_text(
+        State(start_positions(source, points, setup), passive=points.passive), setup
+    )
     write_atomically(folder / START_FILE, start)
     return setup.replace(positions_file=str((folder / START_FILE).absolute()), **AS_WRITTEN)

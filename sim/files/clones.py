@@ -11,11 +11,15 @@ import numpy as np
 
 from microrollers.kernels.interface import MAX_PARTICLES
 
+from ..setup import Setup
+from ..state import State
 from .numbers import Row, read_numbers
 from .points import Points
+from .poses import mover_quaternions, origins_of, with_quaternions
 from .source import Source, excerpt, split_lines
 
 _PASSIVE_MARK = " # passive"
+_BODIES_MARK = re.compile(r"# The last (\d{1,9}) are rigid bodies")
 _COUNT_LINE = re.compile(rb"^[ \t]*\d+[ \t\r;,]*(#.*)?$", re.MULTILINE)
 
 
@@ -71,11 +75,12 @@ def take_rows(
     return rows
 
 
-def read_clones(source: Source) -> Points:
-    return _read_frame(source, source.text, 1)
+def read_clones(source: Source, turned: bool = False) -> Points:
+    """Quaternions are read only if they are wanted, by `turned`."""
+    return _read_frame(source, source.text, 1, turned)
 
 
-def _read_frame(source: Source, text: str, first_line: int) -> Points:
+def _read_frame(source: Source, text: str, first_line: int, turned: bool) -> Points:
     stream = below_title(records(text, first_line))
     line, fields = next(stream, (first_line, []))
     if (count := as_count(fields)) is None:
@@ -88,9 +93,15 @@ def _read_frame(source: Source, text: str, first_line: int) -> Points:
         )
     if extra := sum(1 for _ in stream):
         source.note(f"ignored {extra:,} line(s) past the count of {count:,}.")
-    rows = [(number, fields[:3]) for number, fields in rows]
+    rows = rows if turned else [(number, fields[:3]) for number, fields in rows]
     lines = [number for number, _ in rows]
-    points = Points(read_numbers(source, rows, commas_are_decimal=True), lines)
+    numbers, mark = read_numbers(source, rows, commas_are_decimal=True), _BODIES_MARK.search(text)
+    points = Points(
+        numbers[:, :3].copy(),
+        lines,
+        quaternions=numbers[:, 3:] if numbers.shape[1] > 3 else None,
+        in_bodies=min(int(mark[1]), count) if mark else 0,
+    )
     if _PASSIVE_MARK not in text:
         return points
     texts = text.split("\n")
@@ -98,11 +109,14 @@ def _read_frame(source: Source, text: str, first_line: int) -> Points:
     return points._replace(passive=passive if passive.any() else None)
 
 
-def config_frames(source: Source, content: bytes | mmap.mmap) -> list[Callable[[], Points]]:
+def config_frames(
+    source: Source, content: bytes | mmap.mmap, turned: bool
+) -> list[Callable[[], Points]]:
     """For each frame of a `.config`, a function that parses it from UTF-8 `content`."""
 
     def read(span: slice, first_line: int) -> Points:
-        return _read_frame(source, content[span].decode("utf-8-sig", errors="replace"), first_line)
+        text = content[span].decode("utf-8-sig", errors="replace")
+        return _read_frame(source, text, first_line, turned)
 
     starts = [match.start() for match in _COUNT_LINE.finditer(content)]
     spans = [slice(*ends) for ends in pairwise([0, *starts[1:], len(content)])]
@@ -110,11 +124,18 @@ def config_frames(source: Source, content: bytes | mmap.mmap) -> list[Callable[[
     return [partial(read, span, line) for span, line in zip(spans, first_lines, strict=True)]
 
 
-def clones_text(positions: np.ndarray, passive: np.ndarray | None = None) -> str:
-    """Exact to the last bit, with identity quaternions. A comment marks each passive sphere."""
-    marks = [False] * len(positions) if passive is None else passive.tolist()
-    rows = (
-        f"{x!r} {y!r} {z!r} 1 0 0 0{_PASSIVE_MARK * mark}\n"
-        for (x, y, z), mark in zip(positions.tolist(), marks, strict=True)
-    )
-    return f"{len(positions)}\n" + "".join(rows)
+def clones_text(state: State, setup: Setup) -> str:
+    """A line for each mover, with every digit. Comments mark passive spheres, and the bodies."""
+    state = with_quaternions(setup, state)
+    loose = setup.particles if setup.bodies else len(state.positions)
+    rows = [
+        f"{x!r} {y!r} {z!r} 1 0 0 0{_PASSIVE_MARK * (not driven)}\n"
+        for (x, y, z), driven in zip(
+            state.positions[:loose].tolist(), state.driven[:loose].tolist(), strict=True
+        )
+    ]
+    if not setup.bodies:
+        return f"{loose}\n" + "".join(rows)
+    poses = np.hstack([origins_of(setup, state), mover_quaternions(setup, state)])[loose:]
+    rows += [" ".join(map(repr, pose)) + "\n" for pose in poses.tolist()]
+    return f"{len(rows)}\n{''.join(rows)}# The last {len(poses)} are rigid bodies.\n"

@@ -32,6 +32,11 @@ class Points(NamedTuple):
     radius: float | None = None
     unknown_unit: str = ""  # that of a column, which then needs a scale
     floor: float | None = None  # the z of the bottom of the file's box
+    quaternions: np.ndarray | None = None  # (N, 4), scalar first, and not yet checked
+    in_bodies: int = 0  # how many of the last rows the file says are rigid bodies, or parts of them
+
+    def line(self, row: int) -> int:
+        return self.lines[row] if self.lines else 0
 
     def taking(self, rows: np.ndarray) -> "Points":
         """Those at some indices, in that order."""
@@ -39,6 +44,7 @@ class Points(NamedTuple):
             values=self.values[rows],
             lines=self.lines and [self.lines[row] for row in rows],
             passive=None if self.passive is None else self.passive[rows],
+            quaternions=None if self.quaternions is None else self.quaternions[rows],
         )
 
 
@@ -99,7 +105,7 @@ def above_wall(source: Source, points: Points, wall: float = 0.0) -> Points:
             f"particle {first + 1} has z = {heights[first, 0]:g}, at or below the wall. z is the "
             f"height of a particle's centre above the wall. If the wall is not at z = {wall:g}, "
             f"say where it is (positions_wall): {hint}.",
-            points.lines[first] if points.lines else 0,
+            points.line(first),
         )
     if points.floor and not wall and heights.size:
         source.note(

@@ -95,6 +95,8 @@ def read_checkpoint(path: Path) -> Checkpoint:
                 raise ValueError(name)
             kind = bool if name == "passive" else float
             values[name] = value.astype(kind) if value.ndim else value.item()
+        if setup.bodies and np.abs(np.linalg.norm(values["quaternions"], axis=1) - 1).max() > 1e-3:
+            raise ValueError("quaternions")
         if run["engine"]:  # Before a state told its device, only this did.
             values.setdefault("on_gpu", "(cuda," in run["engine"])
         changes = tuple(Change(*change) for change in run["changes"])

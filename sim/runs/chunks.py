@@ -1,7 +1,9 @@
 """What a frame of `trajectory.gsd` holds, in the HOOMD schema 1.4. Fixed spheres come last."""
 
 import numpy as np
+from pydantic_core import to_json
 
+from ..files.poses import body_ids
 from ..setup import Setup
 from ..state import State
 
@@ -20,6 +22,7 @@ COUNTERS = {
 SELDOM_CHANGING = (
     *("particles/N", "particles/types", "particles/typeid"),
     *("particles/diameter", "particles/orientation", "log/particles/induced_moment"),
+    *("particles/body", "log/bodies"),
 )
 _TYPE_NAMES = np.array([b"roller", b"passive", b"obstacle"], "S9").view("i1").reshape(3, 9)
 
@@ -49,6 +52,9 @@ def frame_chunks(setup: Setup, state: State) -> dict[str, np.ndarray]:
     quaternions = np.full((len(positions), 4), (1, 0, 0, 0), "<f4")
     if state.orientations is not None:
         quaternions[:moving] = _turning_z_to(state.orientations)
+    if state.quaternions is not None:
+        sizes = setup.assembly.sizes[setup.particles :]
+        quaternions[setup.particles : moving] = state.quaternions.repeat(sizes, axis=0)
     induced = np.zeros((len(positions), 3), "<f4")
     induced[:moving] = 0.0 if state.induced_moments is None else state.induced_moments
     field, phase = (
@@ -64,6 +70,7 @@ def frame_chunks(setup: Setup, state: State) -> dict[str, np.ndarray]:
         "particles/typeid": types,
         "particles/diameter": np.full(len(positions), 2 * setup.radius, "<f4"),
         "particles/orientation": quaternions,
+        **(_of_bodies(setup) if setup.bodies else {}),
         "configuration/step": np.array([state.step], "<u8"),
         "configuration/box": np.array([*box, 0, 0, 0], "<f4"),
         "particles/position": np.clip(positions - images * box, -inside, inside).astype("<f4"),
@@ -75,6 +82,13 @@ def frame_chunks(setup: Setup, state: State) -> dict[str, np.ndarray]:
         **{f"log/{key}": np.array([getattr(state, key)], kind) for key, kind in COUNTERS.items()},
         "log/time": np.array([state.time], "<f8"),
     }
+
+
+def _of_bodies(setup: Setup) -> dict[str, np.ndarray]:
+    """With the setup's entries as JSON, so that the file opens as bodies on its own."""
+    ids = np.concatenate([body_ids(setup), np.full(len(setup.solids.centres), -1)])
+    entries = np.frombuffer(to_json(setup.bodies), "u1")
+    return {"particles/body": ids.astype("<i4"), "log/bodies": entries}
 
 
 def _turning_z_to(directions: np.ndarray) -> np.ndarray:

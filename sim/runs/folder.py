@@ -16,16 +16,17 @@ from pathlib import Path
 import numpy as np
 from filelock import FileLock, Timeout
 
-from microrollers.kernels import InputError
+from microrollers.kernels.errors import InputError, warn
 
 from ..dynamics.contact import overload_note
 from ..dynamics.protocol import at_start, scheduled_values
 from ..files.archives import base_name, members, reading
-from ..files.clones import clones_text
+from ..files.clones import clones_text, read_clones
+from ..files.poses import state_of, with_quaternions
 from ..files.positions.choice import AS_WRITTEN
 from ..files.setup_files import read_setup, setup_to_toml
 from ..files.setups import SETUP_FILE
-from ..files.source import open_source
+from ..files.source import Report, open_source
 from ..files.storage import write_atomically, writing
 from ..setup import Setup
 from ..state import State
@@ -91,8 +92,10 @@ def as_stored(setup: Setup) -> Setup:
     return setup.replace(positions_file=START_FILE, **AS_WRITTEN)
 
 
-def clones_of(state: State) -> str:
-    return clones_text(state.positions, state.passive)
+def stored_start(folder: Path, setup: Setup, report: Report = warn) -> np.ndarray:
+    """The spheres' positions at t = 0."""
+    source = open_source(folder / START_FILE, report)
+    return state_of(source, read_clones(source, bool(setup.bodies)), setup).positions
 
 
 def write_record(folder: Path, checkpoint: Checkpoint) -> None:
@@ -112,7 +115,7 @@ def appending(folder: Path, checkpoint: Checkpoint) -> Iterator[TrajectoryWriter
     """Make the folder that of an unfinished run which stands at the checkpoint."""
     if not checkpoint.frames:
         write_checkpoint(folder / CHECKPOINT_FILE, checkpoint)
-        write_atomically(folder / START_FILE, clones_of(checkpoint.state))
+        write_atomically(folder / START_FILE, clones_text(checkpoint.state, checkpoint.setup))
     path = folder / TRAJECTORY_FILE
     with closing(TrajectoryWriter(path, checkpoint.setup, checkpoint.frames)) as trajectory:
         with writing(folder):
@@ -166,12 +169,13 @@ def save_run(
     the positions at t = 0, if the states begin later. `present`, the setup in force at the end,
     lets a run that is part of the way along a protocol's ramp be extended to the last bit.
     """
-    folder, remaining = Path(folder), iter(states)
+    folder, remaining = Path(folder), (with_quaternions(setup, state) for state in states)
     last = next(remaining, None)
     if last is None:
         raise InputError("There are no frames to save.")
     changes = list(changes)
-    start = last.positions if start is None else start
+    is_first = start is None or np.array_equal(start, last.positions)
+    first = last if is_first else State(np.array(start), passive=last.passive)
     with locked(folder):
         vacate(folder, overwrite)
         with closing(TrajectoryWriter(folder / TRAJECTORY_FILE, setup, 0)) as trajectory:
@@ -188,10 +192,10 @@ def save_run(
         logged = log_entries(setup, (change for change in changes if change.step <= last.step))
         scheduled = scheduled_values(present or in_force)
         checkpoint = Checkpoint(setup, logged, last, trajectory.frames, scheduled=scheduled)
-        write_atomically(folder / START_FILE, clones_text(start, last.passive))
+        write_atomically(folder / START_FILE, clones_text(first, setup))
         write_record(folder, checkpoint)
         write_checkpoint(folder / CHECKPOINT_FILE, checkpoint)
-        write_atomically(folder / FINAL_FILE, clones_of(last))
+        write_atomically(folder / FINAL_FILE, clones_text(last, setup))
 
 
 def is_zipped_run(path: Path) -> bool:

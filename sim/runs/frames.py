@@ -1,8 +1,10 @@
 """Frames read one at a time from a `.gsd` or a `.config` file."""
 
+import json
 import mmap
 import time
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,10 +16,12 @@ from microrollers.kernels import InputError
 from ..files.archives import MAX_FILE_BYTES, reading
 from ..files.clones import config_frames
 from ..files.points import are_passive
+from ..files.poses import state_of
 from ..files.positions import hoomd
 from ..files.source import Report, Source, file_size, open_source
 from ..files.storage import check_version
 from ..setup import Setup
+from ..setup.quaternions import normalised
 from ..state import State
 from .chunks import COUNTERS, FORMAT_VERSION, directions_of
 
@@ -51,6 +55,8 @@ class GsdFrames:
             if ours:
                 check_version(self._name, self._scalar(0, "log/format_version"), FORMAT_VERSION)
             self.radii = hoomd.gsd_radii(self._file, 0)
+            entries = hoomd.gsd_chunk(self._file, 0, "log/bodies") if ours else None
+            self.bodies = [] if entries is None else json.loads(entries.tobytes())
             self.box = hoomd.gsd_box(self._file, 0, count - 1)
             self.steps = np.array([self._scalar(i, "configuration/step") for i in range(count)])
             self.times = self.steps * dt
@@ -77,9 +83,17 @@ class GsdFrames:
                 int(self.steps[index]),
                 velocity=None if velocity is None else velocity.astype(np.float64),
                 passive=passive if passive.any() else None,
+                quaternions=self._quaternions(index) if self.bodies else None,
                 **self._magnetic(index, moving),
                 **{name: self._scalar(index, f"log/{name}") for name in COUNTERS},
             )
+
+    def _quaternions(self, index: int) -> np.ndarray:
+        ids = self._file.read_chunk(index, "particles/body")
+        rows = self._file.read_chunk(index, "particles/orientation")[ids == np.arange(len(ids))]
+        if not np.allclose(np.linalg.norm(rows, axis=1), 1, atol=1e-3):
+            raise ValueError("no rotations")
+        return normalised(rows.astype(np.float64))
 
     def _magnetic(self, index: int, moving: np.ndarray | slice) -> dict[str, Any]:
         def unless_zero(name: str) -> Any:
@@ -111,14 +125,33 @@ class TextFrames:
         else:
             with path.open("rb") as file:
                 self._content = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
-        self._frames = config_frames(Source(str(path), b"", report=report), self._content)
-        self._frames[-1]()  # a truncated file is refused now and not at the end of a movie
+        self._source = Source(str(path), b"", report=report)
+        self._frames = config_frames(self._source, self._content, bool(setup.bodies))
+        # A truncated file is refused now and not at the end of a movie.
+        self.setup = _with_one_structure(setup, len(self._frames[-1]().values), self._source)
         self.steps = np.arange(len(self._frames)) * setup.save_every
         self.times = self.steps * setup.dt
 
     def read(self, index: int) -> State:
-        return State(self._frames[index]().values, float(self.times[index]), int(self.steps[index]))
+        state = state_of(self._source, self._frames[index](), self.setup)
+        return replace(state, time=float(self.times[index]), step=int(self.steps[index]))
 
     def close(self) -> None:
         if isinstance(self._content, mmap.mmap):
             self._content.close()
+
+
+def _with_one_structure(setup: Setup, count: int, source: Source) -> Setup:
+    """RigidMultiblobsWall writes a file for each structure, which its count may tell."""
+    if not setup.bodies or count in (setup.mover_count, setup.sphere_count):
+        return setup
+    fitting = [(0, [entry]) for entry in setup.bodies if entry.count == count]
+    fitting += [(count, [])] * (count == setup.particles)
+    if len(fitting) != 1:
+        raise source.error(
+            f"its {count:,} lines a frame fit {len(fitting)} of the setup's kinds of bodies and "
+            "spheres, where one is expected. Keep it beside its input file under the name "
+            "OUTPUT_NAME.STRUCTURE.config, or give a setup that has this kind alone."
+        )
+    source.note(f"taken as the one kind of which the setup has {count:,}. The others are left out.")
+    return setup.replace(particles=fitting[0][0], bodies=fitting[0][1], periodic=setup.periodic)

@@ -5,6 +5,7 @@ import tempfile
 import threading
 import weakref
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, overload
 
@@ -13,14 +14,16 @@ import numpy as np
 from microrollers.kernels.errors import InputError, warn
 from microrollers.kernels.runtime.memory import free_memory
 
+from ..dynamics.bodies import with_fixed_moments
 from ..dynamics.protocol import at_start
-from ..files.clones import read_clones
 from ..files.multiblobs import is_multiblobs_input, multiblobs_fields, output_name
+from ..files.poses import body_ids, with_quaternions
 from ..files.positions.choice import AS_WRITTEN
 from ..files.setup_files import read_setup
 from ..files.setups import SETUP_FILE
 from ..files.source import Report, Source, file_size, open_source
 from ..setup import Setup
+from ..starts import with_count
 from ..state import State
 from . import folder as files
 from .changes import Change, read_changes, setup_after, setup_in_force
@@ -55,7 +58,7 @@ class Recording(Sequence[State]):
         self.changes = list(changes)
         self.start = frames.read(0).positions if start is None else start
         """The positions at t = 0."""
-        self.setup = setup.replace(particles=len(self.start), periodic=setup.periodic)
+        self.setup = with_count(setup, len(self.start))
         """The setup before any change."""
 
     def __len__(self) -> int:
@@ -75,7 +78,18 @@ class Recording(Sequence[State]):
             raise InputError(
                 f"{self._path}: frame {index} does not hold {len(self.start):,} finite positions."
             )
-        return state
+        state = with_quaternions(self.setup, state)
+        if state.quaternions is None:
+            return state
+        if len(state.quaternions) != self.setup.body_count:
+            raise InputError(
+                f"{self._path}: frame {index} holds {len(state.quaternions):,} bodies, but the "
+                f"setup has {self.setup.body_count:,}. Put back the bodies that it was run with."
+            )
+        if state.orientations is None:
+            return state
+        moments = with_fixed_moments(self.setup, state.orientations, state.quaternions)
+        return replace(state, orientations=moments)
 
     def __repr__(self) -> str:
         changes = f", {len(self.changes):,} change(s)" if self.changes else ""
@@ -97,6 +111,7 @@ class Recording(Sequence[State]):
         """A row for each particle in each frame: frame, time in s, particle, and x, y, z in µm.
 
         `frame` counts equal intervals of steps, so that uneven saving shows as gaps in a track.
+        With bodies, a row is a sphere, and `body` is the first sphere of its body, or -1.
         """
         import pandas as pd
 
@@ -109,6 +124,8 @@ class Recording(Sequence[State]):
         }
         if (passive := self[0].passive) is not None:
             labels["passive"] = np.tile(passive, len(self))
+        if self.setup.bodies:
+            labels["body"] = np.tile(body_ids(self.setup), len(self))
         return pd.DataFrame(labels | dict(zip("xyz", self.positions.reshape(-1, 3).T, strict=True)))
 
     def _require_memory(self, frame_bytes: int) -> None:
@@ -194,6 +211,7 @@ def read_recording(
         setup = _as_the_file_has_it(setup, fixed, frames, Source(path.name, b"", report).note)
     else:
         frames = TextFrames(path, setup, report)
+        setup = frames.setup
     if known is None:
         report(
             f"{path.name} comes without a setup, so the paper's parameters are assumed, with "
@@ -211,7 +229,10 @@ def _as_the_file_has_it(setup: Setup, fixed: set[str], frames: GsdFrames, report
     stated: dict[str, Any] = {"radius": float(radii[0])} if len(radii) and radii[0] > 0 else {}
     if box and box.certain:
         stated["periodic"] = box.periodic
-    setup = setup.replace(**{name: value for name, value in stated.items() if name not in fixed})
+    taken = {name: value for name, value in stated.items() if name not in fixed}
+    if frames.bodies:
+        taken = {"bodies": frames.bodies, "periodic": setup.periodic} | taken
+    setup = setup.replace(**taken)
     if not np.isclose(stated.get("radius", setup.radius), setup.radius, rtol=0.01, atol=0):
         report(f"its radius of {stated['radius']:g} is not used: the setup has {setup.radius:g}.")
     if box and not np.allclose(box.periodic, setup.periodic, rtol=1e-6, atol=0):
@@ -246,7 +267,7 @@ def _read_folder(folder: Path, report: Report) -> Recording:
         setup = setup.replace(positions_file=str(start.absolute()), **AS_WRITTEN)
     changes = read_changes(open_source(log, report)) if log.exists() else []
     setup_after(setup, changes)  # a bad value is refused now and not in the middle of a replay
-    positions = read_clones(open_source(start, report)).values if start.exists() else None
+    positions = files.stored_start(folder, setup, report) if start.exists() else None
     if (folder / files.FORCES_FILE).exists():
         report("This run used extra forces written in Python, which its setup does not show.")
     frames = GsdFrames(folder / files.TRAJECTORY_FILE, setup.dt)

@@ -10,6 +10,7 @@ from microrollers.kernels.errors import InputError, warn
 
 from ..dynamics.forces import ExtraForce
 from ..dynamics.protocol import scheduled_values
+from ..files.clones import clones_text
 from ..files.storage import PROGRAM_VERSION, StorageError, write_atomically
 from ..setup import Setup
 from ..setup.step_limits import step_warning
@@ -171,5 +172,5 @@ def _advance(
         if state.overloaded_steps:
             files.write_record(folder, checkpoint)
     if finished:
-        write_atomically(folder / files.FINAL_FILE, files.clones_of(state))
+        write_atomically(folder / files.FINAL_FILE, clones_text(state, setup))
     return RunResult(simulation.setup, state, finished)

@@ -80,7 +80,7 @@ def _parse(source: Source, choice: Choice) -> Points:
         return read_gsd(source, choice) if kind == ".gsd" else read_arrays(source, choice)
     if source.suffix == ".config":
         choice.refuse_columns(source)
-        frames = config_frames(source, source.text.encode())
+        frames = config_frames(source, source.text.encode(), False)
         return frames[choice.frame_in(source, len(frames))]()
     if source.suffix != ".clones":
         if is_lammps(source):

@@ -66,7 +66,7 @@ def _xyz(state: State, setup: Setup) -> bytes:
 
 
 def _clones(state: State, setup: Setup) -> bytes:
-    return clones_text(state.positions, state.passive).encode()
+    return clones_text(state, setup).encode()
 
 
 _WRITERS = {"csv": _csv, "npz": _npz, "xyz": _xyz, "clones": _clones}

@@ -1,0 +1,145 @@
+"""Rigid bodies as files have them: a row for each mover, or an id and a quaternion on each sphere.
+
+A mover's row has the origin of the body's own frame, which need not be its centre.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from microrollers.kernels import InputError
+
+from ..dynamics.bodies import posed
+from ..setup import Setup
+from ..setup.quaternions import normalised
+from ..state import State
+from .points import Points
+from .source import Source
+
+QUATERNION_COLUMNS = ("qw", "qx", "qy", "qz")
+_TYPED = 0.01  # how far from 1 the length of a quaternion may be
+_ROUNDING = 1e-12
+_MISFIT = 0.02  # radii
+_BISECTIONS = 32
+
+
+def body_ids(setup: Setup) -> np.ndarray:
+    """For each sphere, as HOOMD has it: the index of its body's first sphere, or -1."""
+    ids = setup.assembly.first[setup.assembly.owners]
+    ids[: setup.particles] = -1
+    return np.asarray(ids)
+
+
+def with_quaternions(setup: Setup, state: State) -> State:
+    return posed(setup, state) if setup.bodies and state.quaternions is None else state
+
+
+def mover_quaternions(setup: Setup, state: State) -> np.ndarray:
+    """A loose sphere's is the identity."""
+    quaternions = with_quaternions(setup, state).quaternions
+    assert quaternions is not None
+    return np.vstack([np.tile((1.0, 0.0, 0.0, 0.0), (setup.particles, 1)), quaternions])
+
+
+def origins_of(setup: Setup, state: State) -> np.ndarray:
+    """Of the movers. Wherever some number gives the spheres back to the last bit, it is that."""
+    assembly, positions = setup.assembly, state.positions
+    assert state.quaternions is not None
+    offsets = _centres_from_origins(setup, state.quaternions)
+    origins = assembly.centres(positions) - offsets
+    step = 4 * np.spacing(assembly.over_each(np.maximum, np.abs(positions)) + np.abs(offsets))
+    for _ in range(_BISECTIONS):
+        misses = np.sign(positions - assembly.placed(origins + offsets, state.quaternions))
+        if not misses.any():
+            break
+        origins, step = origins + step * np.sign(assembly.over_each(np.add, misses)), step / 2
+    return np.asarray(origins)
+
+
+def _centres_from_origins(setup: Setup, quaternions: np.ndarray) -> np.ndarray:
+    turned = (
+        kind.turned(quaternions[kind.bodies], kind.centre[None]) for kind in setup.assembly.kinds
+    )
+    return np.vstack([np.zeros((setup.particles, 3)), *(each[:, 0] for each in turned)])
+
+
+def unit_quaternions(source: Source, points: Points) -> np.ndarray:
+    """Those of all its rows, as they are given unless they were rounded."""
+    if points.quaternions is None:
+        raise source.error("a body needs x y z and a quaternion.", points.line(0))
+    with np.errstate(over="ignore"):
+        lengths = np.linalg.norm(points.quaternions, axis=1)
+    if len(wrong := np.flatnonzero(~(np.abs(lengths - 1) <= _TYPED))):
+        raise source.error(
+            f"the quaternion has length {lengths[wrong[0]]:.4g}, and must have length 1. The "
+            "scalar comes first: 1 0 0 0 is no rotation.",
+            points.line(wrong[0]),
+        )
+    is_exact = np.abs(lengths[:, None] - 1) <= _ROUNDING
+    return np.where(is_exact, points.quaternions, normalised(points.quaternions))
+
+
+def check_count(source: Source, points: Points, setup: Setup) -> None:
+    count = len(points.values)
+    if count == setup.sphere_count or (
+        count == setup.mover_count and points.quaternions is not None
+    ):
+        return
+    if not setup.bodies:
+        raise source.error(
+            f"the file holds {count:,} particles, but the setup has particles = "
+            f"{setup.particles:,}. Leave particles out, or set positions_file to none."
+        )
+    raise source.error(
+        f"the file holds {count:,} positions, but the setup has particles = {setup.particles:,} "
+        f"and {setup.body_count:,} bodies. List the loose spheres and then every sphere of each "
+        f"body, {setup.sphere_count:,} in all; or a body a line, with its quaternion as in a "
+        f".clones file, {setup.mover_count:,} in all. Or else change particles or bodies."
+    )
+
+
+def state_of(source: Source, points: Points, setup: Setup) -> State:
+    """From rows in µm: one for each sphere or, with bodies, one for each mover."""
+    if not setup.bodies:
+        return State(points.values, passive=points.passive)
+    check_count(source, points, setup)
+    if points.values.shape[1] < 3:
+        raise source.error("there is no z. The heights of bodies cannot be left out.")
+    assembly = setup.assembly
+    if len(points.values) == setup.sphere_count:
+        state = _of_spheres(source, points, setup)
+    else:
+        quaternions = unit_quaternions(
+            source, points.taking(np.arange(setup.particles, setup.mover_count))
+        )
+        centres = points.values + _centres_from_origins(setup, quaternions)
+        state = State(assembly.placed(centres, quaternions), quaternions=quaternions)
+    return replace(state, passive=assembly.marked(points.passive))
+
+
+def _of_spheres(source: Source, points: Points, setup: Setup) -> State:
+    """The file's quaternions hold if they fit, for positions do not tell a straight body's roll."""
+    assembly, first = setup.assembly, setup.assembly.first[setup.particles :]
+    try:
+        fitted = posed(setup, State(points.values))
+    except InputError as error:
+        raise source.error(str(error)) from None
+    try:
+        quaternions = unit_quaternions(source, points.taking(first))
+    except InputError:
+        return fitted
+    positions = assembly.placed(assembly.centres(fitted.positions), quaternions)
+    if np.abs(positions - fitted.positions).max() > _MISFIT * setup.radius:
+        return fitted
+    is_rigid = np.allclose(positions, points.values, rtol=_ROUNDING, atol=_ROUNDING * setup.radius)
+    return State(points.values if is_rigid else positions, quaternions=quaternions)
+
+
+def check_above_wall(source: Source, lowest: np.ndarray, points: Points) -> None:
+    """`lowest` is, for each row, the height of the lowest sphere that it places."""
+    if len(below := np.flatnonzero(lowest <= 0)):
+        raise source.error(
+            f"position {below[0] + 1} puts a sphere's centre at z = {lowest[below[0]]:.4g}, at or "
+            "below the wall, which is at z = 0. Raise it, or turn its body.",
+            points.line(below[0]),
+        )
