@@ -18,7 +18,7 @@ from microrollers.kernels.interface import Array
 from .bodies import Body
 from .quaternions import best_fit, matrices_of
 
-_SAME_POINT = 0.05  # radii
+SAME_POINT = 0.05  # radii
 _ROUND = 0.1  # A shape whose second moments differ by less than this share has no axis.
 
 
@@ -120,11 +120,11 @@ def assembly_of(bodies: tuple[Body, ...], loose: int, a: float) -> Assembly:
     for number, entry in enumerate(bodies, start=1):
         shape = entry.centres(a)
         distances = scipy.spatial.distance.cdist(shape, shape)
-        if len(same := np.argwhere(np.triu(distances < _SAME_POINT * a, 1))):
+        if len(same := np.argwhere(np.triu(distances < SAME_POINT * a, 1))):
             i, j = same[0] + 1
             raise InputError(
                 f"bodies, entry {number}: spheres {i} and {j} are at one point, or within "
-                f"{_SAME_POINT:g} radii of it. Remove one, or check the unit: positions are in µm."
+                f"{SAME_POINT:g} radii of it. Remove one, or check the unit: positions are in µm."
             )
         centre = np.array([math.fsum(column) for column in shape.T]) / len(shape)
         rows = slice(sphere, sphere + entry.count * len(shape)), slice(body, body + entry.count)
