@@ -166,8 +166,8 @@ def setting_text(field: str, value: Any, digits: int = 3) -> str:
 def bodies_text(entry: Body) -> str:
     """As in "150 dimers" or "1 passive rod of 5 spheres"."""
     name = body_name(entry)
-    size = f" of {entry.size:,} spheres" * (name != "dimer")
-    return _counted(entry.count, "passive " * entry.passive + name) + size
+    size = f" of {entry.size:,} spheres" * (not name.endswith("dimer"))
+    return _counted(entry.count, name) + size
 
 
 def population_text(setup: Setup) -> str:

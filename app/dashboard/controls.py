@@ -84,7 +84,7 @@ def fields() -> dict[str, Field]:
     count = described["particles"]
     return described | {
         "particles": count._replace(help=_OF_THE_COUNT),
-        _LOOSE: count._replace(name=_LOOSE, label="Loose spheres"),
+        _LOOSE: count._replace(name=_LOOSE, label="Loose spheres", help="Those in no body."),
     }
 
 

@@ -175,8 +175,7 @@ def _particle(frame: Frame, index: int | None) -> dict[str, Any] | None:
         if setup.bodies and np.isfinite(tilt := tilts_of(setup, state.positions)[index]):
             rows[-1].append(f"{tilt:.0f}")
     if setup.bodies and (number := kind_numbers(setup)[index]):
-        entry = setup.bodies[number - 1]
-        kind = ("passive " * entry.passive + body_name(entry)).capitalize()
+        kind = body_name(setup.bodies[number - 1]).capitalize()
     else:
         kind = "Roller" if frame.tracks[0].state.driven[index] else "Passive"
     return {"index": index, "kind": kind, "rows": rows}

@@ -53,42 +53,49 @@ class Chart(NamedTuple):
 def chart_of(
     observable: Observable, runs: Sequence[Trajectory], *, start: bool = True, remarks: bool = True
 ) -> Chart:
-    """One observable of a run, or of runs that are shown together."""
+    """One observable of a run, or of runs that are shown together.
+
+    A single run with a few kinds of rollers has a curve for each, in place of the pooled one.
+    """
     first = runs[0]
-    lines, marks, readouts, scope = [], [], [], ""
-    if start and observable.kind == "profile":
+    lines, told, scope = [], [], ""
+
+    def remark(run: Trajectory, curve: Curve) -> Remarks:
+        return observable.remark(run, curve) if remarks else Remarks()
+
+    apart = len(runs) == 1 and len(first.now.kinds) <= len(KIND_TONES)
+    kinds = _kinds_in(observable, first) if apart else {}
+    if start and observable.kind == "profile" and len(kinds) < 2:
         curve = observable.measure(first.start)
         lines.append(Line(*curve, "start", "neutral", first.began, "start"))
     # Twins have a history as soon as there are two of them, even seen from before their fork.
     moments = [c.moments[-1] if observable.kind == "history" else c.now for c in runs]
     for run, style in zip(runs, styles_of([m.setup for m in moments]), strict=True):
-        curve = observable.measure(run)
-        said = observable.remark(run, curve) if remarks else Remarks()
+        said = remark(run, curve := observable.measure(run))
+        scope = scope or said.scope
         if said.reference and run is first:
             name, reference = said.reference
             lines.append(Line(*reference, name, "neutral", run.now.time, "reference"))
-        line = Line(*curve, *style, run.now.time)
-        lines += _by_noise(line, run, style) if observable.kind == "history" else [line]
-        kinds = _kinds_in(observable, run)
-        apart = len(runs) == 1 and 0 < len(kinds) <= len(KIND_TONES)
-        told = [] if apart else [("pooled: " * bool(kinds), said, style.tone)]
-        for name, tone in kinds.items() if apart else ():
-            own = observable.measure(part := run.kinds[name])
-            lines.append(Line(*own, name, tone, run.now.time))
-            told += [(f"{name} ", observable.remark(part, own), tone)] if remarks else []
-        if len(told) > 1 and all(each.readout == said.readout for _, each, _ in told):
-            told = [("", said, style.tone)]
-        marks += [(each.mark, tone) for _, each, tone in told if each.mark is not None]
-        readouts += [(whose + each.readout, tone) for whose, each, tone in told if each.readout]
-        scope = scope or said.scope
+        if not kinds or (said.reference and len(kinds) > 1):  # The reference is pooled too.
+            line = Line(*curve, *style, run.now.time)
+            lines += _by_noise(line, run, style) if observable.kind == "history" else [line]
+        each = []
+        for name, tone in kinds.items():
+            curve = observable.measure(run.kinds[name])
+            lines.append(Line(*curve, name, tone, run.now.time))
+            each.append(_named(f"{name} ", remark(run.kinds[name], curve), tone))
+        # A remark such as "needs 1 s" holds for all of them.
+        is_shared = len(each) > 1 and all(own.readout.endswith(said.readout) for own, _ in each)
+        pooled = _named(_pooling(observable, run) * (not is_shared), said, style.tone)
+        told += each if each and not is_shared else [pooled]
         if observable.passive and run.passive:
             label = "passive" if len(runs) == 1 else f"{style.name}, passive"
             tone, curve = PASSIVE_TONES[run is not first], observable.measure(run.passive)
             lines.append(Line(*curve, label, tone, run.now.time))
-            if remarks and len(runs) == 1:
-                text = observable.remark(run.passive, curve).readout
-                whose = "pooled: " * bool(_kinds_in(observable, run.passive))
-                readouts += [(whose + text, tone)] if text and text != said.readout else []
+            if len(runs) == 1 and (own := remark(run.passive, curve)).readout != said.readout:
+                told.append(_named(_pooling(observable, run.passive), Remarks(own.readout), tone))
+    marks = [(said.mark, tone) for said, tone in told if said.mark is not None]
+    readouts = [(said.readout, tone) for said, tone in told if said.readout]
     if observable.kind == "history" and first.now.time < first.moments[-1].time:
         marks.append((first.now.time, "neutral"))
     guide = observable.guide(first.now) if observable.guide else None
@@ -96,11 +103,18 @@ def chart_of(
 
 
 def _kinds_in(observable: Observable, run: Trajectory) -> dict[str, str]:
-    """The tone of each kind of mover that the curve pools, if there are several."""
-    tones = dict(zip(run.now.kinds, itertools.cycle(KIND_TONES))) if observable.passive else {}
-    if observable.name == "tilt":
-        tones = {name: tone for name, tone in tones.items() if len(run.now.kinds[name].tilts)}
-    return tones if len(tones) > 1 else {}
+    """The tone of each kind of mover that has a part in the curve, if the run has several."""
+    kinds = run.now.kinds if observable.passive else {}
+    tones = zip(kinds, itertools.cycle(KIND_TONES))
+    return {n: tone for n, tone in tones if observable.name != "tilt" or len(kinds[n].tilts)}
+
+
+def _pooling(observable: Observable, run: Trajectory) -> str:
+    return "pooled: " * (len(_kinds_in(observable, run)) > 1)
+
+
+def _named(whose: str, said: Remarks, tone: str) -> tuple[Remarks, str]:
+    return said._replace(readout=said.readout and whose + said.readout), tone
 
 
 def with_measured(chart: Chart, kinds: Sequence[Measured], lag: float) -> Chart:

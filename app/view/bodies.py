@@ -15,7 +15,8 @@ from microrollers.sim.setup.assembly import Assembly
 
 # In radii.
 _NEIGHBOURS = 1.2, 2.6  # Closer spheres need no neck.
-_NECK, _STRUT, _OUTLINE = 0.78, 0.4, 0.13
+_NECK, _STRUT = 0.78, 0.4
+_OUTLINE, _THINNEST = 0.14, 0.04  # Between these it is about a pixel wide.
 _MOST_BEADS = 24  # of a strut
 _SMALLEST_JOINED = 1.2  # pixels of radius
 
@@ -37,6 +38,7 @@ def joined_into_bodies(
         return spheres
     assembly, sprite = setup.assembly, np.full(len(nearness), -1)
     sprite[order] = np.arange(len(order))
+    sprite[order[spheres.colours[:, 3] < 255]] = -1  # A faded body would show them through itself.
     beads = _beads(assembly, setup.radius)
     first, second, share, sizes = (part[sprite[beads.first] >= 0] for part in beads)
     one, other = spheres.centres[sprite[first]], spheres.centres[sprite[second]]
@@ -47,7 +49,7 @@ def joined_into_bodies(
     ink = colours.copy()
     ink[:, :3] = theme(dark).ink
     layers = [
-        (rears[first], centres, ink, sizes + _OUTLINE),
+        (rears[first], centres, ink, sizes + min(_OUTLINE, _THINNEST + 1 / spheres.radius)),
         tuple(part[first != second] for part in (depths, centres, colours, sizes)),
         (nearness[order], spheres.centres, spheres.colours, np.ones(len(order))),
     ]

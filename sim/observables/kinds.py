@@ -13,9 +13,8 @@ _UNTURNED = np.array([[1.0, 0.0, 0.0, 0.0]])
 
 
 def body_name(entry: Body) -> str:
-    if (entry.shape, entry.size) == ("rod", 2):
-        return "dimer"
-    return "cluster" if entry.shape == "spheres" else entry.shape
+    name = "cluster" if entry.shape == "spheres" else entry.shape
+    return "passive " * entry.passive + ("dimer" if (name, entry.size) == ("rod", 2) else name)
 
 
 def kind_names(setup: Setup) -> list[str]:
