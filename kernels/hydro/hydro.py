@@ -225,7 +225,7 @@ class Hydro:
         return noise.divergence + change / 2
 
     def drift_torques(self, noise: Noise, motion: Motion) -> Array | None:
-        """The rest of the bodies' drift: −½ Δt w × μ, as a kick also moves the point where μ acts."""
+        """The rest of the bodies' drift: −½ Δt w × μ, as a kick moves the point where μ acts."""
         if not (self._bodies and noise.products and motion.constraint_forces):
             return None
         torques, some = np.zeros((self._moving, 3)), self._bodies.spheres

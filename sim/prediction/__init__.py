@@ -24,7 +24,7 @@ def predict(
     accuracy: float = ACCURACY,
     progress: bool | Progress = False,
 ) -> Prediction:
-    """The steady state of one bead (`particles=1`) or of a layer (`shape="layer"`).
+    """The steady state of one bead (`particles=1`), of one body, or of a layer (`shape="layer"`).
 
     Unless the setup sets them, it takes lubrication, a held spin, all images and the automatic
     step. A layer runs until its relative errors are near `accuracy`, or for a number of steps that

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from microrollers.kernels.near.resistance import SMALLEST_GAP
 
+from ..dynamics.sampling import passive_count
 from ..observables.front import is_driven
 from ..setup import Setup
 from ..setup.water import BOLTZMANN
@@ -79,6 +80,8 @@ def limits(setup: Setup, found: Averages, step_out: float) -> Iterator[str]:
                 "Above step-out a limited torque keeps its speed, but a magnetic bead slips and "
                 'slows. Use drive = "field" there.'
             )
+    if setup.bodies:
+        yield from _of_bodies(setup)
     if setup.drive == "field":
         yield from _of_moments(setup)
     if any(setup.shear_rate):
@@ -97,6 +100,27 @@ def limits(setup: Setup, found: Averages, step_out: float) -> Iterator[str]:
         yield f"There is no ceiling: the chamber must be far above {found.height.value:.2g} µm."
 
 
+def _of_bodies(setup: Setup) -> Iterator[str]:
+    yield (
+        "A body is as bumpy as its spheres, and the numbers are those of its centre. The weight, "
+        "the moment and the torque are each sphere's."
+    )
+    driven = [entry for entry in setup.bodies if not entry.passive]
+    if len(driven) + (setup.particles > passive_count(setup)) > 1:
+        yield "The means are over all kinds together. Predict each alone, or follow a live run."
+    if not (driven and any(setup.omega)):
+        return
+    if setup.drive != "field":
+        yield (
+            "This drive turns a body about its axis whichever way the body points. A real field "
+            'also aligns it, which changes its speed: use drive = "field", with a moment_axis.'
+        )
+        return
+    yield "A body steps out sooner than a bead, and at no one frequency. Compare several."
+    if not setup.noise:
+        yield "With no noise a body may keep to one of several gaits, which its start decides."
+
+
 def _of_moments(setup: Setup) -> Iterator[str]:
     attraction = setup.dipole_energy / setup.kT
     if setup.susceptibility:
@@ -104,7 +128,8 @@ def _of_moments(setup: Setup) -> Iterator[str]:
             "The induced moment is taken to grow in proportion to the field, with one relaxation "
             "time. Real beads have many, so give the one that fits this frequency."
         )
-        if not (setup.relaxation_time or setup.moment or (setup.dipoles and not is_lone(setup))):
+        paired = setup.bodies or (setup.dipoles and not is_lone(setup))
+        if not (setup.relaxation_time or setup.moment or paired):
             yield "With no relaxation_time and no moment, the field cannot turn a bead by itself."
     if is_lone(setup) or attraction <= 4:
         return

@@ -18,7 +18,7 @@ from ..setup import Setup
 from ..simulation import Simulation
 from ..state import State
 from . import lone
-from .case import is_lone
+from .case import is_lone, multiplied
 from .helper import meanwhile
 from .result import QUANTITIES, Averages, Findings, at_other_walls, with_wall
 from .steady import Record, RunAverages
@@ -52,13 +52,13 @@ class _Work:
 def measure(case: Setup, accuracy: float, progress: Progress) -> Findings:
     setup = case
     if is_lone(case):  # Many at once cost little more than one.
-        many = {"shape": "layer", "area_fraction": _APART, "images": "nearest", "particles": 128}
-        setup = setup.replace(**many, dipoles=False)
+        apart = {"shape": "layer", "area_fraction": _APART, "images": "nearest", "dipoles": False}
+        setup = multiplied(setup, min(max(512 // setup.largest_body, 8), 128), **apart)
     setup = setup.replace(dt=case.dt)
     most_steps = _USUAL_STEPS * max(0.01 / accuracy, 1) ** 2
     usual = _settling_time(setup) / setup.dt
     relaxing = _RELAXATION_TIMES * setup.relaxation_time * bool(setup.moment_per_field)
-    needed = max(usual * _slowness(case), relaxing / setup.dt)
+    needed = max(usual * _slowness(case), relaxing / setup.dt, _turning_time(case) / setup.dt)
     every = max(round(min(usual, needed, most_steps / 2) / _SETTLING), 3)
     skipped = max(round(min(needed, most_steps / 2) / every), _SETTLING)
     work = _Work(progress)
@@ -67,7 +67,7 @@ def measure(case: Setup, accuracy: float, progress: Progress) -> Findings:
         larger: Callable[[], RunAverages] | None = None
         other_samples = 0
         if not (is_lone(case) or case.obstacles):
-            box = setup.replace(particles=_LARGER * setup.particles, seed=setup.seed ^ 1 << 62)
+            box = multiplied(setup, _LARGER, seed=setup.seed ^ 1 << 62)
             length = _check_length(round(_USUAL_STEPS * (0.01 / accuracy) ** 2 / 2 / every))
             call = partial(_run, box, None, every, skipped, length)
             if setup.lubrication and thread_count() > 1:
@@ -97,7 +97,7 @@ def measure(case: Setup, accuracy: float, progress: Progress) -> Findings:
 
         walls = at_other_walls(setup, averages_at)
         if larger:
-            checks[f"A box of {_LARGER * setup.particles} beads"] = larger()
+            checks[f"A box of {_counted(box)}"] = larger()
         progress(work.done, work.done)
 
     own, *others = _with_shared_errors([first.outcome(), *checks.values()])
@@ -118,7 +118,9 @@ def measure(case: Setup, accuracy: float, progress: Progress) -> Findings:
         )
     elif hurried:
         cause = "the step is too short for the beads to settle"
-        if _slowness(case) > 1:
+        if _turning_time(case) > settling * every * setup.dt:
+            cause = "the bodies' angle to the drive's axis changes only slowly, by Brownian motion"
+        elif _slowness(case) > 1:
             cause = (
                 "beads this sparse seldom meet. Pairs that ride high go on forming, and can raise "
                 "the mean height by a fifth"
@@ -171,10 +173,18 @@ def _settling_time(setup: Setup) -> float:
     return min(*times, _SETTLING_DIFFUSION_TIMES * setup.tau_diffusion)
 
 
+def _turning_time(case: Setup) -> float:
+    """How long a body that no field holds remembers its angle to the drive's axis."""
+    has_axis = any(entry.shape != "ball" and not entry.passive for entry in case.bodies)
+    wanders = has_axis and case.noise and any(case.omega) and case.drive != "field"
+    return 0.6 * case.tau_diffusion * case.body_radius**3 * wanders
+
+
 def _slowness(case: Setup) -> float:
     """How many times longer than a dense layer it takes to settle."""
     if is_lone(case):
-        return 0.2  # It starts at its heights, and need only fall in with the field.
+        # A bead starts at its heights, and need only fall in with the field.
+        return 1.0 if case.bodies and drifts(case) else 0.2
     return max(_SELDOM_MEETING / case.covered, 1.0) if drifts(case) else 1.0
 
 
@@ -239,21 +249,27 @@ def _combined(own: Estimate, *checks: Estimate) -> Estimate:
 def _with_what_is_exact(case: Setup, averages: Averages) -> Averages:
     if not drifts(case):
         averages = averages._replace(speed=Estimate(0.0, 0.0))
-    return lone.averages(case)._replace(speed=averages.speed) if is_lone(case) else averages
+    is_bead = is_lone(case) and not case.bodies
+    return lone.averages(case)._replace(speed=averages.speed) if is_bead else averages
 
 
 def _run_text(case: Setup, record: Record) -> str:
     setup = record.simulation.setup
     what = (
-        f"{setup.particles} beads too far apart to feel each other"
+        f"{_counted(setup)} too far apart to feel each other"
         if is_lone(case)
-        else f"{setup.particles:,} beads at an area fraction of {setup.covered:.3g}"
+        else f"{_counted(setup)} at an area fraction of {setup.covered:.3g}"
     )
     settling, averaged = map(record.seconds, (record.settling, record.count - record.settling))
     return (
         f"{what}, with dt = {setup.dt:g} s, settled for {settling:.3g} s and were averaged over "
         f"{averaged:.3g} s. The checks below join that average."
     )
+
+
+def _counted(setup: Setup) -> str:
+    kinds = (setup.particles, "beads"), (setup.body_count, "bodies")
+    return " and ".join(f"{count:,} {name}" for count, name in kinds if count)
 
 
 def _check_text(case: Setup, name: str, own: Averages, check: Averages) -> str:

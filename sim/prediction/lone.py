@@ -21,7 +21,7 @@ _BEYOND = 30.0  # kT
 
 
 def needs_run(setup: Setup) -> bool:
-    return not is_lone(setup) or setup.drive == "field"
+    return not is_lone(setup) or setup.drive == "field" or bool(setup.bodies)
 
 
 def by_quadrature(setup: Setup) -> Findings:

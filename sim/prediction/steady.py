@@ -25,7 +25,7 @@ class RunAverages(NamedTuple):
 
 
 class Record:
-    """The speed, the diffusion and the height of each roller, sampled every so many steps."""
+    """The speed, the diffusion and the height of each roller's centre, every so many steps."""
 
     def __init__(self, simulation: Simulation, every: int, stepped: Callable[[], None]) -> None:
         self.simulation, self.every, self._stepped = simulation, every, stepped
@@ -53,12 +53,14 @@ class Record:
 
     def extend(self, samples: int) -> "Record":
         simulation = self.simulation
-        direction, rollers = direction_of_travel(simulation.setup), simulation.state.driven
+        direction, assembly = direction_of_travel(simulation.setup), simulation.setup.assembly
+        rollers = simulation.state.driven[assembly.first]
         for _ in range(samples):
-            before = simulation.positions
+            before = assembly.centres(simulation.positions)
             self._advance()
-            speeds = (simulation.positions - before)[:, :2] @ direction / self.seconds(1)
-            columns = speeds, _diffusion(simulation), simulation.positions[:, 2]
+            after = assembly.centres(simulation.positions)
+            speeds = (after - before)[:, :2] @ direction / self.seconds(1)
+            columns = speeds, _diffusion(simulation), after[:, 2]
             self._samples.append(np.array(columns)[:, rollers])
         return self
 
@@ -70,7 +72,7 @@ class Record:
 
     def outcome(self) -> RunAverages:
         samples = self.count - self.settling
-        return RunAverages(self.averages(), samples, self.simulation.setup.particles)
+        return RunAverages(self.averages(), samples, self.simulation.setup.mover_count)
 
     def drifts(self) -> Averages:
         """The mean of the last third less that of the first, with the error that it would have in
@@ -111,13 +113,15 @@ class Record:
 
 
 def _diffusion(simulation: Simulation) -> Array:
-    """kT (M_xx + M_yy)/2 of each sphere, on average over the random signs of one probing force."""
+    """kT (M_xx + M_yy)/2 of each centre, on average over the random signs of one probing force."""
     setup, positions = simulation.setup, simulation.positions
     if not setup.noise:
-        return np.zeros(len(positions))
+        return np.zeros(setup.mover_count)
     stream = probe_stream(setup.seed, simulation.state.step)
-    forces = stream.choice((-1.0, 1.0), positions.shape) * (1, 1, 0)
+    forces = stream.choice((-1.0, 1.0), (setup.mover_count, 3)) * (1, 1, 0)
     mobility = simulation.mobility
-    if not (setup.lubrication or setup.obstacles):
+    if not (setup.lubrication or setup.obstacles or setup.bodies):
         mobility.set_positions(positions)
-    return np.asarray(setup.kT * (forces * mobility.velocity(forces)).sum(axis=1) / 2)
+    assembly = setup.assembly
+    velocities = mobility.velocity((forces / assembly.sizes[:, None])[assembly.owners])
+    return np.asarray(setup.kT * (forces * assembly.centres(velocities)).sum(axis=1) / 2)

@@ -142,7 +142,7 @@ def test_a_solve_that_builds_on_a_held_spin_keeps_the_tolerance(layer):
 def test_the_springs_save_iterations(layer, monkeypatch):
     usual = sum(motion.iterations for motion in held_and_then_free(layer, 1e-5))
     solve = on_host.solve_locally
-    monkeypatch.setattr(on_host, "solve_locally", lambda *a: solve(*a[:2], False, *a[3:]))
+    monkeypatch.setattr(on_host, "solve_locally", lambda *a: solve(*a[:3], False, *a[4:]))
     assert usual < 0.9 * sum(motion.iterations for motion in held_and_then_free(layer, 1e-5))
 
 
