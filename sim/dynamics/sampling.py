@@ -49,7 +49,9 @@ def sampled_state(setup: Setup) -> State:
         _, lengths, axes = np.linalg.svd(kind.shape, full_matrices=False)
         if lengths[1] < 1e-9 * lengths[0]:
             turns[kind.bodies] = np.outer(stream.uniform(0, 2 * np.pi, kind.entry.count), axes[0])
-    return replace(state, quaternions=composed(state.quaternions, of_turns(turns)))
+    quaternions = composed(state.quaternions, of_turns(turns))
+    positions = setup.assembly.placed(setup.assembly.centres(state.positions), quaternions)
+    return replace(state, positions=positions, quaternions=quaternions)
 
 
 def chosen_types(setup: Setup, positions: Array) -> np.ndarray | None:
