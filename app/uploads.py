@@ -20,10 +20,10 @@ from microrollers.sim.files.bundle import (
     setup_file,
 )
 from microrollers.sim.files.clones import clones_text
-from microrollers.sim.files.multiblobs import multiblobs_fields
+from microrollers.sim.files.multiblobs import output_setup
 from microrollers.sim.files.positions.choice import AS_WRITTEN, Choice
 from microrollers.sim.files.positions.formats import read_points
-from microrollers.sim.files.positions.start import start_positions
+from microrollers.sim.files.positions.start import start_state
 from microrollers.sim.files.setup_files import read_setup
 from microrollers.sim.files.setups import SETUP_FILE, with_count, with_stated
 from microrollers.sim.files.source import Report, check_size
@@ -31,7 +31,6 @@ from microrollers.sim.files.storage import write_atomically
 from microrollers.sim.runs.folder import CHECKPOINT_FILE, RUN_FILES, START_FILE, TRAJECTORY_FILE
 from microrollers.sim.runs.recording import Recording, read_recording
 from microrollers.sim.setup import Setup
-from microrollers.sim.state import State
 
 __all__ = ["UPLOAD_SUFFIXES", "Upload", "read_upload"]
 
@@ -98,7 +97,7 @@ def _recording(
         if described is not None and described.suffix == ".toml":
             setup = read_setup(described)[0]
         elif described is not None:
-            setup = Setup(**multiblobs_fields(described))
+            setup = output_setup(described, config.name)
         path, name = folder / _CONFIG_FILE, config.name
         write_atomically(path, config.data)
     else:
@@ -131,9 +130,7 @@ def _setup(bundle: Bundle, base: Setup, folder: Path, asked: dict[str, Any]) -> 
     if described is None:
         setup = with_stated(setup, source, points, keep=set())
     is_stated = None not in (count, named) and asked.keys() <= {"positions_scale", "positions_wall"}
-    setup = with_count(setup, source, len(points.values), stated=is_stated)
-    start = clones_text(
-        State(start_positions(source, points, setup), passive=points.passive), setup
-    )
+    setup = with_count(setup, source, points, stated=is_stated)
+    start = clones_text(start_state(source, points, setup), setup)
     write_atomically(folder / START_FILE, start)
     return setup.replace(positions_file=str((folder / START_FILE).absolute()), **AS_WRITTEN)

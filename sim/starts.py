@@ -1,5 +1,7 @@
 """The state in which a simulation begins, and the checks that it must pass."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -14,7 +16,7 @@ from microrollers.kernels.warm_up import compile_ahead
 from .dynamics.barriers import inside
 from .dynamics.bodies import posed
 from .dynamics.sampling import chosen_types, sampled_state
-from .files.positions.start import given_start, read_start_with_types
+from .files.positions.start import given_start, read_start_state
 from .setup import Setup
 from .state import State
 
@@ -45,21 +47,24 @@ def first_state(setup: Setup, positions: ArrayLike | None, passive: ArrayLike | 
             raise InputError("passive marks given positions. Without them, set passive_fraction.")
         _require_memory(setup)
         return sampled_state(setup)
-    given, marked = (
-        read_start_with_types(setup) if positions is None else given_start(positions, setup)
-    )
+    if positions is None:
+        read = read_start_state(setup)
+        given, marked, quaternions = read.positions, read.passive, read.quaternions
+    else:
+        (given, marked), quaternions = given_start(positions, setup), None
     points, passive = checked_start(given).copy(), marked if passive is None else passive
     setup = with_count(setup, len(points))
     if covered := int(inside(setup, points).sum()):
         warn(f"{covered:,} particle(s) start inside an obstacle. The first step moves them out.")
+    state = State(points, quaternions=quaternions)
     if passive is None:
-        return posed(setup, State(points, passive=chosen_types(setup, points[: setup.particles])))
+        return posed(setup, replace(state, passive=chosen_types(setup, points[: setup.particles])))
     types = np.array(passive)
     if types.shape != (len(points),) or types.dtype != np.bool_:
         raise InputError(
             f"passive must hold True or False for each of the {len(points)} positions."
         )
-    return posed(setup, State(points, passive=types if types.any() else None))
+    return posed(setup, replace(state, passive=types if types.any() else None))
 
 
 def with_count(setup: Setup, spheres: int) -> Setup:

@@ -109,14 +109,14 @@ def overrides_from(args: argparse.Namespace) -> dict[str, Any]:
 
 def _value(key: str, text: str) -> Any:
     if text.lower() == "none":
-        return None
+        return [] if key == "bodies" else None
     kinds = _alternatives(Setup.model_fields[key].annotation) if key in Setup.model_fields else []
     if kinds == [str]:
         return text
     if any(map(_is_vector, kinds)) and len(parts := vector_parts(text)) > 1:
         return [_value("", part) for part in parts]
     try:
-        return tomllib.loads(f"value = {text}")["value"]
+        value = tomllib.loads(f"value = {text}")["value"]
     except tomllib.TOMLDecodeError as error:
         if "{" not in text:
             return text  # a bare word, which the setup checks
@@ -125,6 +125,7 @@ def _value(key: str, text: str) -> Any:
             "tables as in '[{shape=\"pillar\", center=[1, 2]}]', with text in double quotes, and "
             "all in single quotes for the shell."
         ) from None
+    return [value] if isinstance(value, dict) else value  # No field takes a table but in a list.
 
 
 def _alternatives(kind: Any) -> list[Any]:

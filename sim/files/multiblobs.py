@@ -1,31 +1,33 @@
-"""Input files of RigidMultiblobsWall, the paper's own code, for suspensions of rollers."""
+"""Input files of RigidMultiblobsWall, the paper's own code, for rollers and rigid bodies."""
 
 import difflib
 import math
 import re
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy
 
 from microrollers.kernels.errors import InputError
 from microrollers.kernels.interface import MAX_PARTICLES
 
 from ..setup import Setup
-from ..setup.obstacles import MAX_FIXED_SPHERES
+from ..setup.bodies import MAX_KINDS, MAX_SPHERES_IN_BODIES
 from .archives import base_name
-from .clones import as_count, read_clones, records, take_rows
+from .clones import read_clones
 from .numbers import read_numbers, to_number
 from .points import Points, above_wall
 from .signatures import foreign_format, readable_format
 from .source import Source, excerpt
+from .structures import Structure, check_places, fixed_bodies, read_poses, read_shape
 
 _SCHEMES = {
-    "stochastic_adams_bashforth_rollers": ("adams_bashforth", True),
-    "deterministic_adams_bashforth_rollers": ("adams_bashforth", False),
-    "stochastic_first_order_rollers": ("euler", True),
-    "deterministic_forward_euler_rollers": ("euler", False),
+    "stochastic_adams_bashforth_rollers": "adams_bashforth",
+    "deterministic_adams_bashforth_rollers": "adams_bashforth",
+    "stochastic_first_order_rollers": "euler",
+    "deterministic_forward_euler_rollers": "euler",
 }
+_FOR_BODIES = "deterministic_adams_bashforth or stochastic_Slip_Trapz"
 # Their key: our field, and their default. The radius is first, as others are checked against it.
 _NUMBERS: dict[str, tuple[str, Any]] = {
     "blob_radius": ("radius", 1.0),
@@ -123,8 +125,15 @@ def _entries(source: Source) -> list[_Entry]:
             entries.append(_Entry(source, line, _KEYS.get(words[0].lower(), words[0]), words[1:]))
     # What the file asks for matters more than how it is spelt, so that is named first.
     for entry in entries:
-        if entry.key == "scheme" and entry.values and entry.values[0].lower() not in _SCHEMES:
-            raise entry.error(f"{entry} is not supported. Use {' or '.join(_SCHEMES)}.")
+        if (
+            entry.key == "scheme"
+            and entry.values
+            and not (_is_for_rollers(entry) or _is_for_bodies(entry))
+        ):
+            raise entry.error(
+                f"{entry} is not supported. For rollers, use {' or '.join(_SCHEMES)}. For rigid "
+                f"bodies, use a name such as {_FOR_BODIES}."
+            )
     for entry in entries:
         if entry.values and (lacking := _lacking(entry)):
             raise entry.refusal(lacking)
@@ -160,14 +169,68 @@ def _lacking(entry: _Entry) -> str | None:
 
 def multiblobs_setup(source: Source) -> Setup:
     """With that code's exact sum where it is cheap, and double precision where it is needed."""
-    setup = Setup(**multiblobs_fields(source), particles=len(read_structures(source).values))
-    if setup.particles <= _EXACT_UP_TO:
+    fields, structures = _fields(source), _structures(source)
+    setup, scheme = _with_structures(source, fields, structures), _scheme(source)
+    if not _is_for_rollers(scheme):
+        step = "trapezoidal" if setup.takes_two_stages else "Adams-Bashforth"
+        if "euler" in scheme.values[0].lower() and not setup.takes_two_stages:
+            setup, step = setup.replace(scheme="euler"), "Euler"
+        source.note(
+            f"line {scheme.line}, {scheme}, runs {'with' if setup.noise else 'without'} noise by "
+            f"microrollers' own {step} step, which tends to the same motion as dt falls."
+        )
+    if any(after.is_loose and not before.is_loose for before, after in pairwise(structures)):
+        source.note("structures of a single blob are loose spheres, which now come before bodies.")
+    if setup.sphere_count <= _EXACT_UP_TO:
         return setup.replace(method="direct", precision="double")
-    solves = setup.noise or setup.obstacles or setup.drive == "angular_velocity"
+    solves = setup.noise or setup.obstacles or setup.bodies or setup.drive == "angular_velocity"
     return setup.replace(precision="double") if solves and setup.solver_tolerance < 1e-5 else setup
 
 
-def multiblobs_fields(source: Source) -> dict[str, Any]:
+def output_setup(source: Source, name: str) -> Setup:
+    """The setup of that code's trajectory so named, which holds one structure."""
+    fields = _fields(source)
+    if _is_for_rollers(_scheme(source)):
+        return Setup(**fields)
+    structures = _structures(source)
+    stems = (base_name(each.clones.name).removesuffix(".clones") for each in structures)
+    own = [s for s, stem in zip(structures, stems, strict=True) if name.endswith(f".{stem}.config")]
+    if len(own) == 1 < len(structures):
+        source.note(f"{name} holds only the structure of line {own[0].line}.")
+    return _with_structures(source, fields, own if len(own) == 1 else structures)
+
+
+def _with_structures(source: Source, fields: dict[str, Any], structures: list[Structure]) -> Setup:
+    bodies = [structure for structure in structures if not structure.is_loose]
+    room = {name: fields[name] for name in ("radius", "periodic")}
+    for structure in bodies:
+        try:
+            Setup().replace(**room, bodies=[structure.entry])
+        except InputError as error:
+            raise source.error(
+                str(error).removeprefix("bodies, entry 1: "), structure.line
+            ) from None
+    loose = sum(structure.blob_count for structure in structures if structure.is_loose)
+    entries = {"bodies": [structure.entry for structure in bodies]} if bodies else {}
+    return Setup(**fields | entries, particles=loose)
+
+
+def _scheme(source: Source) -> _Entry:
+    return [entry for entry in _entries(source) if entry.key == "scheme"][-1]
+
+
+def _is_for_rollers(scheme: _Entry) -> bool:
+    return scheme.values[0].lower() in _SCHEMES
+
+
+def _is_for_bodies(scheme: _Entry) -> bool:
+    """Any other method of that code's, unless the name looks like a rollers' one misspelt."""
+    name = scheme.values[0].lower()
+    is_misspelt = "rol" in name or difflib.get_close_matches("rollers", name.split("_"), 1, 0.65)
+    return bool(re.fullmatch(r"(deterministic|stochastic)_\w+", name)) and not is_misspelt
+
+
+def _fields(source: Source) -> dict[str, Any]:
     """The setup fields that an input file stands for, all but those of its positions."""
     given: dict[str, _Entry] = {}
     for entry in _entries(source):
@@ -191,13 +254,12 @@ def multiblobs_fields(source: Source) -> dict[str, Any]:
             fields[field] = _value(given[key], field, fields.get("radius", 1.0))
         elif default is not None:
             fields[field] = default
-    fields["scheme"], fields["noise"] = _SCHEMES[given["scheme"].values[0].lower()]
-    if "free_kinematics" in given:
-        fields["drive"] = _drive(given["free_kinematics"])
+    fields |= _scheme_and_drive(given)
     if "tilt_angle" in given:
         fields["gravity"] = _tilted(given["tilt_angle"], bool(scripts))
     if "obstacle" in given:
         fields["obstacles"] = _obstacles(source, fields["radius"])
+    if "obstacle" in given and _is_for_rollers(given["scheme"]):
         source.note(
             "microrollers holds the obstacle bodies still. The _rollers schemes of "
             "RigidMultiblobsWall do not, so the results will differ."
@@ -210,6 +272,19 @@ def multiblobs_fields(source: Source) -> dict[str, Any]:
         height = 1 + fields["kT"] / (fields["weight"] * fields["radius"])
         fields["gravitational_height"] = float(np.clip(height, 1 + 1e-9, 1e6))
     return fields
+
+
+def _scheme_and_drive(given: dict[str, _Entry]) -> dict[str, Any]:
+    name = given["scheme"].values[0].lower()
+    if _is_for_rollers(given["scheme"]):
+        drive = {"drive": _drive(given["free_kinematics"])} if "free_kinematics" in given else {}
+        return {"scheme": _SCHEMES[name], "noise": name.startswith("stochastic"), **drive}
+    for entry in (given[key] for key in ("omega_one_roller", "free_kinematics") if key in given):
+        entry.source.note(
+            f"line {entry.line}, {entry}, is ignored: only a _rollers scheme has a drive. To drive "
+            "these bodies, set omega."
+        )
+    return {"noise": name.startswith("stochastic"), "omega": (0.0, 0.0, 0.0)}
 
 
 def _drive(entry: _Entry) -> str:
@@ -261,72 +336,65 @@ def _obstacles(source: Source, radius: float) -> Any:
     for entry in (entry for entry in _entries(source) if entry.key == "obstacle"):
         vertex, clones = entry.file_names()
         try:
-            obstacles += _fixed_bodies(source.neighbour(vertex), source.neighbour(clones), radius)
+            obstacles += fixed_bodies(source.neighbour(vertex), source.neighbour(clones), radius)
             checked = Setup().replace(radius=radius, obstacles=obstacles)
         except InputError as error:
             raise entry.error(str(error)) from None
     return checked.obstacles
 
 
-def _fixed_bodies(vertex: Source, clones: Source, radius: float) -> list[dict[str, Any]]:
-    """A copy of the shape in `vertex` for each place and orientation in `clones`."""
-    blobs, places = _counted_rows(vertex, (3, 4)), _counted_rows(clones, (7,))
-    if not np.allclose(blobs[:, 3:], radius):
-        raise vertex.error("a blob with a radius of its own is not supported.")
-    if len(blobs) * len(places) > MAX_FIXED_SPHERES:
-        raise clones.error(f"its obstacles are past the limit of {MAX_FIXED_SPHERES:,} blobs.")
-    if not np.allclose(np.linalg.norm(places[:, 3:], axis=1), 1, atol=0.01):
-        raise clones.error("each orientation must be a quaternion of length 1.")
-    turns = (
-        scipy.spatial.transform.Rotation.from_quat(place[3:], scalar_first=True) for place in places
-    )
-    return [
-        {"shape": "spheres", "positions": (place[:3] + turn.apply(blobs[:, :3])).tolist()}
-        for place, turn in zip(places, turns, strict=True)
-    ]
-
-
-def _counted_rows(source: Source, widths: tuple[int, ...]) -> np.ndarray:
-    stream = records(source.text)
-    line, fields = next(stream, (1, []))
-    if not (count := as_count(fields[:1])):
-        raise source.error("expected the number of lines that follow.", line)
-    rows = take_rows(source, stream, count, line)
-    if (width := len(rows[0][1])) not in widths:
-        raise source.error(f"expected {widths[0]} numbers, found {width}.", rows[0][0])
-    return read_numbers(source, rows)
-
-
 def read_structures(source: Source) -> Points:
-    """The positions in all the `structure` lines, in order."""
+    """A row for each mover of the `structure` lines: in their order, but loose spheres first."""
+    structures = sorted(_structures(source), key=lambda structure: not structure.is_loose)
+    points = Points(np.concatenate([structure.poses.values for structure in structures]))
+    if bodies := sum(len(each.poses.values) for each in structures if not each.is_loose):
+        quaternions = np.concatenate([structure.quaternions for structure in structures])
+        return points._replace(quaternions=quaternions, in_bodies=bodies)
+    return points
+
+
+def _structures(source: Source) -> list[Structure]:
     entries = _entries(source)
-    radii = [to_number(entry.values[0]) for entry in entries if entry.key == "blob_radius"]
-    parts = []
+    last = {entry.key: entry for entry in entries}
+    radius = _value(last["blob_radius"], "radius", 1.0) if "blob_radius" in last else 1.0
+    structures: list[Structure] = []
     for entry in (entry for entry in entries if entry.key == "structure"):
-        vertex_name, clones_name = entry.file_names()
-        _check_single_blob(entry, vertex_name, radii[-1] if radii else 1.0)
-        try:
-            clones = source.neighbour(clones_name)
-        except InputError as error:
-            raise entry.error(str(error)) from None
-        parts.append(above_wall(clones, read_clones(clones)).values)
-        if sum(map(len, parts)) > MAX_PARTICLES:
-            raise entry.error(f"past the limit of {MAX_PARTICLES:,} particles.")
-    if not parts:
+        structures.append(_structure(entry, radius, last.get("scheme")))
+        bodies = [each.blob_count for each in structures if not each.is_loose]
+        for count, limit, what in (
+            (sum(each.blob_count for each in structures), MAX_PARTICLES, "particles"),
+            (sum(bodies), MAX_SPHERES_IN_BODIES, "blobs in bodies"),
+            (len(bodies), MAX_KINDS, "structures of several blobs"),
+        ):
+            if count > limit:
+                raise entry.error(f"past the limit of {limit:,} {what}, with {count:,}. Use fewer.")
+    if not structures:
         raise source.error("there is no structure line, so no rollers. Is the file truncated?")
-    return Points(np.concatenate(parts))
+    if not all(structure.is_loose for structure in structures):
+        check_places(structures, radius)
+    return structures
 
 
-def _check_single_blob(entry: _Entry, name: str, radius: float | None) -> None:
+def _structure(entry: _Entry, radius: float, scheme: _Entry | None) -> Structure:
+    vertex_name, clones_name = entry.file_names()
+    shape, vertex = np.zeros((1, 3)), None
     try:
-        vertex = entry.source.neighbour(name)
+        vertex = entry.source.neighbour(vertex_name)
+        shape = read_shape(vertex, radius)
     except InputError as error:
-        if base_name(name) != "blob.vertex":
+        if vertex or base_name(vertex_name) != "blob.vertex":
             raise entry.error(str(error)) from None
         entry.source.note("blob.vertex was not found; taking it to be the usual single blob.")
-        return
-    rows = [fields for _, fields in records(vertex.text)]
-    if len(rows) < 2 or as_count(rows[0][:1]) != 1:
-        raise entry.refusal("a body of several blobs")
-    if [to_number(value) for value in rows[1]] not in ([0, 0, 0], [0, 0, 0, radius]):
-        raise entry.refusal("a blob that is off centre or has a radius of its own")
+    if len(shape) == 1 and shape.any():
+        raise entry.refusal("a single blob that is off centre")
+    if len(shape) > 1 and scheme and _is_for_rollers(scheme):
+        raise entry.error(
+            f"{entry} is a body of several blobs, and the scheme of line {scheme.line} moves "
+            f"single ones. Use a scheme for rigid bodies, such as {_FOR_BODIES}."
+        )
+    try:
+        clones = entry.source.neighbour(clones_name)
+    except InputError as error:
+        raise entry.error(str(error)) from None
+    poses = read_poses(clones) if len(shape) > 1 else above_wall(clones, read_clones(clones))
+    return Structure(entry.line, clones, shape, poses)

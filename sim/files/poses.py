@@ -79,20 +79,27 @@ def unit_quaternions(source: Source, points: Points) -> np.ndarray:
     return np.where(is_exact, points.quaternions, normalised(points.quaternions))
 
 
+def fits(points: Points, setup: Setup, loose: int | None = None) -> bool:
+    """Whether the rows are the setup's loose spheres, or so many, and then its bodies."""
+    rest = len(points.values) - (setup.particles if loose is None else loose)
+    are_poses = points.quaternions is not None and points.in_bodies in (0, rest)
+    return rest == setup.sphere_count - setup.particles or (are_poses and rest == setup.body_count)
+
+
 def check_count(source: Source, points: Points, setup: Setup) -> None:
-    count = len(points.values)
-    if count == setup.sphere_count or (
-        count == setup.mover_count and points.quaternions is not None
-    ):
+    if fits(points, setup):
         return
+    count = len(points.values)
     if not setup.bodies:
         raise source.error(
             f"the file holds {count:,} particles, but the setup has particles = "
             f"{setup.particles:,}. Leave particles out, or set positions_file to none."
         )
+    marked = f", of which {points.in_bodies:,} are of bodies" * bool(points.in_bodies)
     raise source.error(
-        f"the file holds {count:,} positions, but the setup has particles = {setup.particles:,} "
-        f"and {setup.body_count:,} bodies. List the loose spheres and then every sphere of each "
+        f"the file holds {count:,} positions{marked}, but the setup has particles = "
+        f"{setup.particles:,} and {setup.body_count:,} bodies. "
+        "List the loose spheres and then every sphere of each "
         f"body, {setup.sphere_count:,} in all; or a body a line, with its quaternion as in a "
         f".clones file, {setup.mover_count:,} in all. Or else change particles or bodies."
     )
@@ -104,7 +111,7 @@ def state_of(source: Source, points: Points, setup: Setup) -> State:
         return State(points.values, passive=points.passive)
     check_count(source, points, setup)
     if points.values.shape[1] < 3:
-        raise source.error("there is no z. The heights of bodies cannot be left out.")
+        raise source.error("there is no z, and the heights of bodies cannot be sampled. Add one.")
     assembly = setup.assembly
     if len(points.values) == setup.sphere_count:
         state = _of_spheres(source, points, setup)

@@ -13,14 +13,15 @@ from ..setup import Setup
 from . import bundle
 from .multiblobs import is_multiblobs_input
 from .points import Points
+from .poses import check_count, fits
 from .positions.choice import Choice
 from .positions.formats import read_points
-from .positions.start import check_count, open_positions
+from .positions.start import open_positions
 from .setup_files import read_setup
 from .source import Source, beside, open_source
 
 SETUP_FILE = "setup.toml"
-_SET_THE_COUNT = {"particles", "positions_file", "positions_columns", "positions_frame"}
+_SET_THE_COUNT = {"particles", "bodies", "positions_file", "positions_columns", "positions_frame"}
 
 
 def load_setup(preset_or_path: str | Path = "fingering", /, **overrides: Any) -> Setup:
@@ -69,7 +70,7 @@ def _of_positions_alone(path: Path, overrides: dict[str, Any]) -> Setup:
     points = read_points(source, Choice.of(setup))
     setup = with_stated(setup, source, points, keep=set(overrides))
     setup = setup.replace(positions_file=str(path.absolute()))
-    return with_count(setup, source, len(points.values), "particles" in overrides)
+    return with_count(setup, source, points, "particles" in overrides)
 
 
 def with_stated(setup: Setup, source: Source, points: Points, keep: set[str]) -> Setup:
@@ -99,11 +100,18 @@ def override(setup: Setup, /, **changes: Any) -> Setup:
     if changed.positions_file is None or not changes.keys() & _SET_THE_COUNT:
         return changed
     source = open_positions(Path(changed.positions_file))
-    return with_count(changed, source, len(read_points(source, Choice.of(changed)).values), stated)
+    return with_count(changed, source, read_points(source, Choice.of(changed)), stated)
 
 
-def with_count(setup: Setup, source: Source, count: int, stated: bool) -> Setup:
-    """The setup with a file's number of particles, which must agree with a `stated` one."""
-    if stated:
-        check_count(source, count, setup)
+def with_count(setup: Setup, source: Source, points: Points, stated: bool) -> Setup:
+    """The setup with a file's number of loose spheres, which must agree with a `stated` one.
+
+    Beside bodies that number is certain only if the file marks them, or holds nothing else.
+    """
+    count = len(points.values)
+    if setup.bodies:
+        count = count - points.in_bodies if points.in_bodies else 0
+    if stated or (setup.bodies and (fits(points, setup) or not fits(points, setup, count))):
+        check_count(source, points, setup)
+        count = setup.particles
     return setup.replace(particles=count, periodic=setup.periodic)

@@ -92,10 +92,9 @@ def as_stored(setup: Setup) -> Setup:
     return setup.replace(positions_file=START_FILE, **AS_WRITTEN)
 
 
-def stored_start(folder: Path, setup: Setup, report: Report = warn) -> np.ndarray:
-    """The spheres' positions at t = 0."""
+def stored_start(folder: Path, setup: Setup, report: Report = warn) -> State:
     source = open_source(folder / START_FILE, report)
-    return state_of(source, read_clones(source, bool(setup.bodies)), setup).positions
+    return state_of(source, read_clones(source, bool(setup.bodies)), setup)
 
 
 def write_record(folder: Path, checkpoint: Checkpoint) -> None:

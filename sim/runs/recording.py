@@ -16,7 +16,7 @@ from microrollers.kernels.runtime.memory import free_memory
 
 from ..dynamics.bodies import with_fixed_moments
 from ..dynamics.protocol import at_start
-from ..files.multiblobs import is_multiblobs_input, multiblobs_fields, output_name
+from ..files.multiblobs import is_multiblobs_input, output_name, output_setup
 from ..files.poses import body_ids, with_quaternions
 from ..files.positions.choice import AS_WRITTEN
 from ..files.setup_files import read_setup
@@ -267,7 +267,7 @@ def _read_folder(folder: Path, report: Report) -> Recording:
         setup = setup.replace(positions_file=str(start.absolute()), **AS_WRITTEN)
     changes = read_changes(open_source(log, report)) if log.exists() else []
     setup_after(setup, changes)  # a bad value is refused now and not in the middle of a replay
-    positions = files.stored_start(folder, setup, report) if start.exists() else None
+    positions = files.stored_start(folder, setup, report).positions if start.exists() else None
     if (folder / files.FORCES_FILE).exists():
         report("This run used extra forces written in Python, which its setup does not show.")
     frames = GsdFrames(folder / files.TRAJECTORY_FILE, setup.dt)
@@ -289,5 +289,5 @@ def _input_beside(path: Path, report: Report) -> Setup | None:
             continue  # some other file, which nobody asked to have read
         if path.name.startswith(output_name(source) + "."):
             report(f"{path.name}: taking the parameters from {candidate.name}.")
-            return Setup(**multiblobs_fields(source))
+            return output_setup(source, path.name)
     return None

@@ -9,13 +9,12 @@ import numpy as np
 
 from microrollers.kernels import InputError, MicrorollersError
 from microrollers.sim.dynamics.forces import ExtraForce
-from microrollers.sim.files import read_start
-from microrollers.sim.files.clones import read_clones
-from microrollers.sim.files.source import open_source
+from microrollers.sim.files.positions.start import read_start_state
 from microrollers.sim.observables.instability import BAND, Wavenumbers, checked_band
 from microrollers.sim.observables.trajectory import DEFAULT_LAG
 from microrollers.sim.runs import Summary, open_recording, resume_run, start_run, summarize
 from microrollers.sim.runs import folder as files
+from microrollers.sim.state import State
 from microrollers.sim.sweep.plan import Case, Run, Sweep, runs_of
 
 
@@ -66,14 +65,21 @@ def check_matches(run: Run, root: Path) -> None:
                 f"{folder} was run with {name} = {getattr(stored, name)!r}, but the sweep now has "
                 f"{getattr(wanted, name)!r}. Write this sweep to another folder."
             )
-    start = folder / files.START_FILE
-    if run.setup.positions_file and start.exists():
-        stored_start = read_clones(open_source(start)).values
-        if not np.array_equal(stored_start, read_start(run.setup)):
+    if run.setup.positions_file and (folder / files.START_FILE).exists():
+        start = files.stored_start(folder, stored)
+        if not _are_one_start(start, read_start_state(run.setup)):
             raise InputError(
                 f"{folder} began from other positions than {run.setup.positions_file} now gives. "
                 "Write this sweep to another folder."
             )
+
+
+def _are_one_start(stored: State, given: State) -> bool:
+    if stored.quaternions is None or given.quaternions is None:
+        return np.array_equal(stored.positions, given.positions)
+    # A body is stored by its origin, which may round its spheres.
+    pairs = (stored.positions, given.positions), (stored.quaternions, given.quaternions)
+    return all(np.allclose(*pair, rtol=1e-12, atol=1e-12) for pair in pairs)
 
 
 def complete(

@@ -92,7 +92,7 @@ def read_arrays(source: Source, choice: Choice) -> Points:
             "expected real numbers of shape (N, 3) or (N, 2), "
             f"found {array.dtype} {array.shape}.{fix}"
         )
-    points = Points(array.astype(np.float64))
+    points = _with_poses(Points(array.astype(np.float64)), arrays)
     if (period := _numbers(arrays, "periodic", 2)) is not None:
         points = points._replace(box=Box((period[0], period[1])))
     if (radius := _numbers(arrays, "radius", 1)) is not None:
@@ -105,6 +105,23 @@ def read_arrays(source: Source, choice: Choice) -> Points:
     if passive is None or not set(passive) <= {0, 1}:
         raise source.error(f"'passive' must hold true or false for each of {len(array):,} rows.")
     return with_types(source, points, np.where(passive, "passive", "roller"))
+
+
+def _with_poses(points: Points, arrays: Arrays) -> Points:
+    """`quaternions` has a row for each position, or for each body that `body` numbers."""
+    count, given = len(points.values), arrays.get("quaternions")
+    if given is None or given.shape[1:] != (4,) or given.dtype.kind not in "fiu":
+        return points
+    ids = np.array(_numbers(arrays, "body", count) or [-1] * count)
+    bodies, owners = np.unique(ids[ids >= 0], return_inverse=True)
+    quaternions = np.tile((1.0, 0.0, 0.0, 0.0), (count, 1))
+    if len(given) == count:
+        quaternions[:] = given
+    elif len(given) == len(bodies):
+        quaternions[ids >= 0] = given[owners]
+    else:
+        return points
+    return points._replace(quaternions=quaternions, in_bodies=len(owners))
 
 
 def sheet_in(source: Source, arrays: Arrays, choice: Choice) -> Sheet | None:

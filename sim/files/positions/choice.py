@@ -23,11 +23,12 @@ class Choice(NamedTuple):
     columns: Mapping[str, str] = {}  # by role: a heading, a number from 1, or "none"
     frame: int | None = None
     wall: float = 0.0  # its z, in the file's unit
+    bodies: bool = False  # whether the setup has any, so that quaternions matter
 
     @classmethod
     def of(cls, setup: Setup) -> "Choice":
         columns = parse_columns(setup.positions_columns)
-        return cls(columns, setup.positions_frame, setup.positions_wall)
+        return cls(columns, setup.positions_frame, setup.positions_wall, bool(setup.bodies))
 
     def refuse_columns(self, source: Source) -> None:
         if self.columns:

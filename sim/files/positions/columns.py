@@ -1,8 +1,9 @@
 """Which column of a table is which. Each is matched with certainty, or the table is refused."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
+from ..poses import QUATERNION_COLUMNS
 from ..source import Source, excerpt
 from . import headings
 from .choice import NAME_THEM
@@ -30,6 +31,7 @@ class Roles(NamedTuple):
     sizes: list[Column]
     pixels: bool
     wide: tuple[Particle, ...] = ()  # If there are any, the columns above are those of the first.
+    poses: Sequence[Column] = ()  # the four of a quaternion, and then any of body ids
 
     def places(self) -> set[int]:
         """Of all columns that are needed."""
@@ -84,7 +86,7 @@ def match_columns(source: Source, line: int, names: list[str], named: Mapping[st
     times = found("time", headings.is_time)
     if "frame" in named and not frames and "time" not in named:
         times = []
-    clocks = {"frame", "time"}
+    clocks, by_name = {"frame", "time"}, {headings.joined(column.name): column for column in free}
     return Roles(
         axes=x + y + z,
         frames=frames,
@@ -98,6 +100,9 @@ def match_columns(source: Source, line: int, names: list[str], named: Mapping[st
         sizes=found("", headings.is_size),
         pixels=pixels,
         wide=wide,
+        poses=[by_name[name] for name in (*QUATERNION_COLUMNS, "body") if name in by_name]
+        if by_name.keys() >= set(QUATERNION_COLUMNS)
+        else [],
     )
 
 

@@ -25,7 +25,7 @@ _FARTHEST = 1e30  # the square of anything larger is no longer a number
 def read_points(source: Source, choice: Choice | None = None) -> Points:
     """The checked coordinates in a file, whose format is known by its content or its suffix."""
     choice = choice or Choice()
-    return checked(source, _parse(source, choice), choice.wall)
+    return checked(source, _parse(source, choice), choice.wall, choice.bodies)
 
 
 def read_sheet(source: Source, choice: Choice, needs_clock: bool = False) -> Sheet:
@@ -35,14 +35,18 @@ def read_sheet(source: Source, choice: Choice, needs_clock: bool = False) -> She
     return read_table(source, choice.columns, needs_clock)
 
 
-def checked(source: Source, points: Points, wall: float = 0.0) -> Points:
+def checked(source: Source, points: Points, wall: float = 0.0, bodies: bool = False) -> Points:
     count = len(points.values)
     if not 1 <= count <= MAX_PARTICLES:
         raise source.error(f"{count:,} particles. A run takes from 1 to {MAX_PARTICLES:,}.")
-    points = flattened(source, points)
+    # A body's origin may lie on the wall, or below it. Its spheres are checked once placed.
+    may_be_origins = bodies and points.quaternions is not None
+    points = points if may_be_origins else flattened(source, points)
     bad = np.flatnonzero(~(np.abs(points.values) < _FARTHEST).all(axis=1))
     if bad.size:
         raise source.error(f"particle {bad[0] + 1} has a coordinate that is NaN or infinite.")
+    if may_be_origins:
+        return points._replace(values=points.values - [0, 0, wall][: points.values.shape[1]])
     return above_wall(source, points, wall)
 
 
@@ -80,7 +84,7 @@ def _parse(source: Source, choice: Choice) -> Points:
         return read_gsd(source, choice) if kind == ".gsd" else read_arrays(source, choice)
     if source.suffix == ".config":
         choice.refuse_columns(source)
-        frames = config_frames(source, source.text.encode(), False)
+        frames = config_frames(source, source.text.encode(), choice.bodies)
         return frames[choice.frame_in(source, len(frames))]()
     if source.suffix != ".clones":
         if is_lammps(source):
@@ -95,4 +99,6 @@ def _parse(source: Source, choice: Choice) -> Points:
             return one_frame(read_sheet(source, choice), choice.frame)
     choice.refuse_columns(source)
     choice.frame_in(source, 1)
-    return read_structures(source) if is_multiblobs_input(source) else read_clones(source)
+    if is_multiblobs_input(source):
+        return read_structures(source)
+    return read_clones(source, choice.bodies)

@@ -121,6 +121,9 @@ def read_gsd(source: Source, choice: Choice) -> Points:
             types, radii = names[ids], gsd_radii(file, frame)
             box = gsd_box(file, frame, file.nframes - 1)
             sides = None if is_ours(file) else gsd_chunk(file, frame, "configuration/box")
+            bodies = gsd_chunk(file, frame, "particles/body")
+            turns = None if bodies is None else gsd_chunk(file, frame, "particles/orientation")
+            quaternions = None if turns is None else turns.reshape(len(positions), 4).astype(float)
     note_sizes(source, "radius", radii.tolist())
     points = Points(
         positions[:, :2] if dimensions is not None and 2 in dimensions else positions,
@@ -128,5 +131,7 @@ def read_gsd(source: Source, choice: Choice) -> Points:
         radius=float(radii[0]) if len(radii) == 1 else None,
         # HOOMD's box is centred on the origin.
         floor=None if sides is None or positions[:, 2].min() > 0 else -_as_typed(sides[2]) / 2,
+        quaternions=quaternions,
+        in_bodies=0 if bodies is None else int((bodies >= 0).sum()),
     )
     return with_types(source, points, types)

@@ -4,6 +4,7 @@ import numpy as np
 import scipy
 
 from ...setup import Setup
+from ...setup.assembly import assembly_of
 from ..source import Source
 
 _SAMPLE = 2000
@@ -35,6 +36,9 @@ def note_doubts(
     source: Source, positions: np.ndarray, setup: Setup, rescale: str, has_box: bool = False
 ) -> None:
     """Note what is unlikely about a start. `rescale` says how to change its units."""
+    loose = len(positions) - setup.sphere_count + setup.particles
+    if setup.bodies and loose >= 0:  # A body counts as one particle: its own spheres may overlap.
+        positions = assembly_of(setup.bodies, loose, setup.radius).centres(positions)
     radius, count = setup.radius, len(positions)
     units = f"The units look wrong for a radius of {radius:g} µm. {rescale}"
     spacing = _spacing(positions, (0.0, 0.0)) / radius
@@ -56,9 +60,9 @@ def note_doubts(
             f"the median height is {height:.2g} radii, inside the wall. z must be the height of "
             f"the centre, not the gap. If it is, check the units. {rescale}"
         )
-    elif height is not None and height > _FAR_UP * resting:
+    elif height is not None and height > _FAR_UP * resting * setup.body_radius:
         source.note(f"the median height is {height:,.0f} radii. {units}")
-    elif count > 1 and np.median(spacing) > _FAR_APART:
+    elif count > 1 and np.median(spacing) > _FAR_APART * setup.body_radius:
         source.note(f"neighbours are typically {np.median(spacing):,.0f} radii apart. {units}")
     _note_wrapping(source, positions, setup, has_box)
 

@@ -143,11 +143,23 @@ def one_frame(sheet: Sheet, frame: int | None) -> Points:
         )
     elif frame is not None:
         Choice(frame=frame).frame_in(sheet.source, 1)
-    points = sheet.points(rows)
+    points = _with_poses(sheet, rows, sheet.points(rows))
     for size in sheet.roles.sizes[:1]:
         note_sizes(sheet.source, size.name, sheet.text(size, rows))
     types = types_in(sheet, rows)
     return points if types is None else with_types(sheet.source, points, types)
+
+
+def _with_poses(sheet: Sheet, rows: Sequence[int], points: Points) -> Points:
+    """A cell that is no number becomes NaN, which matters only where a body needs it."""
+    if not sheet.roles.poses:
+        return points
+    texts = [sheet.text(column, rows) for column in sheet.roles.poses]
+    if (numbers := plain_numbers(texts)) is None:
+        numbers = np.array([[to_number(cell) for cell in text] for text in texts], np.float64)
+    return points._replace(
+        quaternions=numbers[:4].T.copy(), in_bodies=int((numbers[4:] >= 0).sum())
+    )
 
 
 def types_in(sheet: Sheet, rows: Sequence[int]) -> list[str] | None:

@@ -1,5 +1,6 @@
 """From a file of any format, or from a user's array or DataFrame, to the start of a run."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +11,10 @@ from microrollers.kernels.interface import checked_vectors
 
 from ...dynamics.sampling import sample_heights
 from ...setup import Setup
+from ...state import State
 from .. import bundle
 from ..points import Points
+from ..poses import check_above_wall, check_count, state_of
 from ..setup_files import read_setup
 from ..source import Source, excerpt, open_source
 from .arrays import named_columns
@@ -27,16 +30,20 @@ _IN_MEMORY = "Positions are in µm."
 
 def read_start(setup: Setup) -> np.ndarray:
     """The (N, 3) positions in µm that `setup.positions_file` holds."""
-    return read_start_with_types(setup)[0]
+    return read_start_state(setup).positions.copy()
 
 
 def read_start_with_types(setup: Setup) -> Start:
     """The positions, and (N,) booleans for the passive particles, or None if none is marked."""
+    state = read_start_state(setup)
+    return state.positions.copy(), state.passive
+
+
+def read_start_state(setup: Setup) -> State:
     if setup.positions_file is None:
         raise InputError("The setup has no positions_file to read.")
     source = open_positions(Path(setup.positions_file))
-    points = read_points(source, Choice.of(setup))
-    return start_positions(source, points, setup), points.passive
+    return start_state(source, read_points(source, Choice.of(setup)), setup)
 
 
 def given_start(positions: Any, setup: Setup) -> Start:
@@ -70,25 +77,26 @@ def open_positions(path: Path) -> Source:
     return found
 
 
-def check_count(source: Source, count: int, setup: Setup) -> None:
-    if count != setup.sphere_count:
-        raise source.error(
-            f"the file holds {count:,} particles, but the setup has particles = "
-            f"{setup.particles:,}. Leave particles out, or set positions_file to none."
-        )
-
-
-def start_positions(source: Source, points: Points, setup: Setup) -> np.ndarray:
-    """Positions in µm, with heights sampled if the file has none."""
-    check_count(source, len(points.values), setup)
-    positions = in_microns(source, points, setup.positions_scale)
-    if cause := absurdity(positions, setup):
+def start_state(source: Source, points: Points, setup: Setup) -> State:
+    """In µm, with heights sampled if the file has none, and only the types that it marks."""
+    check_count(source, points, setup)
+    points = points._replace(values=in_microns(source, points, setup.positions_scale))
+    lists_spheres = len(points.values) == setup.sphere_count
+    if lists_spheres and (cause := absurdity(points.values, setup)):
         raise source.error(f"{cause} {FROM_A_FILE}")
     _note_what_differs(source, points, setup)
+    state = state_of(source, points, setup)
+    if setup.bodies:
+        heights = state.positions[:, 2]
+        lowest = heights if lists_spheres else setup.assembly.over_each(np.minimum, heights)
+        check_above_wall(source, lowest, points)
     # Positions that come with their own box may well have left it: they are not wrapped.
     has_box = bool(points.box and any(points.box.periodic))
-    note_doubts(source, positions, setup, FROM_A_FILE, has_box)
-    return _with_heights(source, positions, points, setup)
+    note_doubts(source, state.positions, setup, FROM_A_FILE, has_box)
+    positions = _with_heights(source, state.positions, points, setup)
+    return replace(
+        state, positions=positions, passive=None if points.passive is None else state.passive
+    )
 
 
 def in_microns(source: Source, points: Points, scale: float) -> np.ndarray:
@@ -108,6 +116,11 @@ def in_microns(source: Source, points: Points, scale: float) -> np.ndarray:
 
 
 def _note_what_differs(source: Source, points: Points, setup: Setup) -> None:
+    if points.in_bodies and not setup.bodies:
+        source.note(
+            f"{points.in_bodies:,} of its positions are of rigid bodies, but the setup has none, "
+            "so each runs as one loose sphere. Open the file with its setup, or set bodies."
+        )
     unit = points.units[0] or setup.positions_scale
     if points.box and any(points.box.periodic):
         x, y = (length * unit for length in points.box.periodic)

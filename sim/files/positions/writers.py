@@ -11,30 +11,41 @@ from microrollers.kernels.errors import InputError
 from ...setup import Setup
 from ...state import State
 from ..clones import clones_text
+from ..poses import QUATERNION_COLUMNS, body_ids, mover_quaternions, with_quaternions
 from ..storage import csv_text, write_atomically
 from .arrays import NPZ_VERSION
 
+_PROPERTIES = {"type": ":type:S:1", "body": ":body:I:1", "qw": ":quaternion:R:4"}
 
-def _spheres(state: State, setup: Setup) -> list[list[Any]]:
-    """Rows of x, y, z and, unless all are rollers, the type. Fixed spheres come last."""
-    rows: list[list[Any]] = state.positions.tolist()
-    if state.passive is None and not setup.obstacles:
-        return rows
-    types = np.where(state.driven, "roller", "passive").tolist()
-    moving = [[*row, kind] for row, kind in zip(rows, types, strict=True)]
-    return moving + [[*row, "obstacle"] for row in setup.solids.centres.tolist()]
+
+def _spheres(state: State, setup: Setup) -> dict[str, list[Any]]:
+    """Columns of x, y, z, any types but rollers, and any bodies. Fixed spheres come last."""
+    fixed = len(setup.solids.centres)
+    positions = np.vstack([state.positions, setup.solids.centres])
+    columns: dict[str, list[Any]] = dict(zip("xyz", positions.T.tolist(), strict=True))
+    if state.passive is not None or fixed:
+        columns["type"] = (
+            np.where(state.driven, "roller", "passive").tolist() + ["obstacle"] * fixed
+        )
+    if setup.bodies:
+        columns["body"] = body_ids(setup).tolist() + [-1] * fixed
+        turns = mover_quaternions(setup, state)[setup.assembly.owners]
+        turns = np.vstack([turns, np.tile((1, 0, 0, 0), (fixed, 1))])
+        columns.update(zip(QUATERNION_COLUMNS, turns.T.tolist(), strict=True))
+    return columns
 
 
 def _csv(state: State, setup: Setup) -> bytes:
-    spheres = _spheres(state, setup)
-    return csv_text(("x", "y", "z", "type")[: len(spheres[0])], spheres).encode()
+    columns = _spheres(state, setup)
+    return csv_text(list(columns), zip(*columns.values(), strict=True)).encode()
 
 
 def _npz(state: State, setup: Setup) -> bytes:
     output = io.BytesIO()
     fixed = setup.solids.centres if setup.obstacles else None
-    names = "passive", "orientations", "induced_moments"
+    names = "passive", "orientations", "induced_moments", "quaternions"
     optional = {name: getattr(state, name) for name in names} | {"obstacles": fixed}
+    optional["body"] = body_ids(setup) if setup.bodies else None
     present: dict[str, Any] = {name: array for name, array in optional.items() if array is not None}
     np.savez(
         output,
@@ -53,11 +64,12 @@ def _xyz(state: State, setup: Setup) -> bytes:
     reach = np.abs(state.positions).max(axis=0) + setup.radius
     lx, ly, lz = np.where([*setup.periodic, 0], [*setup.periodic, 0], reach).tolist()
     periodic = " ".join("T" if length else "F" for length in (*setup.periodic, 0))
-    spheres = _spheres(state, setup)
-    typed = ":type:S:1" * (len(spheres[0]) > 3)
+    columns = _spheres(state, setup)
+    spheres = list(zip(*columns.values(), strict=True))
+    more = "".join(_PROPERTIES.get(name, "") for name in columns)
     head = (
         f'{len(spheres)}\nLattice="{lx!r} 0 0 0 {ly!r} 0 0 0 {lz!r}" '
-        f'Properties=species:S:1:pos:R:3:radius:R:1{typed} pbc="{periodic}" '
+        f'Properties=species:S:1:pos:R:3:radius:R:1{more} pbc="{periodic}" '
         f"Time={float(state.time)!r} Step={state.step}\n"
     )
     # X is the dummy element: readers made for atoms insist on a chemical symbol.
@@ -77,7 +89,7 @@ def positions_to_bytes(kind: str, state: State, setup: Setup) -> bytes:
     """The content of a positions file, in µm; `kind` is one of `POSITION_FORMATS`."""
     if kind not in _WRITERS:
         raise InputError(f"Cannot write positions as {kind!r}. Use {', '.join(_WRITERS)}.")
-    return _WRITERS[kind](state, setup)
+    return _WRITERS[kind](with_quaternions(setup, state), setup)
 
 
 def write_positions(path: Path | str, state: State, setup: Setup) -> None:

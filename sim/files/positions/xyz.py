@@ -10,6 +10,7 @@ import numpy as np
 from ..clones import as_count, below_title, split_fields, take_rows
 from ..numbers import Row, read_numbers, to_number
 from ..points import Box, Points
+from ..poses import QUATERNION_COLUMNS
 from ..source import Source, excerpt, split_lines
 from . import headings
 from .choice import Choice
@@ -94,7 +95,9 @@ def _declared(source: Source, frame: _Frame, properties: str) -> list[str]:
     for name, width in _PROPERTY.findall(properties):
         if name.lower() in ("pos", "position", "positions") and width in ("2", "3"):
             names += "xyz"[: int(width)]
-        elif width == "1" and (headings.is_type(name) or headings.is_size(name)):
+        elif (name.lower(), width) == ("quaternion", "4"):
+            names += QUATERNION_COLUMNS
+        elif width == "1" and (name == "body" or headings.is_type(name) or headings.is_size(name)):
             names.append(name)
         else:
             names += [""] * int(width)

@@ -70,7 +70,7 @@ def test_every_key_reaches_its_field(write):
         ("tilt_angle 30", "in radians"),
         ("hydro_interactions 0", "without hydrodynamic"),
         ("initial_step 5", "restarting"),
-        ("scheme stochastic_Slip_Trapz", "not supported"),
+        ("scheme stochastic_trapezoidal_rollers", "not supported"),
         ("n_step 10", "Did you mean 'n_steps'"),
         ("n_steps 1,000", "digits only"),
         ("dt 0", "greater than 0"),
