@@ -156,10 +156,10 @@ def _write_data(out: Path, replay: Replay, time: float, kind: str) -> None:
     recording, scene = replay.recordings[0], replay.scene(time)
     pane = scene.panes[0]
     if kind == "velocities":
-        data.write_velocities(out, pane.positions, pane.velocity, pane.passive)
+        data.write_velocities(out, pane.setup, pane.positions, pane.velocity, pane.passive)
     elif kind == "tracks":
         with progress_bar("render", "frame") as progress:
-            data.write_tracks(out, recording, recording.steps, progress)
+            data.write_tracks(out, pane.setup, recording, recording.steps, progress)
     elif kind == "flow":
         state = recording[nearest_frame(recording, time)]
         y = None if replay.traced is None else float(pane.positions[replay.traced, 1])
@@ -168,7 +168,7 @@ def _write_data(out: Path, replay: Replay, time: float, kind: str) -> None:
     elif replay.traced is None:
         raise InputError("Say whose trail to write, as in --trace 0.")
     else:
-        data.write_trail(out, recording, replay.traced)
+        data.write_trail(out, pane.setup, recording, replay.traced)
 
 
 def _write_movie(out: Path, replay: Replay, args: argparse.Namespace) -> None:

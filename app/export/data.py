@@ -1,14 +1,19 @@
-"""Tables of what the view shows: velocities, a trail, the flow and whole trajectories."""
+"""Tables of what the view shows: velocities, a trail, the flow and whole trajectories.
+
+A particle is a loose sphere or a whole body, at its centre.
+"""
 
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from microrollers.app.view import FlowSlice
 from microrollers.kernels import InputError
-from microrollers.sim import State
+from microrollers.sim import Setup, State
 from microrollers.sim.files import csv_text, write_atomically
+from microrollers.sim.files.poses import body_ids
 from microrollers.sim.files.storage import replacing
 from microrollers.sim.runs.recording import frame_numbers
 
@@ -17,8 +22,16 @@ _TYPES = ("roller", "passive")
 _PLACE = ("x_um", "y_um", "z_um")
 
 
+def _labels(setup: Setup, passive: np.ndarray | None) -> dict[str, list[Any]]:
+    """The columns that tell particles apart, where they differ."""
+    first = setup.assembly.first if setup.bodies else slice(None)
+    types = {} if passive is None else {"type": [_TYPES[flag] for flag in passive[first].tolist()]}
+    return types | ({"body": body_ids(setup)[first].tolist()} if setup.bodies else {})
+
+
 def write_velocities(
     path: Path,
+    setup: Setup,
     positions: np.ndarray,
     velocity: np.ndarray | None,
     passive: np.ndarray | None = None,
@@ -26,15 +39,19 @@ def write_velocities(
     if velocity is None:
         raise InputError("There are no velocities before the first step. Take one.")
     header = ("particle", *_PLACE, *(f"v{axis}_um_per_s" for axis in "xyz"))
-    rows = [(i, *row) for i, row in enumerate(np.hstack([positions, velocity]).tolist())]
-    if passive is not None:
-        header = (*header, "type")
-        rows = [(*row, _TYPES[flag]) for row, flag in zip(rows, passive.tolist(), strict=True)]
-    write_atomically(path, csv_text(header, rows))
+    numbers, labels = (
+        setup.assembly.centres(np.hstack([positions, velocity])),
+        _labels(setup, passive),
+    )
+    rows = zip(range(len(numbers)), *numbers.T.tolist(), *labels.values(), strict=True)
+    write_atomically(path, csv_text((*header, *labels), rows))
 
 
-def write_trail(path: Path, states: Sequence[State], particle: int) -> None:
-    rows = ((state.time, particle, *state.positions[particle].tolist()) for state in states)
+def write_trail(path: Path, setup: Setup, states: Sequence[State], particle: int) -> None:
+    centres = setup.assembly.centres
+    rows = (
+        (state.time, particle, *centres(state.positions)[particle].tolist()) for state in states
+    )
     write_atomically(path, csv_text(("time_s", "particle", *_PLACE), rows))
 
 
@@ -45,20 +62,21 @@ def write_flow(path: Path, flow: FlowSlice) -> None:
 
 def write_tracks(
     path: Path,
+    setup: Setup,
     states: Sequence[State],
     steps: Sequence[int] | np.ndarray,
     progress: Callable[[int, int], None],
 ) -> None:
     """The columns that trackpy expects, in µm and s, written a frame at a time."""
-    passive = states[0].passive
-    ends = ["\n"] * len(states[0].positions)
-    if passive is not None:
-        ends = [f",{_TYPES[flag]}\n" for flag in passive.tolist()]
+    centres, labels = setup.assembly.centres, _labels(setup, states[0].passive)
+    ends = [""] * len(centres(states[0].positions))
+    for column in labels.values():
+        ends = [f"{end},{cell}" for end, cell in zip(ends, column, strict=True)]
     with replacing(path) as file:
-        file.write(b"frame,time,particle,x,y,z" + b",type" * (passive is not None) + b"\n")
+        file.write(",".join(["frame,time,particle,x,y,z", *labels]).encode() + b"\n")
         for done, (number, state) in enumerate(zip(frame_numbers(steps), states, strict=True), 1):
-            when, rows = f"{number},{state.time:.12g}", enumerate(state.positions.tolist())
+            when, rows = f"{number},{state.time:.12g}", enumerate(centres(state.positions).tolist())
             file.writelines(
-                f"{when},{i},{x!r},{y!r},{z!r}{ends[i]}".encode() for i, (x, y, z) in rows
+                f"{when},{i},{x!r},{y!r},{z!r}{ends[i]}\n".encode() for i, (x, y, z) in rows
             )
             progress(done, len(states))

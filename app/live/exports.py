@@ -49,12 +49,12 @@ class Exports:
         """The picture, the positions and the setup in one archive."""
         frame, setup = self._lab.stored, self._lab.setup
         draw = Shot(self._lab, viewer, self._drawing, form)
-        stem = self._stem(frame)
+        stem, first = self._stem(frame), self._lab.experiment.past.frames[0]
 
         def work(job: Job) -> list[Path]:
             parts = [draw.still(frame, job.folder / f"{stem}.png")]
             parts += _write_positions(frame, job.folder / stem, "csv")
-            parts += _write_setup(setup, frame, job.folder / stem)
+            parts += _write_setup(setup, first, job.folder / stem)
             with ZipFile(job.folder / f"{stem}.zip", "w", ZIP_DEFLATED) as archive:
                 for part in parts:
                     archive.write(part, part.name)
@@ -103,14 +103,17 @@ class Exports:
             scene = look.scene(frame, history, camera or Camera.fit(look.scene(frame, history)))
             for twin, path in enumerate(paths):
                 states = [each.track(twin).state for each in history.frames]
+                setup = frame.track(twin).setup
                 if kind == "tracks":
-                    data.write_tracks(path, states, [state.step for state in states], job.advance)
+                    data.write_tracks(
+                        path, setup, states, [state.step for state in states], job.advance
+                    )
                 elif kind == "trail":
-                    data.write_trail(path, states, traced or 0)
+                    data.write_trail(path, setup, states, traced or 0)
                 elif (pane := scene.panes[twin]).flow:
                     data.write_flow(path, pane.flow)
                 else:
-                    data.write_velocities(path, pane.positions, pane.velocity, pane.passive)
+                    data.write_velocities(path, setup, pane.positions, pane.velocity, pane.passive)
             return paths
 
         return self.jobs.start(kind.capitalize(), work)
@@ -139,7 +142,7 @@ class Exports:
         def work(job: Job) -> list[Path]:
             taken.result()
             history = histories[-1]
-            return _write_setup(replaying_setup(history), history.head, job.folder / stem)
+            return _write_setup(replaying_setup(history), history.frames[0], job.folder / stem)
 
         return self.jobs.start("Setup", work)
 
@@ -223,12 +226,14 @@ def _write_positions(frame: Frame, stem: Path, kind: str) -> list[Path]:
     return paths
 
 
-def _write_setup(setup: Setup, frame: Frame, stem: Path) -> list[Path]:
+def _write_setup(setup: Setup, first: Frame, stem: Path) -> list[Path]:
     """A start that came from a file goes with it: an upload is gone once the server stops."""
     paths = [stem.with_name(f"{stem.name}.toml")]
     if setup.positions_file:
         paths.append(stem.with_name(f"{stem.name}-start.csv"))
-        write_positions(paths[1], State(frame.start, passive=frame.tracks[0].state.passive), setup)
+        state = first.tracks[0].state
+        start = state if first.is_start else State(first.start, passive=state.passive)
+        write_positions(paths[1], start, setup)
         setup = setup.replace(positions_file=paths[1].name, **AS_WRITTEN)
     write_atomically(paths[0], setup_to_toml(setup))
     return paths
