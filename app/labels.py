@@ -177,7 +177,11 @@ def population_text(setup: Setup) -> str:
     bodies = list(map(bodies_text, setup.bodies))
     if len(bodies) > _MOST_KINDS_NAMED:
         bodies = [f"{setup.body_count:,} bodies of {len(bodies)} kinds"]
-    return " and ".join([_counted(setup.particles, "sphere")] * bool(setup.particles) + bodies)
+    return listed([_counted(setup.particles, "sphere")] * bool(setup.particles) + bodies)
+
+
+def listed(parts: Sequence[str]) -> str:
+    return f"{', '.join(parts[:-1])} and " * (len(parts) > 1) + parts[-1]
 
 
 def _counted(count: int, noun: str) -> str:
@@ -191,7 +195,10 @@ def _toward(degrees: float, digits: int) -> str:
 def changes_text(values: Mapping[str, Any], digits: int = 3) -> list[str]:
     """Without the lab fields that only made way for another."""
     shown = {name: v for name, v in values.items() if v is not None or name not in LAB_FIELDS}
-    return [setting_text(name, value, digits) for name, value in (shown or values).items()]
+    texts = {name: setting_text(name, value, digits) for name, value in (shown or values).items()}
+    if values.get("bodies") and "particles" in values:
+        texts["particles"] = _counted(values["particles"], "loose sphere")
+    return list(texts.values())
 
 
 def event_text(event: Event, digits: int = 3) -> str:

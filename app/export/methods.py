@@ -10,6 +10,7 @@ from microrollers.app.labels import (
     changes_text,
     has_effect,
     in_force,
+    listed,
     name_and_unit,
     tilt_of,
     value_text,
@@ -43,7 +44,7 @@ def methods_text(
     timed = [*changes, *((event.time, event.values) for event in setup.protocol)]
     later = [changed for _, changed in sorted(timed, key=lambda change: change[0])]
     values = [
-        (name_and_unit(field)[0], f"`{field}`", _value(setup, field), name_and_unit(field)[1])
+        (_name(setup, field), f"`{field}`", _value(setup, field), name_and_unit(field)[1])
         for field in Setup.model_fields
         if field not in ("description", "bodies", "obstacles", "protocol")
         and has_effect(setup, field)
@@ -104,7 +105,7 @@ def _model(setup: Setup) -> str:
     movers = [loose] * bool(setup.particles) + list(map(bodies_text, setup.bodies))
     return " ".join(
         [
-            f"We simulated {' and '.join(movers)} above a no-slip",
+            f"We simulated {listed(movers)} above a no-slip",
             f"wall with microrollers {PROGRAM_VERSION}, after [1]. Hydrodynamic interactions were",
             "those of the Rotne-Prager-Yamakawa mobility with the wall's correction [2],",
             "with lubrication for pairs and the wall, and a firm contact [3]."
@@ -230,6 +231,10 @@ def _ending(last: State | None) -> str:
         last.extra_forces
     )
     return forces + f" The run reached t = {last.time:.6g} s." * bool(last.time)
+
+
+def _name(setup: Setup, field: str) -> str:
+    return "Loose spheres" if field == "particles" and setup.bodies else name_and_unit(field)[0]
 
 
 def _value(setup: Setup, field: str) -> str:

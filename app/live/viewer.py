@@ -153,7 +153,8 @@ class Viewer:
             view = camera.view if camera and origin is self._faced else usual.view
             camera = usual.camera(scene) if view == usual.view else Camera.fit(scene, view)
             if self._framed is not None and len(self._framed) != len(frame.start):
-                self._look = replace(self.look, selected=usual.traced)
+                # Not `usual`: the new run's origin may have arrived since that was read.
+                self._look = replace(self.look, selected=self._origin.presentation.traced)
             self._framed, self._faced = frame.start, origin
             self.gestures_made += 1
         while self._gestures:

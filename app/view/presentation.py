@@ -25,7 +25,7 @@ class Presentation:
     plots: tuple[str, ...] = ("heights", "density", "spectrum")
     lag: float = DEFAULT_LAG
     close_up: Aim | None = None
-    """A camera that stands still, in place of one that follows."""
+    """A camera that stands still, in place of one that follows. A mere turn still follows."""
     tool: str = ""
     """What the page opens with it: "build" or "steer"."""
 
@@ -33,7 +33,7 @@ class Presentation:
         if self.close_up is None:
             return Camera.fit(scene, self.view)
         camera = self.close_up.applied(self.close_up.first(scene, self.view))
-        return replace(camera, following=False)
+        return replace(camera, following=camera.following and self.close_up.zoom == 1)
 
     def plots_for(self, *setups: Setup) -> list[str]:
         """Its plots, with others in place of any that these setups do not have."""
@@ -42,6 +42,7 @@ class Presentation:
 
 
 _LONE = Presentation("side", traced=0, plots=("mean_height", "heights", "speeds"))
+_LONE_BODY = replace(_LONE, view="3d", plots=("mean_height", "tilt", "speeds"))
 _LAYER = Presentation(plots=("heights", "speeds", "mean_speed"))
 _PASSIVE = Presentation(plots=("heights", "pairs", "msd"))
 _PRESETS = {
@@ -78,6 +79,18 @@ _PRESETS = {
         lag=0.5,
         close_up=Aim(azimuth=-12.0, elevation=30.0, zoom=0.95),
     ),
+    "dimers": Presentation(
+        "3d",
+        "kind",
+        plots=("mean_speed", "density", "tilt"),
+        close_up=Aim(azimuth=-12.0, elevation=30.0),
+    ),
+    "wheels": Presentation(
+        "3d",
+        colour_range=(0.9, 4.6),
+        plots=("tilt", "mean_height", "mean_speed"),
+        close_up=Aim(azimuth=-25.0, elevation=28.0),
+    ),
     "cone": Presentation(colour_range=(None, 5.0), plots=("density", "mean_speed", "pairs")),
     "upstream": Presentation(
         "side",
@@ -92,7 +105,7 @@ _PRESETS = {
 def presentation_of(setup: Setup) -> Presentation:
     """That of the preset which it came from, or else one that suits its kind."""
     if setup.mover_count == 1:
-        return _LONE
+        return _LONE_BODY if setup.bodies else _LONE
     if chosen := _by_description().get(setup.description):
         return chosen
     usual = Presentation() if has_front(setup) else _LAYER if drifts(setup) else _PASSIVE

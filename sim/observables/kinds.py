@@ -44,10 +44,10 @@ def scaled_counts(setup: Setup, movers: int) -> dict[str, Any]:
     for _ in range(min(-missing, (scaled - least).sum())):
         scaled[scaled.argmax()] -= 1
     loose, *bodies = scaled.tolist()
-    entries = zip(setup.bodies, bodies, strict=True)
+    entries = zip(setup.written.get("bodies", ()), bodies, strict=True)
     return {
         "particles": loose,
-        "bodies": [entry.model_dump() | {"count": n} for entry, n in entries],
+        "bodies": [entry | {"count": n} for entry, n in entries],
     }
 
 

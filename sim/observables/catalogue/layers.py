@@ -23,7 +23,7 @@ from ..monte_carlo import monte_carlo_curve
 from ..profiles import height_distribution, pair_correlation, tilt_distribution
 from ..trajectory import Moment, Trajectory
 
-_POOLED_BELOW = 20
+_POOLED_BELOW, _POOLED_WITH_BODIES = 20, 10
 """Fewer rollers make no distribution at one moment, so P(h) takes in their past."""
 
 
@@ -33,7 +33,9 @@ def _over_shown(profile: Callable[[Moment], Curve]) -> Callable[[Trajectory], Cu
 
 def _pooled(run: Trajectory) -> list[Moment]:
     setup = run.now.setup
-    few = (setup.mover_count if setup.bodies else len(run.now.whole_start)) < _POOLED_BELOW
+    few = len(run.now.whole_start) < _POOLED_BELOW
+    if setup.bodies:
+        few = setup.mover_count < _POOLED_WITH_BODIES
     return run.past if few and not run.averaged else run.shown
 
 
@@ -121,7 +123,6 @@ ALL = (
         _remark_tilts,
         applies=has_tilt,
         passive=True,
-        distribution=True,
         from_zero=True,
     ),
     Observable(
