@@ -31,7 +31,14 @@ def body_ids(setup: Setup) -> np.ndarray:
 
 
 def with_quaternions(setup: Setup, state: State) -> State:
-    return posed(setup, state) if setup.bodies and state.quaternions is None else state
+    """A state of this setup, with them fitted to its positions if it has none."""
+    bodies = setup.body_count if state.quaternions is None else len(state.quaternions)
+    if bodies and (len(state.positions), bodies) != (setup.sphere_count, setup.body_count):
+        raise InputError(
+            f"The state is not of this setup, which has {setup.sphere_count:,} spheres and "
+            f"{setup.body_count:,} bodies. Give the setup that it was run with."
+        )
+    return posed(setup, state) if bodies and state.quaternions is None else state
 
 
 def mover_quaternions(setup: Setup, state: State) -> np.ndarray:

@@ -78,15 +78,11 @@ class Recording(Sequence[State]):
             raise InputError(
                 f"{self._path}: frame {index} does not hold {len(self.start):,} finite positions."
             )
-        state = with_quaternions(self.setup, state)
-        if state.quaternions is None:
-            return state
-        if len(state.quaternions) != self.setup.body_count:
-            raise InputError(
-                f"{self._path}: frame {index} holds {len(state.quaternions):,} bodies, but the "
-                f"setup has {self.setup.body_count:,}. Put back the bodies that it was run with."
-            )
-        if state.orientations is None:
+        try:
+            state = with_quaternions(self.setup, state)
+        except InputError as error:
+            raise InputError(f"{self._path}, frame {index}: {error}") from None
+        if state.quaternions is None or state.orientations is None:
             return state
         moments = with_fixed_moments(self.setup, state.orientations, state.quaternions)
         return replace(state, orientations=moments)

@@ -41,6 +41,7 @@ class Pillar(BaseModel):
         (tuple[float, ...], "[1 2 3]", [1, 2, 3]),
         (str | None, "1, 2", "1, 2"),
         (tuple[Pillar, ...], '[{shape="a", center=[1,2]}]', [{"shape": "a", "center": [1, 2]}]),
+        (tuple[Pillar, ...], "{center=[1,2]}", [{"center": [1, 2]}]),
         (tuple[Pillar, ...], "[]", []),
     ],
 )

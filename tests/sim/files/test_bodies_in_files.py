@@ -9,6 +9,9 @@ from microrollers.sim.dynamics.sampling import sampled_state
 from microrollers.sim.files import POSITION_FORMATS, positions_to_bytes, setup_to_toml
 from microrollers.sim.files.positions.start import read_start_state
 from microrollers.sim.runs import open_recording, start_run
+from microrollers.sim.sweep import make_sweep
+from microrollers.sim.sweep.outcome import check_matches
+from microrollers.sim.sweep.plan import runs_of
 from support.needs import reference_data
 
 pytestmark = pytest.mark.usefixtures("notes")
@@ -98,6 +101,15 @@ def test_that_codes_trajectory_opens_as_the_structure_that_it_is_named_after(loa
         open_recording(path, setup)
 
 
+def test_a_stored_sweep_has_changed_only_if_its_bodies_start_otherwise(load, file, tmp_path):
+    [run] = runs_of(make_sweep(load({}).replace(steps=0, device="cpu")))
+    start_run(run.setup, tmp_path / run.place)
+    check_matches(run, tmp_path)
+    file("bar.clones", FILES["bar.clones"].replace("0 0 0 1 0", "0 0 4 0 1"))  # the same spheres
+    with pytest.raises(InputError, match="began from other positions"):
+        check_matches(run, tmp_path)
+
+
 @pytest.mark.parametrize("kind", POSITION_FORMATS)
 def test_exported_bodies_read_back_exactly_and_set_the_loose_count(file, notes, state, kind):
     path = file(f"a.{kind}", positions_to_bytes(kind, state, MIXED))
@@ -118,5 +130,5 @@ def test_plain_rows_must_be_every_sphere(file, state):
     back = read_start_state(MIXED.replace(positions_file=str(path)))
     np.testing.assert_allclose(back.positions, state.positions, atol=1e-12)
     file("a.clones", "14\n" + "".join(rows[1:]))
-    with pytest.raises(InputError, match="14 positions.*15 in all.*8 in all"):
+    with pytest.raises(InputError, match=r"14 positions.*15 in all.*8 in all"):
         load_setup(file("a.toml", setup_to_toml(MIXED)), positions_file=path)

@@ -1,12 +1,14 @@
 import shutil
+from dataclasses import replace
 
 import gsd.hoomd
 import numpy as np
 import pytest
 
+from microrollers.app.export.data import write_tracks
 from microrollers.kernels import InputError
 from microrollers.sim import Setup
-from microrollers.sim.files import InputWarning
+from microrollers.sim.files import InputWarning, read_tracks
 from microrollers.sim.runs import open_recording, resume_run, start_run
 from support.runs import content
 
@@ -44,6 +46,16 @@ def test_frames_give_whole_bodies_and_their_moments_back_even_without_a_setup(fi
             for name in "positions", "quaternions", "orientations":
                 found = getattr(recording[-1], name)
                 np.testing.assert_allclose(found, getattr(state, name), atol=1e-5)
+
+
+def test_exported_tracks_are_those_of_centres(finished, tmp_path):
+    state = finished[1]
+    write_tracks(
+        tmp_path / "a.csv", MIXED, [replace(state, time=0), state], [0, 4], lambda done, total: None
+    )
+    tracks = read_tracks(tmp_path / "a.csv")
+    assert tracks.passive[-1] and len(tracks.positions) == 2 * 6
+    np.testing.assert_allclose(tracks.positions[-1], state.positions[-3:].mean(axis=0))
 
 
 @pytest.mark.parametrize("drive", [{}, {"drive": "angular_velocity"}, IN_A_FIELD])
