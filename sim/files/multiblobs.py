@@ -192,9 +192,15 @@ def output_setup(source: Source, name: str) -> Setup:
     fields = _fields(source)
     if _is_for_rollers(_scheme(source)):
         return Setup(**fields)
+
+    def is_output_of(clones: str) -> bool:
+        return name.endswith(f".{base_name(clones).removesuffix('.clones')}.config")
+
     structures = _structures(source)
-    stems = (base_name(each.clones.name).removesuffix(".clones") for each in structures)
-    own = [s for s, stem in zip(structures, stems, strict=True) if name.endswith(f".{stem}.config")]
+    own = [structure for structure in structures if is_output_of(structure.clones.name)]
+    for entry in [] if own else _entries(source):
+        if entry.key == "obstacle" and is_output_of(entry.values[1]):
+            raise entry.error(f"{name} holds this obstacle, which is fixed. Open a structure's.")
     if len(own) == 1 < len(structures):
         source.note(f"{name} holds only the structure of line {own[0].line}.")
     return _with_structures(source, fields, own if len(own) == 1 else structures)

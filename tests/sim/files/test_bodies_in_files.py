@@ -99,6 +99,9 @@ def test_that_codes_trajectory_opens_as_the_structure_that_it_is_named_after(loa
         np.testing.assert_allclose(recording[1].positions, BARS, atol=1e-14)
     with pytest.raises(InputError, match="fit 2 of the setup's kinds"):
         open_recording(path, setup)
+    load({"in.dat": INPUT + "obstacle blob.vertex blob.clones\n"})
+    with pytest.raises(InputError, match=r"line 5: .*holds this obstacle"):
+        open_recording(file("run.blob.config", FILES["blob.clones"]))
 
 
 def test_a_stored_sweep_has_changed_only_if_its_bodies_start_otherwise(load, file, tmp_path):
