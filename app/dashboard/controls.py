@@ -83,7 +83,7 @@ def fields() -> dict[str, Field]:
         )
     count = described["particles"]
     return described | {
-        "particles": count._replace(help=_OF_THE_COUNT),
+        "particles": count._replace(help=_OF_THE_COUNT, low=1),
         _LOOSE: count._replace(name=_LOOSE, label="Loose spheres", help="Those in no body."),
     }
 

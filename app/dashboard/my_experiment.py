@@ -63,6 +63,7 @@ FORM = {
         Box(
             "body",
             "Shape",
+            "sphere",
             help="All but the sphere are rigid bodies of touching spheres. The diameter, weight, "
             "moment and torque limit are then each sphere's.",
             choices=SHAPES,
@@ -76,7 +77,6 @@ FORM = {
         ),
         Box("diameter", "Diameter", "2.8 µm"),
         Box("density", "Density or weight", "1.6 g/cm³", other="weight"),
-        Box("area_fraction", "Area fraction", "0.1", hint="one bead"),
         Box("moment", "Permanent moment", "5e-13 emu", kinds=_PERMANENT),
         Box(
             "moment_axis",
@@ -101,7 +101,8 @@ FORM = {
             "numbers give x and y.",
         ),
     ),
-    "Surfaces": (
+    "Layer and surfaces": (
+        Box("area_fraction", "Area fraction", "0.1", hint="one bead"),
         Box("salt", "Salt or Debye length", "0.1 mM", other="debye_length"),
         Box("wall_repulsion", "Wall repulsion", hint="4 kT"),
         Box("repulsion", "Bead repulsion", hint="4 kT"),

@@ -85,6 +85,8 @@ def test_a_body_is_whole_across_an_edge_in_one_colour_and_a_click_takes_all_of_i
     scene, size = Scene((pane,)), (400, 400)
     colours = colour_scale(scene).colours(pane, np.arange(3))
     assert (colours == colours[0]).all()
+    kinds = colour_scale(Scene((pane,), "kind")).colours(pane, np.arange(5))
+    assert np.diff(kinds, axis=0).any(axis=1).tolist() == [True, False, True, False]
     camera = Camera.fit(scene)
     clicks = camera.project(pane.in_box, size)[:2].T
     assert [pick(scene, camera, size, at)[1] for at in clicks] == [0, 1, 1, 2, 2]

@@ -16,10 +16,11 @@ def test_bounds_choices_and_help_come_from_the_setup():
     described = fields()
     assert (described["particles"].low, described["particles"].whole) == (1, True)
     assert described["precision"].choices == ["single", "double"]
-    assert all(f.help == Setup.model_fields[f.name].description for f in described.values())
+    own = [f for f in described.values() if f.name not in ("particles", "loose_spheres")]
+    assert all(f.help == Setup.model_fields[f.name].description for f in own)
 
 
-@pytest.mark.parametrize("name", fields())
+@pytest.mark.parametrize("name", [name for name in fields() if name in Setup.model_fields])
 def test_what_a_field_shows_can_be_typed_back(name):
     setup = Setup(periodic=(40, 80), omega=(1, -2.5, 0), weight=0.01, area_fraction=0.3)
     shown = settings(setup)["fields"][name]
@@ -93,3 +94,15 @@ def test_any_number_that_the_setup_accepts_can_be_shown(name, value):
 
 def test_the_step_is_too_large_only_well_above_the_papers():
     assert [bool(settings(Setup(dt=dt))["step_warning"]) for dt in (0.016, 0.032)] == [False, True]
+
+
+def test_bodies_are_typed_counted_and_traced_whole(tab):
+    tab.unfold("Advanced")
+    tab.enter("bodies", '{shape = "rod", spheres = 2, count = 8}')
+    tab.enter("particles", 16)
+    assert tab.line("particles") == "12 spheres and 4 dimers"
+    tab.unfold("View")
+    tab.type("#selected", 15)
+    assert "Dimer 15" in tab.text("#particle") and "tilt (°)" in tab.text("#particle")
+    tab.show_plots("Profiles")
+    assert tab.readout("tilt").startswith("dimers ⟨θ⟩")

@@ -115,7 +115,7 @@ def test_a_picture_in_tiles_is_the_same_picture(with_gl, monkeypatch):
     assert np.abs(np.asarray(with_gl.render(scene, camera, SIZE)) - whole).max() <= 8
 
 
-@pytest.mark.parametrize("colour", COLOURINGS)
+@pytest.mark.parametrize("colour", [name for name in COLOURINGS if name != "kind"])
 def test_colours_follow_their_quantity(colour):
     scene = strip_scene(3.0, colour=colour)
     pane, scale = scene.panes[0], colour_scale(scene)
