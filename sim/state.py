@@ -24,7 +24,7 @@ class State:
     It is the deterministic part alone, except in the trapezoidal scheme, which solves for the sum.
     """
     history_dt: float = 0.0
-    """How long ago `velocity` held, or 0 if the next step must not use it."""
+    """How long ago `velocity` held, or 0 if the next step must not use it, nor bodies' torques."""
     torques: Array | None = None
     """The torques that last held the angular velocity."""
     wall_crossings: int = 0
@@ -48,7 +48,7 @@ class State:
     extra_forces: int = 0
     """How many forces that were written in Python act in this run."""
     overloaded_steps: int = 0
-    """How many steps those forces have ended with a sphere pressed into the wall or another."""
+    """How many steps have ended with a sphere pressed too deep, by those forces or by its body."""
     on_gpu: bool | None = None
     """Where the run has been, which `device = "auto"` keeps to. None if it has yet to begin."""
     field_phase: Array | None = None

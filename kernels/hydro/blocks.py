@@ -15,7 +15,9 @@ from .constraints import compact, dense_mobility
 
 STRAIGHT = 0.01
 """In a²: a body whose spheres' squared distances from a line sum to less is straight."""
-MOST_ROWS = 126
+_MOST_ROWS = 126
+# As for obstacles, but less: a lone body's first guess is its answer, and would carry it as a bias.
+_DAMPING = 1e-5
 
 
 class BodyKind(NamedTuple):
@@ -49,7 +51,7 @@ def partition_of(kinds: Sequence[BodyKind], radius: float, lubrication: bool) ->
     bodies, blocks, members, count = [], [], [], 0
     for shape, copies, blobs in kinds:
         components, size = 3 if blobs and not lubrication else 6, len(shape)
-        groups = list(compact(shape, MOST_ROWS // components))
+        groups = list(compact(shape, _MOST_ROWS // components))
         levers = (shape - shape.mean(axis=0)) / radius
         straight = components == 3 and np.linalg.eigvalsh(levers.T @ levers)[:2].sum() <= STRAIGHT
         bodies.append(np.tile([size, components, straight, len(groups)], (copies, 1)))
@@ -83,7 +85,8 @@ def factorise(parts: Partition, body: int, centres: Array, factors: Array) -> No
         for k, sphere in enumerate(members):
             for axis in range(3):
                 points[k, axis] = centres[sphere, axis]
-        matrix, ours = dense_mobility(points, parts.components[body]), parts.first_entry[block]
+        matrix = dense_mobility(points, parts.components[body], _DAMPING)
+        ours = parts.first_entry[block]
         for row in range(len(matrix)):
             theirs = parts.first_entry[block]
             for column in range(row + 1):
@@ -100,7 +103,7 @@ def through_blocks(
     start: int, stop: int, parts: Partition, factors: Array, invert: bool, rows: Array
 ) -> None:
     """Replace some bodies' `rows` by M⁻¹ or M times them, with zeros for what is not tied."""
-    x = np.empty(MOST_ROWS)
+    x = np.empty(_MOST_ROWS)
     for body in range(start, stop):
         width = parts.components[body]
         for block in range(parts.first_block[body], parts.first_block[body + 1]):

@@ -110,13 +110,14 @@ def compact(centres: Array, most: int) -> Iterator[np.ndarray]:
 @lru_cache(maxsize=256)
 def _matrices(shape: bytes, components: int) -> tuple[np.ndarray, np.ndarray]:
     """A block's own M, and its inverse."""
-    mobility = dense_mobility(np.frombuffer(shape).reshape(-1, 3).copy(), components)
+    mobility = dense_mobility(np.frombuffer(shape).reshape(-1, 3).copy(), components, _DAMPING)
     return mobility.astype(np.float32), _inverted(mobility).astype(np.float32)
 
 
 @compiled
-def dense_mobility(centres: Array, components: int) -> Array:
-    matrix = _DAMPING * np.eye(components * len(centres))
+def dense_mobility(centres: Array, components: int, added: float) -> Array:
+    """M, with something `added` to its diagonal."""
+    matrix = added * np.eye(components * len(centres))
     for i, (xi, yi, zi) in enumerate(centres):
         for j, (xj, yj, zj) in enumerate(centres):
             damping = min(zi, 1.0) * min(zj, 1.0)

@@ -77,3 +77,24 @@ def _energy(
                 for potential in potentials:
                     energy += energy_at(math.sqrt(square), potential)
     return energy
+
+
+@compiled
+def turned_and_shifted(bodies: Array, rotations: Array, shifts: Array) -> Array:
+    """Bodies of (bodies, spheres, 3), each turned about its centre by a matrix. The vertical shift
+    is that of whichever sphere is lowest."""
+    moved, centre, size = np.empty_like(bodies), np.empty(3), bodies.shape[1]
+    for body in range(len(bodies)):
+        for axis in range(3):
+            centre[axis] = bodies[body, :, axis].sum() / size
+        before = after = np.inf
+        for i in range(size):
+            for axis in range(3):
+                moved[body, i, axis] = centre[axis] + shifts[body, axis]
+                for k in range(3):
+                    lever = bodies[body, i, k] - centre[k]
+                    moved[body, i, axis] += rotations[body, axis, k] * lever
+            before, after = min(before, bodies[body, i, 2]), min(after, moved[body, i, 2])
+        for i in range(size):
+            moved[body, i, 2] += before + shifts[body, 2] - after
+    return moved

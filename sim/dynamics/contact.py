@@ -1,6 +1,6 @@
-"""How deep spheres may be in each other and in the wall, with lubrication."""
+"""How deep spheres may be in each other and in the wall, and how they are parted."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from .forces import Term, total
 
 _SLACK = 1e-4  # radii
 _BEYOND_NOISE = 0.15  # radii
+_HALF_WAY = 0.5  # radii
 _MOST_ROUNDS = 8
 
 
@@ -26,8 +27,15 @@ def deepest_overlap(setup: Setup, positions: Array) -> float:
     return float(max(1 - positions[:, 2].min() / a, 2 - distances.min(initial=2 * a) / a))
 
 
-def is_overloaded(setup: Setup, state: State, own_forces: Iterable[Term]) -> bool:
-    """Whether the user's forces press a sphere too deep. Noise alone also does that, briefly."""
+def is_overloaded(setup: Setup, state: State, own_forces: Sequence[Term]) -> bool:
+    """Whether the user's forces press a sphere too deep, or without lubrication a body does.
+
+    Noise alone also does that, briefly.
+    """
+    if not setup.lubrication:
+        return bool(setup.bodies) and deepest_overlap(setup, state.positions) > _HALF_WAY
+    if not own_forces:
+        return False
     depth = deepest_overlap(setup, state.positions)
     if depth < DEEPEST - 3 * _SLACK:
         return False
@@ -38,6 +46,12 @@ def is_overloaded(setup: Setup, state: State, own_forces: Iterable[Term]) -> boo
 
 def overload_note(state: State) -> str:
     steps = state.overloaded_steps
+    if steps and state.quaternions is not None:
+        return (
+            "A sphere has been pressed too deep into the wall or a neighbour, in "
+            f"{steps:,} step{'s' * (steps > 1)}, so the motion there is not physical. Set "
+            "lubrication = true, weaken the drive or any extra forces, or raise both repulsions."
+        )
     return (
         f"Your extra forces have pressed a sphere {DEEPEST:g} radii or more into the wall or a "
         f"neighbour, in {steps:,} step{'s' * (steps > 1)}. The contact cannot bear them, so the "

@@ -45,6 +45,11 @@ class Drive:
         """Both, with the torques that are to hold for a whole step."""
         return state, loads
 
+    @property
+    def chooses_late(self) -> bool:
+        """Whether it chooses them at the end of a step, for the corrector and the next predictor."""
+        return False
+
     def add(self, state: State, loads: Loads) -> None:
         loads.torques[:] += self.torques(state)
 
@@ -67,6 +72,11 @@ class Drive:
 
 class HeldSpin(Drive):
     """The torques that would turn every roller at ω without noise, up to `max_torque`."""
+
+    @property
+    def chooses_late(self) -> bool:
+        """A body's drag changes as it turns. Torques that lag by half a step would tip its axis."""
+        return bool(self.setup.bodies)
 
     def take_over(self, state: State) -> State:
         return replace(state, **_OF_A_FIELD)
@@ -96,7 +106,7 @@ class HeldSpin(Drive):
             torques=torques,
             share_at_limit=share,
             ambient=held.ambient,
-            solver_iterations=held.iterations,
+            solver_iterations=state.solver_iterations + held.iterations,
         )
         return state, Loads(loads.forces, loads.torques - earlier + torques)
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from microrollers.kernels import InputError
 from microrollers.kernels.interface import Array
+from microrollers.kernels.near.monte_carlo import turned_and_shifted
 from microrollers.kernels.near.potential import STERIC_REACH, Potential
 from microrollers.kernels.near.steric import energies_at
 
@@ -15,6 +16,7 @@ from ..setup.quaternions import matrices_of, normalised, of_turns
 from .forces import wall_potentials
 
 _MOVES = 600
+_MOST_SPHERES = 8192
 
 
 def no_overlap(setup: Setup, contact: float) -> tuple[Potential, ...]:
@@ -55,7 +57,7 @@ class LonePoses:
         size, mg = len(kind.shape), setup.passive_mg if kind.entry.passive else setup.mg
         self._setup, self._stream, self._count = setup, stream, kind.entry.count
         self.weight = mg * -setup.downward[2]
-        count = max(self._count, min(256, 4096 // size))
+        count = min(max(self._count, 256), max(_MOST_SPHERES // size, 16))
         lowest = np.interp(stream.random(count), *height_table(setup, size * mg))
         rise = setup.kT / (size * self.weight)
         self._shifts = min(0.02 * setup.radius, rise), max(setup.radius, 2 * rise)
@@ -68,10 +70,10 @@ class LonePoses:
     def draw(self) -> Array:
         """One for each body, with its centre above the origin."""
         self._stir(2)
-        chosen = self._pool[self._stream.permutation(len(self._pool))[: self._count]]
+        chosen = self._pool[np.resize(self._stream.permutation(len(self._pool)), self._count)]
         turns = np.outer(self._stream.uniform(0, 2 * math.pi, self._count), (0, 0, 1))
-        chosen[..., :2] -= chosen[..., :2].mean(axis=1, keepdims=True)
-        return np.asarray(chosen @ matrices_of(of_turns(turns)))
+        back = -np.einsum("bij->bj", chosen) / chosen.shape[1] * (1, 1, 0)
+        return np.asarray(turned_and_shifted(chosen, matrices_of(of_turns(turns)), back))
 
     def jostled(self, bodies: Array, flat: bool = False) -> Array:
         """After small moves, each as likely as its reverse. A turn leaves the height of the lowest
@@ -79,10 +81,7 @@ class LonePoses:
         turns, shifts = (self._steps(len(bodies), *s) for s in (self._angles, self._shifts))
         if flat:
             turns[:, :2] = shifts[:, 2] = 0.0
-        centres = bodies.mean(axis=1, keepdims=True)
-        moved = (bodies - centres) @ matrices_of(of_turns(turns)) + centres
-        shifts[:, 2] += bodies[..., 2].min(axis=1) - moved[..., 2].min(axis=1)
-        return np.asarray(moved + shifts[:, None])
+        return np.asarray(turned_and_shifted(bodies, matrices_of(of_turns(turns)), shifts))
 
     def _steps(self, count: int, least: float, most: float) -> Array:
         """Of all sizes, and a third of them zero."""
@@ -99,4 +98,4 @@ class LonePoses:
 
     def _energies_of(self, bodies: Array) -> Array:
         energies = lone_energy(self._setup, self.weight, bodies[..., 2].ravel())
-        return np.asarray(energies.reshape(len(bodies), -1).sum(axis=1))
+        return np.asarray(np.einsum("bi->b", energies.reshape(len(bodies), -1)))

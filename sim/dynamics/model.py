@@ -62,4 +62,6 @@ class Model:
 
     def begin(self, state: State) -> tuple[State, Loads]:
         """`place` the spheres, and let the drive choose the torques of this step."""
+        if self.drive.chooses_late and state.history_dt and state.torques is not None:
+            return state, self.place(state)
         return self.drive.choose_torques(state, self.place(state), self.hydro)

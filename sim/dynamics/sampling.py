@@ -26,7 +26,7 @@ from .streams import start_stream, types_stream
 
 # At the paper's density, heights and overlaps are the same after 100, within sampling error.
 _SWEEPS = 40
-_SMALL_MOVES, _SMALL_MOVES_OF_BODIES = 60, 200
+_SMALL_MOVES = 60
 _UNTANGLING = 300
 _PATCH_AREA_FRACTION = 0.5
 _TRIES = 2000
@@ -148,7 +148,7 @@ class _Sampler:
         fresh = int(_SWEEPS * crowding)
         small = int(_SMALL_MOVES * crowding**2) * setup.lubrication
         if setup.bodies:
-            small = int(_SMALL_MOVES_OF_BODIES * crowding)
+            small = int(_SMALL_MOVES * (1 + 6 * min(coverage, 0.5) * crowding))
         for sweep in counted("Sampling the start", fresh + small):
             self._redraw(positions) if sweep < fresh else self._jostle(positions)
         return positions

@@ -28,7 +28,7 @@ def composed(later: Array, earlier: Array) -> Array:
 
 def of_turns(turns: Array) -> Array:
     """About each turn's direction, and through its length."""
-    angles = np.linalg.norm(turns, axis=1, keepdims=True) + 1e-100
+    angles = _lengths(turns) + 1e-100
     return np.hstack([np.cos(angles / 2), np.sin(angles / 2) / angles * turns])
 
 
@@ -51,4 +51,8 @@ def best_fit(shape: Array, copies: Array) -> Array:
 
 
 def normalised(rows: Array) -> Array:
-    return np.asarray(rows / np.linalg.norm(rows, axis=1, keepdims=True))
+    return rows / _lengths(rows)
+
+
+def _lengths(rows: Array) -> Array:
+    return np.sqrt(np.einsum("ij,ij->i", rows, rows))[:, None]

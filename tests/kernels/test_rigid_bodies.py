@@ -6,6 +6,7 @@ import pytest
 from microrollers.kernels import create_mobility
 from microrollers.kernels.hydro import BodyKind, Hydro, Loads
 from microrollers.kernels.near.resistance import lone_mobility_at
+from microrollers.sim import Simulation, load_setup
 from microrollers.sim.setup.bodies import Ball
 from support import plain_bodies
 from support.plain_lubrication import crowd
@@ -90,3 +91,15 @@ def drags_of_a_ball(spheres, blobs):
 def test_a_ball_tends_to_the_exact_sphere(blobs):
     errors = [np.abs(drags_of_a_ball(count, blobs) - 1).max() for count in (12, 42, 162)]
     assert errors[0] > 1.5 * errors[1] > 1.5**2 * errors[2] and errors[2] < 0.02
+
+
+@pytest.mark.filterwarnings("ignore:.*has no effect here")
+@LUBRICATION
+def test_a_step_on_a_card_is_that_on_the_cpu(stand_in, lubrication):
+    exact = {"precision": "double", "solver_tolerance": 1e-6, "drive": "angular_velocity"}
+    setup = load_setup("dimers", particles=4, lubrication=lubrication, max_torque=20.0, **exact)
+    ends = []
+    for device in "cpu", "cuda":
+        with Simulation(setup.replace(device=device)) as simulation:
+            ends.append(np.subtract(*(s.positions for s in simulation.step(2, record=2))))
+    assert stand_in["launches"] and relative_error(*ends) < 1e-4

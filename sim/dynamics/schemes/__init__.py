@@ -24,6 +24,6 @@ def advance(model: Model, state: State) -> State:
             f"Step {state.step + 1}: {error} The last good state is kept."
         ) from None
     own_forces = [term for term in model.terms if isinstance(term, UserForce)]
-    if own_forces and model.setup.lubrication and is_overloaded(model.setup, state, own_forces):
+    if is_overloaded(model.setup, state, own_forces):
         return replace(state, overloaded_steps=state.overloaded_steps + 1)
     return state

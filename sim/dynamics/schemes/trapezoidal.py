@@ -20,6 +20,8 @@ from .. import bodies
 from ..model import Model
 from .guards import arrive, check_stride
 
+_CHOSEN = "torques", "share_at_limit", "solver_iterations"
+
 
 def trapezoidal(model: Model, state: State) -> State:
     hydro = model.hydro
@@ -30,6 +32,9 @@ def trapezoidal(model: Model, state: State) -> State:
     trial = _moved(model, state, predictor.velocities, predictor.spins)
     slip = noise.slip + 2 * hydro.drift(noise, predictor)
     turning, loads = hydro.drift_torques(noise, predictor), model.place(trial)
+    if late := model.drive.chooses_late:
+        trial, loads = model.drive.choose_torques(trial, loads, hydro)
+        state = replace(state, **{name: getattr(trial, name) for name in _CHOSEN})
     if turning is not None:
         loads.torques[:] += 2 * turning
     corrector = hydro.solve(loads, slip, predictor.ambient)
@@ -39,8 +44,8 @@ def trapezoidal(model: Model, state: State) -> State:
     return replace(
         _moved(model, state, velocities, spins, trial),
         velocity=predictor.velocities.copy(),
-        history_dt=0.0,
-        ambient=_next_ambient(state, predictor, corrector),
+        history_dt=model.setup.dt * late,
+        ambient=trial.ambient if late else _next_ambient(state, predictor, corrector),
         lanczos_iterations=noise.products,
         solver_iterations=state.solver_iterations + predictor.iterations + corrector.iterations,
     )
