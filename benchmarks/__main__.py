@@ -14,6 +14,7 @@ from microrollers.kernels.runtime.threads import thread_count
 from microrollers.sim import Simulation, load_setup
 
 from . import releases
+from .bodies import rigid_bodies
 from .breakdown import shares
 from .forcing import forcing
 from .host import host_shares
@@ -25,7 +26,7 @@ from .yardsticks import PEER_SIZE, peak_multiply_adds, peer_seconds, seconds
 
 PARTS = (
     *("peer", "scaling", "release", "realistic", "threads", "images"),
-    *("obstacles", "lubrication", "forcing", "predict", "tracks", "host"),
+    *("obstacles", "lubrication", "forcing", "bodies", "predict", "tracks", "host"),
 )
 PAPER_SIZE = 32_768
 PAPER_START = Path("../shared/data/rigidmultiblobs/examples/rollers/rollers.clones")
@@ -157,6 +158,7 @@ def main() -> int:
         lambda: releases.obstacles(report),
         lambda: releases.lubrication_at_scale(report),
         lambda: forcing(report),
+        lambda: rigid_bodies(report),
         lambda: predictions(report),
         lambda: tracking_tables(report),
         lambda: host_shares(report),

@@ -4,20 +4,23 @@ import multiprocessing
 import resource
 import sys
 from concurrent.futures import ProcessPoolExecutor
+from typing import Any
 
 from microrollers.sim import Simulation, load_setup
 
 from .yardsticks import seconds
 
 
-def step_at_size(preset: str, count: int, device: str) -> tuple[float, float]:
+def step_at_size(preset: str, count: int, device: str, **fields: Any) -> tuple[float, float]:
     """Seconds for a Brownian step, and the peak of resident memory in bytes."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
-        return process.submit(_measure, preset, count, device).result()
+        return process.submit(
+            _measure, preset, {"particles": count, "device": device} | fields
+        ).result()
 
 
-def _measure(preset: str, count: int, device: str) -> tuple[float, float]:
-    with Simulation(load_setup(preset, particles=count, device=device)) as simulation:
+def _measure(preset: str, fields: dict[str, Any]) -> tuple[float, float]:
+    with Simulation(load_setup(preset, **fields)) as simulation:
         step = seconds(simulation.step, 3)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return step, peak * (1 if sys.platform == "darwin" else 1024)

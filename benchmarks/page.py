@@ -101,6 +101,15 @@ def measure(browser: object, report: Report, particles: int | None) -> None:
         report.add("replaying", tab.page.evaluate(_RATE, [3, False]), "per s", least)
 
 
+def measure_preset(browser: object, report: Report, preset: str) -> None:
+    with Server(preset) as server, Tab(browser, server.url).ready() as tab:
+        wait_until(lambda: tab.step > 3, 600)
+        step, began = tab.step, time.monotonic()
+        time.sleep(10)
+        rate = (tab.step - step) / (time.monotonic() - began)
+        report.add(f"steps with the page open, {preset}", rate, "per s", 10)
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--particles", type=int, default=32768, help="the large size; 0 skips it")
@@ -108,6 +117,8 @@ def main() -> int:
     report = Report()
     with chromium() as browser:
         measure(browser, report, None)
+        for preset in "dimers", "wheels":
+            measure_preset(browser, report, preset)
         if particles:
             measure(browser, report, particles)
     return int(report.missed)

@@ -10,6 +10,7 @@ from microrollers.kernels.runtime.jit import compiled
 from microrollers.kernels.runtime.memory import empty_tiles
 from microrollers.kernels.runtime.simd import claim, load, store, width
 from microrollers.kernels.runtime.threads import parallel_tasks
+from microrollers.sim import Simulation
 
 PEER_SIZE = 4096
 
@@ -71,3 +72,14 @@ def _multiply_add(chains: int) -> Callable[..., None]:
             store(numbers, task, 0, 0, a + b + c + d + e + f + g + h + i + j)
 
     return compiled(kernel)
+
+
+def step_ratio(first: Simulation, second: Simulation, rounds: int = 20) -> float:
+    """The median of the second's step over the first's, timed in turns."""
+    times = np.empty((rounds + 1, 2))
+    for turn, row in enumerate(times):
+        for k in (1, 0) if turn % 2 else (0, 1):
+            start = time.perf_counter()
+            (first, second)[k].step(2)  # Distant dipoles may be summed in only one of them.
+            row[k] = time.perf_counter() - start
+    return float(np.median(times[1:, 1] / times[1:, 0]))

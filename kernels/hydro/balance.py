@@ -25,7 +25,7 @@ from .gmres import gmres
 from .preconditioner import local_terms, lone_modes
 
 MAX_ITERATIONS = 400
-_RESTART = 40
+_RESTART, _RESTART_WITH_BODIES = 40, 200  # A large body whose spheres overlap stalls with fewer.
 _TOO_FAST = 3.0  # A guess that is so many times the answer is given up.
 # The workspace's vectors. GMRES has those from 0 up, and the corrections follow these two by two.
 APPLIED, SLIP, FLOW, PRESCRIBED, MOTION, LOADS = range(-1, -7, -1)
@@ -54,6 +54,7 @@ class Balance(ABC):
         self._far, self._lubrication = far, lubrication
         self.lone_mobility, lone_resistance = lone_modes(centres)
         lone_resistance[in_bodies] = 0.0  # A body has a drag of its own.
+        self._restart = _RESTART_WITH_BODIES if in_bodies.stop > in_bodies.start else _RESTART
         if lubrication is not None:
             dtype = np.dtype(far.options.dtype)
             self._terms = local_terms(lubrication.films, lone_resistance, dtype)
@@ -83,7 +84,7 @@ class Balance(ABC):
         while True:
             self._mismatch(0, MOTION, LOADS, tolerance)
             size, speed = map(math.sqrt, space.squares([0, MOTION]))
-            weights, left = gmres(space, extend, size, tolerance * speed, _RESTART)
+            weights, left = gmres(space, extend, size, tolerance * speed, self._restart)
             iterations += len(weights)
             for whole in (MOTION, LOADS) if weights else ():
                 parts = (_correction(whole, k) for k in range(len(weights)))
@@ -93,7 +94,8 @@ class Balance(ABC):
             if not left < math.inf or iterations >= MAX_ITERATIONS:
                 raise SimulationError(
                     f"The velocities did not converge in {iterations} iterations. The last good "
-                    "state is kept. Lower dt if rollers overlap deeply, or raise solver_tolerance."
+                    "state is kept. Lower dt if rollers overlap deeply, give a body fewer spheres "
+                    "if its own do, or raise solver_tolerance."
                 )
 
     def constraint_forces(self, problem: Problem, motion: Array, loads: Array) -> Array:

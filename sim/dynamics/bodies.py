@@ -48,7 +48,10 @@ def posed(setup: Setup, state: State) -> State:
         )
     if np.abs(lengths - 1).max() > 1e-12 or state.quaternions is None:
         state = replace(state, positions=rigid, quaternions=normalised(quaternions))
-    return replace(state, passive=assembly.marked(state.passive))
+    marked = replace(state, passive=assembly.marked(state.passive))
+    if state.passive is not None and (marked.driven[: len(state.passive)] & state.passive).any():
+        raise InputError("passive marks a driven body's sphere. Give that body passive = true.")
+    return marked
 
 
 def moved(

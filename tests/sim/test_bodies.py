@@ -232,6 +232,7 @@ def test_a_start_that_is_not_the_setups_bodies_is_refused():
     setup, state = simulation.setup, simulation.state
     for given, message in [
         (State(HIGH * (1.1, 1, 1)), r"positions\[0\] is 0.1 radii from its place in body 1"),
+        (State(HIGH, passive=np.array([True, True])), "Give that body passive = true"),
         (State(HIGH[:1]), "the bodies alone have 2"),
         (
             replace(state, quaternions=np.array([[1.0, 1, 0, 0]])),
