@@ -47,7 +47,7 @@ class Drive:
 
     @property
     def chooses_late(self) -> bool:
-        """Whether it chooses them at the end of a step, for the corrector and the next predictor."""
+        """Whether it chooses them at a step's end, for the corrector and the next predictor."""
         return False
 
     def add(self, state: State, loads: Loads) -> None:

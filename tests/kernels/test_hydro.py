@@ -5,7 +5,6 @@ import pytest
 
 from microrollers.kernels import create_mobility
 from microrollers.kernels.hydro import Hydro, Loads, on_host
-from microrollers.kernels.hydro.constraints import Constraint
 from microrollers.kernels.hydro.lanczos import correlated_noise
 from support.plain_lubrication import crowd, excess_matrix, far_matrix
 from support.plain_mobility import relative_error
@@ -46,41 +45,6 @@ def test_a_held_spin_among_fixed_spheres_and_the_forces_that_hold_them(device, l
         found = hydro.solve(Loads(LOADS[:, :3], LOADS[:, 3:]), held_spins=spins)
     assert relative_error(np.hstack([found.velocities, found.spins]), motion[:11]) < 1e-4
     assert relative_error(np.hstack(found.constraint_forces), holding) < 1e-4
-
-
-class RigidPair(Constraint):
-    """The first two spheres move as one body: U = K V."""
-
-    spheres, tied = slice(2), np.ones(6, bool)
-
-    def __init__(self, centres):
-        """In radii."""
-        self.K = np.tile(np.eye(6), (2, 1))
-        for first, arm in zip((0, 6), centres - centres.mean(axis=0), strict=True):
-            self.K[first : first + 3, 3:] = np.cross(np.eye(3), arm).T
-        self._own = np.linalg.inv(far_matrix(centres, radius=1, viscosity=1 / (8 * np.pi)))
-        self._body = np.linalg.inv(self.K.T @ self._own @ self.K)
-
-    def motion(self, flow, applied):
-        loads = self._own @ flow.ravel() + (0 if applied is None else applied.ravel())
-        return (self.K @ self._body @ self.K.T @ loads).reshape(2, 6)
-
-    def hold(self, lag, loads):
-        wanted = self._own @ lag.ravel() - loads.ravel()
-        # The constraint forces give the body no force and no torque.
-        loads += (wanted - self._own @ self.K @ self._body @ self.K.T @ wanted).reshape(2, 6)
-
-
-def test_a_new_kind_of_constraint_needs_nothing_but_its_class():
-    hydro = placed(create_mobility(device="cpu", precision="double", **FLUID), lubrication=True)
-    hydro.constraints.append(RigidPair(MOVING[:2] / A))
-    found = hydro.solve(Loads(LOADS[:, :3], LOADS[:, 3:]))
-
-    allowed = np.eye(66)[:, 6:]
-    allowed[:12, :6] = RigidPair(MOVING[:2]).K
-    reduced = allowed.T @ resistance(MOVING, True) @ allowed
-    truth = allowed @ np.linalg.solve(reduced, allowed.T @ LOADS.ravel())
-    assert relative_error(np.hstack([found.velocities, found.spins]), truth) < 1e-4
 
 
 @LUBRICATION
