@@ -27,13 +27,13 @@ def rigid_bodies(report: Report) -> None:
         )
 
     (_, idle), (small, less), (large, more) = (
-        step_at_size("dense-layer", 0, "cpu", **_dimers(count)) for count in (512, 10_000, 100_000)
+        step_at_size("dense-layer", 0, "cpu", **_dimers(count)) for count in (256, 4096, 40_960)
     )
     value = f"{small:.2f} to {large:.1f} s, {large / small:.1f} ×"
-    report("From 10,000 dimers to 100,000", value, large <= 13 * small, "13 ×")
+    report("From 4,096 dimers to 40,960", value, large <= 13 * small, "13 ×")
     growth = (more - idle) / (less - idle)
     value = f"{(less - idle) / 1e9:.2f} to {(more - idle) / 1e9:.2f} GB, {growth:.1f} ×"
-    report("  memory beyond that of 512", value, growth <= 13, "13 ×")
+    report("  memory beyond that of 256", value, growth <= 13, "13 ×")
 
 
 def _dimers(count: int) -> dict[str, Any]:

@@ -2,8 +2,9 @@
 
 import multiprocessing
 import resource
-import sys
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 from microrollers.sim import Simulation, load_setup
@@ -22,5 +23,7 @@ def step_at_size(preset: str, count: int, device: str, **fields: Any) -> tuple[f
 def _measure(preset: str, fields: dict[str, Any]) -> tuple[float, float]:
     with Simulation(load_setup(preset, **fields)) as simulation:
         step = seconds(simulation.step, 3)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return step, peak * (1 if sys.platform == "darwin" else 1024)
+    # Linux counts the parent's memory in `ru_maxrss`.
+    with suppress(OSError):
+        return step, 1024 * int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
+    return step, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
