@@ -17,13 +17,12 @@ from microrollers.app.labels import (
 )
 from microrollers.kernels import InputError
 from microrollers.sim import Setup
-from microrollers.sim.observables.kinds import scaled_counts
 from microrollers.sim.prediction.lone import step_out_frequency
 from microrollers.sim.setup import LIVE_FIELDS
 from microrollers.sim.setup.obstacles import MAX_FIXED_SPHERES
 from microrollers.sim.setup.step_limits import step_warning
 from microrollers.sim.setup.units import UNITS, vector_parts
-from microrollers.sim.setup.written import stated_values
+from microrollers.sim.setup.written import scaled_counts, stated_values
 
 from .cautions import plainly
 

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 from microrollers.app.live.predictor import Request
 from microrollers.kernels import InputError
 from microrollers.sim import Setup
-from microrollers.sim.observables.kinds import scaled_counts
-from microrollers.sim.prediction.case import beads_or_layer, case_of, is_lone
+from microrollers.sim.prediction.case import beads_or_layer, case_of, is_lone, is_unaligned
 from microrollers.sim.prediction.lone import step_out_frequency
 from microrollers.sim.setup.bodies import MAX_SPHERES_A_BODY
 from microrollers.sim.setup.units import UNITS, has_unit, parse, vector_parts
+from microrollers.sim.setup.written import scaled_counts
 
 from .controls import bodies_as_typed, typed_value
 
@@ -28,6 +28,10 @@ _PERMANENT, _INDUCED = ("permanent", "both"), ("induced", "both")
 _MAGNETIC = ("permanent", "induced", "both")
 _VECTORS = ("field_bias", "field_major_axis", "shear_rate")
 _LIVE_BEADS, _LIVE_BODIES = 144, 12  # the fewest spheres, and the fewest bodies
+_UNALIGNED = (
+    "A body that only keeps up tumbles at any angle, and its prediction may not be steady. A real "
+    "field aligns it: choose a kind of bead with a moment."
+)
 _MOST_FREQUENCIES = 24
 _USUAL_MULTIPLES = (1 / 3, 2 / 3, 1.5, 2.0)
 
@@ -240,7 +244,7 @@ def _what_follows(draft: Draft) -> dict[str, Any]:
     command = ["microrollers", "predict", *(part for word in words for part in ("--set", word))]
     return {
         "values": values,
-        "notes": case.notes,
+        "notes": case.notes + [_UNALIGNED] * is_unaligned(case),
         "curve": ", ".join(f"{hertz:g}" for hertz in draft.frequencies[1:]),
         "command": shlex.join(command),
     }

@@ -58,6 +58,10 @@ class RigidBodies(Constraint):
         """The nearest that is rigid. Each sphere has its body's spin, even one that is a blob."""
         return self.motion(motion, None)
 
+    def share_out(self, loads: Array) -> None:
+        """Keep only their resultants. The forces within a body would only add to the errors."""
+        _hold(self._placed, self._mobilities, np.zeros_like(loads), loads)
+
     def hold(self, lag: Array, loads: Array) -> None:
         _hold(self._placed, self._mobilities, self._through_blocks(lag, True), loads)
 

@@ -150,8 +150,8 @@ class Hydro:
         applied[: self._moving] = np.hstack([loads.forces, loads.torques / a])
         if self._shear and self._lubrication:
             applied[: self._moving] += self._shear_loads[: self._moving]
-        if bodies:  # This drops the forces within a body, which would only add to the errors.
-            bodies.hold(np.zeros_like(applied[in_bodies]), applied[in_bodies])
+        if bodies:
+            bodies.share_out(applied[in_bodies])
         slips[:, :width] = slip / unit
         flow = slips
         if ambient is not None:

@@ -1,7 +1,5 @@
 """The kinds of movers in a run: their names, their shares and their tilts."""
 
-from typing import Any
-
 import numpy as np
 
 from microrollers.kernels.interface import Array
@@ -32,23 +30,6 @@ def kind_numbers(setup: Setup) -> np.ndarray:
     """Each mover's place in `kind_names`."""
     counts = [setup.particles, *(entry.count for entry in setup.bodies)]
     return np.repeat(np.arange(len(counts)), counts)
-
-
-def scaled_counts(setup: Setup, movers: int) -> dict[str, Any]:
-    """The fields that give so many movers in the present shares, with at least one of each kind."""
-    counts = np.array([setup.particles, *(entry.count for entry in setup.bodies)])
-    shares, least = counts * (movers / counts.sum()), np.minimum(counts, 1)
-    scaled = np.maximum(shares.astype(int), least)
-    while (missing := movers - scaled.sum()) > 0:
-        scaled[(shares - scaled).argmax()] += 1
-    for _ in range(min(-missing, (scaled - least).sum())):
-        scaled[scaled.argmax()] -= 1
-    loose, *bodies = scaled.tolist()
-    entries = zip(setup.written.get("bodies", ()), bodies, strict=True)
-    return {
-        "particles": loose,
-        "bodies": [entry | {"count": n} for entry, n in entries],
-    }
 
 
 def centre_of(setup: Setup, rows: Array, mover: int) -> Array:

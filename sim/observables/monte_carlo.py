@@ -5,8 +5,8 @@ from functools import lru_cache
 
 from ..dynamics.sampling import sample_start
 from ..setup import Setup
+from ..setup.written import scaled_counts
 from .curve import Curve
-from .kinds import scaled_counts
 from .trajectory import Moment, Trajectory
 
 _SPHERES = 8192

@@ -9,6 +9,7 @@ from microrollers.kernels import InputError
 from ..dynamics.sampling import passive_count
 from ..setup import Setup
 from ..setup.notes import has_passive
+from ..setup.written import scaled_counts
 
 _MODEL = {
     "lubrication": (True, "lubrication"),
@@ -26,6 +27,12 @@ _NO_STEADY_STATE = (
 
 def is_lone(setup: Setup) -> bool:
     return setup.mover_count == 1 and not setup.obstacles
+
+
+def is_unaligned(setup: Setup) -> bool:
+    """Whether it drives a body that has an axis, with no field to say how that points."""
+    has_axis = any(entry.shape != "ball" and not entry.passive for entry in setup.bodies)
+    return has_axis and any(setup.omega) and setup.drive != "field"
 
 
 def beads_or_layer(fields: Mapping[str, Any]) -> Setup:
@@ -46,19 +53,7 @@ def _bodies_or_layer(fields: dict[str, Any]) -> Setup:
         return Setup().replace(**fields)
     # The counts only say how the kinds are mixed, and may be too few to make a layer.
     factor = math.ceil(_spheres_for_a_box(few, few.area_fraction) / few.sphere_count)
-    return multiplied(few, factor, shape="layer")
-
-
-def multiplied(setup: Setup, factor: float, **changes: Any) -> Setup:
-    """With so many times the loose spheres, and the bodies of each kind."""
-    bodies = [
-        entry | {"count": max(round(factor * kind.count), 1)}
-        for entry, kind in zip(setup.written.get("bodies", ()), setup.bodies, strict=True)
-    ]
-    particles = max(round(factor * setup.particles), bool(setup.particles))
-    return setup.replace(
-        particles=int(particles), **{"bodies": bodies} if bodies else {}, **changes
-    )
+    return few.replace(**scaled_counts(few, factor * few.mover_count), shape="layer")
 
 
 def case_of(setup: Setup) -> tuple[Setup, list[str]]:
@@ -125,10 +120,12 @@ def _bodies_in_a_small_box(setup: Setup, count: int, covered: float) -> Setup:
     """Every kind must be there, in very nearly its share."""
     passive = passive_count(setup)
     kinds = [setup.particles - passive, passive, *(entry.count for entry in setup.bodies)]
-    for spheres in range(count, _MOST_WITH_BODIES + 1):
-        factor = spheres / setup.sphere_count
-        if all(abs(round(factor * n) - factor * n) <= 0.02 * factor * n for n in kinds):
-            return multiplied(setup, factor, shape="layer", area_fraction=covered)
+    per_sphere = setup.mover_count / setup.sphere_count
+    for movers in range(math.ceil(count * per_sphere), int(_MOST_WITH_BODIES * per_sphere) + 1):
+        shares = [movers * kind / setup.mover_count for kind in kinds]
+        if all(abs(round(share) - share) <= 0.02 * share for share in shares):
+            counts = scaled_counts(setup, sum(map(round, shares)))
+            return setup.replace(**counts, shape="layer", area_fraction=covered)
     raise InputError(
         f"A layer of these bodies needs over {_MOST_WITH_BODIES:,} spheres, which is too many for "
         "a prediction. Use fewer spheres in each, leave out a rare kind, or predict one body."

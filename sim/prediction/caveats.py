@@ -9,7 +9,7 @@ from ..dynamics.sampling import passive_count
 from ..observables.front import is_driven
 from ..setup import Setup
 from ..setup.water import BOLTZMANN
-from .case import is_lone
+from .case import is_lone, is_unaligned
 from .lone import direction_of_travel
 from .result import Averages
 
@@ -108,17 +108,15 @@ def _of_bodies(setup: Setup) -> Iterator[str]:
     driven = [entry for entry in setup.bodies if not entry.passive]
     if len(driven) + (setup.particles > passive_count(setup)) > 1:
         yield "The means are over all kinds together. Predict each alone, or follow a live run."
-    if not (driven and any(setup.omega)):
-        return
-    if setup.drive != "field":
+    if is_unaligned(setup):
         yield (
             "This drive turns a body about its axis whichever way the body points. A real field "
             'also aligns it, which changes its speed: use drive = "field", with a moment_axis.'
         )
-        return
-    yield "A body steps out sooner than a bead, and at no one frequency. Compare several."
-    if not setup.noise:
-        yield "With no noise a body may keep to one of several gaits, which its start decides."
+    elif driven and any(setup.omega) and setup.drive == "field":
+        yield "A body steps out sooner than a bead, and at no one frequency. Compare several."
+        if not setup.noise:
+            yield "With no noise a body may keep to one of several gaits, which its start decides."
 
 
 def _of_moments(setup: Setup) -> Iterator[str]:

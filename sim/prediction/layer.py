@@ -15,13 +15,14 @@ from ..dynamics.streams import probe_stream
 from ..observables.averages import Estimate
 from ..observables.front import drifts
 from ..setup import Setup
+from ..setup.written import scaled_counts
 from ..simulation import Simulation
 from ..state import State
 from . import lone
-from .case import is_lone, multiplied
+from .case import is_lone, is_unaligned
 from .helper import meanwhile
 from .result import QUANTITIES, Averages, Findings, at_other_walls, with_wall
-from .steady import Record, RunAverages
+from .steady import Record, RunAverages, in_time_with_the_drive
 
 Progress = Callable[[int, int], None]
 
@@ -52,14 +53,15 @@ class _Work:
 def measure(case: Setup, accuracy: float, progress: Progress) -> Findings:
     setup = case
     if is_lone(case):  # Many at once cost little more than one.
-        apart = {"shape": "layer", "area_fraction": _APART, "images": "nearest", "dipoles": False}
-        setup = multiplied(setup, min(max(512 // setup.largest_body, 8), 128), **apart)
+        many = scaled_counts(setup, max(128 // setup.largest_body, 16))
+        setup = setup.replace(**many, area_fraction=_APART, dipoles=False)
     setup = setup.replace(dt=case.dt)
     most_steps = _USUAL_STEPS * max(0.01 / accuracy, 1) ** 2
     usual = _settling_time(setup) / setup.dt
     relaxing = _RELAXATION_TIMES * setup.relaxation_time * bool(setup.moment_per_field)
     needed = max(usual * _slowness(case), relaxing / setup.dt, _turning_time(case) / setup.dt)
     every = max(round(min(usual, needed, most_steps / 2) / _SETTLING), 3)
+    setup, every = in_time_with_the_drive(setup, every)
     skipped = max(round(min(needed, most_steps / 2) / every), _SETTLING)
     work = _Work(progress)
 
@@ -67,7 +69,9 @@ def measure(case: Setup, accuracy: float, progress: Progress) -> Findings:
         larger: Callable[[], RunAverages] | None = None
         other_samples = 0
         if not (is_lone(case) or case.obstacles):
-            box = multiplied(setup, _LARGER, seed=setup.seed ^ 1 << 62)
+            box = setup.replace(
+                **scaled_counts(setup, _LARGER * setup.mover_count), seed=setup.seed ^ 1 << 62
+            )
             length = _check_length(round(_USUAL_STEPS * (0.01 / accuracy) ** 2 / 2 / every))
             call = partial(_run, box, None, every, skipped, length)
             if setup.lubrication and thread_count() > 1:
@@ -175,16 +179,14 @@ def _settling_time(setup: Setup) -> float:
 
 def _turning_time(case: Setup) -> float:
     """How long a body that no field holds remembers its angle to the drive's axis."""
-    has_axis = any(entry.shape != "ball" and not entry.passive for entry in case.bodies)
-    wanders = has_axis and case.noise and any(case.omega) and case.drive != "field"
-    return 0.6 * case.tau_diffusion * case.body_radius**3 * wanders
+    return 0.6 * case.tau_diffusion * case.body_radius**3 * (case.noise and is_unaligned(case))
 
 
 def _slowness(case: Setup) -> float:
     """How many times longer than a dense layer it takes to settle."""
     if is_lone(case):
-        # A bead starts at its heights, and need only fall in with the field.
-        return 1.0 if case.bodies and drifts(case) else 0.2
+        # It starts at its heights, and need only fall in with the field.
+        return 0.3 if case.bodies else 0.2
     return max(_SELDOM_MEETING / case.covered, 1.0) if drifts(case) else 1.0
 
 
@@ -262,7 +264,7 @@ def _run_text(case: Setup, record: Record) -> str:
     )
     settling, averaged = map(record.seconds, (record.settling, record.count - record.settling))
     return (
-        f"{what}, with dt = {setup.dt:g} s, settled for {settling:.3g} s and were averaged over "
+        f"{what}, with dt = {setup.dt:.4g} s, settled for {settling:.3g} s and were averaged over "
         f"{averaged:.3g} s. The checks below join that average."
     )
 

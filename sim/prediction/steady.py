@@ -5,16 +5,19 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from microrollers.kernels.interface import Array
 
 from ..dynamics.streams import probe_stream
 from ..observables.averages import Estimate, time_average
+from ..setup import Setup
 from ..simulation import Simulation
 from .lone import direction_of_travel
 from .result import Averages
 
 _SETTLING_SHARE = 0.3  # of a run that had to go on, which may mean that it was slow to settle
+_GOLDEN = (math.sqrt(5) - 1) / 2
 _CROWDED = 0.5  # φ (h/a)², from the scatter of many seeds
 
 
@@ -22,6 +25,22 @@ class RunAverages(NamedTuple):
     averages: Averages
     samples: int
     particles: int
+
+
+def in_time_with_the_drive(setup: Setup, every: int) -> tuple[Setup, int]:
+    """Nearly that step and that length of a sample, such that whole samples make whole turns.
+
+    Bodies lurch all at once, which would otherwise pass for an error.
+    """
+    if not (setup.bodies and any(setup.omega)):
+        return setup, every
+    samples = _samples_in_a_turn(setup, every)
+    steps = every * samples / (round(samples) if samples > 1 else 1 / round(1 / samples))
+    return setup.replace(dt=setup.dt * steps / math.ceil(steps)), math.ceil(steps)
+
+
+def _samples_in_a_turn(setup: Setup, every: int) -> float:
+    return 2 * math.pi / math.hypot(*setup.omega) / (every * setup.dt)
 
 
 class Record:
@@ -47,7 +66,8 @@ class Record:
 
     def settle(self, samples: int) -> "Record":
         for _ in range(samples):
-            self._advance()
+            self.simulation.step(self.every)
+            self._stepped()
         self._skipped += samples
         return self
 
@@ -56,12 +76,12 @@ class Record:
         direction, assembly = direction_of_travel(simulation.setup), simulation.setup.assembly
         rollers = simulation.state.driven[assembly.first]
         for _ in range(samples):
-            before = assembly.centres(simulation.positions)
-            self._advance()
-            after = assembly.centres(simulation.positions)
-            speeds = (after - before)[:, :2] @ direction / self.seconds(1)
-            columns = speeds, _diffusion(simulation), after[:, 2]
-            self._samples.append(np.array(columns)[:, rollers])
+            before = simulation.positions
+            diffusion, heights = self._follow()
+            speeds = assembly.centres(simulation.positions - before)[:, :2] @ direction
+            self._samples.append(
+                np.array([speeds / self.seconds(1), diffusion, heights])[:, rollers]
+            )
         return self
 
     def averages(self) -> Averages:
@@ -104,12 +124,29 @@ class Record:
         return np.asarray(values.std(axis=1) * np.maximum(surviving, sparse))
 
     def _settled(self) -> Array:
-        """(sample, quantity, roller)."""
-        return np.array(self._samples[self.settling - self._skipped :])
+        """(sample, quantity, roller). With bodies each is a mean over one turn."""
+        samples = np.array(self._samples[self.settling - self._skipped :])
+        setup = self.simulation.setup
+        if setup.bodies and any(setup.omega):
+            turn = round(_samples_in_a_turn(setup, self.every))
+            if 1 < turn <= len(samples) // 3:
+                return np.asarray(sliding_window_view(samples, turn, axis=0).mean(axis=-1))
+        return samples
 
-    def _advance(self) -> None:
-        self.simulation.step(self.every)
+    def _follow(self) -> tuple[Array, Array]:
+        """The diffusion and the heights over the next sample. Bodies rise and fall in time with
+        the drive, so evenly spaced moments could all fall on one phase."""
+        simulation, setup = self.simulation, self.simulation.setup
+        probed, heights = self.every - 1, []
+        if setup.bodies:
+            probed = int(self.every * (self.count * _GOLDEN % 1))
+        for step in range(self.every):
+            simulation.step()
+            heights.append(setup.assembly.centres(simulation.positions)[:, 2])
+            if step == probed:
+                diffusion = _diffusion(simulation)
         self._stepped()
+        return diffusion, np.mean(heights, axis=0) if setup.bodies else heights[-1]
 
 
 def _diffusion(simulation: Simulation) -> Array:

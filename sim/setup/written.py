@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+import numpy as np
+
 from .laboratory import GIVES, axis_of, sources_in
 from .parameters import Parameters
 from .units import AUTO, has_unit
@@ -53,6 +55,21 @@ def changed_fields(setup: Parameters, changes: Mapping[str, Any]) -> dict[str, A
     if "gravitational_height" in changes:
         fields.pop("weight", None)
     return fields | changes
+
+
+def scaled_counts(setup: Parameters, movers: int) -> dict[str, Any]:
+    """The fields that give so many movers in the present shares, with at least one of each kind."""
+    counts = np.array([setup.particles, *(entry.count for entry in setup.bodies)])
+    shares, least = counts * (movers / counts.sum()), np.minimum(counts, 1)
+    scaled = np.maximum(shares.astype(int), least)
+    while (missing := movers - scaled.sum()) > 0:
+        scaled[(shares - scaled).argmax()] += 1
+    for _ in range(min(-missing, (scaled - least).sum())):
+        scaled[scaled.argmax()] -= 1
+    loose, *bodies = scaled.tolist()
+    entries = zip(setup.written.get("bodies", ()), bodies, strict=True)
+    kinds = [entry | {"count": count} for entry, count in entries]
+    return {"particles": loose} | ({"bodies": kinds} if kinds else {})
 
 
 def stated_values(setup: Parameters, names: Iterable[str]) -> dict[str, Any]:

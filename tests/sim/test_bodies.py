@@ -16,6 +16,7 @@ from microrollers.sim.dynamics.barriers import inside
 from microrollers.sim.dynamics.contact import deepest_overlap
 from microrollers.sim.dynamics.sampling import sampled_state
 from microrollers.sim.prediction.case import beads_or_layer, case_of
+from microrollers.sim.prediction.steady import Record, in_time_with_the_drive
 from microrollers.sim.setup.bodies import Ball, Disc
 from support import plain_bodies
 from support.plain_lubrication import far_matrix
@@ -261,5 +262,19 @@ def test_the_prediction_for_a_passive_dimer_is_the_boltzmann_average():
 def test_a_prediction_for_a_layer_keeps_the_shares_of_its_kinds():
     bodies = [DIMER | {"count": 1200}, DIMER | {"spheres": 3, "count": 600}]
     case, _ = case_of(load_setup("dimers", shape="layer", particles=2400, bodies=bodies))
-    assert case.sphere_count < 200 and case.covered == 0.13
+    assert case.sphere_count < 200 and case.covered == 0.2
     assert [case.particles / entry.count for entry in case.bodies] == pytest.approx([2, 4], 0.04)
+
+
+@pytest.mark.parametrize("every", [8, 25])
+def test_a_prediction_is_not_misled_by_bodies_that_rise_and_fall_in_time(every):
+    setup = Setup(particles=0, bodies=[DIMER], drive="angular_velocity", noise=False, dt=0.004)
+    setup, every = in_time_with_the_drive(setup, every)
+    simulation = Simulation(setup, setup.radius * np.array([[0, 0, 1.5], [2, 0, 1.5]]))
+    speed, _, height = Record(simulation, every, lambda: None).settle(9).extend(18).averages()
+    turn = np.mean(
+        [state.positions for state in simulation.step(round(0.1 / setup.dt), record=1)], 1
+    )
+    assert np.ptp(turn[:, 2]) > 0.1 * height.value == pytest.approx(0.1 * turn[1:, 2].mean(), 0.01)
+    assert speed.value == pytest.approx(10 * (turn[-1, 0] - turn[0, 0]), 0.03)
+    assert speed.error < 0.03 * speed.value
