@@ -100,7 +100,7 @@ def test_the_spring_is_the_slope_of_its_energy_and_ends_at_its_reach():
 
 
 def test_the_core_parts_a_crowd_and_leaves_an_earlier_overlap_to_the_force():
-    setup = Setup(radius=1)
+    setup = Setup(radius=1, particles=10)
     start = np.array([(2.0 * i, 0, 1.0) for i in range(8)] + [(0, 9, 0.6), (1.5, 9, 0.6)])
     moved = start + np.random.default_rng(0).normal(0, 0.2, start.shape)
     moved[8:] = start[8:] + np.array([(-0.01, 0, 0.01), (0.01, 0, 0.01)])

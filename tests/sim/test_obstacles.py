@@ -158,7 +158,7 @@ def test_no_leap_gets_into_a_pillar_or_through_a_wall(radius):
     start = start[~inside(setup, start)]
     for target in (0, 0, 0.3), (40, 3, 0.3):
         moved = np.tile(target, (len(start), 1)) + rng.uniform(-0.2, 0.2, start.shape)
-        deflect(setup, start, moved)
+        deflect(setup, State(start), moved, None)
         assert not inside(setup, moved).any() and moved[:, 2].min() > 0
         assert (moved[start[:, 2] < 1, 0] < 20).mean() > 0.9
         assert (moved[(start[:, 2] < 1) & (start[:, 0] > 12), 0] < 20).all()
