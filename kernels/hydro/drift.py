@@ -114,9 +114,9 @@ def _add_images(probe: _Probe, reach: float, i: int, j: int, result: Array) -> N
     # Separations are formed before the displacement, which a large coordinate would swallow.
     nearest_x = nearest_image(positions[i, 0] - positions[j, 0], period[0])
     nearest_y = nearest_image(positions[i, 1] - positions[j, 1], period[1])
-    if nearest_x * nearest_x + nearest_y * nearest_y > reach * reach:
-        return
-    for nx in range(-images_x, images_x + 1):
+    # An early return would make Numba count the arrays' references for every pair.
+    is_near = nearest_x * nearest_x + nearest_y * nearest_y <= reach * reach
+    for nx in range(-images_x, images_x + 1 if is_near else -images_x):
         for ny in range(-images_y, images_y + 1):
             x, y = nearest_x + nx * period[0], nearest_y + ny * period[1]
             if x * x + y * y > reach * reach:
