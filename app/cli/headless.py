@@ -69,6 +69,8 @@ def supervise(job: Callable[..., RunResult], folder: str, args: argparse.Namespa
     print(f"Finished: {where}, in {folder}")
     if state.wall_crossings:
         print(f"Moves through the wall that were refused: {state.wall_crossings:,}")
+    if state.obstacle_contacts:
+        print(f"Moves that an obstacle's hard core cut short: {state.obstacle_contacts:,}")
     return 0
 
 

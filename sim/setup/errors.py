@@ -4,7 +4,7 @@ import difflib
 from collections.abc import Iterable
 from typing import Any
 
-from pydantic import BaseModel
+from pydantic import BaseModel, ValidationError
 
 from .bodies import Ball, Cluster, Disc, Rod
 from .obstacles import Lattice, Pillar, Spheres, Wall
@@ -17,7 +17,15 @@ _LISTS: dict[str, _Shapes] = {
 }
 
 
-def explain(model: type[BaseModel], problem: Any) -> str:
+def explain(model: type[BaseModel], error: ValidationError) -> str:
+    problems = error.errors()
+    # pydantic drops a list's bad items, and then also finds the list too short.
+    spoilt = {each["loc"][:depth] for each in problems for depth in range(len(each["loc"]))}
+    real = (p for p in problems if not (p["type"] == "too_short" and p["loc"] in spoilt))
+    return "\n".join(_explained(model, problem) for problem in real)
+
+
+def _explained(model: type[BaseModel], problem: Any) -> str:
     message = problem["msg"].removeprefix("Value error, ").removesuffix(".")
     if not problem["loc"]:
         return f"{message}."

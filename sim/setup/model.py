@@ -193,7 +193,7 @@ class Setup(Parameters):
         try:
             super().__init__(**fields)
         except ValidationError as error:
-            raise InputError("\n".join(explain(Setup, p) for p in error.errors())) from None
+            raise InputError(explain(Setup, error)) from None
 
     @field_validator("omega", "shear_rate", mode="before")
     @classmethod

@@ -219,6 +219,8 @@ def test_the_shapes_are_those_that_stored_runs_have():
             {"bodies": [ELL | {"positions": [[0, 0, 0], [1, 0, 0], [0, 0, 0]]}]},
             "1 and 3 are at one",
         ),
+        ({"bodies": [ELL | {"positions": [[0, 0, 0], [1, 0]]}]}, r"has too few numbers\.$"),
+        ({"bodies": [ELL | {"positions": [[0, 0, 0]]}]}, "at least 2 items"),
         ({"bodies": [DIMER | {"spheres": 9}], "periodic": (0, 11)}, "too large for the box.*11.81"),
         ({"bodies": [DIMER | {"spheres": 9}], "shape": "layer"}, "Use more of them"),
     ],

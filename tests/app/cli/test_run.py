@@ -1,5 +1,6 @@
 import resource
 import signal
+from pathlib import Path
 
 import pytest
 
@@ -30,6 +31,15 @@ def test_run_then_resume(setup_file, tmp_path, capsys):
     assert capsys.readouterr().err == "" and checkpoint_step(tmp_path / "a/checkpoint.npz") == 6
     assert main(["run", setup_file, "--out", "a"]) == 2
     assert main(["run", setup_file, "--out", "a", "--overwrite"]) == 0
+
+
+def test_a_run_says_how_often_an_obstacles_core_stood_in_for_the_repulsion(setup_file, capsys):
+    Path("above.csv").write_text("x,y,z\n0,0,2.2\n")
+    sets = ['obstacles={shape="spheres", positions=[[0, 0, 1]]}', "noise=false", "omega=0"]
+    sets += ["repulsion=0", "weight=0.1", "steps=20"]
+    options = ["--positions", "above.csv", *(f"--set={item}" for item in sets)]
+    assert main(["run", setup_file, "--out", "a", *options]) == 0
+    assert "hard core cut short: " in capsys.readouterr().out
 
 
 def test_a_tracking_table_runs_with_one_note(setup_file, tmp_path, capsys):

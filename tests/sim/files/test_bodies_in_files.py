@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
+from scipy.integrate import solve_ivp
 from scipy.spatial.transform import Rotation
 
 from microrollers.app.uploads import read_upload
 from microrollers.kernels import InputError
-from microrollers.sim import Setup, load_setup
+from microrollers.sim import Setup, Simulation, load_setup
 from microrollers.sim.dynamics.sampling import sampled_state
 from microrollers.sim.files import POSITION_FORMATS, positions_to_bytes, setup_to_toml
 from microrollers.sim.files.positions.start import read_start_state
@@ -13,6 +14,7 @@ from microrollers.sim.sweep import make_sweep
 from microrollers.sim.sweep.outcome import check_matches
 from microrollers.sim.sweep.plan import runs_of
 from support.needs import reference_data
+from support.plain_bodies import mobility, tying
 
 pytestmark = pytest.mark.usefixtures("notes")
 
@@ -57,6 +59,41 @@ def test_bodies_settle_where_their_own_code_has_them(tmp_path):
         blobs = (blobs_of(folder / f"{name}.vertex", poses) for poses in (found, expected))
         assert np.linalg.norm(np.subtract(*blobs), axis=2).max() < 1e-3
         np.testing.assert_allclose(found[:, 3:], expected[:, 3:], rtol=0, atol=1e-3)
+
+
+def test_other_shapes_settle_on_an_obstacle_in_a_box_as_dense_algebra_has_them(file):
+    side = (1 + 5**0.5) / 8
+    shell = [np.roll([0, y, z], k) for k in range(3) for y in (0.25, -0.25) for z in (side, -side)]
+    structures = [
+        ("structure", shell, (0.4, 0, 2.9)),
+        ("structure", [(0.4 * i, 0.3, 0.1) for i in range(4)], (5.5, 3, 2)),  # off its origin
+        ("obstacle", shell, (0, 0, 1)),
+    ]
+    text = (
+        "scheme deterministic_forward_euler\ndt 0.01\neta 0.001\ng 0.002\nblob_radius 0.25\n"
+        "repulsion_strength_wall 0\nperiodic_length 6 6 0\n"
+    )
+    blobs, turns = [], Rotation.random(3, rng=0).as_quat(scalar_first=True)
+    for n, (key, shape, origin) in enumerate(structures):
+        pose = np.array([[*origin, *turns[n]]])
+        for name, rows in (f"{n}.clones", pose), (f"{n}.vertex", shape):
+            np.savetxt(path := file(name, ""), rows, header=str(len(rows)), comments="")
+        blobs.append(blobs_of(path, pose)[0])
+        text += f"{key} {n}.vertex {n}.clones\n"
+    start, sizes = np.vstack(blobs[:2]), [12, 4]
+    weights = -0.002 * np.kron(sizes, np.eye(6)[2])
+
+    def velocities(_, moving):
+        points = np.vstack([moving.reshape(-1, 3), blobs[2]])
+        fluid = {"radius": 0.25, "viscosity": 1e-3, "periodic": (6, 6)}
+        motion = tying(points, sizes) @ mobility(points, sizes, False, (0, 1), **fluid) @ weights
+        return motion.reshape(-1, 6)[: len(start), :3].ravel()
+
+    expected = solve_ivp(velocities, (0, 0.3), start.ravel(), rtol=1e-7, atol=1e-7).y[:, -1]
+    with Simulation(load_setup(file("in.dat", text), device="cpu")) as simulation:
+        simulation.step(30)
+        assert np.abs(expected - start.ravel()).max() > 0.1
+        np.testing.assert_allclose(simulation.positions.ravel(), expected, rtol=0, atol=2e-5)
 
 
 def test_a_structure_keeps_its_origins_and_quaternions_also_when_uploaded(load, notes, tmp_path):
