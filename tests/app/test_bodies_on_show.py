@@ -57,6 +57,9 @@ def test_tilt_is_of_the_bodies_that_have_an_axis():
     assert readouts("tilt", now) == ["dimers ⟨θ⟩ 48.0°", "⟨θ⟩ 71.0°"]
     angles, density = OBSERVABLES["tilt"].measure(now)
     assert (angles[density.argmax()], 5 * density.sum()) == (47.5, 1)
+    discs = ALONE.replace(bodies=[{"shape": "disc", "spheres": 7}])
+    raised = Moment.of(discs, 0.0, posed(discs, [(0, 0, 4)], [20]).positions)
+    assert raised.tilts == pytest.approx([20])
     balls = ALONE.replace(bodies=[{"shape": "ball", "spheres": 12}])
     assert not any(map(OBSERVABLES["tilt"].applies, (balls, Setup())))
 
