@@ -167,24 +167,24 @@ def bodies_text(entry: Body) -> str:
     """As in "150 dimers" or "1 passive rod of 5 spheres"."""
     name = body_name(entry)
     size = f" of {entry.size:,} spheres" * (not name.endswith("dimer"))
-    return _counted(entry.count, name) + size
+    return counted(entry.count, name) + size
 
 
 def population_text(setup: Setup) -> str:
     """As in "2,048 rollers" or "100 spheres and 150 dimers"."""
     if not setup.bodies:
-        return _counted(setup.particles, "roller")
+        return counted(setup.particles, "roller")
     bodies = list(map(bodies_text, setup.bodies))
     if len(bodies) > _MOST_KINDS_NAMED:
         bodies = [f"{setup.body_count:,} bodies of {len(bodies)} kinds"]
-    return listed([_counted(setup.particles, "sphere")] * bool(setup.particles) + bodies)
+    return listed([counted(setup.particles, "sphere")] * bool(setup.particles) + bodies)
 
 
 def listed(parts: Sequence[str]) -> str:
     return f"{', '.join(parts[:-1])} and " * (len(parts) > 1) + parts[-1]
 
 
-def _counted(count: int, noun: str) -> str:
+def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
@@ -197,7 +197,7 @@ def changes_text(values: Mapping[str, Any], digits: int = 3) -> list[str]:
     shown = {name: v for name, v in values.items() if v is not None or name not in LAB_FIELDS}
     texts = {name: setting_text(name, value, digits) for name, value in (shown or values).items()}
     if values.get("bodies") and "particles" in values:
-        texts["particles"] = _counted(values["particles"], "loose sphere")
+        texts["particles"] = counted(values["particles"], "loose sphere")
     return list(texts.values())
 
 

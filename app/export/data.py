@@ -15,6 +15,7 @@ from microrollers.sim import Setup, State
 from microrollers.sim.files import csv_text, write_atomically
 from microrollers.sim.files.poses import body_ids
 from microrollers.sim.files.storage import replacing
+from microrollers.sim.observables.kinds import centre_of
 from microrollers.sim.runs.recording import frame_numbers
 
 DATA_KINDS = ("velocities", "trail", "flow", "tracks")
@@ -39,19 +40,14 @@ def write_velocities(
     if velocity is None:
         raise InputError("There are no velocities before the first step. Take one.")
     header = ("particle", *_PLACE, *(f"v{axis}_um_per_s" for axis in "xyz"))
-    numbers, labels = (
-        setup.assembly.centres(np.hstack([positions, velocity])),
-        _labels(setup, passive),
-    )
+    numbers = setup.assembly.centres(np.hstack([positions, velocity]))
+    labels = _labels(setup, passive)
     rows = zip(range(len(numbers)), *numbers.T.tolist(), *labels.values(), strict=True)
     write_atomically(path, csv_text((*header, *labels), rows))
 
 
 def write_trail(path: Path, setup: Setup, states: Sequence[State], particle: int) -> None:
-    centres = setup.assembly.centres
-    rows = (
-        (state.time, particle, *centres(state.positions)[particle].tolist()) for state in states
-    )
+    rows = ((s.time, particle, *centre_of(setup, s.positions, particle).tolist()) for s in states)
     write_atomically(path, csv_text(("time_s", "particle", *_PLACE), rows))
 
 

@@ -8,6 +8,7 @@ from microrollers.app.labels import (
     LAB_FIELDS,
     bodies_text,
     changes_text,
+    counted,
     has_effect,
     in_force,
     listed,
@@ -101,7 +102,7 @@ def _model(setup: Setup) -> str:
     still = "The magnetic field stood still." if setup.drive == "field" else "There was no drive."
     scheme = "Adams-Bashforth" if setup.scheme == "adams_bashforth" else "Euler"
     scheme = scheme if has_effect(setup, "scheme") else "trapezoidal"
-    loose = f"{setup.particles:,} sphere{'s' * (setup.particles > 1)}"
+    loose = counted(setup.particles, "sphere")
     movers = [loose] * bool(setup.particles) + list(map(bodies_text, setup.bodies))
     return " ".join(
         [

@@ -12,7 +12,8 @@ from ..setup import Setup
 from ..setup.quaternions import composed, normalised, of_turns
 from ..state import State
 
-_MISFIT = 0.02  # radii
+MISFIT = 0.02
+"""In radii: how far a given sphere may be from its place in its body."""
 
 
 def kinds_of(setup: Setup) -> list[BodyKind]:
@@ -40,7 +41,7 @@ def posed(setup: Setup, state: State) -> State:
         )
     rigid = assembly.placed(assembly.centres(positions), normalised(quaternions))
     misfits = np.linalg.norm(rigid - positions, axis=1) / setup.radius
-    if misfits[worst := misfits.argmax()] > _MISFIT:
+    if misfits[worst := misfits.argmax()] > MISFIT:
         raise InputError(
             f"positions[{worst}] is {misfits[worst]:.2g} radii from its place in body "
             f"{assembly.owners[worst] - setup.particles + 1}. List the loose spheres first, then "

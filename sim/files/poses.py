@@ -9,9 +9,9 @@ import numpy as np
 
 from microrollers.kernels import InputError
 
-from ..dynamics.bodies import posed
+from ..dynamics.bodies import MISFIT, posed
 from ..setup import Setup
-from ..setup.quaternions import normalised
+from ..setup.quaternions import normalised, unturned
 from ..state import State
 from .points import Points
 from .source import Source
@@ -19,7 +19,6 @@ from .source import Source
 QUATERNION_COLUMNS = ("qw", "qx", "qy", "qz")
 _TYPED = 0.01  # how far from 1 the length of a quaternion may be
 _ROUNDING = 1e-12
-_MISFIT = 0.02  # radii
 _BISECTIONS = 32
 
 
@@ -45,7 +44,7 @@ def mover_quaternions(setup: Setup, state: State) -> np.ndarray:
     """A loose sphere's is the identity."""
     quaternions = with_quaternions(setup, state).quaternions
     assert quaternions is not None
-    return np.vstack([np.tile((1.0, 0.0, 0.0, 0.0), (setup.particles, 1)), quaternions])
+    return np.vstack([unturned(setup.particles), quaternions])
 
 
 def origins_of(setup: Setup, state: State) -> np.ndarray:
@@ -143,7 +142,7 @@ def _of_spheres(source: Source, points: Points, setup: Setup) -> State:
     except InputError:
         return fitted
     positions = assembly.placed(assembly.centres(fitted.positions), quaternions)
-    if np.abs(positions - fitted.positions).max() > _MISFIT * setup.radius:
+    if np.abs(positions - fitted.positions).max() > MISFIT * setup.radius:
         return fitted
     is_rigid = np.allclose(positions, points.values, rtol=_ROUNDING, atol=_ROUNDING * setup.radius)
     return State(points.values if is_rigid else positions, quaternions=quaternions)

@@ -9,7 +9,7 @@ import scipy
 from ..setup.assembly import SAME_POINT
 from ..setup.bodies import MAX_SPHERES_A_BODY
 from ..setup.obstacles import MAX_FIXED_SPHERES
-from ..setup.quaternions import matrices_of
+from ..setup.quaternions import matrices_of, unturned
 from .clones import as_count, below_title, records, take_rows
 from .numbers import read_numbers
 from .points import Points
@@ -40,7 +40,7 @@ class Structure(NamedTuple):
     @property
     def quaternions(self) -> np.ndarray:
         if self.is_loose:
-            return np.tile((1.0, 0.0, 0.0, 0.0), (self.blob_count, 1))
+            return unturned(self.blob_count)
         return unit_quaternions(self.clones, self.poses)
 
     def blobs(self) -> np.ndarray:
@@ -96,6 +96,7 @@ def fixed_bodies(vertex: Source, clones: Source, radius: float) -> list[dict[str
     if len(blobs) * len(poses.values) > MAX_FIXED_SPHERES:
         raise clones.error(f"its obstacles are past the limit of {MAX_FIXED_SPHERES:,} blobs.")
     assert poses.quaternions is not None
+    # `Structure.blobs` rounds otherwise, which would make a stored sweep look changed.
     turns = (
         scipy.spatial.transform.Rotation.from_quat(row, scalar_first=True)
         for row in poses.quaternions

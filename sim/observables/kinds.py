@@ -6,8 +6,7 @@ from microrollers.kernels.interface import Array
 
 from ..setup import Setup
 from ..setup.bodies import Body
-
-_UNTURNED = np.array([[1.0, 0.0, 0.0, 0.0]])
+from ..setup.quaternions import unturned
 
 
 def body_name(entry: Body) -> str:
@@ -41,7 +40,7 @@ def centre_of(setup: Setup, rows: Array, mover: int) -> Array:
 
 
 def has_tilt(setup: Setup) -> bool:
-    return any(np.isfinite(kind.tilts(_UNTURNED)[0]) for kind in setup.assembly.kinds)
+    return any(np.isfinite(kind.tilts(unturned(1))[0]) for kind in setup.assembly.kinds)
 
 
 def tilts_of(setup: Setup, positions: Array) -> Array:

@@ -5,6 +5,10 @@ import numpy as np
 from microrollers.kernels.interface import Array
 
 
+def unturned(count: int) -> Array:
+    return np.tile((1.0, 0.0, 0.0, 0.0), (count, 1))
+
+
 def matrices_of(quaternions: Array) -> Array:
     w, x, y, z = quaternions.T
     rows = [

@@ -6,10 +6,8 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import NamedTuple
 
-import numpy as np
-
 from microrollers.kernels import InputError
-from microrollers.kernels.hydro import STRAIGHT
+from microrollers.kernels.hydro import STRAIGHT, thickness_of
 
 from .parameters import Parameters
 
@@ -99,7 +97,7 @@ def _of_bodies(setup: Parameters) -> Iterator[Limit]:
         yield Limit(0.75 / rate, 0.5 / rate, "the drive: a body's end swings too far in a step")
     for kind in setup.assembly.kinds if setup.noise and not setup.lubrication else ():
         # Blobs have no drag about their own centres.
-        thickness = np.linalg.eigvalsh(kind.shape.T @ kind.shape)[:2].sum() / setup.radius**2
+        thickness = thickness_of(kind.shape, setup.radius)
         if kind.entry.blobs and STRAIGHT < thickness < 1:
             tau = setup.tau_diffusion * thickness
             yield Limit(tau / 5, tau / 20, "the noise: it spins a thin body of blobs too far")

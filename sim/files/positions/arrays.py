@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ...setup.quaternions import unturned
 from ..archives import MAX_FILE_BYTES, Budget, reading, unzip
 from ..points import Box, Points, note_sizes, with_types
 from ..signatures import readable_format
@@ -114,7 +115,7 @@ def _with_poses(points: Points, arrays: Arrays) -> Points:
         return points
     ids = np.array(_numbers(arrays, "body", count) or [-1] * count)
     bodies, owners = np.unique(ids[ids >= 0], return_inverse=True)
-    quaternions = np.tile((1.0, 0.0, 0.0, 0.0), (count, 1))
+    quaternions = unturned(count)
     if len(given) == count:
         quaternions[:] = given
     elif len(given) == len(bodies):

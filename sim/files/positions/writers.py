@@ -9,6 +9,7 @@ import numpy as np
 from microrollers.kernels.errors import InputError
 
 from ...setup import Setup
+from ...setup.quaternions import unturned
 from ...state import State
 from ..clones import clones_text
 from ..poses import QUATERNION_COLUMNS, body_ids, mover_quaternions, with_quaternions
@@ -30,7 +31,7 @@ def _spheres(state: State, setup: Setup) -> dict[str, list[Any]]:
     if setup.bodies:
         columns["body"] = body_ids(setup).tolist() + [-1] * fixed
         turns = mover_quaternions(setup, state)[setup.assembly.owners]
-        turns = np.vstack([turns, np.tile((1, 0, 0, 0), (fixed, 1))])
+        turns = np.vstack([turns, unturned(fixed)])
         columns.update(zip(QUATERNION_COLUMNS, turns.T.tolist(), strict=True))
     return columns
 
