@@ -20,7 +20,7 @@ from microrollers.sim import Setup
 from microrollers.sim.dynamics.contact import overload_note
 from microrollers.sim.dynamics.field import harmonics, phase_of
 from microrollers.sim.dynamics.protocol import SLACK
-from microrollers.sim.observables.kinds import body_name, centre_of, kind_numbers, tilts_of
+from microrollers.sim.observables.kinds import body_name, centre_of, kind_numbers, tilt_of
 
 from .captions import caption
 from .cautions import crossing_warning, forces_note, plainly
@@ -172,7 +172,7 @@ def _particle(frame: Frame, index: int | None) -> dict[str, Any] | None:
         centre = track.centre(index)
         travelled = np.linalg.norm((centre - centre_of(setup, frame.start, index))[:2])
         rows.append([style.name, *(f"{value:.2f}" for value in (*centre, travelled)), speed])
-        if setup.bodies and np.isfinite(tilt := tilts_of(setup, state.positions)[index]):
+        if np.isfinite(tilt := tilt_of(setup, state.positions, index)):
             rows[-1].append(f"{tilt:.0f}")
     if setup.bodies and (number := kind_numbers(setup)[index]):
         kind = body_name(setup.bodies[number - 1]).capitalize()

@@ -82,7 +82,8 @@ def write_analysis(
     frames = sorted({*range(0, last, last // _MOST_FRAMES + 1), last, *drawn})
     setups = [moment.setup for moment in trajectory.moments]
     for observable in of_kind("profile"):
-        if observable.name in CURVES or observable.applies_to(setups):
+        applies = observable.applies_to(setups) and observable.had_by(trajectory.now)
+        if observable.name in CURVES or applies:
             curves = {f: observable.measure(Trajectory.of(trajectory.moments[f])) for f in frames}
             dated = zip(summary.times[frames], curves.values(), strict=True)
             report.curves(observable.name, observable, "time_s", dated)
@@ -122,7 +123,7 @@ def _write_passive(report: Report, trajectory: Trajectory, frames: list[int]) ->
     """Their curves as tables of their own, and in one figure beside those of the rollers."""
     if (passive := trajectory.passive) is None:
         return
-    had = of_passive(trajectory.now.setup)
+    had = of_passive(trajectory.now)
     moments = [passive.moments[frame] for frame in frames]
     for each in had:
         if each.kind == "profile":

@@ -65,7 +65,7 @@ def chart_of(
 
     apart = len(runs) == 1 and len(first.now.kinds) <= len(KIND_TONES)
     kinds = _kinds_in(observable, first) if apart else {}
-    if start and observable.kind == "profile" and len(kinds) < 2:
+    if start and observable.kind == "profile" and len(kinds) < 2 and observable.had_by(first.now):
         curve = observable.measure(first.start)
         lines.append(Line(*curve, "start", "neutral", first.began, "start"))
     # Twins have a history as soon as there are two of them, even seen from before their fork.
@@ -76,7 +76,8 @@ def chart_of(
         if said.reference and run is first:
             name, reference = said.reference
             lines.append(Line(*reference, name, "neutral", run.now.time, "reference"))
-        if not kinds or (said.reference and len(kinds) > 1):  # The reference is pooled too.
+        is_pooled = not kinds or (said.reference and len(kinds) > 1)  # as the reference is
+        if is_pooled and observable.had_by(run.now):
             line = Line(*curve, *style, run.now.time)
             lines += _by_noise(line, run, style) if observable.kind == "history" else [line]
         each = []
@@ -88,7 +89,7 @@ def chart_of(
         is_shared = len(each) > 1 and all(own.readout.endswith(said.readout) for own, _ in each)
         pooled = _named(_pooling(observable, run) * (not is_shared), said, style.tone)
         told += each if each and not is_shared else [pooled]
-        if observable.passive and run.passive:
+        if observable.has_passive_curve(run.now) and run.passive:
             label = "passive" if len(runs) == 1 else f"{style.name}, passive"
             tone, curve = PASSIVE_TONES[run is not first], observable.measure(run.passive)
             lines.append(Line(*curve, label, tone, run.now.time))
@@ -106,7 +107,7 @@ def _kinds_in(observable: Observable, run: Trajectory) -> dict[str, str]:
     """The tone of each kind of mover that has a part in the curve, if the run has several."""
     kinds = run.now.kinds if observable.passive else {}
     tones = zip(kinds, itertools.cycle(KIND_TONES))
-    return {n: tone for n, tone in tones if observable.name != "tilt" or len(kinds[n].tilts)}
+    return {n: tone for n, tone in tones if observable.had_by(kinds[n])}
 
 
 def _pooling(observable: Observable, run: Trajectory) -> str:

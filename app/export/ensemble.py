@@ -32,6 +32,7 @@ _PARAMETER_LABELS = {
 _DASHES = ("-", "--", "-.")
 _MARKS: dict[str, Any] = {"marker": "o", "markersize": 5, "capsize": 3}
 _LEGEND_ENTRIES = 30
+_MOST_KINDS = 8  # that get a panel
 _LEGEND_ROW_INCHES = 0.19
 
 
@@ -59,8 +60,13 @@ def scalar_figure(ensembles: Sequence[Ensemble]) -> Figure:
     x_label = _PARAMETER_LABELS.get(along, along)
     names = [n for n in get_args(Scalar) if any(np.isfinite(e.scalar(n)[0]) for e in ensembles)]
     names = names or ["speed"]
-    labels = [Labels(x_label, _SCALAR_LABELS[name]) for name in names]
-    figure, panels = new_figure(labels, 2 if len(names) == 4 else None)
+    kinds = list(dict.fromkeys(kind for ensemble in ensembles for kind in ensemble.kinds))
+    titles = _SCALAR_LABELS | {kind: f"{kind} (µm/s)" for kind in kinds}
+    if kinds:
+        titles["speed"] = "pooled speed (µm/s)"
+    names += kinds[:_MOST_KINDS]
+    labels = [Labels(x_label, titles[name]) for name in names]
+    figure, panels = new_figure(labels, 2 if len(names) == 4 else min(len(names), 3))
     series: dict[str, list[Ensemble]] = {}
     for ensemble in ensembles:
         series.setdefault(ensemble.case.label_without(along), []).append(ensemble)
@@ -72,10 +78,11 @@ def scalar_figure(ensembles: Sequence[Ensemble]) -> Figure:
         order = np.argsort(x) if numeric else np.arange(len(x))
         unpeaked = np.array([_ended_early(member) for member in members])
         for axes, name in zip(panels, names, strict=True):
-            mean, error = np.array([member.scalar(name) for member in members]).T
+            found = [m.speed_of(name) if name in kinds else m.scalar(name) for m in members]
+            mean, error = np.array(found).T
             marks: dict[str, Any] = style | _MARKS | ({} if numeric else {"linestyle": "none"})
             axes.errorbar(x[order], mean[order], error[order], label=plain(label), **marks)
-            if name != "speed":
+            if name not in ("speed", *kinds):
                 axes.plot(x[unpeaked], mean[unpeaked], "o", color="white", markersize=3, zorder=3)
     if any(map(_ended_early, ensembles)):
         figure.suptitle("Open circles: a run ended before its spectral power peaked.", fontsize=8)

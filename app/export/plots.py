@@ -140,7 +140,7 @@ class PlotColumn:
                 new = low / 1.5, high * 2.5
             elif which == 1:
                 new = 0.0, 1.5 * high or 1.0
-            elif self._names[index] in ("spectrum", "pairs", "tilt"):
+            elif not OBSERVABLES[self._names[index]].distribution:
                 new = 0.0, high
             else:
                 room = (high - low) or 1.0

@@ -15,6 +15,9 @@ class Curve(NamedTuple):
     y: Array
 
 
+NO_CURVE = Curve(np.empty(0), np.empty(0))
+
+
 def mean_curve(curves: Sequence[Curve]) -> Curve:
     """The mean on all of their points. Each counts as zero beyond its ends."""
     if len(curves) == 1:

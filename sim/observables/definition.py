@@ -67,6 +67,8 @@ class Observable:
     """Whether x and y are enough for it, so that a microscope's tracks have it too."""
     passive: bool = False
     """Whether passive particles have a curve of their own, and so each kind of mover."""
+    had_by: Callable[[Moment], bool] = lambda moment: True
+    """Whether any of the movers that a moment stands for have the quantity."""
     distribution: bool = False
     """Whether it is zero beyond its ends."""
     from_zero: bool = False
@@ -79,3 +81,6 @@ class Observable:
     def applies_to(self, setups: Sequence[Setup]) -> bool:
         """A run has an observable if any of the setups that it went through does."""
         return any(map(self.applies, setups))
+
+    def has_passive_curve(self, now: Moment) -> bool:
+        return self.passive and now.mixed and self.had_by(now.passive)

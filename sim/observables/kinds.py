@@ -6,7 +6,7 @@ from microrollers.kernels.interface import Array
 
 from ..setup import Setup
 from ..setup.bodies import Body
-from ..setup.quaternions import unturned
+from ..setup.quaternions import best_fit, unturned
 
 
 def body_name(entry: Body) -> str:
@@ -53,3 +53,12 @@ def tilts_of(setup: Setup, positions: Array) -> Array:
     quaternions = setup.assembly.fitted(positions)
     tilts = [kind.tilts(quaternions[kind.bodies]) for kind in setup.assembly.kinds]
     return np.concatenate([np.full(setup.particles, np.nan), *tilts])
+
+
+def tilt_of(setup: Setup, positions: Array, mover: int) -> float:
+    """One of `tilts_of`, without fitting every other body."""
+    if not (setup.bodies and (number := kind_numbers(setup)[mover])):
+        return np.nan
+    kind = setup.assembly.kinds[number - 1]
+    spheres = kind.grouped(positions)[mover - setup.particles - kind.bodies.start]
+    return float(kind.tilts(best_fit(kind.shape, (spheres - spheres.mean(axis=0))[None]))[0])

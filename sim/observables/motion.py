@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from microrollers.kernels import InputError
 from microrollers.kernels.interface import Array
 
-from .curve import Curve
+from .curve import NO_CURVE, Curve
 
 Frames = Array | Sequence[Array]
 
@@ -64,7 +64,7 @@ def speed_distribution(
     Their width is a power of two, so that those of similar runs coincide.
     """
     if not len(speeds):
-        return Curve(np.empty(0), np.empty(0))
+        return NO_CURVE
     if edges is None:
         low, high = float(speeds.min()), float(speeds.max())
         bins = min(_SPEED_BINS, 4 + 2 * math.sqrt(len(speeds)))

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..observables import OBSERVABLES, Curve
 from ..observables.catalogue import of_passive
+from ..observables.curve import NO_CURVE
 from ..observables.growth import peclet_history, power_peak
 from ..observables.instability import BAND, Wavenumbers, checked_band
 from ..observables.trajectory import DEFAULT_LAG, Moment, Trajectory
@@ -56,6 +57,10 @@ class Summary:
     else is of the rollers."""
     band: Wavenumbers = BAND
     """The wavenumbers, in 1/µm, over which the power and the wavelengths were taken."""
+    tilt: Curve = NO_CURVE
+    """Empty unless some driven bodies have an axis."""
+    kind_speeds: dict[str, float] = field(default_factory=dict)
+    """The `speed` of each kind of roller, by name, if there are several."""
 
     def __repr__(self) -> str:
         parts = [f"{len(self.times):,} frames to t = {self.times[-1]:.4g} s"]
@@ -64,6 +69,7 @@ class Summary:
             f"wavelength {self.wavelength:.3g} µm": self.wavelength,
             f"Pe {self.peclet:.3g}": self.peclet,
             f"mean speed {self.speed:.3g} µm/s over a lag of {self.lag:.4g} s": self.speed,
+            **{f"{name} {speed:.3g} µm/s": speed for name, speed in self.kind_speeds.items()},
             f"final mean height {self.mean_heights[-1]:.3g} µm": self.mean_heights[-1],
         }
         parts += [text for text, value in figures.items() if math.isfinite(value)]
@@ -137,14 +143,16 @@ def summarize_trajectory(
         heights=OBSERVABLES["heights"].measure(then),
         density=OBSERVABLES["density"].measure(then),
         spectrum=OBSERVABLES["spectrum"].measure(then),
-        speed=float(run.speeds.mean()) if len(run.speeds) else math.nan,
+        speed=_mean_speed(run),
         lag=run.speeds_lag,
         since=float(run.stretch.times[0]),
         motion={name: each.measure(run) for name, each in OBSERVABLES.items() if each.in_plane},
-        passive={
-            each.name: each.measure(run.passive)
-            for each in of_passive(run.now.setup)
-            if run.passive
-        },
+        passive={o.name: o.measure(run.passive) for o in of_passive(run.now) if run.passive},
         band=run.now.band,
+        tilt=OBSERVABLES["tilt"].measure(then) if len(then.now.tilts) else NO_CURVE,
+        kind_speeds={name: _mean_speed(part) for name, part in run.kinds.items()},
     )
+
+
+def _mean_speed(run: Trajectory) -> float:
+    return float(run.speeds.mean()) if len(run.speeds) else math.nan

@@ -8,13 +8,14 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from microrollers.sim.observables import OBSERVABLES, Curve
+from microrollers.sim.observables.curve import NO_CURVE
 from microrollers.sim.runs import Summary
 from microrollers.sim.sweep.outcome import Outcome
 from microrollers.sim.sweep.plan import Case
 
 Scalar = Literal["t_star", "wavelength", "peclet", "speed"]
 History = Literal["power", "front", "wavelengths", "mean_heights"]
-CurveName = Literal["heights", "density", "spectrum"]
+CurveName = Literal["heights", "density", "spectrum", "tilt"]
 
 
 class Band(NamedTuple):
@@ -38,8 +39,16 @@ class Ensemble:
 
     def scalar(self, name: Scalar) -> tuple[float, float]:
         """The mean and its standard error."""
-        mean, error = _mean_and_error([[getattr(summary, name)] for summary in self.summaries])
-        return float(mean[0]), float(error[0])
+        return _scalar([getattr(summary, name) for summary in self.summaries])
+
+    @property
+    def kinds(self) -> list[str]:
+        """Of its rollers, if there are several."""
+        return list(self.summaries[0].kind_speeds)
+
+    def speed_of(self, kind: str) -> tuple[float, float]:
+        """As `scalar("speed")`, for one of those. It is NaN for any other."""
+        return _scalar([summary.kind_speeds.get(kind, np.nan) for summary in self.summaries])
 
     def history(self, name: History) -> Band:
         """Against time, for as long as every realisation ran."""
@@ -53,12 +62,16 @@ class Ensemble:
 
     def passive(self, name: str) -> Band:
         """A curve of the passive particles. It is empty if the case has none."""
-        none = Curve(np.empty(0), np.empty(0))
-        return _band([summary.passive.get(name, none) for summary in self.summaries], name)
+        return _band([summary.passive.get(name, NO_CURVE) for summary in self.summaries], name)
 
     def curve(self, name: CurveName) -> Band:
         """Each realisation is taken at its own t*."""
         return _band([getattr(summary, name) for summary in self.summaries], name)
+
+
+def _scalar(values: Sequence[float]) -> tuple[float, float]:
+    mean, error = _mean_and_error([[value] for value in values])
+    return float(mean[0]), float(error[0])
 
 
 def _band(curves: Sequence[Curve], name: str) -> Band:

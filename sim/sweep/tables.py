@@ -31,7 +31,7 @@ def write_tables(root: Path, outcomes: Sequence[Outcome]) -> None:
             _histories(outcomes),
         ),
         "curves.csv": _curves(cases, lambda _: get_args(CurveName), Ensemble.curve),
-        "speeds.csv": (["runs", "lag", "since", "speed", "speed_error"], _speeds(cases)),
+        "speeds.csv": _speeds(cases),
         "motion.csv": _curves(cases, lambda run: run.motion, Ensemble.motion),
     }
     if any(outcome.summary and outcome.summary.passive for outcome in outcomes):
@@ -83,7 +83,12 @@ def _curves(
     return ["curve", "x", "mean", "error"], rows
 
 
-def _speeds(cases: Sequence[Ensemble]) -> Rows:
+def _speeds(cases: Sequence[Ensemble]) -> Table:
+    mixed, rows = any(ensemble.kinds for ensemble in cases), []
     for ensemble in cases:
         first, runs = ensemble.summaries[0], len(ensemble.summaries)
-        yield ensemble.case, (runs, first.lag, first.since, *ensemble.scalar("speed"))
+        speeds = {"all": ensemble.scalar("speed")}
+        speeds |= {kind: ensemble.speed_of(kind) for kind in ensemble.kinds}
+        for kind, speed in speeds.items():
+            rows.append((ensemble.case, [kind] * mixed + [runs, first.lag, first.since, *speed]))
+    return ["kind"] * mixed + ["runs", "lag", "since", "speed", "speed_error"], iter(rows)

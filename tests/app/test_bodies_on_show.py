@@ -13,6 +13,7 @@ from microrollers.app.view.colouring import colour_scale
 from microrollers.kernels import InputError
 from microrollers.sim import Setup, State
 from microrollers.sim.observables import OBSERVABLES, monte_carlo
+from microrollers.sim.observables.kinds import tilt_of
 from microrollers.sim.observables.trajectory import Moment, Trajectory
 from microrollers.sim.setup.quaternions import of_turns
 
@@ -60,8 +61,19 @@ def test_tilt_is_of_the_bodies_that_have_an_axis():
     discs = ALONE.replace(bodies=[{"shape": "disc", "spheres": 7}])
     raised = Moment.of(discs, 0.0, posed(discs, [(0, 0, 4)], [20]).positions)
     assert raised.tilts == pytest.approx([20])
+    traced = [tilt_of(MIXTURE, now.now.read(), mover) for mover in range(3)]
+    assert traced == pytest.approx([np.nan, 48, 71], nan_ok=True)
     balls = ALONE.replace(bodies=[{"shape": "ball", "spheres": 12}])
     assert not any(map(OBSERVABLES["tilt"].applies, (balls, Setup())))
+
+
+@pytest.mark.parametrize("passive", [True, False])
+def test_loose_spheres_get_no_curve_of_tilt_beside_bodies(passive):
+    setup = MIXTURE.replace(bodies=[DIMER | {"passive": passive}], passive_fraction=1 - passive)
+    positions = posed(setup, [(0, 0, 2), (9, 0, 4)], [30]).positions
+    now = Moment.of(setup, 0.0, positions, positions, np.array([not passive, passive, passive]))
+    lines = chart_of(OBSERVABLES["tilt"], [Trajectory.of(now)]).lines
+    assert lines and all(5 * line.y.sum() == pytest.approx(1) for line in lines)
 
 
 def test_the_reference_heights_are_those_of_bodies_centres(monkeypatch):

@@ -1,7 +1,7 @@
 """Every observable, by name. One that is added here reaches the page, exports and `analyze`."""
 
-from ...setup import Setup
 from ..definition import Observable
+from ..trajectory import Moment
 from . import fronts, layers, travel
 
 OBSERVABLES: dict[str, Observable] = {
@@ -9,10 +9,9 @@ OBSERVABLES: dict[str, Observable] = {
 }
 
 
-def of_passive(setup: Setup) -> list[Observable]:
-    """Those in which passive particles have a curve of their own."""
-    had = (each for each in OBSERVABLES.values() if each.name != "tilt" or each.applies(setup))
-    return [each for each in had if each.passive]
+def of_passive(now: Moment) -> list[Observable]:
+    """Those in which a moment's passive particles have a curve of their own."""
+    return [each for each in OBSERVABLES.values() if each.has_passive_curve(now)]
 
 
 def of_kind(kind: str) -> list[Observable]:

@@ -123,6 +123,7 @@ ALL = (
         _remark_tilts,
         applies=has_tilt,
         passive=True,
+        had_by=lambda moment: len(moment.tilts) > 0,
         from_zero=True,
     ),
     Observable(

@@ -1,3 +1,4 @@
+import csv
 import shutil
 from dataclasses import replace
 
@@ -9,7 +10,9 @@ from microrollers.app.export.data import write_tracks
 from microrollers.kernels import InputError
 from microrollers.sim import Setup
 from microrollers.sim.files import InputWarning, read_tracks
-from microrollers.sim.runs import open_recording, resume_run, start_run
+from microrollers.sim.runs import open_recording, resume_run, start_run, summarize
+from microrollers.sim.sweep import Case, Outcome
+from microrollers.sim.sweep.tables import write_tables
 from support.runs import content
 
 ELL = {"shape": "spheres", "positions": [[1, 1, 0], [2.4, 1, 0], [1, 2.4, 0]], "passive": True}
@@ -56,6 +59,20 @@ def test_exported_tracks_are_those_of_centres(finished, tmp_path):
     tracks = read_tracks(tmp_path / "a.csv")
     assert tracks.passive[-1] and len(tracks.positions) == 2 * 6
     np.testing.assert_allclose(tracks.positions[-1], state.positions[-3:].mean(axis=0))
+
+
+def test_a_sweep_has_the_speed_of_each_kind_and_the_tilt(finished, tmp_path):
+    folder, state = finished
+    with open_recording(folder) as recording:
+        summary = summarize(recording, lag=4 * MIXED.dt, since=0)
+        speeds = (state.positions - recording.start)[:, 0] / state.time
+    write_tables(tmp_path, [Outcome(Case({}, MIXED), 0, 0, tmp_path, summary)])
+    rows = csv.DictReader((tmp_path / "speeds.csv").read_text().splitlines())
+    spheres, dimers = speeds[:2].mean(), speeds[2:8].mean()
+    expected = {"all": (2 * spheres + 3 * dimers) / 5, "spheres": spheres, "dimers": dimers}
+    assert {row["kind"]: float(row["speed"]) for row in rows} == pytest.approx(expected, abs=1e-3)
+    rows = csv.DictReader((tmp_path / "curves.csv").read_text().splitlines())
+    assert sum(5 * float(row["mean"]) for row in rows if row["curve"] == "tilt") == pytest.approx(1)
 
 
 @pytest.mark.parametrize("drive", [{}, {"drive": "angular_velocity"}, IN_A_FIELD])
