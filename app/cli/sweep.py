@@ -53,8 +53,7 @@ def run(args: argparse.Namespace) -> int:
     folder = args.out or args.file.with_suffix("" if args.file.suffix else ".out")
     runs = len(sweep.cases) * sweep.realisations
     print(f"{len(sweep.cases)} case(s) × {sweep.realisations} realisation(s), in {folder}")
-    notes = (text for _, setup in sweep.cases for text in (*setup.notes, setup.step_warning))
-    for text in filter(None, dict.fromkeys(notes)):
+    for text in filter(None, dict.fromkeys(setup.step_warning for _, setup in sweep.cases)):
         note(text)
     usual = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:

@@ -6,7 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from microrollers.kernels.interface import Array
+
 FEWEST_VALUES = 8
+_HARMONICS, _LEAST_SWING = 8, 0.4
 
 
 class Estimate(NamedTuple):
@@ -46,3 +49,20 @@ def time_average(series: ArrayLike) -> Estimate:
     lags = max(4 * len(pairs) - 1, 1)
     variance = total / max(count - lags, count / 4)
     return Estimate(mean, math.sqrt(variance) * (1 + lags / count / 2))
+
+
+def error_over_turns(speeds: Array, phases: Array, durations: Array) -> float:
+    """The error of the mean of speeds that repeat with each turn of a drive, besides their noise.
+
+    Each is taken between two `phases`, in radians. What repeats is not scatter: it counts only by
+    what an unfinished turn leaves in the mean.
+    """
+    orders = np.arange(1, min(_HARMONICS, (len(speeds) - FEWEST_VALUES // 2) // 2) + 1)
+    moves = np.diff(np.exp(1j * np.outer(phases, orders)), axis=0)
+    # A harmonic that the frames see as a slow beat could stand in for a real, slow wander.
+    waves = moves[:, moves.std(axis=0) > _LEAST_SWING] / durations[:, None]
+    basis = np.column_stack([np.ones(len(speeds)), waves.real, waves.imag])
+    fit, _, rank, _ = np.linalg.lstsq(basis, speeds, rcond=1e-6)
+    noise = time_average(speeds - basis @ fit).error
+    noise *= math.sqrt((len(speeds) - 1) / (len(speeds) - rank))
+    return math.hypot(noise, np.average(speeds, weights=durations) - fit[0])

@@ -12,7 +12,7 @@ from microrollers.kernels.interface import Array
 
 from ..setup import Setup
 from ..setup.events import Event
-from .averages import FEWEST_VALUES, Estimate, time_average
+from .averages import FEWEST_VALUES, Estimate, error_over_turns, time_average
 from .curve import Curve
 from .front import Front, measure_front
 from .headings import headings_between
@@ -263,8 +263,23 @@ class Trajectory:
         speeds = self.mean_speeds([self.settled[index] for index in chosen.tolist()]).y
         if (seen := np.isfinite(speeds)).sum() < FEWEST_VALUES:
             return None
-        mean = float(np.average(speeds[seen], weights=np.diff(times[chosen])[seen]))
-        return Estimate(mean, time_average(speeds[seen]).error)
+        durations = np.diff(times[chosen])
+        mean = float(np.average(speeds[seen], weights=durations[seen]))
+        error = time_average(speeds[seen]).error
+        if self._tumbling_rate and seen.all():
+            in_time = error_over_turns(speeds, self._tumbling_rate * times[chosen], durations)
+            error = min(error, max(in_time, self._error_between_movers()))
+        return Estimate(mean, error)
+
+    def _error_between_movers(self) -> float:
+        """Bodies keep their neighbours, and so their speeds, for longer than many a stretch."""
+        first, last = self.settled[0], self.settled[-1]
+        moves = (last.positions - first.positions)[:, :2] @ self._headings(self.settled[:2])[0]
+        return float(moves.std() / math.sqrt(max(len(moves) - 1, 1)) / (last.time - first.time))
+
+    @property
+    def _tumbling_rate(self) -> float:
+        return math.hypot(*self.now.setup.omega) * bool(self.now.setup.bodies)
 
     @property
     def speeds(self) -> Array:
@@ -280,6 +295,8 @@ class Trajectory:
         average = self.time_averaged_speed
         speed = float(speeds.mean()) if len(speeds) else math.nan
         error = average.error if average and len(speeds) else math.nan
+        if average and self._tumbling_rate:  # The lag leaves its own part of a turn.
+            error = math.hypot(error, speed - average.value)
         return Travel(times[0], times[-1], lag, Estimate(speed, error), tracks, len(speeds))
 
     @cached_property

@@ -13,6 +13,7 @@ from ..dynamics.protocol import scheduled_values
 from ..files.clones import clones_text
 from ..files.storage import PROGRAM_VERSION, StorageError, write_atomically
 from ..setup import Setup
+from ..setup.notes import strobe_note
 from ..setup.step_limits import step_warning
 from ..simulation import Simulation
 from ..state import State
@@ -52,6 +53,8 @@ def start_run(
     """
     folder = Path(folder)
     files.check_vacant(folder, overwrite)
+    if note := strobe_note(setup):
+        warn(note)
     # The folder is touched only once the setup has proved usable.
     with Simulation(setup, extra_forces=extra_forces) as simulation, files.locked(folder):
         files.vacate(folder, overwrite)

@@ -7,12 +7,15 @@ from functools import partial
 
 import numpy as np
 
+from microrollers.kernels.errors import warn
+
 from ..observables import OBSERVABLES, Curve
 from ..observables.catalogue import of_passive
 from ..observables.curve import NO_CURVE
 from ..observables.growth import peclet_history, power_peak
 from ..observables.instability import BAND, Wavenumbers, checked_band
 from ..observables.trajectory import DEFAULT_LAG, Moment, Trajectory
+from ..setup.notes import strobe_note
 from .recording import Recording
 
 HISTORIES = {
@@ -96,6 +99,8 @@ def trajectory_of(
             setups[era] = recording.setup_at(int(step))
         reader = partial(read, index)
         moments.append(Moment(setups[era], float(time), reader, recording.start, flags, band=band))
+    if note := strobe_note(moments[-1].setup):
+        warn(note)
     changes = [(change.time, change.values) for change in recording.changes]
     return Trajectory(moments, moments[-1], lag, since, changes=changes)
 

@@ -18,6 +18,7 @@ _OF_A_SAMPLED_START = ("shape", "strip_width", "area_fraction")
 _LINEAR_UP_TO = 20.0  # mT
 _FAINT = 0.03  # mT, the Earth's field
 _FAR_APART = 20.0  # radii for each sphere of a body
+_IN_STEP = 0.01  # The angles then take over a hundred frames to drift into each other.
 _OF_A_PERFECT_MAGNET = 3.0  # a sphere's χ
 
 
@@ -88,6 +89,30 @@ def lacking(setup: Parameters, field: str) -> str:
 
 def has_passive(setup: Parameters) -> bool:
     return bool(setup.passive_fraction) or any(entry.passive for entry in setup.bodies)
+
+
+def strobe_note(setup: Parameters) -> str:
+    """Whether saved frames keep finding tumbling bodies at the same few angles."""
+    turned = any(entry.shape != "ball" and not entry.passive for entry in setup.bodies)
+    for _, stage in stages(setup) if turned and setup.save_every > 1 else ():
+        if stage.drive == "torque" or not any(stage.omega[:2]):
+            continue
+        turns = math.hypot(*stage.omega) * stage.dt / (2 * math.pi)
+        if _is_in_step(turns * setup.save_every):
+            better = next(
+                (n for n in range(setup.save_every, 1, -1) if not _is_in_step(turns * n)), 1
+            )
+            return (
+                f"save_every = {setup.save_every} puts frames {turns * setup.save_every:.3g} "
+                "turns of the drive apart, so they find the bodies at the same few angles, and "
+                f"their heights and tilts are not time averages. Use save_every = {better}."
+            )
+    return ""
+
+
+def _is_in_step(turns: float) -> bool:
+    # A rod looks the same after half a turn, so these show it at three angles or fewer.
+    return any(abs(n * turns - max(1, round(n * turns))) < _IN_STEP for n in (4, 6))
 
 
 def _idle(setup: Parameters) -> Iterator[str]:

@@ -11,6 +11,7 @@ from cloudpickle import dumps
 from distributed import Client, Future, KilledWorker
 
 from microrollers.kernels import InputError
+from microrollers.kernels.errors import warn
 from microrollers.kernels.runtime.threads import thread_count
 from microrollers.sim.dynamics.forces import ExtraForce
 from microrollers.sim.observables.instability import BAND, Wavenumbers
@@ -23,7 +24,7 @@ from microrollers.sim.sweep.connection import connected, is_deserted, leave_if_a
 from microrollers.sim.sweep.outcome import Analysis, Outcome, check_matches, outcome_of
 from microrollers.sim.sweep.plan import Run, Sweep, runs_of, whole_number
 from microrollers.sim.sweep.tables import write_tables
-from microrollers.sim.sweep.task import KILLS_ITS_WORKERS, Order, program, work
+from microrollers.sim.sweep.task import KILLS_ITS_WORKERS, Order, notes_on, program, work
 
 _POLL_SECONDS = 1.0
 _MOST_RETURNS = 5  # of one run, while the sweep as a whole gets no further
@@ -62,6 +63,8 @@ def run_sweep(
         ) from None
     root = Path(folder).absolute()
     runs = runs_of(sweep)
+    for note in dict.fromkeys(note for _, setup in sweep.cases for note in notes_on(setup)):
+        warn(note)
     with locked(root):
         for run in runs:
             check_matches(run, root)

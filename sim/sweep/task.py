@@ -6,8 +6,10 @@ count, in a file that exists only while it is at work.
 
 import hashlib
 import json
+import re
 import threading
 import time
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
@@ -22,6 +24,8 @@ from microrollers.sim.files.storage import PROGRAM_VERSION, write_atomically, wr
 from microrollers.sim.runs import Summary
 from microrollers.sim.runs.checkpoint import checkpoint_step
 from microrollers.sim.runs.folder import CHECKPOINT_FILE
+from microrollers.sim.setup import Setup
+from microrollers.sim.setup.notes import strobe_note
 from microrollers.sim.sweep.cards import needs_card
 from microrollers.sim.sweep.outcome import Analysis, complete
 from microrollers.sim.sweep.plan import Run
@@ -62,6 +66,11 @@ class Order(NamedTuple):
     has_cards: bool  # whether some workers are known to have a card, as a resource
 
 
+def notes_on(setup: Setup) -> list[str]:
+    """What a sweep says once, so that its workers do not for every run."""
+    return list(filter(None, (*setup.notes, strobe_note(setup))))
+
+
 def work(run: Run, order: Order) -> Summary | str | None:
     """The run's summary, why it failed, or None if this worker had to leave it to another."""
     # As text, for Dask never reports a task whose exception it cannot pickle.
@@ -82,6 +91,8 @@ def _attempt(run: Run, order: Order) -> Summary | None:
     if not order.root.is_dir():
         raise InputError(f"This worker cannot see {order.root}. Use a file system that all share.")
     set_threads(order.threads)
+    for note in notes_on(run.setup):
+        warnings.filterwarnings("ignore", re.escape(note))
     worker = get_worker()
     task = worker.state.tasks[worker.get_current_task()]
 

@@ -53,6 +53,23 @@ def test_a_body_counts_once_at_its_centre_and_each_kind_has_its_own_readout():
     assert not OBSERVABLES["peclet"].applies(MIXTURE)
 
 
+@pytest.mark.parametrize(("count", "jitter", "spread"), [(1, 0.3, 0), (12, 0.01, 0.2)])
+def test_the_error_of_the_speed_of_bodies_that_step_together_is_its_scatter(count, jitter, spread):
+    setup = ALONE.replace(bodies=[DIMER | {"count": count}], frequency=1.37)
+    rng, times, found = np.random.default_rng(0), np.arange(41) / 8, []
+    start = posed(setup, np.tile((0, 0, 2), (count, 1)), np.zeros(count)).positions
+    for _ in range(40):
+        steps = 8 + rng.normal(0, spread, count) + rng.normal(0, jitter, (len(times), count))
+        stride = 0.5 * np.sin(2 * setup.omega[1] * times + rng.uniform(0, 2 * np.pi))
+        x = (steps.cumsum(axis=0) / 8 + stride[:, None]).repeat(2, axis=1)
+        frames = start + x[..., None] * (1, 0, 0)
+        moments = [Moment.of(setup, *frame) for frame in zip(times, frames, strict=True)]
+        found.append(Trajectory(moments, moments[-1], since=0).time_averaged_speed)
+    speeds, errors = np.transpose(found)
+    assert errors.mean() == pytest.approx(speeds.std(), rel=0.3)
+    assert np.mean(abs(speeds - 8) < 2 * errors) >= 0.9
+
+
 def test_tilt_is_of_the_bodies_that_have_an_axis():
     now = Trajectory.of(travelling().now)
     assert readouts("tilt", now) == ["dimers ⟨θ⟩ 48.0°", "⟨θ⟩ 71.0°"]

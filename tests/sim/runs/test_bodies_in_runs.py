@@ -11,6 +11,7 @@ from microrollers.kernels import InputError
 from microrollers.sim import Setup
 from microrollers.sim.files import InputWarning, read_tracks
 from microrollers.sim.runs import open_recording, resume_run, start_run, summarize
+from microrollers.sim.setup.notes import strobe_note
 from microrollers.sim.sweep import Case, Outcome
 from microrollers.sim.sweep.tables import write_tables
 from support.runs import content
@@ -73,6 +74,18 @@ def test_a_sweep_has_the_speed_of_each_kind_and_the_tilt(finished, tmp_path):
     assert {row["kind"]: float(row["speed"]) for row in rows} == pytest.approx(expected, abs=1e-3)
     rows = csv.DictReader((tmp_path / "curves.csv").read_text().splitlines())
     assert sum(5 * float(row["mean"]) for row in rows if row["curve"] == "tilt") == pytest.approx(1)
+
+
+def test_frames_in_step_with_tumbling_bodies_get_a_note_when_made_and_when_read(tmp_path):
+    setup = MIXED.replace(**IN_A_FIELD, frequency=10, save_every=25, steps=0)
+    with pytest.warns(InputWarning, match="0.5 turns .* Use save_every = 24"):
+        start_run(setup, tmp_path)
+    with open_recording(tmp_path) as recording, pytest.warns(InputWarning, match="0.5 turns"):
+        summarize(recording)
+    assert strobe_note(setup.replace(frequency=9, protocol=[{"time": 1, "frequency": 5}]))
+    for harmless in {"save_every": 24}, {"drive": "torque"}, {"spin_axis": (0, 0, 1)}:
+        assert not strobe_note(setup.replace(**harmless))
+    assert not strobe_note(setup.replace(bodies=[ELL]))
 
 
 @pytest.mark.parametrize("drive", [{}, {"drive": "angular_velocity"}, IN_A_FIELD])
