@@ -286,14 +286,18 @@ class Trajectory:
         return self._over_the_lag[0]
 
     @property
+    def speed(self) -> float:
+        """The mean of `speeds`, or NaN without any."""
+        return float(self.speeds.mean()) if len(self.speeds) else math.nan
+
+    @property
     def speeds_lag(self) -> float:
         return self._over_the_lag[1]
 
     @property
     def travel(self) -> Travel:
         (speeds, lag, tracks), times = self._over_the_lag, self.stretch.times
-        average = self.time_averaged_speed
-        speed = float(speeds.mean()) if len(speeds) else math.nan
+        speed, average = self.speed, self.time_averaged_speed
         error = average.error if average and len(speeds) else math.nan
         if average and self._tumbling_rate:  # The lag leaves its own part of a turn.
             error = math.hypot(error, speed - average.value)

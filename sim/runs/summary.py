@@ -134,6 +134,7 @@ def summarize_trajectory(
     peak = power_peak(OBSERVABLES["power"].measure(run))
     frame, peaked = peak or (len(times) - 1, False)
     then = Trajectory.of(run.moments[frame])
+    tilt = OBSERVABLES["tilt"]
     return Summary(
         times=times,
         power=power,
@@ -148,16 +149,12 @@ def summarize_trajectory(
         heights=OBSERVABLES["heights"].measure(then),
         density=OBSERVABLES["density"].measure(then),
         spectrum=OBSERVABLES["spectrum"].measure(then),
-        speed=_mean_speed(run),
+        speed=run.speed,
         lag=run.speeds_lag,
         since=float(run.stretch.times[0]),
         motion={name: each.measure(run) for name, each in OBSERVABLES.items() if each.in_plane},
         passive={o.name: o.measure(run.passive) for o in of_passive(run.now) if run.passive},
         band=run.now.band,
-        tilt=OBSERVABLES["tilt"].measure(then) if len(then.now.tilts) else NO_CURVE,
-        kind_speeds={name: _mean_speed(part) for name, part in run.kinds.items()},
+        tilt=tilt.measure(then) if tilt.had_by(then.now) else NO_CURVE,
+        kind_speeds={name: part.speed for name, part in run.kinds.items()},
     )
-
-
-def _mean_speed(run: Trajectory) -> float:
-    return float(run.speeds.mean()) if len(run.speeds) else math.nan

@@ -21,9 +21,8 @@ def _unit_of_speed(run: Trajectory) -> str:
 def _remark_speeds(run: Trajectory, _: Curve) -> Remarks:
     if not len(run.speeds):
         return Remarks(f"needs {run.lag:g} s without a change")
-    mean = float(run.speeds.mean())
-    said = f"⟨v⟩ {mean:.3g} {_unit_of_speed(run)}, lag {run.speeds_lag:.4g} s"
-    return Remarks(said, mean, scope_of(run.settled))
+    said = f"⟨v⟩ {run.speed:.3g} {_unit_of_speed(run)}, lag {run.speeds_lag:.4g} s"
+    return Remarks(said, run.speed, scope_of(run.settled))
 
 
 def _remark_mean_speed(run: Trajectory, _: Curve) -> Remarks:
