@@ -13,8 +13,6 @@ from ..interface import Array
 from ..runtime.jit import compiled, inlined, summing
 from .constraints import compact, dense_mobility
 
-STRAIGHT = 0.01
-"""The thickness up to which a body is straight."""
 _MOST_ROWS = 126
 # As for obstacles, but less: a lone body's first guess is its answer, and would carry it as a bias.
 _DAMPING = 1e-5
@@ -26,6 +24,8 @@ class BodyKind(NamedTuple):
     copies: int
     blobs: bool = False
     """Whether they spin freely. With lubrication they never do."""
+    straight: bool = False
+    """Whether blobs lie so nearly on a line that the body is not to turn about it."""
 
 
 class Partition(NamedTuple):
@@ -47,18 +47,12 @@ class Partition(NamedTuple):
     """Of each block's factor."""
 
 
-def thickness_of(shape: Array, radius: float) -> float:
-    """In a²: the sum of its spheres' squared distances from the line that is nearest to them."""
-    levers = (shape - shape.mean(axis=0)) / radius
-    return float(np.linalg.eigvalsh(levers.T @ levers)[:2].sum())
-
-
-def partition_of(kinds: Sequence[BodyKind], radius: float, lubrication: bool) -> Partition:
+def partition_of(kinds: Sequence[BodyKind], lubrication: bool) -> Partition:
     bodies, blocks, members, count = [], [], [], 0
-    for shape, copies, blobs in kinds:
+    for shape, copies, blobs, straight in kinds:
         components, size = 3 if blobs and not lubrication else 6, len(shape)
         groups = list(compact(shape, _MOST_ROWS // components))
-        straight = components == 3 and thickness_of(shape, radius) <= STRAIGHT
+        straight = straight and components == 3
         bodies.append(np.tile([size, components, straight, len(groups)], (copies, 1)))
         blocks.append(np.tile([(len(g), components * len(g)) for g in groups], (copies, 1)))
         members.append((count + size * np.arange(copies)[:, None] + np.concatenate(groups)).ravel())

@@ -86,7 +86,7 @@ class Hydro:
         """Spheres. A card leaves the host only short calls, which a helper would hold up."""
         self._far, self._radius, self._unit = far, far.options.radius, far.unit
         self._lubricated, self._spins = lubrication, spins or lubrication
-        self._partition = partition_of(bodies, self._radius, lubrication) if bodies else None
+        self._partition = partition_of(bodies, lubrication) if bodies else None
         self._spins |= not all(kind.blobs for kind in bodies)
         self._kT, self._dt, self._rfd_delta = kT, dt, rfd_delta
         self._shear = shear_rate if any(shear_rate) else None

@@ -10,6 +10,7 @@ from microrollers.kernels.interface import Array
 
 from ..setup import Setup
 from ..setup.quaternions import composed, normalised, of_turns
+from ..setup.step_limits import is_straight
 from ..state import State
 
 MISFIT = 0.02
@@ -18,7 +19,7 @@ MISFIT = 0.02
 
 def kinds_of(setup: Setup) -> list[BodyKind]:
     kinds = setup.assembly.kinds if setup.bodies else ()
-    return [BodyKind(kind.shape, kind.entry.count, kind.entry.blobs) for kind in kinds]
+    return [BodyKind(k.shape, k.entry.count, k.entry.blobs, is_straight(setup, k)) for k in kinds]
 
 
 def posed(setup: Setup, state: State) -> State:

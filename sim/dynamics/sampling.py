@@ -46,9 +46,9 @@ def sampled_state(setup: Setup) -> State:
     # Its spheres do not show how a straight body is turned about its axis.
     turns, stream = np.zeros((setup.body_count, 3)), types_stream(setup.seed)
     for kind in setup.assembly.kinds:
-        _, lengths, axes = np.linalg.svd(kind.shape, full_matrices=False)
-        if lengths[1] < 1e-9 * lengths[0]:
-            turns[kind.bodies] = np.outer(stream.uniform(0, 2 * np.pi, kind.entry.count), axes[0])
+        if kind.thickness < 1e-15:
+            axis = np.linalg.svd(kind.shape, full_matrices=False).Vh[0]
+            turns[kind.bodies] = np.outer(stream.uniform(0, 2 * np.pi, kind.entry.count), axis)
     quaternions = composed(state.quaternions, of_turns(turns))
     positions = setup.assembly.placed(setup.assembly.centres(state.positions), quaternions)
     return replace(state, positions=positions, quaternions=quaternions)

@@ -32,6 +32,8 @@ class Kind(NamedTuple):
     """In that frame."""
     span: float
     """The greatest distance between two of their centres."""
+    thickness: float
+    """In a²: the sum of their squared distances from the line that is nearest to them."""
     spheres: slice
     """The rows of all its bodies' spheres."""
     bodies: slice
@@ -128,6 +130,8 @@ def assembly_of(bodies: tuple[Body, ...], loose: int, a: float) -> Assembly:
             )
         centre = np.array([math.fsum(column) for column in shape.T]) / len(shape)
         rows = slice(sphere, sphere + entry.count * len(shape)), slice(body, body + entry.count)
-        kinds.append(Kind(entry, shape - centre, centre, float(distances.max()), *rows))
+        shape = shape - centre
+        thickness = float(np.sum(np.linalg.svd(shape / a, compute_uv=False)[1:] ** 2))
+        kinds.append(Kind(entry, shape, centre, float(distances.max()), thickness, *rows))
         sphere, body = rows[0].stop, rows[1].stop
     return Assembly(loose, tuple(kinds))

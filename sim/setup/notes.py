@@ -9,7 +9,7 @@ from . import water
 from .fields import Magnetic
 from .laboratory import GIVES, weight_of
 from .parameters import Parameters
-from .step_limits import stages
+from .step_limits import is_straight, stages
 from .units import UNITS, has_unit
 
 _LENGTHS = {"m": 1e6, "nm": 1e-3, "mm": 1e3}
@@ -18,6 +18,7 @@ _OF_A_SAMPLED_START = ("shape", "strip_width", "area_fraction")
 _LINEAR_UP_TO = 20.0  # mT
 _FAINT = 0.03  # mT, the Earth's field
 _FAR_APART = 20.0  # radii for each sphere of a body
+_BENT = 1e-6  # A thickness in a², beyond the rounding of typed positions.
 _IN_STEP = 0.01  # The angles then take over a hundred frames to drift into each other.
 _OF_A_PERFECT_MAGNET = 3.0  # a sphere's χ
 
@@ -183,6 +184,12 @@ def _of_bodies(setup: Parameters) -> Iterator[str]:
             yield (
                 f"bodies, entry {number}: with lubrication its blobs are real spheres, which turn "
                 "with the body and have films of their own."
+            )
+        if kind.thickness > _BENT and is_straight(setup, kind):
+            bend = math.sqrt(kind.thickness) * setup.radius
+            yield (
+                f"bodies, entry {number}: its blobs are within {bend:.1g} µm of a line. A step "
+                "could not follow its spin about that line, so it is taken as straight, with none."
             )
         if kind.span > _FAR_APART * len(kind.shape) * setup.radius:
             yield (

@@ -7,13 +7,15 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from microrollers.kernels import InputError
-from microrollers.kernels.hydro import STRAIGHT, thickness_of
 
+from .assembly import Kind
 from .parameters import Parameters
 
 # Round steps, so that frames fall on round times and a small change leaves the step as it is.
 _DIGITS = (8.0, 6.25, 5.0, 4.0, 3.2, 2.5, 2.0, 1.6, 1.25, 1.0)
 _LONGEST, _SHORTEST = 1.0, 1e-15  # s
+# Thicknesses of a body of blobs, in a². A thin one counts as straight rather than shorten the step.
+_STRAIGHT, _THIN = 1e-4, 0.01
 
 
 class Limit(NamedTuple):
@@ -95,12 +97,30 @@ def _of_physics(setup: Parameters) -> Iterator[Limit]:
 def _of_bodies(setup: Parameters) -> Iterator[Limit]:
     if rate := math.hypot(*setup.omega) * setup.body_radius:
         yield Limit(0.75 / rate, 0.5 / rate, "the drive: a body's end swings too far in a step")
-    for kind in setup.assembly.kinds if setup.noise and not setup.lubrication else ():
-        # Blobs have no drag about their own centres.
-        thickness = thickness_of(kind.shape, setup.radius)
-        if kind.entry.blobs and STRAIGHT < thickness < 1:
-            tau = setup.tau_diffusion * thickness
-            yield Limit(tau / 5, tau / 20, "the noise: it spins a thin body of blobs too far")
+    for kind in () if setup.lubrication else setup.assembly.kinds:
+        if kind.entry.blobs and _THIN < kind.thickness < 1:
+            yield from _of_rolling(setup, kind)
+
+
+def is_straight(setup: Parameters, kind: Kind) -> bool:
+    """Whether a body of blobs is too thin for a step to follow its turning about its axis."""
+    if setup.lubrication or not kind.entry.blobs or kind.thickness > _THIN:
+        return False
+    return kind.thickness < _STRAIGHT or setup.dt > min(_of_rolling(setup, kind)).largest
+
+
+def _of_rolling(setup: Parameters, kind: Kind) -> Iterator[Limit]:
+    """Blobs have no drag about their own centres, so a thin body of them turns very easily."""
+    cause, thickness = "it spins a thin body of blobs too far", kind.thickness
+    tau = setup.time_to_move_a_radius(max(setup.mg, setup.passive_mg)) * math.sqrt(thickness)
+    yield Limit(tau, tau / 4, f"the weight: {cause}")
+    if setup.noise:
+        tau = setup.tau_diffusion * thickness
+        yield Limit(tau / 5, tau / 20, f"the noise: {cause}")
+    spins = {"torque": math.hypot(*setup.omega), "field": setup.greatest_magnetic_spin}
+    if not kind.entry.passive and (spin := spins.get(setup.drive)):
+        tau = 0.75 * thickness / (kind.entry.size * spin)
+        yield Limit(tau / 2, tau / 4, f"the drive: {cause}")
 
 
 def _of_timing(setup: Parameters, now: float = 0.0) -> Iterator[Limit]:

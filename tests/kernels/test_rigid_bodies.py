@@ -25,7 +25,7 @@ K = plain_bodies.tying(SPHERES, SIZES)[: 6 * 33]
 
 def placed(far, lubrication):
     groups = list(enumerate(plain_bodies.groups(SIZES)))[3:]
-    bodies = [BodyKind(SPHERES[own], 1, mover in BLOBS) for mover, own in groups]
+    bodies = [BodyKind(SPHERES[own], 1, mover in BLOBS, len(own) == 2) for mover, own in groups]
     hydro = Hydro(
         far, lubrication=lubrication, obstacles=[SPHERES[33:]], bodies=bodies, tolerance=1e-7
     )

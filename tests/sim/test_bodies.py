@@ -15,6 +15,7 @@ from microrollers.sim.device import _trial_steps
 from microrollers.sim.dynamics.barriers import inside
 from microrollers.sim.dynamics.contact import deepest_overlap
 from microrollers.sim.dynamics.sampling import sampled_state
+from microrollers.sim.files import InputWarning
 from microrollers.sim.prediction.case import beads_or_layer, case_of
 from microrollers.sim.prediction.steady import Record, in_time_with_the_drive
 from microrollers.sim.setup.bodies import Ball, Disc
@@ -44,6 +45,44 @@ def angles(simulation, steps):
 def layer(**fields):
     fields = {"particles": 6, "shape": "layer", "area_fraction": 0.25, "dt": "auto"} | fields
     return Setup(bodies=MIXED, **fields)
+
+
+def bent(by, **fields):
+    """Three blobs near the wall, of which the middle one is out of line."""
+    shape = np.array([[0, 0, 0], [2, by, 0], [4, 0, 0]])
+    body = {"shape": "spheres", "positions": shape.tolist(), "blobs": True}
+    plain = {"radius": 1, "viscosity": 1e-3, "noise": False, "wall_repulsion": 0, "omega": 0}
+    setup = Setup(particles=0, bodies=[body], precision="double", **plain | fields)
+    return Simulation(setup, Rotation.from_rotvec([0.3, 0.2, 0.9]).apply(shape) + np.eye(3)[2] * 5)
+
+
+@pytest.mark.parametrize(
+    ("by", "fields"),
+    [(0.05, {"weight": 0.03, "dt": 0.004}), (0.3, {"weight": 0, "omega": 10.1, "dt": "auto"})],
+)
+def test_a_thin_body_of_blobs_turns_about_its_axis(by, fields):
+    simulation = bent(by, **fields)
+    setup, start = simulation.setup, simulation.positions.ravel()
+    loads = 3 * np.array([0, 0, -setup.mg, *(8e-3 * np.pi * np.array(setup.omega))])
+
+    def velocities(_, moving):
+        points = moving.reshape(3, 3)
+        motion = plain_bodies.mobility(points, [3], False, [0], viscosity=1e-3) @ loads
+        return (plain_bodies.tying(points, [3]) @ motion).reshape(3, 6)[:, :3].ravel()
+
+    simulation.step(100)
+    expected = solve_ivp(velocities, (0, simulation.time), start, rtol=1e-6).y[:, -1]
+    np.testing.assert_allclose(simulation.positions.ravel(), expected, rtol=0, atol=by / 50)
+
+
+def test_one_too_thin_for_the_step_is_straight_and_says_so():
+    with pytest.warns(InputWarning, match="within 0.04 µm of a line"):
+        thin = bent(0.05, weight=0.03, dt=0.04)
+    ends = [each.step(10, record=10)[-1] for each in (thin, bent(0, weight=0.03, dt=0.04))]
+    bend = Rotation.from_rotvec([0.3, 0.2, 0.9]).apply([0, 0.05, 0])
+    np.testing.assert_allclose(
+        ends[0].positions - ends[1].positions, np.outer([0, 1, 0], bend), atol=5e-3
+    )
 
 
 def test_a_constant_torque_is_each_spheres():
