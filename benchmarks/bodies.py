@@ -31,6 +31,8 @@ def rigid_bodies(report: Report) -> None:
     )
     value = f"{small:.2f} to {large:.1f} s, {large / small:.1f} ×"
     report("From 4,096 dimers to 40,960", value, large <= 13 * small, "13 ×")
+    few, many = (step_at_size("dense-layer", count, "cpu")[0] for count in (8192, 81_920))
+    report("  their spheres, loose", f"{few:.2f} to {many:.1f} s, {many / few:.1f} ×")
     growth = (more - idle) / (less - idle)
     value = f"{(less - idle) / 1e9:.2f} to {(more - idle) / 1e9:.2f} GB, {growth:.1f} ×"
     report("  memory beyond that of 256", value, growth <= 13, "13 ×")
