@@ -15,6 +15,7 @@ from ..dynamics.streams import probe_stream
 from ..observables.averages import Estimate
 from ..observables.front import drifts
 from ..setup import Setup
+from ..setup.quaternions import normalised
 from ..setup.written import scaled_counts
 from ..simulation import Simulation
 from ..state import State
@@ -35,6 +36,8 @@ _SHORTEST_CHECK = 20  # samples
 _LARGER = 3
 _SIGNIFICANT = 3.0  # errors
 _APART = 1e-5  # the area fraction at which beads are as good as alone
+_TRIAL_BODIES, _TRIAL_STEPS = 12, 400
+_IN_LINE = 9.0  # degrees. Bodies that a field holds scatter by up to 6, and others by about 20.
 _LONGER = "A smaller accuracy runs for longer."
 
 
@@ -59,7 +62,8 @@ def measure(case: Setup, accuracy: float, progress: Progress) -> Findings:
     most_steps = _USUAL_STEPS * max(0.01 / accuracy, 1) ** 2
     usual = _settling_time(setup) / setup.dt
     relaxing = _RELAXATION_TIMES * setup.relaxation_time * bool(setup.moment_per_field)
-    needed = max(usual * _slowness(case), relaxing / setup.dt, _turning_time(case) / setup.dt)
+    turning = _turning_time(case)
+    needed = max(usual * _slowness(case), relaxing / setup.dt, turning / setup.dt)
     every = max(round(min(usual, needed, most_steps / 2) / _SETTLING), 3)
     setup, every = in_time_with_the_drive(setup, every)
     skipped = max(round(min(needed, most_steps / 2) / every), _SETTLING)
@@ -122,7 +126,7 @@ def measure(case: Setup, accuracy: float, progress: Progress) -> Findings:
         )
     elif hurried:
         cause = "the step is too short for the beads to settle"
-        if _turning_time(case) > settling * every * setup.dt:
+        if turning > settling * every * setup.dt:
             cause = "the bodies' angle to the drive's axis changes only slowly, by Brownian motion"
         elif _slowness(case) > 1:
             cause = (
@@ -179,7 +183,24 @@ def _settling_time(setup: Setup) -> float:
 
 def _turning_time(case: Setup) -> float:
     """How long a body that no field holds remembers its angle to the drive's axis."""
-    return 0.6 * case.tau_diffusion * case.body_radius**3 * (case.noise and is_unaligned(case))
+    wanders = case.noise and (is_unaligned(case) or _slips_out_of_line(case))
+    return 0.6 * case.tau_diffusion * case.body_radius**3 * wanders
+
+
+def _slips_out_of_line(case: Setup) -> bool:
+    """Whether lone bodies keep different angles to the field's axis, as they do above step-out."""
+    driven = [entry for entry in case.written.get("bodies", ()) if not entry.get("passive")]
+    if not (driven and case.drive == "field" and any(case.omega)):
+        return False
+    alone = {"particles": 0, "passive_fraction": 0, "passive_weight": None, "obstacles": ()}
+    apart = {"shape": "layer", "area_fraction": _APART, "dipoles": False}
+    bodies = [entry | {"count": _TRIAL_BODIES} for entry in driven]
+    with Simulation(case.replace(**alone, **apart, bodies=bodies, dt=case.dt)) as trial:
+        trial.step(_TRIAL_STEPS)
+    quaternions, axis = trial.state.quaternions, normalised(np.array([case.omega]))[0]
+    assert quaternions is not None
+    kinds = trial.setup.assembly.kinds
+    return any(kind.tilts(quaternions[kind.bodies], axis).std() > _IN_LINE for kind in kinds)
 
 
 def _slowness(case: Setup) -> float:

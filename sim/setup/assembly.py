@@ -19,6 +19,7 @@ from .bodies import Body
 from .quaternions import best_fit, matrices_of
 
 SAME_POINT = 0.05  # radii
+_UP = np.array([0.0, 0.0, 1.0])
 _ROUND = 0.1  # A shape whose second moments differ by less than this share has no axis.
 
 
@@ -47,14 +48,14 @@ class Kind(NamedTuple):
         """(bodies, …, 3): vectors of the body's frame, for each of these quaternions."""
         return np.asarray(vectors @ matrices_of(quaternions).transpose(0, 2, 1))
 
-    def tilts(self, quaternions: Array) -> Array:
-        """In degrees, from 0 for lying flat to 90 for upright: of a long body's axis, or of a flat
-        one's plane. NaN for a round one."""
+    def tilts(self, quaternions: Array, up: Array = _UP) -> Array:
+        """In degrees, from 0 for lying flat to 90 for along the unit vector `up`: of a long body's
+        axis, or of a flat one's plane. NaN for a round one."""
         (thin, middle, long), axes = np.linalg.eigh(self.shape.T @ self.shape)
         if long - thin < _ROUND * long:
             return np.full(len(quaternions), np.nan)
         is_long = long - middle >= middle - thin
-        upward = np.abs(self.turned(quaternions, axes[:, 2 * is_long])[:, 2]).clip(max=1)
+        upward = np.abs(self.turned(quaternions, axes[:, 2 * is_long]) @ up).clip(max=1)
         return np.asarray(np.degrees(np.arcsin(upward) if is_long else np.arccos(upward)))
 
 

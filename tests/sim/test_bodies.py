@@ -17,6 +17,7 @@ from microrollers.sim.dynamics.contact import deepest_overlap
 from microrollers.sim.dynamics.sampling import sampled_state
 from microrollers.sim.files import InputWarning
 from microrollers.sim.prediction.case import beads_or_layer, case_of
+from microrollers.sim.prediction.layer import _turning_time
 from microrollers.sim.prediction.steady import Record, in_time_with_the_drive
 from microrollers.sim.setup.bodies import Ball, Disc
 from support import plain_bodies
@@ -298,6 +299,15 @@ def test_the_prediction_for_a_passive_dimer_is_the_boltzmann_average():
     assert found.diffusion.value == pytest.approx(setup.kT * np.mean(along), 0.03)
     assert found.height.value == pytest.approx(dimers[..., 2].mean(), 0.04)
     assert found.speed.value == 0 and found.step_out is None
+
+
+@pytest.mark.parametrize(("frequency", "slips"), [(1, False), (5, True)])
+def test_a_prediction_waits_for_dimers_that_slip_behind_the_field(frequency, slips):
+    """At 5 Hz they take 20 s to swing toward the field's axis, and end half as fast again."""
+    beads = {"diameter": "2.8 um", "density": "1.6 g/cm3", "salt": "0.1 mM", "moment": 5e-16}
+    drive = {"drive": "field", "field": "5 mT", "frequency": frequency}
+    case, _ = case_of(beads_or_layer(beads | drive | {"bodies": [DIMER]}))
+    assert (_turning_time(case) > 20) == slips
 
 
 def test_a_prediction_for_a_layer_keeps_the_shares_of_its_kinds():
