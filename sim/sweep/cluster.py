@@ -117,9 +117,12 @@ def _gather(
     while True:
         began = time.monotonic()
         deserted = {with_card: is_deserted(client, with_card) for with_card in (False, True)}
-        for index in [k for k, future in pending.items() if future.done() or deserted[on_card[k]]]:
+        for index in list(pending):
+            # Asked only once, for a result that dies with its worker is pending again.
+            if not ((is_done := pending[index].done()) or deserted[on_card[index]]):
+                continue
             run, future = runs[index], pending.pop(index)
-            if not future.done():
+            if not is_done:
                 outcomes[index] = outcome_of(run, root, error=_DESERTED)
             elif outcome := _outcome(future, run, root):
                 outcomes[index] = outcome

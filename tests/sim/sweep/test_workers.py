@@ -10,7 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 import dask.config
 import numpy as np
 import pytest
-from distributed import get_worker
+from distributed import Future, get_worker
 
 from microrollers.kernels import InputError
 from microrollers.sim import Simulation
@@ -50,6 +50,13 @@ def test_a_run_that_kills_the_only_local_worker_fails_alone(tmp_path, monkeypatc
 def client():
     with cluster_in_this_process(2) as client:
         yield client
+
+
+def test_a_result_that_is_lost_once_it_was_seen_is_waited_for(client, tmp_path, monkeypatch):
+    answers, usual = [False, True], Future.done
+    monkeypatch.setattr(Future, "done", lambda future: answers.pop() if answers else usual(future))
+    (outcome,) = run_sweep(make_sweep(BASE), tmp_path, scheduler=client.scheduler.address)
+    assert outcome.error is None and outcome.summary
 
 
 def test_a_retired_workers_run_is_taken_over(client, tmp_path, monkeypatch):
