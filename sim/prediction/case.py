@@ -8,7 +8,7 @@ from microrollers.kernels import InputError
 
 from ..dynamics.sampling import passive_count
 from ..setup import Setup
-from ..setup.notes import has_passive
+from ..setup.notes import has_driven_axis, has_passive
 from ..setup.written import scaled_counts
 
 _MODEL = {
@@ -31,8 +31,7 @@ def is_lone(setup: Setup) -> bool:
 
 def is_unaligned(setup: Setup) -> bool:
     """Whether it drives a body that has an axis, with no field to say how that points."""
-    has_axis = any(entry.shape != "ball" and not entry.passive for entry in setup.bodies)
-    return has_axis and any(setup.omega) and setup.drive != "field"
+    return has_driven_axis(setup) and any(setup.omega) and setup.drive != "field"
 
 
 def beads_or_layer(fields: Mapping[str, Any]) -> Setup:

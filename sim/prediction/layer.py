@@ -14,6 +14,7 @@ from ..dynamics.sampling import sampled_state
 from ..dynamics.streams import probe_stream
 from ..observables.averages import Estimate
 from ..observables.front import drifts
+from ..observables.kinds import has_tilt
 from ..setup import Setup
 from ..setup.quaternions import normalised
 from ..setup.written import scaled_counts
@@ -190,7 +191,7 @@ def _turning_time(case: Setup) -> float:
 def _slips_out_of_line(case: Setup) -> bool:
     """Whether lone bodies keep different angles to the field's axis, as they do above step-out."""
     driven = [entry for entry in case.written.get("bodies", ()) if not entry.get("passive")]
-    if not (driven and case.drive == "field" and any(case.omega)):
+    if not (driven and has_tilt(case) and case.drive == "field" and any(case.omega)):
         return False
     alone = {"particles": 0, "passive_fraction": 0, "passive_weight": None, "obstacles": ()}
     apart = {"shape": "layer", "area_fraction": _APART, "dipoles": False}

@@ -92,10 +92,14 @@ def has_passive(setup: Parameters) -> bool:
     return bool(setup.passive_fraction) or any(entry.passive for entry in setup.bodies)
 
 
+def has_driven_axis(setup: Parameters) -> bool:
+    """Whether the drive acts on a body that can point one way or another."""
+    return any(entry.shape != "ball" and not entry.passive for entry in setup.bodies)
+
+
 def strobe_note(setup: Parameters) -> str:
     """Whether saved frames keep finding tumbling bodies at the same few angles."""
-    turned = any(entry.shape != "ball" and not entry.passive for entry in setup.bodies)
-    for _, stage in stages(setup) if turned and setup.save_every > 1 else ():
+    for _, stage in stages(setup) if has_driven_axis(setup) and setup.save_every > 1 else ():
         if stage.drive == "torque" or not any(stage.omega[:2]):
             continue
         turns = math.hypot(*stage.omega) * stage.dt / (2 * math.pi)
