@@ -195,7 +195,7 @@ class Simulation:
                     f"{', '.join(sorted(LIVE_FIELDS))}."
                 )
         for note in new.notes:
-            if note.partition(" ")[0] in changes:
+            if note.partition(" ")[0] in changes or note not in old.notes:
                 warn(note)
         # If the last velocity belongs to other forces, Adams-Bashforth restarts with an Euler step.
         # Only the net change between two steps counts, which is all that a protocol can replay.

@@ -5,6 +5,7 @@ import codecs
 import difflib
 import importlib
 import io
+import re
 import sys
 import unicodedata
 import warnings
@@ -94,6 +95,8 @@ def _run_command(words: list[str]) -> int:
         epilog=None if named else _overview(),
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
+    # As from Python 3.14 on, -5Hz and -1e-3 are values, and not flags.
+    parser._negative_number_matcher = re.compile(r"-\.?\d")
     command.add_arguments(parser)
     return command.run(parser.parse_args(words[1:] if named else words))
 

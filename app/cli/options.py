@@ -21,7 +21,7 @@ from microrollers.sim.presets import preset_names
 from microrollers.sim.runs import Recording, open_recording
 from microrollers.sim.runs.runner import Progress
 from microrollers.sim.setup import Setup
-from microrollers.sim.setup.units import vector_parts
+from microrollers.sim.setup.units import decimal_comma_in, vector_parts
 
 Number = TypeVar("Number", int, float)
 
@@ -114,10 +114,15 @@ def _value(key: str, text: str) -> Any:
     if kinds == [str]:
         return text
     if any(map(_is_vector, kinds)) and len(parts := vector_parts(text)) > 1:
+        if key == "shear_rate" and decimal_comma_in(text):  # which also takes one number
+            note(
+                f"shear_rate is read as {parts[0]} along x and {parts[1]} along y. For one number, "
+                "write decimals with a point."
+            )
         return [_value("", part) for part in parts]
     try:
         value = tomllib.loads(f"value = {text}")["value"]
-    except tomllib.TOMLDecodeError as error:
+    except (ValueError, RecursionError) as error:  # Python refuses a very long whole number.
         if "{" not in text:
             return text  # a bare word, which the setup checks
         raise InputError(

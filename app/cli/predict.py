@@ -1,7 +1,8 @@
 """Predict the steady speed, diffusion and height of one bead or of a layer, with error bars.
 
-Unless the setup sets them, it uses lubrication, a held spin, all periodic images and the automatic
-step. With no SETUP it is for a layer if area_fraction is set, and else for one bead.
+Unless the setup says otherwise, it uses model = "realistic": lubrication, a held spin, all periodic
+images and the automatic step. With no SETUP it is for a layer if area_fraction is set, and else for
+one bead.
 
 examples:
   microrollers predict --set diameter=2.8um --set density=1.6g/cm3 --set temperature=22C \\
@@ -14,19 +15,18 @@ exit codes: 0 done, 1 failed, 2 bad input, 130 Ctrl-C
 
 import argparse
 import json
-import re
 from pathlib import Path
+from typing import Any
 
 from microrollers.app.cli.headless import add_headless_arguments
-from microrollers.app.cli.options import add_set_argument, overrides_from, positive_float
-from microrollers.kernels import InputError, set_threads
+from microrollers.app.cli.options import add_set_argument, note, overrides_from, positive_float
+from microrollers.kernels import set_threads
 from microrollers.sim import Prediction, Setup, load_setup
 from microrollers.sim.files.storage import writing
-from microrollers.sim.prediction import ACCURACY, Progress, predict
-from microrollers.sim.prediction.case import beads_or_layer, case_of
-from microrollers.sim.prediction.lone import needs_run
+from microrollers.sim.prediction import ACCURACY, predict
+from microrollers.sim.prediction.case import beads_or_layer, case_of, needs_run
+from microrollers.sim.prediction.curve import curve_direction, frequencies_in
 from microrollers.sim.prediction.result import remarks_of, remarks_text
-from microrollers.sim.setup.units import vector_parts
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -69,14 +69,18 @@ def run(args: argparse.Namespace) -> int:
         set_threads(args.threads)
 
     predictions: list[Prediction] = []
+    direction = curve_direction(setups[0]) if len(setups) > 1 else None
     for number, setup in enumerate(setups, start=1):
-        progress: Progress | bool = not args.quiet
-        if args.json and progress:
-            progress = _as_json(number - 1, len(setups))
-        predictions.append(prediction := predict(setup, accuracy=args.accuracy, progress=progress))
+        telling: dict[str, Any] = {"progress": not args.quiet}
+        if args.json and not args.quiet:
+            progress = _JsonProgress(number - 1, len(setups))
+            telling = {"progress": progress, "announce": progress.announce}
+        prediction = predict(setup, accuracy=args.accuracy, direction=direction, **telling)
+        predictions.append(prediction)
         if args.json:
             texts = {"rows": prediction.rows, "remarks": remarks_of(predictions)}
-            print(json.dumps(prediction.record | texts), flush=True)
+            marks = {"drifts_sideways": prediction.drifts_sideways}
+            print(json.dumps(prediction.record | marks | texts), flush=True)
         else:
             print(f"{prediction.table}\n", flush=True)
         # What took a run is saved at once, so that Ctrl-C loses only the point under way.
@@ -84,7 +88,8 @@ def run(args: argparse.Namespace) -> int:
             _write(folder, predictions)
     if not args.json:
         print(remarks_text(remarks_of(predictions)))
-        print(f"\nThe table, the figure and this report are in {folder}\n" * bool(folder), end="")
+        if folder:
+            print(f"\nThe table, the figure and this report are in {folder}")
     return 0
 
 
@@ -97,16 +102,24 @@ def _write(folder: Path, predictions: list[Prediction]) -> None:
 
 def _setups(args: argparse.Namespace) -> list[Setup]:
     changes = overrides_from(args)
-    frequencies = vector_parts(" ".join(args.frequencies or []))
-    if any(re.fullmatch(r"\d+,\d+\D*", word) for word in args.frequencies or []):
-        raise InputError("--frequencies: put spaces between them, and write decimals with a point.")
+    frequencies, doubt = frequencies_in(" ".join(args.frequencies or []))
+    if doubt:
+        note(doubt)
     if isinstance(changes.get("frequency"), list):
         frequencies = [*changes.pop("frequency"), *frequencies]
     setup = beads_or_layer(changes) if args.setup is None else load_setup(args.setup, **changes)
     return [setup.replace(frequency=each) for each in frequencies] or [setup]
 
 
-def _as_json(number: int, count: int) -> Progress:
-    return lambda done, total: print(
-        json.dumps({"progress": (number + done / total) / count}), flush=True
-    )
+class _JsonProgress:
+    """Prints the share of all the predictions that is done, as lines of JSON."""
+
+    def __init__(self, number: int, count: int) -> None:
+        self._number, self._count, self._share = number, count, number / count
+
+    def __call__(self, done: int, total: int) -> None:
+        self._share = (self._number + done / total) / self._count
+        print(json.dumps({"progress": self._share}), flush=True)
+
+    def announce(self, text: str) -> None:
+        print(json.dumps({"progress": self._share, "note": text}), flush=True)

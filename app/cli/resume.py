@@ -5,6 +5,7 @@ On the same machine, the run ends bit for bit where an unbroken run would.
 examples:
   microrollers resume run1
   microrollers resume run1 --steps 3000
+  microrollers resume run1 --set duration=60s
   microrollers resume run1 --steps 4000 --set noise=false
 
 exit codes: 0 done, 1 failed, 2 bad input, 130 Ctrl-C, 143 terminated

@@ -129,7 +129,7 @@ class Actions:
 
     def predict(self, texts: dict[str, str], dipoles: bool) -> None:
         if draft := self._form.read(texts, dipoles):
-            self._predictor.start(draft.setup, draft.frequencies)
+            self._predictor.start(draft.setup, draft.frequencies, draft.accuracy)
 
     def run_draft(self, texts: dict[str, str], dipoles: bool) -> Pending:
         if draft := self._form.read(texts, dipoles):

@@ -61,7 +61,7 @@ def plainly(message: str) -> str:
 
 def _refusal(line: str) -> str:
     match = _REFUSAL.match(line)
-    if not match or match[1] not in Setup.model_fields:
+    if not match or match[1] not in Setup.model_fields.keys() - {"bodies", "obstacles", "protocol"}:
         return ""
     field, rule = match.groups()
     if "integer" in rule:

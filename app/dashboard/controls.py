@@ -19,20 +19,22 @@ from microrollers.kernels import InputError
 from microrollers.sim import Setup
 from microrollers.sim.prediction.lone import step_out_frequency
 from microrollers.sim.setup import LIVE_FIELDS
+from microrollers.sim.setup.model import LENGTHS
 from microrollers.sim.setup.obstacles import MAX_FIXED_SPHERES
 from microrollers.sim.setup.step_limits import step_warning
-from microrollers.sim.setup.units import UNITS, vector_parts
+from microrollers.sim.setup.units import UNITS, decimal_comma_in, vector_parts
 from microrollers.sim.setup.written import scaled_counts, stated_values
 
 from .cautions import plainly
 
 # Those that are typed or chosen. The others have a control of their own, or come with a file.
 _TYPED = (
-    *("particles", "diameter", "radius", "viscosity", "temperature", "kT", "density"),
+    *("particles", "model", "diameter", "radius", "viscosity", "temperature", "kT", "density"),
     *("fluid_density", "gravitational_height", "weight", "frequency", "omega", "salt"),
     "debye_length",
     *("max_torque", "repulsion", "repulsion_range", "wall_repulsion", "wall_repulsion_range"),
-    *("periodic", "shape", "strip_width", "area_fraction", "seed", "dt", "steps", "save_every"),
+    *("periodic", "shape", "strip_width", "area_fraction", "seed", "dt", "steps", "duration"),
+    "save_every",
     *("scheme", "solver_tolerance", "rfd_delta", "device", "method", "precision", "tolerance"),
     *("field", "moment", "gravity", "passive_fraction", "passive_weight", "passive_center"),
     *("field_ellipticity", "field_major_axis", "field_bias", "susceptibility", "relaxation_time"),
@@ -40,7 +42,7 @@ _TYPED = (
 )
 _LOOSE = "loose_spheres"  # With bodies the box for `particles` counts them too, and this one not.
 _OF_THE_COUNT = "How many rollers move. A body counts as one, and each kind keeps its share."
-_NO_TWINS = {"steps", "save_every", "frequency"}  # The last is offered as "hertz".
+_NO_TWINS = LENGTHS | {"frequency"}  # The last is offered as "hertz".
 _SWITCHES = ("noise", "lubrication", "dipoles")
 _AXES = {0.0: "along the wall", 90.0: "along z", -90.0: "along −z"}
 _SHAPES = {0.0: "a line", 1.0: "a circle"}
@@ -73,7 +75,7 @@ def fields() -> dict[str, Field]:
             label(name),
             help_for(name),
             live=name in LIVE_FIELDS,
-            choices=rule.get("enum", []),
+            choices=["", *rule["enum"]] if name == "model" else rule.get("enum", []),
             numeric=rule["type"] in ("number", "integer"),
             whole=rule["type"] == "integer",
             takes_units=name in UNITS,
@@ -110,6 +112,11 @@ def typed_value(name: str, text: str) -> Any:
     rule = _SCHEMA[name].get("anyOf", [_SCHEMA[name]])[0]
     if rule["type"] == "array" and (text.strip() or "anyOf" not in _SCHEMA[name]):
         parts = vector_parts(text)
+        if name == "shear_rate" and len(parts) == 2 and decimal_comma_in(text):
+            raise InputError(
+                f"The shear rate {text.strip()} may be one number or two. Write decimals with a "
+                "point, or put a space after the comma for x and y."
+            )
         return parts[0] if len(parts) == 1 else parts
     return text.strip() or None
 

@@ -8,10 +8,13 @@ from typing import Any, NamedTuple
 from microrollers.app.live.predictor import Request
 from microrollers.kernels import InputError
 from microrollers.sim import Setup
+from microrollers.sim.prediction import ACCURACY, check_accuracy
 from microrollers.sim.prediction.case import beads_or_layer, case_of, is_lone, is_unaligned
+from microrollers.sim.prediction.curve import frequencies_in
 from microrollers.sim.prediction.lone import step_out_frequency
+from microrollers.sim.prediction.result import direction_text
 from microrollers.sim.setup.bodies import MAX_SPHERES_A_BODY
-from microrollers.sim.setup.units import UNITS, has_unit, parse, vector_parts
+from microrollers.sim.setup.units import UNITS, has_unit, in_unit, parse
 from microrollers.sim.setup.written import scaled_counts
 
 from .controls import bodies_as_typed, typed_value
@@ -110,6 +113,13 @@ FORM = {
         Box("salt", "Salt or Debye length", "0.1 mM", other="debye_length"),
         Box("wall_repulsion", "Wall repulsion", hint="4 kT"),
         Box("repulsion", "Bead repulsion", hint="4 kT"),
+        Box(
+            "accuracy",
+            "Accuracy",
+            hint=f"{ACCURACY:g}",
+            help="The relative error that a prediction aims at. Half of it allows runs that are "
+            "four times as long.",
+        ),
     ),
     "Drive": (
         Box("frequency", "Frequency", "5 Hz"),
@@ -135,6 +145,9 @@ class Draft(NamedTuple):
     setup: Setup
     frequencies: list[float]
     """The drive's own comes first."""
+    accuracy: float
+    doubt: str
+    """How the frequencies were read, if that can be doubted."""
 
     def live_setup(self) -> Setup:
         """With the prediction's model, and enough beads to look at."""
@@ -164,6 +177,7 @@ class Form:
         prediction = latest and {
             "job": latest.job.number,
             "results": list(latest.results),
+            "note": latest.notes[-1] if latest.notes else "",
             "outdated": self._draft is None or self._draft.setup != latest.setup,
         }
         return {"draft": self.shown or None, "prediction": prediction}
@@ -177,6 +191,7 @@ def _read(texts: dict[str, str], dipoles: bool) -> Draft:
     shown = [name for name, box in _BOXES.items() if kind in box.kinds and shape in box.shapes]
     typed = {name: str(texts.get(name, "")).strip() for name in shown if not _BOXES[name].choices}
     others, spheres = typed.pop("frequencies"), typed.pop("spheres", "2")
+    accuracy = _accuracy(typed.pop("accuracy"))
     for name, text in typed.items():
         if not (text or (box := _BOXES[name]).hint):
             label = box.label[0].lower() + box.label[1:]
@@ -189,9 +204,19 @@ def _read(texts: dict[str, str], dipoles: bool) -> Draft:
     if shape != "sphere":
         is_across = "moment_axis" in shown and texts.get("moment_axis") == "across"
         fields["bodies"] = [_body(shape, spheres, is_across)]
-    setup = beads_or_layer(fields)
+    # The model goes into the setup that is downloaded, so that `run` agrees with the prediction.
+    setup = beads_or_layer(fields | {"model": "realistic"})
     case_of(setup)
-    return Draft(fields, setup, _frequencies(setup, others))
+    frequencies, doubt = _frequencies(setup.frequency or 0.0, others)
+    return Draft(fields, setup, frequencies, accuracy, doubt)
+
+
+def _accuracy(text: str) -> float:
+    accuracy: Any = text or ACCURACY
+    with suppress(ValueError):
+        accuracy = float(in_unit(accuracy, ""))
+    check_accuracy(accuracy)
+    return float(accuracy)
 
 
 def _body(shape: str, spheres: str, is_across: bool) -> dict[str, Any]:
@@ -214,15 +239,13 @@ def _field_for(name: str, text: str) -> str:
     return name
 
 
-def _frequencies(setup: Setup, text: str) -> list[float]:
-    own = setup.frequency or 0.0
-    if text.lower() == "none":
-        return [own]
-    if not text:
-        return list(dict.fromkeys([own, *(float(f"{own * k:.2g}") for k in _USUAL_MULTIPLES)]))
-    if len(parts := vector_parts(text)) > _MOST_FREQUENCIES:
+def _frequencies(own: float, text: str) -> tuple[list[float], str]:
+    others, doubt = [float(f"{own * multiple:.2g}") for multiple in _USUAL_MULTIPLES], ""
+    if text:
+        others, doubt = frequencies_in("" if text.lower() == "none" else text)
+    if len(others) > _MOST_FREQUENCIES:
         raise InputError(f"The curve takes {_MOST_FREQUENCIES} frequencies at most.")
-    return list(dict.fromkeys([own, *(setup.replace(frequency=p).frequency or 0.0 for p in parts)]))
+    return list(dict.fromkeys([own, *others])), doubt
 
 
 def _what_follows(draft: Draft) -> dict[str, Any]:
@@ -240,14 +263,23 @@ def _what_follows(draft: Draft) -> dict[str, Any]:
         "Step-out": _step_out_text(step_out),
         "Time step": f"{1e3 * case.dt:.3g} ms",
     }
+    if any(case.shear_rate):
+        values["Flow"] = _flow_text(*case.shear_rate)
     words = [f"{name}={_as_typed(value)}" for name, value in draft.fields.items()]
     command = ["microrollers", "predict", *(part for word in words for part in ("--set", word))]
+    if draft.accuracy != ACCURACY:
+        command += ["--accuracy", f"{draft.accuracy:g}"]
+    notes = [*case.notes, _UNALIGNED if is_unaligned(case) else "", draft.doubt]
     return {
         "values": values,
-        "notes": case.notes + [_UNALIGNED] * is_unaligned(case),
+        "notes": list(filter(None, notes)),
         "curve": ", ".join(f"{hertz:g}" for hertz in draft.frequencies[1:]),
         "command": shlex.join(command),
     }
+
+
+def _flow_text(x: float, y: float) -> str:
+    return f"{math.hypot(x, y):.3g} s⁻¹ along {direction_text((x, y))}"
 
 
 def _step_out_text(hertz: float) -> str:
@@ -259,4 +291,4 @@ def _step_out_text(hertz: float) -> str:
 def _as_typed(value: Any) -> str:
     if isinstance(value, list) and isinstance(value[0], dict):
         return f"[{bodies_as_typed(value)}]"
-    return ",".join(value) if isinstance(value, list) else "true" if value is True else str(value)
+    return ", ".join(value) if isinstance(value, list) else "true" if value is True else str(value)

@@ -12,6 +12,7 @@ from microrollers.app.export.figures import Labels, add_legend, new_figure, writ
 from microrollers.app.view import run_colour
 from microrollers.sim import Prediction
 from microrollers.sim.files import csv_text, write_atomically
+from microrollers.sim.prediction.result import direction_text
 
 STEM = "speed-against-frequency"
 FILES = (f"{STEM}.csv", f"{STEM}.png", f"{STEM}.pdf", "report.txt")
@@ -20,21 +21,31 @@ FILES = (f"{STEM}.csv", f"{STEM}.png", f"{STEM}.pdf", "report.txt")
 def speed_figure(predictions: Sequence[Prediction]) -> Figure:
     """Speed against frequency, with error bars and the span that the wall's repulsion leaves."""
     ordered = sorted(predictions, key=lambda each: each.frequency)
-    hertz = [p.frequency for p in ordered]
+    hertz = np.array([p.frequency for p in ordered])
     speeds, errors = np.transpose([p.speed for p in ordered])
     colour = run_colour(ordered[0].setup.noise)
     figure, (axes,) = new_figure([Labels("frequency (Hz)", "mean speed (µm/s)")])
     figure.set_size_inches(4.4, 3.2)
     walls = [[w.speed.value for w in (p.weaker_wall, p.stronger_wall) if w] for p in ordered]
-    if all(walls):
+    if all(walls) and np.isfinite(speeds).any():
         spans = np.column_stack([speeds, walls])
         low, high = spans.min(axis=1), spans.max(axis=1)
         label = "wall's repulsion halved to doubled"
         axes.fill_between(hertz, low, high, color=colour, alpha=0.15, linewidth=0, label=label)
     style: dict[str, Any] = {"color": colour, "markersize": 3, "linewidth": 1, "capsize": 2}
     axes.errorbar(hertz, speeds, errors, fmt="o-", label="predicted", **style)
-    if unsteady := [(p.frequency, p.speed.value) for p in ordered if not p.steady]:
-        axes.plot(*zip(*unsteady, strict=True), "x", color="0.2", label="not yet steady")
+    if any(p.drifts_sideways for p in ordered):
+        x, y = ordered[0].direction
+        axes.set_ylabel(f"mean speed along {direction_text((x, y))} (µm/s)")
+        drifts, drift_errors = np.transpose([p.sideways for p in ordered])
+        label = f"drift along {direction_text((-y, x))}"
+        axes.errorbar(hertz, drifts, drift_errors, fmt="s--", mfc="white", label=label, **style)
+    measured = np.isfinite(speeds)
+    if (unsteady := measured & [not p.steady for p in ordered]).any():
+        axes.plot(hertz[unsteady], speeds[unsteady], "x", color="0.2", label="not yet steady")
+    for number, frequency in enumerate(hertz[~measured]):
+        label = "" if number else "no speed: too few turns"
+        axes.axvline(frequency, color="0.6", linewidth=0.8, linestyle=":", label=label)
     if (step_out := ordered[0].step_out or math.inf) < 1.2 * hertz[-1]:
         axes.axvline(step_out, color="0.45", linewidth=0.8, linestyle="--", label="step-out")
     axes.update_datalim([(0, 0)])

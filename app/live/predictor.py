@@ -23,6 +23,8 @@ class Request(NamedTuple):
     job: Job
     results: list[dict[str, Any]]
     """The command's lines, as they arrive."""
+    notes: list[str]
+    """What it has said early of the point that is under way."""
 
 
 class Predictor:
@@ -32,22 +34,23 @@ class Predictor:
         self._jobs = jobs
         self.latest: Request | None = None
 
-    def start(self, setup: Setup, frequencies: Sequence[float]) -> None:
+    def start(self, setup: Setup, frequencies: Sequence[float], accuracy: float) -> None:
         if self.latest:
             self.latest.job.cancelled = True
         results: list[dict[str, Any]] = []
-        job = self._jobs.start("Prediction", lambda job: _run(job, setup, frequencies, results))
-        self.latest = Request(setup, job, results)
+        notes: list[str] = []
+        options = ["--accuracy", repr(accuracy), "--frequencies", *map(repr, frequencies)]
+        job = self._jobs.start("Prediction", lambda job: _run(job, setup, options, results, notes))
+        self.latest = Request(setup, job, results, notes)
 
 
 def _run(
-    job: Job, setup: Setup, frequencies: Sequence[float], results: list[dict[str, Any]]
+    job: Job, setup: Setup, options: list[str], results: list[dict[str, Any]], notes: list[str]
 ) -> list[Path]:
     path, log = job.folder / "my-experiment.toml", job.folder / "log"
     write_atomically(path, setup_to_toml(setup))
     command = [sys.executable, "-P", "-m", "microrollers.app", "predict", str(path), "--json"]
-    command += ["--threads", "1", "--out", str(job.folder), "--frequencies"]
-    command += [f"{hertz!r} Hz" for hertz in frequencies]
+    command += ["--threads", "1", "--out", str(job.folder), *options]
     with (
         log.open("wb") as errors,
         subprocess.Popen(
@@ -58,8 +61,10 @@ def _run(
             for line in process.stdout or ():
                 if "progress" not in (news := json.loads(line)):
                     results.append(news)
+                    notes.clear()
                 elif not job.cancelled:
                     job.progress = news["progress"]
+                    notes += [news["note"]] if "note" in news else []
                 else:
                     process.kill()
                     break

@@ -27,7 +27,7 @@ def save_history(folder: Path, history: History, progress: Callable[[int, int], 
 def replaying_setup(history: History) -> Setup:
     """The setup that makes the same run by itself: the changes by hand are in its protocol."""
     setup = with_changes_as_protocol(history.first_setup, history.changes)
-    return setup.replace(steps=max(setup.steps, history.head.step))
+    return setup if setup.steps >= history.head.step else setup.replace(steps=history.head.step)
 
 
 def load_history(recording: Recording) -> History:

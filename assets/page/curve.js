@@ -15,18 +15,22 @@ function axis(values, from, to) {
 
 export function drawCurve(svg, results) {
   const points = results
+    .filter((each) => each.speed_um_per_s !== null)
     .map((each) => {
       const speeds = [each.speed_um_per_s, each.speed_weaker_wall, each.speed_stronger_wall].filter((v) => v !== null);
       const [low, high] = [Math.min(...speeds), Math.max(...speeds)];
       return { hertz: each.frequency_Hz, speed: speeds[0], error: each.speed_error, low, high, ...each };
     })
     .sort((a, b) => a.hertz - b.hertz);
+  svg.toggleAttribute("hidden", !points.length);
+  const aside = points.some((p) => p.drifts_sideways) ? points : [];
   const [across, x] = axis(points.map((p) => p.hertz), LEFT, RIGHT);
-  const [up, y] = axis(points.flatMap((p) => [p.low, p.high, p.speed - p.error, p.speed + p.error]), BOTTOM, TOP);
+  const speeds = points.flatMap((p) => [p.low, p.high, p.speed - p.error, p.speed + p.error]);
+  const [up, y] = axis([...speeds, ...aside.map((p) => p.sideways_um_per_s)], BOTTOM, TOP);
   const path = (some, key) => some.map((p) => `${x(p.hertz)},${y(p[key])}`).join(" ");
   const text = (left, top, words, anchor = "middle", more = {}) => shape("text", { x: left, y: top, "text-anchor": anchor, ...more }, words);
   const stepOut = results[0].step_out_Hz ?? Infinity;
-  const key = `Bars: errors. Band: wall repulsion.${points.every((p) => p.steady) ? "" : " Open: not yet steady."}`;
+  const key = `Bars: errors. Band: wall repulsion.${aside.length ? " Dashed: sideways." : ""}${points.every((p) => p.steady) ? "" : " Open: not yet steady."}`;
   svg.replaceChildren(
     ...up.flatMap((tick) => [shape("path", { class: "grid", d: `M${LEFT} ${y(tick)}H${RIGHT}` }), text(LEFT - 6, y(tick) + 4, tick, "end")]),
     ...across.map((tick) => text(x(tick), BOTTOM + 15, tick)),
@@ -39,6 +43,7 @@ export function drawCurve(svg, results) {
     ]),
     shape("polygon", { points: `${path(points, "low")} ${path(points.toReversed(), "high")}` }),
     shape("polyline", { points: path(points, "speed") }),
+    ...(aside.length ? [shape("polyline", { points: path(aside, "sideways_um_per_s"), "stroke-dasharray": "4 3" })] : []),
     ...points.flatMap(({ hertz, speed, error, steady, rows }) => [
       shape("path", { class: "bar", d: `M${x(hertz)} ${y(speed - error)}h-4h8h-4V${y(speed + error)}h-4h8` }),
       shape("circle", { class: steady ? "" : "open", cx: x(hertz), cy: y(speed), r: 2.5 }, shape("title", {}, `${hertz} Hz: ${rows[0][1]}`)),

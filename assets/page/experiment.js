@@ -77,6 +77,7 @@ on("prediction", (prediction) => {
   const results = prediction?.results ?? [];
   job = prediction?.job ?? null;
   showJob();
+  say("#mine-early", prediction?.note);
   $("#mine-idle").hidden = results.length > 0;
   $("#mine-results").hidden = !results.length;
   $("#mine-outdated").hidden = !(results.length && prediction.outdated);

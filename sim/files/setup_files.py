@@ -11,11 +11,13 @@ from microrollers.kernels.errors import InputError
 
 from ..presets import load_preset
 from ..setup import Setup
+from ..setup.realistic import CHOICES
+from .migrations import upgraded
 from .multiblobs import multiblobs_setup
 from .source import Source, excerpt
 from .storage import PROGRAM_VERSION, check_version
 
-_FORMAT_VERSION = 3
+_FORMAT_VERSION = 4
 _CHOSEN = "chosen_defaults"
 
 
@@ -28,7 +30,10 @@ def read_setup(source: Source) -> tuple[Setup, str | None, int | None]:
         setup = multiblobs_setup(source)
         return setup, source.name, setup.particles
     fields = read_toml(source, _FORMAT_VERSION)
-    is_saved = re.search("^program_version *=", source.text, re.MULTILINE) or _CHOSEN in fields
+    head = tomllib.loads(source.text)
+    is_saved = "program_version" in head or _CHOSEN in head
+    if is_saved:
+        fields = upgraded(fields, head.get("format_version", 1))
     if "grid" in fields or "realisations" in fields:
         raise source.error("this describes a sweep. Run it with `microrollers sweep`.")
     try:
@@ -74,8 +79,8 @@ def setup_to_toml(setup: Setup) -> str:
     """
     fields = {"format_version": _FORMAT_VERSION, "program_version": PROGRAM_VERSION}
     fields |= stored_fields(setup)
-    stated = setup.stated
-    following = {name: value for name, value in setup if stated.get(name) != value}
+    stated, chosen = setup.stated, setup.chosen_by_model
+    following = {n: value for n, value in setup if stated.get(n) != value or n in chosen}
     comment = "".join(f"#   {pair}\n" for pair in _pairs(following))
     comment = "# From the fields below, this setup has:\n" * bool(comment) + comment
     return f"# A microrollers setup. Units are µm, s and mg, so pN.\n{comment}{toml_text(fields)}"
@@ -84,7 +89,9 @@ def setup_to_toml(setup: Setup) -> str:
 def stored_fields(setup: Setup) -> dict[str, Any]:
     """Defaults are stored too, as a record. Those that the user chose are listed as such."""
     stated, written = setup.stated, setup.written
-    fields = setup.model_dump(include={n for n in stated if stated[n] is not None}) | written
+    valued = {name for name in stated if stated[name] is not None}
+    left_to_the_model = CHOICES.keys() if setup.model == "realistic" else set()
+    fields = setup.model_dump(include=valued - left_to_the_model) | written
     chosen = [name for name in written if _is_default(name, written[name])]
     return fields | {_CHOSEN: [name for name in chosen if written[name] is not None] or None}
 
@@ -96,7 +103,11 @@ def given_fields(stored: Mapping[str, Any]) -> dict[str, Any]:
     if not isinstance(chosen, list):
         raise InputError(f"{_CHOSEN} must be a list of fields' names.")
     # Beside a temperature, a viscosity is only ever stored if it was given.
-    chosen = [*chosen, *["viscosity"] * (fields.get("temperature") is not None)]
+    if fields.get("temperature") is not None:
+        chosen = [*chosen, "viscosity"]
+    # So are the model's choices. A file that has them all was saved before its model was typed in.
+    if fields.get("model") == "realistic" and not fields.keys() >= CHOICES.keys():
+        chosen = [*chosen, *CHOICES]
     return {name: v for name, v in fields.items() if name in chosen or not _is_default(name, v)}
 
 

@@ -12,6 +12,7 @@ from microrollers.kernels.interface import Array
 
 from ..setup import Setup
 from ..setup.events import Event
+from ..setup.model import LENGTHS
 from .averages import FEWEST_VALUES, Estimate, error_over_turns, time_average
 from .curve import Curve
 from .front import Front, measure_front
@@ -26,7 +27,7 @@ DEFAULT_LAG = 1.0
 _MOST_AVERAGED = 32
 _INTERVALS = 64  # of a time average
 _USUAL_EFFORT = 4_000_000
-BOOKKEEPING = {"description", "steps", "save_every"}
+BOOKKEEPING = LENGTHS | {"description"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -343,7 +344,7 @@ def _only_ramped(earlier: Moment, later: Moment) -> bool:
     return _same_physics(earlier.setup, later.setup, BOOKKEEPING | ramped)
 
 
-def _same_physics(one: Setup, other: Setup, ignored: set[str] = BOOKKEEPING) -> bool:
+def _same_physics(one: Setup, other: Setup, ignored: frozenset[str] = BOOKKEEPING) -> bool:
     return one is other or all(
         value == getattr(other, name) for name, value in one if name not in ignored
     )

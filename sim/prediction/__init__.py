@@ -1,19 +1,25 @@
 """From a setup to the steady speed, diffusion and height that an experiment would measure."""
 
 import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
+import numpy as np
 from tqdm import tqdm
 
 from microrollers.kernels.errors import InputError, warn
 
 from ..files import load_setup
+from ..observables.front import Heading, is_driven
 from ..setup import Setup
 from . import lone
-from .case import case_of
+from .case import case_of, needs_run
 from .caveats import assumptions, limits
-from .layer import Progress, measure
-from .result import Prediction
+from .layer import measure
+from .plan import FINEST_ACCURACY
+from .result import AtOtherWall, Prediction, direction_text
+from .work import Progress
 
 ACCURACY = 0.01
 
@@ -23,46 +29,86 @@ def predict(
     *,
     accuracy: float = ACCURACY,
     progress: bool | Progress = False,
+    direction: Sequence[float] | None = None,
+    announce: Callable[[str], None] = warn,
 ) -> Prediction:
     """The steady state of one bead (`particles=1`), of one body, or of a layer (`shape="layer"`).
 
-    Unless the setup sets them, it takes lubrication, a held spin, all images and the automatic
-    step. A layer runs until its relative errors are near `accuracy`, or for a number of steps that
-    grows as 1/`accuracy`². One setup always gives the same answer. `progress` shows a bar, or is
-    a function that is told the work done and the work expected.
+    Unless the setup says otherwise, it takes `model="realistic"`. A layer runs until its relative
+    errors are near `accuracy`, or for a number of steps that grows as 1/`accuracy`². One setup
+    always gives the same numbers.
+
+    `progress` shows a bar, or is a function that is told the work done and the whole work. The
+    speed is taken along `direction`, a vector (x, y), which is by default the drive's. If the run
+    will be too short, `announce` is told so early, with the time that a long enough one takes.
     """
     if isinstance(setup, str | Path):
         setup = load_setup(setup)
     if not isinstance(setup, Setup):
         raise InputError(f"Expected a Setup, a preset's name or a file, not {setup!r:.60}.")
-    if not (isinstance(accuracy, int | float) and 1e-4 <= accuracy <= 0.2):
-        raise InputError(f"accuracy = {accuracy!r}: give a relative error from 0.0001 to 0.2.")
+    check_accuracy(accuracy)
     case, choices = case_of(setup)
-    too_large = [case.step_warning] * bool(case.step_warning and lone.needs_run(case))
-    for note in *case.notes, *too_large:
+    own = lone.direction_of_travel(case)
+    along = own if direction is None else _unit_vector(direction)
+    notes = [case.step_warning] if case.step_warning and needs_run(case) else []
+    notes += case.notes
+    for note in notes:
         warn(note)
 
-    if not lone.needs_run(case):
+    if not needs_run(case):
         found = lone.by_quadrature(case)
     elif progress is True:
-        with tqdm(desc="predict", bar_format="{l_bar}{bar}| {elapsed}", leave=False) as bar:
-
-            def show(done: int, total: int) -> None:
-                bar.total = total
-                bar.update(done - bar.n)
-
-            found = measure(case, accuracy, show)
+        with _bar(case) as show:
+            found = measure(case, accuracy, show, tqdm.external_write_mode()(announce))
     else:
-        found = measure(case, accuracy, progress or (lambda done, total: None))
+        found = measure(case, accuracy, progress or (lambda done, total: None), announce)
+    speed, diffusion, height, sideways = found.averages.turned(own, along)
+    weaker, stronger = (wall and AtOtherWall(*wall.turned(own, along)[:3]) for wall in found.walls)
     step_out = lone.step_out_frequency(case)
+    axis = [f"The speed is along {direction_text(along)}."]
+    is_plain = direction is None and (is_driven(case) or not (speed.value or sideways.value))
     return Prediction(
-        *found.averages,
+        speed,
+        diffusion,
+        height,
         step_out=step_out if math.isfinite(step_out) else None,
-        weaker_wall=found.walls[0],
-        stronger_wall=found.walls[1],
+        weaker_wall=weaker,
+        stronger_wall=stronger,
         steady=found.steady,
         setup=case,
-        method=(*choices, *found.method),
+        method=(*choices, *([] if is_plain else axis), *found.method),
         assumed=tuple(assumptions(case)),
-        limits=(*too_large, *found.doubts, *limits(case, found.averages, step_out)),
+        limits=(*notes, *found.doubts, *limits(case, found.averages, step_out)),
+        sideways=sideways,
+        direction=along,
     )
+
+
+def check_accuracy(accuracy: object) -> None:
+    if not (isinstance(accuracy, int | float) and FINEST_ACCURACY <= accuracy <= 0.2):
+        raise InputError(
+            f"accuracy = {accuracy!r:.60}: give a relative error from {FINEST_ACCURACY:g} to 0.2."
+        )
+
+
+def _unit_vector(direction: Sequence[float]) -> Heading:
+    try:
+        x, y = np.array(direction, dtype=float).tolist()
+        if 0 < (size := math.hypot(x, y)) < math.inf:
+            return x / size + 0.0, y / size + 0.0
+    except (TypeError, ValueError):
+        pass
+    raise InputError(f"direction = {direction!r:.60}: give a vector along the wall, as in (1, 0).")
+
+
+@contextmanager
+def _bar(case: Setup) -> Iterator[Progress]:
+    title = f"predict: {math.hypot(*case.omega) / (2 * math.pi):.4g} Hz"
+    look = "{desc} {percentage:3.0f}%|{bar}| {elapsed}, at least {remaining} to go"
+    with tqdm(desc=title, total=1, bar_format=look, leave=False, smoothing=0.05) as bar:
+
+        def show(done: int, total: int) -> None:
+            bar.total = total
+            bar.update(done - bar.n)
+
+        yield show

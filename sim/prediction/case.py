@@ -9,15 +9,11 @@ from microrollers.kernels import InputError
 from ..dynamics.sampling import passive_count
 from ..setup import Setup
 from ..setup.notes import has_driven_axis, has_passive
+from ..setup.realistic import CHOICES, PHYSICS, realistic_values
 from ..setup.written import scaled_counts
 
-_MODEL = {
-    "lubrication": (True, "lubrication"),
-    "drive": ("angular_velocity", "a held spin"),
-    "images": ("all", "all periodic images"),
-    "dt": ("auto", "the automatic step"),
-}
 _FEWEST, _MOST = 48, 512
+_FEWEST_ROLLERS = 4  # among passive beads. Their scatter is needed for the error.
 _FEWEST_BODIES, _MOST_WITH_BODIES = 16, 4096  # bodies, and spheres
 _NO_STEADY_STATE = (
     'Set shape = "layer" and an area_fraction for an endless layer, or particles = 1 for one bead. '
@@ -27,6 +23,10 @@ _NO_STEADY_STATE = (
 
 def is_lone(setup: Setup) -> bool:
     return setup.mover_count == 1 and not setup.obstacles
+
+
+def needs_run(setup: Setup) -> bool:
+    return not is_lone(setup) or setup.drive == "field" or bool(setup.bodies)
 
 
 def is_unaligned(setup: Setup) -> bool:
@@ -58,32 +58,41 @@ def _bodies_or_layer(fields: dict[str, Any]) -> Setup:
 def case_of(setup: Setup) -> tuple[Setup, list[str]]:
     """The setup to use, and sentences that say how it was chosen."""
     _check_steady(setup)
-    model = {name: choice for name, choice in _MODEL.items() if name not in setup.model_fields_set}
-    if passive_count(setup) == setup.particles and all(kind.passive for kind in setup.bodies):
+    given, is_paper = setup.model_fields_set, setup.model == "paper"
+    # A layer's count is chosen below, so only a bead or a box that stays can round to all passive.
+    stays = is_lone(setup) or setup.obstacles or not setup.particles
+    all_passive = passive_count(setup) == setup.particles if stays else setup.passive_fraction == 1
+    if all_passive and all(kind.passive for kind in setup.bodies):
         undriven: dict[str, Any] = {"omega": 0, "drive": "torque", "max_torque": None}
         if setup.bodies:
             undriven["bodies"] = [entry | {"passive": False} for entry in setup.written["bodies"]]
         setup = setup.replace(**undriven, weight=setup.passive_mg, passive_fraction=0)
-    if not (any(setup.omega) or setup.max_torque):  # A flow or a slope is then free to turn a bead.
-        model.pop("drive", None)
+    said = []
+    if not stays and 0 < setup.passive_fraction < 1 / _MOST:
+        setup = setup.replace(passive_fraction=0, passive_weight=None)
+        said.append(f"The passive beads, under 1 in {_MOST}, are left out.")
     if is_lone(setup):
         setup = setup.replace(periodic=(0, 0), shape="disc", passive_fraction=0)
-        model.pop("images", None)
     elif not setup.obstacles:
         setup = _in_a_small_box(setup)
-    case = setup.replace(
-        positions_file=None, passive_center=None, **{n: value for n, (value, _) in model.items()}
-    )
-    if is_lone(case) and case.drive != "field" and not case.bodies:
-        model.pop("dt", None)
-    words = [words for _, words in model.values()]
-    kept = [
+    # The paper's physics, too, needs all images in so small a box.
+    chosen = realistic_values(vars(setup), {*given, *(PHYSICS if is_paper else ())})
+    case = setup.replace(positions_file=None, passive_center=None, **chosen)
+    if not needs_run(case):
+        chosen.pop("dt", None)
+
+    if words := ", ".join(CHOICES[name][1] for name in chosen):
+        whose = "The realistic model" if setup.model == "realistic" else "Chosen for you"
+        said.append(f"{whose}: {words}.")
+    if setup.model is None and chosen.keys() & PHYSICS:
+        said.append('To have the same in run, sweep and the page, set model = "realistic".')
+    kept = ["model = paper"] if is_paper else []
+    kept += [
         f"{name} = {str(case.stated[name]).lower()}"
-        for name, (value, _) in _MODEL.items()
-        if name in setup.model_fields_set and case.stated[name] != value
+        for name, (value, _) in CHOICES.items()
+        if name in given and case.stated[name] != value
     ]
-    said = [f"Chosen for you: {', '.join(words)}."] * bool(words)
-    return case, said + [f"As the setup says: {', '.join(kept)}."] * bool(kept)
+    return case, [*said, f"As the setup says: {', '.join(kept)}."] if kept else said
 
 
 def _check_steady(setup: Setup) -> None:
@@ -115,37 +124,40 @@ def _spheres_for_a_box(setup: Setup, covered: float) -> int:
     return max(math.ceil(covered * max(4 * height, 12) ** 2 / math.pi), fewest)
 
 
-def _bodies_in_a_small_box(setup: Setup, count: int, covered: float) -> Setup:
-    """Every kind must be there, in very nearly its share."""
-    passive = passive_count(setup)
-    kinds = [setup.particles - passive, passive, *(entry.count for entry in setup.bodies)]
-    per_sphere = setup.mover_count / setup.sphere_count
-    for movers in range(math.ceil(count * per_sphere), int(_MOST_WITH_BODIES * per_sphere) + 1):
-        shares = [movers * kind / setup.mover_count for kind in kinds]
-        if all(abs(round(share) - share) <= 0.02 * share for share in shares):
-            counts = scaled_counts(setup, sum(map(round, shares)))
-            return setup.replace(**counts, shape="layer", area_fraction=covered)
-    raise InputError(
-        f"A layer of these bodies needs over {_MOST_WITH_BODIES:,} spheres, which is too many for "
-        "a prediction. Use fewer spheres in each, leave out a rare kind, or predict one body."
-    )
-
-
 def _in_a_small_box(setup: Setup) -> Setup:
     asked = "area_fraction" in setup.model_fields_set and not setup.positions_file
     covered = setup.area_fraction if asked else setup.covered
     count = _spheres_for_a_box(setup, covered)
-    if setup.bodies:
-        return _bodies_in_a_small_box(setup, count, covered)
-    if count > _MOST:
+    if count > _MOST and not setup.bodies:
         height = setup.values_in_force["gravitational_height"]
         raise InputError(
             f"These beads are so light that they hover {height:.3g} radii above the wall, where "
             "they form no layer that a small box could hold. Check the density, or set particles "
             "= 1 for one bead."
         )
-    if (share := setup.passive_fraction) and share < 1:
-        # Both kinds must be there, in very nearly their shares.
-        counts = range(count, _MOST + 1)
-        count = next((n for n in counts if abs(round(share * n) / n - share) < 0.02 * share), count)
-    return setup.replace(shape="layer", particles=count, area_fraction=covered)
+    per_sphere = setup.mover_count / setup.sphere_count
+    most = _MOST_WITH_BODIES if setup.bodies else _MOST
+    if movers := _mixed_rightly(setup, math.ceil(count * per_sphere), int(most * per_sphere)):
+        return setup.replace(**scaled_counts(setup, movers), shape="layer", area_fraction=covered)
+    if setup.bodies:
+        raise InputError(
+            f"A layer of these bodies needs over {most:,} spheres, which is too many for a "
+            "prediction. Use fewer spheres in each, leave out a rare kind, or predict one body."
+        )
+    raise InputError(
+        f"passive_fraction = {setup.passive_fraction:g}: a prediction's box holds {most} beads at "
+        "most, which is too few to have both kinds in those shares. Use a share up to "
+        f"{1 - _FEWEST_ROLLERS / most:.2g}, or follow a large run."
+    )
+
+
+def _mixed_rightly(setup: Setup, fewest: int, most: int) -> int | None:
+    """The least number of movers that has every kind in very nearly its share, and some rollers."""
+    passive = setup.passive_fraction * setup.particles
+    counts = [setup.particles - passive, passive, *(entry.count for entry in setup.bodies)]
+    for movers in range(fewest, most + 1):
+        shares = [movers * count / setup.mover_count for count in counts]
+        has_rollers = setup.bodies or round(shares[0]) >= _FEWEST_ROLLERS
+        if has_rollers and all(abs(round(share) - share) <= 0.02 * share for share in shares):
+            return sum(map(round, shares))
+    return None

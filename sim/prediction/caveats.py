@@ -10,7 +10,6 @@ from ..observables.front import is_driven
 from ..setup import Setup
 from ..setup.water import BOLTZMANN
 from .case import is_lone, is_unaligned
-from .lone import direction_of_travel
 from .result import Averages
 
 _LARGE_AND_FAST = 2.5, 100.0  # the radius in µm, and the speed of its surface in µm/s
@@ -26,6 +25,7 @@ def assumptions(setup: Setup) -> Iterator[str]:
         ("density", "weight", "gravitational_height"): f"a weight of {setup.mg:.3g} pN",
         ("temperature", "kT"): f"{setup.kT / BOLTZMANN:.4g} K",
         ("viscosity", "temperature"): f"{1e3 * setup.viscosity:.3g} mPa·s",
+        ("fluid_density",): f"water's, {setup.fluid_density:.4g} g/cm³" if setup.density else "",
         ("frequency", "omega"): f"{hertz:.3g} Hz",
         ("wall_repulsion",): f"{energy / setup.kT:.3g} kT",
         ("debye_length", "salt", "wall_repulsion_range"): f"{1e3 * decay:,.4g} nm" * bool(energy),
@@ -45,7 +45,7 @@ def limits(setup: Setup, found: Averages, step_out: float) -> Iterator[str]:
     if not setup.lubrication:
         yield (
             "WITHOUT LUBRICATION this is no prediction of an experiment: a measured dense layer "
-            "comes out 40% too fast. Leave lubrication out of the setup."
+            'comes out 40% too fast. Set model = "realistic", and leave lubrication out.'
         )
     if setup.drive == "torque" and driven:
         yield "A constant torque turns a bead slower than the frequency. A magnetic drive does not."
@@ -148,12 +148,8 @@ def _of_moments(setup: Setup) -> Iterator[str]:
 
 
 def _of_shear(setup: Setup) -> Iterator[str]:
-    (x, y), (along_x, along_y) = setup.shear_rate, direction_of_travel(setup)
     if is_driven(setup) or setup.frequency == 0:
-        across = abs(x * along_y - y * along_x) > 1e-3 * math.hypot(x, y)
-        yield "The speed is that along the drive, and is negative if the flow wins." + (
-            " The drift across the drive is not in it." * across
-        )
+        yield "The speed is that along the drive, and is negative if the flow wins."
     if not is_lone(setup):
         yield "There are no stresslets, so close pairs in the shear are approximate."
     yield "The flow is a plain shear, as in the lowest tenth of a wide channel."

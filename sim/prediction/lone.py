@@ -10,18 +10,13 @@ from microrollers.kernels.near.resistance import lone_mobility_at, shear_loads_a
 
 from ..dynamics.forces import wall_potentials
 from ..observables.averages import Estimate
-from ..observables.front import heading_of, is_driven
+from ..observables.front import Heading, heading_of, is_driven
 from ..setup import Setup
-from .case import is_lone
-from .result import Averages, Findings, at_other_walls, with_wall
+from .result import Averages, Findings, at_other_walls, axes_of, with_wall
 
 _TABLE_ERROR = 2e-4  # of the resistances, against the series solutions
 _POINTS = 1001
 _BEYOND = 30.0  # kT
-
-
-def needs_run(setup: Setup) -> bool:
-    return not is_lone(setup) or setup.drive == "field" or bool(setup.bodies)
 
 
 def by_quadrature(setup: Setup) -> Findings:
@@ -50,9 +45,9 @@ def averages(setup: Setup) -> Averages:
         size = drag * setup.radius * np.hypot(np.hypot(*torque), z / mobility.spin_along)
         torque = torque / np.maximum(size / (setup.max_torque or math.inf), 1)
     velocity = mobility.across * force + mobility.coupling * (torque + turned)
-    speed = np.array(direction_of_travel(setup)) @ velocity
+    speed, sideways = axes_of(direction_of_travel(setup)) @ velocity
     diffusion = setup.noise * setup.kT * mobility.across / drag
-    means = [float(shares @ values) + 0.0 for values in (speed, diffusion, heights)]
+    means = [float(shares @ values) + 0.0 for values in (speed, diffusion, heights, sideways)]
     return Averages(*(Estimate(mean, _TABLE_ERROR * abs(mean)) for mean in means))
 
 
@@ -75,9 +70,9 @@ def step_out_frequency(setup: Setup) -> float:
     return float(torque * (shares @ mobility.spin_across) / bulk_drag / (2 * math.pi))
 
 
-def direction_of_travel(setup: Setup) -> tuple[float, float]:
+def direction_of_travel(setup: Setup) -> Heading:
     """Along the drive, or else the flow, or else downhill."""
-    if setup.frequency == 0 and any(setup.shear_rate):  # A curve over frequencies keeps its sign.
+    if setup.frequency == 0 and any(setup.shear_rate):  # as a swimmer who stops is swept back
         return heading_of(setup.replace(frequency=1))
     x, y, _ = setup.gravity
     if is_driven(setup) or any(setup.shear_rate) or not (x or y):

@@ -6,14 +6,45 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
+from microrollers.kernels.interface import Array
+
 from ..observables.averages import Estimate
+from ..observables.front import Heading
 from ..setup import Setup
 
 _WALL_FACTOR = 2.0
 """By how much the energy and the range of the wall's repulsion are both varied, each way."""
+_AXES = {0.0: "+x", 90.0: "+y", 180.0: "−x", -180.0: "−x", -90.0: "−y"}
 
 
 class Averages(NamedTuple):
+    speed: Estimate
+    diffusion: Estimate
+    height: Estimate
+    sideways: Estimate
+    """The speed at right angles to `speed`, to its left as seen from above."""
+
+    @property
+    def sizes(self) -> tuple[float, ...]:
+        """What each one's error is judged against. Both speeds take the length of the velocity."""
+        velocity = math.hypot(self.speed.value, self.sideways.value)
+        return velocity, abs(self.diffusion.value), abs(self.height.value), velocity
+
+    def turned(self, old: Heading, new: Heading) -> "Averages":
+        """With the speed along the `new` direction, given that it is along the `old` one."""
+        if old == new:
+            return self
+        turn = axes_of(new) @ axes_of(old).T
+        values, errors = np.transpose([self.speed, self.sideways])
+        pairs = np.column_stack([turn @ values + 0.0, np.sqrt(turn**2 @ errors**2)]).tolist()
+        return self._replace(speed=Estimate(*pairs[0]), sideways=Estimate(*pairs[1]))
+
+
+class AtOtherWall(NamedTuple):
+    """The main averages, with another repulsion of the wall."""
+
     speed: Estimate
     diffusion: Estimate
     height: Estimate
@@ -22,6 +53,7 @@ class Averages(NamedTuple):
 Walls = tuple[Averages | None, Averages | None]
 """With a weaker wall, and with a stronger one."""
 QUANTITIES = (("Mean speed", "µm/s"), ("Diffusion along wall", "µm²/s"), ("Mean height", "µm"))
+UNMEASURED = Estimate(math.nan, math.nan)
 
 
 class Findings(NamedTuple):
@@ -39,16 +71,16 @@ class Prediction:
     """The steady state of the rollers. Print it for a report."""
 
     speed: Estimate
-    """The mean speed along the drive, or with none along the flow or downhill, in µm/s."""
+    """The mean speed along `direction`, in µm/s. It is NaN if the run was too short to give one."""
     diffusion: Estimate
     """The short-time self-diffusion coefficient along the wall, in µm²/s."""
     height: Estimate
     """The mean height of the centres, in µm."""
     step_out: float | None
     """The frequency in Hz above which a lone bead falls behind its drive, if there is one."""
-    weaker_wall: Averages | None
+    weaker_wall: AtOtherWall | None
     """The same three with half the energy and half the range of the wall's repulsion, if any."""
-    stronger_wall: Averages | None
+    stronger_wall: AtOtherWall | None
     """And with twice each."""
     steady: bool
     """False if the run ended before it was seen to be steady."""
@@ -60,6 +92,21 @@ class Prediction:
     """The inputs that the setup left at their defaults."""
     limits: tuple[str, ...]
     """Why an experiment may differ by more than the errors."""
+    sideways: Estimate = UNMEASURED
+    """The mean speed at right angles to `direction`, to its left as seen from above, in µm/s."""
+    direction: Heading = (1.0, 0.0)
+    """The unit vector (x, y) of the speed: along the drive, or else the flow, or else downhill."""
+
+    @property
+    def drifts_sideways(self) -> bool:
+        """Whether `sideways` is worth showing: it stands out from its error, or left and right
+        differ in this setup."""
+        (value, error), setup = self.sideways, self.setup
+        across = axes_of(self.direction)[1] @ np.transpose([setup.downward[:2], setup.shear_rate])
+        shaped = setup.drive == "field" and setup.is_field_shaped
+        if setup.omega[2] or setup.obstacles or shaped or np.abs(across).max() > 1e-6:
+            return abs(value) > 1e-9
+        return abs(value) > max(3 * error, 1e-3 * abs(self.speed.value), 1e-9)
 
     @property
     def frequency(self) -> float:
@@ -70,12 +117,19 @@ class Prediction:
     @property
     def rows(self) -> list[tuple[str, str, str]]:
         """Each quantity, its value, and its values with a weaker and a stronger wall."""
-        rows = []
+        rows, doubt = [], "" if self.steady else ", not steady"
         for index, (name, unit) in enumerate(QUANTITIES):
             walls = [wall[index] for wall in (self.weaker_wall, self.stronger_wall) if wall]
             value = (self.speed, self.diffusion, self.height)[index]
-            span = " to ".join(map(_briefly, walls)) * bool(value.value)
-            rows.append((name, f"{value} {unit}" + ", not steady" * (not self.steady), span))
+            if math.isnan(value.value):
+                rows.append((name, "not measured: too few turns", ""))
+            else:
+                span = " to ".join(map(_briefly, walls)) if value.value else ""
+                rows.append((name, f"{value} {unit}{doubt}", span))
+        if self.drifts_sideways:
+            x, y = self.direction
+            name = f"Drift along {direction_text((-y, x))}"
+            rows.insert(1, (name, f"{self.sideways} µm/s{doubt}", ""))
         if self.step_out is not None:
             rows.append(("Lone bead's step-out", f"{self.step_out:.3g} Hz", ""))
         return rows
@@ -84,7 +138,7 @@ class Prediction:
     def record(self) -> dict[str, float | None]:
         """One row of a table. What the prediction does not have is None."""
         weaker, stronger = self.weaker_wall, self.stronger_wall
-        return {
+        record = {
             "frequency_Hz": self.frequency,
             "speed_um_per_s": self.speed.value,
             "speed_error": self.speed.error,
@@ -96,16 +150,33 @@ class Prediction:
             "speed_stronger_wall": stronger.speed.value if stronger else None,
             "step_out_Hz": self.step_out,
             "steady": self.steady,
+            "sideways_um_per_s": self.sideways.value,
+            "sideways_error": self.sideways.error,
+            "direction_deg": math.degrees(math.atan2(self.direction[1], self.direction[0])),
         }
+        return {name: None if v is None or math.isnan(v) else v for name, v in record.items()}
 
     @property
     def table(self) -> str:
-        heading = "wall's repulsion halved to doubled" * bool(self.weaker_wall)
+        heading = "wall's repulsion halved to doubled" if self.weaker_wall else ""
         rows = [(f"At {self.frequency:.4g} Hz", "", heading), *self.rows]
-        return "\n".join(f"{a:<22}{b:<28}  {c}".rstrip() for a, b, c in rows)
+        width = max(28, *(len(value) for _, value, _ in rows))
+        return "\n".join(f"{a:<22}{b:<{width}}  {c}".rstrip() for a, b, c in rows)
 
     def __repr__(self) -> str:
         return f"{self.table}\n\n{remarks_text(remarks_of([self]))}"
+
+
+def axes_of(direction: Heading) -> Array:
+    """Two rows: a unit vector along the wall, and the one to its left."""
+    x, y = direction
+    return np.array([[x, y], [-y, x]])
+
+
+def direction_text(direction: Heading) -> str:
+    """As in "+x", "−y" or "30°", which is measured from +x toward +y."""
+    degrees = round(math.degrees(math.atan2(direction[1], direction[0])), 1)
+    return _AXES.get(degrees, f"{degrees:g}°")
 
 
 def _briefly(estimate: Estimate) -> str:
@@ -124,7 +195,7 @@ def remarks_of(predictions: list[Prediction]) -> dict[str, tuple[str, ...]]:
                 where.append(f"{prediction.frequency:.4g}")
     return {
         title: tuple(
-            f"At {', '.join(where)} Hz: " * (len(where) < len(predictions)) + line
+            f"At {', '.join(where)} Hz: {line}" if len(where) < len(predictions) else line
             for line, where in lines.items()
         )
         for title, lines in found.items()

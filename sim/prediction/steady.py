@@ -11,12 +11,11 @@ from microrollers.kernels.interface import Array
 
 from ..dynamics.streams import probe_stream
 from ..observables.averages import Estimate, time_average
-from ..setup import Setup
 from ..simulation import Simulation
 from .lone import direction_of_travel
-from .result import Averages
+from .plan import SETTLING_SHARE, samples_in_a_turn
+from .result import Averages, axes_of
 
-_SETTLING_SHARE = 0.3  # of a run that had to go on, which may mean that it was slow to settle
 _GOLDEN = (math.sqrt(5) - 1) / 2
 _CROWDED = 0.5  # φ (h/a)², from the scatter of many seeds
 
@@ -27,26 +26,11 @@ class RunAverages(NamedTuple):
     particles: int
 
 
-def in_time_with_the_drive(setup: Setup, every: int) -> tuple[Setup, int]:
-    """Nearly that step and that length of a sample, such that whole samples make whole turns.
-
-    Bodies lurch all at once, which would otherwise pass for an error.
-    """
-    if not (setup.bodies and any(setup.omega)):
-        return setup, every
-    samples = _samples_in_a_turn(setup, every)
-    steps = every * samples / (round(samples) if samples > 1 else 1 / round(1 / samples))
-    return setup.replace(dt=setup.dt * steps / math.ceil(steps)), math.ceil(steps)
-
-
-def _samples_in_a_turn(setup: Setup, every: int) -> float:
-    return 2 * math.pi / math.hypot(*setup.omega) / (every * setup.dt)
-
-
 class Record:
-    """The speed, the diffusion and the height of each roller's centre, every so many steps."""
+    """The `Averages` of each roller's centre, every so many steps. `stepped` is told the count of
+    steps after each sample."""
 
-    def __init__(self, simulation: Simulation, every: int, stepped: Callable[[], None]) -> None:
+    def __init__(self, simulation: Simulation, every: int, stepped: Callable[[int], None]) -> None:
         self.simulation, self.every, self._stepped = simulation, every, stepped
         self._samples: list[Array] = []
         self._skipped = 0
@@ -59,7 +43,7 @@ class Record:
     @property
     def settling(self) -> int:
         """How many of them are left out of the averages."""
-        return max(self._skipped, int(_SETTLING_SHARE * self.count))
+        return max(self._skipped, int(SETTLING_SHARE * self.count))
 
     def seconds(self, samples: int) -> float:
         return samples * self.every * self.simulation.setup.dt
@@ -67,21 +51,20 @@ class Record:
     def settle(self, samples: int) -> "Record":
         for _ in range(samples):
             self.simulation.step(self.every)
-            self._stepped()
+            self._stepped(self.every)
         self._skipped += samples
         return self
 
     def extend(self, samples: int) -> "Record":
         simulation = self.simulation
-        direction, assembly = direction_of_travel(simulation.setup), simulation.setup.assembly
+        axes, assembly = axes_of(direction_of_travel(simulation.setup)), simulation.setup.assembly
         rollers = simulation.state.driven[assembly.first]
         for _ in range(samples):
             before = simulation.positions
             diffusion, heights = self._follow()
-            speeds = assembly.centres(simulation.positions - before)[:, :2] @ direction
-            self._samples.append(
-                np.array([speeds / self.seconds(1), diffusion, heights])[:, rollers]
-            )
+            moves = assembly.centres(simulation.positions - before)[:, :2]
+            speeds, sideways = axes @ moves.T / self.seconds(1)
+            self._samples.append(np.array([speeds, diffusion, heights, sideways])[:, rollers])
         return self
 
     def averages(self) -> Averages:
@@ -124,13 +107,10 @@ class Record:
         return np.asarray(values.std(axis=1) * np.maximum(surviving, sparse))
 
     def _settled(self) -> Array:
-        """(sample, quantity, roller). With bodies each is a mean over one turn."""
+        """(sample, quantity, roller). Where the motion lurches, each is a mean over one turn."""
         samples = np.array(self._samples[self.settling - self._skipped :])
-        setup = self.simulation.setup
-        if setup.bodies and any(setup.omega):
-            turn = round(_samples_in_a_turn(setup, self.every))
-            if 1 < turn <= len(samples) // 3:
-                return np.asarray(sliding_window_view(samples, turn, axis=0).mean(axis=-1))
+        if 1 < (turn := samples_in_a_turn(self.simulation.setup, self.every)) <= len(samples) // 2:
+            return np.asarray(sliding_window_view(samples, turn, axis=0).mean(axis=-1))
         return samples
 
     def _follow(self) -> tuple[Array, Array]:
@@ -145,7 +125,7 @@ class Record:
             heights.append(setup.assembly.centres(simulation.positions)[:, 2])
             if step == probed:
                 diffusion = _diffusion(simulation)
-        self._stepped()
+        self._stepped(self.every)
         return diffusion, np.mean(heights, axis=0) if setup.bodies else heights[-1]
 
 

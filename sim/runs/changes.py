@@ -11,11 +11,12 @@ from ..dynamics.protocol import follow, with_steady_step
 from ..files.source import Source
 from ..files.storage import check_version
 from ..setup import LIVE_FIELDS, Setup
-from ..setup.written import stated_values
+from ..setup.laboratory import steps_for
+from ..setup.model import LENGTHS
+from ..setup.written import differences, stated_values
 
 _FORMAT_VERSION = 3
-_PARAMETERS = LIVE_FIELDS - {"steps"}  # the length of a run is not one
-_LENGTHS = ("steps", "save_every")
+_PARAMETERS = LIVE_FIELDS - {"steps", "duration"}  # the length of a run is not one
 
 
 class Change(NamedTuple):
@@ -43,17 +44,19 @@ def setup_in_force(setup: Setup, changes: Iterable[Change], now: float, time: fl
 def with_changes_as_protocol(setup: Setup, changes: Iterable[Change]) -> Setup:
     """The setup that makes those changes by itself, and so gives the same run to the last bit."""
     entries = []
-    lengths: dict[str, Any] = {}
-    present = with_steady_step(setup)
+    present, new_step = with_steady_step(setup), None
     for change in changes:
-        lengths |= {name: value for name, value in change.values.items() if name in _LENGTHS}
-        values = {name: v for name, v in change.values.items() if name not in _LENGTHS}
+        values = {name: v for name, v in change.values.items() if name not in LENGTHS}
         # An automatic step follows changes by hand, but not those of a protocol.
-        before, present = present, present.replace(**values)
+        before, present = present, present.replace(**change.values)
         if "dt" in values or present.dt != before.dt:
-            values["dt"] = present.dt
+            values["dt"], new_step = present.dt, change
         if values:
             entries.append({"time": change.time} | values)
+    lengths = {name: v for name, v in differences(setup, present).items() if name in LENGTHS}
+    if new_step and present.duration is not None:  # A protocol that sets dt needs its steps.
+        steps = new_step.step + steps_for(present.duration - new_step.time, present.dt)
+        lengths |= {"duration": None, "steps": steps}
     protocol = (*setup.written.get("protocol", ()), *entries)
     replaying = setup.replace(protocol=protocol, **lengths) if entries else setup.replace(**lengths)
     return replaying if replaying.dt == setup.dt else replaying.replace(dt=setup.dt)

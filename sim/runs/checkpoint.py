@@ -12,6 +12,7 @@ import numpy as np
 from pydantic_core import to_jsonable_python
 
 from ..files.archives import reading
+from ..files.migrations import upgraded
 from ..files.setup_files import given_fields, stored_fields
 from ..files.source import check_size, file_size
 from ..files.storage import PROGRAM_VERSION, check_version, write_atomically
@@ -19,7 +20,7 @@ from ..setup import Setup
 from ..state import State
 from .changes import Change, setup_after
 
-_FORMAT_VERSION = 3
+_FORMAT_VERSION = 4
 # The shapes of a state's arrays, with None for that of spheres or bodies. The rest are numbers.
 _SHAPES: dict[str, tuple[int | None, ...]] = {
     **dict.fromkeys(("positions", "velocity", "torques"), (None, 3)),
@@ -82,9 +83,9 @@ def read_checkpoint(path: Path) -> Checkpoint:
                 check_size(str(path), entry.file_size)
         file.seek(0)
         stored = np.load(file, allow_pickle=False)
-        check_version(str(path), stored["format_version"].item(), _FORMAT_VERSION)
+        check_version(str(path), version := stored["format_version"].item(), _FORMAT_VERSION)
         run = json.loads(stored["run"].item())
-        setup = Setup().replace(**given_fields(run["setup"]))
+        setup = Setup().replace(**given_fields(upgraded(run["setup"], version)))
         values = {f.name: stored[f.name] for f in fields(State) if f.name in stored}
         for name, value in values.items():
             rows = setup.body_count if name == "quaternions" else setup.sphere_count

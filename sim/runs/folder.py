@@ -129,13 +129,14 @@ def appending(folder: Path, checkpoint: Checkpoint) -> Iterator[TrajectoryWriter
 
 
 def load_checkpoint(folder: Path) -> Checkpoint:
-    """The checkpoint, with the number of steps that `setup.toml` asks for."""
+    """The checkpoint, with the length that `setup.toml` asks for."""
     checkpoint = read_checkpoint(folder / CHECKPOINT_FILE)
     if not (folder / SETUP_FILE).exists():
         return checkpoint
     shown, positions_file, _ = read_setup(open_source(folder / SETUP_FILE))
     shown = shown.replace(positions_file=positions_file)
-    setup = checkpoint.setup.replace(steps=shown.steps, description=shown.description)
+    length = {"steps": shown.steps} if shown.duration is None else {"duration": shown.duration}
+    setup = checkpoint.setup.replace(**length, description=shown.description)
     if edited := differing_fields(setup, shown):
         raise InputError(
             f"{folder / SETUP_FILE} was edited: the run was made with {edited[0]} = "

@@ -13,6 +13,7 @@ from ..dynamics.protocol import scheduled_values
 from ..files.clones import clones_text
 from ..files.storage import PROGRAM_VERSION, StorageError, write_atomically
 from ..setup import Setup
+from ..setup.laboratory import steps_for
 from ..setup.notes import strobe_note
 from ..setup.step_limits import step_warning
 from ..simulation import Simulation
@@ -74,8 +75,8 @@ def resume_run(
 ) -> RunResult:
     """Carry a run on from its checkpoint, to the same bits as if it had never stopped.
 
-    `steps` is a new total length. `changes` sets live fields from here on, and is logged. A run
-    that had `extra_forces` needs them again.
+    `steps` is a new total length, and so is a `duration` among the `changes`. The other changes set
+    live fields from here on, and are logged. A run that had `extra_forces` needs them again.
     """
     folder = Path(folder)
     if not (folder / files.CHECKPOINT_FILE).is_file():
@@ -84,17 +85,12 @@ def resume_run(
             "Start one with `microrollers run`, or unzip a saved run first."
         )
     values = dict(changes or {})
-    steps = values.pop("steps", None) if steps is None else steps
+    length = {name: values.pop(name) for name in values.keys() & {"steps", "duration"}}
+    length |= {} if steps is None else {"steps": steps}
     with files.locked(folder):
         checkpoint = files.load_checkpoint(folder)
         state = checkpoint.state
-        if steps is not None:
-            checkpoint = replace(checkpoint, setup=checkpoint.setup.replace(steps=steps))
-        if checkpoint.setup.steps < state.step:
-            raise InputError(
-                f"steps = {checkpoint.setup.steps:,}, but the run has already made {state.step:,}. "
-                "steps is the total length: give a larger number."
-            )
+        checkpoint = _with_length(checkpoint, length, values)
         setup = checkpoint.setup_in_force
         if files.is_finished(folder, checkpoint):
             if values:
@@ -113,6 +109,28 @@ def resume_run(
                 logged = log_entries(setup, [Change(state.step, state.time, values)])
                 checkpoint = replace(checkpoint, changes=checkpoint.changes + logged)
             return _advance(folder, simulation, checkpoint, progress, stop, announce)
+
+
+def _with_length(
+    checkpoint: Checkpoint, length: Mapping[str, Any], changes: Mapping[str, Any]
+) -> Checkpoint:
+    """With a new total length. A duration still holds if the changes alter the time step."""
+    setup, state = checkpoint.setup.replace(**length), checkpoint.state
+    if setup.duration is not None:
+        dt = checkpoint.setup_in_force.replace(**changes).dt
+        if setup.duration + max(dt, checkpoint.setup_in_force.dt) < state.time:
+            raise InputError(
+                f"duration = {setup.duration:g} s, but the run has already lasted "
+                f"{state.time:g} s. duration is the total length: give a longer one."
+            )
+        if (steps := state.step + steps_for(setup.duration - state.time, dt)) != setup.steps:
+            setup = setup.replace(steps=steps)
+    if setup.steps < state.step:
+        raise InputError(
+            f"steps = {setup.steps:,}, but the run has already made {state.step:,}. "
+            "steps is the total length: give a larger number."
+        )
+    return replace(checkpoint, setup=setup)
 
 
 def _engine(simulation: Simulation) -> str:

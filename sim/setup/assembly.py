@@ -7,7 +7,6 @@ body, in the same order. A body's centre is the mean of its spheres' centres.
 import math
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import NamedTuple
 
 import numpy as np
 import scipy
@@ -15,7 +14,7 @@ import scipy
 from microrollers.kernels import InputError
 from microrollers.kernels.interface import Array
 
-from .bodies import Body
+from .bodies import MAX_KINDS, Body
 from .quaternions import best_fit, matrices_of
 
 SAME_POINT = 0.05  # radii
@@ -23,26 +22,43 @@ _UP = np.array([0.0, 0.0, 1.0])
 _ROUND = 0.1  # A shape whose second moments differ by less than this share has no axis.
 
 
-class Kind(NamedTuple):
-    """One entry of a setup's `bodies`."""
+@dataclass(frozen=True, eq=False)
+class Kind:
+    """One entry of a setup's `bodies`. Its geometry waits until it is asked for, since placing the
+    spheres of a large ball takes up to a second."""
 
     entry: Body
-    shape: Array
-    """A body's spheres about its centre, in its own frame."""
-    centre: Array
-    """In that frame."""
-    span: float
-    """The greatest distance between two of their centres."""
-    thickness: float
-    """In a²: the sum of their squared distances from the line that is nearest to them."""
+    radius: float
+    """Of each sphere."""
     spheres: slice
     """The rows of all its bodies' spheres."""
     bodies: slice
     """Their rows among the bodies."""
 
+    @cached_property
+    def centre(self) -> Array:
+        """In the body's own frame."""
+        columns = self.entry.centres(self.radius).T
+        return np.array([math.fsum(column) for column in columns]) / self.entry.size
+
+    @cached_property
+    def shape(self) -> Array:
+        """A body's spheres about its centre, in its own frame."""
+        return self.entry.centres(self.radius) - self.centre
+
+    @cached_property
+    def span(self) -> float:
+        """The greatest distance between two of their centres."""
+        return _span(self.entry, self.radius)
+
+    @cached_property
+    def thickness(self) -> float:
+        """In a²: the sum of their squared distances from the line that is nearest to them."""
+        return float(np.sum(np.linalg.svd(self.shape / self.radius, compute_uv=False)[1:] ** 2))
+
     def grouped(self, rows: np.ndarray) -> np.ndarray:
         """Its part of an array with a row for each sphere, as (bodies, spheres, …). A view."""
-        return rows[self.spheres].reshape(self.entry.count, len(self.shape), *rows.shape[1:])
+        return rows[self.spheres].reshape(self.entry.count, self.entry.size, *rows.shape[1:])
 
     def turned(self, quaternions: Array, vectors: Array) -> Array:
         """(bodies, …, 3): vectors of the body's frame, for each of these quaternions."""
@@ -68,7 +84,7 @@ class Assembly:
     def sizes(self) -> np.ndarray:
         """How many spheres each mover has."""
         counts = [self.loose, *(kind.entry.count for kind in self.kinds)]
-        return np.repeat([1, *(len(kind.shape) for kind in self.kinds)], counts)
+        return np.repeat([1, *(kind.entry.size for kind in self.kinds)], counts)
 
     @cached_property
     def first(self) -> np.ndarray:
@@ -121,18 +137,22 @@ class Assembly:
 def assembly_of(bodies: tuple[Body, ...], loose: int, a: float) -> Assembly:
     kinds, sphere, body = [], loose, 0
     for number, entry in enumerate(bodies, start=1):
-        shape = entry.centres(a)
-        distances = scipy.spatial.distance.cdist(shape, shape)
-        if len(same := np.argwhere(np.triu(distances < SAME_POINT * a, 1))):
-            i, j = same[0] + 1
-            raise InputError(
-                f"bodies, entry {number}: spheres {i} and {j} are at one point, or within "
-                f"{SAME_POINT:g} radii of it. Remove one, or check the unit: positions are in µm."
-            )
-        centre = np.array([math.fsum(column) for column in shape.T]) / len(shape)
-        rows = slice(sphere, sphere + entry.count * len(shape)), slice(body, body + entry.count)
-        shape = shape - centre
-        thickness = float(np.sum(np.linalg.svd(shape / a, compute_uv=False)[1:] ** 2))
-        kinds.append(Kind(entry, shape, centre, float(distances.max()), thickness, *rows))
+        if entry.shape == "spheres":
+            tree = scipy.spatial.KDTree(entry.centres(a))
+            distances, nearest = tree.query(tree.data, k=2)
+            if len(same := np.flatnonzero(distances[:, 1] < SAME_POINT * a)):
+                i, j = sorted(nearest[same[0]] + 1)
+                raise InputError(
+                    f"bodies, entry {number}: spheres {i} and {j} are at one point, or within "
+                    f"{SAME_POINT:g} radii of it. Remove one, or check the unit: positions are in "
+                    "µm."
+                )
+        rows = slice(sphere, sphere + entry.count * entry.size), slice(body, body + entry.count)
+        kinds.append(Kind(entry, a, *rows))
         sphere, body = rows[0].stop, rows[1].stop
     return Assembly(loose, tuple(kinds))
+
+
+@lru_cache(maxsize=MAX_KINDS)
+def _span(entry: Body, a: float) -> float:
+    return float(scipy.spatial.distance.pdist(entry.centres(a)).max())

@@ -53,6 +53,10 @@ class _Body(BaseModel):
     def centres(self, a: float) -> Array:
         """In the body's own frame."""
 
+    def widest(self, a: float) -> float:
+        """A bound on the distance between two centres, which takes no time to find."""
+        return math.inf
+
 
 class _Regular(_Body):
     spheres: _Spheres
@@ -89,6 +93,9 @@ class Ball(_Regular):
     def centres(self, a: float) -> Array:
         return a * _shell(self.spheres)
 
+    def widest(self, a: float) -> float:
+        return 2 * a * math.sqrt(self.spheres)
+
 
 class Cluster(_Body):
     """Any shape. Its spheres may overlap, or not touch."""
@@ -124,7 +131,7 @@ def _patch(count: int) -> Array:
     return np.asarray(best - best.mean(axis=0))
 
 
-@lru_cache(maxsize=32)
+@lru_cache(maxsize=MAX_KINDS)
 def _shell(count: int) -> Array:
     """A Fibonacci spiral, evened out by pushing neighbours apart."""
     turn = np.arange(count)

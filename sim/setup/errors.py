@@ -35,6 +35,11 @@ def _explained(model: type[BaseModel], problem: Any) -> str:
     if name in _LISTS and inside:
         said = _in_entry(_LISTS[name], inside[1:], problem, message)
         return f"{name}, entry {inside[0] + 1}: {said}"
+    if name in _LISTS and problem["type"] == "too_long":
+        return (
+            f"{name} has {len(problem['input']):,} entries, and the limit is "
+            f"{problem['ctx']['max_length']}. Give entries that are alike as one, with a count."
+        )
     if problem["type"] == "missing":
         message = "Too few numbers"
     meaning = model.model_fields[name].description

@@ -37,6 +37,12 @@ class Suspension(BaseModel):
     """The rollers, the fluid, the drive and the box."""
 
     description: str = Field("", description="What to watch for in this run.")
+    model: Literal["paper", "realistic"] | None = Field(
+        None,
+        description='"realistic" describes an experiment, with lubrication, a held spin, all '
+        'periodic images and the automatic step, unless those are set. "paper" is the far-field '
+        "model with a constant torque.",
+    )
     particles: int = Field(
         2048, ge=0, le=MAX_PARTICLES, description="Number of moving spheres, but for bodies'."
     )
@@ -158,6 +164,9 @@ class Stepping(BaseModel):
         0.016, gt=0, description='Time step, in s. "auto" takes the largest that is accurate.'
     )
     steps: int = Field(1500, ge=0, description="Length of a headless run, in steps.")
+    duration: float | None = Field(
+        None, ge=0, le=1e12, description="Length of a headless run, in s. It gives the steps."
+    )
     save_every: int = Field(10, ge=1, description="Steps between saved frames.")
     noise: bool = Field(True, description="Brownian motion and its drift. Off is deterministic.")
     scheme: Literal["adams_bashforth", "euler"] = Field(

@@ -20,11 +20,13 @@ GIVES = {
     "debye_length": _RANGES,
     "salt": ("debye_length", *_RANGES),
     "shape": ("periodic",),
+    "duration": ("steps",),
 }
 """Each lab field, and those that it stands for. Of the shapes, only a layer stands for a box."""
 
 _GRAVITY = 9.80665e-3  # pN for a µm³ of 1 g/cm³
 _AGREEMENT = 1e-3  # Two numbers that were rounded to four figures are the same.
+_MOST_STEPS = 1e12
 _Y = (0.0, 1.0, 0.0)
 
 
@@ -69,6 +71,16 @@ def derived_from(given: Parameters, written: Mapping[str, Any]) -> dict[str, Any
         side = radius * math.sqrt(given.sphere_count * math.pi / given.area_fraction)
         found["periodic"] = side, side
     return found
+
+
+def steps_for(seconds: float, dt: float) -> int:
+    """The fewest steps that last that long."""
+    if seconds > _MOST_STEPS * dt:
+        raise InputError(
+            f"duration: {seconds:g} s is over {_MOST_STEPS:.0e} steps of dt = {dt:g} s. Check the "
+            "units of both."
+        )
+    return max(math.ceil(seconds / dt - 1e-6), 0)  # Rounding must not add a step.
 
 
 def implied_by(setup: Parameters) -> dict[str, float]:

@@ -1,7 +1,6 @@
 """The one description of a run: the API, the files, `--set` and the widgets all use it."""
 
 import math
-from collections.abc import Mapping
 from functools import lru_cache
 from numbers import Real
 from typing import Annotated, Any
@@ -28,6 +27,7 @@ from .events import TIMING, Event
 from .obstacles import solids_of
 from .parameters import Parameters
 from .population import check_counts, check_room_for_bodies
+from .slips import slips
 from .units import AUTO, UNITS, has_unit, in_unit, is_relative, waits_for_others
 from .written import as_spelt, changed_fields, stated_values
 
@@ -35,7 +35,7 @@ LIVE_FIELDS = frozenset(
     {
         *("omega", "drive", "gravitational_height", "weight", "kT", "noise"),
         *("repulsion", "repulsion_range", "wall_repulsion", "wall_repulsion_range"),
-        *("dt", "scheme", "solver_tolerance", "rfd_delta", "steps", "save_every"),
+        *("dt", "scheme", "solver_tolerance", "rfd_delta", "steps", "duration", "save_every"),
         *("lubrication", "max_torque", "field", "moment", "dipoles"),
         *("field_bias", "field_ellipticity", "field_major_axis"),
         *("susceptibility", "relaxation_time", "dipole_reach"),
@@ -45,6 +45,9 @@ LIVE_FIELDS = frozenset(
     }
 )
 """The fields that can change while a simulation runs."""
+
+LENGTHS = frozenset({"steps", "duration", "save_every"})
+"""The live fields that only say how long a headless run is, and how often it saves."""
 
 _SCALES = ("kT", "radius", "diameter", "debye_length")  # which cannot be in kT or radii
 
@@ -67,7 +70,7 @@ def _as_a_setup_holds_them(given: Any) -> Any:
         "fluid_density": 0,
         "radius": 1e9 if "obstacles" in values else 1e-3,
     }
-    allowed = LIVE_FIELDS - {"steps", "save_every"}
+    allowed = LIVE_FIELDS - LENGTHS
     if fixed := (values.keys() & Setup.model_fields.keys()) - allowed:
         raise ValueError(
             f"{min(fixed)} cannot be in a protocol. These can: {', '.join(sorted(allowed))}"
@@ -92,7 +95,7 @@ class Setup(Parameters):
 
     def __init__(self, /, **fields: Any) -> None:
         self._resolve(fields, {})
-        for note in notes.slips(self):
+        for note in slips(self):
             warn(note)
 
     def replace(self, /, **changes: Any) -> "Setup":
@@ -169,25 +172,32 @@ class Setup(Parameters):
         derived = laboratory.derived_from(self, fields)
         scales = derived.get("kT", self.kT), derived.get("radius", self.radius)
         numbers |= {name: in_unit(text, UNITS[name], *scales) for name, text in waiting.items()}
-        automatic = waiting.get("dt") == AUTO and numbers.pop("dt")
+        if numbers.get("dt") == AUTO:
+            del numbers["dt"]
         if waiting:
             self._check(numbers)
         if derived:
             own = {name: getattr(self, name) for name in derived if fields.get(name) is not None}
             self._check(numbers | derived)
             laboratory.check_agreement(self, fields, own)
-        self._fits_together(derived)
-
-        given = fields.keys() - derived.keys()
+        self._derived = frozenset(derived if self.duration is None else [*derived, "steps"])
+        given = fields.keys() - self._derived
         object.__setattr__(self, "__pydantic_fields_set__", given)
-        self._derived = frozenset(derived)
+        chosen = self.chosen_by_model
+        vars(self).update({name: value for name, value in chosen.items() if value != AUTO})
+        self._fits_together()
+
         self._spelt = {name: spelt[name] for name in given & spelt.keys()} | {
             name: as_spelt(self.model_dump(include={name})[name], fields[name])
             for name in given - spelt.keys()
             if name in waiting or (name != "description" and has_unit(fields[name]))
         }
-        if automatic:
+        if (waiting | chosen).get("dt") == AUTO:
             vars(self)["dt"] = step_limits.automatic_step(self)
+        if self.duration is not None:
+            own = {"steps": self.steps} if "steps" in fields else {}
+            vars(self)["steps"] = laboratory.steps_for(self.duration, self.dt)
+            laboratory.check_agreement(self, fields, own)
 
     def _check(self, fields: dict[str, Any]) -> None:
         try:
@@ -215,7 +225,7 @@ class Setup(Parameters):
             raise ValueError(f"give it in a unit such as {UNITS[name]}, not in kT or radii")
         return in_unit(value, UNITS[name])
 
-    def _fits_together(self, derived: Mapping[str, Any]) -> None:
+    def _fits_together(self) -> None:
         lubrication = self.lubrication or any(e.values.get("lubrication") for e in self.protocol)
         if self.bodies:
             assembly_of(self.bodies, self.particles, self.radius)
@@ -240,9 +250,13 @@ class Setup(Parameters):
         for values in vars(self), *(event.values for event in self.protocol):
             if values.get("obstacles"):
                 _check_obstacles(values["obstacles"], self.radius, self.periodic)
-        if any(event.values.get("temperature") for event in self.protocol) and (
-            "viscosity" in derived or "viscosity" not in self.model_fields_set
-        ):
+        scheduled = {name for e in self.protocol for name, value in e.values.items() if value}
+        if self.duration is not None and "dt" in scheduled:
+            raise InputError(
+                "duration cannot be turned into steps, because the protocol changes dt. Give the "
+                "run's length as steps."
+            )
+        if "temperature" in scheduled and "viscosity" not in self.model_fields_set:
             raise InputError(
                 "protocol: a new temperature would change the water's viscosity, which cannot "
                 "change during a run. Give viscosity a value of its own."

@@ -1,53 +1,35 @@
 """What is doubtful in a setup that can nevertheless run."""
 
 import math
-from collections.abc import Iterator, Mapping
-from numbers import Real
-from typing import Any
+from collections.abc import Iterator
 
 from . import water
-from .fields import Magnetic
-from .laboratory import GIVES, weight_of
+from .fields import Laboratory, Magnetic
 from .parameters import Parameters
+from .realistic import PHYSICS, realistic_values
+from .slips import slips
 from .step_limits import is_straight, stages
-from .units import UNITS, has_unit
 
-_LENGTHS = {"m": 1e6, "nm": 1e-3, "mm": 1e3}
-_ENERGIES = {"J": 1e18, "erg": 1e11, "pN nm": 1e-3}
 _OF_A_SAMPLED_START = ("shape", "strip_width", "area_fraction")
 _LINEAR_UP_TO = 20.0  # mT
-_FAINT = 0.03  # mT, the Earth's field
 _FAR_APART = 20.0  # radii for each sphere of a body
 _BENT = 1e-6  # A thickness in a², beyond the rounding of typed positions.
 _IN_STEP = 0.01  # The angles then take over a hundred frames to drift into each other.
-_OF_A_PERFECT_MAGNET = 3.0  # a sphere's χ
+_LIKE_WATER = 1.6, 0.03  # within this factor of its viscosity, or this many g/cm³ of its density
 
 
 def notes(setup: Parameters) -> list[str]:
     """Slips of unit, fields that have no effect, and what the model cannot bear or describe."""
     return [
         *slips(setup),
+        *_of_the_model(setup),
         *_idle(setup),
+        *_of_the_fluid(setup),
+        *_of_passive_spheres(setup),
         *_sinking(setup),
         *_of_induction(setup),
         *_of_bodies(setup),
     ]
-
-
-def slips(setup: Parameters) -> list[str]:
-    if setup.viscosity == setup.kT == 1:  # reduced units
-        return []
-    written = setup.written
-    found = list(_slips(setup, written))
-    for number, entry in enumerate(written.get("protocol", ()), start=1):
-        found += [f"protocol, entry {number}: {note}" for note in _slips(setup, entry)]
-    for number, obstacle in enumerate(written.get("obstacles", ()), start=1):
-        found += [
-            f"obstacles, entry {number}: {_slip(name, size, 'µm', 'm')}"
-            for name in ("radius", "height")
-            if isinstance(size := obstacle.get(name), float) and size < 1e-3
-        ][:1]
-    return found
 
 
 def lacking(setup: Parameters, field: str) -> str:
@@ -120,6 +102,52 @@ def _is_in_step(turns: float) -> bool:
     return any(abs(n * turns - max(1, round(n * turns))) < _IN_STEP for n in (4, 6))
 
 
+def _of_the_model(setup: Parameters) -> Iterator[str]:
+    """A setup in lab terms probably describes an experiment, which the paper's model does not."""
+    given = setup.model_fields_set | {name for e in setup.protocol for name in e.values}
+    in_lab_terms = any(getattr(setup, name) is not None for name in Laboratory.model_fields)
+    open_choices = realistic_values(vars(setup), given).keys() & PHYSICS
+    if setup.model is None and in_lab_terms and open_choices:
+        traits = {"lubrication": "no lubrication", "drive": "a constant torque"}
+        papers = " and ".join(words for name, words in traits.items() if name in open_choices)
+        yield (
+            f"No model is chosen, so this is the paper's, with {papers}. To describe an "
+            'experiment, as predict does, set model = "realistic". To keep this one, set model = '
+            '"paper".'
+        )
+
+
+def _of_the_fluid(setup: Parameters) -> Iterator[str]:
+    """One property that is not water's suggests that the other is not either."""
+    if setup.density is None or setup.fluid_density is None:
+        return
+    kelvin = min(max(setup.temperature or water.ROOM, water.FREEZING), water.BOILING)
+    thicker, (factor, spread) = setup.viscosity / water.viscosity(kelvin), _LIKE_WATER
+    given = {name for name in setup.model_fields_set if getattr(setup, name) is not None}
+    if "fluid_density" not in given and not 1 / factor < thicker < factor:
+        yield (
+            f"viscosity is {1e3 * setup.viscosity:,.4g} mPa·s, but the fluid still has water's "
+            f"density, {setup.fluid_density:.3f} g/cm³. That sets the beads' weight, and whether "
+            "they sink at all. Give fluid_density."
+        )
+    elif "viscosity" not in given and abs(setup.fluid_density - water.density(kelvin)) > spread:
+        yield (
+            f"fluid_density is {setup.fluid_density:g} g/cm³, but the fluid still has water's "
+            f"viscosity, {1e3 * setup.viscosity:.3g} mPa·s. Give viscosity."
+        )
+
+
+def _of_passive_spheres(setup: Parameters) -> Iterator[str]:
+    """Whether rounding to whole spheres moves the rarer kind's share by over a tenth."""
+    count, asked = setup.particles, setup.passive_fraction * setup.particles
+    if abs(round(asked) - asked) > 0.1 * min(asked, count - asked) and not setup.positions_file:
+        yield (
+            f"passive_fraction = {setup.passive_fraction:g} of {count:,} particles gives "
+            f"{round(asked):,} passive and {count - round(asked):,} driven. For a closer share, "
+            "use more particles."
+        )
+
+
 def _idle(setup: Parameters) -> Iterator[str]:
     fields = type(setup).model_fields
     # A program that passes a whole setup on has not chosen its defaults.
@@ -189,82 +217,15 @@ def _of_bodies(setup: Parameters) -> Iterator[str]:
                 f"bodies, entry {number}: with lubrication its blobs are real spheres, which turn "
                 "with the body and have films of their own."
             )
-        if kind.thickness > _BENT and is_straight(setup, kind):
+        if is_straight(setup, kind) and kind.thickness > _BENT:
             bend = math.sqrt(kind.thickness) * setup.radius
             yield (
                 f"bodies, entry {number}: its blobs are within {bend:.1g} µm of a line. A step "
                 "could not follow its spin about that line, so it is taken as straight, with none."
             )
-        if kind.span > _FAR_APART * len(kind.shape) * setup.radius:
+        is_typed = kind.entry.shape == "spheres"
+        if is_typed and kind.span > _FAR_APART * kind.entry.size * setup.radius:
             yield (
                 f"bodies, entry {number}: its spheres are up to {kind.span / setup.radius:,.0f} "
                 "radii apart. Their positions are taken in µm."
             )
-
-
-def _slips(setup: Parameters, written: Mapping[str, Any]) -> Iterator[str]:
-    usual = _usual(setup)
-    for name, value in written.items():
-        if name == "omega" and isinstance(value, tuple | list) and value.count(0) == 2:
-            value = next(part for part in value if part != 0)
-        if name == "field_bias" and not has_unit(value) and 0 < math.hypot(*value) < _FAINT:
-            yield 'field_bias is taken in mT. If you meant T, write it as in [0, "0.002 T", 0].'
-        if not isinstance(value, Real) or not (size := abs(number := float(value))):
-            continue
-        if name == "omega" and size <= 30 and size.is_integer():
-            yield _slip(name, number, f"rad/s, which is {number / (2 * math.pi):.3g} Hz", "Hz")
-        elif name == "temperature" and size < 200:
-            yield _slip(name, number, "K", "C")
-        elif name == "susceptibility" and size > _OF_A_PERFECT_MAGNET:
-            yield (
-                f"susceptibility = {size:g} is more than any sphere can have. If it is the "
-                f"material's, the bead's own is 3χ/(3 + χ) = {3 * size / (3 + size):.3g}."
-            )
-        elif name == "susceptibility" and 1e-5 < size < 5e-3:
-            yield (
-                f"susceptibility = {size:g} is taken as that of a volume, in SI. If it is in "
-                "m³/kg, multiply it by the beads' density in kg/m³."
-            )
-        elif name == "kT" and 250 < size < 400:
-            yield _slip(name, number, UNITS[name], "K").replace("write kT", "write temperature")
-        elif name in usual and not usual[name][0] <= size <= usual[name][1]:
-            low, high, others = usual[name]
-            if meant := next(
-                (u for u, factor in others.items() if low <= size * factor <= high), 0
-            ):
-                times = size / water.viscosity(water.ROOM)
-                beside = f", {float(f'{times:.2g}'):,.0f} times water's" * (name == "viscosity")
-                yield _slip(name, number, UNITS[name] + beside, str(meant))
-
-
-def _usual(setup: Parameters) -> dict[str, tuple[float, float, dict[str, float]]]:
-    """The range of a field in the laboratory, and the units that people mistake for its own."""
-    a = setup.radius if 0.01 <= setup.radius <= 100 else 1.0
-    barrier = max(0.9, 10 * min(setup.mg, weight_of(25, a)) * a)
-    return {
-        "radius": (0.01, 100, _LENGTHS),
-        "diameter": (0.02, 150, _LENGTHS),
-        "viscosity": (1e-4, 0.25, {"cP": 1e-3}),
-        "kT": (1e-3, 0.02, _ENERGIES | {"eV": 0.1602}),
-        **dict.fromkeys(GIVES["salt"], (1e-4, max(1.0, a), _LENGTHS)),
-        **dict.fromkeys(("density", "fluid_density"), (0.5, 25, {"kg/m3": 1e-3})),
-        **dict.fromkeys(
-            ("weight", "passive_weight"),
-            (2e-7 * min(a, 1), weight_of(25, a), {"N": 1e12, "fN": 1e-3}),
-        ),
-        **dict.fromkeys(
-            ("repulsion", "wall_repulsion"), (1e-5, barrier, {"kT": 0.004} | _ENERGIES)
-        ),
-        "max_torque": (1e-4, 1e9, {"N m": 1e18}),
-        "field": (0.1, 2000, {"T": 1e3, "A/m": 4e-4 * math.pi}),
-        "moment": (0, 2e-12 * 4 / 3 * math.pi * a**3, {"emu": 1e-3}),  # saturated iron
-        "relaxation_time": (0, 0.5, {"ms": 1e-3}),
-        "salt": (2e-3, 6000, {"M": 1e3}),
-    }
-
-
-def _slip(name: str, value: float, taken: str, meant: str) -> str:
-    return (
-        f"{name} = {value:g} is taken as {value:g} {taken}. "
-        f'If you meant {meant}, write {name} = "{value:g} {meant}".'
-    )

@@ -12,6 +12,7 @@ from .fields import Laboratory, NearField, Start, Stepping, Surroundings
 from .magnetism import Magnetism
 from .obstacles import Solids, solids_of
 from .population import Population
+from .realistic import realistic_values
 from .units import waits_for_others
 
 DEEPEST = 0.02
@@ -49,7 +50,14 @@ class Parameters(Surroundings, Magnetism, NearField, Stepping, Start, Laboratory
             values[name] = None
             if Parameters.model_fields[name].default is not None:
                 del values[name]
+        values |= self.chosen_by_model
         return values | {n: text for n, text in self._spelt.items() if waits_for_others(n, text)}
+
+    @property
+    def chosen_by_model(self) -> dict[str, Any]:
+        """The settings that were not given and that `model` decides, with their values."""
+        is_realistic = self.model == "realistic"
+        return realistic_values(vars(self), self.model_fields_set) if is_realistic else {}
 
     @property
     def values_in_force(self) -> dict[str, float]:

@@ -1,5 +1,7 @@
 """How many spheres and bodies a setup has, and whether its bodies fit."""
 
+import math
+
 from microrollers.kernels import InputError
 from microrollers.kernels.interface import MAX_PARTICLES
 from microrollers.kernels.near.resistance import PAIR_REACH
@@ -58,9 +60,10 @@ def check_counts(setup: Population) -> None:
 
 def check_room_for_bodies(setup: Population, lubrication: bool) -> None:
     """A body must not touch its own image, nor have a film with it."""
+    side = min((length for length in setup.periodic if length), default=math.inf)
+    gap = (PAIR_REACH if lubrication else 2) * setup.radius
     for number, kind in enumerate(setup.assembly.kinds, start=1):
-        least = kind.span + (PAIR_REACH if lubrication else 2) * setup.radius
-        if any(0 < length < least for length in setup.periodic):
+        if side < kind.entry.widest(setup.radius) + gap and side < (least := kind.span + gap):
             raise InputError(
                 f"bodies, entry {number}: a body {kind.span + 2 * setup.radius:.4g} µm long is too "
                 f"large for the box, periodic = {[float(f'{x:.4g}') for x in setup.periodic]}. "

@@ -18,7 +18,7 @@ UNITS = {
     **dict.fromkeys(("weight", "passive_weight"), "pN"),
     **dict.fromkeys(("density", "fluid_density"), "g/cm³"),
     **dict.fromkeys(("area_fraction", "passive_fraction", "field_ellipticity"), ""),
-    **{"viscosity": "Pa·s", "temperature": "K", "salt": "mM", "dt": "s"},
+    **{"viscosity": "Pa·s", "temperature": "K", "salt": "mM", "dt": "s", "duration": "s"},
     **{"omega": "rad/s", "frequency": "Hz", "field": "mT", "moment": "A·m²"},
     **{"field_bias": "mT", "relaxation_time": "s", "shear_rate": "1/s"},
 }
@@ -44,23 +44,58 @@ _KINDS = {
 }
 # To pint these have other dimensions. An oersted has a gauss's, and is as strong in water.
 _EQUIVALENTS = {"mT": {"gauss": 0.1, "A/m": 4e-4 * math.pi}, "A·m²": {"erg/gauss": 1e-3}}
-# Words that pint does not know, or takes for coulombs, years, kiloteslas and plurals.
-_WORDS = {
+# Words that pint does not know, or takes for coulombs, years, grains, kiloteslas and plurals.
+_WORDS: dict[str, Any] = {
     r"k_?[Bb]?\*?T|kt|KT": "thermal",
     r"a|radii|radius": "radii",
-    r"([kmμu]?Pa)s": r"\1*s",
+    r"([kmMμu]?Pa|[fpnμum]?N|dyn)s": r"\1*s",
     r"([fpnμum]?N)([nμumc]?m)": r"\1*\2",
     r"Am": "A*m",
-    r"(?i:(k?)hz)": r"\1Hz",
+    r"(?i:hz)": "Hz",
+    r"(?i:kgs?)(?=/)": "kg",
+    r"K(g|A|Oe|G)": r"k\1",
+    r"(?i:khz)": "kHz",
+    r"grs?|gms?": "g",
     r"(?i:cps?)": "cP",
     r"(?i:rpm)": "rpm",
-    r"revs?": "turn",
+    r"(?i:revs?)|(?:r|U|tr)(?=/)": "turn",
     r"Gs|(?i:gauss|oersteds?|oe)": "gauss",
-    r"(?i:microns?)": "um",
+    r"(?i:microns?)|μ": "um",
+    r"(?i:(?:milli|micro|nano|centi)\w+|emu|angstroms?)": lambda word: word[0].lower(),
+    # A prefix keeps its case, which tells milli from mega.
+    r"(\w?)((?i:tesla|newton|pascal|hertz|joule|poise|molar|mol)s?)": lambda w: w[1] + w[2].lower(),
 }
+_SMALL = ("", "milli", "micro", "nano", "pico", "femto", "atto")
+# pint knows a thousand units, so that nearly any slip is one of them. Only these are taken.
+_PREFIXES = {
+    "meter": (*_SMALL, "centi", "deci"),
+    "joule": (*_SMALL, "zepto"),
+    **dict.fromkeys(("second", "newton", "dyne", "tesla", "mole", "molar", "emu"), _SMALL),
+    **dict.fromkeys(("gram", "pascal", "ampere", "gauss", "oersted"), (*_SMALL, "kilo")),
+    **dict.fromkeys(("poise", "liter"), (*_SMALL, "centi", "deci")),
+    **dict.fromkeys(("electron_volt", "radian"), ("", "milli")),
+    "hertz": ("", "milli", "kilo", "mega"),
+    **dict.fromkeys(
+        (
+            *("angstrom", "inch", "minute", "hour", "day", "erg", "cubic_centimeter", "weber"),
+            *("kelvin", "degree_Celsius", "degree_Fahrenheit", "degree", "turn", "percent"),
+            *("revolutions_per_minute", "revolutions_per_second", "thermal", "radii"),
+            *("bohr_magneton", "thou", "foot", "metric_ton", "calorie", "ppm"),
+        ),
+        ("",),
+    ),
+}
+_ONE_TO_ONE_SALT = re.compile(r" (?:of )?(?:(?:Li|Na|K|Cs|H|NH4)(?:Cl|Br|I|OH|NO3)|salt)$")
+# For a unit: a common way to get it wrong, and what to say then.
+_ADVICE = {
+    "µm": (r"px|pix", "Multiply pixels by their size first"),
+    "mM": (r".*[ML] [A-Z]", "For a salt that is not 1:1, or a buffer, give its ionic strength"),
+    "rad/s": (r"(1?/ ?)?(min|h\b|hour)", 'Say what is counted, as in "rpm" or "rad/min"'),
+}
+_LONGEST = 200  # characters. Longer text is no quantity, and would be slow to match.
 _SCALES = {"c": "degC", "celsius": "degC", "f": "degF", "fahrenheit": "degF", "k": "K"}
 _RAISED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺", "0123456789-+")
-_NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)"
+_NUMBER = r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)"
 _QUANTITY = re.compile(
     rf"(?:(?:({_NUMBER}) ?[x×*·] ?)?10\^([+-]?\d{{1,3}})|({_NUMBER}(?:[eE][+-]?\d+)?)) ?(.*)"
 )
@@ -88,9 +123,7 @@ def has_unit(value: Any) -> bool:
     """Whether it is or holds text that begins with a number and goes on."""
     if isinstance(value, dict | list | tuple):
         return any(map(has_unit, value.values() if isinstance(value, dict) else value))
-    if not isinstance(value, str):
-        return False
-    match = _QUANTITY.fullmatch(_tidied(value))
+    match = _as_quantity(value) if isinstance(value, str) else None
     return bool(match and (match[4] or match[2]))
 
 
@@ -131,60 +164,122 @@ def measured_in(unit: str) -> BeforeValidator:
 
 
 def vector_parts(text: str) -> list[str]:
-    """Of "40, 80", "[40 80]", "40 um, 0.08 mm" or "40, 80 um", where one unit serves all."""
+    """The parts of "40, 80", "[40 80]", "40 um, 0.08 mm" or "40, 80 um", where one unit serves
+    all."""
+    return with_last_unit(listed_parts(text))
+
+
+def listed_parts(text: str) -> list[str]:
+    """The numbers in a list, each with the unit that stands after it."""
     parts: list[list[str]] = []
     for word in text.strip("[]() ").replace(",", " ").split():
         word = word.strip("\"'")
-        if parts and (word.startswith("1/") or not _QUANTITY.fullmatch(_tidied(word))):
+        if parts and (word.startswith("1/") or not _as_quantity(word)):
             parts[-1].append(word)
         else:
             parts.append([word])
-    texts = [" ".join(words) for words in parts]
-    if len(texts) > 1 and has_unit(texts[-1]) and not has_unit(texts[:-1]):
-        match = _QUANTITY.fullmatch(_tidied(texts[-1]))
-        assert match is not None
-        return [*(f"{part} {match[4]}" for part in texts[:-1]), texts[-1]]
-    return texts
+    return [" ".join(words) for words in parts]
+
+
+def with_last_unit(parts: list[str]) -> list[str]:
+    """If only the last part has a unit, all get it."""
+    if len(parts) > 1 and not has_unit(parts[:-1]) and (last := _as_quantity(parts[-1])):
+        return [*(f"{part} {last[4]}".strip() for part in parts[:-1]), parts[-1]]
+    return parts
+
+
+def decimal_comma_in(text: str) -> str:
+    """The first word such as "2,5", which may be one number or two; or ""."""
+    words = (word.strip(",") for word in _tidied(text).split() if len(word) <= _LONGEST)
+    return next((word for word in words if re.fullmatch(r"[+-]?\d+,\d+(?:[^\d.,].*)?", word)), "")
 
 
 @lru_cache(maxsize=1024)
 def parse(text: str, unit: str) -> Quantity:
     """Raises a ValueError that says what to write instead."""
-    match = _QUANTITY.fullmatch(_tidied(text))
+    match = _as_quantity(text)
     assert match is not None
-    digits, power, plain, typed = match.groups()
-    number = float(plain or f"{digits or 1}e{power}")
-    kind, example = _KINDS[unit]
+    number, typed = _number_in(match), match[4]
     if re.match(r"[,.'’]?\d", typed) and not typed.startswith("1/"):
         raise ValueError("write one number, with a decimal point and no comma or space in it")
     if not typed:
         return Quantity(number)
-    quantity = _converted(number, typed, unit)
-    if quantity is None:
-        raise ValueError(f'{typed[:30]!r} is not a unit of {kind}: write it as in "{example}"')
-    return quantity
+    source = _units_of(_ONE_TO_ONE_SALT.sub("", typed) if unit == "mM" else typed, unit)
+    if source is not None and _makes_sense(source, unit):
+        counts_turns = "hertz" in str(source) and not _angles(source)
+        if quantity := _converted(number, source, unit, counts_turns):
+            return quantity
+    (kind, example), (form, advice) = _KINDS[unit], _ADVICE.get(unit, ("", ""))
+    raise ValueError(
+        f'{typed[:30]!r} is not a unit of {kind}: write it as in "{example}"'
+        + (f". {advice}" if advice and re.match(form, typed) else "")
+    )
 
 
-def _converted(number: float, typed: str, unit: str) -> Quantity | None:
-    from pint.util import to_units_container
+def _as_quantity(text: str) -> re.Match[str] | None:
+    return _QUANTITY.fullmatch(_tidied(text)) if len(text) <= _LONGEST else None
 
-    if (source := _units_of(typed, unit)) is None:
-        return None
-    target, powers = _units_of(unit, unit), to_units_container(source)
+
+def read_with_any_unit(text: str, unit: str) -> Quantity | None:
+    """What version 3 of the stored formats means by the text: any unit of pint's, such as grains
+    for "gr", and a whole turn for every hertz."""
+    match = _as_quantity(text)
+    assert match is not None
+    source = _units_of(re.sub(r"\bgrs?\b", "grain", match[4]), unit)
+    with suppress(AttributeError, TypeError, ArithmeticError):  # how pint fails on decibels
+        if source is not None:
+            return _converted(_number_in(match), source, unit, "hertz" in str(source))
+    return None
+
+
+def _number_in(match: re.Match[str]) -> float:
+    digits, power, plain, _ = match.groups()
+    return float(plain or f"{digits or 1}e{power}")
+
+
+def _makes_sense(source: Any, unit: str) -> bool:
+    """Whether a laboratory would use pint's unit `source` for a setting in `unit`."""
+    names = set(map(_without_prefix, _powers(source)))
+    if None in names or (unit and names & {"percent", "ppm"}):
+        return False
+    if (angles := _angles(source)) not in (0, 1):
+        return False
+    # The 1/s of an ω counts radians, but a tachometer's 1/min counts turns.
+    return unit != "rad/s" or bool(angles or names & {"hertz", "second"})
+
+
+def _converted(number: float, source: Any, unit: str, counts_turns: bool) -> Quantity | None:
+    registry, powers, angles = _registry(), _powers(source), _angles(source)
     of_kT = int(powers["thermal"].real)
     of_radius = int(powers["radii"].real) - (unit == "radii")
-    ways = {target: 1.0} | {_registry()(u).u: k for u, k in _EQUIVALENTS.get(unit, {}).items()}
+    if of_kT < 0 or (angles and unit not in ("Hz", "rad/s")):
+        return None
+    ways = {_units_of(unit, unit): 1.0}
+    ways |= {registry(other).u: factor for other, factor in _EQUIVALENTS.get(unit, {}).items()}
     for goal, factor in ways.items():
-        if source.dimensionality == goal.dimensionality and of_kT >= 0:
-            number = factor * _registry().convert(number, source, goal)
+        if source.dimensionality == goal.dimensionality:
+            number = factor * registry.convert(number, source, goal)
             # To pint a hertz is one radian a second.
-            turning = "radian" in to_units_container(_registry().get_root_units(source)[1])
-            if turning and unit not in ("Hz", "rad/s"):
-                return None
-            number = float(f"{number / (2 * math.pi if turning and unit == 'Hz' else 1):.14g}")
-            in_turns = unit == "rad/s" and "hertz" in str(source)
-            return Quantity(2 * math.pi * number if in_turns else number, of_kT, of_radius)
+            number = float(f"{number / (2 * math.pi if angles and unit == 'Hz' else 1):.14g}")
+            number *= 2 * math.pi if counts_turns and unit == "rad/s" else 1
+            return Quantity(number, of_kT, of_radius)
     return None
+
+
+def _powers(source: Any) -> Any:
+    from pint.util import to_units_container
+
+    return to_units_container(source)
+
+
+def _angles(source: Any) -> int:
+    """The power of the angle in a unit: 1 in rad/s and in rpm."""
+    return int(_powers(_registry().get_root_units(source)[1])["radian"])
+
+
+def _without_prefix(name: str) -> str | None:
+    """pint's name for a unit without its prefix, or None for one that no laboratory here uses."""
+    return next((u for u, some in _PREFIXES.items() if any(name == p + u for p in some)), None)
 
 
 def _units_of(typed: str, unit: str) -> Any:

@@ -7,6 +7,7 @@ import numpy as np
 
 from .laboratory import GIVES, axis_of, sources_in
 from .parameters import Parameters
+from .realistic import CHOICES
 from .units import AUTO, has_unit
 
 _OF_WATER = ("viscosity", "fluid_density")
@@ -81,7 +82,10 @@ def stated_values(setup: Parameters, names: Iterable[str]) -> dict[str, Any]:
 def differences(before: Parameters, after: Parameters) -> dict[str, Any]:
     """The changes that turn one setup into the other."""
     were = vars(before) | before.stated
-    return {name: value for name, value in after.stated.items() if value != were[name]}
+    changed = {name: value for name, value in after.stated.items() if value != were[name]}
+    # What the model decides in both follows from the other changes, and must go on following.
+    decided = CHOICES.keys() - before.model_fields_set - after.model_fields_set
+    return {name: value for name, value in changed.items() if name not in decided}
 
 
 def with_relatives(names: Iterable[str]) -> set[str]:

@@ -17,8 +17,8 @@ from microrollers.sim.dynamics.contact import deepest_overlap
 from microrollers.sim.dynamics.sampling import sampled_state
 from microrollers.sim.files import InputWarning
 from microrollers.sim.prediction.case import beads_or_layer, case_of
-from microrollers.sim.prediction.layer import _turning_time
-from microrollers.sim.prediction.steady import Record, in_time_with_the_drive
+from microrollers.sim.prediction.plan import Needs, in_time_with_the_drive
+from microrollers.sim.prediction.steady import Record
 from microrollers.sim.setup.bodies import Ball, Disc
 from support import plain_bodies
 from support.plain_lubrication import far_matrix
@@ -307,7 +307,7 @@ def test_a_prediction_waits_for_dimers_that_slip_behind_the_field(frequency, sli
     beads = {"diameter": "2.8 um", "density": "1.6 g/cm3", "salt": "0.1 mM", "moment": 5e-16}
     drive = {"drive": "field", "field": "5 mT", "frequency": frequency}
     case, _ = case_of(beads_or_layer(beads | drive | {"bodies": [DIMER]}))
-    assert (_turning_time(case) > 20) == slips
+    assert (Needs.of(case).turning > 20) == slips
 
 
 def test_a_prediction_for_a_layer_keeps_the_shares_of_its_kinds():
@@ -322,10 +322,28 @@ def test_a_prediction_is_not_misled_by_bodies_that_rise_and_fall_in_time(every):
     setup = Setup(particles=0, bodies=[DIMER], drive="angular_velocity", noise=False, dt=0.004)
     setup, every = in_time_with_the_drive(setup, every)
     simulation = Simulation(setup, setup.radius * np.array([[0, 0, 1.5], [2, 0, 1.5]]))
-    speed, _, height = Record(simulation, every, lambda: None).settle(9).extend(18).averages()
+    speed, _, height, _ = Record(simulation, every, lambda _: None).settle(9).extend(18).averages()
     turn = np.mean(
         [state.positions for state in simulation.step(round(0.1 / setup.dt), record=1)], 1
     )
     assert np.ptp(turn[:, 2]) > 0.1 * height.value == pytest.approx(0.1 * turn[1:, 2].mean(), 0.01)
     assert speed.value == pytest.approx(10 * (turn[-1, 0] - turn[0, 0]), 0.03)
     assert speed.error < 0.03 * speed.value
+
+
+def test_large_balls_are_not_built_until_they_are_needed(monkeypatch):
+    monkeypatch.setattr("microrollers.sim.setup.bodies._shell", None)
+    balls = [{"shape": "ball", "spheres": 3000 - fewer} for fewer in range(100)]
+    setup = Setup(particles=0, bodies=balls, shape="layer", area_fraction=0.1, lubrication=True)
+    assert setup.sphere_count == 295_050 and setup.notes == []
+
+
+@pytest.mark.parametrize("spheres", [*range(4, 24), 42, 162, 642])
+def test_a_ball_is_no_wider_than_its_bound(spheres):
+    [kind] = Setup(particles=0, bodies=[{"shape": "ball", "spheres": spheres}]).assembly.kinds
+    assert kind.span <= kind.entry.widest(kind.radius) < 3 * kind.span
+
+
+def test_too_many_kinds_are_refused_with_the_limit():
+    with pytest.raises(InputError, match=r"^bodies has 101 entries, and the limit is 100"):
+        Setup(bodies=[DIMER] * 101)

@@ -59,6 +59,12 @@ SPELLINGS = [
     ("area_fraction", 0.4, ["40 %", "40%"]),
     ("salt", 0.1, ["0.1 mM", "100 µM", "1e-4 M", "1e-4 mol/L"]),
     ("dt", 0.005, ["5 ms", "5000 us"]),
+    ("field", 5, ["0.005 Tesla", "5 mTesla", "5 milliTesla", "0.05 KOe", "0.005 Wb/m2"]),
+    ("viscosity", 1e-3, ["1e-3 Ns/m^2", "1 mNs/m2", "0.01 Poise", "1e-3 Pascal s"]),
+    ("density", 1.4, ["1400 Kg/m3", "1400 KG/m3", "1.4 gr/cm3", "1.4 gm/cc", "1.4 t/m3"]),
+    ("frequency", 10, ["600 r/min", "600 U/min", "600 1/min", "10 turn*Hz", "0.01 KHz"]),
+    ("salt", 0.5, ["0.5 mM NaCl", "0.5 mM KCl", "0.5 mmol/l of NaCl", "0.5 mMol/L"]),
+    ("duration", 120, ["2 min", "120 s"]),
     ("max_torque", 2, ["2 pN um", "2e-18 N m", "2000 pN·nm"]),
 ]
 
@@ -70,7 +76,9 @@ def test_what_people_type(name, number, texts):
         assert type(value) is float and value == pytest.approx(number, rel=1e-6, abs=0), text
 
 
-@pytest.mark.parametrize("text", ["10 Hz", "600 rpm", "3600 deg/s", "62.831853 rad/s"])
+@pytest.mark.parametrize(
+    "text", ["10 Hz", "600 rpm", "3600 deg/s", "62.831853 rad/s", "10 turn*Hz", "62.831853 1/s"]
+)
 def test_a_hertz_is_a_whole_turn(text):
     assert Setup(omega=text).omega == pytest.approx((0, 20 * math.pi, 0))
     assert Setup(omega=[text, 0, 0]).omega == pytest.approx((20 * math.pi, 0, 0))
@@ -83,6 +91,16 @@ def test_a_hertz_is_a_whole_turn(text):
         ({"frequency": "1 000 rpm"}, "no comma or space"),
         ({"radius": "2 s"}, "radius = '2 s': 's' is not a unit of length"),
         ({"radius": "9**9**9 m"}, "not a unit of length"),
+        ({"diameter": "22 px"}, "not a unit of length.* Multiply pixels by their size"),
+        ({"diameter": "2.8 dB*um"}, "not a unit of length"),
+        ({"diameter": "2.8 %*um"}, "not a unit of length"),
+        ({"diameter": "1" * 10_000 + "x"}, "^diameter = '1{199}: input should be a valid number"),
+        ({"viscosity": "1 MPa s"}, "not a unit of dynamic viscosity"),
+        ({"weight": "1 PN"}, "not a unit of force"),
+        ({"salt": "0.1 MM"}, "not a unit of concentration"),
+        ({"salt": "1 mM MgCl2"}, "give its ionic strength"),
+        ({"omega": "600 1/min"}, 'as in "rpm" or "rad/min"'),
+        ({"frequency": "5 turn^2/s"}, "not a unit of rate"),
         ({"radius": "2 a"}, "not in kT or radii"),
         ({"viscosity": "1 cSt"}, "not a unit of dynamic viscosity"),
         ({"field": "4 kT"}, "not a unit of magnetic field"),
@@ -118,7 +136,7 @@ def test_a_refusal_names_the_fields(fields, message):
 @given(
     st.sampled_from(sorted(UNITS)),
     st.sampled_from(["1", "-2.5", "1e308", "1e-320", "0", "10^400", ""]),
-    st.text("umkTCa°µ/*^()-.,% 019²⁻GHzs", max_size=8),
+    st.text("umkTCa°µ/*^()-.,% 019²⁻GHzsdBNp", max_size=8),
 )
 def test_any_text_is_read_or_refused(name, number, unit):
     try:

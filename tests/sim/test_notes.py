@@ -52,13 +52,44 @@ def test_a_likely_slip_is_named_and_the_number_still_means_what_it_did(name, num
         ({"weight": 0.03, "gravitational_height": 3}, "gravitational_height has no effect"),
         ({"scheme": "euler", "lubrication": True}, "scheme has no effect"),
         ({"diameter": "22 um", "density": 2.5}, "sink into the wall. Set lubrication"),
+        ({"density": 1.05, "viscosity": "1.41 Pa s"}, "still has water's density, 0.998"),
+        ({"density": 1.6, "fluid_density": 1.26}, "still has water's viscosity"),
+        ({"passive_fraction": 0.9}, "of 4 particles gives 4 passive and 0 driven"),
+        ({"model": None, "frequency": 5}, 'no lubrication and a constant torque.* "realistic"'),
+        ({"model": None, "salt": 1, "lubrication": True}, "the paper's, with a constant torque"),
     ],
 )
 def test_a_run_gives_the_note_and_starts(fields, note):
     with pytest.warns(InputWarning) as caught:
-        Simulation(Setup(particles=4).replace(**fields))
+        Simulation(Setup(particles=4, model="paper").replace(**fields))
     assert len(caught) == 1
     assert re.search(note, str(caught[0].message))
+
+
+def test_a_bare_moment_in_emu_is_noticed_on_the_beads_that_have_it():
+    beads = Setup(diameter=2.8, drive="field", model="paper")
+    assert 'write moment = "5e-13 emu"' in beads.replace(moment=5e-13).notes[0]
+    assert beads.replace(moment="5e-13 A m2").notes == beads.replace(moment=3e-15).notes == []
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "taken"),
+    [
+        *[("diameter", "2.8 mm", "2.8e+03 µm"), ("diameter", 1e8, "1e+08 µm")],
+        *[("viscosity", "5 kPa s", "5e+03 Pa·s"), ("density", "1.6 kg/cm3", "1.6e+03 g/cm³")],
+        *[("kT", "4 pN um", "4 pN·µm"), ("temperature", "295 C", "568 K")],
+        *[("salt", "100 M", "1e+05 mM"), ("debye_length", "30 mm", "3e+04 µm")],
+        *[("frequency", "5 MHz", "5e+06 Hz"), ("omega", [0, 0, "5 MHz"], "3.14e+07 rad/s")],
+        *[("field", "50 T", "5e+04 mT"), ("field_bias", [0, "50 T", 0], "5e+04 mT")],
+        *[("moment", "5e-9 A m2", "5e-09 A·m²"), ("weight", "30 nN", "3e+04 pN")],
+        *[("repulsion", "1 nJ", "1e+09 pN·µm"), ("max_torque", "1 N m", "1e+18 pN·µm")],
+        *[("relaxation_time", "1 day", "8.64e+04 s"), ("shear_rate", "-1e7 1/s", "1e+07 1/s")],
+        *[("periodic", ["40 m", 40], "4e+07 µm"), ("dt", "5 h", "1.8e+04 s")],
+    ],
+)
+def test_an_absurd_value_is_noted_with_a_unit_or_without(name, value, taken):
+    with pytest.warns(InputWarning, match=f"^{name} = .* taken as {re.escape(taken)}. No exper"):
+        Setup(**{"viscosity": 1e-3, name: value})
 
 
 @pytest.mark.parametrize("preset", preset_names())
@@ -79,6 +110,15 @@ def test_a_change_gives_its_own_note_alone():
     with pytest.warns(InputWarning) as caught:
         simulation.update(moment=1e-16)
     assert [str(each.message).split()[0] for each in caught] == ["moment"]
+
+
+@pytest.mark.parametrize("change", [{"density": 20}, {"wall_repulsion": 1e-4}])
+def test_a_change_that_makes_the_beads_sink_says_so(change):
+    simulation = Simulation(Setup(particles=4, diameter=2.8, density=1.1, model="paper"))
+    with pytest.warns(InputWarning, match="sink into the wall"):
+        simulation.update(**change)
+    with warnings.catch_warnings(action="error"):
+        simulation.update(noise=False)
 
 
 def test_the_command_prints_each_note_once(tmp_path, capsys):

@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 from functools import partial
 
 import numpy as np
@@ -11,11 +12,12 @@ from scipy.signal import lfilter
 
 from microrollers.kernels import InputError
 from microrollers.sim import Estimate, Setup, Simulation, load_setup, predict
-from microrollers.sim.files import setup_to_toml
+from microrollers.sim.files import InputWarning, setup_to_toml
 from microrollers.sim.observables.averages import time_average
 from microrollers.sim.prediction import layer as layer_runs
-from microrollers.sim.prediction.case import case_of
+from microrollers.sim.prediction.case import beads_or_layer, case_of
 from microrollers.sim.prediction.helper import meanwhile
+from microrollers.sim.prediction.plan import Needs, Plan
 from microrollers.sim.prediction.steady import Record
 from support.needs import reference_data
 
@@ -32,6 +34,7 @@ BEAD = Setup(
 COLLOID = Setup(
     particles=1, radius=1.516, kT=0.004, weight=0.00716, omega=0, wall_repulsion=0.0192
 ).replace(debye_length=0.021)
+DIMER = {"shape": "rod", "spheres": 2}
 # The far field in a small box takes a second or two.
 QUICK = {"shape": "layer", "lubrication": False, "drive": "torque", "images": "nearest"}
 SMALL = Setup(**QUICK, area_fraction=0.3, gravitational_height=1.15, wall_repulsion=0.03)
@@ -147,6 +150,7 @@ def test_a_layer_says_what_was_chosen_and_checked():
         layer.replace(**QUICK), progress=lambda *work: told.append(np.divide(*work))
     )
     assert prediction.steady and told[0] < 0.01 and told[-1] == 1
+    assert told == sorted(told) and told[len(told) // 2] < 0.8
     assert prediction.weaker_wall.height.value < prediction.stronger_wall.height.value
     report = str(prediction)
     assert all(words in report for words in ("Half the step", "A box of 144", "ceiling"))
@@ -164,7 +168,7 @@ def test_a_resting_layer_has_the_diffusion_of_its_displacements(one_wall):
 def test_the_error_covers_heights_that_outlast_the_run():
     setup = Setup(**QUICK, particles=48, area_fraction=1e-3, gravitational_height=8, omega=0)
     truth = predict(setup.replace(particles=1)).height.value
-    runs = (Record(Simulation(setup.replace(seed=seed)), 2, lambda: None) for seed in range(20))
+    runs = (Record(Simulation(setup.replace(seed=seed)), 2, lambda _: None) for seed in range(20))
     values, errors = np.transpose([run.extend(36).averages().height for run in runs])
     assert (np.abs(values - truth) < 2 * errors).sum() >= 18 and errors.mean() < 2 * values.std()
 
@@ -186,8 +190,82 @@ def test_a_check_that_fails_is_said_and_widens_the_error(changes, check, one_wal
 
 @pytest.mark.parametrize("changes", [{"dt": 1e-5}, {"area_fraction": 0.005}])
 def test_a_layer_that_has_not_settled_is_not_passed_off_as_steady(changes, one_wall):
-    prediction = predict(SMALL.replace(**changes))
+    early = []
+    prediction = predict(SMALL.replace(**changes), announce=early.append)
     assert not prediction.steady and "not steady" in prediction.table
+    is_sparse = "area_fraction" in changes
+    assert math.isnan(prediction.speed.value) != is_sparse
+    for text in *early, " ".join(prediction.limits):
+        assert ("seldom meet" in text) == is_sparse
+        offers = re.findall(r"An accuracy of [\d.]+ [^.]*", text)
+        assert offers and all(re.search(r"about \d+ (sec|min|hours)", each) for each in offers)
+    assert len(early) == 1
+
+
+def test_chains_get_no_speed_from_a_part_of_a_turn_but_do_at_the_accuracy_offered():
+    beads = {"diameter": 4.5, "density": 1.6, "susceptibility": 1.4, "relaxation_time": 1e-4}
+    drive = {"drive": "field", "field": 10, "frequency": 5, "moment": 0, "dipoles": True}
+    needs = Needs.of(case_of(Setup(**beads, **drive, shape="layer", area_fraction=0.1))[0])
+    plan = Plan.of(needs, 0.01)
+    assert plan.turns(plan.most) < 0.2 and not plan.gives_speed(plan.most)
+    assert "sparse" not in needs.cause_of_delay(plan.seconds(plan.skipped))
+    plan = Plan.of(needs, needs.accuracy_for(needs.turns))
+    assert plan.gives_speed(plan.most) and 3 <= round(plan.turns(plan.most), 1) < 3.5
+    plan = Plan.of(needs, needs.accuracy_for(needs.settling))
+    assert not plan.is_hurried(plan.most)
+
+
+@pytest.mark.parametrize("hertz", [0.11, 0.17, 0.23, 0.4, 0.7, 1.3, 5])
+def test_slow_bodies_get_their_few_turns(hertz):
+    dimer = {"bodies": [DIMER], "diameter": 2.8, "density": 1.6, "noise": False}
+    case = case_of(beads_or_layer(dimer | {"frequency": hertz}))[0]
+    plan = Plan.of(Needs.of(case), 0.01)
+    assert plan.gives_speed(plan.most)
+
+
+def test_a_spin_about_z_rolls_a_bead_sideways_in_a_tipped_field(one_wall):
+    drive = {"drive": "field", "frequency": 5, "spin_axis": (0, 0, 1), "field_bias": (2, 0, 2)}
+    bead = Setup(particles=1, diameter=2.8, density=1.6, moment=3e-15, noise=False, **drive)
+    prediction = predict(bead)
+    simulation = Simulation(prediction.setup.replace(dt=0.002), [[0, 0, prediction.height.value]])
+    _, before, after = simulation.step(1000, record=500)
+    x, y, _ = (after.positions - before.positions)[0] / (after.time - before.time)
+    assert y < -0.4 and prediction.sideways.value == pytest.approx(y, rel=0.02)
+    assert prediction.speed.value == pytest.approx(x, abs=0.01) and prediction.speed.error < 0.01
+    assert "Drift along +y        -0." in prediction.table
+
+
+def test_a_slope_across_the_drive_gives_the_drift_of_a_bead_that_slides():
+    bead = BEAD.replace(gravity=(0, -1, -2))
+    rolling, sliding = predict(bead), predict(bead.replace(frequency=0, drive="angular_velocity"))
+    assert sliding.direction == (0, -1) and "along −y" in str(sliding)
+    assert rolling.sideways.value == pytest.approx(-sliding.speed.value) and rolling.drifts_sideways
+    assert "Drift" not in predict(BEAD).table + sliding.table
+    turned = predict(bead, direction=(0, 3))
+    assert (turned.speed, turned.sideways.value) == (rolling.sideways, -rolling.speed.value)
+    with pytest.raises(InputError, match="direction"):
+        predict(bead, direction=(0, 0))
+
+
+@pytest.mark.parametrize("share", [0.99, 0.97, 0.5, 0.03])
+@pytest.mark.parametrize("particles", [48, 2048])
+def test_a_layer_keeps_both_kinds_in_their_shares(share, particles):
+    layer = BEAD.replace(shape="layer", area_fraction=0.2, particles=particles)
+    case = case_of(layer.replace(passive_fraction=share))[0]
+    rollers = Simulation(case).state.driven.sum()
+    assert rollers >= 4 and any(case.omega)
+    found = np.array([rollers, case.particles - rollers]) / case.particles
+    assert found == pytest.approx([1 - share, share], rel=0.02)
+
+
+def test_a_fluid_that_is_only_half_described_is_reported():
+    bead = Setup(particles=1, diameter=2.8, density=1.05, viscosity="1.41 Pa s")
+    with pytest.warns(InputWarning, match="water's density"):
+        prediction = predict(bead)
+    assert "Give fluid_density" in prediction.limits[0]
+    assert "fluid_density: water's, 0.9982 g/cm³" in prediction.assumed
+    with pytest.raises(InputError, match="would float"):
+        predict(bead.replace(fluid_density=1.26))
 
 
 def test_what_the_setup_sets_is_kept_also_through_a_file(tmp_path):
@@ -231,6 +309,7 @@ def test_a_presets_box_is_replaced_at_its_own_area_fraction_or_the_one_asked_for
         ("step-out", "has a protocol"),
         (Setup(particles=1, weight=0), "needs a weight"),
         (Setup(shape="layer", diameter=0.5, density=1.05), "so light"),
+        (Setup(shape="layer", passive_fraction=0.999), "too few to have both kinds"),
         (3, "Expected a Setup"),
     ],
 )

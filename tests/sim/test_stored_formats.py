@@ -1,10 +1,13 @@
 """What each release stored opens and carries on. The files in `fixtures/` are never rewritten."""
 
 import shutil
+import warnings
 
 import numpy as np
 import pytest
 
+from microrollers.sim import load_setup
+from microrollers.sim.files import InputWarning
 from microrollers.sim.runs import open_recording, resume_run
 from microrollers.sim.sweep import collect, load_sweep, make_sweep, run_sweep
 from support.runs import FIXTURES
@@ -48,3 +51,27 @@ def test_a_run_of_version_3_keeps_its_lab_units_and_resumes(tmp_path):
     assert (first.frequency, last.frequency, last.wall_repulsion) == (5, 2, 8 * last.kT)
     result = resume_run(folder, steps=10)
     assert result.finished and result.setup.salt == 1
+
+
+@pytest.mark.filterwarnings("ignore:The run was made by")
+def test_a_run_of_version_3_keeps_the_numbers_of_units_that_are_now_read_otherwise(tmp_path):
+    folder = shutil.copytree(FIXTURES / "run-v3-odd-units", tmp_path / "run")
+    with pytest.warns(InputWarning, match="was read as") as caught:
+        setup = resume_run(folder, steps=3).setup
+    assert {str(each.message).split()[0] for each in caught} >= {"omega", "density", "obstacles"}
+    assert setup.omega[1] == 10 and setup.density == pytest.approx(20 * 0.06479891)
+    assert setup.obstacles[0].positions[0][0] == pytest.approx(25400 / 96)
+    assert setup.protocol[0].values["omega"][1] == pytest.approx(4 * np.pi**2)
+    assert setup.written["diameter"] == "2.8 um"
+    with warnings.catch_warnings(action="error", category=InputWarning):
+        assert load_setup(folder).density == setup.density
+
+
+@pytest.mark.filterwarnings("ignore:The run was made by")
+def test_a_run_of_version_4_keeps_its_model_and_its_duration(tmp_path):
+    folder = shutil.copytree(FIXTURES / "run-v4", tmp_path / "run")
+    setup = load_setup(folder)
+    assert (setup.model, setup.lubrication, setup.duration) == ("realistic", True, 0.04)
+    assert "lubrication" not in setup.model_fields_set
+    result = resume_run(folder, changes={"duration": "100 ms"})
+    assert result.finished and result.state.time == pytest.approx(0.1)

@@ -66,7 +66,7 @@ def test_positions_are_found_beside_the_setup_and_set_the_count(toml, tmp_path):
         ("dt = nan", "dt = nan"),
         ("seed = 1\ndt = 0,016\n", "line 2: 'dt = 0,016'.*decimal points"),
         ("omega = [0, 62.8", "truncated"),
-        ("format_version = 4", "Upgrade microrollers"),
+        ("format_version = 5", "Upgrade microrollers"),
         ("format_version = 'one'", "whole number"),
         ("preset = 3", "Unknown preset"),
         ("[grid]\ndt = [1]", "microrollers sweep"),

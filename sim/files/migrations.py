@@ -1,0 +1,39 @@
+"""Bringing a stored setup of an earlier format version up to the present one."""
+
+from contextlib import suppress
+from typing import Any
+
+from microrollers.kernels.errors import warn
+
+from ..setup.events import TIMING
+from ..setup.units import UNITS, has_unit, parse, read_with_any_unit
+
+
+def upgraded(fields: dict[str, Any], version: int) -> dict[str, Any]:
+    """Up to version 3 a setup could hold any unit that pint knows, such as "22 px". Where such text
+    is now refused or read otherwise, the number with which the run was made takes its place."""
+    if version > 3:
+        return fields
+    units = UNITS | {"obstacles": "µm", "bodies": "µm"} | dict.fromkeys(TIMING, "s")
+
+    def as_it_was_read(name: str, value: Any) -> Any:
+        if isinstance(value, list):
+            return [as_it_was_read(name, part) for part in value]
+        if isinstance(value, dict):  # An entry of the protocol names its own settings.
+            return {
+                k: as_it_was_read(k if name == "protocol" else name, v) for k, v in value.items()
+            }
+        if not (name in units and has_unit(value)):
+            return value
+        then = read_with_any_unit(value, units[name])
+        with suppress(ValueError):
+            if then is None or then.is_relative or then == parse(value, units[name]):
+                return value
+        assert then is not None
+        warn(
+            f"{name} = {value!r} was read as {then.number:g} {units[name]} when this setup was "
+            "saved. That number is kept, but check that it is what you meant."
+        )
+        return then.number
+
+    return {name: as_it_was_read(name, value) for name, value in fields.items()}

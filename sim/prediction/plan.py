@@ -1,0 +1,225 @@
+"""How long a prediction's runs must be, and how long its accuracy lets them be."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..observables.front import drifts
+from ..observables.kinds import has_tilt
+from ..setup import Setup
+from ..setup.quaternions import normalised
+from ..setup.written import scaled_counts
+from ..simulation import Simulation
+from . import lone
+from .case import is_lone, is_unaligned
+
+FEWEST_TURNS = 3  # of the drive, in an average that gives a speed
+FIRST_SAMPLES = 36  # in the time that a layer is expected to take to settle
+SETTLING_SHARE = 0.3  # of a run that had to go on, which may mean that it was slow to settle
+APART = 1e-5  # the area fraction at which beads are as good as alone
+LARGER = 3  # times the beads, in the box of the check
+FINEST_ACCURACY = 1e-4
+
+_SETTLING_TURNS, _SETTLING_DIFFUSION_TIMES = 27, 2.0
+_RELAXATION_TIMES = 5
+_SELDOM_MEETING = 0.2  # the area fraction below which beads must wait to meet
+_USUAL_STEPS = 1800  # at most, in the first run, for an accuracy of 1%
+_OVERTIME = 5  # times those steps may be taken, if that reaches the fewest turns
+_SHORTEST_CHECK = 20  # samples
+_TRIAL_BODIES, _TRIAL_STEPS = 12, 400
+_IN_LINE = 9.0  # degrees. Bodies that a field holds scatter by up to 6, and others by about 20.
+
+
+@dataclass(frozen=True)
+class Needs:
+    """Times in s that a case needs, whatever the accuracy."""
+
+    case: Setup
+    dense: float
+    """To settle, if it were a dense layer of spheres."""
+    turning: float
+    """For its bodies to forget their angle to the drive's axis."""
+
+    @classmethod
+    def of(cls, case: Setup) -> "Needs":
+        wanders = case.noise and (is_unaligned(case) or _slips_out_of_line(case))
+        turning = 0.6 * case.tau_diffusion * case.body_radius**3 if wanders else 0.0
+        return cls(case, _settling_time(case), turning)
+
+    @property
+    def turns(self) -> float:
+        """For the fewest turns of the drive. Infinite if there is no drive."""
+        spin = math.hypot(*self.case.omega)
+        return FEWEST_TURNS * 2 * math.pi / spin if spin else math.inf
+
+    @property
+    def settling(self) -> float:
+        """To settle, all things considered."""
+        case = self.case
+        relaxing = _RELAXATION_TIMES * case.relaxation_time if case.moment_per_field else 0.0
+        lurching = self.turns if lurches(case) else 0.0
+        return max(self.dense * _slowness(case), relaxing, self.turning, lurching)
+
+    def accuracy_for(self, seconds: float) -> float:
+        """The accuracy at which a run may settle for so long, and average for as long again."""
+        exact = 0.01 * math.sqrt(_USUAL_STEPS / 2 * self.case.dt / seconds)
+        figure = 10.0 ** (math.floor(math.log10(exact)) - 1)
+        return float(f"{math.floor(exact / figure) * figure:.2g}")
+
+    def cause_of_delay(self, settled: float) -> str:
+        """Why a run that has settled for so many seconds has not had enough."""
+        if self.turning > settled:
+            return "the bodies' angle to the drive's axis changes only slowly, by Brownian motion"
+        if self.dense <= 1.2 * settled < self.dense * _slowness(self.case):
+            return (
+                "beads this sparse seldom meet. Pairs that ride high go on forming, and can raise "
+                "the mean height by a fifth"
+            )
+        return (
+            f"settling takes about {self.settling:.2g} s, and with a step of {self.case.dt:.3g} s "
+            f"this run can wait only {settled:.2g} s"
+        )
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The lengths of the runs. A sample is `every` steps."""
+
+    needs: Needs
+    setup: Setup
+    """Of the first run."""
+    every: int
+    skipped: int
+    """The samples for which the first run settles, at the least."""
+    most: int
+    """The samples that it may have in all."""
+    in_larger_box: int
+    """The samples that the check of the box averages over. 0 if there is no such check."""
+
+    @classmethod
+    def of(cls, needs: Needs, accuracy: float) -> "Plan":
+        setup = case = needs.case
+        if is_lone(case):  # Many at once cost little more than one.
+            many = scaled_counts(case, max(128 // case.largest_body, 16))
+            setup = case.replace(**many, area_fraction=APART, dipoles=False)
+        steps = _USUAL_STEPS * max(0.01 / accuracy, 1) ** 2
+        dense, needed, turns = (t / case.dt for t in (needs.dense, needs.settling, needs.turns))
+        if lurches(case):
+            steps = max(steps, 2 * turns) if 2 * turns <= _OVERTIME * steps else steps
+            dense = max(dense, turns)
+        every = max(round(min(dense, needed, steps / 2) / FIRST_SAMPLES), 3)
+        setup, every = in_time_with_the_drive(setup.replace(dt=case.dt), every)
+        steps, needed = (count * case.dt / setup.dt for count in (steps, needed))
+        skipped = max(round(min(needed, steps / 2) / every), FIRST_SAMPLES)
+        most = max(math.ceil(steps / every), skipped + FIRST_SAMPLES)
+        plan = cls(needs, setup, every, skipped, most, 0)
+        if is_lone(case) or case.obstacles:
+            return plan
+        wanted = round(_USUAL_STEPS * (0.01 / accuracy) ** 2 / 2 / every)
+        averaged = most - plan.settling(most) if lurches(case) else 0
+        return replace(plan, in_larger_box=plan.check_length(max(wanted, averaged)))
+
+    def seconds(self, samples: int) -> float:
+        return samples * self.every * self.setup.dt
+
+    def settling(self, samples: int) -> int:
+        """How many of a first run's samples are left out of its averages."""
+        return max(self.skipped, int(SETTLING_SHARE * samples))
+
+    def is_hurried(self, samples: int) -> bool:
+        """Whether a first run of so many samples has not had the time to settle."""
+        return self.needs.settling > 1.2 * self.seconds(self.settling(samples))
+
+    def turns(self, samples: int) -> float:
+        """Those of the drive in the averages of a first run of so many samples."""
+        return FEWEST_TURNS * self.seconds(samples - self.settling(samples)) / self.needs.turns
+
+    def gives_speed(self, samples: int) -> bool:
+        """A settled layer whose motion is the same at every phase needs no whole turns."""
+        needs_turns = lurches(self.setup) or (any(self.setup.omega) and self.is_hurried(samples))
+        return not needs_turns or round(self.turns(samples), 1) >= FEWEST_TURNS
+
+    def check_length(self, averaged: int) -> int:
+        """The samples of a check of so long an average. It has the fewest turns if that has."""
+        turns = FEWEST_TURNS * samples_in_a_turn(self.setup, self.every)
+        return max(averaged // 3, _SHORTEST_CHECK, turns if turns <= averaged + 1 else 0)
+
+    def resettling(self, samples: int) -> tuple[int, int]:
+        """The samples for which the run with half the step settles, and those with other walls."""
+        settling = self.settling(samples)
+        return settling // 9, settling if is_lone(self.needs.case) else settling // 4
+
+    def steps(self, samples: int) -> int:
+        """Those of a first run of so many samples, and of the runs that go on from it."""
+        length = self.check_length(samples - self.settling(samples))
+        finer, other_wall = (settling + length for settling in self.resettling(samples))
+        walls = 2 if self.setup.wall_steric[0] else 0
+        return self.every * (samples + 2 * finer + walls * other_wall)
+
+    @property
+    def steps_in_larger_box(self) -> int:
+        """Each counts as the steps of the first run that take as long."""
+        return (
+            LARGER * self.every * (self.skipped + self.in_larger_box) if self.in_larger_box else 0
+        )
+
+
+def lurches(setup: Setup) -> bool:
+    """Whether the motion varies with the drive's phase, as a tumbling body's or a chain's does."""
+    uneven = setup.drive == "field" and setup.is_field_shaped
+    return any(setup.omega) and bool(setup.bodies or setup.dipole_pull or uneven)
+
+
+def samples_in_a_turn(setup: Setup, every: int) -> int:
+    """Of a motion that lurches. Otherwise, and where a sample spans whole turns, it is 1."""
+    return max(round(_steps_in_a_turn(setup) / every), 1) if lurches(setup) else 1
+
+
+def _steps_in_a_turn(setup: Setup) -> float:
+    return 2 * math.pi / math.hypot(*setup.omega) / setup.dt
+
+
+def in_time_with_the_drive(setup: Setup, every: int) -> tuple[Setup, int]:
+    """Nearly that step and that length of a sample, such that whole samples make whole turns.
+
+    All lurch at once, which would otherwise pass for an error.
+    """
+    if not lurches(setup):
+        return setup, every
+    samples = _steps_in_a_turn(setup) / every
+    steps = every * samples / (round(samples) if samples > 1 else 1 / round(1 / samples))
+    return setup.replace(dt=setup.dt * steps / math.ceil(steps)), math.ceil(steps)
+
+
+def _settling_time(setup: Setup) -> float:
+    """The drive rearranges a layer within some tens of turns, unless diffusion does so sooner."""
+    turns = float(np.fmin(math.hypot(*setup.omega) / (2 * math.pi), lone.step_out_frequency(setup)))
+    turns = max(turns, math.hypot(*setup.shear_rate) / (2 * math.pi))
+    sliding = setup.tau_gravity / math.hypot(*setup.downward[:2]) if any(setup.gravity[:2]) else 0
+    times = [_SETTLING_TURNS / turns if turns else math.inf, 100 * sliding or math.inf]
+    return min(*times, _SETTLING_DIFFUSION_TIMES * setup.tau_diffusion)
+
+
+def _slowness(case: Setup) -> float:
+    """How many times longer than a dense layer it takes to settle."""
+    if is_lone(case):
+        # It starts at its heights, and need only fall in with the field.
+        return 0.3 if case.bodies else 0.2
+    return max(_SELDOM_MEETING / case.covered, 1.0) if drifts(case) else 1.0
+
+
+def _slips_out_of_line(case: Setup) -> bool:
+    """Whether lone bodies keep different angles to the field's axis, as they do above step-out."""
+    driven = [entry for entry in case.written.get("bodies", ()) if not entry.get("passive")]
+    if not (driven and has_tilt(case) and case.drive == "field" and any(case.omega)):
+        return False
+    alone = {"particles": 0, "passive_fraction": 0, "passive_weight": None, "obstacles": ()}
+    apart = {"shape": "layer", "area_fraction": APART, "dipoles": False, "images": case.images}
+    bodies = [entry | {"count": _TRIAL_BODIES} for entry in driven]
+    with Simulation(case.replace(**alone, **apart, bodies=bodies, dt=case.dt)) as trial:
+        trial.step(_TRIAL_STEPS)
+    quaternions, axis = trial.state.quaternions, normalised(np.array([case.omega]))[0]
+    assert quaternions is not None
+    kinds = trial.setup.assembly.kinds
+    return any(kind.tilts(quaternions[kind.bodies], axis).std() > _IN_LINE for kind in kinds)

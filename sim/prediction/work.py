@@ -1,0 +1,79 @@
+"""How far a prediction has come, and how long one with another accuracy would take."""
+
+import math
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+from .plan import FEWEST_TURNS, FINEST_ACCURACY, Plan
+
+Progress = Callable[[int, int], None]
+
+_PARTS = 10_000
+_SPANS = ((2 * 86400, 86400, "days"), (5400, 3600, "hours"), (90, 60, "minutes"), (0, 1, "seconds"))
+
+
+class Work:
+    """Counts and times steps. The share that is done never falls, even if more are then needed."""
+
+    def __init__(self, plan: Plan, progress: Progress, in_parallel: bool) -> None:
+        """`in_parallel` says whether another process runs the larger box."""
+        self._plan, self._progress, self._in_parallel = plan, progress, in_parallel
+        self._done, self._expected, self._share = 0, 0, 0.0
+        self._paces: list[float] = []
+        self._since = time.perf_counter()
+
+    def expect(self, samples: int) -> None:
+        """The first run is now thought to take so many samples."""
+        plan = self._plan
+        self._expected = plan.steps(samples) + (
+            0 if self._in_parallel else plan.steps_in_larger_box
+        )
+
+    def tick(self, steps: int) -> None:
+        self._since, before = time.perf_counter(), self._since
+        self._paces.append((self._since - before) / steps)
+        self._share += (1 - self._share) * steps / max(self._expected - self._done, steps)
+        self._done += steps
+        # The last part is kept for the wait for the other process.
+        self._progress(min(int(self._share * _PARTS), _PARTS - 1), _PARTS)
+
+    def finish(self) -> None:
+        self._progress(_PARTS, _PARTS)
+
+    def offer(self, accuracy: float, gain: str) -> str:
+        """As in "An accuracy of 0.002 gives a speed, and takes about 9 minutes here."."""
+        plan = Plan.of(self._plan.needs, accuracy)
+        own, larger = plan.steps(plan.most), plan.steps_in_larger_box
+        steps = max(own, larger) if self._in_parallel else own + larger
+        # The median leaves out the first steps, which may compile.
+        wait = _span_text(steps * float(np.median(self._paces)))
+        if accuracy < FINEST_ACCURACY:
+            return f"No accuracy {gain}: that would take about {wait} here."
+        return f"An accuracy of {accuracy:g} {gain}, and takes up to about {wait} here."
+
+    def shortfall(self, samples: int) -> str:
+        """What a first run of so many samples is too short for, and the remedy; or ""."""
+        plan, needs = self._plan, self._plan.needs
+        for_settling = needs.accuracy_for(needs.settling)
+        settles = self.offer(for_settling, "waits until it has settled")
+        if not plan.gives_speed(samples):
+            remedies = [settles]
+            if (for_turns := needs.accuracy_for(needs.turns)) > for_settling:
+                remedies.insert(0, self.offer(for_turns, "gives a speed"))
+            return (
+                f"NO SPEED: with a step of {plan.setup.dt:.3g} s, the averages cover only "
+                f"{plan.turns(samples):.2g} turns of the drive, and a speed needs {FEWEST_TURNS}. "
+                + " ".join(remedies)
+            )
+        if plan.is_hurried(samples):
+            cause = needs.cause_of_delay(plan.seconds(plan.settling(samples)))
+            return f"MAY NOT BE STEADY: {cause}. {settles}"
+        return ""
+
+
+def _span_text(seconds: float) -> str:
+    size, unit = next((size, unit) for least, size, unit in _SPANS if seconds >= least)
+    count = max(seconds / size, 2)
+    return f"{round(count, -math.floor(math.log10(count / 2))):,.0f} {unit}"
