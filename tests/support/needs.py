@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 REPOSITORY = Path(__file__).resolve().parents[2]
+OUTSIDE_DATA = REPOSITORY.parent / "shared" / "data"
 
 
 def missing(reason):
@@ -16,10 +17,12 @@ def missing(reason):
 
 
 def reference_data(relative):
-    """A path in the outside reference data, which is not part of the repository."""
-    path = REPOSITORY.parent / "shared" / "data" / relative
-    if not path.exists():
-        pytest.skip(
-            f"need outside reference data: put it in ../shared/data/{Path(relative).parts[0]}"
-        )
+    """A path in the outside reference data, which is not part of the repository.
+
+    Only a machine with none of it skips, so that a lost or renamed file cannot go unnoticed.
+    """
+    if not OUTSIDE_DATA.is_dir():
+        pytest.skip("need outside reference data: put it in ../shared/data")
+    if not (path := OUTSIDE_DATA / relative).exists():
+        pytest.fail(f"../shared/data exists, but {relative} is missing from it")
     return path
