@@ -37,7 +37,7 @@ __all__ = ["UPLOAD_SUFFIXES", "Upload", "read_upload"]
 UPLOAD_SUFFIXES = (
     *(".toml", ".dat", ".inputfile", ".vertex", ".clones", ".config", ".csv", ".tsv", ".txt"),
     *(".xyz", ".extxyz", ".npy", ".npz", ".gsd", ".zip", ".jsonl"),
-    *(".dump", ".lammpstrj", ".mat", ".gz", ".xls", ".xml"),
+    *(".dump", ".lammpstrj", ".mat", ".gz", ".xls", ".xlsx", ".xlsm", ".xml", ".mdf"),
 )
 _CONFIG_FILE = "uploaded.config"
 _AS_IT_IS = "opens as it is: µm per unit, Columns and Frame are not applied."

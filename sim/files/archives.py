@@ -16,7 +16,7 @@ _MOST_MEMBERS = 10_000
 _CHUNK = 2**20
 _DAMAGE = (
     *(OSError, EOFError, ValueError, LookupError, RuntimeError, MemoryError, OverflowError),
-    *(TypeError, SyntaxError, TokenError, zipfile.BadZipFile, zlib.error),
+    *(TypeError, AttributeError, SyntaxError, TokenError, zipfile.BadZipFile, zlib.error),
 )
 
 

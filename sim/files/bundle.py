@@ -20,9 +20,9 @@ _BYSTANDERS = (*_PICTURES, ".vertex", ".py", ".md", ".html", ".json", ".jsonl", 
 
 
 def is_zip(name: str, data: bytes) -> bool:
-    """An NPZ is a zip too, but it is one file."""
-    suffix = PurePath(name).suffix.lower()
-    return suffix == ".zip" or (not suffix and readable_format(data) == ".zip")
+    """An NPZ or a workbook is a zip too, but it is one file."""
+    suffix, kind = PurePath(name).suffix.lower(), readable_format(data)
+    return (suffix == ".zip" and kind != ".xlsx") or (not suffix and kind == ".zip")
 
 
 def gather(files: Mapping[str, bytes], report: Report) -> Bundle:

@@ -106,7 +106,7 @@ def is_multiblobs_input(source: Source) -> bool:
     """These files go by any suffix, so they are known by their keys."""
     if readable_format(source.data) or foreign_format(source.data):
         return False
-    if source.suffix in (".npy", ".npz", ".gsd", ".mat", ".xls", ".xlsx", ".ods"):
+    if source.suffix in (".npy", ".npz", ".gsd", ".mat", ".xls", ".xlsx"):
         return False
     return _OWN_KEYS.search(source.text, 0, 100_000) is not None
 

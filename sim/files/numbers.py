@@ -10,6 +10,9 @@ from .source import Source, excerpt
 
 Row = tuple[int, list[str]]  # a line's number, or 0 if there is none, and its cells
 
+UNCALCULATED = "#UNCALCULATED!"  # stands for a workbook's formula that has no stored result
+SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]|#NV|Err:\d{3}")
+
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(([,.' ’])\d{3})(\2\d{3})*(?!\2)([.,]\d+)?")
 _THOUSAND_OR_ONE = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
@@ -55,9 +58,16 @@ def read_numbers(
     if None in numbers:
         line, cell = cells[numbers.index(None)]
         found = f"{excerpt(cell)} is not a finite number" if cell.strip() else "a value is missing"
-        raise source.error(f"{found}. Correct the line or remove it.", line)
+        raise source.error(cell_fault(cell, found), line)
     _check_decimal_marks(source, cells, commas_are_decimal)
     return np.array(numbers).reshape(len(rows), -1)
+
+
+def cell_fault(cell: str, found: str) -> str:
+    """The message for a cell that cannot be used: what was `found`, and the fix."""
+    if cell == UNCALCULATED:
+        return "a formula was never calculated. Open the workbook in Excel and save it again."
+    return f"{found}. Correct the line or remove it."
 
 
 def _check_decimal_marks(source: Source, cells: list[tuple[int, str]], certain: bool) -> None:

@@ -1,9 +1,15 @@
 """Binary formats, known by their first bytes, so that a refusal can name what a file is."""
 
+import io
 import re
+import zipfile
+
+from microrollers.kernels.errors import InputError
+
+from .archives import reading
 
 _AS_CSV = "Export the positions as CSV"
-_SHEET = "Save the sheet as CSV"
+_SHEET = "Save the sheet as CSV, or as an .xlsx with no password"
 _TRACK = "Track the particles first, and open the table of their positions"
 _UNPACK = "Unpack it first, or use zip or gzip"
 # A pattern for the start of a file, what the file is, and the fix.
@@ -12,7 +18,7 @@ _FOREIGN = (
     (rb"\x89HDF\r\n", "an HDF5 file", _AS_CSV),
     (rb"PK\x03\x04.*(\[Content_Types\]\.xml|xl/|docProps/)", "an Office document", _SHEET),
     (rb"PK\x03\x04.*vnd\.oasis\.opendocument", "an OpenDocument file", _SHEET),
-    (rb"\xd0\xcf\x11\xe0", "an Excel or other Office file", _SHEET),
+    (rb"\xd0\xcf\x11\xe0", "an old .xls, or an encrypted or other Office file", _SHEET),
     (rb"PAR1[\x00-\x1f]", "a Parquet file", _AS_CSV),
     (rb"ARROW1\0|FEA1\0", "a Feather file", _AS_CSV),
     (rb"\x80[\x02-\x05]", "a Python pickle, which is never loaded as it can run code", _AS_CSV),
@@ -46,6 +52,8 @@ _READABLE = {
 
 def foreign_format(data: bytes) -> str | None:
     """What a file that cannot be read is, and what to do with it."""
+    if _is_workbook(data):
+        return None
     for pattern, kind, fix in _FOREIGN:
         if re.match(pattern, data[:2000], re.DOTALL):
             return f"this is {kind}, not plain text or a format that can be read. {fix}."
@@ -56,4 +64,17 @@ def readable_format(data: bytes) -> str | None:
     """The usual suffix of a binary format that can be read, whatever the file is called."""
     if foreign_format(data):
         return None
+    if _is_workbook(data):
+        return ".xlsx"
     return next((suffix for suffix, start in _READABLE.items() if data.startswith(start)), None)
+
+
+def _is_workbook(data: bytes) -> bool:
+    """An .xlsx is a zip, and only the list of its files tells it from others."""
+    if not data.startswith(_READABLE[".zip"]):
+        return False
+    try:
+        with reading("", ""), zipfile.ZipFile(io.BytesIO(data)) as archive:
+            return "xl/workbook.xml" in archive.namelist()
+    except InputError:
+        return False

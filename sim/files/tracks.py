@@ -13,7 +13,7 @@ import numpy as np
 
 from microrollers.kernels.errors import InputError
 
-from .numbers import to_number
+from .numbers import SPREADSHEET_ERROR, cell_fault, to_number
 from .points import Points, kinds_of
 from .positions import headings
 from .positions.arrays import load_arrays, named_columns, sheet_in
@@ -24,7 +24,6 @@ from .positions.sheet import MISSING, UNLINKED, Sheet, sheet_of, types_in
 from .positions.start import in_microns, open_positions
 from .source import Source, excerpt
 
-_SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]|#NV|Err:\d{3}")
 _TIME_OF_DAY = re.compile(r"(?:(\d{1,4}):)?(\d\d?):(\d\d(?:[.,]\d+)?)")
 _DAY = 86_400  # s
 
@@ -65,7 +64,7 @@ def read_tracks(
 
 def sheet_from(source: Source, choice: Choice, needs_clock: bool = True) -> Sheet:
     """With `needs_clock`, text without frames or times is refused before its rows are read."""
-    if (kind := binary_format(source)) is None:
+    if (kind := binary_format(source)) in (None, ".xlsx"):
         return read_sheet(source, choice, needs_clock)
     if kind == ".gsd" or (sheet := sheet_in(source, load_arrays(source), choice)) is None:
         raise source.error(
@@ -128,12 +127,10 @@ def _numbered(sheet: Sheet, track: Column, rows: np.ndarray) -> np.ndarray:
     }
     if len(whole) == len(plain):
         return np.array([whole[cell] for cell in cells], np.int64)
-    if errors := set(filter(_SPREADSHEET_ERROR.fullmatch, plain)):
+    if errors := set(filter(SPREADSHEET_ERROR.fullmatch, plain)):
         first = min(map(cells.index, errors))
-        raise sheet.source.error(
-            f"the track is {excerpt(cells[first])}, a spreadsheet's error. Mend or empty it.",
-            sheet.line(rows[first]),
-        )
+        found = f"the track is {excerpt(cells[first])}, a spreadsheet's error"
+        raise sheet.source.error(cell_fault(cells[first], found), sheet.line(rows[first]))
     names = {cell: str(whole.get(cell, text)) for cell, text in plain.items()}
     ranks = {name: rank for rank, name in enumerate(sorted({*names.values()}))}
     return np.array([ranks[names[cell]] for cell in cells], np.int64)

@@ -9,7 +9,7 @@ from microrollers.kernels.errors import InputError
 from ...setup import Setup
 from ..source import Source, excerpt
 
-ROLES = ("x", "y", "z", "frame", "time", "particle", "type")
+ROLES = ("x", "y", "z", "frame", "time", "particle", "type", "sheet")
 NAME_THEM = "Name the columns, as in --columns x=NAME,y=NAME."
 NO_CLOCK = "no column is known to tell frames apart. Name it: --columns frame=NAME."
 AS_WRITTEN: dict[str, Any] = {"positions_scale": 1.0, "positions_wall": 0.0}
@@ -20,7 +20,7 @@ _SYNONYMS = {"id": "particle", "track": "particle", "t": "time", "species": "typ
 
 
 class Choice(NamedTuple):
-    columns: Mapping[str, str] = {}  # by role: a heading, a number from 1, or "none"
+    columns: Mapping[str, str] = {}  # by role: a heading or a sheet, a number from 1, or "none"
     frame: int | None = None
     wall: float = 0.0  # its z, in the file's unit
     bodies: bool = False  # whether the setup has any, so that quaternions matter
@@ -62,7 +62,7 @@ def parse_columns(columns: str | Mapping[str, str | int] | None) -> dict[str, st
         if role not in ROLES or not name or role in named:
             raise InputError(
                 f"columns = {excerpt(str(columns))}: expected pairs such as x=col,y=row,frame=3. "
-                f"Each of {', '.join(ROLES)} may be given a heading, a column's number, or none."
+                f"Each of {', '.join(ROLES)} may be given a name, a number from 1, or none."
             )
         named[role] = name
     return named

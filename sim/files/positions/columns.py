@@ -54,6 +54,8 @@ def with_units(roles: Roles, units: Mapping[int, str]) -> Roles:
 
 def match_columns(source: Source, line: int, names: list[str], named: Mapping[str, str]) -> Roles:
     """The roles of the columns with these headings, of which the user has `named` some."""
+    if "sheet" in named:
+        raise source.error("only an Excel workbook has sheets. Leave sheet= out of --columns.")
     wide = () if named.keys() & {"x", "y"} else tuple(particles_in(names))
     pixels = any(map(headings.is_from_a_pixel_tracker, names))
     if wide:

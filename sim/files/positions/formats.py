@@ -14,7 +14,7 @@ from .choice import Choice
 from .hoomd import read_gsd
 from .lammps import is_lammps, read_lammps
 from .sheet import Sheet, one_frame
-from .table import read_table
+from .table import read_table, read_workbook
 from .trackmate import is_xml, read_trackmate
 from .xyz import read_xyz
 
@@ -29,7 +29,9 @@ def read_points(source: Source, choice: Choice | None = None) -> Points:
 
 
 def read_sheet(source: Source, choice: Choice, needs_clock: bool = False) -> Sheet:
-    """A file of text that has a row for each particle in each frame."""
+    """Text or a workbook that has a row for each particle in each frame."""
+    if _is_workbook(source):
+        return read_workbook(source, choice.columns, needs_clock)
     if is_xml(source):
         return read_trackmate(source, choice)
     return read_table(source, choice.columns, needs_clock)
@@ -60,11 +62,10 @@ def flattened(source: Source, points: Points) -> Points:
 
 def binary_format(source: Source) -> str | None:
     """The suffix of a file's binary format, or None for text. Other formats are refused by name."""
+    if _is_workbook(source):
+        return ".xlsx"
     if cause := foreign_format(source.data):
         raise source.error(cause)
-    # ImageJ calls its tables of plain text .xls.
-    if source.suffix in (".xlsx", ".ods"):
-        raise source.error("spreadsheets cannot be read as they are. Save the sheet as CSV.")
     if kind := readable_format(source.data):
         return kind
     # MATLAB's save -ascii writes plain columns, under any name.
@@ -77,7 +78,15 @@ def binary_format(source: Source) -> str | None:
     return None
 
 
+def _is_workbook(source: Source) -> bool:
+    """A damaged one is known by its name alone."""
+    is_called_so = source.suffix in (".xlsx", ".xlsm") and source.data.startswith(b"PK")
+    return is_called_so or readable_format(source.data) == ".xlsx"
+
+
 def _parse(source: Source, choice: Choice) -> Points:
+    if _is_workbook(source):
+        return one_frame(read_sheet(source, choice), choice.frame)
     if source.suffix == ".zip":
         raise source.error("a zip within a zip cannot be read. Unpack it first.")
     if kind := binary_format(source):

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..numbers import plain_numbers, read_numbers, to_number
+from ..numbers import SPREADSHEET_ERROR, cell_fault, plain_numbers, read_numbers, to_number
 from ..points import Points, note_sizes, with_types
 from ..source import Source, excerpt
 from . import headings
@@ -181,10 +181,10 @@ def _frames(sheet: Sheet) -> tuple[Column | None, list[Any]]:
     roles = sheet.roles
     clocks = [(c, _keys(sheet, c)) for c in sheet.filled(roles.frames + roles.times)]
     for column, keys in clocks:
-        if len(set(keys)) == 1:
-            continue
         if isinstance(keys[0], str):
             _refuse_strays(sheet, column)
+        if len(set(keys)) == 1:
+            continue
         tracks = len(set(sheet.text(roles.tracks[0]))) if roles.tracks else 0
         if column in roles.times and len(set(keys)) == len(keys) == tracks:
             sheet.source.note(f"each particle has its own {column.name}, so all rows are used.")
@@ -205,12 +205,10 @@ def _refuse_strays(sheet: Sheet, column: Column) -> None:
     cells = sheet.text(column)
     has_numbers = any(to_number(cell) is not None for cell in set(cells))
     for row, cell in enumerate(cells):
-        if cell.lower() in MISSING or (has_numbers and to_number(cell) is None):
-            raise sheet.source.error(
-                f"{column.name} = {excerpt(cell)} does not say which frame the row is in. "
-                "Correct the line or remove it.",
-                sheet.line(row),
-            )
+        is_lost = cell.lower() in MISSING or SPREADSHEET_ERROR.fullmatch(cell)
+        if is_lost or (has_numbers and to_number(cell) is None):
+            found = f"{column.name} = {excerpt(cell)} does not say which frame the row is in"
+            raise sheet.source.error(cell_fault(cell, found), sheet.line(row))
 
 
 def _refuse_doubtful(sheet: Sheet, known: list[Column]) -> None:
@@ -259,6 +257,6 @@ def _types(sheet: Sheet, column: Column, rows: Sequence[int]) -> list[str]:
         return cells
     for row, cell in zip(rows, cells, strict=True):
         if cell.lower() not in _TRUTH:
-            message = f"{column.name} = {excerpt(cell)}: expected true or false, or 1 or 0."
-            raise sheet.source.error(message, sheet.line(row))
+            found = f"{column.name} = {excerpt(cell)}: expected true or false, or 1 or 0"
+            raise sheet.source.error(cell_fault(cell, found), sheet.line(row))
     return [_TRUTH[cell.lower()] for cell in cells]

@@ -1,4 +1,4 @@
-"""Tables of positions (CSV, TSV, plain columns), as trackers and spreadsheets save them.
+"""Tables of positions (CSV, TSV, plain columns, Excel), as trackers and spreadsheets save them.
 
 Rows stream past, and only the cells that are needed are kept, for tracking tables are wide.
 """
@@ -10,6 +10,7 @@ from operator import itemgetter
 
 from ..numbers import Row
 from ..source import Source
+from ..workbook import worksheet
 from . import headings
 from .choice import NO_CLOCK
 from .columns import Roles, match_columns, with_units
@@ -23,10 +24,21 @@ _BRACKETED = re.compile(r"[(\[].+[)\]]")
 _NOT_NUMBERS = {"nan", "na", "inf", "infinity", "null"}
 
 
+def read_workbook(source: Source, named: Mapping[str, str], needs_clock: bool) -> Sheet:
+    """The table on the sheet that is `named`, or on the only one that has an x and a y."""
+    columns = {role: name for role, name in named.items() if role != "sheet"}
+    sheet = worksheet(source, named.get("sheet"), lambda top: _columns_of(top, columns))
+    return read_table(sheet, columns, needs_clock)
+
+
+def _columns_of(source: Source, named: Mapping[str, str]) -> tuple[Header, Roles]:
+    header = find_header(source, named)
+    return header, match_columns(source, header.line, header.names, header.named)
+
+
 def read_table(source: Source, named: Mapping[str, str], needs_clock: bool) -> Sheet:
     """Columns by their names, or x, y and z in that order if there are just those, unnamed."""
-    header = find_header(source, named)
-    roles = match_columns(source, header.line, header.names, header.named)
+    header, roles = _columns_of(source, named)
     has_clock = bool(roles.frames + roles.times)
     if needs_clock and not has_clock:
         raise source.error(NO_CLOCK)

@@ -143,7 +143,7 @@ def test_an_assumption_is_told(read, name, text, note):
         ("a.csv", "x,y\n", "no rows"),
         ("a.csv", "", "empty"),
         ("a.csv", b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not plain text"),
-        ("a.xlsx", b"PK", "Save the sheet as CSV"),
+        ("a.xlsx", b"PK", "damaged, or not an Excel workbook"),
         ("a.clones", "3" + CLONES[1:], "count is 3, but only 2"),
         ("a.clones", CLONES[:-9], "line 3: expected 7 values, found 3"),
         ("a.clones", CLONES[2:], "line 1: expected the number of particles"),
