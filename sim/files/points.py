@@ -20,6 +20,11 @@ class Box(NamedTuple):
     certain: bool = True  # the file says which axes are periodic, and they are at right angles
 
 
+class BodyShape(NamedTuple):
+    positions: np.ndarray  # (spheres, 3), in the body's own frame
+    copies: int
+
+
 class Points(NamedTuple):
     """Coordinates as a file gives them, before scaling."""
 
@@ -34,6 +39,7 @@ class Points(NamedTuple):
     floor: float | None = None  # the z of the bottom of the file's box
     quaternions: np.ndarray | None = None  # (N, 4), scalar first, and not yet checked
     in_bodies: int = 0  # how many of the last rows the file says are rigid bodies, or parts of them
+    shapes: Sequence[BodyShape] = ()  # of those bodies, in their order, if the file gives them
 
     def line(self, row: int) -> int:
         return self.lines[row] if self.lines else 0

@@ -29,7 +29,7 @@ def load_setup(preset_or_path: str | Path = "fingering", /, **overrides: Any) ->
 
     The file may be a setup in TOML, a RigidMultiblobsWall input, a run folder, a zip of such
     files, or positions for the default parameters. A positions file sets the number of particles,
-    and on its own also the box and the radius, if it states them.
+    and on its own also the box, the radius and the bodies, if it states them.
     """
     if isinstance(preset_or_path, str) and preset_or_path in preset_names():
         return override(load_preset(preset_or_path), **overrides)
@@ -74,20 +74,28 @@ def _of_positions_alone(path: Path, overrides: dict[str, Any]) -> Setup:
 
 
 def with_stated(setup: Setup, source: Source, points: Points, keep: set[str]) -> Setup:
-    """The setup with the box and the radius that a positions file states, but for those to keep."""
+    """The setup with the box, radius and bodies that a file states, but for those to keep."""
     unit, stated = points.units[0] or setup.positions_scale, dict[str, Any]()
     if points.radius and 0 < points.radius < math.inf:
         stated["radius"] = points.radius * unit
     if points.box and points.box.certain:
         stated["periodic"] = tuple(length * unit for length in points.box.periodic)
+    if points.shapes:
+        stated["bodies"] = [
+            {"shape": "spheres", "positions": (shape * unit).round(9).tolist(), "count": copies}
+            for shape, copies in points.shapes
+        ]
     fields = {key: v for key, v in stated.items() if key not in keep and v != getattr(setup, key)}
     try:
         setup = setup.replace(**fields)
-    except InputError:
+    except InputError as error:
+        if "bodies" in fields:
+            raise source.error(f"its rigid bodies cannot be run: {error}") from None
         return setup  # as with wrong units, which reading the start then explains
     for name, value in fields.items():
         shown = list(value) if isinstance(value, tuple) else value
-        source.note(f"taking {name} = {shown} from the file.")
+        taken = f"{setup.body_count:,} rigid bodies" if name == "bodies" else f"{name} = {shown}"
+        source.note(f"taking {taken} from the file.")
     return setup
 
 

@@ -1,14 +1,17 @@
 """Positions in HOOMD's GSD."""
 
+import json
 import tempfile
 from pathlib import Path
+from typing import Any
 
 import gsd.fl
 import numpy as np
 
+from ...setup.quaternions import matrices_of, normalised, unturned
 from ..archives import reading
-from ..points import Box, Points, are_obstacles, note_sizes, with_types
-from ..source import Source
+from ..points import BodyShape, Box, Points, are_obstacles, note_sizes, with_types
+from ..source import Source, excerpt
 from .choice import Choice
 
 _DEFAULT_DIAMETER = 1.0
@@ -51,26 +54,56 @@ def gsd_positions(file: gsd.fl.GSDFile, frame: int) -> np.ndarray:
 
 def gsd_types(file: gsd.fl.GSDFile, frame: int, count: int) -> tuple[np.ndarray, np.ndarray]:
     """The names of the types, and each particle's index into them."""
-    table, ids = (gsd_chunk(file, frame, f"particles/{name}") for name in ("types", "typeid"))
-    rows = [b"A"] if table is None else [row.tobytes() for row in table.reshape(len(table), -1)]
-    names = [row.partition(b"\0")[0].decode(errors="replace")[:100] for row in rows]
+    names = [name[:100] for name in _texts(file, frame, "particles/types")] or ["A"]
+    ids = gsd_chunk(file, frame, "particles/typeid")
     return np.array(names), np.zeros(count, int) if ids is None else ids.reshape(count)
 
 
+def _texts(file: gsd.fl.GSDFile, frame: int, name: str) -> list[str]:
+    if (table := gsd_chunk(file, frame, name)) is None:
+        return []
+    rows = table.reshape(len(table), -1)
+    return [row.tobytes().partition(b"\0")[0].decode(errors="replace") for row in rows]
+
+
 def gsd_moving(file: gsd.fl.GSDFile, frame: int, count: int) -> np.ndarray | slice:
-    """An index of the particles that are no obstacles."""
+    """An index of the spheres that move: no obstacles, and no bare centres of bodies."""
     names, ids = gsd_types(file, frame, count)
-    fixed = are_obstacles(names)
-    return np.flatnonzero(~fixed[ids]) if fixed.any() else slice(None)
+    others = are_obstacles(names)[ids] | _bare_centres(_owners(file, frame, count), ids)
+    return np.flatnonzero(~others) if others.any() else slice(None)
+
+
+def _owners(file: gsd.fl.GSDFile, frame: int, count: int) -> np.ndarray:
+    """For each particle of a rigid body as HOOMD has them, the index of its centre. Or else -1."""
+    bodies = None if is_ours(file) else gsd_chunk(file, frame, "particles/body")
+    owners = np.full(count, -1) if bodies is None else bodies.reshape(count).astype(np.int64)
+    owners[(owners < 0) | (owners >= count)] = -1
+    has_parts = np.bincount(owners + 1, minlength=count + 1)[owners + 1] > 1
+    return np.where(has_parts & (owners[owners] == owners), owners, -1)
+
+
+def _bare_centres(owners: np.ndarray, type_ids: np.ndarray) -> np.ndarray:
+    """Which particles only mark a body's centre: no part of a body has their type."""
+    is_centre = owners == np.arange(len(owners))
+    return is_centre & ~np.isin(type_ids, type_ids[(owners >= 0) & ~is_centre])
+
+
+def _type_shapes(file: gsd.fl.GSDFile, frame: int) -> dict[int, Any]:
+    """By the index of the type, for those that have one."""
+    shapes = (json.loads(text or "{}") for text in _texts(file, frame, "particles/type_shapes"))
+    return {index: shape for index, shape in enumerate(shapes) if shape}
 
 
 def gsd_radii(file: gsd.fl.GSDFile, frame: int) -> np.ndarray:
-    """The distinct radii of the moving particles, in rising order."""
+    """The distinct radii of the moving spheres, in rising order. Other shapes have none."""
+    count = len(gsd_positions(file, frame))
     diameters = gsd_chunk(file, frame, "particles/diameter")
-    if diameters is None:
-        return np.array([_DEFAULT_DIAMETER / 2])
-    distinct = np.unique(diameters[gsd_moving(file, frame, len(diameters))])
-    return np.array([_as_typed(diameter) / 2 for diameter in distinct])
+    if diameters is None or (diameters == _DEFAULT_DIAMETER).all():
+        diameters, (_, ids) = np.full(count, _DEFAULT_DIAMETER), gsd_types(file, frame, count)
+        for index, shape in _type_shapes(file, frame).items():
+            diameters[ids == index] = shape["diameter"] if shape["type"] == "Sphere" else np.nan
+    distinct = np.unique(diameters[gsd_moving(file, frame, count)])
+    return np.array([_as_typed(diameter) / 2 for diameter in distinct[~np.isnan(distinct)]])
 
 
 def gsd_box(file: gsd.fl.GSDFile, frame: int, last: int) -> Box | None:
@@ -124,6 +157,14 @@ def read_gsd(source: Source, choice: Choice) -> Points:
             bodies = gsd_chunk(file, frame, "particles/body")
             turns = None if bodies is None else gsd_chunk(file, frame, "particles/orientation")
             quaternions = None if turns is None else turns.reshape(len(positions), 4).astype(float)
+            owners = _owners(file, frame, len(positions))
+            moving = ids[gsd_moving(file, frame, len(positions))]
+            for index, shape in _type_shapes(file, frame).items():
+                if shape["type"] != "Sphere" and index in moving:
+                    source.note(
+                        f"the type {excerpt(str(names[index]))} has the shape "
+                        f"{excerpt(str(shape['type']))}, but each particle runs as one sphere."
+                    )
     note_sizes(source, "radius", radii.tolist())
     points = Points(
         positions[:, :2] if dimensions is not None and 2 in dimensions else positions,
@@ -134,4 +175,35 @@ def read_gsd(source: Source, choice: Choice) -> Points:
         quaternions=quaternions,
         in_bodies=0 if bodies is None else int((bodies >= 0).sum()),
     )
+    if (owners >= 0).any():
+        rows, points = _with_bodies(source, points, owners, ids)
+        types = types[rows]
     return with_types(source, points, types)
+
+
+def _with_bodies(
+    source: Source, points: Points, owners: np.ndarray, type_ids: np.ndarray
+) -> tuple[np.ndarray, Points]:
+    """The spheres in a setup's order, loose ones and then body by body, and their rows in the file.
+
+    Bodies with centres of one type have one shape, which the first of them shows.
+    """
+    bare = _bare_centres(owners, type_ids)
+    kinds = np.where(owners < 0, -1, type_ids[owners].astype(np.int64))
+    if bare.any():
+        source.note(f"left out {bare.sum():,} particle(s) that only mark a rigid body's centre.")
+    rows = np.lexsort((owners, kinds))
+    rows = rows[~bare[rows]]
+    origins = np.where(owners < 0, np.arange(len(owners)), owners)
+    turns = unturned(len(owners)) if points.quaternions is None else points.quaternions[origins]
+    values = points.values.copy()
+    if points.box and all(sides := points.box.periodic):  # which cuts bodies that have no images
+        values[:, :2] -= np.rint((values - values[origins])[:, :2] / sides) * sides
+    shapes = []
+    for kind in np.unique(kinds[kinds >= 0]):
+        centres = np.unique(owners[kinds == kind])
+        offsets = values[(owners == centres[0]) & ~bare] - values[centres[0]]
+        axes = matrices_of(normalised(turns[centres[:1]]))[0]
+        shapes.append(BodyShape(offsets @ axes[: offsets.shape[1]], len(centres)))
+    points = points._replace(values=values, quaternions=turns, shapes=shapes).taking(rows)
+    return rows, points._replace(in_bodies=int((owners[rows] >= 0).sum()))

@@ -117,9 +117,10 @@ def in_microns(source: Source, points: Points, scale: float) -> np.ndarray:
 
 def _note_what_differs(source: Source, points: Points, setup: Setup) -> None:
     if points.in_bodies and not setup.bodies:
+        how = "on its own" if points.shapes else "with its setup"
         source.note(
             f"{points.in_bodies:,} of its positions are of rigid bodies, but the setup has none, "
-            "so each runs as one loose sphere. Open the file with its setup, or set bodies."
+            f"so each runs as one loose sphere. Open the file {how}, or set bodies."
         )
     unit = points.units[0] or setup.positions_scale
     if points.box and any(points.box.periodic):
