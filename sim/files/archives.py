@@ -72,10 +72,12 @@ def members(name: str, archive: zipfile.ZipFile) -> list[zipfile.ZipInfo]:
     return entries
 
 
-def unzip(name: str, data: bytes, budget: Budget) -> list[tuple[str, bytes]]:
+def unzip(
+    name: str, data: bytes, budget: Budget, kind: str = "a zip archive"
+) -> list[tuple[str, bytes]]:
     """The path and the content of each file."""
     files = []
-    with reading(name, "a zip archive"), zipfile.ZipFile(io.BytesIO(data)) as archive:
+    with reading(name, kind), zipfile.ZipFile(io.BytesIO(data)) as archive:
         for entry in members(name, archive):
             with archive.open(entry) as stream:
                 files.append((entry.filename, budget.read(name, stream)))

@@ -28,6 +28,7 @@ _SCHEMES = {
     "deterministic_forward_euler_rollers": "euler",
 }
 _FOR_BODIES = "deterministic_adams_bashforth or stochastic_Slip_Trapz"
+_STEPPING = {"scheme": "stochastic_Slip_Trapz", "dt": "0.01"}  # needed, and an example of each
 # Their key: our field, and their default. The radius is first, as others are checked against it.
 _NUMBERS: dict[str, tuple[str, Any]] = {
     "blob_radius": ("radius", 1.0),
@@ -244,9 +245,15 @@ def _fields(source: Source) -> dict[str, Any]:
         if entry.key not in _BODIES and earlier.values != entry.values:
             source.note(f"line {entry.line} overrides the {entry.key} of line {earlier.line}.")
         given[entry.key] = entry
-    for key in "scheme", "dt":
-        if key not in given:
-            raise source.error(f"there is no {key} line. Is the file truncated?")
+    if lacking := [key for key in _STEPPING if key not in given]:
+        cause = "Is the file truncated?"
+        if len(lacking) == len(_STEPPING):
+            cause = "It looks like an input of the Monte Carlo sampler, which is not supported."
+        lines = " and ".join(f"'{key} {_STEPPING[key]}'" for key in lacking)
+        raise source.error(
+            f"there is no {' or '.join(lacking)} line. {cause} To follow these particles in time, "
+            f"add {lines}, or the like."
+        )
     if scripts := sorted(filter(_USER_FORCES.fullmatch, source.siblings())):
         source.note(
             f"RigidMultiblobsWall takes its forces from {' and '.join(scripts)} beside this file. "

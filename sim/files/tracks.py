@@ -26,6 +26,8 @@ from .source import Source, excerpt
 
 _TIME_OF_DAY = re.compile(r"(?:(\d{1,4}):)?(\d\d?):(\d\d(?:[.,]\d+)?)")
 _DAY = 86_400  # s
+_FEW = 0.1  # of the rows. A clock that is blank in more is left out, and not those rows.
+_LEAP = 5  # times the speed of the steps around it
 
 
 class _Columns(NamedTuple):
@@ -44,6 +46,8 @@ class Tracks(_Columns):
     """Which rows are of passive particles, if any is. It is no part of the tuple."""
     has_scale: bool = False
     """Whether the table names the unit of its lengths."""
+    counter: str = ""
+    """The heading of the times, if they are whole numbers with no unit, which may count frames."""
 
 
 def read_tracks(
@@ -79,30 +83,77 @@ def tracks_in(sheet: Sheet, scale: float) -> Tracks:
         raise InputError(f"scale = {scale!r}: expected the µm per unit, a number above 0.")
     source, track = sheet.source, _track_column(sheet)
     rows = _complete_rows(sheet, track)
-    passive = None
+    passive = np.zeros(len(rows), bool)
     if (types := types_in(sheet, rows.tolist())) is not None:
         passive, moving = kinds_of(source, types)
         rows, passive = rows[moving], passive[moving]
     if not len(rows):
         raise source.error("no row has both a track and a position.")
     particles = np.zeros(len(rows), np.int64) if track is None else _numbered(sheet, track, rows)
-    frames, times, unit = _Clocks(sheet, track, rows, particles).read()
-    points = _points(sheet, rows)
+    frames, times = _Clocks(sheet, track, rows, particles).read()
+    timed = _timed(sheet, rows, frames, times)
+    points = _points(sheet, rows[timed])
     positions = in_microns(source, flattened(source, points), scale)
     if not (np.abs(positions) < 1e30).all():
         raise source.error("a position is NaN or infinite.")
-    order = np.lexsort((np.asarray(times if frames is None else frames), particles))
-    frames, times = (None if clock is None else clock[order] for clock in (frames, times))
-    tracks = Tracks(frames, times, unit, particles[order], positions[order])
-    tracks.passive = passive[order] if passive is not None and passive.any() else None
+    clock = next(each.values for each in (frames, times) if each)
+    order = np.lexsort((clock[timed], particles[timed]))
+    kept, positions = timed[order], positions[order]
+    if track not in sheet.roles.tracks and "particle" not in sheet.roles.named:
+        _refuse_leaps(sheet, track, rows[kept], particles[kept], clock[kept], positions)
+    frame = frames.values[kept].astype(np.int64) if frames else None
+    time, unit = (times.values[kept], times.unit) if times else (None, "")
+    tracks = Tracks(frame, time, unit, particles[kept], positions)
+    if times and not unit and "time" not in sheet.roles.named:
+        tracks = _with_counter(tracks, times.column.name)
+    tracks.passive = passive[kept] if passive.any() else None
     tracks.has_scale = None not in points.units[:2]
     return tracks
 
 
 def _track_column(sheet: Sheet) -> Column | None:
-    """A plain id counts only if it recurs. Otherwise it numbers the rows."""
-    recurring = [c for c in sheet.roles.identifiers if len(set(sheet.text(c))) < sheet.size]
-    return next(iter(sheet.filled(sheet.roles.tracks + recurring)), None)
+    track = next(iter(sheet.filled(sheet.roles.tracks + sheet.roles.identifiers)), None)
+    if track and track in sheet.roles.identifiers and track.name.lower() != "id":
+        sheet.source.note(f"the column {excerpt(track.name)} is taken to number the tracks.")
+    return track
+
+
+def _refuse_leaps(
+    sheet: Sheet,
+    track: Column | None,
+    rows: np.ndarray,
+    particles: np.ndarray,
+    clock: np.ndarray,
+    positions: np.ndarray,
+) -> None:
+    """Where no column is certainly the track, a lone long leap shows two particles taken as one."""
+    steps = np.flatnonzero(np.diff(particles) == 0)
+    lengths = np.linalg.norm(np.diff(positions[:, :2], axis=0)[steps], axis=1)
+    speeds = lengths / np.diff(clock)[steps]
+    if not speeds.any():
+        return
+    around = np.maximum(np.append(0, speeds[:-1]), np.append(speeds[1:], 0))
+    usual = np.maximum(around, np.median(speeds[speeds > 0]))
+    is_long = lengths > 0.1 * np.ptp(positions[:, :2], axis=0).max()
+    for step in steps[(speeds > _LEAP * usual) & is_long][:1]:
+        raise sheet.source.error(
+            "the position leaps here, as if to another particle. Name the column that tells them "
+            "apart with --columns particle=NAME, or link them first, as trackpy.link does. If it "
+            f'is the same one: --columns "particle={track.name if track else "none"}".',
+            sheet.line(rows[step + 1]),
+        )
+
+
+def _with_counter(tracks: Tracks, heading: str) -> Tracks:
+    """Imaris and btrack call the frame's number a time. One that goes up in ones is the frame."""
+    assert tracks.time is not None
+    if (tracks.time % 1).any() or (tracks.frame is not None and np.ptp(tracks.time - tracks.frame)):
+        return tracks
+    steps = np.diff(tracks.time)[np.diff(tracks.particle) == 0]
+    if tracks.frame is None and 2 * (steps == 1).sum() >= len(steps):
+        tracks = Tracks(tracks.time.astype(np.int64), *tracks[1:])
+    tracks.counter = heading
+    return tracks
 
 
 def _complete_rows(sheet: Sheet, track: Column | None) -> np.ndarray:
@@ -110,8 +161,7 @@ def _complete_rows(sheet: Sheet, track: Column | None) -> np.ndarray:
     lost = np.any([sheet.among(c, MISSING) for c in [*sheet.roles.axes[:2], track] if c], axis=0)
     unlinked = (sheet.among(track, UNLINKED) if track else False) & ~lost
     for left_out, why in (lost, "no track or position"), (unlinked, "track −1, which is no track"):
-        if left_out.any():
-            sheet.source.note(f"left out {left_out.sum():,} row(s) with {why}.")
+        sheet.note_left_out(np.flatnonzero(left_out), f"with {why}")
     return np.flatnonzero(~(lost | unlinked))
 
 
@@ -149,6 +199,21 @@ def _points(sheet: Sheet, rows: np.ndarray) -> Points:
     return points
 
 
+class _Clock(NamedTuple):
+    column: Column
+    values: np.ndarray  # for each row, NaN where it is blank
+    unit: str = ""
+
+
+def _timed(sheet: Sheet, rows: np.ndarray, *clocks: _Clock | None) -> np.ndarray:
+    """The indices into `rows` of those in which no clock is blank."""
+    timed = np.ones(len(rows), bool)
+    for column, values, _ in filter(None, clocks):
+        sheet.note_left_out(rows[timed & np.isnan(values)], f"with no {excerpt(column.name)}")
+        timed &= ~np.isnan(values)
+    return np.flatnonzero(timed)
+
+
 class _Clocks(NamedTuple):
     """A column is taken for the frame or the time only if it can order each track's rows."""
 
@@ -157,49 +222,64 @@ class _Clocks(NamedTuple):
     rows: np.ndarray
     particles: np.ndarray
 
-    def read(self) -> tuple[np.ndarray | None, np.ndarray | None, str]:
-        roles, faults = self.sheet.roles, dict[str, InputError]()
+    def read(self) -> tuple[_Clock | None, _Clock | None]:
+        source, roles, faults = self.sheet.source, self.sheet.roles, dict[str, InputError]()
 
-        def first(columns: list[Column], read: Callable[[Column], Any]) -> Any:
+        def first(columns: list[Column], read: Callable[..., _Clock]) -> _Clock | None:
             for column in self.sheet.filled(columns):
+                cells = self.sheet.text(column)
                 try:
-                    if (cells := self.sheet.text(column)).count(cells[0]) < len(cells):
-                        return read(column)
+                    if cells.count(cells[0]) < len(cells) or SPREADSHEET_ERROR.fullmatch(cells[0]):
+                        return self._around_blanks(column, read)
                 except InputError as fault:
                     faults[column.name] = fault
             return None
 
-        frames = first(roles.frames, self._frames)
-        times, unit = first(roles.times, self._times) or (None, "")
+        frames, times = first(roles.frames, _Clocks._frames), first(roles.times, _Clocks._times)
         if frames is None and times is None:
-            raise next(iter(faults.values()), self.sheet.source.error(NO_CLOCK))
-        for name in faults:
-            self.sheet.source.note(f"the column {excerpt(name)} is no clock, and is left out.")
+            raise next(iter(faults.values()), source.error(NO_CLOCK))
+        for name, fault in faults.items():
+            is_time = name in (column.name for column in roles.times)
+            why = f" {fault}" if is_time else ""
+            source.note(f"the column {excerpt(name)} is no clock, and is left out.{why}")
         if self.track is None:
-            self.sheet.source.note("no column names a track, so all rows are taken as one.")
-        return frames, times, unit
+            source.note("no column names a track, so all rows are taken as one.")
+        return frames, times
 
-    def _frames(self, column: Column) -> np.ndarray:
+    def _around_blanks(self, column: Column, read: Callable[..., _Clock]) -> _Clock:
+        known = ~self.sheet.among(column, MISSING)[self.rows]
+        if (~known).sum() > max(1, _FEW * len(known)) or not known.any():
+            known[:] = True  # so that reading fails, and names the first blank line
+        clock = read(self._replace(rows=self.rows[known], particles=self.particles[known]), column)
+        values = np.full(len(known), np.nan)
+        values[known] = clock.values
+        return clock._replace(values=values)
+
+    def _frames(self, column: Column) -> _Clock:
         frames = self.sheet.numbers([column], self.rows.tolist())[:, 0]
         if (frames != np.rint(frames)).any() or np.abs(frames).max() > 2**53:
             raise self.sheet.source.error(
                 f"{excerpt(column.name)} does not hold whole numbers. If those are times, say so: "
                 f'--columns "time={column.name}".'
             )
-        return self._each_once(frames).astype(np.int64)
+        return _Clock(column, self._each_once(frames))
 
-    def _times(self, column: Column) -> tuple[np.ndarray, str]:
+    def _times(self, column: Column) -> _Clock:
         rows = self.rows.tolist()
         if ":" in self.sheet.text(column, rows[:1])[0]:
-            with suppress(ValueError):
-                return self._each_once(_seconds_of(self.sheet.text(column, rows))), "s"
+            try:
+                seconds = _seconds_of(self.sheet.text(column, rows))
+            except ValueError:
+                pass
+            else:
+                return _Clock(column, self._each_once(seconds), "s")
         if column.unit and column.unit not in headings.SECONDS:
             raise self.sheet.source.error(
                 f"the unit {excerpt(column.unit)} of {excerpt(column.name)} is not known. Write "
                 "s, ms, min or h."
             )
         times = self.sheet.numbers([column], rows)[:, 0] * headings.SECONDS.get(column.unit, 1)
-        return self._each_once(times), "s" * bool(column.unit)
+        return _Clock(column, self._each_once(times), "s" if column.unit else "")
 
     def _each_once(self, clock: np.ndarray) -> np.ndarray:
         sheet, order = self.sheet, np.lexsort((clock, self.particles))
@@ -208,12 +288,14 @@ class _Clocks(NamedTuple):
         twice = order[1:][(np.diff(self.particles[order]) == 0) & (np.diff(clock[order]) == 0)]
         if not twice.size:
             return clock
+        row = int(self.rows[twice[0]])
         if self.track is None:
             raise sheet.source.error(
-                "no column says which track a row belongs to. Link the positions first, as "
-                "trackpy.link does, or name the column with --columns particle=NAME."
+                "a frame comes twice, and no column says which track a row belongs to. For one "
+                "particle, remove the row that is wrong. For several, name that column with "
+                "--columns particle=NAME, or link the positions first, as trackpy.link does.",
+                sheet.line(row),
             )
-        row = int(self.rows[twice[0]])
         raise sheet.source.error(
             f"{self.track.name} {excerpt(sheet.text(self.track, [row])[0])} is listed twice in one "
             "frame. Keep one movie, and tracks that neither split nor merge.",

@@ -16,6 +16,7 @@ from .archives import Budget, reading, unzip
 from .numbers import UNCALCULATED
 from .source import Source, excerpt
 
+_KIND = "an Excel workbook"
 _MOST_CELLS = 10_000_000
 _TOP_ROWS = 300  # by which a sheet is judged
 _FORMULA = re.compile(rb"<(\w+:)?f[ >]")
@@ -31,7 +32,7 @@ def worksheet(source: Source, wanted: str | None, check: Callable[[Source], obje
     rows pass `check`, which raises an InputError for a sheet that is not the table looked for.
     """
     # openpyxl warns of the styles and charts that it leaves out.
-    with reading(source.name, "an Excel workbook"), warnings.catch_warnings(action="ignore"):
+    with reading(source.name, _KIND), warnings.catch_warnings(action="ignore"):
         book = _Workbook(source)
         name = _only_table(book, check) if wanted is None else _named(book, wanted)
         sheet = book.as_text(name)
@@ -46,7 +47,7 @@ class _Workbook:
     def __init__(self, source: Source) -> None:
         self.source = source
         # Within a budget first, for openpyxl trusts the sizes that a zip declares.
-        parts = unzip(source.name, source.data, Budget())
+        parts = unzip(source.name, source.data, Budget(), _KIND)
         self._parts = [content for path, content in parts if path.endswith(".xml")]
         self.sheets = self._load(values=True)
         self._formulas = self._load(values=False) if self.has(_FORMULA) else None

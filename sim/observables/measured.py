@@ -153,15 +153,23 @@ def _times(tracks: Tracks, fps: float | None) -> tuple[Array, list[str]]:
         return (frames - frames.min()) / fps, _against_own_rate(tracks, fps) if rises else []
     if times is None:
         raise InputError("The table counts frames. Give their rate, as in --fps 20.")
+    if name := tracks.counter:
+        as_frames = f'--columns "frame={name}" and ' if frames is None else ""
+        raise InputError(
+            f"The column {name!r} has whole numbers and no unit, so it may count frames. If it "
+            f"does, give {as_frames}their rate, as in --fps 20. If it is in seconds, say so: "
+            f'--columns "time={name}". Another unit goes in its heading, as in "{name} (ms)".'
+        )
     if not rises:
         raise InputError("The table's times do not rise with its frames. Give the rate with --fps.")
-    if fps is not None and not tracks.time_unit and (times == np.rint(times)).all():
-        raise InputError(
-            "The table has times and no frame numbers, so leave --fps out. If that column "
-            "counts frames, say so: --columns frame=NAME."
+    notes = [] if tracks.time_unit else ["its times have no unit, and are taken as s."]
+    if fps is not None:
+        notes.append("it has times and no frame numbers, so --fps is not used.")
+    elif frames is not None and not np.ptp(times - frames):
+        notes.append(
+            "its times make exactly 1 frame a second, as in a movie that was never calibrated. "
+            "If the rate is another, give --fps."
         )
-    notes = ["its times have no unit, and are taken as s."] * (not tracks.time_unit)
-    notes += ["it has times and no frame numbers, so --fps is not used."] * (fps is not None)
     return _on_an_even_clock(times - times.min()), notes
 
 

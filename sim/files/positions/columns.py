@@ -29,7 +29,9 @@ class Roles(NamedTuple):
     types: list[Column]
     units: list[Column]  # as Imaris names the unit in every row
     sizes: list[Column]
+    visibility: list[Column]  # TrackMate's, which is 0 for a spot that its filters reject
     pixels: bool
+    named: frozenset[str]  # the roles that the user has given
     wide: tuple[Particle, ...] = ()  # If there are any, the columns above are those of the first.
     poses: Sequence[Column] = ()  # the four of a quaternion, and then any of body ids
 
@@ -88,6 +90,8 @@ def match_columns(source: Source, line: int, names: list[str], named: Mapping[st
     times = found("time", headings.is_time)
     if "frame" in named and not frames and "time" not in named:
         times = []
+    identifiers = unless_named({"particle"}, lambda n: headings.identifier_rank(n) is not None)
+    identifiers.sort(key=lambda column: headings.identifier_rank(column.name) or 0)
     clocks, by_name = {"frame", "time"}, {headings.joined(column.name): column for column in free}
     return Roles(
         axes=x + y + z,
@@ -96,11 +100,13 @@ def match_columns(source: Source, line: int, names: list[str], named: Mapping[st
         labels=unless_named(clocks, lambda name: name.lower() == "label"),
         doubtful=unless_named(clocks, headings.suggests_frames),
         tracks=found("particle", headings.is_track),
-        identifiers=unless_named({"particle"}, headings.is_identifier),
+        identifiers=identifiers,
         types=found("type", headings.is_type),
         units=found("", lambda name: name.lower() in ("unit", "units")),
         sizes=found("", headings.is_size),
+        visibility=found("", lambda name: name.lower() == "visibility"),
         pixels=pixels,
+        named=frozenset(named),
         wide=wide,
         poses=[by_name[name] for name in (*QUATERNION_COLUMNS, "body") if name in by_name]
         if by_name.keys() >= set(QUATERNION_COLUMNS)

@@ -13,6 +13,7 @@ from .arrays import read_arrays
 from .choice import Choice
 from .hoomd import read_gsd
 from .lammps import is_lammps, read_lammps
+from .mtrackj import is_mtrackj, read_mtrackj
 from .sheet import Sheet, one_frame
 from .table import read_table, read_workbook
 from .trackmate import is_xml, read_trackmate
@@ -32,6 +33,8 @@ def read_sheet(source: Source, choice: Choice, needs_clock: bool = False) -> She
     """Text or a workbook that has a row for each particle in each frame."""
     if _is_workbook(source):
         return read_workbook(source, choice.columns, needs_clock)
+    if is_mtrackj(source):
+        return read_mtrackj(source, choice)
     if is_xml(source):
         return read_trackmate(source, choice)
     return read_table(source, choice.columns, needs_clock)

@@ -25,6 +25,7 @@ _FRAMES = (
 )
 _TIMES = ("t", "time", "timestamp", "elapsed", "elapsedtime", "timeelapsed", "datetime")
 _TRACKS = ("track", "trajectory", "traj", "particle", "tid", "bead", "roller")
+_OBJECTS = ("", "spot", "object", "cell", "blob", "sphere", "colloid", "robot")
 _JOINED = re.compile(
     r"(frame|slice|step|time|image|track|traj|particle)(id|idx|index|num\w*|n[or])"
 )
@@ -109,9 +110,12 @@ def is_track(heading: str) -> bool:
     return _core(heading) in _TRACKS or is_cellprofiler is not None
 
 
-def is_identifier(heading: str) -> bool:
-    """It may number the tracks, or just the rows."""
-    return words_of(heading) in (["id"], ["pid"], ["object", "id"])
+def identifier_rank(heading: str) -> int | None:
+    """Of a column that may number the tracks, or just the rows. A lower rank is likelier."""
+    name = joined(heading)
+    if name == "pid" or (name.endswith("id") and name[:-2] in _OBJECTS):
+        return 0
+    return 1 if name in ("parent", "parentid") else None  # Imaris's track, but btrack's ancestor
 
 
 def is_type(heading: str) -> bool:

@@ -60,6 +60,11 @@ def note_doubts(
             f"the median height is {height:.2g} radii, inside the wall. z must be the height of "
             f"the centre, not the gap. If it is, check the units. {rescale}"
         )
+    elif height is not None and height < 1 and count > 1 and not np.ptp(positions[:, 2]):
+        source.note(
+            f"every centre is {height:.2g} radii above the wall, so each sphere begins partly "
+            "inside it. If z is no height, leave it out: in a table, with --columns z=none."
+        )
     elif height is not None and height > _FAR_UP * resting * setup.body_radius:
         source.note(f"the median height is {height:,.0f} radii. {units}")
     elif count > 1 and np.median(spacing) > _FAR_APART * setup.body_radius:

@@ -65,6 +65,25 @@ class Sheet(NamedTuple):
         """Without those that hold nothing at all."""
         return [c for c in columns if any(cell.lower() not in MISSING for cell in self.text(c))]
 
+    def note_left_out(self, rows: np.ndarray, why: str) -> None:
+        if len(rows):
+            where = f", first on line {self.line(rows[0])}" if self.lines else ""
+            self.source.note(f"left out {len(rows):,} row(s) {why}{where}.")
+
+    def without(self, unwanted: np.ndarray, why: str) -> "Sheet":
+        """Less the rows that a mask marks, with a note."""
+        if not unwanted.any():
+            return self
+        if unwanted.all():
+            raise self.source.error(f"there are only rows {why}.")
+        self.note_left_out(np.flatnonzero(unwanted), why)
+        rows = np.flatnonzero(~unwanted).tolist()
+        cells = {
+            place: [held[row] for row in rows] if isinstance(held, list) else held[rows]
+            for place, held in self.cells.items()
+        }
+        return self._replace(cells=cells, lines=self.lines and [self.lines[row] for row in rows])
+
     def points(self, rows: Sequence[int]) -> Points:
         axes = self.roles.axes[:2] + only(self.source, self.filled(self.roles.axes[2:]), "z")
         for column in self.roles.units:
@@ -90,10 +109,40 @@ class Sheet(NamedTuple):
 def sheet_of(source: Source, columns: Sequence[tuple[str, Any]], choice: Choice) -> Sheet:
     """From equally long columns and their names."""
     roles = match_columns(source, 0, [name for name, _ in columns], choice.columns)
-    return unfolded(Sheet(source, roles, {p: np.asarray(columns[p][1]) for p in roles.places()}))
+    return tidied(Sheet(source, roles, {p: np.asarray(columns[p][1]) for p in roles.places()}))
 
 
-def unfolded(sheet: Sheet) -> Sheet:
+def tidied(sheet: Sheet) -> Sheet:
+    """With one row for each time that a particle was seen."""
+    sheet = _unfolded(sheet)
+    for column in sheet.roles.visibility:
+        sheet = sheet.without(sheet.among(column, {"0", "0.0"}), f"with {column.name} = 0")
+    sheet = _without_row_numbers(sheet)
+    return _without_row_numbers(sheet.without(_repeats(sheet), "logged twice"))
+
+
+def _without_row_numbers(sheet: Sheet) -> Sheet:
+    """An id that never recurs numbers the rows, and not the particles."""
+    recurring = [c for c in sheet.roles.identifiers if len(set(sheet.text(c))) < sheet.size]
+    return sheet._replace(roles=sheet.roles._replace(identifiers=recurring))
+
+
+def _repeats(sheet: Sheet) -> np.ndarray:
+    """Which rows have the frame, the track and the position of an earlier one."""
+    roles = sheet.roles
+    clocks = [c for c in roles.frames + roles.times if len(set(sheet.text(c))) > 1]
+    # A frame that is logged twice may get two time stamps.
+    clocks = [c for c in clocks if headings.frame_rank(c.name) == 0] or clocks
+    if not clocks or len(set(sheet.text(roles.axes[0]))) == sheet.size:
+        return np.zeros(sheet.size, bool)
+    keys = zip(
+        *map(sheet.text, clocks + roles.tracks + roles.identifiers + roles.axes), strict=True
+    )
+    first: dict[tuple[str, ...], int] = {}
+    return np.array([first.setdefault(key, row) != row for row, key in enumerate(keys)])
+
+
+def _unfolded(sheet: Sheet) -> Sheet:
     """A wide table as a long one, with a row for each particle in each frame where it was seen."""
     roles, track = sheet.roles, Column(-1, "particle")
     if not roles.wide:
@@ -144,10 +193,24 @@ def one_frame(sheet: Sheet, frame: int | None) -> Points:
     elif frame is not None:
         Choice(frame=frame).frame_in(sheet.source, 1)
     points = _with_poses(sheet, rows, sheet.points(rows))
+    if column is not None and _z_is_the_only_slice(sheet, points):
+        points = points._replace(values=points.values[:, :2])
+        sheet.source.note(
+            "z is 1 throughout, so it is taken as the number of a flat movie's only slice. If it "
+            f'is a height: --columns "z={sheet.filled(sheet.roles.axes[2:])[0].name}".'
+        )
     for size in sheet.roles.sizes[:1]:
         note_sizes(sheet.source, size.name, sheet.text(size, rows))
     types = types_in(sheet, rows)
     return points if types is None else with_types(sheet.source, points, types)
+
+
+def _z_is_the_only_slice(sheet: Sheet, points: Points) -> bool:
+    """ImageJ's trackers count slices from 1."""
+    if points.values.shape[1] < 3 or points.units[2] or "z" in sheet.roles.named:
+        return False
+    cells = set(sheet.text(sheet.filled(sheet.roles.axes[2:])[0]))
+    return not sheet.roles.poses and set(map(to_number, cells)) == {1}
 
 
 def _with_poses(sheet: Sheet, rows: Sequence[int], points: Points) -> Points:
@@ -223,7 +286,8 @@ def _refuse_doubtful(sheet: Sheet, known: list[Column]) -> None:
 
 def _refuse_stacked(sheet: Sheet) -> None:
     none = MISSING | UNLINKED
-    for column in (sheet.roles.tracks + sheet.roles.identifiers)[:1]:
+    own_ids = [c for c in sheet.roles.identifiers if headings.identifier_rank(c.name) == 0]
+    for column in (sheet.roles.tracks + own_ids)[:1]:
         counts = Counter(cell for cell in sheet.text(column) if cell.lower() not in none)
         for cell, count in counts.most_common(1):
             if count > 1:

@@ -4,7 +4,7 @@ Rows stream past, and only the cells that are needed are kept, for tracking tabl
 """
 
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from itertools import chain, islice
 from operator import itemgetter
 
@@ -16,7 +16,7 @@ from .choice import NO_CLOCK
 from .columns import Roles, match_columns, with_units
 from .header import Header, find_header
 from .rows import is_comment, numbers_in, rows_of, without_footers
-from .sheet import Sheet, unfolded
+from .sheet import Sheet, tidied
 
 _SUBHEADINGS = 3
 _NEW_FRAME = re.compile(r"frame|time|step|\bt\b|\bx\b.*\by\b", re.IGNORECASE)
@@ -55,7 +55,7 @@ def read_table(source: Source, named: Mapping[str, str], needs_clock: bool) -> S
         lines.append(line)
         kept += needed(row if len(row) > places[-1] else row + padding)
     cells = {place: kept[index :: len(places)] for index, place in enumerate(places)}
-    return unfolded(Sheet(source, roles, cells, lines, header.delimiter == ";"))
+    return tidied(Sheet(source, roles, cells, lines, header.delimiter == ";"))
 
 
 def _body(source: Source, header: Header, has_clock: bool) -> Iterator[Row]:
@@ -95,7 +95,7 @@ def _after_subheadings(
     return rows, roles
 
 
-def _checked(source: Source, rows: Iterable[Row], width: int, needed: int) -> Iterator[Row]:
+def _checked(source: Source, rows: Iterator[Row], width: int, needed: int) -> Iterator[Row]:
     """Rows may leave out empty cells at their end, but none may be too long or cut off."""
     line, found, before = 0, 0, 0
     for line, cells in rows:
@@ -112,6 +112,10 @@ def _checked(source: Source, rows: Iterable[Row], width: int, needed: int) -> It
     if not line:
         raise source.error("the table has a header but no rows.")
     if found < needed or (found < min(before, width) and not source.text.endswith("\n")):
-        raise source.error(
-            f"{found} value(s) where {width} are expected. Is the file truncated?", line
-        )
+        fix = "Is the file truncated?"
+        if next(rows, None):
+            fix = (
+                "Complete the line or remove it. If it begins another track or frame, give each "
+                "row that number instead, in a column named particle or frame."
+            )
+        raise source.error(f"{found} value(s) where {width} are expected. {fix}", line)

@@ -1,4 +1,4 @@
-"""TrackMate's XML: the tracks that it exports, and the file in which it saves all its work."""
+"""Tracks in XML: those that TrackMate and Icy export, and the file in which TrackMate saves all."""
 
 from xml.parsers import expat
 
@@ -7,9 +7,9 @@ from ..source import Source
 from . import headings
 from .choice import Choice
 from .columns import match_columns, with_units
-from .sheet import Sheet
+from .sheet import Sheet, tidied
 
-_NAMES = ["x", "y", "z", "frame", "time", "particle"]
+_NAMES = ["x", "y", "z", "frame", "time", "VISIBILITY", "particle"]
 
 
 def is_xml(source: Source) -> bool:
@@ -18,16 +18,16 @@ def is_xml(source: Source) -> bool:
 
 
 def read_trackmate(source: Source, choice: Choice) -> Sheet:
-    choice.refuse_columns(source)
     spots = _Spots(source)
     if not spots.lines:
         raise source.error(
-            "this XML holds no spots of TrackMate. Use its Export tracks to XML, or a CSV table."
+            "this XML holds no spots of TrackMate or Icy. Export the tracks as XML or as CSV."
         )
     length, time = (headings.joined(unit) for unit in spots.units)
-    roles = match_columns(source, 0, _NAMES, {"time": "none"} if time == "frame" else {})
+    named = ({"time": "none"} if time == "frame" else {}) | dict(choice.columns)
     units = {0: length, 1: length, 2: length, 4: time}
-    return Sheet(source, with_units(roles, units), dict(enumerate(spots.columns())), spots.lines)
+    roles = with_units(match_columns(source, 0, _NAMES, named), units)
+    return tidied(Sheet(source, roles, dict(enumerate(spots.columns())), spots.lines))
 
 
 class _Spots:
@@ -73,11 +73,11 @@ class _Spots:
             case "detection":
                 frame = to_number(given.get("t", "")) if self._interval else None
                 time = "" if frame is None else f"{frame * (self._interval or 0):.15g}"
-                self._add(*(given.get(name, "") for name in "xyzt"), time, self._track)
+                self._add(*(given.get(name, "") for name in "xyzt"), time, "", self._track)
             case "Spot":
-                names = "POSITION_X", "POSITION_Y", "POSITION_Z", "FRAME", "POSITION_T", "ID"
-                self._add(*(given.get(name, "") for name in names))
-            case "particle":
+                names = "POSITION_X", "POSITION_Y", "POSITION_Z", "FRAME", "POSITION_T"
+                self._add(*(given.get(name, "") for name in (*names, "VISIBILITY", "ID")))
+            case "particle" | "track":
                 self._track = str(int(self._track) + 1) if self._track.isdecimal() else "0"
             case "Track":
                 self._track = given.get("TRACK_ID", "")
@@ -91,6 +91,8 @@ class _Spots:
             case "Tracks":
                 self.units = given.get("spaceUnits", ""), given.get("timeUnits", "frame")
                 self._interval = to_number(given.get("frameInterval", ""))
+            case "trackgroup":  # Icy's
+                self.units = "pixel", "frame"
             case "Model":
                 self.units = given.get("spatialunits", ""), given.get("timeunits", "frame")
 

@@ -94,10 +94,10 @@ TIMED = {
 COUNTED = {
     "imagej.xls": long(" \tTrack n°\tSlice n°\tX\tY", lambda p, f, t, x: f"1\t{p}\t{f}\t{x}\t0"),
     "words.csv": long("id,frame,time,x,y", lambda p, f, t, x: f"{p},{f},shot {f},{x},0"),
-    "blanks.csv": long("id,frame,time,x,y", lambda p, f, t, x: f"{p},{f},{t or ''},{x},0"),
+    "blanks.csv": long("id,frame,time,x,y", lambda p, f, t, x: f"{p},{f},{f % 2 * t or ''},{x},0"),
     "in-frames.csv": long("id,t,x,y\n,(frame),,", lambda p, f, t, x: f"{p},{f},{x},0"),
     "heading.csv": long("id,t (frames),x,y", lambda p, f, t, x: f"{p},{f},{x},0"),
-    "unlinked.csv": long("track,frame,x,y", lambda p, f, t, x: f"{p},{f},{x},0\n-1.0,{f},{-f},0"),
+    "unlinked.csv": long("track,frame,x,y", lambda p, f, t, x: f"{p},{f},{x},0\n-1.0,{f},{-f},{p}"),
     "deeplabcut.csv": wide(
         DEEPLABCUT, lambda f, a, b: f"{f},{a},5,0.99," + (f"{b},9,1" if f != 7 else "500,9,0.01")
     ),
