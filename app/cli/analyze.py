@@ -76,7 +76,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--columns",
         metavar="ROLE=NAME,...",
-        help="those not found by themselves: x=col,y=row,frame=3,particle=id",
+        help="those not found by themselves: x=col,y=row,frame=3,particle=id,sheet=2",
     )
     add(
         "--direction", type=float, metavar="DEG", help="of its drive, from +x toward +y; default: 0"

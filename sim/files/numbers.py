@@ -17,6 +17,7 @@ _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(([,.' ’])\d{3})(\2\d{3})*(?!\2)([.,]\d+)?")
 _THOUSAND_OR_ONE = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 _SPELLING = str.maketrans({"−": "-", "–": "-", "d": "e"})
+_SPELLING |= {0xFEE0 + code: chr(code) for code in b"0123456789.+-"}  # their full-width forms
 
 
 def _ungrouped(cell: str) -> str:

@@ -26,6 +26,7 @@ from .source import Source, excerpt
 
 _TIME_OF_DAY = re.compile(r"(?:(\d{1,4}):)?(\d\d?):(\d\d(?:[.,]\d+)?)")
 _DAY = 86_400  # s
+_SERIAL_DATES = (36_526, 73_051)  # 2000 to 2100, in the days by which Excel counts
 _FEW = 0.1  # of the rows. A clock that is blank in more is left out, and not those rows.
 _LEAP = 5  # times the speed of the steps around it
 
@@ -279,6 +280,14 @@ class _Clocks(NamedTuple):
                 "s, ms, min or h."
             )
         times = self.sheet.numbers([column], rows)[:, 0] * headings.SECONDS.get(column.unit, 1)
+        is_dated = _SERIAL_DATES[0] < times.min() < times.max() < _SERIAL_DATES[1]
+        is_stated = column.unit or "time" in self.sheet.roles.named
+        if is_dated and np.ptp(times) < 1 and not is_stated:
+            raise self.sheet.source.error(
+                f"{excerpt(column.name)} looks like Excel's dates, which count days. Format it as "
+                f'a time in the workbook. If it is in seconds: --columns "time={column.name}".',
+                self.sheet.line(rows[0]),
+            )
         return _Clock(column, self._each_once(times), "s" if column.unit else "")
 
     def _each_once(self, clock: np.ndarray) -> np.ndarray:
@@ -298,7 +307,8 @@ class _Clocks(NamedTuple):
             )
         raise sheet.source.error(
             f"{self.track.name} {excerpt(sheet.text(self.track, [row])[0])} is listed twice in one "
-            "frame. Keep one movie, and tracks that neither split nor merge.",
+            "frame. Keep one movie, with tracks that neither split nor merge, and with frame "
+            "numbers or times that differ from each frame to the next.",
             sheet.line(row),
         )
 

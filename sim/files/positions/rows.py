@@ -15,6 +15,7 @@ from ..source import Source, split_lines
 DELIMITERS = ("\t", ";", ",", "|", " ")
 SEARCHED_ROWS = 200  # for the header at the top, and for totals at the bottom
 _SUMMARY_LABELS = {"total", "totals", "sum", "mean", "average", "sd", "min", "max"}
+_COMMENTS = ("#", "%", "//", "```")  # the last is Markdown's fence, copied with a table
 _END = "\x03"
 
 
@@ -55,7 +56,7 @@ def head_of(source: Source, delimiter: str) -> list[Row]:
 
 def is_comment(cells: list[str]) -> bool:
     # A spreadsheet's #N/A or #DIV/0! is a bad value and no comment.
-    return cells[0].startswith(("#", "%", "//")) and not re.fullmatch(r"#[A-Z/0]+[!?]?", cells[0])
+    return cells[0].startswith(_COMMENTS) and not re.fullmatch(r"#[A-Z/0]+[!?]?", cells[0])
 
 
 def numbers_in(cells: list[str]) -> int:

@@ -129,12 +129,14 @@ def _without_row_numbers(sheet: Sheet) -> Sheet:
 
 def _repeats(sheet: Sheet) -> np.ndarray:
     """Which rows have the frame, the track and the position of an earlier one."""
-    roles = sheet.roles
+    roles, none = sheet.roles, np.zeros(sheet.size, bool)
+    if len(set(sheet.text(roles.axes[0]))) == sheet.size:
+        return none
     clocks = [c for c in roles.frames + roles.times if len(set(sheet.text(c))) > 1]
     # A frame that is logged twice may get two time stamps.
     clocks = [c for c in clocks if headings.frame_rank(c.name) == 0] or clocks
-    if not clocks or len(set(sheet.text(roles.axes[0]))) == sheet.size:
-        return np.zeros(sheet.size, bool)
+    if not clocks:
+        return none
     keys = zip(
         *map(sheet.text, clocks + roles.tracks + roles.identifiers + roles.axes), strict=True
     )
@@ -177,8 +179,6 @@ def one_frame(sheet: Sheet, frame: int | None) -> Points:
     """A tracker lists every particle once per frame. By default the earliest frame is taken."""
     column, keys = _frames(sheet)
     rows: Sequence[int] = range(sheet.size)
-    if column is None:
-        _refuse_stacked(sheet)
     if column is not None and (frame is not None or len(set(keys)) > 1):
         frames = list(dict.fromkeys(keys))
         if isinstance(frames[0], float):
@@ -192,6 +192,8 @@ def one_frame(sheet: Sheet, frame: int | None) -> Points:
         )
     elif frame is not None:
         Choice(frame=frame).frame_in(sheet.source, 1)
+    if column is None or column in sheet.roles.times:  # which may be too coarse to part the frames
+        _refuse_stacked(sheet, rows)
     points = _with_poses(sheet, rows, sheet.points(rows))
     if column is not None and _z_is_the_only_slice(sheet, points):
         points = points._replace(values=points.values[:, :2])
@@ -284,11 +286,11 @@ def _refuse_doubtful(sheet: Sheet, known: list[Column]) -> None:
             )
 
 
-def _refuse_stacked(sheet: Sheet) -> None:
+def _refuse_stacked(sheet: Sheet, rows: Sequence[int]) -> None:
     none = MISSING | UNLINKED
     own_ids = [c for c in sheet.roles.identifiers if headings.identifier_rank(c.name) == 0]
     for column in (sheet.roles.tracks + own_ids)[:1]:
-        counts = Counter(cell for cell in sheet.text(column) if cell.lower() not in none)
+        counts = Counter(cell for cell in sheet.text(column, rows) if cell.lower() not in none)
         for cell, count in counts.most_common(1):
             if count > 1:
                 raise sheet.source.error(

@@ -135,6 +135,7 @@ def test_a_trackers_table_gives_any_one_frame_and_all_tracks(read, file, tracker
         "Position X,Position Y,Unit\n3500,8250,nm\n14500,2750,nm\n",
         movie("particle,n_frames,x,y", "1,9,{x},{y}", "2,9,{x},{y}"),
         movie("id,x,y,z", "1,{x},{y},NaN", "2,{x},{y},"),
+        "```csv\nx,y\n３．５,8.25\n14.5,2.75\n```\n",
     ],
 )
 def test_these_hold_the_same_two_rollers(read, text):

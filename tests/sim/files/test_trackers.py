@@ -86,6 +86,19 @@ def test_seconds_that_equal_the_frames_are_doubted(file):
     assert "never calibrated" in measured(tracks)[1][0]
 
 
+def test_excels_serial_dates_are_not_taken_as_seconds(file):
+    path = file("a.csv", table("track,time,x,y", "{p},45425.375{f:02},{x},{y}"))
+    with pytest.raises(InputError, match=r"line 2: .*Excel's dates") as refusal:
+        read_tracks(path)
+    assert read_tracks(path, columns=advice(refusal.value, "time")).time[0] == 45425.375
+
+
+def test_times_too_coarse_to_part_the_frames_make_no_start(read):
+    text = table("track,time,x,y", "{p},10:31:0{t:.0f},{x},{y}")
+    with pytest.raises(InputError, match="track '0' is listed 6 times"):
+        read("a.csv", text)
+
+
 MTRACKJ = "MTrackJ 1.5.1 Data File\n{}End of MTrackJ Data File\n"
 LAYOUTS = {
     "spot.csv": lambda s: table("Frame,Spot ID,X,Y", "{f},{p},{x},{y}", s),
