@@ -57,7 +57,7 @@ def parse_columns(columns: str | Mapping[str, str | int] | None) -> dict[str, st
         pairs = [(role, str(name)) for role, name in (columns or {}).items()]
     named: dict[str, str] = {}
     for role, name in pairs:
-        role, name = role.strip().lower(), name.strip().strip("\"'")
+        role, name = role.strip('" ').lower(), name.strip().strip("\"'")
         role = _SYNONYMS.get(role, role)
         if role not in ROLES or not name or role in named:
             raise InputError(

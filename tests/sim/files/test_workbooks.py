@@ -79,7 +79,7 @@ def test_one_of_several_tables_must_be_chosen(read, notes):
     data = book(**{"Notes": REMARKS, "5 Hz, wet": START, "10 Hz": OTHER})
     with pytest.raises(InputError, match=r"'5 Hz, wet', '10 Hz' could each.*\"sheet=5 Hz, wet\""):
         read("a.xlsx", data)
-    for columns in "sheet=5 Hz, wet", "sheet=2", "sheet=5 hz, WET, x=1, y=2":
+    for columns in "sheet=5 Hz, wet", '"sheet=2"', "sheet=5 hz, WET, x=1, y=2":
         assert read("a.xlsx", data, positions_columns=columns).tolist() == POINTS
     with pytest.raises(InputError, match=r"no sheet is called '4'.*'Notes'"):
         read("a.xlsx", data, positions_columns="sheet=4")
