@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..numbers import plain_numbers, read_numbers, to_number
+from ..numbers import SPREADSHEET_ERROR, cell_fault, plain_numbers, read_numbers, to_number
 from ..points import Points, note_sizes, with_types
 from ..source import Source, excerpt
 from . import headings
@@ -65,6 +65,25 @@ class Sheet(NamedTuple):
         """Without those that hold nothing at all."""
         return [c for c in columns if any(cell.lower() not in MISSING for cell in self.text(c))]
 
+    def note_left_out(self, rows: np.ndarray, why: str) -> None:
+        if len(rows):
+            where = f", first on line {self.line(rows[0])}" if self.lines else ""
+            self.source.note(f"left out {len(rows):,} row(s) {why}{where}.")
+
+    def without(self, unwanted: np.ndarray, why: str) -> "Sheet":
+        """Less the rows that a mask marks, with a note."""
+        if not unwanted.any():
+            return self
+        if unwanted.all():
+            raise self.source.error(f"there are only rows {why}.")
+        self.note_left_out(np.flatnonzero(unwanted), why)
+        rows = np.flatnonzero(~unwanted).tolist()
+        cells = {
+            place: [held[row] for row in rows] if isinstance(held, list) else held[rows]
+            for place, held in self.cells.items()
+        }
+        return self._replace(cells=cells, lines=self.lines and [self.lines[row] for row in rows])
+
     def points(self, rows: Sequence[int]) -> Points:
         axes = self.roles.axes[:2] + only(self.source, self.filled(self.roles.axes[2:]), "z")
         for column in self.roles.units:
@@ -90,10 +109,42 @@ class Sheet(NamedTuple):
 def sheet_of(source: Source, columns: Sequence[tuple[str, Any]], choice: Choice) -> Sheet:
     """From equally long columns and their names."""
     roles = match_columns(source, 0, [name for name, _ in columns], choice.columns)
-    return unfolded(Sheet(source, roles, {p: np.asarray(columns[p][1]) for p in roles.places()}))
+    return tidied(Sheet(source, roles, {p: np.asarray(columns[p][1]) for p in roles.places()}))
 
 
-def unfolded(sheet: Sheet) -> Sheet:
+def tidied(sheet: Sheet) -> Sheet:
+    """With one row for each time that a particle was seen."""
+    sheet = _unfolded(sheet)
+    for column in sheet.roles.visibility:
+        sheet = sheet.without(sheet.among(column, {"0", "0.0"}), f"with {column.name} = 0")
+    sheet = _without_row_numbers(sheet)
+    return _without_row_numbers(sheet.without(_repeats(sheet), "logged twice"))
+
+
+def _without_row_numbers(sheet: Sheet) -> Sheet:
+    """An id that never recurs numbers the rows, and not the particles."""
+    recurring = [c for c in sheet.roles.identifiers if len(set(sheet.text(c))) < sheet.size]
+    return sheet._replace(roles=sheet.roles._replace(identifiers=recurring))
+
+
+def _repeats(sheet: Sheet) -> np.ndarray:
+    """Which rows have the frame, the track and the position of an earlier one."""
+    roles, none = sheet.roles, np.zeros(sheet.size, bool)
+    if len(set(sheet.text(roles.axes[0]))) == sheet.size:
+        return none
+    clocks = [c for c in roles.frames + roles.times if len(set(sheet.text(c))) > 1]
+    # A frame that is logged twice may get two time stamps.
+    clocks = [c for c in clocks if headings.frame_rank(c.name) == 0] or clocks
+    if not clocks:
+        return none
+    keys = zip(
+        *map(sheet.text, clocks + roles.tracks + roles.identifiers + roles.axes), strict=True
+    )
+    first: dict[tuple[str, ...], int] = {}
+    return np.array([first.setdefault(key, row) != row for row, key in enumerate(keys)])
+
+
+def _unfolded(sheet: Sheet) -> Sheet:
     """A wide table as a long one, with a row for each particle in each frame where it was seen."""
     roles, track = sheet.roles, Column(-1, "particle")
     if not roles.wide:
@@ -128,8 +179,6 @@ def one_frame(sheet: Sheet, frame: int | None) -> Points:
     """A tracker lists every particle once per frame. By default the earliest frame is taken."""
     column, keys = _frames(sheet)
     rows: Sequence[int] = range(sheet.size)
-    if column is None:
-        _refuse_stacked(sheet)
     if column is not None and (frame is not None or len(set(keys)) > 1):
         frames = list(dict.fromkeys(keys))
         if isinstance(frames[0], float):
@@ -143,11 +192,27 @@ def one_frame(sheet: Sheet, frame: int | None) -> Points:
         )
     elif frame is not None:
         Choice(frame=frame).frame_in(sheet.source, 1)
+    if column is None or column in sheet.roles.times:  # which may be too coarse to part the frames
+        _refuse_stacked(sheet, rows)
     points = _with_poses(sheet, rows, sheet.points(rows))
+    if column is not None and _z_is_the_only_slice(sheet, points):
+        points = points._replace(values=points.values[:, :2])
+        sheet.source.note(
+            "z is 1 throughout, so it is taken as the number of a flat movie's only slice. If it "
+            f'is a height: --columns "z={sheet.filled(sheet.roles.axes[2:])[0].name}".'
+        )
     for size in sheet.roles.sizes[:1]:
         note_sizes(sheet.source, size.name, sheet.text(size, rows))
     types = types_in(sheet, rows)
     return points if types is None else with_types(sheet.source, points, types)
+
+
+def _z_is_the_only_slice(sheet: Sheet, points: Points) -> bool:
+    """ImageJ's trackers count slices from 1."""
+    if points.values.shape[1] < 3 or points.units[2] or "z" in sheet.roles.named:
+        return False
+    cells = set(sheet.text(sheet.filled(sheet.roles.axes[2:])[0]))
+    return not sheet.roles.poses and set(map(to_number, cells)) == {1}
 
 
 def _with_poses(sheet: Sheet, rows: Sequence[int], points: Points) -> Points:
@@ -181,10 +246,10 @@ def _frames(sheet: Sheet) -> tuple[Column | None, list[Any]]:
     roles = sheet.roles
     clocks = [(c, _keys(sheet, c)) for c in sheet.filled(roles.frames + roles.times)]
     for column, keys in clocks:
-        if len(set(keys)) == 1:
-            continue
         if isinstance(keys[0], str):
             _refuse_strays(sheet, column)
+        if len(set(keys)) == 1:
+            continue
         tracks = len(set(sheet.text(roles.tracks[0]))) if roles.tracks else 0
         if column in roles.times and len(set(keys)) == len(keys) == tracks:
             sheet.source.note(f"each particle has its own {column.name}, so all rows are used.")
@@ -205,12 +270,10 @@ def _refuse_strays(sheet: Sheet, column: Column) -> None:
     cells = sheet.text(column)
     has_numbers = any(to_number(cell) is not None for cell in set(cells))
     for row, cell in enumerate(cells):
-        if cell.lower() in MISSING or (has_numbers and to_number(cell) is None):
-            raise sheet.source.error(
-                f"{column.name} = {excerpt(cell)} does not say which frame the row is in. "
-                "Correct the line or remove it.",
-                sheet.line(row),
-            )
+        is_lost = cell.lower() in MISSING or SPREADSHEET_ERROR.fullmatch(cell)
+        if is_lost or (has_numbers and to_number(cell) is None):
+            found = f"{column.name} = {excerpt(cell)} does not say which frame the row is in"
+            raise sheet.source.error(cell_fault(cell, found), sheet.line(row))
 
 
 def _refuse_doubtful(sheet: Sheet, known: list[Column]) -> None:
@@ -223,10 +286,11 @@ def _refuse_doubtful(sheet: Sheet, known: list[Column]) -> None:
             )
 
 
-def _refuse_stacked(sheet: Sheet) -> None:
+def _refuse_stacked(sheet: Sheet, rows: Sequence[int]) -> None:
     none = MISSING | UNLINKED
-    for column in (sheet.roles.tracks + sheet.roles.identifiers)[:1]:
-        counts = Counter(cell for cell in sheet.text(column) if cell.lower() not in none)
+    own_ids = [c for c in sheet.roles.identifiers if headings.identifier_rank(c.name) == 0]
+    for column in (sheet.roles.tracks + own_ids)[:1]:
+        counts = Counter(cell for cell in sheet.text(column, rows) if cell.lower() not in none)
         for cell, count in counts.most_common(1):
             if count > 1:
                 raise sheet.source.error(
@@ -259,6 +323,6 @@ def _types(sheet: Sheet, column: Column, rows: Sequence[int]) -> list[str]:
         return cells
     for row, cell in zip(rows, cells, strict=True):
         if cell.lower() not in _TRUTH:
-            message = f"{column.name} = {excerpt(cell)}: expected true or false, or 1 or 0."
-            raise sheet.source.error(message, sheet.line(row))
+            found = f"{column.name} = {excerpt(cell)}: expected true or false, or 1 or 0"
+            raise sheet.source.error(cell_fault(cell, found), sheet.line(row))
     return [_TRUTH[cell.lower()] for cell in cells]

@@ -1,21 +1,22 @@
-"""Tables of positions (CSV, TSV, plain columns), as trackers and spreadsheets save them.
+"""Tables of positions (CSV, TSV, plain columns, Excel), as trackers and spreadsheets save them.
 
 Rows stream past, and only the cells that are needed are kept, for tracking tables are wide.
 """
 
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from itertools import chain, islice
 from operator import itemgetter
 
 from ..numbers import Row
 from ..source import Source
+from ..workbook import worksheet
 from . import headings
 from .choice import NO_CLOCK
 from .columns import Roles, match_columns, with_units
 from .header import Header, find_header
 from .rows import is_comment, numbers_in, rows_of, without_footers
-from .sheet import Sheet, unfolded
+from .sheet import Sheet, tidied
 
 _SUBHEADINGS = 3
 _NEW_FRAME = re.compile(r"frame|time|step|\bt\b|\bx\b.*\by\b", re.IGNORECASE)
@@ -23,10 +24,21 @@ _BRACKETED = re.compile(r"[(\[].+[)\]]")
 _NOT_NUMBERS = {"nan", "na", "inf", "infinity", "null"}
 
 
+def read_workbook(source: Source, named: Mapping[str, str], needs_clock: bool) -> Sheet:
+    """The table on the sheet that is `named`, or on the only one that has an x and a y."""
+    columns = {role: name for role, name in named.items() if role != "sheet"}
+    sheet = worksheet(source, named.get("sheet"), lambda top: _columns_of(top, columns))
+    return read_table(sheet, columns, needs_clock)
+
+
+def _columns_of(source: Source, named: Mapping[str, str]) -> tuple[Header, Roles]:
+    header = find_header(source, named)
+    return header, match_columns(source, header.line, header.names, header.named)
+
+
 def read_table(source: Source, named: Mapping[str, str], needs_clock: bool) -> Sheet:
     """Columns by their names, or x, y and z in that order if there are just those, unnamed."""
-    header = find_header(source, named)
-    roles = match_columns(source, header.line, header.names, header.named)
+    header, roles = _columns_of(source, named)
     has_clock = bool(roles.frames + roles.times)
     if needs_clock and not has_clock:
         raise source.error(NO_CLOCK)
@@ -43,7 +55,7 @@ def read_table(source: Source, named: Mapping[str, str], needs_clock: bool) -> S
         lines.append(line)
         kept += needed(row if len(row) > places[-1] else row + padding)
     cells = {place: kept[index :: len(places)] for index, place in enumerate(places)}
-    return unfolded(Sheet(source, roles, cells, lines, header.delimiter == ";"))
+    return tidied(Sheet(source, roles, cells, lines, header.delimiter == ";"))
 
 
 def _body(source: Source, header: Header, has_clock: bool) -> Iterator[Row]:
@@ -83,7 +95,7 @@ def _after_subheadings(
     return rows, roles
 
 
-def _checked(source: Source, rows: Iterable[Row], width: int, needed: int) -> Iterator[Row]:
+def _checked(source: Source, rows: Iterator[Row], width: int, needed: int) -> Iterator[Row]:
     """Rows may leave out empty cells at their end, but none may be too long or cut off."""
     line, found, before = 0, 0, 0
     for line, cells in rows:
@@ -100,6 +112,10 @@ def _checked(source: Source, rows: Iterable[Row], width: int, needed: int) -> It
     if not line:
         raise source.error("the table has a header but no rows.")
     if found < needed or (found < min(before, width) and not source.text.endswith("\n")):
-        raise source.error(
-            f"{found} value(s) where {width} are expected. Is the file truncated?", line
-        )
+        fix = "Is the file truncated?"
+        if next(rows, None):
+            fix = (
+                "Complete the line or remove it. If it begins another track or frame, give each "
+                "row that number instead, in a column named particle or frame."
+            )
+        raise source.error(f"{found} value(s) where {width} are expected. {fix}", line)
