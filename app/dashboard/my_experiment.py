@@ -113,13 +113,6 @@ FORM = {
         Box("salt", "Salt or Debye length", "0.1 mM", other="debye_length"),
         Box("wall_repulsion", "Wall repulsion", hint="4 kT"),
         Box("repulsion", "Bead repulsion", hint="4 kT"),
-        Box(
-            "accuracy",
-            "Accuracy",
-            hint=f"{ACCURACY:g}",
-            help="The relative error that a prediction aims at. Half of it allows runs that are "
-            "four times as long.",
-        ),
     ),
     "Drive": (
         Box("frequency", "Frequency", "5 Hz"),
@@ -127,6 +120,13 @@ FORM = {
             "frequencies",
             "Curve also at (Hz)",
             help="Further frequencies with commas between, or none.",
+        ),
+        Box(
+            "accuracy",
+            "Accuracy",
+            hint=f"{ACCURACY:g}",
+            help="The relative error that a prediction aims at. Half of it allows runs that are "
+            "four times as long.",
         ),
         Box("max_torque", "Torque limit (pN·µm)", hint="none", kinds=("follows",)),
         Box("field", "Field", "5 mT", kinds=_MAGNETIC),

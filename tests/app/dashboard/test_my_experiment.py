@@ -28,6 +28,8 @@ BEADS = {
     "Frequency": "540 rpm",
     "Curve also at (Hz)": "3, 12",
     "Torque limit (pN·µm)": "1.9904",
+    "Shear rate (1/s)": "",
+    "Accuracy": "",
 }
 SAME = Setup(
     diameter=2.031,
@@ -94,6 +96,8 @@ def test_the_form_the_command_and_python_agree_on_one_bead(tab, capsys):
     link = tab.page.locator("#mine").get_by_role("link", name="speed-against-frequency.csv")
     table = tab.page.request.get(link.evaluate("link => link.href")).text()
     assert float(list(csv.DictReader(io.StringIO(table)))[1]["speed_um_per_s"]) == expected.speed[0]
+    link = tab.page.locator("#mine").get_by_role("link", name="my-experiment.toml")
+    assert 'model = "realistic"' in tab.page.request.get(link.evaluate("a => a.href")).text()
     assert main(shlex.split(tab.text("#mine-command"))[1:]) == 0
     assert capsys.readouterr().out.startswith(expected.table)
 
@@ -121,6 +125,10 @@ def test_a_layers_points_arrive_one_by_one_near_the_measured_speed(tab):
         ({"Diameter": "2,8 µm"}, "refusal", "decimal point"),
         ({"Diameter": "<b>2</b>"}, "refusal", "'<b>2</b>'"),
         ({"Temperature": ""}, "refusal", "Give the temperature, as in 22 °C."),
+        ({"Curve also at (Hz)": "2,5"}, "refusal", "one number or two"),
+        ({"Curve also at (Hz)": "10, 100, 1 kHz"}, "notes", "read as 10, 100, 1000 Hz"),
+        ({"Shear rate (1/s)": "-2,5"}, "refusal", "one number or two"),
+        ({"Accuracy": "1"}, "refusal", "from 0.0001 to 0.2"),
         ({"Viscosity": "1"}, "notes", 'write viscosity = "1 cP"'),
     ],
 )
@@ -208,3 +216,13 @@ def test_a_protocols_own_changes_keep_its_caption_and_a_slip_is_noted(tab):
     tab.enter("omega", "10")
     wait_until(lambda: tab.text("#description").startswith("Changed from the preset step-out"))
     wait_until(lambda: "which is 1.59 Hz" in tab.text("#setup-warning"))
+
+
+def test_a_file_in_lab_terms_is_told_its_model_until_one_is_chosen(tab, tmp_path):
+    (tmp_path / "beads.toml").write_text('particles = 9\ndiameter = "2.8 um"', encoding="utf-8")
+    tab.start_from(tmp_path / "beads.toml")
+    wait_until(lambda: 'set model = "realistic"' in tab.text("#setup-warning"))
+    tab.unfold("Advanced")
+    tab.page.select_option('[data-field="model"]', "realistic")
+    wait_until(lambda: tab.page.is_checked("#lubrication") and not tab.text("#setup-warning"))
+    assert tab.text('[data-readout="dt"]').endswith("auto")
