@@ -24,6 +24,7 @@ _FASTEST_GIF = 50  # browsers slow a faster GIF down to 10 frames per second
 _CODECS = {"mp4": "libx264", "gif": "gif", "mov": "prores_ks"}
 _PIXELS = {"mp4": "yuv420p", "gif": "pal8", "mov": "yuva444p10le"}
 _BT709 = 1
+_BT709_TAGS = "colorspace=bt709:color_primaries=bt709:color_trc=bt709:range=limited"
 
 
 class Movie:
@@ -49,11 +50,12 @@ class Movie:
         self.view_size = self._composition.view_size
         self.fps = fps
         self.frames = 0
+        self._tick = 1 / Fraction(fps).limit_denominator(1001)
         self._stream: Any
         with writing(self._path):
             # Opened here, not by FFmpeg, which would take a name with a colon for a protocol.
             self._file = self._path.open("wb")
-            self._open_stream(size, Fraction(fps).limit_denominator(1001))
+            self._open_stream(size, 1 / self._tick)
 
     def add(self, view: Image.Image, scene: Scene) -> None:
         """Append a picture of `scene` that was rendered at `view_size`."""
@@ -67,8 +69,9 @@ class Movie:
         else:
             frame = av.VideoFrame.from_ndarray(np.asarray(image), format="rgb24")
         if self._kind != "gif":
-            frame = frame.reformat(format=_PIXELS[self._kind], dst_colorspace="ITU709")
-        frame.pts = self.frames
+            self._tagger.vpush(frame.reformat(format=_PIXELS[self._kind], dst_colorspace="ITU709"))
+            frame = self._tagger.vpull()
+        frame.pts, frame.time_base = self.frames, self._tick
         with writing(self._path):
             self._container.mux(self._stream.encode(frame))
             self._file.flush()
@@ -106,4 +109,18 @@ class Movie:
         if self._kind != "gif":
             codec = self._stream.codec_context
             codec.colorspace = codec.color_primaries = codec.color_trc = _BT709
+            self._tagger = _tagger(size, _PIXELS[self._kind], self._tick)
         self._stream.width, self._stream.height = size
+
+
+def _tagger(size: Size, pixels: str, tick: Fraction) -> av.filter.Graph:
+    """A filter that marks each frame's colours as BT.709, which older PyAV cannot do by itself.
+
+    ProRes stores the frame's tags, not the stream's, and a player that finds none guesses.
+    """
+    graph = av.filter.Graph()
+    source = f"video_size={size[0]}x{size[1]}:pix_fmt={pixels}:time_base={tick}"
+    graph.link_nodes(
+        graph.add("buffer", source), graph.add("setparams", _BT709_TAGS), graph.add("buffersink")
+    ).configure()
+    return graph

@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 
 from microrollers.app.view import Scene
 from microrollers.app.view.colouring import OBSTACLE_COLOUR, PASSIVE_COLOURS, colour_table
-from microrollers.app.view.styles import PASSIVE_TONES, tone_colour
+from microrollers.app.view.styles import KIND_TONES, PASSIVE_TONES, tone_colour, tone_rgb
 from microrollers.app.view.theme import theme
 
 _BITS = 6  # per channel in the look-up table; enough to tell the wall from the water
@@ -26,7 +26,12 @@ def _palette(quantity: str, dark: bool) -> tuple[np.ndarray, np.ndarray]:
     """The nearest entry for each cell of the look-up table, and the entries."""
     colours = theme(dark)
     wall = np.array(colours.wall)
-    hues = colour_table(quantity, dark)[::8, :3].astype(float)
+    if quantity == "kind":  # It has a few tones, and no scale.
+        tones = np.array([tone_rgb(tone, dark=True) for tone in KIND_TONES])
+        curves = [tone_rgb(tone, dark) for tone in KIND_TONES]
+        hues = np.concatenate([*(tones * light for light in np.linspace(1, 0.75, 9)), curves])
+    else:
+        hues = colour_table(quantity, dark)[::8, :3].astype(float)
     lines = [ImageColor.getrgb(tone_colour(tone, dark)) for tone in _TONES]
     entries = [
         np.array(colours),
@@ -42,14 +47,16 @@ def _palette(quantity: str, dark: bool) -> tuple[np.ndarray, np.ndarray]:
         ),
         np.array([ImageColor.getrgb(tone_colour(tone, dark)) for tone in PASSIVE_TONES]),
     ]
-    rgb = np.concatenate(entries).round().astype(np.uint8)
-    # Unused entries stay black and free: the encoder takes one to mark unchanged pixels.
-    argb = np.full((256, 4), (255, 0, 0, 0), np.uint8)
-    argb[: len(rgb), 1:] = rgb
+    # No colour may stand twice: FFmpeg 7 writes the first entry in place of a repeated one.
+    used = dict.fromkeys(map(tuple, np.concatenate(entries).round().astype(int).tolist()))
+    # The rest stay free: the encoder takes one to mark unchanged pixels.
+    spare = [(0, 0, blue) for blue in range(256) if (0, 0, blue) not in used]
+    argb = np.array([(255, *colour) for colour in [*used, *spare][:256]], np.uint8)
+    rgb = argb[: len(used), 1:]
     levels = (np.arange(2**_BITS) + 0.5) * 2 ** (8 - _BITS)
     cells = np.stack(np.meshgrid(levels, levels, levels, indexing="ij"), axis=-1)
     nearest = KDTree(rgb).query(cells.reshape(-1, 3))[1].astype(np.uint8)
-    nearest[_cell(np.array(colours))] = np.arange(len(colours))
+    nearest[_cell(np.array(colours))] = [list(used).index(colour) for colour in colours]
     return nearest, argb
 
 

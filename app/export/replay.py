@@ -11,6 +11,7 @@ from microrollers.app.view import Camera, Pane, Renderer, Scene
 from microrollers.app.view.camera import Aim
 from microrollers.app.view.scene import ColourRange
 from microrollers.kernels import InputError
+from microrollers.kernels.errors import warn
 from microrollers.sim.observables.kinds import centre_of
 from microrollers.sim.runs import Recording
 
@@ -19,6 +20,20 @@ _MOST_FRAMES = 1_000_000
 
 def nearest_frame(recording: Recording, time: float) -> int:
     return int(np.abs(recording.times - time).argmin())
+
+
+def _repeats_note(recording: Recording, times: np.ndarray, fps: float) -> str:
+    """Whether a movie at these times would show some saved frames more than once."""
+    shown = sorted({nearest_frame(recording, time) for time in times})
+    if not (repeats := len(times) - len(shown)):
+        return ""
+    interval = times[1] - times[0]
+    gap = np.diff(recording.times[max(shown[0] - 1, 0) : shown[-1] + 2]).max(initial=interval)
+    return (
+        f"{repeats:,} of the movie's {len(times):,} frames repeat the one before, so it will "
+        f"stutter: they are {interval:.3g} s apart, but {recording.name} was saved up to {gap:.3g} "
+        f"s apart. Use --speed {gap * fps:.6g}, or make the run again with a smaller save_every."
+    )
 
 
 def pane_at(recording: Recording, time: float) -> Pane:
@@ -105,6 +120,9 @@ class Replay:
         times: np.ndarray,
         progress: Callable[[int, int], None],
     ) -> None:
+        for recording in self.recordings:
+            if note := _repeats_note(recording, times, movie.fps):
+                warn(note)
         camera = self.aim.first(self.scene(times[0]), self.view)
         for done, time in enumerate(times, start=1):
             scene = self.scene(time)

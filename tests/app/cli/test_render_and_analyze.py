@@ -63,6 +63,16 @@ def test_frames_are_evenly_spaced_in_simulated_time(run):
     assert shown == list(range(9))
 
 
+def test_a_movie_that_repeats_frames_says_so_and_its_advice_works(run, tmp_path, capsys):
+    options = ["--out", tmp_path / "a.mp4", "--overwrite", "--size", "64x64", "--fps", 4]
+    assert cli("render", run, *options, "--from", 4, "--speed", 1.6) == 0
+    said = capsys.readouterr().err
+    # Seven frames were saved from t = 4 on.
+    assert "4 of the movie's 11 frames repeat" in said and "Use --speed 4," in said
+    assert cli("render", run, *options, "--from", 4, "--speed", 4) == 0
+    assert "repeat" not in capsys.readouterr().err
+
+
 def test_a_stretch_as_a_gif_at_a_chosen_speed(run, tmp_path):
     options = ["--from", 2, "--to", 6, "--speed", 20, "--fps", 10, "--size", "320x200", "--plots"]
     assert cli("render", run, "--out", tmp_path / "a.gif", "--dark", *options) == 0

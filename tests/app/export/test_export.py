@@ -1,5 +1,6 @@
 import csv
 import shutil
+import struct
 from pathlib import Path
 
 import av
@@ -7,13 +8,16 @@ import numpy as np
 import psutil
 import pytest
 from matplotlib import rcParams
-from PIL import Image, ImageColor
+from PIL import Image, ImageColor, ImageSequence
 
 from microrollers.app.export import Movie, save_figure, save_still, write_plot_data
 from microrollers.app.export.figures import figure_bytes, new_figure, plot_curve
+from microrollers.app.export.palette import indexed
 from microrollers.app.export.plots import PlotColumn
-from microrollers.app.view import Camera, Scene, create_renderer, run_colour
+from microrollers.app.view import COLOURINGS, Camera, Pane, Scene, create_renderer, run_colour
 from microrollers.kernels import InputError, MicrorollersError
+from microrollers.sim import Setup
+from microrollers.sim.dynamics.sampling import sample_start
 from microrollers.sim.observables import height_distribution
 from support.scenes import coloured, pane_of, strip_scene
 
@@ -54,6 +58,54 @@ def test_a_movie_holds_its_frames_in_order_and_in_time(tmp_path, suffix, dark):
         differences = [difference(frame, image) for image in images]
         assert np.argmin(differences) == index
         assert differences[index] < 3
+
+
+@pytest.mark.parametrize("suffix", ["mp4", "mov"])
+def test_a_movie_has_the_colours_of_bt709_and_says_so(tmp_path, suffix):
+    colours = np.array([(230, 30, 30), (30, 200, 60), (30, 60, 220), (250, 250, 250)], np.uint8)
+    with Movie(path := tmp_path / f"bars.{suffix}", (128, 64)) as movie:
+        movie.add(Image.fromarray(colours[None].repeat(64, 0).repeat(32, 1)), strip_scene())
+    with av.open(str(path)) as container:
+        frame = next(container.decode(video=0))
+    # Against the standard's own formula, as older PyAV decodes as BT.601 whatever the file says.
+    red, _, blue = colours.T / 255
+    luma = colours @ (0.2126, 0.7152, 0.0722) / 255
+    wanted = 16 + 219 * luma, 128 + 224 * (blue - luma) / 1.8556, 128 + 224 * (red - luma) / 1.5748
+    stored = frame.reformat(format="yuv444p").to_ndarray()[:, 32, 16::32]
+    np.testing.assert_allclose(stored, wanted, atol=2)
+    written, bt709 = path.read_bytes(), 1
+    assert frame.colorspace == bt709
+    assert struct.unpack_from(">3H", written, written.index(b"colr") + 8) == (bt709,) * 3
+    if suffix == "mov":  # Each ProRes frame has its own primaries, transfer function and matrix.
+        assert struct.unpack_from("3B", written, written.index(b"icpf") + 18) == (bt709,) * 3
+
+
+@pytest.mark.parametrize("colour", COLOURINGS)
+@pytest.mark.parametrize("dark", [False, True])
+def test_a_gif_keeps_every_colour_of_its_palette(tmp_path, colour, dark):
+    scene = strip_scene(colour=colour, dark=dark)
+    palette = indexed(Image.new("RGB", (1, 1)), scene)[1][:, 1:]
+    assert len(np.unique(palette, axis=0)) == 256  # Some encoders turn a repeated entry white.
+    pictures = palette[np.random.default_rng(0).integers(256, size=(2, 64, 64))]
+    pictures[1, :, 20:40] = pictures[0, :, 20:40]
+    with Movie(tmp_path / "a.gif", (64, 64)) as movie:
+        for picture in pictures:
+            movie.add(Image.fromarray(picture), scene)
+    with Image.open(tmp_path / "a.gif") as gif:
+        for picture, frame in zip(pictures, ImageSequence.Iterator(gif), strict=True):
+            wanted = palette[indexed(Image.fromarray(picture), scene)[0]]
+            np.testing.assert_array_equal(frame.convert("RGB"), wanted)
+
+
+def test_a_gif_has_the_colours_of_the_kinds(tmp_path):
+    rods = [{"shape": "rod", "spheres": size} for size in (2, 3)]
+    setup = Setup(particles=1, bodies=rods, strip_width=8, area_fraction=0.2)
+    scene = Scene((Pane(setup, sample_start(setup), 0.0),), "kind")
+    image = RENDERER.render(scene, Camera.fit(scene), (480, 320))
+    with Movie(tmp_path / "a.gif", image.size) as movie:
+        movie.add(image, scene)
+    spheres, frame = coloured(image), np.asarray(decoded(tmp_path / "a.gif")[0][1])
+    assert spheres.sum() > 300 and difference(frame[spheres], np.asarray(image)[spheres]) < 6
 
 
 def test_an_mp4_is_h264_with_even_sides(tmp_path):
