@@ -54,7 +54,10 @@ def name_and_unit(field: str) -> tuple[str, str]:
 
 
 def label(field: str) -> str:
-    name, unit = name_and_unit(field)
+    return with_unit(*name_and_unit(field))
+
+
+def with_unit(name: str, unit: str) -> str:
     return f"{name} ({unit})" if unit else name
 
 

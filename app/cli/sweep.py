@@ -1,7 +1,8 @@
 """Run a grid of parameters times realisations, on this machine or on a Dask cluster.
 
 Run it again to skip what is finished and resume what is not. The output folder gets a run folder
-for each run, tidy CSV tables, and figures of the ensemble averages.
+for each run, tidy CSV tables, figures of the ensemble averages, and a methods summary. A note
+names the cases whose speed or height had not settled.
 
 a sweep file:
   setup = "fingering"
@@ -28,9 +29,15 @@ from microrollers.app.cli.options import (
     positive_int,
     progress_bar,
 )
+from microrollers.app.export.cases import case_texts
 from microrollers.app.export.ensemble import write_ensemble_figures
+from microrollers.app.export.sweep_methods import sweep_methods_text
+from microrollers.sim.files import write_atomically
 from microrollers.sim.observables.instability import BAND
-from microrollers.sim.sweep import ensembles, load_sweep, run_sweep
+from microrollers.sim.sweep import Ensemble, ensembles, load_sweep, run_sweep
+from microrollers.sim.sweep.plan import varied
+
+_MOST_LISTED = 20
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -76,6 +83,7 @@ def run(args: argparse.Namespace) -> int:
 
     if averages := ensembles(outcomes):
         write_ensemble_figures(folder, averages)
+        write_atomically(folder / "methods.md", sweep_methods_text(outcomes))
     failed = [outcome for outcome in outcomes if outcome.summary is None]
     for outcome in failed:
         name = f"{outcome.case.label}, realisation {outcome.realisation}"
@@ -83,5 +91,32 @@ def run(args: argparse.Namespace) -> int:
     summaries = [outcome.summary for outcome in outcomes if outcome.summary]
     if early := sum(not (each.peaked or math.isnan(each.t_star)) for each in summaries):
         note(f"{early} run(s) ended before their spectral power peaked.")
+    if unsettled := _unsettled(averages):
+        note(unsettled)
     print(f"{runs - len(failed)} of {runs} runs finished. See {folder / 'results.csv'}")
     return 1 if failed else 0
+
+
+def _unsettled(averages: list[Ensemble]) -> str:
+    """Which cases' speeds and heights are not known to be steady, and what to do about it."""
+    cases = [each.case for each in averages]
+    texts = zip(averages, case_texts(cases, varied(cases)), strict=True)
+    found = [(each, text) for each, text in texts if each.settling.verdict != "settled"]
+    if not found:
+        return ""
+    found.sort(key=lambda pair: pair[0].settling.verdict != "drifting")
+    lines = [f"the speed and height of {len(found)} of {len(cases)} case(s) may not be steady."]
+    lines += [
+        f"  {text or 'all runs'}: {each.settling.verdict}. {each.settling.reason}"
+        for each, text in found[:_MOST_LISTED]
+    ]
+    if len(found) > _MOST_LISTED:
+        lines.append(f"  ensemble.csv has the other {len(found) - _MOST_LISTED}.")
+    lines.append(
+        "  Raise duration or steps and give the same command, which extends the runs. Where the "
+        "error is large, more realisations help too."
+    )
+    setups = [each.case.setup for each, _ in found]
+    if any(setup.mover_count > 1 and not all(setup.periodic) for setup in setups):
+        lines.append('  A strip or a disc keeps spreading. For a steady state use shape = "layer".')
+    return "\n".join(lines)

@@ -5,6 +5,7 @@ Figures are made without pyplot or global settings, so any thread may draw one.
 
 import io
 import math
+import textwrap
 import threading
 from collections.abc import Sequence
 from pathlib import Path
@@ -27,7 +28,10 @@ from microrollers.sim.runs.summary import HISTORIES
 FIGURE_FORMATS = ("png", "svg", "pdf")
 START_STYLE: dict[str, Any] = {"linestyle": ":", "linewidth": 1.2, "label": "$t$ = 0"}
 
+LEGEND_ENTRIES = 30
+
 _PANEL_INCHES = (3.3, 2.6)
+_LEGEND_ROW_INCHES = 0.19
 _SAVING = threading.Lock()
 
 
@@ -134,6 +138,20 @@ def add_legend(axes: Axes, **options: Any) -> None:
     ink = axes.xaxis.label.get_color()
     if axes.get_legend_handles_labels()[0]:
         axes.legend(frameon=False, fontsize=8, labelcolor=ink, **options)
+
+
+def legend_below(figure: Figure, handles: Sequence[Any]) -> None:
+    """Under all the panels. The figure grows to hold it."""
+    if not handles:
+        return
+    width, height = figure.get_size_inches()
+    letters = int((width - 0.8) / 0.06)
+    labels = [textwrap.fill(handle.get_label(), letters) for handle in handles]
+    columns = max(int(width / (0.06 * max(map(len, labels)) + 0.7)), 1)
+    rows = -(-sum(label.count("\n") + 1 for label in labels) // columns)
+    figure.set_size_inches(width, height + _LEGEND_ROW_INCHES * rows)
+    look: dict[str, Any] = {"frameon": False, "fontsize": 8, "handlelength": 3}  # to show dashes
+    figure.legend(handles, labels, loc="outside lower center", ncols=columns, **look)
 
 
 def plain(text: str) -> str:

@@ -1,9 +1,17 @@
 """A run's model, values, scales and sources, for the methods section of a paper."""
 
 import math
-from collections.abc import Iterable, Iterator
-from typing import Any
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
 
+from microrollers.app.export.census import (
+    CENSUS_HEADER,
+    census_rows,
+    is_alone,
+    loose_passive,
+    start_sentences,
+    start_sizes,
+)
 from microrollers.app.labels import (
     LAB_FIELDS,
     bodies_text,
@@ -17,14 +25,27 @@ from microrollers.app.labels import (
     value_text,
 )
 from microrollers.sim import Setup, State
+from microrollers.sim.dynamics.sampling import passive_count
 from microrollers.sim.files.archives import base_name
 from microrollers.sim.files.storage import PROGRAM_VERSION
+from microrollers.sim.observables.trajectory import BOOKKEEPING
 from microrollers.sim.setup.bodies import Body
 from microrollers.sim.setup.fields import Magnetic
+from microrollers.sim.setup.notes import has_passive
 from microrollers.sim.setup.obstacles import Obstacle, Spheres
 
 _DIGITS = 8
-_LISTED_IF_USED = ("field_bias", "field_ellipticity", "susceptibility", "shear_rate")
+_LISTED_IF_USED = (
+    *("field_bias", "field_ellipticity", "susceptibility", "shear_rate", "passive_fraction"),
+)
+_NAMES = {
+    "particles": "Loose spheres, driven or not",
+    "area_fraction": "Area fraction, counting all kinds",
+    "gravitational_height": "Gravitational height h_g",
+    "passive_fraction": "Passive share of the loose spheres",
+    "passive_weight": "Weight of a passive sphere",
+    "steps": "Steps asked for",
+}
 _OF_THE_FORCING = {*Magnetic.model_fields, "drive", "shear_rate"}
 _METHOD = (
     "F. Balboa Usabiaga, B. Delmotte and A. Donev, Brownian dynamics of confined suspensions of "
@@ -37,100 +58,144 @@ _LUBRICATION = (
 )
 
 
+Quantities = dict[tuple[str, ...], str]
+"""Values as text. Each key has the other cells of its row: a name first and a unit last."""
+
+
+class Account(NamedTuple):
+    """A methods summary in parts, which can be compared between the cases of a sweep."""
+
+    paragraphs: list[list[str]]
+    """Each is a list of sentences."""
+    values: Quantities
+    scales: Quantities
+    sections: dict[str, str]
+    """Markdown, by heading."""
+    sources: list[str]
+
+    @property
+    def markdown(self) -> str:
+        parts = ["# Methods", *(" ".join(sentences) for sentences in self.paragraphs if sentences)]
+        sections = {
+            "Values in force at the start": _listing(("Quantity", "Setting"), self.values),
+            "Derived scales": _listing(("Scale",), self.scales),
+            "References": "\n".join(f"{n}. {s}" for n, s in enumerate(self.sources, start=1)),
+        }
+        parts += [f"## {heading}\n\n{body}" for heading, body in (self.sections | sections).items()]
+        return "\n\n".join(parts) + "\n"
+
+
 def methods_text(
     setup: Setup, changes: Iterable[tuple[float, dict[str, Any]]] = (), last: State | None = None
 ) -> str:
     """Markdown. `setup` is the one at the start, and each change has its time."""
-    changes = list(changes)
+    account = account_of(setup, list(changes), last)
+    if last is not None and last.time:
+        account.paragraphs[0].append(f"The run reached t = {last.time:.6g} s.")
+    return account.markdown
+
+
+def account_of(
+    setup: Setup, changes: Sequence[tuple[float, dict[str, Any]]], last: State | None
+) -> Account:
     timed = [*changes, *((event.time, event.values) for event in setup.protocol)]
     later = [changed for _, changed in sorted(timed, key=lambda change: change[0])]
-    values = [
-        (_name(setup, field), f"`{field}`", _value(setup, field), name_and_unit(field)[1])
-        for field in Setup.model_fields
-        if field not in ("description", "bodies", "obstacles", "protocol")
-        and has_effect(setup, field)
-        and (field not in LAB_FIELDS or getattr(setup, field) is not None)
-        and (
-            field not in _LISTED_IF_USED
-            or getattr(setup, field) != Setup.model_fields[field].default
-        )
-    ]
-    scales = [(name, value_text(value, 4), unit) for name, value, unit in _scales(setup)]
-    parts = [
-        "# Methods",
-        _model(setup) + _later_scheme(setup, later) + _surroundings(setup, last) + _ending(last),
-        *[_rigid_bodies(setup)] * bool(setup.bodies),
+    passive = loose_passive(setup, last)
+    paragraphs = [
+        [*_model(setup), *_surroundings(setup, passive, last), *_later(setup, later)],
+        list(_rigid_bodies(setup)) if setup.bodies else [],
         *_field_and_flow(setup, later),
-        "## Values in force at the start",
-        _table(("Quantity", "Field", "Value", "Unit"), values),
-        "## Derived scales" + ", of one sphere" * bool(setup.bodies),
-        _table(("Scale", "Value", "Unit"), scales),
+        list(start_sentences(setup, passive)),
     ]
-    if setup.bodies:
-        parts += ["## Bodies", _table(("Lengths in µm",), [(_body(e),) for e in setup.bodies])]
-    if setup.obstacles:
-        shapes = [(_obstacle_text(obstacle),) for obstacle in setup.obstacles]
-        parts += ["## Obstacles at the start", _table(("Lengths in µm",), shapes)]
-    if setup.protocol:
-        entries = [
-            (f"{e.time:.6g}", _changes_text(e.values), f"{e.ramp:g}", value_text(e.repeat, 6))
-            for e in setup.protocol
-        ]
-        parts += ["## Protocol", _table(("t (s)", "Change", "Ramp (s)", "Repeat (s)"), entries)]
-    if changes:
-        rows = [(f"{at:.6g}", _changes_text(changed)) for at, changed in changes]
-        parts += ["## Changes during the run", _table(("t (s)", "Change"), rows)]
+    tables: dict[str, tuple[tuple[str, ...], list[tuple[str, ...]]]] = {
+        "Particles": (CENSUS_HEADER, census_rows(setup, passive)),
+        "Bodies": (("Lengths in µm",), [(_body(entry),) for entry in setup.bodies]),
+        "Obstacles at the start": (
+            ("Lengths in µm",),
+            [(_obstacle_text(obstacle),) for obstacle in setup.obstacles],
+        ),
+        "Protocol": (
+            ("t (s)", "Change", "Ramp (s)", "Repeat (s)"),
+            [
+                (f"{e.time:.6g}", _changes_text(e.values), f"{e.ramp:g}", value_text(e.repeat, 6))
+                for e in setup.protocol
+            ],
+        ),
+        "Changes during the run": (
+            ("t (s)", "Change"),
+            [(f"{at:.6g}", _changes_text(changed)) for at, changed in changes],
+        ),
+    }
+    scales = [*_scales(setup), *start_sizes(setup)]
     lubricated = setup.lubrication or any(changed.get("lubrication") for changed in later)
-    sources = [_METHOD, _MOBILITY, *[_LUBRICATION] * lubricated]
-    parts += ["## References", "\n".join(f"{n}. {s}" for n, s in enumerate(sources, start=1))]
-    return "\n\n".join(parts) + "\n"
-
-
-def _model(setup: Setup) -> str:
-    sides = " and ".join(axis for axis, length in zip("xy", setup.periodic, strict=True) if length)
-    periodicity = {
-        "nearest": f"The layer was pseudo-periodic in {sides}.",
-        "all": f"The layer was periodic in {sides}, with the mobility summed over all images.",
-    }
-    drive = {
-        "torque": f"Each {'driven sphere' if setup.bodies else 'roller'} felt the constant torque "
-        "8πηa³ω.",
-        "angular_velocity": "The torques were solved for at each step to hold the spin at ω"
-        + (f", up to {setup.max_torque:g} pN·µm." if setup.max_torque else "."),
-        "field": "A rotating magnetic field drove the rollers.",
-    }
-    still = "The magnetic field stood still." if setup.drive == "field" else "There was no drive."
-    scheme = "Adams-Bashforth" if setup.scheme == "adams_bashforth" else "Euler"
-    scheme = scheme if has_effect(setup, "scheme") else "trapezoidal"
-    loose = counted(setup.particles, "sphere")
-    movers = [loose] * bool(setup.particles) + list(map(bodies_text, setup.bodies))
-    return " ".join(
-        [
-            f"We simulated {listed(movers)} above a no-slip",
-            f"wall with microrollers {PROGRAM_VERSION}, after [1]. Hydrodynamic interactions were",
-            "those of the Rotne-Prager-Yamakawa mobility with the wall's correction [2],",
-            "with lubrication for pairs and the wall, and a firm contact [3]."
-            if setup.lubrication
-            else "without lubrication.",
-            periodicity[setup.images] if sides else "The plane was unbounded.",
-            drive[setup.drive] if any(setup.omega) else still,
-            f"Time was stepped with the {scheme} scheme.",
-            "Brownian increments came from the Lanczos method, and the thermal drift from a random "
-            "finite difference."
-            if setup.noise and setup.kT
-            else "Brownian motion was off.",
-        ]
+    return Account(
+        paragraphs,
+        _values(setup, passive),
+        {(name, unit): value_text(value, 4) for name, value, unit in scales},
+        {heading: table(header, rows) for heading, (header, rows) in tables.items() if rows},
+        [_METHOD, _MOBILITY, *([_LUBRICATION] if lubricated else [])],
     )
 
 
-def _rigid_bodies(setup: Setup) -> str:
-    drift = ", with the thermal drift of rigid bodies" * bool(setup.noise and setup.kT)
-    return (
+def _model(setup: Setup) -> Iterator[str]:
+    movers = [counted(setup.particles, "sphere")] if setup.particles else []
+    yield (
+        f"We simulated {listed([*movers, *map(bodies_text, setup.bodies)])} above a no-slip wall "
+        f"with microrollers {PROGRAM_VERSION}, after [1]."
+    )
+    yield (
+        "Hydrodynamic interactions were those of the Rotne-Prager-Yamakawa mobility with the "
+        "wall's correction [2], "
+    ) + (
+        "with lubrication for pairs and the wall, and a firm contact [3]."
+        if setup.lubrication
+        else "without lubrication."
+    )
+    repelled = {"each other": setup.steric, "the wall": setup.wall_steric}
+    if by := [name for name, (energy, _) in repelled.items() if energy]:
+        yield (
+            f"The spheres were repelled by {listed(by)} with the potential U₀ exp(−gap/b), which "
+            "went on linearly where they overlapped."
+        )
+    if setup.has_hard_core:
+        yield "A step ended by parting any spheres that it had pressed too deep."
+    sides = " and ".join(axis for axis, length in zip("xy", setup.periodic, strict=True) if length)
+    periodicity = {
+        "nearest": f"The layer was pseudo-periodic in {sides}: only the nearest images acted.",
+        "all": f"The layer was periodic in {sides}, with the mobility summed over all images.",
+    }
+    yield periodicity[setup.images] if sides else "The plane was unbounded."
+    drive = {
+        "torque": "Each driven sphere felt the constant torque 8πηa³ω.",
+        "angular_velocity": "The torques were solved for at each step to hold the spin at ω"
+        + (", up to the torque limit." if setup.max_torque else "."),
+        "field": "A rotating magnetic field drove the rollers."
+        if setup.field_ellipticity
+        else "A magnetic field that oscillated along a line drove the rollers.",
+    }
+    still = "The magnetic field stood still." if setup.drive == "field" else "There was no drive."
+    yield drive[setup.drive] if any(setup.omega) else still
+    scheme = "Adams-Bashforth" if setup.scheme == "adams_bashforth" else "Euler"
+    scheme = scheme if has_effect(setup, "scheme") else "trapezoidal"
+    yield f"Time was stepped with the {scheme} scheme."
+    yield (
+        "Brownian increments came from the Lanczos method, and the thermal drift from a random "
+        "finite difference."
+        if setup.noise and setup.kT
+        else "Brownian motion was off."
+    )
+
+
+def _rigid_bodies(setup: Setup) -> Iterator[str]:
+    drift = ", with the thermal drift of rigid bodies" if setup.noise and setup.kT else ""
+    yield (
         "Each body was made of spheres of the radius a, tied to one rigid motion by constraint "
         "forces that entered the hydrodynamics. Its centre and its orientation took trapezoidal "
         f"steps{drift}. Spheres of one body had no lubrication films or repulsion between them. "
-        "The weight, torques and moments given here are each sphere's."
+        "The weight, torques, moments and scales given here are each sphere's."
     )
+    if any(entry.blobs for entry in setup.bodies) and not setup.lubrication:
+        yield "The spheres of a body of blobs only marked its surface, and spun freely."
 
 
 def _body(entry: Body) -> str:
@@ -139,7 +204,7 @@ def _body(entry: Body) -> str:
     return ", ".join([bodies_text(entry), *details])
 
 
-def _field_and_flow(setup: Setup, later: list[dict[str, Any]]) -> list[str]:
+def _field_and_flow(setup: Setup, later: list[dict[str, Any]]) -> list[list[str]]:
     """A paragraph on those at the start, and one on what changes brought in."""
     first, stage = list(_forcing(setup)), setup.replace(protocol=())
     added: list[str] = []
@@ -147,8 +212,9 @@ def _field_and_flow(setup: Setup, later: list[dict[str, Any]]) -> list[str]:
         if own := {name: values[name] for name in _OF_THE_FORCING & values.keys()}:
             stage = stage.replace(**own)
             added += [said for said in _forcing(stage) if said not in first + added]
-    lead = ["The changes below brought in the following."] * bool(added)
-    return [" ".join(sentences) for sentences in (first, lead + added) if sentences]
+    # The lead and what follows it are one statement, which a sweep must not take apart.
+    lead = "The changes below brought in the following."
+    return [first, [" ".join([lead, *added])] if added else []]
 
 
 def _forcing(setup: Setup) -> Iterator[str]:
@@ -187,29 +253,31 @@ def _forcing(setup: Setup) -> Iterator[str]:
         )
 
 
-def _later_scheme(setup: Setup, later: list[dict[str, Any]]) -> str:
-    staged = has_effect(setup, "scheme") and any(
+def _later(setup: Setup, later: list[dict[str, Any]]) -> Iterator[str]:
+    if any(values.keys() - BOOKKEEPING for values in later):
+        yield "This describes the start. The settings then changed as is listed below."
+    if has_effect(setup, "scheme") and any(
         not has_effect(setup.replace(protocol=(), **values), "scheme") for values in later
-    )
-    return " With lubrication, obstacles or a field, steps were trapezoidal instead." * staged
+    ):
+        yield "With lubrication, obstacles or a field, steps were trapezoidal instead."
 
 
-def _surroundings(setup: Setup, last: State | None) -> str:
-    said, of = [], " of the loose spheres" * bool(setup.bodies)
-    if last is not None and last.passive is not None:
-        said.append(f"{last.passive.sum():,} of the spheres were passive, and felt no drive.")
-    elif setup.passive_fraction:
-        said.append(f"A share of {setup.passive_fraction:g}{of} was passive, and felt no drive.")
+def _surroundings(setup: Setup, passive: int, last: State | None) -> Iterator[str]:
+    if passive:
+        spheres = "loose spheres" if setup.bodies else "spheres"
+        verb = "was" if passive == 1 else "were"
+        yield f"{passive:,} of the {spheres} {verb} passive, and felt no drive."
+    if any(entry.passive for entry in setup.bodies):
+        yield "A passive body felt no drive."
     if setup.obstacles:
-        said.append(
+        yield (
             f"Obstacles were made of {len(setup.solids.centres):,} fixed spheres of the same "
             "radius, held by constraint forces that entered the hydrodynamics."
         )
     if tilt := tilt_of(setup.gravity):
-        said.append(f"The wall was tilted by {abs(tilt):.4g}°.")
-    if setup.protocol:
-        said.append("Parameters followed the protocol below.")
-    return "".join(f" {sentence}" for sentence in said)
+        yield f"The wall was tilted by {abs(tilt):.4g}°."
+    if last is not None and last.extra_forces:
+        yield f"{last.extra_forces} further force(s) were written in Python."
 
 
 def _obstacle_text(obstacle: Obstacle) -> str:
@@ -225,17 +293,25 @@ def _changes_text(values: dict[str, Any]) -> str:
     return "; ".join([*texts, *map(_obstacle_text, obstacles)])
 
 
-def _ending(last: State | None) -> str:
-    if last is None:
-        return ""
-    forces = f" {last.extra_forces} further force(s) were written in Python." * bool(
-        last.extra_forces
-    )
-    return forces + f" The run reached t = {last.time:.6g} s." * bool(last.time)
-
-
-def _name(setup: Setup, field: str) -> str:
-    return "Loose spheres" if field == "particles" and setup.bodies else name_and_unit(field)[0]
+def _values(setup: Setup, passive: int) -> Quantities:
+    """Of the settings that had an effect."""
+    left_out = {"description", "bodies", "obstacles", "protocol"}
+    left_out |= {name for name in LAB_FIELDS if getattr(setup, name) is None}
+    left_out |= {n for n in _LISTED_IF_USED if getattr(setup, n) == Setup.model_fields[n].default}
+    if setup.positions_file or is_alone(setup):
+        left_out |= {"shape", "area_fraction"}
+    if passive != passive_count(setup):  # A file marked its own.
+        left_out |= {"passive_fraction", "passive_center"}
+    if not (passive or has_passive(setup)):
+        left_out.add("passive_weight")
+    if not any(setup.omega) and setup.drive != "field":
+        left_out.add("drive")
+    rows: Quantities = {}
+    for field in Setup.model_fields:
+        if field not in left_out and has_effect(setup, field):
+            name, unit = name_and_unit(field)
+            rows[_NAMES.get(field, name), f"`{field}`", unit] = _value(setup, field)
+    return rows
 
 
 def _value(setup: Setup, field: str) -> str:
@@ -266,13 +342,18 @@ def _scales(setup: Setup) -> list[tuple[str, float, str]]:
         * setup.lubrication,
         *[("Contact's further force, at most", setup.bearing_force, "pN")]
         * bool(setup.bearing_force),
-        ("Steric time τ_U = 6πηa²b/U₀", setup.tau_steric, "s"),
+        ("Steric time τ_U = 6πηa²b/U₀, of the stiffer repulsion", setup.tau_steric, "s"),
         ("Diffusive time τ_D = 3πηa³/kT", setup.tau_diffusion, "s"),
         ("Settling time τ_g = 6πηa²/mg", setup.tau_gravity, "s"),
     ]
 
 
-def _table(header: tuple[str, ...], rows: Iterable[tuple[str, ...]]) -> str:
+def _listing(header: tuple[str, ...], quantities: Quantities) -> str:
+    rows = ((*names, value, unit) for (*names, unit), value in quantities.items())
+    return table((*header, "Value", "Unit"), rows)
+
+
+def table(header: tuple[str, ...], rows: Iterable[tuple[str, ...]]) -> str:
     lines = [header, ("---",) * len(header), *rows]
     cells = ([" ".join(cell.replace("|", r"\|").split()) for cell in line] for line in lines)
     return "\n".join(f"| {' | '.join(line)} |" for line in cells)

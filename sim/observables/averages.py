@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from microrollers.kernels.interface import Array
 
 FEWEST_VALUES = 8
+BLOCKS = 8
 _HARMONICS, _LEAST_SWING = 8, 0.4
 
 
@@ -66,3 +67,32 @@ def error_over_turns(speeds: Array, phases: Array, durations: Array) -> float:
     noise = time_average(speeds - basis @ fit).error
     noise *= math.sqrt((len(speeds) - 1) / (len(speeds) - rank))
     return math.hypot(noise, np.average(speeds, weights=durations) - fit[0])
+
+
+def block_means(times: Array, values: Array, period: float = 0.0) -> Array:
+    """The means over `BLOCKS` equal spans of time, which end with `times`.
+
+    Each value holds from one time to the next. Where a `period` fits into a span, the spans are
+    whole periods long, so that what repeats with it does not pass for scatter or for a trend.
+    """
+    span = (times[-1] - times[0]) / BLOCKS
+    if 0 < period <= span:
+        span -= span % period
+    totals = np.append(0.0, np.cumsum(values * np.diff(times)))
+    return np.diff(np.interp(times[-1] - span * np.arange(BLOCKS, -1, -1), times, totals)) / span
+
+
+def drift(blocks: Array) -> Estimate:
+    """The rise of a straight line through block means, from the first's start to the last's end.
+
+    `blocks` has a row for each group of particles. The error is the greater of two, as each has a
+    blind spot: the scatter about the line misses a wander that outlasts a block, and the scatter
+    between the groups' own lines misses what all of them do together.
+    """
+    groups, count = blocks.shape
+    x, means = (np.arange(count) + 0.5) / count - 0.5, blocks.mean(axis=0)
+    rises = blocks @ x / (x @ x)
+    residuals = means - means.mean() - rises.mean() * x
+    in_time = residuals @ residuals / (count - 2) / (x @ x)
+    between_groups = rises.var() / max(groups - 1, 1)
+    return Estimate(float(rises.mean()), math.sqrt(max(in_time, between_groups)))

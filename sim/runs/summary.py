@@ -10,11 +10,14 @@ import numpy as np
 from microrollers.kernels.errors import warn
 
 from ..observables import OBSERVABLES, Curve
+from ..observables.averages import BLOCKS, block_means
 from ..observables.catalogue import of_passive
 from ..observables.curve import NO_CURVE
+from ..observables.front import drifts, heading_of
 from ..observables.growth import peclet_history, power_peak
 from ..observables.instability import BAND, Wavenumbers, checked_band
-from ..observables.trajectory import DEFAULT_LAG, Moment, Trajectory
+from ..observables.trajectory import DEFAULT_LAG, Moment, Trajectory, is_ramping, times_of
+from ..setup import Setup
 from ..setup.notes import strobe_note
 from .recording import Recording
 
@@ -25,6 +28,8 @@ HISTORIES = {
     "mean_heights": "mean_height",
 }
 """The observable that each of a summary's histories holds."""
+_FEWEST_TURNS = 2
+_GROUPS = 16
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -64,6 +69,13 @@ class Summary:
     """Empty unless some driven bodies have an axis."""
     kind_speeds: dict[str, float] = field(default_factory=dict)
     """The `speed` of each kind of roller, by name, if there are several."""
+    height: float = math.nan
+    """The mean height of the rollers' centres, from the time `since` on."""
+    blocks: dict[str, np.ndarray] = field(default_factory=dict)
+    """The height, and each speed that is not zero by symmetry, with a column for each eighth of
+    that time and a row for each group of rollers. A trend shows that the run had not settled."""
+    too_short: str = ""
+    """Why the run could show no such trend, if it could not. It then has no `blocks`."""
 
     def __repr__(self) -> str:
         parts = [f"{len(self.times):,} frames to t = {self.times[-1]:.4g} s"]
@@ -134,7 +146,7 @@ def summarize_trajectory(
     peak = power_peak(OBSERVABLES["power"].measure(run))
     frame, peaked = peak or (len(times) - 1, False)
     then = Trajectory.of(run.moments[frame])
-    tilt = OBSERVABLES["tilt"]
+    tilt, too_short = OBSERVABLES["tilt"], _too_short(run)
     return Summary(
         times=times,
         power=power,
@@ -157,4 +169,54 @@ def summarize_trajectory(
         band=run.now.band,
         tilt=tilt.measure(then) if tilt.had_by(then.now) else NO_CURVE,
         kind_speeds={name: part.speed for name, part in run.kinds.items()},
+        height=float(np.mean([moment.mean_height for moment in run.settled])),
+        blocks={} if too_short else _blocks(run),
+        too_short=too_short,
     )
+
+
+def _blocks(run: Trajectory) -> dict[str, np.ndarray]:
+    setup, times, centres = run.now.setup, times_of(run.settled), _centres_of_groups(run)
+    series = {"height": centres[1:, :, 2]}
+    if drifts(setup):
+        kinds = {f"speed of the {name}": _centres_of_groups(own) for name, own in run.kinds.items()}
+        for name, path in ({"speed": centres} | kinds).items():
+            travel = path[..., :2] @ heading_of(setup)
+            series[name] = np.diff(travel, axis=0) / np.diff(times)[:, None]
+    return {
+        name: np.array([block_means(times, group, _turn(setup)) for group in values.T])
+        for name, values in series.items()
+    }
+
+
+def _centres_of_groups(run: Trajectory) -> np.ndarray:
+    """(frames, groups, 3), with the movers dealt out to the groups in turn."""
+    groups = min(_GROUPS, len(run.now.start))
+    frames = (moment.positions for moment in run.settled)
+    return np.array([[q[group::groups].mean(axis=0) for group in range(groups)] for q in frames])
+
+
+def _turn(setup: Setup) -> float:
+    """The drive's period in s, if the motion can depend on its phase, or else 0."""
+    rate = math.hypot(*setup.omega)
+    return 2 * math.pi / rate if rate and (setup.bodies or setup.drive == "field") else 0.0
+
+
+def _too_short(run: Trajectory) -> str:
+    """In a short time nothing changes much, however far from steady it is."""
+    setup, times = run.now.setup, times_of(run.settled)
+    # A height relaxes in kT/(mg)² times the drag across the gap, which is 6πηa·h/(h − a).
+    sinking = setup.tau_gravity * setup.values_in_force["gravitational_height"] if setup.mg else 0
+    needs = {
+        "that the beads take to find their height": sinking,
+        f"of {_FEWEST_TURNS} turns of the drive": _FEWEST_TURNS * _turn(setup),
+        "of the lag": run.lag if math.isnan(run.speeds_lag) else 0,
+    }
+    what, least = max(needs.items(), key=lambda need: need[1])
+    if (span := times[-1] - times[0]) < least:
+        return f"It is averaged over {span:.3g} s, less than the {least:.3g} s {what}."
+    if len(times) <= BLOCKS:
+        return f"It is averaged over {len(times)} saved frame(s), and the test needs {BLOCKS + 1}."
+    if any(is_ramping(event, times[-2]) for event in setup.protocol):
+        return "It ends on a ramp of its protocol."
+    return ""

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import groupby
 from typing import Literal, NamedTuple
 
@@ -12,8 +13,9 @@ from microrollers.sim.observables.curve import NO_CURVE
 from microrollers.sim.runs import Summary
 from microrollers.sim.sweep.outcome import Outcome
 from microrollers.sim.sweep.plan import Case
+from microrollers.sim.sweep.settling import Settling, settling_of
 
-Scalar = Literal["t_star", "wavelength", "peclet", "speed"]
+Scalar = Literal["t_star", "wavelength", "peclet", "speed", "height"]
 History = Literal["power", "front", "wavelengths", "mean_heights"]
 CurveName = Literal["heights", "density", "spectrum", "tilt"]
 
@@ -40,6 +42,11 @@ class Ensemble:
     def scalar(self, name: Scalar) -> tuple[float, float]:
         """The mean and its standard error."""
         return _scalar([getattr(summary, name) for summary in self.summaries])
+
+    @cached_property
+    def settling(self) -> Settling:
+        """Whether its `speed` and `height` are steady values: a `verdict` and its `reason`."""
+        return settling_of(self.case.setup, self.summaries)
 
     @property
     def kinds(self) -> list[str]:

@@ -44,6 +44,10 @@ class Case(NamedTuple):
     def label(self) -> str:
         return self.label_without() or "all runs"
 
+    def value_of(self, name: str) -> Any:
+        """Of any setting, also of one that only other cases change."""
+        return self.parameters.get(name, getattr(self.setup, name))
+
     def label_without(self, *omitted: str) -> str:
         named = (item for item in _identity(self).items() if item[0] not in omitted)
         return ", ".join(f"{name} = {parameter_text(value)}" for name, value in named)
@@ -81,6 +85,12 @@ def parameter_text(value: Any) -> str:
 def _identity(case: Case) -> dict[str, Any]:
     """A longer run of a case is the same run, extended."""
     return {name: value for name, value in case.parameters.items() if name != "steps"}
+
+
+def varied(cases: Sequence[Case]) -> list[str]:
+    """The settings that tell some cases apart."""
+    names = dict.fromkeys(name for case in cases for name in _identity(case))
+    return [name for name in names if len({_digest(case.value_of(name)) for case in cases}) > 1]
 
 
 def _plain(table: BaseModel) -> dict[str, Any]:

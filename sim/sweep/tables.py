@@ -20,12 +20,16 @@ def write_tables(root: Path, outcomes: Sequence[Outcome]) -> None:
     names = list(dict.fromkeys(name for o in outcomes for name in o.case.parameters))
     cases = ensembles(outcomes)
     means = [f"{name}{suffix}" for name in _SCALARS for suffix in ("", "_error")]
+    steady = ["height", "height_error", "settling", "settling_reason"]
     tables = {
         "results.csv": (
             ["realisation", "run_seed", "status", *_SCALARS, "peaked", "folder", "message"],
             _runs(root, outcomes),
         ),
-        "ensemble.csv": (["runs", "runs_peaked", *means, "band_low", "band_high"], _means(cases)),
+        "ensemble.csv": (
+            ["runs", "runs_peaked", *means, "band_low", "band_high", *steady],
+            _means(cases),
+        ),
         "histories.csv": (
             ["realisation", "time", "spectral_power", "front", "wavelength", "mean_height"],
             _histories(outcomes),
@@ -42,7 +46,7 @@ def write_tables(root: Path, outcomes: Sequence[Outcome]) -> None:
 
 
 def _parameters(case: Case, names: list[str]) -> list[Any]:
-    values = [case.parameters.get(name, getattr(case.setup, name)) for name in names]
+    values = [case.value_of(name) for name in names]
     return [f"[{parameter_text(v)}]" if isinstance(v, tuple) else v for v in values]
 
 
@@ -58,7 +62,8 @@ def _means(cases: Sequence[Ensemble]) -> Rows:
     for ensemble in cases:
         counts = len(ensemble.summaries), sum(summary.peaked for summary in ensemble.summaries)
         figures = (value for name in _SCALARS for value in ensemble.scalar(name))
-        yield ensemble.case, (*counts, *figures, *ensemble.summaries[0].band)
+        steady = *ensemble.scalar("height"), *ensemble.settling
+        yield ensemble.case, (*counts, *figures, *ensemble.summaries[0].band, *steady)
 
 
 def _histories(outcomes: Sequence[Outcome]) -> Rows:
@@ -90,5 +95,7 @@ def _speeds(cases: Sequence[Ensemble]) -> Table:
         speeds = {"all": ensemble.scalar("speed")}
         speeds |= {kind: ensemble.speed_of(kind) for kind in ensemble.kinds}
         for kind, speed in speeds.items():
-            rows.append((ensemble.case, [kind] * mixed + [runs, first.lag, first.since, *speed]))
-    return ["kind"] * mixed + ["runs", "lag", "since", "speed", "speed_error"], iter(rows)
+            row = [runs, first.lag, first.since, *speed, ensemble.settling.verdict]
+            rows.append((ensemble.case, [kind, *row] if mixed else row))
+    header = ["runs", "lag", "since", "speed", "speed_error", "settling"]
+    return ["kind", *header] if mixed else header, iter(rows)

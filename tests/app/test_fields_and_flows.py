@@ -11,8 +11,8 @@ import pytest
 from microrollers.app.cli.options import overrides_from
 from microrollers.app.dashboard.my_experiment import FORM, Form
 from microrollers.app.dashboard.status import _field_paths
-from microrollers.app.export.ensemble import _size
 from microrollers.app.export.methods import methods_text
+from microrollers.app.export.scalars import _size
 from microrollers.app.live.frames import Frame, Track
 from microrollers.app.view import Camera, Scene, create_renderer, flow_slice
 from microrollers.app.view.colouring import colour_scale

@@ -6,7 +6,7 @@ import numpy as np
 from PIL import Image
 
 from microrollers.app.cli import main
-from microrollers.app.export.ensemble import scalar_figure
+from microrollers.app.export.scalars import scalar_figure
 from microrollers.sim.sweep import collect, ensembles, load_sweep
 from support.runs import FIXTURES, START_PATIENCE, launch, wait_until
 
@@ -20,7 +20,14 @@ def test_a_sweep_writes_its_tables_and_draws_them(tmp_path, capsys):
     assert "failed: dt = 1000000000, noise = true, realisation 1: " in printed.err
 
     folder = tmp_path / "study"
-    for name in "ensemble", "histories", "curves":
+    assert "height of 4 of 4 case(s) may not be steady" in printed.err
+    assert "gravitational_height = 3 radii, noise = false: too short to tell. " in printed.err
+    assert "Raise duration or steps" in printed.err
+    speeds = csv.DictReader((folder / "speeds.csv").open())
+    assert speeds.fieldnames[-6:] == ["runs", "lag", "since", "speed", "speed_error", "settling"]
+    assert {row["settling"] for row in speeds} == {"too short to tell"}
+    assert "leaves out 4 runs that did not finish" in (folder / "methods.md").read_text("utf-8")
+    for name in "ensemble", "histories", "curves", "heat_map":
         assert np.asarray(Image.open(folder / f"{name}.png").convert("L")).std() > 10
         assert (folder / f"{name}.pdf").read_bytes().startswith(b"%PDF")
     rows = [
