@@ -32,6 +32,7 @@ LEGEND_ENTRIES = 30
 
 _PANEL_INCHES = (3.3, 2.6)
 _LEGEND_ROW_INCHES = 0.19
+_LEGEND_INCHES = 7.2  # wide enough for two columns
 _SAVING = threading.Lock()
 
 
@@ -145,6 +146,7 @@ def legend_below(figure: Figure, handles: Sequence[Any]) -> None:
     if not handles:
         return
     width, height = figure.get_size_inches()
+    width = max(width, _LEGEND_INCHES) if len(handles) > 4 else width
     letters = int((width - 0.8) / 0.06)
     labels = [textwrap.fill(handle.get_label(), letters) for handle in handles]
     columns = max(int(width / (0.06 * max(map(len, labels)) + 0.7)), 1)

@@ -255,7 +255,7 @@ def _forcing(setup: Setup) -> Iterator[str]:
 
 def _later(setup: Setup, later: list[dict[str, Any]]) -> Iterator[str]:
     if any(values.keys() - BOOKKEEPING for values in later):
-        yield "This describes the start. The settings then changed as is listed below."
+        yield "This describes the start. The settings then changed as listed below."
     if has_effect(setup, "scheme") and any(
         not has_effect(setup.replace(protocol=(), **values), "scheme") for values in later
     ):

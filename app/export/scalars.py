@@ -7,10 +7,9 @@ from typing import Any, get_args
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.colors import CenteredNorm, Colormap, Normalize
+from matplotlib.colors import CenteredNorm, Colormap, LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator
 
 from microrollers.app.export.cases import case_texts, value_texts
 from microrollers.app.export.figures import LEGEND_ENTRIES, Labels, legend_below, new_figure, plain
@@ -41,7 +40,7 @@ _MOST_KINDS = 8  # that get a panel
 _MOST_MAPS = 6  # side by side
 _MOST_NUMBERED = 8  # cells along a side of a heat map, for their values to be printed
 _MOST_TICKS = 12
-_WIDE = 30  # the ratio of values from which an axis is logarithmic
+_WIDE = 100  # the ratio of values from which a scale is logarithmic
 
 
 def scalar_figure(ensembles: Sequence[Ensemble]) -> Figure:
@@ -59,9 +58,8 @@ def scalar_figure(ensembles: Sequence[Ensemble]) -> Figure:
     figure, panels = new_figure(labels, _columns(len(titles)))
     series: dict[str, list[int]] = {}
     texts = case_texts(cases, rest)
-    for index in np.argsort(x, kind="stable").tolist():
+    for index in np.lexsort([x, *(_places(cases, name)[0] for name in rest[::-1])]).tolist():
         series.setdefault(texts[index], []).append(index)
-    series = {text: series[text] for text in dict.fromkeys(texts)}
     styles = styles_of([cases[members[0]] for members in series.values()], rest)
     for number, (text, members) in enumerate(series.items()):
         style: dict[str, Any] = styles[number] | {"marker": "o", "markersize": 4, "capsize": 3}
@@ -100,7 +98,7 @@ def heat_map_figure(ensembles: Sequence[Ensemble]) -> Figure | None:
         return None
     layers, titles = np.array([maps.index(text) for text in texts]), _titles(ensembles)
     labels = Labels(_axis_label(cases, across), _axis_label(cases, up))
-    count = len(titles) * len(maps)
+    count, size = len(titles) * len(maps), min(4.5, 40 / max(shape[1:]))
     figure, panels = new_figure([labels] * count, len(maps) if rest else _columns(count))
     figure.set_size_inches(figure.get_size_inches() * (1.3, 1.15))
     for number, (name, title) in enumerate(titles.items()):
@@ -119,8 +117,8 @@ def heat_map_figure(ensembles: Sequence[Ensemble]) -> Figure | None:
             here = np.flatnonzero((layers == layer) & np.isfinite(means))
             corners = columns[here] + 0.34, rows[here] + 0.32
             chosen = [ensembles[index] for index in here.tolist()]
-            _mark_doubts(axes, chosen, name, *corners, color="black", markersize=4.5, mew=0.6)
-        bar = figure.colorbar(own[0].collections[0], ax=own, ticks=MaxNLocator(5), label=title)
+            _mark_doubts(axes, chosen, name, *corners, color="black", markersize=size, mew=size / 8)
+        bar = figure.colorbar(own[0].collections[0], ax=own, label=title)
         bar.ax.tick_params(labelsize=9)
     if tied := [name for name in varied(cases) if name not in names]:
         figure.suptitle(f"These change too, as methods.md lists: {', '.join(tied)}", fontsize=9)
@@ -258,7 +256,7 @@ def _colour_scale(values: np.ndarray) -> tuple[Colormap, Normalize]:
     low, high = np.nanmin(values), np.nanmax(values)
     if min(-low, high) > 0.05 * (high - low):
         return colormaps["RdBu_r"], CenteredNorm(halfrange=max(-low, high))
-    return colormaps["viridis"], Normalize(low, high)
+    return colormaps["viridis"], (LogNorm if 0 < _WIDE * low <= high else Normalize)(low, high)
 
 
 def _draw_map(axes: Axes, values: np.ndarray, colours: Colormap, norm: Normalize) -> None:

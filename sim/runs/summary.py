@@ -205,6 +205,8 @@ def _turn(setup: Setup) -> float:
 def _too_short(run: Trajectory) -> str:
     """In a short time nothing changes much, however far from steady it is."""
     setup, times = run.now.setup, times_of(run.settled)
+    if any(is_ramping(event, times[-2:][0]) for event in setup.protocol):
+        return "It ends on a ramp of its protocol."
     # A height relaxes in kT/(mg)² times the drag across the gap, which is 6πηa·h/(h − a).
     sinking = setup.tau_gravity * setup.values_in_force["gravitational_height"] if setup.mg else 0
     needs = {
@@ -217,6 +219,4 @@ def _too_short(run: Trajectory) -> str:
         return f"It is averaged over {span:.3g} s, less than the {least:.3g} s {what}."
     if len(times) <= BLOCKS:
         return f"It is averaged over {len(times)} saved frame(s), and the test needs {BLOCKS + 1}."
-    if any(is_ramping(event, times[-2]) for event in setup.protocol):
-        return "It ends on a ramp of its protocol."
     return ""
