@@ -20,6 +20,7 @@ import argparse
 import math
 import signal
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 
 from microrollers.app.cli.options import (
@@ -33,8 +34,10 @@ from microrollers.app.export.cases import case_texts
 from microrollers.app.export.ensemble import write_ensemble_figures
 from microrollers.app.export.sweep_methods import sweep_methods_text
 from microrollers.sim.files import write_atomically
+from microrollers.sim.observables.front import drifts, heading_of
 from microrollers.sim.observables.instability import BAND
-from microrollers.sim.sweep import Ensemble, ensembles, load_sweep, run_sweep
+from microrollers.sim.prediction.result import direction_text
+from microrollers.sim.sweep import Ensemble, Sweep, ensembles, load_sweep, run_sweep
 from microrollers.sim.sweep.plan import varied
 
 _MOST_LISTED = 20
@@ -61,6 +64,8 @@ def run(args: argparse.Namespace) -> int:
     runs = len(sweep.cases) * sweep.realisations
     print(f"{len(sweep.cases)} case(s) × {sweep.realisations} realisation(s), in {folder}")
     for text in filter(None, dict.fromkeys(setup.step_warning for _, setup in sweep.cases)):
+        note(text)
+    for text in _what_is_unlike(sweep):
         note(text)
     usual = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
@@ -95,6 +100,23 @@ def run(args: argparse.Namespace) -> int:
         note(unsettled)
     print(f"{runs - len(failed)} of {runs} runs finished. See {folder / 'results.csv'}")
     return 1 if failed else 0
+
+
+def _what_is_unlike(sweep: Sweep) -> Iterator[str]:
+    """What keeps the cases' results from being compared as they stand."""
+    setups = [setup for _, setup in sweep.cases]
+    seconds = [setup.steps * setup.dt for setup in setups]
+    is_unmeant = all(s.duration is None and s.steps == setups[0].steps for s in setups)
+    if is_unmeant and max(seconds) > 1.01 * min(seconds):
+        yield (
+            f"the cases have different time steps, so they last from {min(seconds):.3g} to "
+            f"{max(seconds):.3g} s. To make them equally long, give duration in place of steps."
+        )
+    if len(headings := dict.fromkeys(heading_of(s) for s in setups if drifts(s))) > 1:
+        yield (
+            "each case's speed is along its own drive, or with none along its flow or +x. Here "
+            f"those differ ({', '.join(map(direction_text, headings))}), so mind the signs."
+        )
 
 
 def _unsettled(averages: list[Ensemble]) -> str:

@@ -205,7 +205,8 @@ def _read(texts: dict[str, str], dipoles: bool) -> Draft:
         is_across = "moment_axis" in shown and texts.get("moment_axis") == "across"
         fields["bodies"] = [_body(shape, spheres, is_across)]
     # The model goes into the setup that is downloaded, so that `run` agrees with the prediction.
-    setup = beads_or_layer(fields | {"model": "realistic"})
+    fields["model"] = "realistic"
+    setup = beads_or_layer(fields)
     case_of(setup)
     frequencies, doubt = _frequencies(setup.frequency or 0.0, others)
     return Draft(fields, setup, frequencies, accuracy, doubt)

@@ -37,6 +37,7 @@ from microrollers.sim.setup.obstacles import Obstacle, Spheres
 _DIGITS = 8
 _LISTED_IF_USED = (
     *("field_bias", "field_ellipticity", "susceptibility", "shear_rate", "passive_fraction"),
+    *("model", "duration"),
 )
 _NAMES = {
     "particles": "Loose spheres, driven or not",
@@ -45,6 +46,7 @@ _NAMES = {
     "passive_fraction": "Passive share of the loose spheres",
     "passive_weight": "Weight of a passive sphere",
     "steps": "Steps asked for",
+    "duration": "Duration asked for",
 }
 _OF_THE_FORCING = {*Magnetic.model_fields, "drive", "shear_rate"}
 _METHOD = (

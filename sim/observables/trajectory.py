@@ -13,6 +13,7 @@ from microrollers.kernels.interface import Array
 from ..setup import Setup
 from ..setup.events import Event
 from ..setup.model import LENGTHS
+from ..setup.written import with_relatives
 from .averages import FEWEST_VALUES, Estimate, error_over_turns, time_average
 from .curve import Curve
 from .front import Front, measure_front
@@ -341,7 +342,7 @@ def _only_ramped(earlier: Moment, later: Moment) -> bool:
         if is_ramping(event, earlier.time) or is_ramping(event, later.time)
         for name in event.values
     }
-    return _same_physics(earlier.setup, later.setup, BOOKKEEPING | ramped)
+    return _same_physics(earlier.setup, later.setup, BOOKKEEPING | with_relatives(ramped))
 
 
 def _same_physics(one: Setup, other: Setup, ignored: frozenset[str] = BOOKKEEPING) -> bool:

@@ -149,7 +149,7 @@ def _of_moments(setup: Setup) -> Iterator[str]:
 
 def _of_shear(setup: Setup) -> Iterator[str]:
     if is_driven(setup) or setup.frequency == 0:
-        yield "The speed is that along the drive, and is negative if the flow wins."
+        yield "The speed includes the flow, and changes sign where the flow wins."
     if not is_lone(setup):
         yield "There are no stresslets, so close pairs in the shear are approximate."
     yield "The flow is a plain shear, as in the lowest tenth of a wide channel."

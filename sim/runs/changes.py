@@ -12,11 +12,11 @@ from ..files.source import Source
 from ..files.storage import check_version
 from ..setup import LIVE_FIELDS, Setup
 from ..setup.laboratory import steps_for
-from ..setup.model import LENGTHS
+from ..setup.model import LENGTHS, RUN_LENGTH
 from ..setup.written import differences, stated_values
 
 _FORMAT_VERSION = 3
-_PARAMETERS = LIVE_FIELDS - {"steps", "duration"}  # the length of a run is not one
+_PARAMETERS = LIVE_FIELDS - RUN_LENGTH
 
 
 class Change(NamedTuple):

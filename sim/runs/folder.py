@@ -12,6 +12,7 @@ from contextlib import closing, contextmanager
 from dataclasses import replace
 from itertools import chain
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from filelock import FileLock, Timeout
@@ -135,14 +136,19 @@ def load_checkpoint(folder: Path) -> Checkpoint:
         return checkpoint
     shown, positions_file, _ = read_setup(open_source(folder / SETUP_FILE))
     shown = shown.replace(positions_file=positions_file)
-    length = {"steps": shown.steps} if shown.duration is None else {"duration": shown.duration}
-    setup = checkpoint.setup.replace(**length, description=shown.description)
+    setup = checkpoint.setup.replace(**length_of(shown), description=shown.description)
     if edited := differing_fields(setup, shown):
         raise InputError(
             f"{folder / SETUP_FILE} was edited: the run was made with {edited[0]} = "
             f"{getattr(setup, edited[0])!r}. Put that back, and use `resume --set` for a change."
         )
     return replace(checkpoint, setup=setup)
+
+
+def length_of(setup: Setup) -> dict[str, Any]:
+    """The setting that says how long the run is, as it was written."""
+    name = "steps" if setup.duration is None else "duration"
+    return {name: setup.written.get(name, setup.steps)}
 
 
 def differing_fields(one: Setup, other: Setup) -> list[str]:

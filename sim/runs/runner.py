@@ -14,6 +14,7 @@ from ..files.clones import clones_text
 from ..files.storage import PROGRAM_VERSION, StorageError, write_atomically
 from ..setup import Setup
 from ..setup.laboratory import steps_for
+from ..setup.model import RUN_LENGTH
 from ..setup.notes import strobe_note
 from ..setup.step_limits import step_warning
 from ..simulation import Simulation
@@ -85,7 +86,7 @@ def resume_run(
             "Start one with `microrollers run`, or unzip a saved run first."
         )
     values = dict(changes or {})
-    length = {name: values.pop(name) for name in values.keys() & {"steps", "duration"}}
+    length = {name: values.pop(name) for name in RUN_LENGTH.intersection(values)}
     length |= {} if steps is None else {"steps": steps}
     with files.locked(folder):
         checkpoint = files.load_checkpoint(folder)

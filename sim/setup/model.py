@@ -46,8 +46,10 @@ LIVE_FIELDS = frozenset(
 )
 """The fields that can change while a simulation runs."""
 
-LENGTHS = frozenset({"steps", "duration", "save_every"})
-"""The live fields that only say how long a headless run is, and how often it saves."""
+RUN_LENGTH = frozenset({"steps", "duration"})
+"""The two ways to say how long a headless run is."""
+LENGTHS = RUN_LENGTH | {"save_every"}
+"""The live fields that have no effect on the motion."""
 
 _SCALES = ("kT", "radius", "diameter", "debye_length")  # which cannot be in kT or radii
 

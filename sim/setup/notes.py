@@ -112,8 +112,8 @@ def _of_the_model(setup: Parameters) -> Iterator[str]:
         papers = " and ".join(words for name, words in traits.items() if name in open_choices)
         yield (
             f"No model is chosen, so this is the paper's, with {papers}. To describe an "
-            'experiment, as predict does, set model = "realistic". To keep this one, set model = '
-            '"paper".'
+            'experiment, as predict does, set model = "realistic" (on the page, under Advanced). '
+            'To keep this one, set model = "paper".'
         )
 
 

@@ -14,6 +14,7 @@ from microrollers.sim.observables.instability import BAND, Wavenumbers, checked_
 from microrollers.sim.observables.trajectory import DEFAULT_LAG
 from microrollers.sim.runs import Summary, open_recording, resume_run, start_run, summarize
 from microrollers.sim.runs import folder as files
+from microrollers.sim.setup.model import RUN_LENGTH
 from microrollers.sim.state import State
 from microrollers.sim.sweep.plan import Case, Run, Sweep, runs_of
 
@@ -60,7 +61,7 @@ def check_matches(run: Run, root: Path) -> None:
         return  # not begun, or damaged, which fails that run alone
     wanted = files.as_stored(run.setup)
     for name in files.differing_fields(stored, wanted):
-        if name not in ("steps", "description", "device"):
+        if name not in (*RUN_LENGTH, "description", "device"):
             raise InputError(
                 f"{folder} was run with {name} = {getattr(stored, name)!r}, but the sweep now has "
                 f"{getattr(wanted, name)!r}. Write this sweep to another folder."
@@ -92,7 +93,9 @@ def complete(
     """Start, resume or extend a run, whichever it needs, and summarise it."""
     folder = root / run.place
     if (folder / files.CHECKPOINT_FILE).exists():
-        result = resume_run(folder, steps=run.setup.steps, stop=stop, extra_forces=forces)
+        result = resume_run(
+            folder, changes=files.length_of(run.setup), stop=stop, extra_forces=forces
+        )
     else:
         result = start_run(run.setup, folder, stop=stop, extra_forces=forces)
     return analysis.of(folder) if result.finished else None

@@ -20,6 +20,7 @@ from microrollers.sim.files.setups import load_setup, override
 from microrollers.sim.files.source import beside, open_source
 from microrollers.sim.presets import preset_names
 from microrollers.sim.setup import Setup
+from microrollers.sim.setup.model import RUN_LENGTH
 
 MAX_RUNS = 100_000
 _FORMAT_VERSION = 1
@@ -84,7 +85,7 @@ def parameter_text(value: Any) -> str:
 
 def _identity(case: Case) -> dict[str, Any]:
     """A longer run of a case is the same run, extended."""
-    return {name: value for name, value in case.parameters.items() if name != "steps"}
+    return {name: value for name, value in case.parameters.items() if name not in RUN_LENGTH}
 
 
 def varied(cases: Sequence[Case]) -> list[str]:
@@ -144,7 +145,7 @@ def make_sweep(
     for changes, point in itertools.product(cases or [{}], itertools.product(*grid.values())):
         case = _case(base, {**changes, **dict(zip(grid, point, strict=True))})
         if made.setdefault(_digest(_identity(case)), case) is not case:
-            raise InputError(f"The sweep has this case twice, steps aside: {case.label}.")
+            raise InputError(f"The sweep has this case twice, but for its length: {case.label}.")
     return Sweep(tuple(made.values()), realisations)
 
 

@@ -132,3 +132,10 @@ def test_the_methods_have_what_a_run_used_and_no_more():
         assert f"`{name}`" in used and f"`{name}`" not in usual
     for words in "Step-out", "permanent moment":
         assert words in usual and words not in used
+
+
+def test_a_ramp_of_a_lab_setting_leaves_a_speed():
+    ramp = Setup(particles=40, frequency=1, protocol=[{"time": 0, "ramp": 9, "frequency": 10}])
+    assert run_of(
+        [ramp.replace(frequency=1 + t) for t in range(5)], (3, 0, 0)
+    ).speed == pytest.approx(3)

@@ -3,6 +3,7 @@ import os
 import signal
 
 import numpy as np
+import pytest
 from PIL import Image
 
 from microrollers.app.cli import main
@@ -59,3 +60,20 @@ def test_ctrl_c_in_a_terminal_stops_a_sweep_quietly(tmp_path):
     printed = process.communicate(timeout=60)[1]
     assert process.returncode == 130
     assert "The same command carries the sweep on" in printed and "Traceback" not in printed
+
+
+def test_cases_of_one_duration_last_equally_long_and_can_be_extended(tmp_path, capsys):
+    def run(length, out):
+        path.write_text(f"[set]\n{beads}\n{length}\n[grid]\nfrequency = [5, -30]", "utf-8")
+        assert main(["sweep", str(path), "--workers=1", "--out", str(tmp_path / out)]) == 0
+        outcomes = collect(load_sweep(path), tmp_path / out)
+        return [each.summary.times[-1] for each in outcomes], capsys.readouterr().err
+
+    path, beads = tmp_path / "beads.toml", 'particles = 1\ndiameter = 2.8\ndt = "auto"'
+    times, said = run("steps = 2", "runs")
+    assert times[0] > 2 * times[1] and "give duration in place of steps" in said
+    assert said.count('set model = "realistic"') == 1 and "differ (+x, −x)" in said
+    times, said = run('duration = "0.2 s"', "runs")
+    assert times == pytest.approx([0.2, 0.2], rel=0.13) and "give duration in" not in said
+    assert len(list((tmp_path / "runs/runs").iterdir())) == 2
+    assert "| `duration` | 0.2 | s |" in (tmp_path / "runs/methods.md").read_text("utf-8")

@@ -110,8 +110,10 @@ def test_a_lone_roller_pools_its_heights_and_its_past_keeps_the_colour_of_its_no
     assert stretches == [([0, 1, 2], "brownian"), ([2, 3, 4], "deterministic")]
 
 
-@pytest.mark.parametrize(("omega", "overlaid"), [(0, True), (60, False)])
-def test_only_a_passive_periodic_layer_gets_the_monte_carlo_heights(omega, overlaid):
-    setup = Setup(particles=100, periodic=(30, 30), omega=omega)
+@pytest.mark.parametrize(
+    ("forcing", "overlaid"), [({}, True), ({"omega": 60}, False), ({"gravity": (1, 0, -1)}, False)]
+)
+def test_only_a_periodic_layer_at_rest_gets_the_monte_carlo_heights(forcing, overlaid):
+    setup = Setup(particles=100, periodic=(30, 30), omega=0).replace(**forcing)
     lines = chart("heights", history_of([setup], [sample_start(setup)])).lines
     assert any(line.kind == "reference" for line in lines) == overlaid
