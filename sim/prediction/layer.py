@@ -27,7 +27,6 @@ from .steady import Record, RunAverages
 from .work import Progress, Work
 
 _SIGNIFICANT = 3.0  # errors
-_TIMED_SAMPLES = 5
 _NAMES = {"sideways": "sideways drift"}
 
 
@@ -38,7 +37,7 @@ def measure(
     plan = Plan.of(Needs.of(case), accuracy)
     setup, every = plan.setup, plan.every
     in_parallel = setup.lubrication and thread_count() > 1
-    work = Work(plan, progress, in_parallel)
+    work = Work(plan, in_parallel, progress, announce)
 
     with ExitStack() as stack:
         larger: Callable[[], RunAverages] | None = None
@@ -50,14 +49,11 @@ def measure(
             if in_parallel:
                 larger = stack.enter_context(meanwhile(call))
             else:
-                larger = partial(call, lambda steps: work.tick(LARGER * steps))
+                larger = partial(call, partial(work.tick, LARGER))
 
         work.expect(plan.skipped + FIRST_SAMPLES)
         simulation = stack.enter_context(Simulation(setup, state=_start(setup)))
-        first = Record(simulation, every, work.tick).settle(_TIMED_SAMPLES)
-        if shortfall := work.shortfall(plan.most):
-            announce(shortfall)
-        first.settle(plan.skipped - _TIMED_SAMPLES).extend(FIRST_SAMPLES)
+        first = Record(simulation, every, work.tick).settle(plan.skipped).extend(FIRST_SAMPLES)
         while first.count < plan.most and not _is_enough(first, plan, accuracy):
             more = min(first.count // 2, plan.most - first.count)
             work.expect(first.count + more)
@@ -123,7 +119,7 @@ def _run(
     every: int,
     skipped: int,
     samples: int,
-    tick: Callable[[int], None] = lambda steps: None,
+    tick: Callable[[], None] = lambda: None,
 ) -> RunAverages:
     with Simulation(setup, state=state or _start(setup)) as simulation:
         return Record(simulation, every, tick).settle(skipped).extend(samples).outcome()

@@ -27,10 +27,9 @@ class RunAverages(NamedTuple):
 
 
 class Record:
-    """The `Averages` of each roller's centre, every so many steps. `stepped` is told the count of
-    steps after each sample."""
+    """The `Averages` of each roller's centre, every so many steps."""
 
-    def __init__(self, simulation: Simulation, every: int, stepped: Callable[[int], None]) -> None:
+    def __init__(self, simulation: Simulation, every: int, stepped: Callable[[], None]) -> None:
         self.simulation, self.every, self._stepped = simulation, every, stepped
         self._samples: list[Array] = []
         self._skipped = 0
@@ -49,9 +48,9 @@ class Record:
         return samples * self.every * self.simulation.setup.dt
 
     def settle(self, samples: int) -> "Record":
-        for _ in range(samples):
-            self.simulation.step(self.every)
-            self._stepped(self.every)
+        for _ in range(samples * self.every):
+            self.simulation.step()
+            self._stepped()
         self._skipped += samples
         return self
 
@@ -125,7 +124,7 @@ class Record:
             heights.append(setup.assembly.centres(simulation.positions)[:, 2])
             if step == probed:
                 diffusion = _diffusion(simulation)
-        self._stepped(self.every)
+            self._stepped()
         return diffusion, np.mean(heights, axis=0) if setup.bodies else heights[-1]
 
 

@@ -4,40 +4,45 @@ import math
 import time
 from collections.abc import Callable
 
-import numpy as np
-
 from .plan import FEWEST_TURNS, FINEST_ACCURACY, Plan
 
 Progress = Callable[[int, int], None]
 
 _PARTS = 10_000
+_UNTIMED, _TIMED = 10, 100  # steps. The first few may compile.
+_STRIDE = 10  # steps between reports of progress
 _SPANS = ((2 * 86400, 86400, "days"), (5400, 3600, "hours"), (90, 60, "minutes"), (0, 1, "seconds"))
 
 
 class Work:
     """Counts and times steps. The share that is done never falls, even if more are then needed."""
 
-    def __init__(self, plan: Plan, progress: Progress, in_parallel: bool) -> None:
-        """`in_parallel` says whether another process runs the larger box."""
-        self._plan, self._progress, self._in_parallel = plan, progress, in_parallel
+    def __init__(
+        self, plan: Plan, in_parallel: bool, progress: Progress, announce: Callable[[str], None]
+    ) -> None:
+        """`in_parallel` says whether another process runs the larger box. `announce` is told of a
+        `shortfall` as soon as the pace is known."""
+        self._plan, self._in_parallel = plan, in_parallel
+        self._progress, self._announce = progress, announce
         self._done, self._expected, self._share = 0, 0, 0.0
-        self._paces: list[float] = []
-        self._since = time.perf_counter()
+        self._began = self._pace = 0.0  # in s, and in s a step
 
     def expect(self, samples: int) -> None:
         """The first run is now thought to take so many samples."""
-        plan = self._plan
-        self._expected = plan.steps(samples) + (
-            0 if self._in_parallel else plan.steps_in_larger_box
-        )
+        larger = 0 if self._in_parallel else self._plan.steps_in_larger_box
+        self._expected = self._plan.steps(samples) + larger
 
-    def tick(self, steps: int) -> None:
-        self._since, before = time.perf_counter(), self._since
-        self._paces.append((self._since - before) / steps)
+    def tick(self, steps: int = 1) -> None:
         self._share += (1 - self._share) * steps / max(self._expected - self._done, steps)
         self._done += steps
-        # The last part is kept for the wait for the other process.
-        self._progress(min(int(self._share * _PARTS), _PARTS - 1), _PARTS)
+        if self._done <= _UNTIMED:
+            self._began = time.perf_counter()
+        else:
+            self._pace = (time.perf_counter() - self._began) / (self._done - _UNTIMED)
+        if self._done == _TIMED and (shortfall := self.shortfall(self._plan.most)):
+            self._announce(shortfall)
+        if self._done % _STRIDE < steps:  # The last part waits for the other process.
+            self._progress(min(int(self._share * _PARTS), _PARTS - 1), _PARTS)
 
     def finish(self) -> None:
         self._progress(_PARTS, _PARTS)
@@ -47,8 +52,7 @@ class Work:
         plan = Plan.of(self._plan.needs, accuracy)
         own, larger = plan.steps(plan.most), plan.steps_in_larger_box
         steps = max(own, larger) if self._in_parallel else own + larger
-        # The median leaves out the first steps, which may compile.
-        wait = _span_text(steps * float(np.median(self._paces)))
+        wait = _span_text(steps * self._pace)
         if accuracy < FINEST_ACCURACY:
             return f"No accuracy {gain}: that would take about {wait} here."
         return f"An accuracy of {accuracy:g} {gain}, and takes up to about {wait} here."

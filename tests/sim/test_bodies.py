@@ -322,7 +322,7 @@ def test_a_prediction_is_not_misled_by_bodies_that_rise_and_fall_in_time(every):
     setup = Setup(particles=0, bodies=[DIMER], drive="angular_velocity", noise=False, dt=0.004)
     setup, every = in_time_with_the_drive(setup, every)
     simulation = Simulation(setup, setup.radius * np.array([[0, 0, 1.5], [2, 0, 1.5]]))
-    speed, _, height, _ = Record(simulation, every, lambda _: None).settle(9).extend(18).averages()
+    speed, _, height, _ = Record(simulation, every, lambda: None).settle(9).extend(18).averages()
     turn = np.mean(
         [state.positions for state in simulation.step(round(0.1 / setup.dt), record=1)], 1
     )

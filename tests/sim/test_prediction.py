@@ -168,7 +168,7 @@ def test_a_resting_layer_has_the_diffusion_of_its_displacements(one_wall):
 def test_the_error_covers_heights_that_outlast_the_run():
     setup = Setup(**QUICK, particles=48, area_fraction=1e-3, gravitational_height=8, omega=0)
     truth = predict(setup.replace(particles=1)).height.value
-    runs = (Record(Simulation(setup.replace(seed=seed)), 2, lambda _: None) for seed in range(20))
+    runs = (Record(Simulation(setup.replace(seed=seed)), 2, lambda: None) for seed in range(20))
     values, errors = np.transpose([run.extend(36).averages().height for run in runs])
     assert (np.abs(values - truth) < 2 * errors).sum() >= 18 and errors.mean() < 2 * values.std()
 
