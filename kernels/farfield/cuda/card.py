@@ -1,6 +1,8 @@
 """Every use of PyCUDA: the context, memory, copies, launches and their errors."""
 
+import atexit
 import ctypes
+import os
 import sys
 import threading
 import traceback
@@ -18,6 +20,11 @@ HEADROOM = 0.25
 """The spare part of a buffer whose size changes a little with every configuration."""
 _ALIGNMENT = 256  # bytes, as of the driver's own buffers
 _NESTED = nullcontext()
+# About as many as the kernels' registers let one multiprocessor run at once.
+_BLOCKS_PER_MULTIPROCESSOR = 8
+
+_keeping_lock = threading.RLock()
+_keeping_process: int | None = None  # A forked child must not release its parent's context.
 
 
 class NoCard(DeviceError):
@@ -34,6 +41,14 @@ class Hardware(NamedTuple):
     """The newest version of CUDA that the driver supports."""
     cards: int
     """How many are visible."""
+    multiprocessors: int
+    watchdog: bool
+    """Whether the driver ends a long launch, as it does on a card with a display."""
+
+    @property
+    def full_grid(self) -> int:
+        """The number of blocks that keeps the whole card busy."""
+        return _BLOCKS_PER_MULTIPROCESSOR * self.multiprocessors
 
     @property
     def name(self) -> str:
@@ -51,6 +66,8 @@ def find_hardware() -> Hardware:
             device.total_memory(),
             f"{version // 1000}.{version % 1000 // 10}",
             driver.Device.count(),
+            device.get_attribute(driver.device_attribute.MULTIPROCESSOR_COUNT),
+            bool(device.get_attribute(driver.device_attribute.KERNEL_EXEC_TIMEOUT)),
         )
 
 
@@ -62,18 +79,20 @@ class Card:
     """
 
     def __init__(self, precision: Precision) -> None:
-        hardware = find_hardware()
-        self.name = hardware.name
+        self.hardware = find_hardware()
+        self.name = self.hardware.name
         self._lock = threading.RLock()
         self._user: int | None = None  # the thread that has it active
         self._buffers: dict[Hashable, tuple[Any, int, int]] = {}
         self._kernels: dict[str, Any] = {}
+        self._staging = np.empty(0, np.uint8)
         with _reaching_the_card() as self._driver:
             self._context = self._driver.Device(0).retain_primary_context()
         try:
             with self.active():
                 self.wait()  # Tells of a card that an earlier launch has left unusable.
-                self._load_kernels(hardware.architecture, precision)
+                _keep_context()
+                self._load_kernels(self.hardware.architecture, precision)
         except BaseException:
             self.close()
             raise
@@ -113,25 +132,21 @@ class Card:
             self._buffers[name] = allocation, size, int(allocation)
         return self._buffers[name][2]
 
-    def upload(self, name: Hashable, values: np.ndarray, *, varies: bool = False) -> int:
-        """Copy an array into a buffer and return its address, which is null for an empty one."""
-        if not values.size:
-            return 0
-        address = self.buffer(name, values.nbytes, varies=varies)
-        # PyCUDA would also take an array in Fortran order, and copy it as it lies.
-        self._driver.memcpy_htod(address, np.ascontiguousarray(values))
-        return address
-
-    def upload_together(self, name: Hashable, arrays: Sequence[np.ndarray]) -> list[int]:
-        """`upload` some arrays in one copy, into a buffer whose size may vary."""
-        parts: list[bytes | memoryview] = []
+    def upload(self, name: Hashable, arrays: Sequence[np.ndarray]) -> list[int]:
+        """Send some arrays to one buffer in one copy. An empty array's address is null."""
         starts, size = [], 0
         for values in arrays:
-            gap = -size % _ALIGNMENT
-            parts += [bytes(gap), np.ascontiguousarray(values).data]
-            starts.append(size + gap)
-            size += gap + values.nbytes
-        address = self.upload(name, np.frombuffer(b"".join(parts), np.uint8), varies=True)
+            starts.append(size + -size % _ALIGNMENT)
+            size = starts[-1] + values.nbytes
+        if not size:
+            return starts
+        address = self.buffer(name, size, varies=True)
+        if len(self._staging) < size:
+            self._staging = self._pinned(size + int(size * HEADROOM))
+        for start, values in zip(starts, arrays, strict=True):
+            np.ndarray(values.shape, values.dtype, self._staging, start)[...] = values
+        # This returns when the copy has ended, so the next one may use the same memory.
+        self._driver.memcpy_htod(address, self._staging[:size])
         return [address + at if a.size else 0 for at, a in zip(starts, arrays, strict=True)]
 
     def download(self, address: int, shape: tuple[int, ...], dtype: type) -> np.ndarray:
@@ -147,30 +162,43 @@ class Card:
         self._driver.Context.synchronize()
 
     def close(self) -> None:
-        """Free everything and release the context. Safe on any thread, and more than once."""
+        """Free everything. Safe on any thread, and more than once."""
         with self._lock:
             if self._context is None:
                 return
-            current = False
+            current = freed = False
             try:
                 # After a failed launch every call fails, and the memory goes with the context.
                 with suppress(self._driver.Error):
                     self._context.push()
                     current = True
                     self.wait()
-                    self._kernels.clear()
-                    while self._buffers:
-                        self._buffers.popitem()[1][0].free()
+                    self._drop_resources()
+                    freed = True
             finally:
                 # Detaching a current context also takes it off PyCUDA's stack, as many times as
                 # an interrupt may have left it there.
                 context, self._context = self._context, None
                 if current:
                     _pop_in_the_driver()
+                if not freed:
+                    release_kept_context()  # The last card to close then resets it.
                 with suppress(self._driver.Error):
                     context.detach()
-                self._kernels.clear()
-                self._buffers.clear()
+                self._drop_resources()
+
+    def _drop_resources(self) -> None:
+        """PyCUDA frees each with its last reference, unless its context has been detached."""
+        self._kernels.clear()
+        self._buffers.clear()
+        self._staging = np.empty(0, np.uint8)
+
+    def _pinned(self, size: int) -> np.ndarray:
+        """Host memory that the card can read directly, or ordinary memory if there is no more."""
+        try:
+            return self._driver.pagelocked_empty(size, np.uint8)
+        except self._driver.MemoryError:
+            return np.empty(size, np.uint8)
 
     def _pop(self) -> None:
         try:
@@ -212,11 +240,34 @@ class Card:
         )
 
 
+def _keep_context() -> None:
+    """Hold the primary context between cards, since the driver is slow to make a new one."""
+    global _keeping_process
+    with _keeping_lock:
+        context = ctypes.byref(ctypes.c_void_p())
+        if _keeping_process is None and _library().cuDevicePrimaryCtxRetain(context, 0) == 0:
+            _keeping_process = os.getpid()
+
+
+@atexit.register
+def release_kept_context() -> None:
+    """Let the driver destroy the primary context once no card is open."""
+    global _keeping_process
+    with _keeping_lock:
+        if _keeping_process == os.getpid():
+            _keeping_process = None
+            _library().cuDevicePrimaryCtxRelease_v2(0)
+
+
 def _pop_in_the_driver() -> None:
     """PyCUDA releases a primary context only while it holds it current, and counts on the release
     to pop it, which the driver does not do. Its own pop would make it push the context again."""
-    library = ctypes.CDLL("nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1")
-    library.cuCtxPopCurrent_v2(ctypes.byref(ctypes.c_void_p()))
+    _library().cuCtxPopCurrent_v2(ctypes.byref(ctypes.c_void_p()))
+
+
+def _library() -> ctypes.CDLL:
+    """The driver itself, for calls that must not touch PyCUDA's stack of contexts."""
+    return ctypes.CDLL("nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1")
 
 
 @contextmanager

@@ -30,7 +30,7 @@ class Storage:
         if self._waiting:
             names, arrays = zip(*self._waiting.items(), strict=True)
             # A copy replaces an earlier one of the same names, so nothing else is lost with it.
-            addresses = self._card.upload_together(names, arrays)
+            addresses = self._card.upload(names, arrays)
             self._addresses.update(zip(names, addresses, strict=True))
             self._waiting.clear()
         if name not in self._addresses:
@@ -45,7 +45,7 @@ class Storage:
         if name not in self._lasting or self._lasting[name][0] is not owner:
             self._lasting.pop(name, None)
             converted = [self._converted(values) for values in arrays()]
-            self._lasting[name] = owner, self._card.upload_together(name, converted)
+            self._lasting[name] = owner, self._card.upload(name, converted)
         return self._lasting[name][1]
 
     def _converted(self, values: np.ndarray) -> np.ndarray:

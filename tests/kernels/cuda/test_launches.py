@@ -70,6 +70,17 @@ def test_a_direct_sum_is_one_upload_and_one_launch(stand_in, periodic):
     assert stand_in["pairs"] == 203**2 * 3 ** np.count_nonzero(periodic)
 
 
+def test_a_host_that_can_pin_no_memory_still_uploads(stand_in):
+    positions, forces, _ = strip(53)
+    velocities, pageable = [], []
+    for refuses in 0, 1:
+        stand_in.set(refuse_pinning=refuses)
+        with opened(positions) as gpu:
+            velocities.append(gpu.velocity(forces))
+        pageable.append(stand_in["pageable_uploads"])
+    assert np.array_equal(*velocities) and pageable == [0, 1]
+
+
 def test_long_lists_of_few_rows_are_not_cut():
     options = Options(1.0, 1.0, (30, 700), "direct", "single", 1e-3)
     layout = unsorted_layout(strip(2_048)[0], options)
@@ -223,6 +234,7 @@ def test_a_step_uploads_one_layout_and_allocates_nothing(stand_in, monkeypatch, 
             # A vector is added only when Lanczos goes further than it ever has.
             assert stand_in["allocations"] == max(iterations - most, 0)
             most = max(most, iterations)
+            assert (stand_in["pinnings"], stand_in["pageable_uploads"]) == (0, 0)
             # The layout with white noise, and the loads, go up.
             # The velocity and the noise come down.
             assert (stand_in["uploads"], stand_in["waits"]) == (2, 0)

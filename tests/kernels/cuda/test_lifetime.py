@@ -14,8 +14,11 @@ from microrollers.app.live.experiment import Experiment
 from microrollers.app.live.worker import Worker
 from microrollers.kernels import DeviceError, create_mobility
 from microrollers.kernels.farfield.cpu import conditioner
+from microrollers.kernels.farfield.cuda.card import release_kept_context
 from microrollers.sim import Simulation, load_setup
 from support.needs import REPOSITORY
+from support.stand_in import plugged_in
+from support.stand_in.clock import timed
 
 PATIENCE = 300
 
@@ -28,6 +31,10 @@ def after(steps, setup):
     with Simulation(setup) as simulation:
         simulation.step(steps)
         return simulation.positions
+
+
+def assert_only_the_context_is_kept(driver):
+    assert [driver[name] for name in ("buffers", "pinned", "retained")] == [0, 0, 1]
 
 
 @pytest.fixture
@@ -86,6 +93,40 @@ def test_twins_close_in_either_order_and_carry_on_bit_for_bit(card, first):
     assert np.array_equal(survivor.positions, after(3, rollers()))
 
 
+def test_one_context_serves_the_self_check_the_timing_and_every_run(tmp_path):
+    with plugged_in(checked=False) as driver, timed(driver, tmp_path):
+        for device in "auto", "cuda":
+            with Simulation(rollers(device)) as simulation:
+                simulation.step(1)
+                assert simulation.state.on_gpu
+            assert_only_the_context_is_kept(driver)
+        assert driver["contexts"] == 1
+
+
+def test_a_context_that_a_launch_has_spoilt_is_replaced_once_all_have_closed_it(stand_in):
+    with Simulation(rollers()) as bystander:
+        stand_in.set(launches_left=0)
+        with pytest.raises(DeviceError, match="timed out"):
+            after(1, rollers())
+        stand_in.set(launches_left=-1)
+        for use in bystander.step, bystander.fork:
+            with pytest.raises(DeviceError, match=r"timed out.*restart"):
+                use()
+    assert np.array_equal(after(1, rollers()), after(1, rollers()))
+    assert stand_in["contexts"] == 2
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_a_forked_child_leaves_the_kept_context_to_its_parent(stand_in):
+    create_mobility(device="cuda").close()
+    if (child := os.fork()) == 0:
+        try:
+            release_kept_context()  # as at its exit
+        finally:
+            os._exit(stand_in["retained"])
+    assert os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]) == 1
+
+
 def test_a_closed_mobility_says_so(card):
     with create_mobility(device="cuda") as gpu:
         gpu.set_positions([[0, 0, 1]])
@@ -110,7 +151,7 @@ def test_every_allocation_may_fail_and_the_run_recovers(stand_in, monkeypatch):
                 stand_in.set(allocations_left=-1)
                 simulation.step(1)
             assert np.array_equal(simulation.positions, expected)
-        assert (stand_in["buffers"], stand_in["retained"]) == (0, 0)
+        assert_only_the_context_is_kept(stand_in)
 
 
 @pytest.mark.parametrize(
@@ -159,14 +200,14 @@ def test_a_forgotten_simulation_is_freed_after_its_thread_has_ended(stand_in):
     thread.join()
     assert stand_in["buffers"] > 0
     forgotten.clear()
-    assert (stand_in["buffers"], stand_in["retained"]) == (0, 0)
+    assert_only_the_context_is_kept(stand_in)
 
 
 def test_a_forgotten_mobility_may_be_collected_while_another_is_at_work(card):
     forgotten = create_mobility(device="cuda")
     forgotten.set_positions([[0, 0, 1]])
     with create_mobility(device="cuda") as gpu, gpu.card.active():
-        address = gpu.card.upload("numbers", np.arange(3.0))
+        [address] = gpu.card.upload("numbers", [np.arange(3.0)])
         del forgotten
         assert gpu.card.download(address, (3,), np.float64).tolist() == [0, 1, 2]
 

@@ -77,7 +77,7 @@ def test_waits_and_copies_of_whole_arrays_are_counted(stand_in):
     with create_mobility(device="cuda") as gpu, gpu.card.active():
         stand_in.recount()
         for size in 8, 1024, 1025:
-            address = gpu.card.upload("bytes", np.zeros(size, np.uint8))
+            [address] = gpu.card.upload("bytes", [np.zeros(size, np.uint8)])
             gpu.card.download(address, (size,), np.uint8)
         gpu.card.wait()
         names = "uploads", "downloads", "big_uploads", "big_downloads", "waits"

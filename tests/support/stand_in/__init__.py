@@ -23,12 +23,15 @@ ARCHITECTURE = "sm_86"
 SETTINGS = {
     "cards": 1,
     "capability": int(ARCHITECTURE[3:]),
+    "multiprocessors": 2,
+    "watchdog": 1,
     "order": SHUFFLED,
     # Calls that succeed before the rest fail, or −1 for no limit.
     "allocations_left": -1,
     "launches_left": -1,
     "loads_left": -1,
     "refuse_launches": 0,
+    "refuse_pinning": 0,
     "pop_fails_when_broken": 0,
     "stays_broken": 0,  # Even in a new context, as NVIDIA warns of a real card.
     "tape": LIVE,  # A replay runs no kernel, and gives back the downloads that were recorded.
@@ -37,10 +40,11 @@ SETTINGS = {
 COUNTS = [
     *("inits", "loads", "allocations", "uploads", "downloads", "bytes_up", "bytes_down"),
     *("big_uploads", "big_downloads"),  # Those of more than 1 KiB.
+    *("contexts", "pinnings", "pageable_uploads"),
     "waits",  # Besides the downloads, each of which waits too.
     *("launches", "pairs", "most_pairs"),
 ]
-HELD = ["buffers", "retained"]
+HELD = ["buffers", "pinned", "retained"]
 
 
 class StandIn:
@@ -60,6 +64,10 @@ class StandIn:
 
     def recount(self):
         self.set(**dict.fromkeys(COUNTS, 0))
+
+    def blocks_of(self, kernel):
+        """In its latest launch."""
+        return self._library.stand_in_number(f"blocks of {kernel}".encode()).contents.value
 
     def take_faults(self):
         return self._library.stand_in_take_faults().decode().splitlines()
@@ -116,6 +124,7 @@ def plugged_in(checked=True):
         ):
             yield driver
     finally:
+        card.release_kept_context()
         held = {name: driver[name] for name in HELD if driver[name]}
         if held:
             gc.collect()  # So that the next test starts clean.

@@ -34,6 +34,7 @@ std::map<std::string, long> numbers;  // Settings and counts, which the tests re
 std::map<std::string, std::string>
     libraries;  // For each cubin, the same source built for the host.
 std::map<CUdeviceptr, Allocation> allocations;
+std::map<char *, size_t> pinned;
 std::set<Module *> modules;
 std::string faults;
 // Downloads may be recorded, and later given back with no kernel run, to time the host alone.
@@ -68,6 +69,18 @@ void unmap(CUdeviceptr address) {
   munmap(gone.pages, gone.mapped);
   allocations.erase(address);
   numbers["buffers"] = allocations.size();
+}
+
+void unpin(char *pages) {
+  munmap(pages, pinned[pages]);
+  pinned.erase(pages);
+  numbers["pinned"] = pinned.size();
+}
+
+bool is_pinned(const char *first, size_t size) {
+  return std::any_of(pinned.begin(), pinned.end(), [&](auto &area) {
+    return area.first <= first && first + size <= area.first + area.second;
+  });
 }
 
 }  // namespace
@@ -146,6 +159,17 @@ CUresult cuDeviceComputeCapability(int *major, int *minor, CUdevice) {
   return CUDA_SUCCESS;
 }
 
+CUresult cuDeviceGetAttribute(int *value, CUdevice_attribute attribute, CUdevice) {
+  LOCKED;
+  if (attribute == CU_DEVICE_ATTRIBUTE_MULTIPROCESSOR_COUNT)
+    *value = numbers["multiprocessors"];
+  else if (attribute == CU_DEVICE_ATTRIBUTE_KERNEL_EXEC_TIMEOUT)
+    *value = numbers["watchdog"];
+  else
+    return fault("attribute " + std::to_string(attribute) + " is not emulated");
+  return CUDA_SUCCESS;
+}
+
 CUresult cuDeviceTotalMem(size_t *bytes, CUdevice) {
   *bytes = size_t(8) << 30;
   return CUDA_SUCCESS;
@@ -154,7 +178,9 @@ CUresult cuDeviceTotalMem(size_t *bytes, CUdevice) {
 CUresult cuDevicePrimaryCtxRetain(CUcontext *context, CUdevice) {
   LOCKED;
   *context = PRIMARY;
-  if (!numbers["retained"]++ && !numbers["stays_broken"]) broken = CUDA_SUCCESS;
+  if (numbers["retained"]++) return CUDA_SUCCESS;
+  ++numbers["contexts"];
+  if (!numbers["stays_broken"]) broken = CUDA_SUCCESS;
   return CUDA_SUCCESS;
 }
 
@@ -167,6 +193,8 @@ CUresult cuDevicePrimaryCtxRelease(CUdevice) {
   if (--numbers["retained"]) return CUDA_SUCCESS;
   if (!broken && allocations.size()) fault(std::to_string(allocations.size()) + " buffers leaked");
   if (!broken && modules.size()) fault(std::to_string(modules.size()) + " modules leaked");
+  if (!broken && pinned.size()) fault("pinned memory leaked");
+  while (pinned.size()) unpin(pinned.begin()->first);
   while (allocations.size()) unmap(allocations.begin()->first);
   for (Module *module : std::exchange(modules, {})) delete module;
   return CUDA_SUCCESS;
@@ -217,6 +245,25 @@ CUresult cuMemFree(CUdeviceptr address) {
   return CUDA_SUCCESS;
 }
 
+CUresult cuMemHostAlloc(void **pages, size_t size, unsigned flags) {
+  IN_CONTEXT;
+  if (!size || flags) return fault("pinned memory of no bytes, or with flags");
+  if (numbers["refuse_pinning"]) return CUDA_ERROR_OUT_OF_MEMORY;
+  *pages = mmap(nullptr, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+  pinned[(char *)*pages] = size;
+  numbers["pinned"] = pinned.size();
+  ++numbers["pinnings"];
+  return CUDA_SUCCESS;
+}
+
+CUresult cuMemFreeHost(void *pages) {
+  IN_CONTEXT;
+  if (!pinned.count((char *)pages)) return fault("a free of what is not pinned");
+  unpin((char *)pages);
+  return CUDA_SUCCESS;
+}
+
+// The copy that returns only when its source may be overwritten. The other kind is not emulated.
 CUresult cuMemcpyHtoD(CUdeviceptr target, const void *source, size_t size) {
   IN_CONTEXT;
   if (!holds(target, size)) return fault("an upload out of bounds");
@@ -224,6 +271,7 @@ CUresult cuMemcpyHtoD(CUdeviceptr target, const void *source, size_t size) {
   ++numbers["uploads"];
   numbers["big_uploads"] += size > FEW_SCALARS;
   numbers["bytes_up"] += size;
+  numbers["pageable_uploads"] += !is_pinned((const char *)source, size);
   return CUDA_SUCCESS;
 }
 
@@ -319,6 +367,7 @@ CUresult cuLaunchKernel(CUfunction function, unsigned blocks, unsigned grid_y, u
     broken = fault(name + ": " + what, CUDA_ERROR_ILLEGAL_ADDRESS);
   const long pairs = program.machine->roots / 2;
   ++numbers["launches"];
+  numbers["blocks of " + name] = blocks;
   numbers["pairs"] += pairs;
   numbers["most_pairs"] = std::max(numbers["most_pairs"], pairs);
   return CUDA_SUCCESS;
