@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..farfield.cuda.compiler import THREADS
 from ..farfield.cuda.product import blocks_for
 from ..farfield.cuda.workspace import CardWorkspace
 from ..interface import Array, Mobility, Workspace
@@ -93,12 +92,13 @@ class CardBalance(Balance):
         card, at, size = self._card, self._storage.address, self._space.size
         local = at("own"), at("inverses"), *(strength * springs for strength in SPRING), *films
         moving = motion, at("direction", size)
-        turns = [(at(("state", k), 3 * size), at(("sums", k), 2 * THREADS + 3)) for k in range(2)]
         blocks = blocks_for(self._count)
+        summing = min(blocks, card.hardware.full_grid)
+        turns = [(at(("state", k), 3 * size), at(("sums", k), 3 + 2 * summing)) for k in range(2)]
         card.launch("begin_locally", blocks, *moving, turns[1][0], *given, *local)
         for number in range(_LOCAL_ITERATIONS[springs] + 1):
             states = *turns[number % 2], *turns[1 - number % 2], ENOUGH[springs], number
-            card.launch("step_locally", min(blocks, THREADS), *moving, *states, *local)
+            card.launch("step_locally", summing, *moving, *states, *local)
 
     def _mismatch(self, target: int, motion: int, loads: int, allowed_error: float) -> None:
         space, spins = self._space, self._problem.spins

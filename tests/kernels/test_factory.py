@@ -104,11 +104,12 @@ def test_a_card_that_cannot_be_used_is_explained(unchecked, trouble, reason):
     [
         ("pair.cuh", "27.0 / 32", "27.1 / 32"),
         ("transfer.cuh", "sum = sum + part", "sum = part"),
+        ("proxies.cuh", "extent.height + offset.z", "extent.height"),
         ("interact.cuh", "image.window == CLIPPED", "false"),
         ("films.cuh", "link.is_second ? -1 : 1", "1"),
         ("lattice.cuh", "+ sum.w", "- sum.w"),
     ],
-    ids=["formula", "tree", "periodic window", "films", "far images"],
+    ids=["formula", "tree", "proxies", "periodic window", "films", "far images"],
 )
 def test_a_card_that_computes_wrongly_is_refused(unchecked, tmp_path, fault):
     unchecked.execute(mutated_source(tmp_path, *fault), "single")

@@ -23,12 +23,14 @@ THREADS = 128
 """Threads in a block, for every kernel: a power of two, and at least two tiles."""
 # The parameters of each kernel, as in the `struct` module, with R for a real number.
 SIGNATURES = {
+    "place_proxies": "PiPPP",
+    "fill_weights": "PiPPPiPPP",
     "pass_up": "PPPPPiPPPiii",
     "pass_down": "PPPPPiPPPiii",
-    "velocity_of_forces": "PPPPPPPPiPPPPPPiii",
-    "velocity_of_loads": "PPPPPPPPiPPPPPPiii",
-    "spin_of_loads": "PPPPPPPPiPPPPPPiii",
-    "motion_of_loads": "PPPPPPPPiPPPPPPiii",
+    "velocity_of_forces": "PPPPPPPPiPPPPPPPiiii",
+    "velocity_of_loads": "PPPPPPPPiPPPPPPPiiii",
+    "spin_of_loads": "PPPPPPPPiPPPPPPPiiii",
+    "motion_of_loads": "PPPPPPPPiPPPPPPPiiii",
     "combine": "PPPPPRRRRi",
     "project": "PPPPi",
     "add_up": "PPi",

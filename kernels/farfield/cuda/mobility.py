@@ -28,9 +28,10 @@ class CudaMobility(Mobility):
         if self.options.method == "auto":
             self.method = "tree" if len(positions) >= _TREE_FROM else "direct"
         if self.method == "tree":
-            self.on_card.arrange(Arrangement(positions, self.options, "tree").layout())
+            layout = Arrangement(positions, self.options, "tree", place_proxies=False).layout()
         else:
-            self.on_card.arrange(unsorted_layout(positions, self.options))
+            layout = unsorted_layout(positions, self.options)
+        self.on_card.arrange(layout)
 
     def product(
         self, response: Response, forces: Array, torques: Array | None, allowed_error: float = 0.0

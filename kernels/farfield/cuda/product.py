@@ -1,6 +1,5 @@
 """Products on the card, between (N, 3) arrays in the caller's order."""
 
-from itertools import accumulate
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,10 +7,13 @@ import numpy as np
 from ...interface import Array, Options
 from ...runtime.simd import TILE
 from ..layout import Layout
+from ..layout.proxies import NODES
 from .card import Card
 from .compiler import THREADS
 from .launches import plan_launches
 from .storage import Storage
+
+_NODE_TABLE = np.concatenate([nodes[:order] for order, nodes in enumerate(NODES)])
 
 
 class _Arguments(NamedTuple):
@@ -47,31 +49,41 @@ class CardProduct:
             self._plan(layout)
         self._far_table, self._arguments = None, None
         self.storage.forget()
-        self.storage.put("lists", self._lists)
-        for name in "points", "period", "damping", "weights":
+        for name, values in self._planned.items():
+            self.storage.put(name, values)
+        for name in "points", "period", "damping":
             self.storage.put(name, getattr(layout, name))
 
     def _plan(self, layout: Layout) -> None:
-        plan = plan_launches(layout, self.options.precision)
+        plan = plan_launches(layout, self.options.precision, self.card.hardware)
         self.count, self._tiles = len(layout.slots), len(layout.damping)
         self._launches, self.levels = plan.launches, plan.levels
-        self._proxy_numbers = (len(layout.fill) - self._tiles) * 6 * TILE
-        self._weight_rows = layout.weights.shape[1]
+        self._proxy_lanes = (len(layout.fill) - self._tiles) * TILE
+        self._weight_rows = int(plan.boxes[:, :3].sum(axis=1).max(initial=0))
         members = np.zeros(self._tiles * TILE, np.int32)
         members[layout.slots] = np.arange(self.count)
-        lists = members, layout.fill, plan.boxes, plan.runs, plan.first_run, plan.lengths
-        self._lists = np.concatenate(lists, axis=None, dtype=np.int32)
-        self._offsets = list(accumulate((4 * each.size for each in lists[:-1]), initial=0))
+        self._planned = {"members": members, "fill": layout.fill}
+        self._planned |= {name: getattr(plan, name) for name in ("runs", "first_run", "lengths")}
+        if self.levels:
+            self._planned |= {"boxes": plan.boxes, "extents": plan.extents, "nodes": _NODE_TABLE}
         self._blocks = layout.blocks
 
-    def _find_arguments(self) -> _Arguments:
-        at = self.storage.address
-        members, fill, boxes, *runs = (at("lists") + offset for offset in self._offsets)
+    def _set_up_card(self) -> _Arguments:
+        """Send the layout, and have the card add the proxies' points and the weights to it."""
+        at, tiles, lanes = self.storage.address, self._tiles, self._proxy_lanes
+        members, fill, points = at("members"), at("fill"), at("points")
+        proxy_points = at("proxy points", 7 * lanes)
+        weights = at("weights", self._weight_rows * (tiles * TILE + lanes)), self._weight_rows
+        if self.levels:
+            grids = proxy_points, tiles, at("boxes"), at("extents"), at("nodes")
+            boxes = len(self._planned["boxes"])
+            self.card.launch("place_proxies", boxes, *grids)
+            self.card.launch("fill_weights", boxes, *weights, points, fill, *grids)
         return _Arguments(
-            {damped: (members, at("damping") * damped, self._tiles) for damped in (False, True)},
-            (boxes, fill, at("weights"), self._weight_rows),
-            (at("points"), fill, at("period"), *runs),
-            [at(name, self._proxy_numbers) for name in ("proxy loads", "proxy results")],
+            {damped: (members, at("damping") * damped, tiles) for damped in (False, True)},
+            (at("boxes"), fill, *weights),
+            (points, proxy_points, fill, *map(at, ("period", "runs", "first_run", "lengths"))),
+            [at(name, 6 * lanes) for name in ("proxy loads", "proxy results")],
         )
 
     def add_far_images(self, far: FarImages) -> None:
@@ -90,17 +102,17 @@ class CardProduct:
         card, at = self.card, self.storage.address
         wanted = "motion" if velocities and spins else "spin" if spins else "velocity"
         kernel = f"{wanted}_of_loads" if torques else "velocity_of_forces"
-        orders, tree, pairs, proxies = self._arguments = self._arguments or self._find_arguments()
+        orders, tree, pairs, proxies = self._arguments = self._arguments or self._set_up_card()
         order, loads = orders[damped], (forces, torques, proxies[0])
         results = velocities or spins, spins, proxies[1]
         for boxes, first in reversed(self.levels):
             blocks = 2 * boxes if torques else boxes
             card.launch("pass_up", blocks, *loads, *order, *tree, first, boxes)
-        for number, (rows, *stretch) in enumerate(self._launches):
+        for number, (rows, split, *stretch) in enumerate(self._launches):
             if number:
                 # A driver may batch queued launches under one watchdog, and Ctrl-C must get in.
                 card.wait()
-            card.launch(kernel, rows, *results, *loads, *order, *pairs, *stretch)
+            card.launch(kernel, rows * split, *results, *loads, *order, *pairs, split, *stretch)
         for boxes, first in self.levels:
             blocks = 2 * boxes if wanted == "motion" else boxes
             card.launch("pass_down", blocks, *results, *order, *tree, first, boxes)

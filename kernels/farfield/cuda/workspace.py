@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from contextlib import AbstractContextManager
 
 from ...interface import Array, Workspace
-from .compiler import THREADS
 from .product import CardProduct, blocks_for
 
 _BY_ONE_BLOCK = 2**14  # numbers
@@ -92,8 +91,8 @@ class CardWorkspace(Workspace):
 
         That one is taken times the result of the turn before.
         """
-        card, row = self._card, THREADS * self.product.itemsize
-        blocks = min(self._blocks, THREADS)
+        card, blocks = self._card, min(self._blocks, self._card.hardware.full_grid)
+        row = blocks * self.product.itemsize
         with self.in_use():
             parts = card.buffer("parts", max(len(turns), _USUAL_TURNS) * row)
             totals = self._totals(len(turns))

@@ -3,6 +3,7 @@
 import copy
 import dataclasses
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -27,10 +28,16 @@ _LEAST_BOXES = 256  # or tiles: enough to be worth waking a thread for
 
 
 class Arrangement:
-    """Particles, given in radii, sorted for the "direct" or the "tree" method."""
+    """Particles, given in radii, sorted for the "direct" or the "tree" method.
 
-    def __init__(self, positions: Array, options: Options, method: str) -> None:
-        self._positions, self._dtype = positions, options.dtype
+    Without `place_proxies`, a layout has no weights and only the particles' points. That is for a
+    device that works out the rest from the boxes' bounds.
+    """
+
+    def __init__(
+        self, positions: Array, options: Options, method: str, place_proxies: bool = True
+    ) -> None:
+        self._positions, self._dtype, self._places_proxies = positions, options.dtype, place_proxies
         self._period = np.array(options.periodic, dtype=np.float64) / options.radius
         self._windowed = options.images == "nearest"
         self._images = near_images(positions, options)
@@ -91,15 +98,16 @@ class Arrangement:
         if allowance:
             parallel_for(choose_orders, len(orders), _LEAST_BOXES, tree, leaf_size, orders)
         groups, fill, particle_tiles = assign_tiles(tree, orders)
+        proxies = allowance > 0 and self._places_proxies
+        tiles = fill if proxies else fill[:particle_tiles]
         placed, blocks = in_parallel(
-            partial(self._place, tree, orders, groups, fill, particle_tiles, allowance > 0),
+            partial(self._place, tree, orders, groups, tiles, particle_tiles, proxies),
             partial(self._blocks, tree, orders, groups, allowance),
             size=len(self._points),
             least=BRIEF_JOBS,
         )
-        return Layout(
-            **placed, fill=fill, blocks=blocks, child=tree.child, orders=orders, groups=groups
-        )
+        boxes = {"bounds": tree.bounds, "child": tree.child, "orders": orders, "groups": groups}
+        return Layout(**placed, **boxes, fill=fill, blocks=blocks)
 
     def _place(
         self,
@@ -109,7 +117,7 @@ class Arrangement:
         fill: np.ndarray,
         particle_tiles: int,
         proxies: bool,
-    ) -> dict[str, np.ndarray]:
+    ) -> dict[str, Any]:
         """The parts of a `Layout` that say where its points are."""
         period, dtype, boxes = self._period, self._dtype, len(tree.child)
         exact = np.empty((len(fill), 3, TILE))

@@ -15,6 +15,8 @@ class Layout:
     Differences of the rounded parts are exact, so (coarse_i − coarse_j) + (fine_i − fine_j) keeps
     its digits in single precision however far a pair is from the origin.
     """
+    quantum: float
+    """The spacing of that grid, which starts at the root box's lowest corner."""
     fill: np.ndarray
     """How many lanes of each tile are in use. The others repeat lane 0 and carry no load."""
     slots: np.ndarray
@@ -32,6 +34,8 @@ class Layout:
     ±d > period/2, and n = ∓2 only then. In a FOLDED block, which only `unsorted_layout`
     makes, n counts from each pair's minimum image.
     """
+    bounds: np.ndarray
+    """(boxes, 2, 3): each box's lowest and highest corner."""
     child: np.ndarray
     """For each box, parents first, the first of its two children."""
     orders: np.ndarray

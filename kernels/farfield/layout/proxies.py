@@ -13,11 +13,11 @@ from .interpolation import MAX_ORDER, axis_error
 from .tree import Tree
 
 # Row p holds the nodes of order p, and the denominators of their Lagrange polynomials.
-_NODES = np.zeros((MAX_ORDER + 1, MAX_ORDER))
-_SCALES = np.zeros_like(_NODES)
+NODES = np.zeros((MAX_ORDER + 1, MAX_ORDER))
+_SCALES = np.zeros_like(NODES)
 for _order in range(1, MAX_ORDER + 1):
     _nodes = np.polynomial.legendre.leggauss(_order)[0]
-    _NODES[_order, :_order] = _nodes
+    NODES[_order, :_order] = _nodes
     _SCALES[_order, :_order] = 1 / np.prod(_nodes[:, None] - _nodes + np.eye(_order), axis=1)
 
 _NEGLIGIBLE = 1e-8
@@ -66,7 +66,7 @@ def place_proxies(
         for axis in range(3):
             low, high = tree.bounds[box, 0, axis], tree.bounds[box, 1, axis]
             for k in range(orders[box, axis]):
-                grid[axis, k] = low + 0.5 * (high - low) * (1 + _NODES[orders[box, axis], k])
+                grid[axis, k] = low + 0.5 * (high - low) * (1 + NODES[orders[box, axis], k])
         slot = groups[box, FIRST_TILE] * TILE
         for a in range(orders[box, 0]):
             for b in range(orders[box, 1]):
@@ -108,6 +108,6 @@ def fill_weights(
                             weight = spread(weights, _SCALES[order, node])
                             for other in range(order):
                                 if other != node:
-                                    weight *= position - _NODES[order, other]
+                                    weight *= position - NODES[order, other]
                             store(weights, tile, row, lane, weight)
                         row += 1

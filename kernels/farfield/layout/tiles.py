@@ -2,6 +2,7 @@
 
 import math
 import operator
+from typing import Any
 
 import numpy as np
 
@@ -101,8 +102,8 @@ def in_two_parts(
     period: np.ndarray,
     images: tuple[int, int],
     dtype: type,
-) -> dict[str, np.ndarray]:
-    """A layout's `points` and `period`."""
+) -> dict[str, Any]:
+    """A layout's `points`, `quantum` and `period`."""
     (low, high), lengths = bounds.tolist(), period.tolist()
     # Two bits are spare, for sums with whole and half periods.
     extent = max(*map(operator.sub, high, low), max(lengths) * max(*images, 2) / 2, 1.0)
@@ -111,7 +112,7 @@ def in_two_parts(
     parallel_for(_split, len(fill), _LEAST_TILES, exact, fill, bounds[0], quantum, points)
     coarse = [round(length / quantum) * quantum for length in lengths]
     parts = [(part, length - part) for part, length in zip(coarse, lengths, strict=True)]
-    return {"points": points, "period": np.array(parts, dtype)}
+    return {"points": points, "quantum": quantum, "period": np.array(parts, dtype)}
 
 
 @compiled

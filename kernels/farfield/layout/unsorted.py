@@ -21,7 +21,7 @@ def unsorted_layout(positions: Array, options: Options) -> Layout:
     frame = _frame(len(positions), images, options.images == "nearest")
     exact, damping, bounds = _in_tiles(positions, period, np.dtype(options.dtype))
     points = in_two_parts(exact, frame["fill"], bounds, period, images, options.dtype)
-    return Layout(**points, **frame, damping=damping)
+    return Layout(**points, **frame, damping=damping, bounds=bounds[None])
 
 
 @lru_cache(maxsize=4)

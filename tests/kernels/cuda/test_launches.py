@@ -6,18 +6,21 @@ import pytest
 from microrollers.kernels import create_mobility
 from microrollers.kernels.farfield.cuda import card as card_module
 from microrollers.kernels.farfield.cuda import launches
+from microrollers.kernels.farfield.cuda.card import Hardware
 from microrollers.kernels.farfield.cuda.compiler import THREADS
 from microrollers.kernels.farfield.layout.unsorted import unsorted_layout
+from microrollers.kernels.hydro import Hydro, Loads
 from microrollers.kernels.hydro.drift import random_finite_difference
 from microrollers.kernels.hydro.lanczos import correlated_noise, lanczos
 from microrollers.kernels.interface import Options
 from microrollers.kernels.runtime.simd import TILE
 from microrollers.sim import Simulation, load_setup
 from support.plain_mobility import relative_error
-from support.stand_in import ORDERS
+from support.stand_in import LARGE_CARD, ORDERS
 
 HEADROOM = card_module.HEADROOM
 METHODS = pytest.mark.parametrize("method", ["direct", "tree"])
+SMALL_CARD = Hardware("", "sm_86", 2**33, "13.0", cards=1, multiprocessors=2, watchdog=True)
 
 
 def strip(count):
@@ -33,9 +36,24 @@ def opened(positions, device="cuda", **options):
     return mobility
 
 
+def counts_of_a_product(driver, count, **options):
+    """At new positions. No kernel is run."""
+    positions, forces, _ = strip(count)
+    driver.set(counts_only=1)
+    with opened(positions, **options) as gpu:
+        driver.recount()
+        gpu.velocity(forces)
+        return {name: driver[name] for name in ("launches", "waits", "bytes_up")}
+
+
 @METHODS
-@pytest.mark.parametrize("precision", ["single", "double"])
-def test_results_are_the_same_bits_in_any_order_of_threads_and_blocks(stand_in, method, precision):
+@pytest.mark.parametrize(
+    ("precision", "multiprocessors"), [("single", 2), ("double", 2), ("single", 12)]
+)
+def test_results_are_the_same_bits_in_any_order_of_threads_and_blocks(
+    stand_in, method, precision, multiprocessors
+):
+    stand_in.set(multiprocessors=multiprocessors)
     positions, forces, torques = strip(203)
     results = set()
     with opened(positions, method=method, precision=precision, periodic=(0, 70)) as gpu:
@@ -52,6 +70,8 @@ def test_results_are_the_same_bits_in_any_order_of_threads_and_blocks(stand_in, 
 def test_a_product_cut_into_many_launches_is_whole(card, monkeypatch, method):
     monkeypatch.setattr(launches, "STRETCH", 11)
     monkeypatch.setitem(launches.MOST_PAIRS, "double", 30 * TILE**2)
+    with_watchdog = card_module.find_hardware()._replace(watchdog=True)
+    monkeypatch.setattr(card_module, "find_hardware", lambda: with_watchdog)
     positions, forces, _ = strip(301)
     options = {"method": method, "precision": "double", "periodic": (35, 105)}
     with opened(positions, **options) as gpu, opened(positions, "cpu", **options) as cpu:
@@ -84,7 +104,95 @@ def test_a_host_that_can_pin_no_memory_still_uploads(stand_in):
 def test_long_lists_of_few_rows_are_not_cut():
     options = Options(1.0, 1.0, (30, 700), "direct", "single", 1e-3)
     layout = unsorted_layout(strip(2_048)[0], options)
-    assert launches.plan_launches(layout, "single").launches == [(128, 0, 0, 9 * 128)]
+    plan = launches.plan_launches(layout, "single", SMALL_CARD)
+    assert plan.launches == [(128, 1, 0, 0, 9 * 128)]
+
+
+@pytest.mark.parametrize(("watchdog", "expected"), [(1, 64), (0, 1)])
+def test_a_product_is_cut_and_waited_for_only_under_a_watchdog(stand_in, watchdog, expected):
+    stand_in.set(**LARGE_CARD | {"watchdog": watchdog})
+    counts = counts_of_a_product(stand_in, 32_768, method="direct", precision="double")
+    assert (counts["launches"], counts["waits"]) == (expected, expected - 1)
+
+
+def test_with_no_watchdog_a_product_of_many_seconds_still_lets_ctrl_c_in(stand_in):
+    stand_in.set(watchdog=0)
+    counts = counts_of_a_product(stand_in, 32_768, method="direct", precision="double")
+    assert counts["waits"] == counts["launches"] - 1 > 0
+
+
+@pytest.mark.parametrize(("count", "blocks"), [(2_048, 1_024), (4_000, 1_000), (32_768, 2_048)])
+def test_a_product_has_the_blocks_to_fill_a_large_card(stand_in, count, blocks):
+    stand_in.set(**LARGE_CARD)
+    assert counts_of_a_product(stand_in, count, method="direct")["launches"] == 1
+    assert stand_in.blocks_of("velocity_of_forces") == blocks
+
+
+@METHODS
+def test_blocks_that_share_a_row_take_each_pair_once(stand_in, method):
+    positions, forces, torques = strip(107)
+    options = {"method": method, "precision": "double", "periodic": (0, 40)}
+    with opened(positions, "cpu", **options) as cpu:
+        expected = cpu.product("motion", forces, torques)
+    grids, pairs = set(), set()
+    for multiprocessors in 1, 2, 4, 8, 16, 32, 64:
+        stand_in.set(multiprocessors=multiprocessors, pairs=0)
+        with opened(positions, **options) as gpu:
+            assert relative_error(gpu.product("motion", forces, torques), expected) < 1e-12
+        grids.add(stand_in.blocks_of("motion_of_loads"))
+        pairs.add(stand_in["pairs"])
+    assert sorted(grids) == [min(grids) * split for split in (1, 2, 4, 8, 16)]
+    assert len(pairs) == 1
+
+
+@pytest.mark.parametrize(("multiprocessors", "blocks"), [(2, 16), (132, 141)])
+def test_inner_products_take_the_blocks_that_the_card_can_run(stand_in, multiprocessors, blocks):
+    stand_in.set(multiprocessors=multiprocessors)
+    positions, target, unit = strip(6_001)
+    unit /= np.linalg.norm(unit)
+    along = np.vdot(target, unit)
+    expected = pytest.approx([along, np.vdot(target, target) - along**2], rel=1e-12)
+    results = set()
+    with opened(positions, precision="double") as gpu:
+        for order in ORDERS:
+            stand_in.set(order=order)
+            space = gpu.workspace()
+            space.put(0, target)
+            space.put(1, unit)
+            results.add(tuple(space.project_out(0, [1])))
+    assert [list(result) for result in results] == [expected]
+    assert stand_in.blocks_of("project") == blocks
+
+
+def test_the_sparse_solve_takes_the_blocks_that_the_card_can_run(stand_in):
+    random = np.random.default_rng(0)
+    centres = 2.3 * np.mgrid[:3, :350, :1].reshape(3, -1).T + random.uniform(1.1, 1.3, (1_050, 3))
+    loads, found = Loads(*random.normal(size=(2, 1_050, 3))), []
+    for device, multiprocessors, blocks in ("cuda", 1, 8), ("cuda", 2, 9), ("cpu", 2, 9):
+        stand_in.set(multiprocessors=multiprocessors)
+        with opened(centres, device, method="tree") as far:
+            hydro = Hydro(far, lubrication=True, tolerance=1e-3)
+            hydro.place(centres)
+            found.append(hydro.solve(loads).velocities)
+        assert stand_in.blocks_of("step_locally") == blocks
+    assert relative_error(found[0], found[1]) < 1e-5 and relative_error(found[1], found[2]) < 2e-3
+
+
+def test_a_tree_goes_up_without_its_proxies_and_weights(stand_in):
+    count = 32_768
+    sent = counts_of_a_product(stand_in, count, method="tree")["bytes_up"]
+    # A sphere's point, damping, number and force are 48 bytes. The rest is boxes and their lists.
+    assert sent < (48 + 16) * count
+
+
+def test_boxes_far_from_the_origin_keep_their_digits(card):
+    positions, forces, _ = strip(400)
+    positions[200:] += (3e5, 7e5, 0)
+    with (
+        opened(positions, method="tree") as gpu,
+        opened(positions, "cpu", method="tree") as cpu,
+    ):
+        assert relative_error(gpu.velocity(forces), cpu.velocity(forces)) < 1e-6
 
 
 @pytest.mark.parametrize("precision", ["single", "double"])
@@ -149,10 +257,11 @@ def test_no_launch_exceeds_its_limit_and_no_pair_is_wasted(stand_in, monkeypatch
 @pytest.mark.parametrize("precision", ["single", "double"])
 def test_a_large_direct_sum_is_cut_within_the_watchdog_limit(precision):
     options = Options(1.0, 1.0, (0, 0), "direct", precision, 1e-3)
-    plan = launches.plan_launches(unsorted_layout(strip(200_000)[0], options), precision)
+    layout = unsorted_layout(strip(200_000)[0], options)
+    plan = launches.plan_launches(layout, precision, SMALL_CARD._replace(multiprocessors=132))
     tiles = [
         np.clip(plan.lengths[first : first + rows] - begin, 0, end - begin).sum()
-        for rows, first, begin, end in plan.launches
+        for rows, _, first, begin, end in plan.launches
     ]
     assert sum(tiles) * TILE**2 == 200_000**2
     assert max(tiles) * TILE**2 <= launches.MOST_PAIRS[precision]
@@ -241,7 +350,8 @@ def test_a_step_uploads_one_layout_and_allocates_nothing(stand_in, monkeypatch, 
             assert stand_in["bytes_down"] == 2 * count * 12 + (2 * iterations + 1) * 4
             levels = len(simulation.mobility.on_card.levels)
             products = (iterations + 1) * (1 + 2 * levels)
-            assert stand_in["launches"] <= products + iterations + 4 + iterations // 3
+            proxies = 2 if levels else 0  # Their points and the weights, once for each placing.
+            assert stand_in["launches"] <= proxies + products + iterations + 4 + iterations // 3
 
 
 PILLAR = {"shape": "pillar", "center": (12, 12), "radius": 2.5, "height": 4}

@@ -20,6 +20,7 @@ from .build import build_driver, build_program, require_tools
 FORWARD, BACKWARD, SHUFFLED = ORDERS = range(3)
 LIVE, RECORD, REPLAY = range(3)
 ARCHITECTURE = "sm_86"
+LARGE_CARD = {"multiprocessors": 132, "watchdog": 0}  # as an H100
 SETTINGS = {
     "cards": 1,
     "capability": int(ARCHITECTURE[3:]),
@@ -34,6 +35,7 @@ SETTINGS = {
     "refuse_pinning": 0,
     "pop_fails_when_broken": 0,
     "stays_broken": 0,  # Even in a new context, as NVIDIA warns of a real card.
+    "counts_only": 0,  # Launches are counted and not run, for sizes that would take too long.
     "tape": LIVE,  # A replay runs no kernel, and gives back the downloads that were recorded.
     "played": 0,  # The place on that tape, in bytes.
 }

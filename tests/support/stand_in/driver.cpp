@@ -363,7 +363,8 @@ CUresult cuLaunchKernel(CUfunction function, unsigned blocks, unsigned grid_y, u
     return CUDA_SUCCESS;
   }
   program.machine->roots = 0;
-  if (const char *what = grid::run(program, *kernel, arguments, blocks, numbers["order"]))
+  const unsigned run = numbers["counts_only"] ? 0 : blocks;
+  if (const char *what = grid::run(program, *kernel, arguments, run, numbers["order"]))
     broken = fault(name + ": " + what, CUDA_ERROR_ILLEGAL_ADDRESS);
   const long pairs = program.machine->roots / 2;
   ++numbers["launches"];

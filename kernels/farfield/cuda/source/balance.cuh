@@ -32,8 +32,8 @@ INLINE Six inverse_times(const real *inverses, int k, Six v) {
 
 // The state of the conjugate gradients is three vectors in the films' order.
 enum { LEFT, RESPONSE, CARRIED };
-// Their sums are two inner products in parts, and three numbers from the launch before.
-enum { SIZE = 0, CURVATURE = THREADS, LAST_SIZE = 2 * THREADS, LAST_STEP, FIRST_SIZE };
+// Their sums are three numbers from the launch before, then the size and the curvature in parts.
+enum { LAST_SIZE, LAST_STEP, FIRST_SIZE, PARTS };
 
 INLINE Six part_in(const real *state, int part, int k, int count) {
   return six_in(state + size_t(6) * part * count, k, count);
@@ -71,10 +71,10 @@ KERNEL step_locally(real *motion, real *direction, real *state, real *sums, cons
   real step = 0, keep = 0;
   if (number) {
     const bool has_ended = number > 1 && sums_before[LAST_STEP] == 0;
-    const real size = has_ended ? 0 : whole(sums_before + SIZE, gridDim.x);
+    const real size = has_ended ? 0 : whole(sums_before + PARTS, gridDim.x);
     const real first = number > 1 ? sums_before[FIRST_SIZE] : size;
     if (size > enough * enough * first) {
-      real curvature = whole(sums_before + CURVATURE, gridDim.x);
+      real curvature = whole(sums_before + PARTS + gridDim.x, gridDim.x);
       if (number > 1) {
         keep = size / sums_before[LAST_SIZE];
         curvature -= keep * size / sums_before[LAST_STEP];
@@ -110,8 +110,8 @@ KERNEL step_locally(real *motion, real *direction, real *state, real *sums, cons
     store_in(state, RESPONSE, k, count, response);
     store_in(state, CARRIED, k, count, carried(k));
   }
-  store_part(sums + SIZE, size);
-  store_part(sums + CURVATURE, curvature);
+  store_part(sums + PARTS, size);
+  store_part(sums + PARTS + gridDim.x, curvature);
 }
 
 // The loads that go with a motion, and the torques that hold a spin. With no films, `order` is

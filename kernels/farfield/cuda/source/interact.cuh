@@ -3,15 +3,18 @@
 // A block owns one row tile. Its threads form SLICES groups of TILE, one thread for each of the
 // row's points. The groups take the row's column tiles in turn, through shared memory, and their
 // sums are added at the end.
+//
+// Where the rows are too few to fill the card, `split` blocks share each. A block then owns only
+// TILE / split of the row's points, and `split` threads of a group divide a column tile for each.
 #pragma once
 
 #include "pair.cuh"
 
 constexpr int SLICES = THREADS / TILE;
 
-// The components of `Layout.points`, followed in shared memory by the loads. Their number is odd,
-// which puts the two tiles that a warp reads in different banks.
-enum { COARSE = 0, FINE = 3, HEIGHT = 6, POINT = 7, FORCE = 7, TORQUE = 10, SOURCE = 13 };
+// In shared memory the loads follow a point's components. Their number is odd, which puts the two
+// tiles that a warp reads in different banks.
+enum { FORCE = POINT, TORQUE = FORCE + 3, SOURCE = TORQUE + 3 };
 enum Mode { FORCES, FORCES_AND_TORQUES, SPIN, MOTION };
 
 // A mode that does not ask for one of the two leaves it at zero, and the compiler drops it.
@@ -21,7 +24,7 @@ struct Motion {
 
 INLINE Motion operator+(Motion a, Motion b) { return {a.velocity + b.velocity, a.spin + b.spin}; }
 
-// Consecutive column tiles, seen in one image: a row of `Schedule.runs`.
+// Consecutive column tiles, seen in one image: a row of `LaunchPlan.runs`.
 struct Run {
   int first, count, image;
 };
@@ -58,11 +61,12 @@ INLINE real nearest(real coarse, real fine, Period period) {
   return beyond_half(sign, coarse, fine, period) ? -sign : 0;
 }
 
-// What the first `count` points of a staged tile give to one target.
+// What some points of a staged tile give to one target: from `first` up to `count`, by `step`.
 INLINE Motion tile_sum(Mode mode, Triple coarse, Triple fine, real height, const real *tile,
-                       int count, Image image, Period x, Period y) {
+                       int first, int count, int step, Image image, Period x, Period y) {
   Motion sum = {};
-  for (const real *source = tile; source < tile + count; ++source) {
+  for (int k = first; k < count; k += step) {
+    const real *source = tile + k;
     Triple d = coarse - load(source + COARSE * TILE), rest = fine - load(source + FINE * TILE);
     if (image.window == CLIPPED &&
         !(in_window(image.nx, d.x, rest.x, x) && in_window(image.ny, d.y, rest.y, y)))
@@ -89,17 +93,19 @@ INLINE Motion tile_sum(Mode mode, Triple coarse, Triple fine, real height, const
 #define PAIR_PARAMETERS                                                                      \
   real *first, real *second, real *proxy_results, real *forces, real *torques,               \
       real *proxy_loads, ORDER_PARAMETERS, const real *__restrict__ points,                  \
-      const int *__restrict__ fill, const real *__restrict__ period,                         \
-      const Run *__restrict__ runs, const int *__restrict__ first_run,                       \
-      const int *__restrict__ lengths, int first_row, int begin, int end
-#define PAIR_ARGUMENTS                                                                       \
-  first, second, proxy_results, forces, torques, proxy_loads, ORDER_ARGUMENTS, points, fill, \
-      period, runs, first_run, lengths, first_row, begin, end
+      const real *__restrict__ proxy_points, const int *__restrict__ fill,                   \
+      const real *__restrict__ period, const Run *__restrict__ runs,                         \
+      const int *__restrict__ first_run, const int *__restrict__ lengths, int split,         \
+      int first_row, int begin, int end
+#define PAIR_ARGUMENTS                                                                 \
+  first, second, proxy_results, forces, torques, proxy_loads, ORDER_ARGUMENTS, points, \
+      proxy_points, fill, period, runs, first_run, lengths, split, first_row, begin, end
 
-// The slices' sum of one triple, which begins at `offset` in each slice's staged tile.
-INLINE Triple add_slices(const real (*staged)[SOURCE * TILE], int offset) {
-  Triple sum = load(&staged[0][offset]);
-  for (int other = 1; other < SLICES; ++other) sum = sum + load(&staged[other][offset]);
+// One target's sum of a triple, of which each slice's staged tile has `split` parts from `offset`.
+INLINE Triple add_slices(const real (*staged)[SOURCE * TILE], int offset, int split) {
+  Triple sum = {};
+  for (int part = 0; part < split; ++part)
+    for (int slice = 0; slice < SLICES; ++slice) sum = sum + load(&staged[slice][offset + part]);
   return sum;
 }
 
@@ -109,9 +115,10 @@ INLINE void interact(Mode mode, PAIR_PARAMETERS) {
   const Vectors loads = {forces, torques, proxy_loads, ORDER_ARGUMENTS};
   const Vectors results = {first, second, proxy_results, ORDER_ARGUMENTS};
   __shared__ real staged[SLICES][SOURCE * TILE];
-  const int row = first_row + blockIdx.x, lane = threadIdx.x % TILE, slice = threadIdx.x / TILE;
-  const bool is_target = lane < fill[row];
-  const real *target = points + place(row, POINT, lane);
+  const int lane = threadIdx.x % TILE, slice = threadIdx.x / TILE, part = lane % split;
+  const int row = first_row + blockIdx.x / split, own = (blockIdx.x % split * TILE + lane) / split;
+  const bool is_target = own < fill[row];
+  const real *target = point_in(points, proxy_points, particle_tiles, row, own);
   const Triple coarse = load(target + COARSE * TILE), fine = load(target + FINE * TILE);
   const real height = target[HEIGHT * TILE];
   const Period x = {period[0], period[1]}, y = {period[2], period[3]};
@@ -129,7 +136,7 @@ INLINE void interact(Mode mode, PAIR_PARAMETERS) {
       count = fill[column];
       image = run->image;
       if (lane < count) {
-        const real *source = points + place(column, POINT, lane);
+        const real *source = point_in(points, proxy_points, particle_tiles, column, lane);
         for (int k = 0; k < POINT; ++k) mine[k * TILE] = source[k * TILE];
         store(mine + FORCE * TILE, load(entry(loads, false, column, lane)));
         if (mode != FORCES) store(mine + TORQUE * TILE, load(entry(loads, true, column, lane)));
@@ -137,17 +144,20 @@ INLINE void interact(Mode mode, PAIR_PARAMETERS) {
     }
     __syncthreads();
     if (is_target)
-      sum = sum + tile_sum(mode, coarse, fine, height, staged[slice], count, decode(image), x, y);
+      sum = sum + tile_sum(mode, coarse, fine, height, staged[slice], part, count, split,
+                           decode(image), x, y);
     __syncthreads();
   }
 
   if (mode != SPIN) store(mine, sum.velocity);
   if (mode >= SPIN) store(mine + 3 * TILE, sum.spin);
   __syncthreads();
-  if (slice != 0 || !is_target) return;
-  if (mode != SPIN) store(entry(results, false, row, lane), add_slices(staged, lane), begin > 0);
+  if (slice != 0 || part != 0 || !is_target) return;
+  if (mode != SPIN)
+    store(entry(results, false, row, own), add_slices(staged, lane, split), begin > 0);
   if (mode >= SPIN)
-    store(entry(results, mode == MOTION, row, lane), add_slices(staged, 3 * TILE + lane), begin > 0);
+    store(entry(results, mode == MOTION, row, own), add_slices(staged, 3 * TILE + lane, split),
+          begin > 0);
 }
 
 KERNEL velocity_of_forces(PAIR_PARAMETERS) { interact(FORCES, PAIR_ARGUMENTS); }

@@ -6,5 +6,6 @@
 #include "balance.cuh"
 #include "interact.cuh"
 #include "lattice.cuh"
+#include "proxies.cuh"
 #include "transfer.cuh"
 #include "vectors.cuh"

@@ -28,6 +28,16 @@ INLINE void store(real *first, Triple value) {
   first[2 * TILE] = value.z;
 }
 
+// The components of `Layout.points`.
+enum { COARSE = 0, FINE = 3, HEIGHT = 6, POINT = 7 };
+
+// The particles' points come from the host. Those of the proxies are made on the card.
+INLINE const real *point_in(const real *points, const real *proxy_points, int particle_tiles,
+                            int tile, int lane) {
+  return tile < particle_tiles ? points + place(tile, POINT, lane)
+                               : proxy_points + place(tile - particle_tiles, POINT, lane);
+}
+
 // One or two vectors, such as forces and torques, seen as tiles. The particles' part is an (N, 3)
 // array in the caller's order, which saves the launches that would copy it into tiles and back.
 struct Vectors {

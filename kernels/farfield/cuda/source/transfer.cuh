@@ -4,7 +4,7 @@
 
 #include "tiles.cuh"
 
-// A box with proxies: a row of `Schedule.boxes`.
+// A box with proxies: a row of `LaunchPlan.boxes`.
 struct Box {
   int px, py, pz;
   int first_tile;
@@ -14,6 +14,15 @@ struct Box {
 // A point's share in proxy (a, b, c), given where its weights begin.
 INLINE real share(const real *weights, const Box &box, int a, int b, int c) {
   return weights[a * TILE] * weights[(box.px + b) * TILE] * weights[(box.px + box.py + c) * TILE];
+}
+
+// Share out the points of a box's children among a block's threads, with half for each child.
+template <class Visit>
+INLINE void for_points_of_children(const Box &box, const int *fill, Visit visit) {
+  const int *child = box.children[threadIdx.x / (THREADS / 2)];
+  const int thread = threadIdx.x % (THREADS / 2), lane = thread % TILE;
+  for (int tile = child[0] + thread / TILE; tile < child[1]; tile += THREADS / 2 / TILE)
+    if (lane < fill[tile]) visit(tile, lane);
 }
 
 #define LEVEL_PARAMETERS                                                                     \
@@ -46,10 +55,7 @@ KERNEL pass_down(LEVEL_PARAMETERS) {
   const Vectors results = {first, second, proxies, ORDER_ARGUMENTS};
   const bool which = int(blockIdx.x) >= count;
   const Box &box = boxes[first_box + blockIdx.x % count];
-  const int *child = box.children[threadIdx.x / (THREADS / 2)];
-  const int thread = threadIdx.x % (THREADS / 2), lane = thread % TILE;
-  for (int tile = child[0] + thread / TILE; tile < child[1]; tile += THREADS / 2 / TILE) {
-    if (lane >= fill[tile]) continue;
+  for_points_of_children(box, fill, [&](int tile, int lane) {
     Triple sum = {0, 0, 0};
     for (int a = 0, proxy = 0; a < box.px; ++a)
       for (int b = 0; b < box.py; ++b)
@@ -57,5 +63,5 @@ KERNEL pass_down(LEVEL_PARAMETERS) {
           sum = sum + share(weights + place(tile, weight_rows, lane), box, a, b, c) *
                           load(entry(results, which, box.first_tile + proxy / TILE, proxy % TILE));
     store(entry(results, which, tile, lane), sum, true);
-  }
+  });
 }

@@ -1,7 +1,7 @@
 // The vector operations of Lanczos and GMRES.
 //
-// An inner product is left in parts, one for each of at most THREADS blocks. The launch that needs
-// it adds them up, so the host does not wait in between.
+// An inner product is left in parts, one for each block. The launch that needs it adds them up, so
+// the host does not wait in between.
 #pragma once
 
 #include "tiles.cuh"
@@ -29,7 +29,9 @@ INLINE real block_sum(real value) {
 }
 
 INLINE real whole(const real *parts, unsigned count) {
-  return block_sum(threadIdx.x < count ? parts[threadIdx.x] : 0);
+  real sum = 0;
+  for (unsigned k = threadIdx.x; k < count; k += THREADS) sum += parts[k];
+  return block_sum(sum);
 }
 
 INLINE void store_part(real *parts, real value) {
@@ -40,7 +42,7 @@ INLINE void store_part(real *parts, real value) {
 // Take a multiple of `unit`, if any, from the target, and find what is left times `next`. The
 // multiple is the inner product whose parts lie just before `parts`.
 KERNEL project(real *parts, real *target, const real *next, const real *unit, int size) {
-  const real multiple = unit ? whole(parts - THREADS, gridDim.x) : 0;
+  const real multiple = unit ? whole(parts - gridDim.x, gridDim.x) : 0;
   real sum = 0;
   for (int k = thread_in_grid(); k < size; k += gridDim.x * THREADS) {
     if (unit) target[k] -= multiple * unit[k];
@@ -49,9 +51,10 @@ KERNEL project(real *parts, real *target, const real *next, const real *unit, in
   store_part(parts, sum);
 }
 
-// A block for each inner product, whose parts begin at intervals of THREADS.
+// A block for each inner product, of which each has `count` parts.
 KERNEL add_up(real *totals, const real *parts, int count) {
-  store_part(totals, int(threadIdx.x) < count ? parts[blockIdx.x * THREADS + threadIdx.x] : 0);
+  const real sum = whole(parts + blockIdx.x * count, count);
+  if (threadIdx.x == 0) totals[blockIdx.x] = sum;
 }
 
 // A whole step of Lanczos's recurrence by one block, for vectors so short that launches would take
