@@ -2,6 +2,7 @@
 
 import argparse
 import sys
+from collections.abc import Callable
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -9,13 +10,15 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from microrollers.kernels import set_threads
+from microrollers.kernels import DeviceError, set_threads
 from microrollers.kernels.runtime.threads import thread_count
 from microrollers.sim import Simulation, load_setup
 
 from . import releases
 from .bodies import rigid_bodies
 from .breakdown import shares
+from .card import Comparison
+from .cases import FEWEST, PAPER_SIZE, SCALING, paper_starts
 from .forcing import forcing
 from .host import host_shares
 from .million import step_at_size
@@ -24,45 +27,49 @@ from .realistic import steps_that_solve
 from .tracks import tracking_tables
 from .yardsticks import PEER_SIZE, peak_multiply_adds, peer_seconds, seconds
 
-PARTS = (
-    *("peer", "scaling", "release", "realistic", "threads", "images"),
-    *("obstacles", "lubrication", "forcing", "bodies", "predict", "tracks", "host"),
-)
-PAPER_SIZE = 32_768
-PAPER_START = Path("../shared/data/rigidmultiblobs/examples/rollers/rollers.clones")
 # Multiplications and multiply-adds that the pair formula needs for both directions of one pair.
 MULTIPLIES_PER_PAIR = 72
 
 
 class Benchmark:
-    def __init__(self, device: str) -> None:
-        self.device = device
+    """The report, and the parts that time the CPU against its yardsticks."""
+
+    def __init__(self) -> None:
         self.missed = False
-        self.peer_positions = self.simulation(particles=PEER_SIZE).positions
+        self.curves: dict[str, dict[int, float]] = {}
+
+    @cached_property
+    def peer_positions(self) -> np.ndarray:
+        return self.simulation(particles=PEER_SIZE).positions
 
     def simulation(self, preset: str = "fingering", start: Any = None, **fields: Any) -> Simulation:
-        return Simulation(load_setup(preset, device=self.device, **fields), start)
+        return Simulation(load_setup(preset, device="cpu", **fields), start)
 
     def report(self, name: str, value: str, met: bool = True, target: str = "") -> None:
         self.missed |= not met
         verdict = f"{'meets' if met else 'MISSES'} {target}" if target else ""
-        print(f"{name:<60}{value:<34}{verdict}", flush=True)
+        print(f"{name:<60}{value:<34} {verdict}", flush=True)
 
     def direct_product(self) -> None:
         mobility = self.simulation(particles=PEER_SIZE, method="direct").mobility
         forces = np.random.default_rng(0).normal(size=(PEER_SIZE, 3))
         peer = peer_seconds(self.peer_positions)
         ours = seconds(lambda: mobility.velocity(forces), 50)
-        self.report("PyStokes force product, N = 4,096", f"{peer * 1e3:.0f} ms")
-        value = f"{ours * 1e3:.1f} ms, {peer / ours:.0f} × PyStokes"
-        self.report("Direct force product, N = 4,096", value, peer / ours >= 15, "15 ×")
+        value = f"{peer * 1e3:.0f} ms" if peer else "skipped: it is not installed"
+        self.report("PyStokes force product, N = 4,096", value)
+        self.against_the_peer("Direct force product, N = 4,096", ours, peer, "PyStokes", 15)
         self.report("  ordered pairs a second", f"{PEER_SIZE**2 / ours:.2e}")
-        if self.device == "cpu":
-            peak = peak_multiply_adds()
-            used = MULTIPLIES_PER_PAIR * PEER_SIZE**2 / 2 / ours / peak
-            self.report(
-                "  share of the multiply-add peak", f"{used:.0%} of {2e-9 * peak:.0f} GFLOP/s"
-            )
+        peak = peak_multiply_adds()
+        used = MULTIPLIES_PER_PAIR * PEER_SIZE**2 / 2 / ours / peak
+        self.report("  share of the multiply-add peak", f"{used:.0%} of {2e-9 * peak:.0f} GFLOP/s")
+
+    def against_the_peer(
+        self, name: str, ours: float, peer: float | None, called: str, floor: int
+    ) -> None:
+        if peer is None:
+            return self.report(name, f"{ours * 1e3:.1f} ms")
+        value = f"{ours * 1e3:.1f} ms, {peer / ours:.0f} × {called}"
+        self.report(name, value, peer / ours >= floor, f"{floor} ×")
 
     def default_preset(self) -> None:
         simulation = self.simulation()
@@ -74,43 +81,30 @@ class Benchmark:
 
     @cached_property
     def starts(self) -> dict[str, tuple[str, np.ndarray]]:
-        """A preset and positions for each case at the paper's size."""
-        if PAPER_START.exists():
-            name, start = "the paper's start", np.loadtxt(PAPER_START, skiprows=1)[:, :3]
-        else:
-            name, start = "a sampled start", self.simulation("paper-3.5").positions
-        # Eight copies, side by side, of a strip that has run to twice the paper's t*.
-        strip = self.simulation(particles=PAPER_SIZE // 8)
-        strip.step(1500)
-        shifts = np.outer(np.arange(8), (0, strip.setup.cell[1], 0))
-        fingered = (strip.positions + shifts[:, None]).reshape(-1, 3)
-        return {name: ("paper-3.5", start), "fingers": ("paper-1.5", fingered)}
+        return paper_starts()
 
     def paper_size(self) -> None:
         for (name, (preset, start)), floor in zip(self.starts.items(), (50, 35), strict=True):
             self.whole_step(name, self.simulation(preset, start), floor)
 
     def whole_step(self, name: str, simulation: Simulation, floor: int) -> None:
-        unit = peer_seconds(self.peer_positions) * (PAPER_SIZE / PEER_SIZE) ** 2
+        peer = peer_seconds(self.peer_positions)
+        unit = peer and peer * (PAPER_SIZE / PEER_SIZE) ** 2
         step = seconds(simulation.step, 9)
-        value = f"{step * 1e3:.0f} ms, {unit / step:.0f} × the unit"
-        self.report(f"Brownian step, N = 32,768, {name}", value, unit / step >= floor, f"{floor} ×")
+        self.against_the_peer(f"Brownian step, N = 32,768, {name}", step, unit, "the unit", floor)
         self.report("  Lanczos products", str(simulation.state.lanczos_iterations))
-        if self.device == "cpu":
-            threads = thread_count()
-            set_threads(1)
-            for part, share in shares(simulation, 5).items():
-                self.report(f"  {part}", f"{share:.0%} of one thread's step")
-            set_threads(threads)
+        threads = thread_count()
+        set_threads(1)
+        for part, share in shares(simulation, 5).items():
+            self.report(f"  {part}", f"{share:.0%} of one thread's step")
+        set_threads(threads)
 
-    def scaling(self, plot: Path | None) -> None:
-        sizes = {"direct": [256, 512, 1024, 2048, 8192, 16_384]}
-        sizes["tree"] = [256, 512, 1024, 2048, 8192, PAPER_SIZE, 100_000, 10 * PAPER_SIZE]
-        times = {
+    def scaling(self) -> None:
+        self.curves = times = {
             method: {
                 n: seconds(self.simulation(particles=n, method=method).step, 5) for n in counts
             }
-            for method, counts in sizes.items()
+            for method, counts in SCALING.items()
         }
         for method, curve in times.items():
             print(f"  {method}:", ", ".join(f"{n:,} {t * 1e3:.1f} ms" for n, t in curve.items()))
@@ -119,13 +113,29 @@ class Benchmark:
         growth = np.median([seconds(large.step, 1) / seconds(small.step, 3) for _ in range(5)])
         self.report("Step time from N = 32,768 to 327,680", f"{growth:.1f} ×", growth <= 13, "13 ×")
 
-        step, peak = step_at_size("fingering", 1_000_000, self.device)
+        step, peak = step_at_size("fingering", 1_000_000)
         times["tree"][1_000_000] = step
         self.report(
             "N = 1,000,000", f"{step:.1f} s a step, {peak / 1e9:.2f} GB", peak < 4e9, "4 GB"
         )
-        if plot:
-            draw_scaling(times, plot)
+
+    def parts(self) -> dict[str, Callable[[], object]]:
+        report = self.report
+        return {
+            "peer": lambda: (self.direct_product(), self.default_preset(), self.paper_size()),
+            "scaling": self.scaling,
+            "release": lambda: releases.against_the_release(report, self.starts),
+            "realistic": lambda: steps_that_solve(report),
+            "threads": lambda: releases.threads(report, self.starts),
+            "images": lambda: releases.all_images(report),
+            "obstacles": lambda: releases.obstacles(report),
+            "lubrication": lambda: releases.lubrication_at_scale(report),
+            "forcing": lambda: forcing(report),
+            "bodies": lambda: rigid_bodies(report),
+            "predict": lambda: predictions(report),
+            "tracks": lambda: tracking_tables(report),
+            "host": lambda: host_shares(report),
+        }
 
 
 def draw_scaling(times: dict[str, dict[int, float]], path: Path) -> None:
@@ -140,32 +150,34 @@ def draw_scaling(times: dict[str, dict[int, float]], path: Path) -> None:
     figure.savefig(path, dpi=130)
 
 
-def main() -> int:
+def main(words: list[str] | None = None) -> int:
+    benchmark = Benchmark()
+    parts = list(benchmark.parts())
     parser = argparse.ArgumentParser(prog="./run benchmark", description=__doc__)
-    parser.add_argument("--device", choices=["cpu", "cuda"], default="cpu")
+    parser.add_argument(
+        "--device", choices=["cpu", "cuda"], default="cpu", help="cuda: the card beside the CPU"
+    )
     parser.add_argument("--plot", type=Path, help="write the scaling plot to this file")
-    parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS, help="default: all")
-    arguments = parser.parse_args()
-    benchmark = Benchmark(arguments.device)
-    report = benchmark.report
-    jobs = [
-        lambda: (benchmark.direct_product(), benchmark.default_preset(), benchmark.paper_size()),
-        lambda: benchmark.scaling(arguments.plot),
-        lambda: releases.against_the_release(report, benchmark.starts),
-        lambda: steps_that_solve(report),
-        lambda: releases.threads(report, benchmark.starts),
-        lambda: releases.all_images(report),
-        lambda: releases.obstacles(report),
-        lambda: releases.lubrication_at_scale(report),
-        lambda: forcing(report),
-        lambda: rigid_bodies(report),
-        lambda: predictions(report),
-        lambda: tracking_tables(report),
-        lambda: host_shares(report),
-    ]
-    for part, job in zip(PARTS, jobs, strict=True):
-        if part in arguments.only and (arguments.device == "cpu" or part in PARTS[:2]):
-            job()
+    parser.add_argument("--only", nargs="+", choices=parts, default=parts, help="default: all")
+    parser.add_argument(
+        "--largest", type=int, metavar="N", help="with cuda: cut each case down to N spheres"
+    )
+    arguments = parser.parse_args(words)
+    if arguments.largest is not None and (arguments.device == "cpu" or arguments.largest < FEWEST):
+        parser.error(f"--largest needs --device cuda, and at least {FEWEST} spheres")
+    timer: Benchmark | Comparison = benchmark
+    try:
+        if arguments.device == "cuda":
+            timer = Comparison(benchmark.report, arguments.largest or sys.maxsize)
+        for part in sorted(set(arguments.only), key=parts.index):
+            if job := timer.parts().get(part):
+                job()
+            else:
+                benchmark.report(part, "skipped: it does not use a card")
+    except DeviceError as error:
+        sys.exit(str(error))
+    if arguments.plot and timer.curves:
+        draw_scaling(timer.curves, arguments.plot)
     return int(benchmark.missed)
 
 

@@ -4,11 +4,9 @@ from typing import Any
 
 from microrollers.sim import Setup, Simulation, load_setup
 
-from .releases import Report, among_pillars
+from .cases import INDUCED, among_pillars
+from .releases import Report
 from .yardsticks import step_ratio
-
-# Beads of 2.8 µm in 5 mT, which touch with 2,700 kT.
-_BEADS = {"particles": 2048, "field": 5.0, "relaxation_time": 1e-3, "dt": "auto", "device": "cpu"}
 
 
 def forcing(report: Report) -> None:
@@ -26,13 +24,14 @@ def forcing(report: Report) -> None:
         model = ("lubrication" if lubrication else "far field") + ", no noise" * (not noise)
         for covered in 0.1, 0.3:
             fields = {"lubrication": lubrication, "noise": noise, "area_fraction": covered}
-            setup = load_setup("walkers", **_BEADS, **fields)
+            setup = load_setup("walkers", device="cpu", **INDUCED, **fields)
             permanent = {"susceptibility": 0, "moment": setup.moment_per_field * setup.field}
             cost = 1 / step_ratio(*_forked(setup.replace(dt=setup.dt), 60, permanent))
             name = f"Induced over permanent, {model}, φ = {covered}"
             report(name, f"{cost:.2f} ×", cost < 1.5, "1.5 ×")
 
-    both = (load_setup("walkers", **_BEADS | {"particles": n}, shear_rate=5) for n in (4096, 40960))
+    sheared = INDUCED | {"shear_rate": 5, "device": "cpu"}
+    both = (load_setup("walkers", **sheared | {"particles": n}) for n in (4096, 40960))
     growth = step_ratio(*map(Simulation, both), rounds=5)
     report("With both, from N = 4,096 to 40,960", f"{growth:.1f} ×", growth <= 13, "13 ×")
 

@@ -12,11 +12,11 @@ from microrollers.sim import Simulation, load_setup
 from .yardsticks import seconds
 
 
-def step_at_size(preset: str, count: int, device: str, **fields: Any) -> tuple[float, float]:
+def step_at_size(preset: str, count: int, **fields: Any) -> tuple[float, float]:
     """Seconds for a Brownian step, and the peak of resident memory in bytes."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
         return process.submit(
-            _measure, preset, {"particles": count, "device": device} | fields
+            _measure, preset, {"particles": count, "device": "cpu"} | fields
         ).result()
 
 

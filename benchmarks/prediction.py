@@ -8,38 +8,31 @@ import time
 from microrollers.sim import Setup, Simulation, predict
 from microrollers.sim.prediction.case import case_of
 
+from .cases import MEASURED_BEADS
 from .releases import Report
 from .yardsticks import seconds
 
 MEASURED = 32.5  # µm/s
-BEADS = {
-    "diameter": "2.031 um",
-    "weight": "30.3 fN",
-    "temperature": "22 C",
-    "frequency": "9 Hz",
-    "max_torque": 1.9904,
-    "repulsion": "8 kT",
-    "wall_repulsion": "8 kT",
-    "debye_length": "40.6 nm",
-}
 
 
 def predictions(report: Report) -> None:
-    layer = Setup(**BEADS, shape="layer", area_fraction=0.4)
+    layer = Setup(**MEASURED_BEADS, shape="layer", area_fraction=0.4)
     # The peer is the run that a user would otherwise make: 20 s of the preset's 2,048 rollers.
     preset = Simulation("dense-layer")
     preset.step(100)
     peer = preset.setup.steps * seconds(preset.step, 30)
     Simulation(case_of(layer)[0]).step(2)  # which compiles what the command will need
 
-    words = [part for name, value in BEADS.items() for part in ("--set", f"{name}={value}")]
+    words = [
+        part for name, value in MEASURED_BEADS.items() for part in ("--set", f"{name}={value}")
+    ]
     took, found = _command(*words, "--set", "area_fraction=0.4")
     value = f"{took:.0f} s, {took / peer:.2f} × the preset's run"
     report("predict, the dense layer, as a command", value, took < 60, "60 s")
     speed, error = found["speed_um_per_s"], found["speed_error"]
     met = abs(speed / MEASURED - 1) < 0.05 and error < 0.02 * speed
     report("  its speed", f"{speed:.2f} ± {error:.2f} µm/s", met, f"{MEASURED} ± 5%, error 2%")
-    took = seconds(lambda: predict(Setup(**BEADS, particles=1)), 3)
+    took = seconds(lambda: predict(Setup(**MEASURED_BEADS, particles=1)), 3)
     report("predict, one bead", f"{1e3 * took:.0f} ms", took < 1, "1 s")
     report("  as a command, with Python's start", f"{_command(*words)[0]:.1f} s")
 

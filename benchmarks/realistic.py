@@ -8,8 +8,9 @@ import numpy as np
 
 from microrollers.sim import Setup, Simulation
 
+from .cases import among_pillars, fields_of
 from .duel import RELEASE, Contender, duel
-from .releases import Report, among_pillars, fields_of
+from .releases import Report
 
 STEADY_LAYER = Path("../shared/data/experiments/rollers_steady.clones")
 _PAIRS_OF_PROCESSES, _ROUNDS_OF_COUNTING = 3, 20

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from microrollers.kernels import create_mobility
-from microrollers.sim import Setup, Simulation, load_setup
+from microrollers.sim import Simulation, load_setup
 
+from .cases import among_pillars, far_field_variants, fields_of
 from .duel import RELEASE, Contender, duel
 from .million import step_at_size
 from .serial import step_on_cores
@@ -20,15 +21,6 @@ Report = Callable[..., None]
 _PAIRS_OF_PROCESSES = 5  # The same program can be 7% faster in one process than in the next.
 
 
-def fields_of(preset: str, **changes: Any) -> dict[str, Any]:
-    """Those that differ from their defaults, and so have names that the release may know."""
-    fields, defaults = (
-        load_setup(preset, device="cpu", **changes).model_dump(),
-        Setup().model_dump(),
-    )
-    return {name: value for name, value in fields.items() if value != defaults[name]}
-
-
 def against_the_release(report: Report, starts: dict[str, tuple[str, Any]]) -> None:
     """`starts` gives a preset and positions for each case at the paper's size."""
     layer = Simulation(load_setup("dense-layer", device="cpu"))
@@ -37,10 +29,7 @@ def against_the_release(report: Report, starts: dict[str, tuple[str, Any]]) -> N
     cases = {name: (fields_of(preset), start) for name, (preset, start) in starts.items()} | {
         "N = 256": (fields_of("fingering", particles=256), None),
         "N = 2,048": (fields_of("fingering"), None),
-        "deterministic": (fields_of("fingering", noise=False), None),
-        "a held spin": (fields_of("fingering", drive="angular_velocity"), None),
-        "step-out": (fields_of("step-out"), None),
-        "permanent dipoles": (fields_of("step-out", particles=2048, dipoles=True), None),
+        **{name: (fields, None) for name, fields in far_field_variants().items()},
         "among fixed spheres": (among_pillars(), None),
         "dense-layer": (fields_of("dense-layer"), lanes),
         "dense-layer, all images": (fields_of("dense-layer", images="all"), lanes),
@@ -85,15 +74,10 @@ def _cores(report: Report, simulation: Simulation) -> None:
 
 def lubrication_at_scale(report: Report) -> None:
     sizes = 32_768, 327_680
-    (small, _), (large, peak) = (step_at_size("dense-layer", count, "cpu") for count in sizes)
+    (small, _), (large, peak) = (step_at_size("dense-layer", count) for count in sizes)
     value = f"{small:.2f} to {large:.1f} s, {large / small:.1f} ×"
     report("dense-layer from N = 32,768 to 327,680", value, large <= 13 * small, "13 ×")
     report("  memory", f"{peak / 1e9:.2f} GB", peak < 4e9, "4 GB")
-
-
-def among_pillars() -> dict[str, Any]:
-    forest = {"shape": "lattice", "center": (20, 100), "spacing": 20, "counts": (2, 10)}
-    return fields_of("fingering", obstacles=[forest | {"radius": 3.1, "height": 4}])
 
 
 def obstacles(report: Report) -> None:

@@ -1,10 +1,10 @@
 """What speeds are compared with, measured in the same run: PyStokes, and the processor's peak."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
-import pystokes
 
 from microrollers.kernels.runtime.jit import compiled
 from microrollers.kernels.runtime.memory import empty_tiles
@@ -26,9 +26,24 @@ def seconds(job: Callable[[], object], repeats: int) -> float:
     return float(np.median(times))
 
 
-def peer_seconds(positions: np.ndarray) -> float:
-    """One force product of PyStokes, on `PEER_SIZE` positions."""
-    peer = pystokes.wallBounded.Rbm(radius=0.656, particles=PEER_SIZE, viscosity=1e-3)
+def seconds_in_turns(jobs: Sequence[Callable[[], object]], rounds: int) -> np.ndarray:
+    """(rounds, 2): the times of two jobs, in alternating order, after a round to warm them up."""
+    times = np.empty((rounds + 1, 2))
+    for turn, row in enumerate(times):
+        for k in (1, 0) if turn % 2 else (0, 1):
+            start = time.perf_counter()
+            jobs[k]()
+            row[k] = time.perf_counter() - start
+    return times[1:]
+
+
+def peer_seconds(positions: np.ndarray) -> float | None:
+    """One force product of PyStokes, if that is installed."""
+    try:
+        import pystokes
+    except ImportError:
+        return None
+    peer = pystokes.wallBounded.Rbm(radius=0.656, particles=len(positions), viscosity=1e-3)
     flat = positions.T.ravel().copy()
     forces, velocities = np.random.default_rng(0).normal(size=flat.shape), np.zeros_like(flat)
     return seconds(lambda: peer.mobilityTT(velocities, flat, forces), 5)
@@ -76,10 +91,10 @@ def _multiply_add(chains: int) -> Callable[..., None]:
 
 def step_ratio(first: Simulation, second: Simulation, rounds: int = 20) -> float:
     """The median of the second's step over the first's, timed in turns."""
-    times = np.empty((rounds + 1, 2))
-    for turn, row in enumerate(times):
-        for k in (1, 0) if turn % 2 else (0, 1):
-            start = time.perf_counter()
-            (first, second)[k].step(2)  # Distant dipoles may be summed in only one of them.
-            row[k] = time.perf_counter() - start
-    return float(np.median(times[1:, 1] / times[1:, 0]))
+    times = step_seconds(first, second, rounds)
+    return float(np.median(times[:, 1] / times[:, 0]))
+
+
+def step_seconds(first: Simulation, second: Simulation, rounds: int) -> np.ndarray:
+    """As `seconds_in_turns`. Each is the mean of two steps, as only one may sum distant dipoles."""
+    return seconds_in_turns([partial(each.step, 2) for each in (first, second)], rounds) / 2

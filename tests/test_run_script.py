@@ -45,6 +45,16 @@ def test_a_failed_gpu_build_is_reported_once_and_the_cpu_carries_on(script, monk
     assert capsys.readouterr().err.count("the CPU will be used") == 1
 
 
+def test_the_benchmark_starts_though_its_peer_cannot_be_installed(script, monkeypatch, capsys):
+    monkeypatch.setattr(os, "environ", os.environ.copy())
+    monkeypatch.chdir(REPOSITORY)
+    script["make_environment"] = script["offer_gpu"] = lambda: None
+    script["pip"] = lambda _, project: project == "."
+    script["hand_over"] = lambda command: command[1:]
+    assert script["main"](["benchmark", "--device=cuda"]) == ["-m", "benchmarks", "--device=cuda"]
+    assert "without PyStokes" in capsys.readouterr().err and script["is_current"]("base")
+
+
 def test_nothing_is_built_without_a_driver(script, monkeypatch):
     monkeypatch.setattr(script["shutil"], "which", lambda name: None if "smi" in name else name)
     script["build_pycuda"] = pytest.fail
