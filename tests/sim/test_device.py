@@ -1,4 +1,4 @@
-"""Which device a run gets from `device = "auto"`, and that it keeps it."""
+"""Which device a run gets, that it keeps it, and that a card runs the paper's case."""
 
 import json
 from dataclasses import replace
@@ -9,11 +9,13 @@ import pytest
 from microrollers.app.cli import main
 from microrollers.kernels import SimulationError, device_timing, factory
 from microrollers.kernels.errors import InputWarning
-from microrollers.sim import Simulation, device
+from microrollers.kernels.farfield.cpu import conditioner
+from microrollers.sim import Simulation, device, load_setup
 from microrollers.sim.runs import resume_run, start_run
 from microrollers.sim.runs.checkpoint import read_checkpoint, write_checkpoint
+from support.plain_mobility import relative_error
 from support.runs import content, small_setup
-from support.stand_in import plugged_in
+from support.stand_in import LARGE_CARD, plugged_in
 from support.stand_in.clock import timed
 
 AUTO = small_setup(device="auto", steps=4)
@@ -209,6 +211,24 @@ def test_a_run_whose_card_is_gone_says_so_and_goes_on(clock, tmp_path):
     assert "was on a GPU, and goes on with the CPU. No NVIDIA card" in told
     assert "will not match an unbroken run" in told
     assert result.finished and result.state.on_gpu is False
+
+
+@pytest.mark.parametrize(("noise", "allowed"), [(False, 1e-5), (True, 1e-3)])
+def test_the_papers_case_runs_on_a_card_as_on_the_cpu(tmp_path, monkeypatch, noise, allowed):
+    monkeypatch.setattr(conditioner, "Conditioner", lambda _: None)  # The GPU's root has none.
+    fields = {"particles": 4096, "steps": 2, "seed": 1, "noise": noise}
+    with Simulation(load_setup("paper-3.5", device="cpu", **fields)) as unmoved:
+        start, moved = unmoved.positions, {}
+    with plugged_in() as driver:
+        driver.set(**LARGE_CARD)
+        for name in "cpu", "cuda":
+            changes = [f"--set={k}={json.dumps(v)}" for k, v in (fields | {"device": name}).items()]
+            assert main(["run", "paper-3.5", "--out", str(tmp_path / name), *changes]) == 0
+            state = read_checkpoint(tmp_path / name / "checkpoint.npz").state
+            assert (state.step, state.on_gpu) == (2, name == "cuda")
+            moved[name] = state.positions - start
+        assert driver.blocks_of("fill_weights") > 100  # It took the tree, as the full size does.
+    assert relative_error(moved["cuda"], moved["cpu"]) < allowed
 
 
 def test_the_commands_say_what_was_chosen(clock, tmp_path, capsys):

@@ -24,7 +24,7 @@ LARGE_CARD = {"multiprocessors": 132, "watchdog": 0}  # as an H100
 SETTINGS = {
     "cards": 1,
     "capability": int(ARCHITECTURE[3:]),
-    "multiprocessors": 2,
+    "multiprocessors": 1,
     "watchdog": 1,
     "order": SHUFFLED,
     # Calls that succeed before the rest fail, or −1 for no limit.
@@ -66,10 +66,12 @@ class StandIn:
 
     def recount(self):
         self.set(**dict.fromkeys(COUNTS, 0))
+        for kernel in compiler.SIGNATURES:
+            self._blocks(kernel).value = 0
 
     def blocks_of(self, kernel):
         """In its latest launch."""
-        return self._library.stand_in_number(f"blocks of {kernel}".encode()).contents.value
+        return self._blocks(kernel).value
 
     def take_faults(self):
         return self._library.stand_in_take_faults().decode().splitlines()
@@ -79,6 +81,9 @@ class StandIn:
         image = compiler.kernel_image(architecture, precision)
         program = bytes(build_program(source, precision))
         self._library.stand_in_offer(image, ctypes.c_size_t(len(image)), program)
+
+    def _blocks(self, kernel):
+        return self._library.stand_in_number(f"blocks of {kernel}".encode()).contents
 
     def _number(self, name):
         assert name in (*SETTINGS, *COUNTS, *HELD)
