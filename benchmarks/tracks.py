@@ -8,7 +8,6 @@ import time
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
 from .releases import Report
 
@@ -25,6 +24,8 @@ def tracking_tables(report: Report) -> None:
 
 def _analyze(folder: Path, rows: int) -> tuple[float, float, float]:
     """The command's seconds, those of merely reading the table, and the command's memory in GB."""
+    import pandas as pd  # Only here, so that the other parts run without it.
+
     stream, (particle, frame) = np.random.default_rng(0), np.divmod(np.arange(rows), _FRAMES)
     times = (frame + stream.uniform(-0.3, 0.3, rows)) / 20
     x, y = stream.normal(0, 0.1, (2, rows)).cumsum(axis=1)
