@@ -20,27 +20,33 @@ from .build import build_driver, build_program, require_tools
 FORWARD, BACKWARD, SHUFFLED = ORDERS = range(3)
 LIVE, RECORD, REPLAY = range(3)
 ARCHITECTURE = "sm_86"
+LARGE_CARD = {"multiprocessors": 132, "watchdog": 0}  # as an H100
 SETTINGS = {
     "cards": 1,
     "capability": int(ARCHITECTURE[3:]),
+    "multiprocessors": 1,
+    "watchdog": 1,
     "order": SHUFFLED,
     # Calls that succeed before the rest fail, or −1 for no limit.
     "allocations_left": -1,
     "launches_left": -1,
     "loads_left": -1,
     "refuse_launches": 0,
+    "refuse_pinning": 0,
     "pop_fails_when_broken": 0,
     "stays_broken": 0,  # Even in a new context, as NVIDIA warns of a real card.
+    "counts_only": 0,  # Launches are counted and not run, for sizes that would take too long.
     "tape": LIVE,  # A replay runs no kernel, and gives back the downloads that were recorded.
     "played": 0,  # The place on that tape, in bytes.
 }
 COUNTS = [
     *("inits", "loads", "allocations", "uploads", "downloads", "bytes_up", "bytes_down"),
     *("big_uploads", "big_downloads"),  # Those of more than 1 KiB.
+    *("contexts", "pinnings", "pageable_uploads"),
     "waits",  # Besides the downloads, each of which waits too.
     *("launches", "pairs", "most_pairs"),
 ]
-HELD = ["buffers", "retained"]
+HELD = ["buffers", "pinned", "retained"]
 
 
 class StandIn:
@@ -60,6 +66,12 @@ class StandIn:
 
     def recount(self):
         self.set(**dict.fromkeys(COUNTS, 0))
+        for kernel in compiler.SIGNATURES:
+            self._blocks(kernel).value = 0
+
+    def blocks_of(self, kernel):
+        """In its latest launch."""
+        return self._blocks(kernel).value
 
     def take_faults(self):
         return self._library.stand_in_take_faults().decode().splitlines()
@@ -69,6 +81,9 @@ class StandIn:
         image = compiler.kernel_image(architecture, precision)
         program = bytes(build_program(source, precision))
         self._library.stand_in_offer(image, ctypes.c_size_t(len(image)), program)
+
+    def _blocks(self, kernel):
+        return self._library.stand_in_number(f"blocks of {kernel}".encode()).contents
 
     def _number(self, name):
         assert name in (*SETTINGS, *COUNTS, *HELD)
@@ -116,6 +131,7 @@ def plugged_in(checked=True):
         ):
             yield driver
     finally:
+        card.release_kept_context()
         held = {name: driver[name] for name in HELD if driver[name]}
         if held:
             gc.collect()  # So that the next test starts clean.
