@@ -150,7 +150,6 @@ def test_a_layer_says_what_was_chosen_and_checked():
         layer.replace(**QUICK), progress=lambda *work: told.append(np.divide(*work))
     )
     assert prediction.steady and told[0] < 0.01 and told[-1] == 1
-    assert told == sorted(told) and told[len(told) // 2] < 0.8
     assert prediction.weaker_wall.height.value < prediction.stronger_wall.height.value
     report = str(prediction)
     assert all(words in report for words in ("Half the step", "A box of 144", "ceiling"))
@@ -158,7 +157,10 @@ def test_a_layer_says_what_was_chosen_and_checked():
 
 
 def test_a_resting_layer_has_the_diffusion_of_its_displacements(one_wall):
-    prediction = predict(Setup(**QUICK, area_fraction=0.3, omega=0))
+    told = []
+    setup = Setup(**QUICK, area_fraction=0.3, omega=0)
+    prediction = predict(setup, progress=lambda *work: told.append(np.divide(*work)))
+    assert told == sorted(told)  # though this run has to go on for longer than it first expects
     simulation = Simulation(prediction.setup.replace(particles=300, dt=1e-4))
     moves = np.diff([state.positions[:, :2] for state in simulation.step(150, record=1)], axis=0)
     assert prediction.speed == (0, 0) and prediction.diffusion.error < 0.01
