@@ -98,10 +98,10 @@ def _if_absurd(name: str, written: Any, number: Any, possible: Span) -> str:
     if not size or low <= size <= high:
         return ""
     shown = list(written) if is_vector else f"{written:g}" if isinstance(written, Real) else written
-    side, bound = ("below", low) if size < low else ("above", high)
+    side, bound = ("above", low) if size < low else ("below", high)
     return (
-        f"{name} = {shown} is taken as {size:.3g} {unit}. No experiment with such beads is {side} "
-        f"{bound:.2g} {unit}, so check the number and its unit."
+        f"{name} = {shown} is taken as {size:.3g} {unit}, but experiments stay {side} "
+        f"{bound:.2g} {unit}. Check the number and its unit."
     )
 
 

@@ -88,7 +88,7 @@ def test_a_bare_moment_in_emu_is_noticed_on_the_beads_that_have_it():
     ],
 )
 def test_an_absurd_value_is_noted_with_a_unit_or_without(name, value, taken):
-    with pytest.warns(InputWarning, match=f"^{name} = .* taken as {re.escape(taken)}. No exper"):
+    with pytest.warns(InputWarning, match=f"^{name} = .* taken as {re.escape(taken)}, but exper"):
         Setup(**{"viscosity": 1e-3, name: value})
 
 
