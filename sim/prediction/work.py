@@ -48,14 +48,14 @@ class Work:
         self._progress(_PARTS, _PARTS)
 
     def offer(self, accuracy: float, gain: str) -> str:
-        """As in "An accuracy of 0.002 gives a speed, and takes about 9 minutes here."."""
+        """As in "An accuracy of 0.002 gives a speed, and takes about 9 minutes at this pace"."""
         plan = Plan.of(self._plan.needs, accuracy)
         own, larger = plan.steps(plan.most), plan.steps_in_larger_box
         steps = max(own, larger) if self._in_parallel else own + larger
         wait = _span_text(steps * self._pace)
         if accuracy < FINEST_ACCURACY:
-            return f"No accuracy {gain}: that would take about {wait} here."
-        return f"An accuracy of {accuracy:g} {gain}, and takes up to about {wait} here."
+            return f"No accuracy {gain}: that would take about {wait} at this pace."
+        return f"An accuracy of {accuracy:g} {gain}, and takes about {wait} at this pace."
 
     def shortfall(self, samples: int) -> str:
         """What a first run of so many samples is too short for, and the remedy; or ""."""
