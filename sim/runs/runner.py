@@ -88,6 +88,7 @@ def resume_run(
     values = dict(changes or {})
     length = {name: values.pop(name) for name in RUN_LENGTH.intersection(values)}
     length |= {} if steps is None else {"steps": steps}
+    length = {name: value for name, value in length.items() if value is not None}
     with files.locked(folder):
         checkpoint = files.load_checkpoint(folder)
         state = checkpoint.state
@@ -118,8 +119,9 @@ def _with_length(
     """With a new total length. A duration still holds if the changes alter the time step."""
     setup, state = checkpoint.setup.replace(**length), checkpoint.state
     if setup.duration is not None:
-        dt = checkpoint.setup_in_force.replace(**changes).dt
-        if setup.duration + max(dt, checkpoint.setup_in_force.dt) < state.time:
+        in_force = checkpoint.setup_in_force
+        dt = in_force.replace(**changes).dt
+        if setup.duration + max(dt, in_force.dt) < state.time:
             raise InputError(
                 f"duration = {setup.duration:g} s, but the run has already lasted "
                 f"{state.time:g} s. duration is the total length: give a longer one."

@@ -112,6 +112,7 @@ def test_a_resumed_run_lasts_its_duration_though_its_step_changes(tmp_path):
     faster = resume_run(tmp_path, changes={"duration": 0.3, "frequency": 30}).state
     assert (faster.step, faster.time) == (56, pytest.approx(0.3))
     assert resume_run(tmp_path).state.step == 56
+    assert resume_run(tmp_path, changes={"steps": None}).state.step == 56
     assert resume_run(tmp_path, changes={"duration": 0.35}).state.time == pytest.approx(0.35)
     with pytest.raises(InputError, match=r"already lasted 0\.35 s"):
         resume_run(tmp_path, changes={"duration": 0.2})
