@@ -194,8 +194,10 @@ class Simulation:
                     f"{name} cannot change during a run: start a new one. These can: "
                     f"{', '.join(sorted(LIVE_FIELDS))}."
                 )
-        for note in new.notes:
-            if note.partition(" ")[0] in changes or note not in old.notes:
+        notes = new.notes
+        known = old.notes if notes else []
+        for note in notes:
+            if note.partition(" ")[0] in changes or note not in known:
                 warn(note)
         # If the last velocity belongs to other forces, Adams-Bashforth restarts with an Euler step.
         # Only the net change between two steps counts, which is all that a protocol can replay.

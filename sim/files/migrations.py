@@ -25,11 +25,11 @@ def upgraded(fields: dict[str, Any], version: int) -> dict[str, Any]:
             }
         if not (name in units and has_unit(value)):
             return value
-        then = read_with_any_unit(value, units[name])
+        if (then := read_with_any_unit(value, units[name])) is None or then.is_relative:
+            return value
         with suppress(ValueError):
-            if then is None or then.is_relative or then == parse(value, units[name]):
+            if then == parse(value, units[name]):
                 return value
-        assert then is not None
         warn(
             f"{name} = {value!r} was read as {then.number:g} {units[name]} when this setup was "
             "saved. That number is kept, but check that it is what you meant."

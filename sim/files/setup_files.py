@@ -29,11 +29,9 @@ def read_setup(source: Source) -> tuple[Setup, str | None, int | None]:
     if source.suffix != ".toml":
         setup = multiblobs_setup(source)
         return setup, source.name, setup.particles
-    fields = read_toml(source, _FORMAT_VERSION)
-    head = tomllib.loads(source.text)
-    is_saved = "program_version" in head or _CHOSEN in head
-    if is_saved:
-        fields = upgraded(fields, head.get("format_version", 1))
+    fields, version, names_program = read_toml(source, _FORMAT_VERSION)
+    if is_saved := names_program or _CHOSEN in fields:
+        fields = upgraded(fields, version)
     if "grid" in fields or "realisations" in fields:
         raise source.error("this describes a sweep. Run it with `microrollers sweep`.")
     try:
@@ -49,8 +47,9 @@ def read_setup(source: Source) -> tuple[Setup, str | None, int | None]:
     return setup if name is None else setup.replace(positions_file=None), name, count
 
 
-def read_toml(source: Source, supported_version: int) -> dict[str, Any]:
-    """The content of one of our TOML files, without its version keys."""
+def read_toml(source: Source, supported_version: int) -> tuple[dict[str, Any], int, bool]:
+    """The content of one of our TOML files without its version keys, its format's version, and
+    whether it names the program that wrote it."""
     text = source.text
     try:
         content = tomllib.loads(text)
@@ -67,9 +66,9 @@ def read_toml(source: Source, supported_version: int) -> dict[str, Any]:
         ) from None
     except (RecursionError, ValueError):
         raise source.error("not valid TOML.") from None
-    check_version(source.name, content.pop("format_version", 1), supported_version)
-    content.pop("program_version", None)
-    return content
+    version, program = content.pop("format_version", 1), content.pop("program_version", None)
+    check_version(source.name, version, supported_version)
+    return content, version, program is not None
 
 
 def setup_to_toml(setup: Setup) -> str:

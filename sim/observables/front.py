@@ -46,6 +46,12 @@ def drifts(setup: Setup) -> bool:
     return is_driven(setup) or any(setup.shear_rate) or any(setup.gravity[:2])
 
 
+def is_at_rest(setup: Setup) -> bool:
+    """Whether nothing drives the spheres. Even a spin about z stirs them, and can roll them if a
+    bias tips the field."""
+    return not (any(setup.omega) or drifts(setup))
+
+
 def heading_of(setup: Setup) -> Heading:
     """The unit vector ω × ẑ along which the drive rolls. With none it is the flow's, or +x."""
     x, y = (setup.omega[1], -setup.omega[0]) if is_driven(setup) else setup.shear_rate

@@ -7,7 +7,7 @@ from ..dynamics.sampling import sample_start
 from ..setup import Setup
 from ..setup.written import scaled_counts
 from .curve import Curve
-from .front import drifts
+from .front import is_at_rest
 from .trajectory import Moment, Trajectory
 
 _SPHERES = 8192
@@ -19,7 +19,7 @@ def monte_carlo_curve(
 ) -> tuple[str, Curve] | None:
     """With its name. None unless the sample's equilibrium is the run's."""
     setup = now.setup
-    if any(setup.omega) or drifts(setup) or not all(setup.periodic) or not setup.kT:
+    if not (is_at_rest(setup) and all(setup.periodic) and setup.kT):
         return None
     if now.flags is not None or setup.obstacles or setup.has_dipoles:
         return None  # The sample is of plain rollers alone.

@@ -13,7 +13,7 @@ from microrollers.kernels.runtime.threads import thread_count
 from ..dynamics.sampling import sampled_state
 from ..dynamics.streams import probe_stream
 from ..observables.averages import Estimate
-from ..observables.front import drifts
+from ..observables.front import drifts, is_at_rest
 from ..setup import Setup
 from ..setup.written import scaled_counts
 from ..simulation import Simulation
@@ -64,16 +64,16 @@ def measure(
         state, finer = simulation.state, setup.replace(dt=setup.dt / 2)
         checks = {"Half the step": _run(finer, state, 2 * every, at_half_step, length, work.tick)}
 
-        def reported(case: Setup, averages: Averages) -> Averages:
-            if not plan.gives_speed(first.count):
-                averages = averages._replace(speed=UNMEASURED, sideways=UNMEASURED)
-            return _with_what_is_exact(case, averages)
+        def measured(averages: Averages) -> Averages:
+            if plan.gives_speed(first.count):
+                return averages
+            return averages._replace(speed=UNMEASURED, sideways=UNMEASURED)
 
         def averages_at(factor: float) -> Averages:
             # Lone beads would take long to find their new heights, which a new start gives them.
             start = None if is_lone(case) else state
             run = _run(with_wall(setup, factor), start, every, at_other_wall, length, work.tick)
-            return reported(with_wall(case, factor), run.averages)
+            return _with_what_is_exact(with_wall(case, factor), measured(run.averages))
 
         walls = at_other_walls(setup, averages_at)
         if larger:
@@ -83,13 +83,9 @@ def measure(
     own, *others = _with_shared_errors([first.outcome(), *checks.values()])
     drifting = _drifting(first, accuracy)
     combined = zip(own._fields, map(_combined, own.sizes, own, *others), strict=True)
-    averages = reported(
-        case,
-        Averages(*(Estimate(v, math.hypot(e, drifting.get(n, 0.0))) for n, (v, e) in combined)),
-    )
-    if not plan.gives_speed(first.count):
-        own = own._replace(speed=UNMEASURED, sideways=UNMEASURED)
-    compared = dict(zip(checks, others, strict=True))
+    widened = (Estimate(v, math.hypot(e, drifting.get(name, 0.0))) for name, (v, e) in combined)
+    averages = _with_what_is_exact(case, measured(Averages(*widened)))
+    own, compared = measured(own), dict(zip(checks, others, strict=True))
 
     shortfall = work.shortfall(first.count)
     doubts = [shortfall] if shortfall else []
@@ -139,17 +135,12 @@ def _start(setup: Setup) -> State:
     return replace(state, positions=positions, orientations=orientations)
 
 
-def _may_travel(setup: Setup) -> bool:
-    """Even a spin about z can roll a bead, as when a bias tips the field."""
-    return any(setup.omega) or drifts(setup)
-
-
 def _is_enough(record: Record, plan: Plan, accuracy: float) -> bool:
     """The checks will add to what is known, so the first run may stop a little short."""
     if plan.gives_speed(plan.most) and not plan.gives_speed(record.count):
         return False
     averages = record.averages()
-    of_speed = 1.7 if _may_travel(plan.setup) else math.inf
+    of_speed = math.inf if is_at_rest(plan.setup) else 1.7
     wanted = zip(averages, averages.sizes, (of_speed, 3, 3, math.inf), strict=True)
     imprecise = any(error > slack * accuracy * size for (_, error), size, slack in wanted)
     return not (imprecise or _drifting(record, accuracy))
@@ -198,7 +189,7 @@ def _combined(size: float, own: Estimate, *checks: Estimate) -> Estimate:
 def _with_what_is_exact(case: Setup, averages: Averages) -> Averages:
     """Only what holds for every such setup: nothing travels in equilibrium, and no torque moves a
     lone bead up or down."""
-    if not _may_travel(case):
+    if is_at_rest(case):
         averages = averages._replace(speed=Estimate(0.0, 0.0), sideways=Estimate(0.0, 0.0))
     if is_lone(case) and not case.bodies:
         exact = lone.averages(case)
@@ -226,7 +217,8 @@ def _counted(setup: Setup) -> str:
 
 
 def _check_text(case: Setup, name: str, own: Averages, check: Averages) -> str:
-    index = 0 if _may_travel(case) and not math.isnan(own.speed.value) else 1 if case.noise else 2
+    has_speed = not (is_at_rest(case) or math.isnan(own.speed.value))
+    index = 0 if has_speed else 1 if case.noise else 2
     before, after = own[index], check[index]
     change = Estimate(after.value - before.value, math.hypot(before.error, after.error))
     return f"{name} moves the {own._fields[index]} by {change} {QUANTITIES[index][1]}."

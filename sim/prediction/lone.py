@@ -72,7 +72,7 @@ def step_out_frequency(setup: Setup) -> float:
 
 def direction_of_travel(setup: Setup) -> Heading:
     """Along the drive, or else the flow, or else downhill."""
-    if setup.frequency == 0 and any(setup.shear_rate):  # as a swimmer who stops is swept back
+    if setup.frequency == 0 and any(setup.shear_rate):  # A stopped bead is swept backwards.
         return heading_of(setup.replace(frequency=1))
     x, y, _ = setup.gravity
     if is_driven(setup) or any(setup.shear_rate) or not (x or y):

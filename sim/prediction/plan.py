@@ -16,12 +16,12 @@ from .case import is_lone, is_unaligned
 
 FEWEST_TURNS = 3  # of the drive, in an average that gives a speed
 FIRST_SAMPLES = 36  # in the time that a layer is expected to take to settle
-SETTLING_SHARE = 0.3  # of a run that had to go on, which may mean that it was slow to settle
 APART = 1e-5  # the area fraction at which beads are as good as alone
 LARGER = 3  # times the beads, in the box of the check
 FINEST_ACCURACY = 1e-4
 
 _SETTLING_TURNS, _SETTLING_DIFFUSION_TIMES = 27, 2.0
+_SETTLING_SHARE = 0.3  # of a run that had to go on, which may mean that it was slow to settle
 _RELAXATION_TIMES = 5
 _SELDOM_MEETING = 0.2  # the area fraction below which beads must wait to meet
 _USUAL_STEPS = 1800  # at most, in the first run, for an accuracy of 1%
@@ -124,8 +124,7 @@ class Plan:
         return samples * self.every * self.setup.dt
 
     def settling(self, samples: int) -> int:
-        """How many of a first run's samples are left out of its averages."""
-        return max(self.skipped, int(SETTLING_SHARE * samples))
+        return left_out(samples, self.skipped)
 
     def is_hurried(self, samples: int) -> bool:
         """Whether a first run of so many samples has not had the time to settle."""
@@ -163,6 +162,11 @@ class Plan:
         return (
             LARGER * self.every * (self.skipped + self.in_larger_box) if self.in_larger_box else 0
         )
+
+
+def left_out(samples: int, skipped: int) -> int:
+    """How many of a run's samples are left out of its averages, with those that it skipped."""
+    return max(skipped, int(_SETTLING_SHARE * samples))
 
 
 def lurches(setup: Setup) -> bool:

@@ -13,7 +13,7 @@ from ..dynamics.streams import probe_stream
 from ..observables.averages import Estimate, time_average
 from ..simulation import Simulation
 from .lone import direction_of_travel
-from .plan import SETTLING_SHARE, samples_in_a_turn
+from .plan import left_out, samples_in_a_turn
 from .result import Averages, axes_of
 
 _GOLDEN = (math.sqrt(5) - 1) / 2
@@ -42,7 +42,7 @@ class Record:
     @property
     def settling(self) -> int:
         """How many of them are left out of the averages."""
-        return max(self._skipped, int(SETTLING_SHARE * self.count))
+        return left_out(self.count, self._skipped)
 
     def seconds(self, samples: int) -> float:
         return samples * self.every * self.simulation.setup.dt

@@ -60,6 +60,8 @@ class Work:
     def shortfall(self, samples: int) -> str:
         """What a first run of so many samples is too short for, and the remedy; or ""."""
         plan, needs = self._plan, self._plan.needs
+        if plan.gives_speed(samples) and not plan.is_hurried(samples):
+            return ""
         for_settling = needs.accuracy_for(needs.settling)
         settles = self.offer(for_settling, "waits until it has settled")
         if not plan.gives_speed(samples):
@@ -71,10 +73,8 @@ class Work:
                 f"{plan.turns(samples):.2g} turns of the drive, and a speed needs {FEWEST_TURNS}. "
                 + " ".join(remedies)
             )
-        if plan.is_hurried(samples):
-            cause = needs.cause_of_delay(plan.seconds(plan.settling(samples)))
-            return f"MAY NOT BE STEADY: {cause}. {settles}"
-        return ""
+        cause = needs.cause_of_delay(plan.seconds(plan.settling(samples)))
+        return f"MAY NOT BE STEADY: {cause}. {settles}"
 
 
 def _span_text(seconds: float) -> str:

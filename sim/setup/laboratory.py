@@ -85,7 +85,7 @@ def steps_for(seconds: float, dt: float) -> int:
 
 def implied_by(setup: Parameters) -> dict[str, float]:
     """The live lab fields as the model's own have them, from which a ramp can set out."""
-    kelvin = min(max(setup.temperature or water.ROOM, water.FREEZING), water.BOILING)
+    kelvin = water.nearest_liquid(setup.temperature)
     fluid = water.density(kelvin) if setup.fluid_density is None else setup.fluid_density
     length = setup.wall_steric[1]
     times_longer = water.debye_length(1.0, kelvin) / length if length else math.inf

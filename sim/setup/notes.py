@@ -121,7 +121,7 @@ def _of_the_fluid(setup: Parameters) -> Iterator[str]:
     """One property that is not water's suggests that the other is not either."""
     if setup.density is None or setup.fluid_density is None:
         return
-    kelvin = min(max(setup.temperature or water.ROOM, water.FREEZING), water.BOILING)
+    kelvin = water.nearest_liquid(setup.temperature)
     thicker, (factor, spread) = setup.viscosity / water.viscosity(kelvin), _LIKE_WATER
     given = {name for name in setup.model_fields_set if getattr(setup, name) is not None}
     if "fluid_density" not in given and not 1 / factor < thicker < factor:

@@ -9,6 +9,11 @@ ROOM = 293.15
 """The temperature in K at which water is taken if none is given."""
 
 
+def nearest_liquid(kelvin: float | None) -> float:
+    """The temperature nearest to that at which these fits hold. With none given it is `ROOM`."""
+    return min(max(kelvin or ROOM, FREEZING), BOILING)
+
+
 def viscosity(kelvin: float) -> float:
     """In Pa·s."""
     below = ROOM - kelvin

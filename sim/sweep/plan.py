@@ -163,7 +163,7 @@ def load_sweep(path: Path | str) -> Sweep:
     """Read a sweep file. Paths in it are relative to it."""
     path = Path(path)
     source = open_source(path)
-    content = read_toml(source, _FORMAT_VERSION)
+    content, *_ = read_toml(source, _FORMAT_VERSION)
     if "realizations" in content:
         content.setdefault("realisations", content.pop("realizations"))
     try:

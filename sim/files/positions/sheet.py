@@ -46,6 +46,13 @@ class Sheet(NamedTuple):
             return list(map(str, (cells if rows is None else cells[rows]).tolist()))
         return cells if rows is None else [cells[row] for row in rows]
 
+    def codes(self, column: Column) -> list[Any]:
+        """Values that are equal where the `text` is. A number's bits are far quicker to get."""
+        cells = self.cells[column.place]
+        if isinstance(cells, np.ndarray) and cells.dtype.kind in "fiu" and cells.itemsize <= 8:
+            return list(cells.view(f"u{cells.itemsize}").tolist())
+        return self.text(column)
+
     def among(self, column: Column, words: set[str]) -> np.ndarray:
         """Which cells are one of some words, in any case."""
         longest = max(map(len, words))
@@ -123,24 +130,24 @@ def tidied(sheet: Sheet) -> Sheet:
 
 def _without_row_numbers(sheet: Sheet) -> Sheet:
     """An id that never recurs numbers the rows, and not the particles."""
-    recurring = [c for c in sheet.roles.identifiers if len(set(sheet.text(c))) < sheet.size]
+    recurring = [c for c in sheet.roles.identifiers if len(set(sheet.codes(c))) < sheet.size]
     return sheet._replace(roles=sheet.roles._replace(identifiers=recurring))
 
 
 def _repeats(sheet: Sheet) -> np.ndarray:
     """Which rows have the frame, the track and the position of an earlier one."""
     roles, none = sheet.roles, np.zeros(sheet.size, bool)
-    if len(set(sheet.text(roles.axes[0]))) == sheet.size:
+    if len(set(sheet.codes(roles.axes[0]))) == sheet.size:
         return none
-    clocks = [c for c in roles.frames + roles.times if len(set(sheet.text(c))) > 1]
+    clocks = [c for c in roles.frames + roles.times if len(set(sheet.codes(c))) > 1]
     # A frame that is logged twice may get two time stamps.
     clocks = [c for c in clocks if headings.frame_rank(c.name) == 0] or clocks
     if not clocks:
         return none
     keys = zip(
-        *map(sheet.text, clocks + roles.tracks + roles.identifiers + roles.axes), strict=True
+        *map(sheet.codes, clocks + roles.tracks + roles.identifiers + roles.axes), strict=True
     )
-    first: dict[tuple[str, ...], int] = {}
+    first: dict[tuple[Any, ...], int] = {}
     return np.array([first.setdefault(key, row) != row for row, key in enumerate(keys)])
 
 

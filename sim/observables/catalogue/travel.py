@@ -6,7 +6,7 @@ import numpy as np
 
 from ..curve import Curve
 from ..definition import Axis, Observable, Remarks, scope_of
-from ..front import drifts, is_driven
+from ..front import is_at_rest, is_driven
 from ..motion import mean_square_displacement, speed_distribution, spread_lags
 from ..trajectory import Trajectory
 from .fronts import TIME
@@ -43,7 +43,7 @@ def _remark_displacements(run: Trajectory, msd: Curve) -> Remarks:
         return Remarks(scope=scope_of(run.settled))
     value = float(np.interp(lag, *msd))
     # A drift would pass for diffusion, and so would the stirring of spheres that spin in place.
-    is_thermal = not (drifts(run.now.setup) or any(run.now.setup.omega))
+    is_thermal = is_at_rest(run.now.setup)
     diffusion = f"D {value / 4 / lag:.3g} µm²/s, " * is_thermal
     return Remarks(f"{diffusion}{value:.4g} µm² at {lag:.4g} s", lag, scope_of(run.settled))
 
