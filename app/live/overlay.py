@@ -39,8 +39,8 @@ def table_of_tracks(
     except InputError:
         return None  # It may be positions of another format, whose reader says what is wrong.
     roles = sheet.roles
-    varies = [len(set(sheet.text(c))) for c in sheet.filled(roles.frames + roles.times)]
-    ids = [len(set(sheet.text(c))) for c in sheet.filled(roles.tracks + roles.identifiers)]
+    varies = [sheet.distinct(c) for c in sheet.filled(roles.frames + roles.times)]
+    ids = [sheet.distinct(c) for c in sheet.filled(roles.tracks + roles.identifiers)]
     is_followed = min(ids, default=sheet.size) < sheet.size or (not ids and sheet.size in varies)
     return sheet if is_followed and max(varies, default=0) > 1 else None
 

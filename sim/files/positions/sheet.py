@@ -53,6 +53,10 @@ class Sheet(NamedTuple):
             return list(cells.view(f"u{cells.itemsize}").tolist())
         return self.text(column)
 
+    def distinct(self, column: Column) -> int:
+        """How many different values it holds."""
+        return len(set(self.codes(column)))
+
     def among(self, column: Column, words: set[str]) -> np.ndarray:
         """Which cells are one of some words, in any case."""
         longest = max(map(len, words))
@@ -130,16 +134,16 @@ def tidied(sheet: Sheet) -> Sheet:
 
 def _without_row_numbers(sheet: Sheet) -> Sheet:
     """An id that never recurs numbers the rows, and not the particles."""
-    recurring = [c for c in sheet.roles.identifiers if len(set(sheet.codes(c))) < sheet.size]
+    recurring = [c for c in sheet.roles.identifiers if sheet.distinct(c) < sheet.size]
     return sheet._replace(roles=sheet.roles._replace(identifiers=recurring))
 
 
 def _repeats(sheet: Sheet) -> np.ndarray:
     """Which rows have the frame, the track and the position of an earlier one."""
     roles, none = sheet.roles, np.zeros(sheet.size, bool)
-    if len(set(sheet.codes(roles.axes[0]))) == sheet.size:
+    if sheet.distinct(roles.axes[0]) == sheet.size:
         return none
-    clocks = [c for c in roles.frames + roles.times if len(set(sheet.codes(c))) > 1]
+    clocks = [c for c in roles.frames + roles.times if sheet.distinct(c) > 1]
     # A frame that is logged twice may get two time stamps.
     clocks = [c for c in clocks if headings.frame_rank(c.name) == 0] or clocks
     if not clocks:
@@ -257,7 +261,7 @@ def _frames(sheet: Sheet) -> tuple[Column | None, list[Any]]:
             _refuse_strays(sheet, column)
         if len(set(keys)) == 1:
             continue
-        tracks = len(set(sheet.text(roles.tracks[0]))) if roles.tracks else 0
+        tracks = sheet.distinct(roles.tracks[0]) if roles.tracks else 0
         if column in roles.times and len(set(keys)) == len(keys) == tracks:
             sheet.source.note(f"each particle has its own {column.name}, so all rows are used.")
             return None, []
@@ -284,9 +288,9 @@ def _refuse_strays(sheet: Sheet, column: Column) -> None:
 
 
 def _refuse_doubtful(sheet: Sheet, known: list[Column]) -> None:
-    each_once = any(len(set(sheet.text(track))) == sheet.size for track in sheet.roles.tracks)
+    each_once = any(sheet.distinct(track) == sheet.size for track in sheet.roles.tracks)
     for column in [] if known or each_once else sheet.roles.doubtful:
-        if 1 < len(set(sheet.text(column))) < sheet.size:
+        if 1 < sheet.distinct(column) < sheet.size:
             raise sheet.source.error(
                 f"the column {excerpt(column.name)} may tell several frames apart. Say so with "
                 f'--columns "frame={column.name}", or take all rows with --columns frame=none.'
