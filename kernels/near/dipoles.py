@@ -19,6 +19,9 @@ _EXACT_SHARE = 0.75
 _GROUP = 16
 _LANES = 8  # Sums are padded to whole vectors, as a remainder is slow.
 _SAME_POINT = 1e-6  # r²
+# The force jumps at contact, where a body's spheres sit. Rounding must not put one of such a pair
+# inside and the other outside, or the body would push itself.
+_TOUCHING = 2 + 2e-5
 _PAIRS_FOR_A_HELPER = 100_000
 
 
@@ -134,7 +137,8 @@ def _sum_at(sources: np.ndarray, i: int, count: int, period: Any, reach: float) 
         t = min(max((r - exact) * per_width, zero), one)
         s, cube = one - t * t * (three - two * t), per_r * per_r * per_r
         size = s * min(cube, real(1 / 8)) if square > real(_SAME_POINT) else zero
-        slope = three * (two * per_width * t * (t - one) - s * per_r) * cube if r > two else zero
+        slope = three * (two * per_width * t * (t - one) - s * per_r) * cube
+        slope = slope if r > real(_TOUCHING) else zero
         an, bn = (ax * x + ay * y + az * z) * per_r, (bx * x + by * y + bz * z) * per_r
         of_a, of_b = three * size * per_r * bn, three * size * per_r * an
         hx += of_a * x - size * bx

@@ -354,3 +354,16 @@ def test_a_lone_beads_speed_is_predicted_from_its_lag():
 def test_doubtful_beads_get_a_note(fields, note):
     assert Setup(**BEADS).notes == []
     assert note in " ".join(Setup().replace(**fields).notes)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_touching_spheres_do_not_push_their_own_body(dtype):
+    """Each is exactly where the force jumps, and may be summed with another rounding."""
+    count, rng = 3000, np.random.default_rng(0)
+    angles = np.arange(6) * np.pi / 3
+    disc = np.vstack([np.zeros(3), 2 * np.stack([np.cos(angles), np.sin(angles), 0 * angles], 1)])
+    turns = np.linalg.qr(rng.normal(size=(count, 3, 3)))[0]
+    points = disc @ turns + np.outer(np.arange(count), (22.0, 0, 0))[:, None]
+    pairs = DipolePairs(points.reshape(-1, 3), (0.0, 0.0), 16.0, dtype)
+    forces = pairs.field_and_forces(np.ones((7 * count, 3)))[1].reshape(count, 7, 3)
+    assert np.abs(forces.sum(axis=1)).max() < 1e-4 * np.abs(forces).max()
