@@ -1,60 +1,59 @@
-"""The setup's fields in a reader's words."""
+"""The settings, and notes about them, in a reader's words."""
 
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+from microrollers.kernels.errors import as_note
 from microrollers.sim import Setup
 from microrollers.sim.observables.kinds import body_name
-from microrollers.sim.setup.bodies import Body
+from microrollers.sim.physics.bodies import Body
 from microrollers.sim.setup.events import Event
-from microrollers.sim.setup.fields import Laboratory
-from microrollers.sim.setup.notes import lacking
-from microrollers.sim.setup.units import UNITS, has_unit
+from microrollers.sim.setup.settings import SETTINGS, schema_of
+from microrollers.sim.units import has_unit
 
-LAB_FIELDS = tuple(Laboratory.model_fields)
 _MOST_KINDS_NAMED = 2
-_NAMES = {
-    "particles": "Rollers",
-    "kT": "kT",
-    "radius": "Radius a",
-    "viscosity": "Viscosity η",
-    "gravitational_height": "Height h_g",
-    "weight": "Weight mg",
-    "omega": "Spin ω",
-    "max_torque": "Torque limit",
-    "field": "Field B",
-    "field_bias": "Bias field",
-    "field_ellipticity": "Ellipticity",
-    "field_major_axis": "Major axis",
-    "moment": "Moment m",
-    "susceptibility": "Susceptibility χ",
-    "relaxation_time": "Relaxation time τ",
-    "dipole_reach": "Dipoles' reach",
-    "passive_center": "Patch centre",
-    "images": "Periodic images",
-    "dipoles": "Dipole forces",
-    "gravity": "Gravity's direction",
-    "noise": "Brownian motion",
-    "dt": "Step Δt",
-    "repulsion": "Repulsion U₀",
-    "repulsion_range": "Range b",
-    "wall_repulsion": "Wall U₀",
-    "wall_repulsion_range": "Wall b",
-    "periodic": "Periodic box",
-    "rfd_delta": "RFD step δ/a",
-    "tolerance": "Tree tolerance",
-    "steps": "Headless steps",
-    "save_every": "Steps per frame",
-}
+_SYMBOLS = {"dt": "Δt", "omega": "ω"}
 
 
 def name_and_unit(field: str) -> tuple[str, str]:
-    return _NAMES.get(field, field.replace("_", " ").capitalize()), UNITS.get(field, "")
+    return SETTINGS[field].label, SETTINGS[field].unit or ""
 
 
 def label(field: str) -> str:
     return with_unit(*name_and_unit(field))
+
+
+def for_the_page(message: str) -> str:
+    """A note or a refusal, with the labels of the page's controls in place of settings' names."""
+    note = as_note(message)
+    if rule := note.settings and _rule(note.code, note.settings[0]):
+        return f"{SETTINGS[note.settings[0]].label} {rule}. It is unchanged."
+    return note.worded(_on_the_page)
+
+
+def _on_the_page(name: str) -> str:
+    if name not in SETTINGS or SETTINGS[name].label.lower() == name.lower():
+        return name
+    return _SYMBOLS.get(name) or f"“{SETTINGS[name].label}”"
+
+
+def _rule(code: str, name: str) -> str:
+    """The rule that a refused value broke, if the code is that of such a refusal; or ""."""
+    schema = schema_of(name) if name in SETTINGS else {}
+    schema = schema.get("prefixItems", [{}])[0] | schema
+    bounds = {
+        "too-small": {"minimum": "at least", "exclusiveMinimum": "greater than"},
+        "too-large": {"maximum": "at most", "exclusiveMaximum": "less than"},
+    }
+    for key, words in bounds.get(code, {}).items():
+        if key in schema:
+            return f"must be {words} {schema[key]:,}"
+    return {
+        "not-whole": "must be a whole number",
+        "not-a-number": "must be a number",
+        "wrong-length": f"takes {schema.get('maxItems')} numbers, with commas between",
+    }.get(code, "")
 
 
 def with_unit(name: str, unit: str) -> str:
@@ -67,21 +66,21 @@ def has_effect(setup: Setup, field: str) -> bool:
     # These may follow from others, but always hold, and take over when they are set by hand.
     if field == "gravitational_height" or (field == "area_fraction" and not setup.positions_file):
         return True
-    return not lacking(setup, field)
+    return not SETTINGS[field].lacking(setup)
 
 
 def has_noisy_velocity(setup: Setup) -> bool:
-    """The trapezoidal scheme solves for drift and noise at once."""
-    return setup.takes_two_stages and setup.noise and setup.kT > 0
+    """Whether a state's velocity includes the noise, as the trapezoidal scheme's does."""
+    return setup.physics.takes_two_stages and setup.noise and setup.kT > 0
 
 
 def in_force(setup: Setup, field: str) -> Any:
-    """The value that the run uses, also where the field is empty or another replaces it."""
+    """The value that the run uses, also where the setting is empty or another replaces it."""
     own = getattr(setup, field)
-    if field == "gravitational_height" and not setup.mg:
+    if field == "gravitational_height" and not setup.physics.rollers.weight:
         return math.inf
     if field == "area_fraction":
-        return setup.covered
+        return setup.physics.covered
     follows = own is None or (field == "gravitational_height" and setup.weight is not None)
     return setup.values_in_force.get(field, own) if follows else own
 
@@ -121,7 +120,7 @@ def cartesian(length: float, degrees: float) -> tuple[float, float]:
 
 
 def _unit(degrees: float) -> tuple[float, float]:
-    """Rounding keeps a vector along one axis exactly on it."""
+    """The unit vector at an angle. Rounding keeps one along an axis exactly on it."""
     return round(math.cos(math.radians(degrees)), 12), round(math.sin(math.radians(degrees)), 12)
 
 
@@ -142,14 +141,15 @@ def value_text(value: Any, digits: int = 3) -> str:
 
 
 def setting_text(field: str, value: Any, digits: int = 3) -> str:
-    """As in "Step Δt 0.016 s"."""
+    """A setting with its value, as in "Step Δt 0.016 s"."""
     name, unit = name_and_unit(field)
-    if value == "auto" or (field in UNITS and has_unit(value)):
+    if value == "auto" or (SETTINGS[field].unit is not None and has_unit(value)):
         return f"{name} {value_text(value, digits)}"
     if field == "omega":
         hertz, heading, lean = spin_of(value)
-        axis = f" about {'−' * (lean < 0)}z" if abs(lean) == 90 else f", axis {lean:.{digits}g}°"
-        return f"Drive {hertz:.{digits}g} Hz{_toward(heading, digits)}{axis * bool(lean)}"
+        named = {0.0: "", 90.0: " about z", -90.0: " about −z"}
+        axis = named.get(lean, f", axis {lean:.{digits}g}°")
+        return f"Drive {hertz:.{digits}g} Hz{_toward(heading, digits)}{axis}"
     if field == "shear_rate":
         rate, heading = polar(value)
         return f"Shear {rate:.{digits}g} s⁻¹{_toward(heading, digits)}" if rate else "No flow"
@@ -160,44 +160,44 @@ def setting_text(field: str, value: Any, digits: int = 3) -> str:
     if field == "bodies":
         return ", ".join(map(bodies_text, value)) or "No bodies"
     if field == "obstacles":
-        return f"{len(value) or 'No'} obstacle{'s' * (len(value) != 1)}"
+        return counted(len(value), "obstacle") if value else "No obstacles"
     if field == "gravity" and not value[1]:
         return f"Tilt {tilt_of(value):.{digits}g}°"
     return f"{name} {value_text(value, digits)} {unit if value is not None else ''}".strip()
 
 
 def bodies_text(entry: Body) -> str:
-    """As in "150 dimers" or "1 passive rod of 5 spheres"."""
+    """Some bodies, as in "150 dimers" or "1 passive rod of 5 spheres"."""
     name = body_name(entry)
-    size = f" of {entry.size:,} spheres" * (not name.endswith("dimer"))
+    size = "" if (entry.shape, entry.size) == ("rod", 2) else f" of {entry.size:,} spheres"
     return counted(entry.count, name) + size
 
 
 def population_text(setup: Setup) -> str:
-    """As in "2,048 rollers" or "100 spheres and 150 dimers"."""
+    """All that moves, as in "2,048 rollers" or "100 spheres and 150 dimers"."""
     if not setup.bodies:
         return counted(setup.particles, "roller")
     bodies = list(map(bodies_text, setup.bodies))
     if len(bodies) > _MOST_KINDS_NAMED:
         bodies = [f"{setup.body_count:,} bodies of {len(bodies)} kinds"]
-    return listed([counted(setup.particles, "sphere")] * bool(setup.particles) + bodies)
+    return listed([counted(setup.particles, "sphere"), *bodies] if setup.particles else bodies)
 
 
 def listed(parts: Sequence[str]) -> str:
-    return f"{', '.join(parts[:-1])} and " * (len(parts) > 1) + parts[-1]
+    return f"{', '.join(parts[:-1])} and {parts[-1]}" if len(parts) > 1 else parts[0]
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def _toward(degrees: float, digits: int) -> str:
-    return f" at {degrees:.{digits}g}°" * bool(degrees)
+    return f" at {degrees:.{digits}g}°" if degrees else ""
 
 
 def changes_text(values: Mapping[str, Any], digits: int = 3) -> list[str]:
-    """Without the lab fields that only made way for another."""
-    shown = {name: v for name, v in values.items() if v is not None or name not in LAB_FIELDS}
+    """A `setting_text` for each change, but for lab settings that only made way for another."""
+    shown = {name: v for name, v in values.items() if v is not None or not SETTINGS[name].lab}
     texts = {name: setting_text(name, value, digits) for name, value in (shown or values).items()}
     if values.get("bodies") and "particles" in values:
         texts["particles"] = counted(values["particles"], "loose sphere")
@@ -205,7 +205,7 @@ def changes_text(values: Mapping[str, Any], digits: int = 3) -> list[str]:
 
 
 def event_text(event: Event, digits: int = 3) -> str:
-    """As in "a ramp of 8 s to Drive 18 Hz, every 10 s"."""
+    """A protocol's entry, as in "a ramp of 8 s to Drive 18 Hz, every 10 s"."""
     parts = changes_text(event.values, digits)
     parts += [f"every {event.repeat:g} s"] if event.repeat else []
-    return f"a ramp of {event.ramp:g} s to " * bool(event.ramp) + ", ".join(parts)
+    return (f"a ramp of {event.ramp:g} s to " if event.ramp else "") + ", ".join(parts)

@@ -33,6 +33,7 @@ def fields_of(preset: str, **changes: Any) -> dict[str, Any]:
         load_setup(preset, device="cpu", **changes).model_dump(),
         Setup().model_dump(),
     )
+    del fields["from_preset"]
     return {name: value for name, value in fields.items() if value != defaults[name]}
 
 

@@ -16,16 +16,15 @@ import numpy as np
 from microrollers.kernels.runtime.cache import cache_folder
 from microrollers.kernels.runtime.threads import thread_count
 
-RELEASE = "725d6b5"
 _LEAST_ROUNDS, _SECONDS = 10, 2.0
 _ROOT = Path(__file__).resolve().parents[1]
 
 
 class Contender:
-    """This checkout, or the release, in a process of its own."""
+    """This checkout, or a released commit, in a process of its own."""
 
-    def __init__(self, released: bool = False) -> None:
-        environment = os.environ | ({"PYTHONPATH": str(_released_packages())} if released else {})
+    def __init__(self, release: str = "") -> None:
+        environment = os.environ | ({"PYTHONPATH": str(_packages_of(release))} if release else {})
         self._process = subprocess.Popen(
             [sys.executable, "-P", str(_ROOT / "benchmarks/contender.py")],
             stdin=subprocess.PIPE,
@@ -77,11 +76,11 @@ def duel(
     return Outcome(*np.median(rounds, axis=0), np.median(rounds[:, 1] / rounds[:, 0]))
 
 
-def _released_packages() -> Path:
-    """The release's source from git, in one lasting place so that its kernels compile once."""
-    folder = cache_folder() / f"release-{RELEASE}"
+def _packages_of(release: str) -> Path:
+    """A release's source from git, in one lasting place so that its kernels compile once."""
+    folder = cache_folder() / f"release-{release}"
     if not (folder / "microrollers/sim").exists():
-        command = ["git", "archive", RELEASE, "assets", "kernels", "sim"]
+        command = ["git", "archive", release, "assets", "kernels", "sim"]
         archive = subprocess.run(command, cwd=_ROOT, check=True, capture_output=True).stdout
         with tarfile.open(fileobj=io.BytesIO(archive)) as files:
             files.extractall(folder / "microrollers", filter="data")

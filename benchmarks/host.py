@@ -62,7 +62,7 @@ def _compare(report: Report, name: str, setup: Setup, driver: Any) -> None:
     with Simulation(setup) as cpu:
         cpu.step(_SETTLING)
         with Simulation(setup.replace(device="cuda"), state=cpu.state) as gpu:
-            on_cpu, on_gpu = (Model(each.setup, each.mobility) for each in (cpu, gpu))
+            on_cpu, on_gpu = (Model(each.setup.physics, each.mobility) for each in (cpu, gpu))
             driver.set(tape=RECORD, played=0)
             driver.recount()
             emulated, _ = _steps(on_gpu, cpu.state)

@@ -1,4 +1,4 @@
-"""The steps that solve, against the last release: their cost, their products and their error."""
+"""The steps that solve, against release 0.2.0: their cost, their products and their error."""
 
 from contextlib import closing
 from pathlib import Path
@@ -9,9 +9,10 @@ import numpy as np
 from microrollers.sim import Setup, Simulation
 
 from .cases import among_pillars, fields_of
-from .duel import RELEASE, Contender, duel
+from .duel import Contender, duel
 from .releases import Report
 
+RELEASE = "725d6b5"  # 0.2.0
 STEADY_LAYER = Path("../shared/data/experiments/rollers_steady.clones")
 _PAIRS_OF_PROCESSES, _ROUNDS_OF_COUNTING = 3, 20
 # Besides its iterations, a step has a product to begin each solve, and those of the films' noise
@@ -34,7 +35,7 @@ def steps_that_solve(report: Report) -> None:
     for name, (fields, start, floor) in cases.items():
         outcomes = []
         for _ in range(_PAIRS_OF_PROCESSES):
-            with closing(Contender()) as ours, closing(Contender(released=True)) as theirs:
+            with closing(Contender()) as ours, closing(Contender(RELEASE)) as theirs:
                 outcomes.append(duel(ours.load(fields, start), theirs.load(fields, start), 1))
         now, then, gain = np.median(outcomes, axis=0)
         value = f"{now * 1e3:.3g} against {then * 1e3:.3g} ms, {gain:.2f} ×"
@@ -49,8 +50,8 @@ def _products_and_error(report: Report, fields: dict[str, Any], start: np.ndarra
     exact = Simulation(Setup(**quiet | _EXACT), start)
     exact.step(3)
     products, errors = [], []
-    for released in False, True:
-        with closing(Contender(released)) as contender:
+    for release in "", RELEASE:
+        with closing(Contender(release)) as contender:
             moved = np.array(contender.load(quiet, start).state()["positions"])
             error = np.linalg.norm(moved - exact.positions) / np.linalg.norm(
                 exact.positions - start

@@ -11,13 +11,14 @@ from microrollers.kernels import create_mobility
 from microrollers.sim import Simulation, load_setup
 
 from .cases import among_pillars, far_field_variants, fields_of
-from .duel import RELEASE, Contender, duel
+from .duel import Contender, duel
 from .million import step_at_size
 from .serial import step_on_cores
 from .yardsticks import seconds
 
 Report = Callable[..., None]
 
+RELEASE = "74616dd"  # 0.3.0
 _PAIRS_OF_PROCESSES = 5  # The same program can be 7% faster in one process than in the next.
 
 
@@ -37,7 +38,7 @@ def against_the_release(report: Report, starts: dict[str, tuple[str, Any]]) -> N
     }
     outcomes = []
     for _ in range(_PAIRS_OF_PROCESSES):
-        with closing(Contender()) as ours, closing(Contender(released=True)) as theirs:
+        with closing(Contender()) as ours, closing(Contender(RELEASE)) as theirs:
             outcomes.append([duel(ours.load(*c), theirs.load(*c), 1) for c in cases.values()])
     for name, (now, then, gain) in zip(cases, np.median(outcomes, axis=0), strict=True):
         value = f"{now * 1e3:.3g} against {then * 1e3:.3g} ms, {gain:.2f} ×"

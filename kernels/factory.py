@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from .device_timing import Work, timing_of
 from .errors import DeviceError, InputError, MicrorollersError
+from .farfield.base import FarField
 from .farfield.cpu.mobility import CpuMobility
 from .farfield.cuda.card import Hardware, find_hardware
 from .farfield.cuda.mobility import CudaMobility
@@ -79,6 +80,12 @@ def create_mobility(
     except DeviceError as error:
         return _noted(create(device="cpu"), str(error))
     return _AutoMobility(options, create, lubrication)
+
+
+def as_far_field(mobility: Mobility) -> FarField:
+    """A mobility that was made for a named device and without lubrication, as `Hydro` takes it."""
+    assert isinstance(mobility, FarField)
+    return mobility
 
 
 def on_faster_device(create: Create, work: Work) -> Mobility:
@@ -191,7 +198,7 @@ def _noted(mobility: Mobility, note: str) -> Mobility:
 def _assembled(options: Options, lubrication: bool, *, device: Device) -> Mobility:
     if device == "cuda":
         _require_self_check(options.precision)
-    mobility: Mobility = CudaMobility(options) if device == "cuda" else CpuMobility(options)
+    mobility: FarField = CudaMobility(options) if device == "cuda" else CpuMobility(options)
     if options.images == "all" and any(options.periodic):
         mobility = LatticeMobility(mobility)
     return CorrectedMobility(mobility, lubrication=True) if lubrication else mobility

@@ -3,6 +3,7 @@
 import numpy as np
 
 from .errors import DeviceError, SimulationError
+from .farfield.base import FarField
 from .farfield.cpu.mobility import CpuMobility
 from .farfield.cuda.mobility import CudaMobility
 from .farfield.lattice.mobility import LatticeMobility
@@ -58,8 +59,8 @@ def _results(mobility: Mobility) -> list[Array]:
     return [*results, mobility.angular_velocity(forces, torques)]
 
 
-def _solution(mobility: Mobility) -> Array:
-    """Of a few spheres with films, a held spin and an obstacle, as exactly as it can be found."""
+def _solution(mobility: FarField) -> Array:
+    """The motion of a few spheres with lubrication, a held spin and an obstacle, to rounding."""
     random = np.random.default_rng(0)
     centres = 2.2 * np.mgrid[:3, :3, :1].reshape(3, -1).T + random.uniform(1.1, 1.3, (9, 3))
     forces, spins = random.normal(size=(2, 7, 3))

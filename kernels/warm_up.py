@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from .factory import create_mobility
+from .factory import as_far_field, create_mobility
 from .hydro import BodyKind, Hydro, Loads
 from .runtime import cache as kernel_cache
 from .runtime.threads import thread_count
@@ -33,11 +33,12 @@ def tiny_step(precision: Any, *traits: str) -> None:
     # The run begins with the tree. The direct method leads straight to what it will need last.
     methods: list[Any] = ["direct", "tree"] if "tree" in traits else ["direct"]
     for method in methods:
+        far = create_mobility(radius=1.0, device="cpu", method=method, precision=precision)
         hydro = Hydro(
-            create_mobility(radius=1.0, device="cpu", method=method, precision=precision),
+            as_far_field(far),
             lubrication="lubrication" in traits,
-            obstacles=[np.array([(-3.0, 0.0, 1.0)])] * ("obstacles" in traits),
-            bodies=[BodyKind(positions[:2], 10)] * ("bodies" in traits),
+            obstacles=[np.array([(-3.0, 0.0, 1.0)])] if "obstacles" in traits else [],
+            bodies=[BodyKind(positions[:2], 10)] if "bodies" in traits else [],
             spins="spins" in traits,
         )
         hydro.place(positions)

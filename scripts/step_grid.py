@@ -18,7 +18,7 @@ from microrollers.kernels import set_threads
 from microrollers.sim import Estimate, Setup, Simulation
 from microrollers.sim.dynamics.contact import deepest_overlap
 from microrollers.sim.observables.averages import time_average
-from microrollers.sim.setup.parameters import DEEPEST
+from microrollers.sim.physics.physics import DEEPEST
 
 GRID = {
     "radius": (0.25, 1.4, 8.0, 50.0),  # µm
@@ -68,7 +68,7 @@ def check(case: tuple[float, ...]) -> Result:
         run = settled.fork(dt=setup.dt / parts)
         states = run.step(STEPS * parts, record=parts) or []
         if parts == 1:
-            depths += [deepest_overlap(setup, state.positions) for state in states]
+            depths += [deepest_overlap(setup.physics, state.positions) for state in states]
         places = [state.positions[:, 0].mean() for state in states[::4]]
         speeds.append(time_average(np.diff(places) / (4 * setup.dt)))
     return Result(speeds, max(depths), setup.has_hard_core)

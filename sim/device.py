@@ -5,14 +5,14 @@ from functools import partial
 
 import numpy as np
 
-from microrollers.kernels import create_mobility
 from microrollers.kernels.device_timing import Work
 from microrollers.kernels.errors import warn
-from microrollers.kernels.factory import on_faster_device, on_same_device
+from microrollers.kernels.factory import as_far_field, on_faster_device, on_same_device
+from microrollers.kernels.farfield.base import FarField
 from microrollers.kernels.interface import Mobility
 
 from .dynamics.bodies import posed
-from .dynamics.model import Model
+from .dynamics.model import Model, far_field
 from .dynamics.schemes import advance
 from .setup import Setup
 from .state import State
@@ -20,47 +20,40 @@ from .state import State
 _BEAR_ON_COST = ("noise", "drive", "dipoles", "susceptibility", "solver_tolerance", "shape")
 
 
-def far_field_for(setup: Setup, state: State) -> Mobility:
-    create = partial(
-        create_mobility,
-        radius=setup.radius,
-        viscosity=setup.viscosity,
-        periodic=setup.periodic,
-        method=setup.method,
-        precision=setup.precision,
-        tolerance=setup.tolerance,
-        images=setup.images,
-    )
+def far_field_for(setup: Setup, state: State) -> FarField:
+    physics, create = setup.physics, partial(far_field, setup.physics)
     if setup.device != "auto":
         return create(device=setup.device)
     if state.on_gpu is None:
         traits = tuple(getattr(setup, name) for name in _BEAR_ON_COST)
         traits += tuple((entry.size, entry.blobs) for entry in setup.bodies)
-        steps, fixed = partial(_trial_steps, setup, state), len(setup.solids.centres)
-        work = Work("step", traits, state.positions, steps, setup.lubrication, fixed)
-        return on_faster_device(create, work)
-    mobility = on_same_device(create, state.on_gpu)
-    if state.on_gpu and mobility.device == "cpu":
-        warn(f"This run was on a GPU, and goes on with the CPU. {mobility.note}")
-    return mobility
+        steps, fixed = partial(_trial_steps, setup, state), len(physics.solids.centres)
+        work = Work("step", traits, state.positions, steps, physics.lubrication, fixed)
+        return as_far_field(on_faster_device(create, work))
+    far = as_far_field(on_same_device(create, state.on_gpu))
+    if state.on_gpu and far.device == "cpu":
+        warn(f"This run was on a GPU, and goes on with the CPU. {far.note}")
+    return far
 
 
 def _trial_steps(setup: Setup, start: State, far: Mobility, chosen: np.ndarray) -> Iterator[State]:
-    """Without the extra forces, which may count their calls, and cost the same on each device."""
+    """Steps of some spheres, to be timed. Extra forces are left out, as they may count calls."""
     if setup.bodies:
         setup, chosen = _with_whole_bodies(setup, chosen)
     passive = None if start.passive is None else start.passive[chosen]
-    model, state = Model(setup, far), posed(setup, State(start.positions[chosen], passive=passive))
+    model = Model(setup.physics, as_far_field(far))
+    state = posed(setup.physics, State(start.positions[chosen], passive=passive))
     while True:
         yield (state := advance(model, state))
 
 
 def _with_whole_bodies(setup: Setup, spheres: np.ndarray) -> tuple[Setup, np.ndarray]:
-    assembly = setup.assembly
-    movers = np.unique(assembly.owners[spheres])
+    """The setup of just the movers that own these spheres, and all of their spheres."""
+    owners = setup.physics.assembly.owners
+    movers = np.unique(owners[spheres])
     ends = np.cumsum([0, setup.particles, *(entry.count for entry in setup.bodies)])
     loose, *counts = np.diff(np.searchsorted(movers, ends)).tolist()
     entries = zip(setup.bodies, counts, strict=True)
     bodies = [entry.model_copy(update={"count": count}) for entry, count in entries if count]
     fewer = setup.replace(particles=loose, bodies=bodies, periodic=list(setup.periodic))
-    return fewer, np.flatnonzero(np.isin(assembly.owners, movers))
+    return fewer, np.flatnonzero(np.isin(owners, movers))

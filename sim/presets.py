@@ -2,6 +2,7 @@
 
 import tomllib
 from importlib.resources import files
+from typing import Any
 
 from microrollers.kernels import InputError
 
@@ -20,4 +21,13 @@ def load_preset(name: str) -> Setup:
     """The preset of that name."""
     if name not in preset_names():
         raise InputError(f"Unknown preset {name!r}. The presets are: {', '.join(preset_names())}.")
-    return Setup(**tomllib.loads((_FOLDER / f"{name}.toml").read_text(encoding="utf-8")))
+    return Setup(**_settings_of(name), from_preset=name)
+
+
+def preset_descriptions() -> dict[str, str]:
+    """What to watch for in each preset, by its name."""
+    return {name: _settings_of(name)["description"] for name in preset_names()}
+
+
+def _settings_of(name: str) -> dict[str, Any]:
+    return tomllib.loads((_FOLDER / f"{name}.toml").read_text(encoding="utf-8"))

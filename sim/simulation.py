@@ -9,8 +9,7 @@ from typing import Any, Self
 from numpy.typing import ArrayLike
 from tqdm import tqdm
 
-from microrollers.kernels import InputError
-from microrollers.kernels.errors import warn
+from microrollers.kernels.errors import InputError, warn
 from microrollers.kernels.hydro.mobility import CorrectedMobility
 from microrollers.kernels.interface import Array, Mobility
 
@@ -19,10 +18,10 @@ from .dynamics.bodies import kinds_of, posed
 from .dynamics.contact import overload_note
 from .dynamics.forces import ExtraForce
 from .dynamics.model import Model
-from .dynamics.protocol import at_start, caught_up, follow, forcing, with_steady_step
 from .dynamics.schemes import advance
 from .files import load_setup
 from .setup import LIVE_FIELDS, Setup
+from .setup.protocol import at_start, caught_up, follow, with_steady_step
 from .starts import check_runnable, checked_start, first_state, prepare_kernels, with_count
 from .state import State
 
@@ -53,20 +52,20 @@ class Simulation:
         if state is not None and not (positions is None and passive is None):
             raise InputError("Give a simulation either positions or a state, not both.")
         self._extra_forces = _checked_forces(extra_forces, state)
-        prepare_kernels(setup)
+        prepare_kernels(setup.physics)
         if state is None:
             state, setup = first_state(setup, positions, passive), at_start(setup)
         setup = with_count(caught_up(setup, state.time), len(checked_start(state.positions)))
-        state = posed(setup, state)
+        state = posed(setup.physics, state)
         if state.extra_forces != len(self._extra_forces):
             state = replace(state, extra_forces=len(self._extra_forces), history_dt=0.0)
-        check_runnable(setup, state)
+        check_runnable(setup.physics, state)
 
         self._far = far_field_for(setup, state)
         if state.on_gpu != (on_gpu := self._far.device == "cuda"):
             state = replace(state, on_gpu=on_gpu)
         try:
-            self._model = Model(setup, self._far, self._extra_forces)
+            self._use(setup)
             self._settle(state)
             self._far.set_positions(state.positions)
         except BaseException:
@@ -75,8 +74,8 @@ class Simulation:
 
     @property
     def setup(self) -> Setup:
-        """The parameters now in force."""
-        return self._model.setup
+        """The settings now in force."""
+        return self._setup
 
     @property
     def state(self) -> State:
@@ -102,11 +101,11 @@ class Simulation:
     def mobility(self) -> Mobility:
         """The far field, where the last step left it. With lubrication, obstacles or bodies, the
         mobility that they give the moving spheres at their present positions."""
-        setup = self.setup
-        if not (setup.lubrication or setup.obstacles or setup.bodies):
+        physics = self._model.physics
+        if not (physics.lubrication or physics.obstacles or physics.bodies):
             return self._far
-        constraints = setup.solids.bodies, kinds_of(setup)
-        mobility = CorrectedMobility(self._far, setup.lubrication, *constraints)
+        constraints = physics.solids.bodies, kinds_of(physics)
+        mobility = CorrectedMobility(self._far, physics.lubrication, *constraints)
         mobility.set_positions(self.positions)
         return mobility
 
@@ -129,14 +128,15 @@ class Simulation:
         return states if record else None
 
     def update(self, **changes: Any) -> None:
-        """Change parameters from the next step on. A refused change changes nothing."""
+        """Change settings from the next step on. A refused change changes nothing."""
         setup, state = self._changed(changes)
         if setup.lubrication and not self.setup.lubrication:
-            check_runnable(setup, state)
-        self._model, self._state = Model(setup, self._far, self._extra_forces), state
+            check_runnable(setup.physics, state)
+        self._use(setup)
+        self._state = state
 
     def fork(self, **changes: Any) -> "Simulation":
-        """An independent simulation that carries on from here, with some parameters changed."""
+        """An independent simulation that carries on from here, with some settings changed."""
         setup, state = self._changed(changes)
         return Simulation(setup, state=state, extra_forces=self._extra_forces)
 
@@ -164,45 +164,48 @@ class Simulation:
         return f"<Simulation: {setup.sphere_count:,} spheres at {when}; {', '.join(traits)}>"
 
     def _take_step(self) -> None:
-        model = self._model
-        state = advance(model, self._state)
-        if model.setup.protocol:
-            setup, jumped = follow(model.setup, self._state.time, state.time)
-            if setup is not model.setup:
-                model = Model(setup, self._far, self._extra_forces)
+        setup, state = self._setup, advance(self._model, self._state)
+        if setup.protocol:
+            setup, jumped = follow(setup, self._state.time, state.time)
             if jumped:
                 state = replace(state, history_dt=0.0)
         if state.overloaded_steps and not self._state.overloaded_steps:
-            warn(f"At t = {state.time:.4g} s: {overload_note(state)}")
-        self._model = model
+            warn(f"At t = {state.time:.4g} s: " + overload_note(state))
+        if setup is not self._setup:
+            self._use(setup)
         self._settle(state)
+
+    def _use(self, setup: Setup) -> None:
+        self._model, self._setup = Model(setup.physics, self._far, self._extra_forces), setup
 
     def _settle(self, state: State) -> None:
         self._state = state
-        self._stepped_with = self.setup, state.history_dt
+        self._stepped_with = self._model.physics, state.history_dt
 
     def _changed(self, changes: dict[str, Any]) -> tuple[Setup, State]:
         old, new = self.setup, with_steady_step(self.setup.replace(**changes))
         if new.viscosity != old.viscosity and "viscosity" not in changes:
             raise InputError(
-                "A new temperature would change the water's viscosity, which cannot change during "
-                "a run. Start a new one, or set kT alone."
+                "A new `temperature` would change the water's `viscosity`, which cannot change "
+                "during a run. Start a new one, or set `kT` alone.",
+                code="not-live",
             )
         for name in sorted(changes.keys() - LIVE_FIELDS):
             if getattr(new, name) != getattr(old, name):
                 raise InputError(
-                    f"{name} cannot change during a run: start a new one. These can: "
-                    f"{', '.join(sorted(LIVE_FIELDS))}."
+                    f"`{name}` cannot change during a run: start a new one. These can: "
+                    f"{', '.join(sorted(LIVE_FIELDS))}.",
+                    code="not-live",
                 )
         notes = new.notes
         known = old.notes if notes else []
         for note in notes:
-            if note.partition(" ")[0] in changes or note not in known:
+            if note.settings[0] in changes or note not in known:
                 warn(note)
         # If the last velocity belongs to other forces, Adams-Bashforth restarts with an Euler step.
         # Only the net change between two steps counts, which is all that a protocol can replay.
         stepped, history_dt = self._stepped_with
-        history_dt = history_dt if forcing(new) == forcing(stepped) else 0.0
+        history_dt = history_dt if new.physics.forcing == stepped.forcing else 0.0
         if history_dt == self._state.history_dt:
             return new, self._state
         return new, replace(self._state, history_dt=history_dt)

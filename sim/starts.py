@@ -5,9 +5,8 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from microrollers.kernels import InputError
-from microrollers.kernels.errors import warn
-from microrollers.kernels.farfield.cpu.mobility import tree_from
+from microrollers.kernels.errors import InputError, warn
+from microrollers.kernels.farfield.base import tree_from
 from microrollers.kernels.interface import Array, checked_vectors
 from microrollers.kernels.near.neighbours import near_pairs
 from microrollers.kernels.runtime.memory import require_memory
@@ -17,54 +16,58 @@ from .dynamics.barriers import inside
 from .dynamics.bodies import posed
 from .dynamics.sampling import chosen_types, sampled_state
 from .files.positions.start import given_start, read_start_state
+from .physics import Physics
 from .setup import Setup
+from .setup.protocol import check_protocol
 from .state import State
 
 
-def prepare_kernels(setup: Setup) -> None:
+def prepare_kernels(physics: Physics) -> None:
     """Have what the run will need compiled on another core, if it is not in the cache."""
-    tree = setup.method == "tree" or (
-        setup.method == "auto" and setup.sphere_count >= tree_from(setup.periodic, setup.tolerance)
-    )
+    is_large = physics.sphere_count >= tree_from(physics.periodic, physics.tolerance)
     compile_ahead(
-        setup.precision,
-        tree=tree,
-        noise=setup.noise,
-        lubrication=setup.lubrication,
-        obstacles=bool(setup.obstacles),
-        spins=setup.drive == "field",
-        bodies=bool(setup.bodies),
+        physics.precision,
+        tree=is_large if physics.method == "auto" else physics.method == "tree",
+        noise=physics.noise,
+        lubrication=physics.lubrication,
+        obstacles=bool(physics.obstacles),
+        spins=bool(physics.magnet),
+        bodies=bool(physics.bodies),
     )
 
 
 def first_state(setup: Setup, positions: ArrayLike | None, passive: ArrayLike | None) -> State:
-    """From `positions`, from the setup's positions file, or else from equilibrium."""
+    """The state at t = 0: from `positions`, from a positions file, or else from equilibrium."""
     for note in setup.notes:
         warn(note)
     check_protocol(setup)
     if positions is None and not setup.positions_file:
         if passive is not None:
-            raise InputError("passive marks given positions. Without them, set passive_fraction.")
-        _require_memory(setup)
-        return sampled_state(setup)
+            raise InputError(
+                "passive marks given positions. Without them, set `passive_fraction`.",
+                code="no-effect",
+            )
+        _require_memory(setup.physics)
+        return sampled_state(setup.physics)
     if positions is None:
         read = read_start_state(setup)
         given, marked, quaternions = read.positions, read.passive, read.quaternions
     else:
         (given, marked), quaternions = given_start(positions, setup), None
     points, passive = checked_start(given).copy(), marked if passive is None else passive
-    setup = with_count(setup, len(points))
-    if covered := int(inside(setup, points).sum()):
+    physics = with_count(setup, len(points)).physics
+    if covered := int(inside(physics, points).sum()):
         warn(f"{covered:,} particle(s) start inside an obstacle. The first step moves them out.")
     state = State(points, quaternions=quaternions)
     if passive is None:
-        return posed(setup, replace(state, passive=chosen_types(setup, points[: setup.particles])))
+        loose = points[: physics.assembly.loose]
+        return posed(physics, replace(state, passive=chosen_types(physics, loose)))
     types = np.array(passive)
     if types.shape != (len(points),) or types.dtype != np.bool_:
         raise InputError(
             f"passive must hold True or False for each of the {len(points)} positions."
         )
-    return posed(setup, replace(state, passive=types if types.any() else None))
+    return posed(physics, replace(state, passive=types if types.any() else None))
 
 
 def with_count(setup: Setup, spheres: int) -> Setup:
@@ -74,17 +77,9 @@ def with_count(setup: Setup, spheres: int) -> Setup:
             f"There are {spheres:,} positions, but the bodies alone have {in_bodies:,} spheres. "
             "List the loose spheres first, then each body's spheres in turn."
         )
+    if spheres == setup.sphere_count:
+        return setup
     return setup.replace(particles=spheres - in_bodies, periodic=setup.periodic)
-
-
-def check_protocol(setup: Setup) -> None:
-    """An entry that cannot be applied is refused now, and not hours into the run."""
-    stage = setup.replace(protocol=(), dt=setup.dt)
-    for number, event in sorted(enumerate(setup.protocol, start=1), key=lambda e: e[1].time):
-        try:
-            stage = stage.replace(**event.values)
-        except InputError as error:
-            raise InputError(f"protocol, entry {number}: {error}") from None
 
 
 def checked_start(positions: ArrayLike) -> Array:
@@ -98,17 +93,18 @@ def checked_start(positions: ArrayLike) -> Array:
     return array
 
 
-def _require_memory(setup: Setup) -> None:
-    require_memory(setup.sphere_count, setup.precision, setup.lubrication or bool(setup.bodies))
+def _require_memory(physics: Physics) -> None:
+    solves = physics.lubrication or bool(physics.bodies)
+    require_memory(physics.sphere_count, physics.precision, solves)
 
 
-def check_runnable(setup: Setup, state: State) -> None:
-    _require_memory(setup)
-    if not setup.lubrication:
+def check_runnable(physics: Physics, state: State) -> None:
+    _require_memory(physics)
+    if not physics.lubrication:
         return
     # Other overlaps relax, but nothing tells spheres at one point which way to part.
     points = np.array(state.positions)
-    pairs, _ = near_pairs(points, setup.periodic, 1e-3 * setup.radius, len(points))
+    pairs, _ = near_pairs(points, physics.periodic, 1e-3 * physics.radius, len(points))
     if len(pairs):
         i, j = sorted(pairs[0])
         raise InputError(

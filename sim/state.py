@@ -16,6 +16,7 @@ class State:
     """
 
     positions: Array
+    """The moving spheres' centres, (N, 3) in µm: the loose ones, and then each body's."""
     time: float = 0.0
     step: int = 0
     velocity: Array | None = None
@@ -24,9 +25,9 @@ class State:
     It is the deterministic part alone, except in the trapezoidal scheme, which solves for the sum.
     """
     history_dt: float = 0.0
-    """How long ago `velocity` held, or 0 if the next step must not use it, nor bodies' torques."""
+    """The time since `velocity` held. It is 0 if the next step may use neither it nor `torques`."""
     torques: Array | None = None
-    """The torques that last held the angular velocity."""
+    """The torques that last held the angular velocity, (N, 3) in pN·µm."""
     wall_crossings: int = 0
     """How many vertical moves through the wall have been refused since the start."""
     lanczos_iterations: int = 0
@@ -42,7 +43,7 @@ class State:
     orientations: Array | None = None
     """Unit vectors that turn with the spheres, along their permanent moments, in a field."""
     field_direction: Array | None = None
-    """The unit vector along that field."""
+    """The unit vector along the applied field."""
     obstacle_contacts: int = 0
     """How many moves have been cut short by an obstacle's hard core since the start."""
     extra_forces: int = 0
@@ -50,15 +51,15 @@ class State:
     overloaded_steps: int = 0
     """How many steps have ended with a sphere pressed too deep, by those forces or by its body."""
     on_gpu: bool | None = None
-    """Where the run has been, which `device = "auto"` keeps to. None if it has yet to begin."""
+    """Whether the run has been on a GPU, which `device = "auto"` keeps to. None at first."""
     field_phase: Array | None = None
-    """The unit vector that turns evenly at ω, if the field is so shaped that it does not."""
+    """The phase of a shaped field: a unit vector that turns evenly at ω, as that field does not."""
     induced_moments: Array | None = None
-    """In A·m², if the rollers have a susceptibility."""
+    """The induced moments, (N, 3) in A·m², if the rollers have a susceptibility."""
     induction: Array | None = None
-    """What else those carry to the next step, as four (N, 3) arrays. It is not for reading."""
+    """The rest of the induced moments' memory, (4, N, 3). It is internal."""
     quaternions: Array | None = None
-    """For each rigid body, the rotation from its own frame, scalar first."""
+    """Each rigid body's rotation from its own frame, (bodies, 4) with the scalar part first."""
 
     @property
     def driven(self) -> np.ndarray:

@@ -1,6 +1,7 @@
 """The docs' Python examples run, and their links lead somewhere."""
 
 import re
+import runpy
 import subprocess
 import sys
 
@@ -41,6 +42,8 @@ def test_every_page_is_in_the_readme():
     assert [p for p in PAGES if p != "README.md" and f"docs/{p}" not in text("README.md")] == []
 
 
-def test_every_setup_field_is_documented():
-    reference = text("python.md") + text("files.md")
-    assert [field for field in Setup.model_fields if f"`{field}`" not in reference] == []
+def test_the_table_of_settings_is_up_to_date():
+    script = runpy.run_path(REPOSITORY / "scripts" / "settings_table.py")
+    written = text("settings.md").partition(script["MARK"])[2]
+    assert written == script["tables"](), "Run scripts/settings_table.py."
+    assert [name for name in Setup.model_fields if f"| `{name}` |" not in written] == []

@@ -33,10 +33,11 @@ from microrollers.app.export.replay import Replay
 from microrollers.app.export.targets import default_target
 from microrollers.kernels import InputError
 from microrollers.sim.files import read_tracks
+from microrollers.sim.observables.estimator import Travel
 from microrollers.sim.observables.front import has_front, wavelength_bounds
 from microrollers.sim.observables.instability import BAND
 from microrollers.sim.observables.measured import Measured, measured
-from microrollers.sim.observables.trajectory import Trajectory, Travel
+from microrollers.sim.observables.trajectory import Trajectory
 from microrollers.sim.runs import Summary, is_recording
 from microrollers.sim.runs.summary import trajectory_of
 
@@ -107,12 +108,12 @@ def _analyze_run(args: argparse.Namespace, out: Path) -> list[str]:
         since = None if args.since is None else replay.checked_time("--from", args.since)
         run = trajectory_of(recording, args.lag, since, args.band or BAND)
         # The tracks take the lag that the run really has, as nearly as they can.
-        lag = run.speeds_lag if run.speeds_lag > 0 else args.lag
+        lag = run.travel.lag if run.travel.lag > 0 else args.lag
         kinds = _measured(args.tracks, args, lag) if args.tracks else []
         report = Report(out, args.formats)
         summary = write_analysis(report, recording, run, times, progress)
         write_motion(report, run, kinds, lag)
-        parts = {"Mean speed" + ", pooled" * bool(run.kinds): run}
+        parts = {"Mean speed, pooled" if run.kinds else "Mean speed": run}
         parts |= {f"Mean speed of the {name}": part for name, part in run.kinds.items()}
         findings = [_instability(summary, run)]
         findings += [_motion(title, part.travel, args.lag) for title, part in parts.items()]
@@ -164,7 +165,7 @@ def _instability(summary: Summary, run: Trajectory) -> str:
         return (
             f"The spectral power is still rising at t = {summary.t_star:.4g} s: run on to find t*."
         )
-    peclet = f", Pe = {summary.peclet:.3g}" * math.isfinite(summary.peclet)
+    peclet = f", Pe = {summary.peclet:.3g}" if math.isfinite(summary.peclet) else ""
     if math.isnan(summary.wavelength):
         return f"t* = {summary.t_star:.4g} s{peclet}. The strongest wave is outside the band."
     low, high = wavelength_bounds(summary.spectrum, summary.wavelength)

@@ -1,4 +1,4 @@
-"""The file that `doctor --report` writes: what a card does beside the CPU, and nothing personal.
+"""The file that `doctor --report` writes: the GPU compared with the CPU, and nothing personal.
 
 Facts are picked one by one. The only free text is that of errors, which is made `anonymous`.
 """
@@ -37,7 +37,7 @@ _TIMED_SECONDS = 1.0
 
 
 def write_report(path: Path, tell: Callable[[str], None]) -> bool:
-    """Whether all went well. The file is whole after each part, should the card hang or crash."""
+    """Write the report after each part, as the GPU may hang. Returns whether all went well."""
     report: dict[str, Any] = {
         "format_version": _FORMAT_VERSION,
         "finished": False,
@@ -74,7 +74,7 @@ def seconds_per_step(simulation: Simulation) -> float:
 
 
 def anonymous(text: str) -> str:
-    """Without folders, names of the user and the machine, addresses or a card's identifiers."""
+    """The text without folders, user and machine names, addresses or GPU identifiers."""
     folders = [cache_folder(), gettempdir(), sys.prefix, SOURCE.parent]
     names = [platform.node(), platform.node().partition(".")[0]]
     with suppress(OSError, KeyError, ImportError, RuntimeError):  # A container may have no user.
@@ -146,7 +146,7 @@ def _nvcc_version() -> str:
 def _tried(function: Callable[..., Any], *arguments: Any) -> Any:
     try:
         return function(*arguments)
-    except Exception as error:  # What nobody foresaw is what a report is for.
+    except Exception as error:  # The report exists to record unforeseen failures.
         return {"error": anonymous(f"{type(error).__name__}: {error}")}
 
 

@@ -1,4 +1,4 @@
-"""What `run` and `resume` share: the progress bar, the signals and the closing message."""
+"""The progress bar, signal handling and closing message that `run` and `resume` share."""
 
 import argparse
 import os
@@ -76,27 +76,26 @@ def supervise(job: Callable[..., RunResult], folder: str, args: argparse.Namespa
 
 @contextmanager
 def _preparation_shown(quiet: bool) -> Iterator[threading.Event]:
-    """Bars for compiling and sampling, if those take long, until the event is set."""
+    """Show progress bars for slow compiling and sampling, until the event is set."""
     prepared = threading.Event()
 
     def watch() -> None:
         bar = None
         while not prepared.wait(0.5):
-            work = preparation()
-            if bar is not None and work and work.text != bar.desc:
+            if not (work := preparation()):
+                continue
+            if bar is not None and work.text != bar.desc:
                 bar.close()
                 bar = None
-            if work:
-                interval = 0.2 if sys.stderr.isatty() else 5
-                if bar is None:
-                    bar = tqdm(
-                        desc=work.text,
-                        total=work.total,
-                        mininterval=interval,
-                        leave=False,
-                        bar_format=_BAR if work.total else _COUNT,
-                    )
-                bar.update(work.done - bar.n)
+            if bar is None:
+                bar = tqdm(
+                    desc=work.text,
+                    total=work.total,
+                    mininterval=0.2 if sys.stderr.isatty() else 5,
+                    leave=False,
+                    bar_format=_BAR if work.total else _COUNT,
+                )
+            bar.update(work.done - bar.n)
         if bar is not None:
             bar.close()
 
@@ -113,8 +112,8 @@ def _preparation_shown(quiet: bool) -> Iterator[threading.Event]:
 
 @contextmanager
 def _deferred_signals(begun: Callable[[], bool]) -> Iterator[list[int]]:
-    """Note a request to stop, so that the step can end first. A second Ctrl-C acts at once, as
-    does a request that comes before there is anything to save."""
+    """Collect SIGINT and SIGTERM in a list, so that the step can end first. A second Ctrl-C acts
+    at once, as does a signal that comes before there is anything to save."""
     received: list[int] = []
 
     def receive(number: int, frame: object) -> None:

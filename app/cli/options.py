@@ -6,8 +6,7 @@ import sys
 import tomllib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from types import NoneType, UnionType
-from typing import Annotated, Any, TypeVar, Union, get_args, get_origin
+from typing import Any, TypeVar
 
 from tqdm import tqdm
 
@@ -21,7 +20,8 @@ from microrollers.sim.presets import preset_names
 from microrollers.sim.runs import Recording, open_recording
 from microrollers.sim.runs.runner import Progress
 from microrollers.sim.setup import Setup
-from microrollers.sim.setup.units import decimal_comma_in, vector_parts
+from microrollers.sim.setup.settings import SETTINGS, schema_of
+from microrollers.sim.units import decimal_comma_in, vector_parts
 
 Number = TypeVar("Number", int, float)
 
@@ -54,7 +54,7 @@ def add_set_argument(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="KEY=VALUE",
-        help="change a setup field: particles=4096, diameter=2.8um, periodic=40,80; repeatable",
+        help="change a setting: particles=4096, diameter=2.8um, periodic=40,80; repeatable",
     )
 
 
@@ -110,10 +110,10 @@ def overrides_from(args: argparse.Namespace) -> dict[str, Any]:
 def _value(key: str, text: str) -> Any:
     if text.lower() == "none":
         return [] if key == "bodies" else None
-    kinds = _alternatives(Setup.model_fields[key].annotation) if key in Setup.model_fields else []
-    if kinds == [str]:
+    schema = schema_of(key) if key in SETTINGS else {}
+    if schema.get("type") == "string" and "enum" not in schema:
         return text
-    if any(map(_is_vector, kinds)) and len(parts := vector_parts(text)) > 1:
+    if "prefixItems" in schema and len(parts := vector_parts(text)) > 1:
         if key == "shear_rate" and decimal_comma_in(text):  # which also takes one number
             note(
                 f"shear_rate is read as {parts[0]} along x and {parts[1]} along y. For one number, "
@@ -130,25 +130,11 @@ def _value(key: str, text: str) -> Any:
             "tables as in '[{shape=\"pillar\", center=[1, 2]}]', with text in double quotes, and "
             "all in single quotes for the shell."
         ) from None
-    return [value] if isinstance(value, dict) else value  # No field takes a table but in a list.
-
-
-def _alternatives(kind: Any) -> list[Any]:
-    """The types that an annotation allows, other than None."""
-    if get_origin(kind) is Annotated:
-        return _alternatives(get_args(kind)[0])
-    if get_origin(kind) in (Union, UnionType):
-        return [found for part in get_args(kind) for found in _alternatives(part)]
-    return [] if kind is NoneType else [kind]
-
-
-def _is_vector(kind: Any) -> bool:
-    items = {item for part in get_args(kind) if part is not ... for item in _alternatives(part)}
-    return get_origin(kind) in (tuple, list) and items <= {int, float}
+    return [value] if isinstance(value, dict) else value  # No setting takes a table but in a list.
 
 
 def positions_options(args: argparse.Namespace) -> dict[str, Any]:
-    """The setup fields that --positions and the flags about it give."""
+    """The settings that --positions and the flags about it give."""
     flags = {"file": args.positions, "scale": args.scale, "columns": args.columns}
     flags |= {"frame": args.frame, "wall": args.wall}
     return {f"positions_{name}": value for name, value in flags.items() if value is not None}

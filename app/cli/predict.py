@@ -84,7 +84,7 @@ def run(args: argparse.Namespace) -> int:
         else:
             print(f"{prediction.table}\n", flush=True)
         # What took a run is saved at once, so that Ctrl-C loses only the point under way.
-        if folder and (needs_run(prediction.setup) or number == len(setups)):
+        if folder and (needs_run(prediction.setup.physics) or number == len(setups)):
             _write(folder, predictions)
     if not args.json:
         print(remarks_text(remarks_of(predictions)))

@@ -137,19 +137,16 @@ def _replay(recordings: list[Recording], args: argparse.Namespace) -> Replay:
         raise InputError(f"--elevation is {args.elevation:g}: it must be from 0 to 90 degrees.")
     if not 1e-3 <= args.zoom <= 1e4:
         raise InputError(f"--zoom is {args.zoom:g}: it must be from 0.001 to 10,000.")
-    low, high = args.colour_range or (None, None)
     centre = args.centre and tuple(args.centre)
-    return Replay(
-        recordings,
-        args.view,
-        args.colour,
-        args.dark,
-        colour_range=(low, high),
-        background=args.background,
-        hidden=frozenset(OVERLAYS if "all" in args.hide else args.hide),
-        traced=args.trace,
-        aim=Aim(args.azimuth, args.elevation, args.zoom, centre, not args.fixed),
-    )
+    aim = Aim(args.azimuth, args.elevation, args.zoom, centre, not args.fixed)
+    look = {
+        "colour": args.colour,
+        "dark": args.dark,
+        "colour_range": tuple(args.colour_range or (None, None)),
+        "background": args.background,
+        "hidden": frozenset(OVERLAYS if "all" in args.hide else args.hide),
+    }
+    return Replay(recordings, args.view, args.trace, aim, look)
 
 
 def _write_data(out: Path, replay: Replay, time: float, kind: str) -> None:
@@ -164,7 +161,8 @@ def _write_data(out: Path, replay: Replay, time: float, kind: str) -> None:
         state = recording[nearest_frame(recording, time)]
         y = None if replay.traced is None else float(pane.centres[replay.traced, 1])
         camera = replace(replay, view="side").camera(scene)
-        data.write_flow(out, flow_slice(pane.setup, *flow_sources(pane.setup, state), camera, y))
+        sources = flow_sources(pane.setup.physics, state)
+        data.write_flow(out, flow_slice(pane.setup, *sources, camera, y))
     elif replay.traced is None:
         raise InputError("Say whose trail to write, as in --trace 0.")
     else:

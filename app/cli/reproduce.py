@@ -47,7 +47,7 @@ class _Sizes(NamedTuple):
 
 
 class _Part(NamedTuple):
-    """One that is made by a sweep, as all but the first are."""
+    """A part of the report that is made by a sweep, as all but part 1 are."""
 
     number: int
     name: str
@@ -64,13 +64,8 @@ _FULL = _Sizes((1024, 4096, 16384, 32768), 1000, 200.0, PARTICLES, REALISATIONS)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--out",
-        type=Path,
-        default=Path("reproduction"),
-        metavar="DIR",
-        help="default: reproduction",
-    )
+    add = parser.add_argument
+    add("--out", type=Path, default="reproduction", metavar="DIR", help="default: reproduction")
     size = parser.add_mutually_exclusive_group()
     for flag, sizes, meaning in [
         ("--quick", _QUICK, "small sizes, for a first look in minutes"),
@@ -78,21 +73,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     ]:
         size.add_argument(flag, dest="sizes", action="store_const", const=sizes, help=meaning)
     parser.set_defaults(sizes=_USUAL)
-    parser.add_argument(
-        "--parts", type=int, nargs="+", choices=_PARTS, default=_PARTS, help="default: all"
-    )
-    parser.add_argument(
-        "--measured",
-        type=Path,
-        metavar="DIR",
-        help="overlay rollers_measured_speeds.csv and monolayer_msd.csv from this folder",
-    )
-    parser.add_argument(
-        "--paper",
-        type=Path,
-        metavar="DIR",
-        help="overlay heights_1.5_brownian.csv and density_1.5_brownian.csv from this folder",
-    )
+    add("--parts", type=int, nargs="+", choices=_PARTS, default=_PARTS, help="default: all")
+    for flag, files in [
+        ("--measured", "rollers_measured_speeds.csv and monolayer_msd.csv"),
+        ("--paper", "heights_1.5_brownian.csv and density_1.5_brownian.csv"),
+    ]:
+        add(flag, type=Path, metavar="DIR", help=f"overlay {files} from this folder")
     add_sweep_arguments(parser)
 
     add = parser.add_argument_group("sizes, in place of the usual, quick or full ones").add_argument
@@ -176,12 +162,11 @@ def _section_of(part: _Part, sweep: Sweep, args: argparse.Namespace) -> Section:
 
 
 def _command(args: argparse.Namespace, given: dict[str, Any]) -> str:
-    """What sets the results, without the paths and addresses of this machine."""
+    """The command that gives these results, without this machine's paths and addresses."""
     words = ["microrollers reproduce", {_QUICK: "--quick", _FULL: "--full"}.get(args.sizes, "")]
     parts = None if len(set(args.parts)) == len(_PARTS) else args.parts
-    for name, value in (
-        {"parts": parts, "heights": args.heights, "runs": args.runs} | given
-    ).items():
+    flags = {"parts": parts, "heights": args.heights, "runs": args.runs} | given
+    for name, value in flags.items():
         if value:
             words.append(f"--{name.replace('_', '-')}")
             words += value if isinstance(value, list) else [value]

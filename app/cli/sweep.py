@@ -34,7 +34,6 @@ from microrollers.app.export.cases import case_texts
 from microrollers.app.export.ensemble import write_ensemble_figures
 from microrollers.app.export.sweep_methods import sweep_methods_text
 from microrollers.sim.files import write_atomically
-from microrollers.sim.observables.front import drifts, heading_of
 from microrollers.sim.observables.instability import BAND
 from microrollers.sim.prediction.result import direction_text
 from microrollers.sim.sweep import Ensemble, Sweep, ensembles, load_sweep, run_sweep
@@ -65,7 +64,7 @@ def run(args: argparse.Namespace) -> int:
     print(f"{len(sweep.cases)} case(s) × {sweep.realisations} realisation(s), in {folder}")
     for text in filter(None, dict.fromkeys(setup.step_warning for _, setup in sweep.cases)):
         note(text)
-    for text in _what_is_unlike(sweep):
+    for text in _comparison_notes(sweep):
         note(text)
     usual = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
@@ -102,8 +101,8 @@ def run(args: argparse.Namespace) -> int:
     return 1 if failed else 0
 
 
-def _what_is_unlike(sweep: Sweep) -> Iterator[str]:
-    """What keeps the cases' results from being compared as they stand."""
+def _comparison_notes(sweep: Sweep) -> Iterator[str]:
+    """Notes on differences between the cases that make their results hard to compare."""
     setups = [setup for _, setup in sweep.cases]
     seconds = [setup.steps * setup.dt for setup in setups]
     is_unmeant = all(s.duration is None and s.steps == setups[0].steps for s in setups)
@@ -112,7 +111,7 @@ def _what_is_unlike(sweep: Sweep) -> Iterator[str]:
             f"the cases have different time steps, so they last from {min(seconds):.3g} to "
             f"{max(seconds):.3g} s. To make them equally long, give duration in place of steps."
         )
-    if len(headings := dict.fromkeys(heading_of(s) for s in setups if drifts(s))) > 1:
+    if len(headings := dict.fromkeys(s.physics.heading for s in setups if s.physics.drifts)) > 1:
         yield (
             "each case's speed is along its own drive, or with none along its flow or +x. Here "
             f"those differ ({', '.join(map(direction_text, headings))}), so mind the signs."
@@ -120,7 +119,7 @@ def _what_is_unlike(sweep: Sweep) -> Iterator[str]:
 
 
 def _unsettled(averages: list[Ensemble]) -> str:
-    """Which cases' speeds and heights are not known to be steady, and what to do about it."""
+    """A note on the cases whose speed and height may not be steady, or "" if there are none."""
     cases = [each.case for each in averages]
     texts = zip(averages, case_texts(cases, varied(cases)), strict=True)
     found = [(each, text) for each, text in texts if each.settling.verdict != "settled"]

@@ -7,6 +7,7 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from microrollers.app.labels import (
+    for_the_page,
     has_effect,
     in_force,
     label,
@@ -17,84 +18,66 @@ from microrollers.app.labels import (
 )
 from microrollers.kernels import InputError
 from microrollers.sim import Setup
+from microrollers.sim.physics import Physics
+from microrollers.sim.physics.obstacles import MAX_FIXED_SPHERES
 from microrollers.sim.prediction.lone import step_out_frequency
-from microrollers.sim.setup import LIVE_FIELDS
-from microrollers.sim.setup.model import LENGTHS
-from microrollers.sim.setup.obstacles import MAX_FIXED_SPHERES
-from microrollers.sim.setup.step_limits import step_warning
-from microrollers.sim.setup.units import UNITS, decimal_comma_in, vector_parts
+from microrollers.sim.setup.settings import BOOKKEEPING, SETTINGS, schema_of
+from microrollers.sim.setup.time_step import step_warning
 from microrollers.sim.setup.written import scaled_counts, stated_values
+from microrollers.sim.units import decimal_comma_in, vector_parts
 
-from .cautions import plainly
-
-# Those that are typed or chosen. The others have a control of their own, or come with a file.
-_TYPED = (
-    *("particles", "model", "diameter", "radius", "viscosity", "temperature", "kT", "density"),
-    *("fluid_density", "gravitational_height", "weight", "frequency", "omega", "salt"),
-    "debye_length",
-    *("max_torque", "repulsion", "repulsion_range", "wall_repulsion", "wall_repulsion_range"),
-    *("periodic", "shape", "strip_width", "area_fraction", "seed", "dt", "steps", "duration"),
-    "save_every",
-    *("scheme", "solver_tolerance", "rfd_delta", "device", "method", "precision", "tolerance"),
-    *("field", "moment", "gravity", "passive_fraction", "passive_weight", "passive_center"),
-    *("field_ellipticity", "field_major_axis", "field_bias", "susceptibility", "relaxation_time"),
-    *("dipole_reach", "shear_rate", "images", "bodies"),
-)
+_SWITCHES = [name for name, each in SETTINGS.items() if isinstance(each.default, bool)]
+_ON_THE_PAGE = [name for name, each in SETTINGS.items() if each.page != "none"]
+_TYPED = [name for name in _ON_THE_PAGE if name not in (*_SWITCHES, "drive")]
 _LOOSE = "loose_spheres"  # With bodies the box for `particles` counts them too, and this one not.
 _OF_THE_COUNT = "How many rollers move. A body counts as one, and each kind keeps its share."
-_NO_TWINS = LENGTHS | {"frequency"}  # The last is offered as "hertz".
-_SWITCHES = ("noise", "lubrication", "dipoles")
+_NO_TWINS = BOOKKEEPING | {"frequency"}  # The last is offered as "hertz".
 _AXES = {0.0: "along the wall", 90.0: "along z", -90.0: "along −z"}
 _SHAPES = {0.0: "a line", 1.0: "a circle"}
-_SCHEMA = Setup.model_json_schema()["properties"]
 
 
 class Field(NamedTuple):
-    """What the template needs to draw one field."""
+    """What the template needs to draw one setting's box."""
 
     name: str
     label: str
     help: str
+    section: str
     live: bool
+    kind: str
+    """Its JSON type, or "text" if it takes a unit."""
     choices: list[str]
-    numeric: bool
-    whole: bool
-    takes_units: bool
     low: float | None
     high: float | None
 
 
 def fields() -> dict[str, Field]:
-    """Every field that can be typed or chosen."""
+    """The box or the switch of every setting that the page has."""
     described = {}
-    for name in _TYPED:
-        entry = _SCHEMA[name]
-        rule = entry.get("anyOf", [entry])[0]
+    for name in _ON_THE_PAGE:
+        setting, schema = SETTINGS[name], schema_of(name)
+        choices = schema.get("enum", [])
         described[name] = Field(
             name,
             label(name),
-            help_for(name),
-            live=name in LIVE_FIELDS,
-            choices=["", *rule["enum"]] if name == "model" else rule.get("enum", []),
-            numeric=rule["type"] in ("number", "integer"),
-            whole=rule["type"] == "integer",
-            takes_units=name in UNITS,
-            low=rule.get("minimum", rule.get("exclusiveMinimum")),
-            high=rule.get("maximum", rule.get("exclusiveMaximum")),
+            setting.meaning,
+            setting.page,
+            setting.live,
+            kind=schema["type"] if setting.unit is None else "text",
+            choices=["", *choices] if choices and schema["nullable"] else choices,
+            low=schema.get("minimum", schema.get("exclusiveMinimum")),
+            high=schema.get("maximum", schema.get("exclusiveMaximum")),
         )
     count = described["particles"]
+    loose = count._replace(name=_LOOSE, label="Loose spheres", section="advanced")
     return described | {
         "particles": count._replace(help=_OF_THE_COUNT, low=1),
-        _LOOSE: count._replace(name=_LOOSE, label="Loose spheres", help="Those in no body."),
+        _LOOSE: loose._replace(help="The number of spheres that are in no body."),
     }
 
 
-def help_for(name: str) -> str:
-    return _SCHEMA[name]["description"]
-
-
 def typed_changes(setup: Setup, name: str, text: str) -> dict[str, Any]:
-    """The fields that one box sets."""
+    """The settings that one box sets."""
     if name == _LOOSE:
         return {"particles": typed_value("particles", text)}
     if name != "particles" or not setup.bodies:
@@ -104,13 +87,12 @@ def typed_changes(setup: Setup, name: str, text: str) -> dict[str, Any]:
 
 
 def typed_value(name: str, text: str) -> Any:
-    """What was typed into a field, in a form that the setup can check."""
-    if name not in (*_TYPED, *_SWITCHES, "drive"):
+    """What was typed into a box, in a form that the setup can check."""
+    if name not in _ON_THE_PAGE:
         raise InputError(f"{name!r} cannot be set from the page.")
     if name == "bodies":
         return _typed_bodies(text.strip())
-    rule = _SCHEMA[name].get("anyOf", [_SCHEMA[name]])[0]
-    if rule["type"] == "array" and (text.strip() or "anyOf" not in _SCHEMA[name]):
+    if schema_of(name)["type"] == "array" and (text.strip() or not schema_of(name)["nullable"]):
         parts = vector_parts(text)
         if name == "shear_rate" and len(parts) == 2 and decimal_comma_in(text):
             raise InputError(
@@ -137,7 +119,7 @@ def bodies_as_typed(given: list[dict[str, Any]]) -> str:
 
 
 def gravity_for(setup: Setup, degrees: float) -> tuple[float, float, float]:
-    """The wall falls toward +x, unless it already falls another way."""
+    """Gravity's direction for a tilt. The wall falls toward +x, unless it falls another way."""
     x, y, _ = setup.gravity
     downhill = math.atan2(y, x) + math.pi * (x < 0) if y else 0.0
     slope = math.sin(math.radians(degrees))
@@ -151,15 +133,15 @@ def settings(setup: Setup, now: float = 0.0) -> dict[str, Any]:
 
     Entries of the protocol that have ended by `now` give no warning.
     """
-    hertz, heading, lean = spin_of(setup.omega)
+    physics, (hertz, heading, lean) = setup.physics, spin_of(setup.omega)
     shear, downstream = polar(setup.shear_rate)
     rolls, ellipticity = any(setup.omega[:2]), setup.field_ellipticity
     tilt = tilt_of(setup.gravity)
     height = in_force(setup, "gravitational_height")
     # With no repulsion τ_U sets no scale, and one that was typed may be absurd.
-    scale = setup.tau_steric if 1e-100 < setup.tau_steric < 1e100 else 2 * Setup().dt
+    scale = physics.tau_steric if 1e-100 < physics.tau_steric < 1e100 else 2 * Setup().dt
     notch = 10.0 ** math.floor(math.log10(scale / 10))
-    ratio = setup.dt / setup.tau_steric if setup.tau_steric else math.inf
+    ratio = setup.dt / physics.tau_steric if physics.tau_steric else math.inf
     bodies = [{"shape": e.shape} | e.model_dump(exclude_defaults=True) for e in setup.bodies]
     return {
         "fields": {name: _field(setup, name) for name in _TYPED if name != "bodies"}
@@ -171,7 +153,7 @@ def settings(setup: Setup, now: float = 0.0) -> dict[str, Any]:
         "switches": {name: getattr(setup, name) for name in _SWITCHES},
         "drive": setup.drive,
         "radius": setup.radius,
-        "fixed": f"{len(setup.solids.centres):,} of {MAX_FIXED_SPHERES:,} spheres",
+        "fixed": f"{len(physics.solids.centres):,} of {MAX_FIXED_SPHERES:,} spheres",
         "sliders": {
             "hertz": _slider(hertz, 0, 30, 0.1),
             "heading": _angle(heading if rolls else None, 180),
@@ -186,7 +168,7 @@ def settings(setup: Setup, now: float = 0.0) -> dict[str, Any]:
         },
         "readouts": {
             "hertz": f"{hertz:{'.1f' if 1 <= hertz < 1e4 else '.2g'}} Hz"
-            + _beside_frequency(setup),
+            + _beside_frequency(physics),
             "tilt": f"{tilt:.3g}°" if tilt else "level",
             "heading": f"{heading:.0f}°" if rolls else "upright axis" if hertz else "no drive",
             "lean": _AXES.get(lean, f"{lean:.3g}° from the wall") if hertz else "no drive",
@@ -198,28 +180,35 @@ def settings(setup: Setup, now: float = 0.0) -> dict[str, Any]:
             "gravitational_height": f"{height:.3g} a · "
             + ("of one sphere" if setup.bodies else f"{height * setup.radius:.3g} µm"),
             "dt": f"{setup.dt:.3g} s"
-            + (" · auto" if setup.stated["dt"] == "auto" else f" · {ratio:.2g} τ_U" * bool(ratio)),
-            "drive": {"torque": "Torque", "field": "Field"}.get(setup.drive, "Spin"),
-            "tau_steric": _seconds(setup.tau_steric),
-            "tau_diffusion": _seconds(setup.tau_diffusion),
-            "tau_gravity": _seconds(setup.tau_gravity),
+            + (
+                " · auto"
+                if setup.stated["dt"] == "auto"
+                else f" · {ratio:.2g} τ_U"
+                if ratio
+                else ""
+            ),
+            "drive": physics.drive.label,
+            "tau_steric": _seconds(physics.tau_steric),
+            "tau_diffusion": _seconds(physics.tau_diffusion),
+            "tau_gravity": _seconds(physics.tau_gravity),
         },
-        "step_warning": plainly(step_warning(setup, now)),
-        "notes": "\n".join(map(plainly, setup.notes)),
+        "step_warning": for_the_page(step_warning(setup, now)),
+        "notes": "\n".join(map(for_the_page, setup.notes)),
         "twin": {name: _text(value) for name, value in twin_values(setup).items()},
     }
 
 
-def _beside_frequency(setup: Setup) -> str:
-    if setup.drive == "field":
-        return f" · step-out {step_out_frequency(setup):.3g} Hz" if setup.has_step_out else ""
-    torque = 8 * math.pi * setup.viscosity * setup.radius**3 * math.hypot(*setup.omega)
-    each = " a sphere" * bool(setup.bodies)
-    return f" · {torque:.3g} pN·µm{each}" if setup.drive == "torque" else " held"
+def _beside_frequency(physics: Physics) -> str:
+    if physics.magnet:
+        return f" · step-out {step_out_frequency(physics):.3g} Hz" if physics.has_step_out else ""
+    if physics.drive.holds_spin:
+        return " held"
+    torque = f" · {physics.spin_drag * physics.drive.rate:.3g} pN·µm"
+    return f"{torque} a sphere" if physics.bodies else torque
 
 
 def _field(setup: Setup, name: str) -> dict[str, Any]:
-    """A value that follows from others is shown in grey, in an empty box."""
+    """A box's state. A value that follows from others is shown in grey, in an empty box."""
     own, used, shown = setup.stated.get(name), in_force(setup, name), has_effect(setup, name)
     if own is not None and (own == used or isinstance(own, str)):
         return {"text": _text(own), "hint": "", "shown": shown}
@@ -228,7 +217,7 @@ def _field(setup: Setup, name: str) -> dict[str, Any]:
 
 def twin_choices() -> dict[str, str]:
     """What twins can differ in, with its label."""
-    live = [name for name in _TYPED if name in LIVE_FIELDS - _NO_TWINS]
+    live = [name for name in _TYPED if SETTINGS[name].live and name not in _NO_TWINS]
     first = {name: label(name) for name in _SWITCHES}
     first |= {
         "drive": "Constant torque or spin",
@@ -253,7 +242,7 @@ def twin_changes(setup: Setup, name: str, text: str) -> dict[str, Any]:
     }
     if name not in twin_choices():
         raise InputError(f"Twins cannot differ in {name!r}.")
-    if not has_effect(setup, name):
+    if name in SETTINGS and not has_effect(setup, name):
         raise InputError(
             f"{label(name)} has no effect on this run, so the twins would be the same."
         )
@@ -274,7 +263,7 @@ def _slider(value: float, low: float, high: float, step: float) -> dict[str, Any
 
 
 def _angle(degrees: float | None, limit: float) -> dict[str, Any]:
-    """A vector of no length has none, and the page then keeps the last."""
+    """An angle's slider. A vector of no length has no angle, and the page then keeps the last."""
     return _slider(0, -limit, limit, 5) | {"value": degrees}
 
 

@@ -6,9 +6,7 @@ from typing import Any
 from microrollers.app.labels import changes_text, event_text
 from microrollers.app.live.frames import Frame
 from microrollers.app.live.history import History, Mark
-from microrollers.sim.dynamics.protocol import SLACK
-from microrollers.sim.observables.trajectory import is_ramping
-from microrollers.sim.setup.events import Event
+from microrollers.sim.setup.events import SLACK, Event
 
 _SLOTS = 100
 
@@ -24,7 +22,7 @@ def marks(history: History) -> list[dict[str, Any]]:
             values = earlier.values | (mark.second or mark).values | mark.values
             merged[index] = earlier._replace(values=values, fork=earlier.fork or mark.fork)
     by_hand = [
-        {"time": mark.time, "text": _describe(mark), "kind": "fork" * mark.fork}
+        {"time": mark.time, "text": _describe(mark), "kind": "fork" if mark.fork else ""}
         for mark in merged.values()
     ]
     return _of_the_protocol(history, slot) + by_hand
@@ -35,7 +33,7 @@ def protocol_note(frame: Frame) -> str:
     if not events:
         return ""
     for event in events:
-        if is_ramping(event, frame.time):
+        if event.is_ramping(frame.time):
             return f"Protocol, now: {event_text(event)}."
     ahead = [(time, event) for event in events if (time := _next_start(event, now)) > now]
     if not ahead:
@@ -45,9 +43,8 @@ def protocol_note(frame: Frame) -> str:
 
 
 def _next_start(event: Event, after: float) -> float:
-    if event.repeat is None or event.time > after:
-        return event.time
-    return event.time + event.repeat * ((after - event.time) // event.repeat + 1)
+    last = event.last_start(after)
+    return last + event.repeat if event.repeat and last <= after else last
 
 
 def _of_the_protocol(history: History, slot: float) -> list[dict[str, Any]]:
@@ -66,4 +63,4 @@ def _of_the_protocol(history: History, slot: float) -> list[dict[str, Any]]:
 
 def _describe(mark: Mark) -> str:
     changes = changes_text(mark.values)
-    return f"t = {mark.time:.2f} s: " + ", ".join(["twins"] * mark.fork + changes)
+    return f"t = {mark.time:.2f} s: " + ", ".join(["twins", *changes] if mark.fork else changes)

@@ -5,17 +5,19 @@ import shlex
 from contextlib import suppress
 from typing import Any, NamedTuple
 
+from microrollers.app.labels import label
 from microrollers.app.live.predictor import Request
 from microrollers.kernels import InputError
 from microrollers.sim import Setup
+from microrollers.sim.physics.bodies import MAX_SPHERES_A_BODY
 from microrollers.sim.prediction import ACCURACY, check_accuracy
 from microrollers.sim.prediction.case import beads_or_layer, case_of, is_lone, is_unaligned
 from microrollers.sim.prediction.curve import frequencies_in
 from microrollers.sim.prediction.lone import step_out_frequency
 from microrollers.sim.prediction.result import direction_text
-from microrollers.sim.setup.bodies import MAX_SPHERES_A_BODY
-from microrollers.sim.setup.units import UNITS, has_unit, in_unit, parse
+from microrollers.sim.setup.settings import MAGNETIC, PERMANENT, SETTINGS, schema_of
 from microrollers.sim.setup.written import scaled_counts
+from microrollers.sim.units import has_unit, in_unit, parse
 
 from .controls import bodies_as_typed, typed_value
 
@@ -26,10 +28,6 @@ KINDS = {
     "both": "Permanent and induced moment",
 }
 SHAPES = {"sphere": "Sphere", "dimer": "Dimer", "rod": "Rod", "disc": "Disc", "ball": "Ball"}
-_SIZED = ("rod", "disc", "ball")
-_PERMANENT, _INDUCED = ("permanent", "both"), ("induced", "both")
-_MAGNETIC = ("permanent", "induced", "both")
-_VECTORS = ("field_bias", "field_major_axis", "shear_rate")
 _LIVE_BEADS, _LIVE_BODIES = 144, 12  # the fewest spheres, and the fewest bodies
 _UNALIGNED = (
     "A body that only keeps up tumbles at any angle, and its prediction may not be steady. A real "
@@ -40,101 +38,83 @@ _USUAL_MULTIPLES = (1 / 3, 2 / 3, 1.5, 2.0)
 
 
 class Box(NamedTuple):
+    """One box of the form. A setting's box follows from its declaration."""
+
     name: str
     label: str
+    help: str
     example: str = ""
-    """What it holds at first. One that has an example must be filled in, unless it has a hint."""
+    """What it holds at first. It must be filled in unless it has a hint."""
     hint: str = ""
     """What it means if it is left empty."""
-    other: str = ""
-    """The field that it sets instead, if the unit is that one's."""
     kinds: tuple[str, ...] = tuple(KINDS)
     """The kinds of bead for which it shows and acts."""
-    help: str = ""
-    """In place of its field's."""
     shapes: tuple[str, ...] = tuple(SHAPES)
-    """Those for which it shows and acts."""
+    """The shapes for which it shows and acts."""
     choices: dict[str, str] | None = None
     """For a list to choose from, each value with its words."""
 
 
-FORM = {
-    "Beads": (
-        Box(
-            "kind",
-            "Kind of bead",
-            help="A bead that keeps up needs no magnetic data. The others can slip, and attract "
-            "each other.",
-            choices=KINDS,
-        ),
-        Box(
-            "body",
-            "Shape",
-            "sphere",
-            help="All but the sphere are rigid bodies of touching spheres. The diameter, weight, "
-            "moment and torque limit are then each sphere's.",
-            choices=SHAPES,
-        ),
-        Box(
-            "spheres",
-            "Spheres in each",
-            "7",
-            help="A disc of 7, 19 or 37 is a hexagon. A ball is a hollow shell of 4 or more.",
-            shapes=_SIZED,
-        ),
-        Box("diameter", "Diameter", "2.8 µm"),
-        Box("density", "Density or weight", "1.6 g/cm³", other="weight"),
-        Box("moment", "Permanent moment", "5e-13 emu", kinds=_PERMANENT),
+# The boxes that are no settings: those that open the form, and those that follow a setting's.
+_FIRST = (
+    Box(
+        "kind",
+        "Kind of bead",
+        "A bead that keeps up needs no magnetic data. The others can slip, and attract each other.",
+        choices=KINDS,
+    ),
+    Box(
+        "body",
+        "Shape",
+        "All but the sphere are rigid bodies of touching spheres. The diameter, weight, moment and "
+        "torque limit are then each sphere's.",
+        "sphere",
+        choices=SHAPES,
+    ),
+    Box(
+        "spheres",
+        "Spheres in each",
+        "A disc of 7, 19 or 37 is a hexagon. A ball is a hollow shell of 4 or more.",
+        "7",
+        shapes=("rod", "disc", "ball"),
+    ),
+)
+_AFTER = {
+    "moment": (
         Box(
             "moment_axis",
             "Its direction",
-            kinds=_PERMANENT,
-            help="Along a dimer or a rod, or in a disc's plane; or else at right angles to that.",
+            "Along a dimer or a rod, or in a disc's plane; or else at right angles to that.",
+            kinds=PERMANENT,
             shapes=("dimer", "rod", "disc"),
             choices={"along": "Along the body", "across": "Across the body"},
         ),
-        Box("susceptibility", "Susceptibility (SI)", "0.76", kinds=_INDUCED),
-        Box("relaxation_time", "Relaxation time", "1 ms", kinds=_INDUCED),
     ),
-    "Fluid": (
-        Box("temperature", "Temperature", "22 °C"),
-        Box("viscosity", "Viscosity", hint="water's"),
-        Box("fluid_density", "Fluid density", hint="water's"),
-        Box(
-            "shear_rate",
-            "Shear rate (1/s)",
-            hint="no flow",
-            help="The beads roll toward +x, so a negative rate is a flow against them. Two "
-            "numbers give x and y.",
-        ),
-    ),
-    "Layer and surfaces": (
-        Box("area_fraction", "Area fraction", "0.1", hint="one bead"),
-        Box("salt", "Salt or Debye length", "0.1 mM", other="debye_length"),
-        Box("wall_repulsion", "Wall repulsion", hint="4 kT"),
-        Box("repulsion", "Bead repulsion", hint="4 kT"),
-    ),
-    "Drive": (
-        Box("frequency", "Frequency", "5 Hz"),
-        Box(
-            "frequencies",
-            "Curve also at (Hz)",
-            help="Further frequencies with commas between, or none.",
-        ),
+    "frequency": (
+        Box("frequencies", "Curve also at (Hz)", "More frequencies with commas between, or none."),
         Box(
             "accuracy",
             "Accuracy",
+            "The relative error that a prediction aims at. Half of it allows runs that are four "
+            "times as long.",
             hint=f"{ACCURACY:g}",
-            help="The relative error that a prediction aims at. Half of it allows runs that are "
-            "four times as long.",
         ),
-        Box("max_torque", "Torque limit (pN·µm)", hint="none", kinds=("follows",)),
-        Box("field", "Field", "5 mT", kinds=_MAGNETIC),
-        Box("field_bias", "Bias x, y, z (mT)", hint="none", kinds=_MAGNETIC),
-        Box("field_ellipticity", "Ellipticity", hint="1, a circle", kinds=_MAGNETIC),
-        Box("field_major_axis", "Major axis x, y, z", hint="0, 0, 1", kinds=_MAGNETIC),
     ),
 }
+
+
+def _groups() -> dict[str, list[Box]]:
+    groups = {"Beads": list(_FIRST)}
+    for name, setting in SETTINGS.items():
+        if own := setting.form:
+            # An example shows its unit, and a hint does not.
+            text = own.label or (setting.label if own.example else label(name))
+            box = Box(name, text, setting.help, own.example, own.hint, own.beads or tuple(KINDS))
+            groups.setdefault(own.group, []).extend([box, *_AFTER.get(name, ())])
+    return groups
+
+
+FORM = _groups()
 _BOXES = {box.name: box for boxes in FORM.values() for box in boxes}
 
 
@@ -144,16 +124,16 @@ class Draft(NamedTuple):
     fields: dict[str, Any]
     setup: Setup
     frequencies: list[float]
-    """The drive's own comes first."""
+    """The curve's frequencies in Hz. The drive's own comes first."""
     accuracy: float
     doubt: str
     """How the frequencies were read, if that can be doubted."""
 
     def live_setup(self) -> Setup:
-        """With the prediction's model, and enough beads to look at."""
+        """The setup of a live run: the prediction's, with enough beads to look at."""
         case = case_of(self.setup)[0]
-        fewest = max(_LIVE_BEADS // case.largest_body, _LIVE_BODIES)
-        count = 1 if is_lone(case) else max(case.mover_count, fewest)
+        fewest = max(_LIVE_BEADS // case.physics.largest_body, _LIVE_BODIES)
+        count = 1 if is_lone(case.physics) else max(case.mover_count, fewest)
         return case.replace(**scaled_counts(case, count), description="Started from My experiment.")
 
 
@@ -173,7 +153,7 @@ class Form:
         return self._draft
 
     def status(self, latest: Request | None) -> dict[str, Any]:
-        """With the latest prediction, as far as it has come."""
+        """What the form shows, with the latest prediction as far as it has come."""
         prediction = latest and {
             "job": latest.job.number,
             "results": list(latest.results),
@@ -194,11 +174,12 @@ def _read(texts: dict[str, str], dipoles: bool) -> Draft:
     accuracy = _accuracy(typed.pop("accuracy"))
     for name, text in typed.items():
         if not (text or (box := _BOXES[name]).hint):
-            label = box.label[0].lower() + box.label[1:]
-            raise InputError(f"Give the {label}, as in {box.example}.")
+            raise InputError(
+                f"Give the {box.label[0].lower()}{box.label[1:]}, as in {box.example}."
+            )
     fields: dict[str, Any] = {_field_for(name, text): text for name, text in typed.items() if text}
-    fields |= {name: typed_value(name, fields[name]) for name in _VECTORS if name in fields}
-    if kind in _MAGNETIC:
+    fields |= {n: typed_value(n, t) for n, t in fields.items() if schema_of(n)["type"] == "array"}
+    if kind in MAGNETIC:
         fields.setdefault("moment", 0)
         fields |= {"drive": "field"} | ({"dipoles": True} if dipoles else {})
     if shape != "sphere":
@@ -233,9 +214,10 @@ def _body(shape: str, spheres: str, is_across: bool) -> dict[str, Any]:
 
 
 def _field_for(name: str, text: str) -> str:
-    if (other := _BOXES[name].other) and has_unit(text):
+    """The setting that a box sets: its own, or its other one if the text has that one's unit."""
+    if (box := SETTINGS[name].form) and (other := box.other) and has_unit(text):
         with suppress(ValueError):
-            parse(text, UNITS[other])
+            parse(text, SETTINGS[other].unit or "")
             return other
     return name
 
@@ -251,16 +233,20 @@ def _frequencies(own: float, text: str) -> tuple[list[float], str]:
 
 def _what_follows(draft: Draft) -> dict[str, Any]:
     case = case_of(draft.setup)[0]
-    height, step_out = case.values_in_force["gravitational_height"], step_out_frequency(case)
-    weight, size = case.mg * case.largest_body, {"Height h_g": f"{height * case.radius:.4g} µm"}
+    physics = case.physics
+    height, step_out = physics.gravitational_height, step_out_frequency(physics)
+    weight, size = (
+        physics.rollers.weight * physics.largest_body,
+        {"Height h_g": f"{height * case.radius:.4g} µm"},
+    )
     if case.bodies:
-        size = {"Body's length": f"{case.assembly.kinds[0].span + 2 * case.radius:.4g} µm"}
+        size = {"Body's length": f"{physics.assembly.kinds[0].span + 2 * case.radius:.4g} µm"}
     whose = "Body's weight" if case.bodies else "Weight"
     values = {
         whose: f"{1e3 * weight:.4g} fN" if weight < 1 else f"{weight:.4g} pN",
         **size,
         "Viscosity": f"{1e3 * case.viscosity:.4g} mPa·s",
-        "Debye length": f"{1e3 * case.wall_steric[1]:.3g} nm",
+        "Debye length": f"{1e3 * physics.wall_steric[1]:.3g} nm",
         "Step-out": _step_out_text(step_out),
         "Time step": f"{1e3 * case.dt:.3g} ms",
     }
@@ -270,7 +256,7 @@ def _what_follows(draft: Draft) -> dict[str, Any]:
     command = ["microrollers", "predict", *(part for word in words for part in ("--set", word))]
     if draft.accuracy != ACCURACY:
         command += ["--accuracy", f"{draft.accuracy:g}"]
-    notes = [*case.notes, _UNALIGNED if is_unaligned(case) else "", draft.doubt]
+    notes = [*case.notes, _UNALIGNED if is_unaligned(physics) else "", draft.doubt]
     return {
         "values": values,
         "notes": list(filter(None, notes)),

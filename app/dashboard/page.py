@@ -21,10 +21,10 @@ from microrollers.app.export.data import DATA_KINDS
 from microrollers.app.view.scene import OVERLAYS
 from microrollers.sim.files import POSITION_FORMATS
 from microrollers.sim.observables import OBSERVABLES
-from microrollers.sim.presets import load_preset, preset_names
+from microrollers.sim.presets import preset_descriptions
 
 from .charts import Charts
-from .controls import fields, help_for, twin_choices
+from .controls import fields, twin_choices
 from .my_experiment import FORM
 from .plot_choices import TABS
 from .services import Services
@@ -49,13 +49,12 @@ def build_page(services: Services, sessions: dict[str, Charts]) -> pn.Template:
         "key": key,
         "fields": fields(),
         "form": FORM,
-        "help_for": help_for,
         "observables": OBSERVABLES,
         "tabs": TABS,
         "twin_choices": twin_choices(),
         "overlays": OVERLAYS,
         "data_kinds": DATA_KINDS,
-        "presets": {name: load_preset(name).description for name in preset_names()},
+        "presets": preset_descriptions(),
         "position_formats": POSITION_FORMATS,
     }
     for name, value in variables.items():

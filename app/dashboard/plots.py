@@ -118,7 +118,9 @@ class Plot:
             axis.ticker = CustomJSTicker(major_code=_LOG_TICKS) if log else linear
             axis.formatter = CustomJSTickFormatter(code=_LOG_LABEL) if log else BasicTickFormatter()
         self._hover.formatters = {
-            f"$snap_{name}": CustomJSHover(code=f"return ({'10 ** ' * log}value).toPrecision(4)")
+            f"$snap_{name}": CustomJSHover(
+                code=f"return ({'10 ** ' if log else ''}value).toPrecision(4)"
+            )
             for name, log in scales.items()
         }
 

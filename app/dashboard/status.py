@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from microrollers.app.labels import has_noisy_velocity, population_text
+from microrollers.app.labels import for_the_page, has_noisy_velocity, population_text
 from microrollers.app.live.experiment import Activity
 from microrollers.app.live.frames import Frame
 from microrollers.app.live.history import History
@@ -19,11 +19,11 @@ from microrollers.kernels.runtime.progress import preparation
 from microrollers.sim import Setup
 from microrollers.sim.dynamics.contact import overload_note
 from microrollers.sim.dynamics.field import harmonics, phase_of
-from microrollers.sim.dynamics.protocol import SLACK
 from microrollers.sim.observables.kinds import body_name, centre_of, kind_numbers, tilt_of
+from microrollers.sim.setup.events import SLACK
 
 from .captions import caption
-from .cautions import crossing_warning, forces_note, plainly
+from .cautions import crossing_warning, forces_note
 from .controls import settings
 from .marks import marks, protocol_note
 from .services import Services
@@ -55,7 +55,7 @@ def status(services: Services, viewer: Viewer) -> dict[str, Any]:
         "tracks": lab.overlay and lab.overlay.name,
         "tool": {"run": lab.origin.name, "tool": lab.origin.presentation.tool},
         **_activity(services),
-        "error": plainly(lab.worker.error),
+        "error": lab.worker.error,
         "camera": camera and {"view": camera.view, "following": camera.following},
         "renderer": {"name": services.drawing.renderer_name, "advice": services.drawing.advice},
         "jobs": [_job(job, services) for job in services.exports.jobs.all if job is not recording],
@@ -74,10 +74,13 @@ def status(services: Services, viewer: Viewer) -> dict[str, Any]:
         "look": _look(viewer.look, frame),
         "field": _field_paths(frame),
         "warnings": {
-            "crossing": overload_note(frame.tracks[0].state) or crossing_warning(frame, history),
+            "crossing": for_the_page(overload_note(frame.tracks[0].state))
+            or crossing_warning(frame, history),
             "protocol": protocol_note(frame),
             "forces": forces_note(frame),
-            "twin": plainly(frame.track(1).setup.step_warning) * (not frame.setup.step_warning),
+            "twin": ""
+            if frame.setup.step_warning
+            else for_the_page(frame.track(1).setup.step_warning),
         },
         "particle": _particle(frame, viewer.look.selection_in(frame)),
     }
@@ -109,13 +112,13 @@ def _field_paths(frame: Frame) -> list[dict[str, Any]]:
     """For each run in a field, B₀, B_c and B_s of B₀ + B_c cos ωt + B_s sin ωt from now on."""
     paths = []
     for track, style in zip(frame.tracks, _styles(frame), strict=True):
-        if (setup := track.setup).drive == "field":
-            rows = harmonics(setup, phase_of(setup, track.state))
-            if not any(setup.omega):
+        if (physics := track.setup.physics).magnet:
+            rows = harmonics(physics, phase_of(physics, track.state))
+            if not physics.drive.rate:
                 rows[0], rows[1:] = rows[0] + rows[1], 0.0
-            tone = style.tone * frame.twins
+            tone = style.tone if frame.twins else ""
             paths.append(
-                {"harmonics": rows.tolist(), "shaped": setup.is_field_shaped, "tone": tone}
+                {"harmonics": rows.tolist(), "shaped": physics.drive.is_shaped, "tone": tone}
             )
     return paths
 
@@ -152,7 +155,8 @@ def _line(services: Services, frame: Frame) -> dict[str, str]:
         "limit": " | ".join(f"{state.share_at_limit:.0%}" for state in limited),
         "crossings": " | ".join(str(track.state.wall_crossings) for track in frame.tracks),
         "contacts": " | ".join(str(track.state.obstacle_contacts) for track in frame.tracks)
-        * bool(frame.setup.obstacles),
+        if frame.setup.obstacles
+        else "",
         "particles": population_text(frame.setup) if frame.setup.bodies else f"{frame.movers:,}",
         "engine": f"{engine.device.upper()} · {engine.method}" if engine else "saved run",
         "note": engine.note if engine else "",

@@ -15,7 +15,6 @@ from microrollers.app.live.worker import explain
 from microrollers.sim.files import MAX_FILE_BYTES
 
 from .actions import Actions
-from .cautions import plainly
 from .charts import Charts
 from .my_experiment import Form
 from .services import Services
@@ -47,7 +46,7 @@ class Tab:
             try:
                 result = getattr(self._actions, command.pop("action"))(**command)
             except Exception as error:
-                errors.append(plainly(explain(error)))
+                errors.append(explain(error))
                 continue
             if isinstance(result, Job):
                 downloads.append(result.number)
@@ -58,7 +57,7 @@ class Tab:
         for future in [future for future in self._pending if future.done()]:
             self._pending.remove(future)
             if failure := future.exception():
-                errors.append(plainly(explain(failure)))
+                errors.append(explain(failure))
         self._charts.refresh(dark=self._viewer.look.dark)
         return {
             "status": self._news(),

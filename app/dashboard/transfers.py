@@ -18,8 +18,8 @@ from tornado.web import HTTPError, RequestHandler
 from microrollers.app.live.overlay import Question, overlay_of, table_of_tracks
 from microrollers.app.live.saved import load_history
 from microrollers.app.live.worker import explain
-from microrollers.app.uploads import read_upload
 from microrollers.kernels import InputError
+from microrollers.sim.uploads import read_upload
 
 from .services import Services
 
@@ -73,7 +73,8 @@ class Upload(_Transfer):
         with suppress(ValueError):
             if low < float(text) < math.inf:
                 return float(text)
-        raise InputError(f"The {name} must be a number{' above 0' * (low == 0)}: {meaning}.")
+        wanted = "a number above 0" if low == 0 else "a number"
+        raise InputError(f"The {name} must be {wanted}: {meaning}.")
 
     def _open(self, files: dict[str, bytes], folder: Path) -> dict[str, Any]:
         lab, columns = self.services.lab, self.get_argument("columns", "") or None

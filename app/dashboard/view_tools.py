@@ -12,7 +12,7 @@ from microrollers.app.live.viewer import Viewer
 from microrollers.app.view.camera import pane_size
 from microrollers.kernels import InputError
 from microrollers.sim import Setup
-from microrollers.sim.setup.obstacles import MAX_FIXED_SPHERES
+from microrollers.sim.physics.obstacles import MAX_FIXED_SPHERES
 
 _NEEDED = {
     "pillar": ("radius", "height"),

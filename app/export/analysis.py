@@ -30,9 +30,9 @@ from microrollers.sim.files.storage import writing
 from microrollers.sim.observables import OBSERVABLES, Curve
 from microrollers.sim.observables.catalogue import of_kind, of_passive
 from microrollers.sim.observables.definition import Observable
+from microrollers.sim.observables.estimator import Spread, Travel
 from microrollers.sim.observables.measured import Measured
-from microrollers.sim.observables.pairing import Spread
-from microrollers.sim.observables.trajectory import Trajectory, Travel
+from microrollers.sim.observables.trajectory import Trajectory
 from microrollers.sim.runs import Recording, Summary
 from microrollers.sim.runs.summary import HISTORIES, summarize_trajectory
 
@@ -138,7 +138,7 @@ def write_motion(
     report: Report, run: Trajectory | None, measured: Sequence[Measured], lag: float
 ) -> None:
     """The in-plane observables of a run, of a microscope's tracks, or of one over the other."""
-    kinds = {"measured" + "_passive" * kind.is_passive: kind for kind in measured}
+    kinds = {"measured_passive" if kind.is_passive else "measured": kind for kind in measured}
     runs = {"run": run} | {f"run_{name}": part for name, part in run.kinds.items()} if run else {}
     charts = []
     for each in (each for each in OBSERVABLES.values() if each.in_plane):
@@ -148,7 +148,7 @@ def write_motion(
         curves |= {name: kind.observed(each.name, lag)[0] for name, kind in kinds.items()}
         report.curves(each.name, each, "source", curves.items())
     report.figure("motion", charts_figure(charts))
-    motions = [_motion_row(name, part.travel, None) for name, part in runs.items()]
+    motions = [_motion_row(name, part.travel, part.spread) for name, part in runs.items()]
     motions += [_motion_row(name, kind.travel(lag), kind.spread) for name, kind in kinds.items()]
     report.table("motion", list(motions[0]), [row.values() for row in motions])
 

@@ -9,14 +9,14 @@ from microrollers.sim.sweep.plan import parameter_text
 
 
 def value_texts(cases: Sequence[Case], name: str) -> list[str]:
-    """Each case's value without its unit: short, unless that would make two values look alike."""
+    """Each case's value as text, with no unit. It is rounded unless two would then look alike."""
     values = [case.value_of(name) for case in cases]
     short, exact = [_short(name, value) for value in values], list(map(parameter_text, values))
     return short if len(set(short)) == len(set(exact)) else exact
 
 
 def case_texts(cases: Sequence[Case], names: Sequence[str]) -> list[str]:
-    """For each case, as in "diameter = 2.8 µm, noise = true"."""
+    """A label for each case, such as "diameter = 2.8 µm, noise = true"."""
     texts: list[list[str]] = [[] for _ in cases]
     for name in names:
         for own, case, value in zip(texts, cases, value_texts(cases, name), strict=True):

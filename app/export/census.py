@@ -4,9 +4,8 @@ import math
 from collections.abc import Iterator
 
 from microrollers.sim import Setup, State
-from microrollers.sim.dynamics.sampling import passive_count
 from microrollers.sim.observables.kinds import kind_names
-from microrollers.sim.setup.step_limits import stages
+from microrollers.sim.setup.time_step import stages
 
 CENSUS_HEADER = ("Kind", "Number", "Spheres", "Area fraction")
 
@@ -14,12 +13,12 @@ CENSUS_HEADER = ("Kind", "Number", "Spheres", "Area fraction")
 def loose_passive(setup: Setup, state: State | None) -> int:
     """How many loose spheres are passive. A file's marks, which a state has, overrule the setup."""
     if state is None:
-        return passive_count(setup)
+        return setup.physics.passive.count
     return 0 if state.passive is None else int(state.passive[: setup.particles].sum())
 
 
 def census_rows(setup: Setup, passive: int) -> list[tuple[str, ...]]:
-    """One for each kind, and for their sum if there are several."""
+    """A table's row for each species, and one for their sum if there are several."""
     driven = "driven " if any(any(stage.omega) for _, stage in stages(setup)) else ""
     kinds = [(f"{driven}spheres", setup.particles - passive, 1), ("passive spheres", passive, 1)]
     kinds += [
@@ -46,7 +45,8 @@ def census_rows(setup: Setup, passive: int) -> list[tuple[str, ...]]:
 
 
 def start_sentences(setup: Setup, passive: int) -> Iterator[str]:
-    region = "periodic box" if _is_box(setup) else "disc" if setup.starts_as_disc else "strip"
+    shape = "disc" if setup.physics.starts_as_disc else "strip"
+    region = "periodic box" if _is_box(setup) else shape
     if setup.positions_file:
         yield "The start was read from a file."
     else:
@@ -67,11 +67,11 @@ def start_sentences(setup: Setup, passive: int) -> Iterator[str]:
 
 
 def start_sizes(setup: Setup) -> list[tuple[str, float, str]]:
-    """Of a strip or a disc, each with its name and unit."""
+    """The sizes of a starting strip or disc, each with its name and unit."""
     if setup.positions_file or _is_box(setup) or is_alone(setup):
         return []
-    x, y = setup.cell
-    if setup.starts_as_disc:
+    x, y = setup.physics.cell
+    if setup.physics.starts_as_disc:
         return [("Diameter of the starting disc", x, "µm")]
     return [("Starting strip along x", x, "µm"), ("Starting strip along y", y, "µm")]
 
@@ -90,7 +90,7 @@ def _has_patch(setup: Setup, passive: int) -> bool:
 
 
 def _area(setup: Setup) -> float:
-    """In µm², or 0 if the start has none."""
+    """The area of the start in µm², or 0 if it has none."""
     if setup.positions_file or is_alone(setup):
         return math.prod(setup.periodic)
-    return math.prod(setup.cell) * (math.pi / 4 if setup.starts_as_disc else 1)
+    return math.prod(setup.physics.cell) * (math.pi / 4 if setup.physics.starts_as_disc else 1)

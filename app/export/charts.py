@@ -111,7 +111,7 @@ def _kinds_in(observable: Observable, run: Trajectory) -> dict[str, str]:
 
 
 def _pooling(observable: Observable, run: Trajectory) -> str:
-    return "pooled: " * (len(_kinds_in(observable, run)) > 1)
+    return "pooled: " if len(_kinds_in(observable, run)) > 1 else ""
 
 
 def _named(whose: str, said: Remarks, tone: str) -> tuple[Remarks, str]:

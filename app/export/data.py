@@ -24,8 +24,8 @@ _PLACE = ("x_um", "y_um", "z_um")
 
 
 def _labels(setup: Setup, passive: np.ndarray | None) -> dict[str, list[Any]]:
-    """The columns that tell particles apart, where they differ."""
-    first = setup.assembly.first if setup.bodies else slice(None)
+    """The `type` and `body` columns, for a run that has passive particles or bodies."""
+    first = setup.physics.assembly.first if setup.bodies else slice(None)
     types = {} if passive is None else {"type": [_TYPES[flag] for flag in passive[first].tolist()]}
     return types | ({"body": body_ids(setup)[first].tolist()} if setup.bodies else {})
 
@@ -40,7 +40,7 @@ def write_velocities(
     if velocity is None:
         raise InputError("There are no velocities before the first step. Take one.")
     header = ("particle", *_PLACE, *(f"v{axis}_um_per_s" for axis in "xyz"))
-    numbers = setup.assembly.centres(np.hstack([positions, velocity]))
+    numbers = setup.physics.assembly.centres(np.hstack([positions, velocity]))
     labels = _labels(setup, passive)
     rows = zip(range(len(numbers)), *numbers.T.tolist(), *labels.values(), strict=True)
     write_atomically(path, csv_text((*header, *labels), rows))
@@ -63,8 +63,8 @@ def write_tracks(
     steps: Sequence[int] | np.ndarray,
     progress: Callable[[int, int], None],
 ) -> None:
-    """The columns that trackpy expects, in µm and s, written a frame at a time."""
-    centres, labels = setup.assembly.centres, _labels(setup, states[0].passive)
+    """Write the columns that trackpy expects, in µm and s, a frame at a time."""
+    centres, labels = setup.physics.assembly.centres, _labels(setup, states[0].passive)
     ends = [""] * len(centres(states[0].positions))
     for column in labels.values():
         ends = [f"{end},{cell}" for end, cell in zip(ends, column, strict=True)]

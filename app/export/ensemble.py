@@ -24,14 +24,12 @@ from microrollers.sim.sweep.ensemble import CurveName, History
 from microrollers.sim.sweep.plan import varied
 
 
-def write_ensemble_figures(
-    folder: Path, ensembles: Sequence[Ensemble], kinds: Sequence[str] = ("png", "pdf")
-) -> None:
-    """Those that draw the tables of the same names, and `heat_map` for a grid."""
+def write_ensemble_figures(folder: Path, ensembles: Sequence[Ensemble]) -> None:
+    """Write a PNG and a PDF for each of the sweep's tables, and `heat_map` for a grid."""
     figures = {
         "ensemble": scalar_figure(ensembles),
-        "histories": _band_figure(ensembles, "history", _had(ensembles, History), columns=2),
-        "curves": _band_figure(ensembles, "curve", _had(ensembles, CurveName)),
+        "histories": _band_figure(ensembles, "history", _applying(ensembles, History), columns=2),
+        "curves": _band_figure(ensembles, "curve", _applying(ensembles, CurveName)),
         "motion": _band_figure(ensembles, "motion", list(ensembles[0].summaries[0].motion)),
     }
     if heat_map := heat_map_figure(ensembles):
@@ -39,12 +37,12 @@ def write_ensemble_figures(
     if mixed := [ensemble for ensemble in ensembles if ensemble.summaries[0].passive]:
         figures["passive"] = _band_figure(ensembles, "passive", list(mixed[0].summaries[0].passive))
     for name, figure in figures.items():
-        for kind in kinds:
+        for kind in "png", "pdf":
             write_figure(figure, folder / f"{name}.{kind}")
 
 
-def _had(ensembles: Sequence[Ensemble], literal: object) -> list[str]:
-    """Those of the names in a `Literal` that apply to some case."""
+def _applying(ensembles: Sequence[Ensemble], literal: object) -> list[str]:
+    """The observables, of those named in a `Literal`, that apply to some case."""
     setups = [ensemble.case.setup for ensemble in ensembles]
     return [n for n in get_args(literal) if OBSERVABLES[HISTORIES.get(n, n)].applies_to(setups)]
 
@@ -52,7 +50,7 @@ def _had(ensembles: Sequence[Ensemble], literal: object) -> list[str]:
 def _band_figure(
     ensembles: Sequence[Ensemble], kind: str, names: Sequence[str], columns: int = 3
 ) -> Figure:
-    """Of the passive particles, it leaves out the cases that have none."""
+    """A panel for each name, with a band for each case. `kind` names a method of `Ensemble`."""
     figure, panels = new_figure(names, min(columns, len(names)))
     cases = [ensemble.case for ensemble in ensembles]
     settings = varied(cases)
@@ -62,8 +60,7 @@ def _band_figure(
             continue
         label = plain(f"{text or 'all runs'} (n = {len(ensemble.summaries)})")
         for axes, name in zip(panels, names, strict=True):
-            band = getattr(ensemble, kind)(name)
-            plot_band(axes, band, label=label, **style)
+            plot_band(axes, getattr(ensemble, kind)(name), label=label, **style)
     if kind == "curve":
         figure.suptitle("Each run at its own $t^*$, or else at its end", fontsize=10)
     elif kind == "passive":
@@ -71,7 +68,7 @@ def _band_figure(
     elif kind == "motion":
         lags = sorted({s.lag for e in ensembles for s in e.summaries if np.isfinite(s.lag)})
         listed = ", ".join(f"{lag:.4g}" for lag in lags[:4])
-        said = f"lag {listed} s" if lags else "shorter than the lag"
-        panels[0].set_title(said, fontsize=8, loc="right")
+        title = f"lag {listed} s" if lags else "shorter than the lag"
+        panels[0].set_title(title, fontsize=8, loc="right")
     legend_below(figure, panels[0].get_legend_handles_labels()[0][:LEGEND_ENTRIES])
     return figure

@@ -3,6 +3,7 @@
 Figures are made without pyplot or global settings, so any thread may draw one.
 """
 
+import base64
 import io
 import math
 import textwrap
@@ -44,7 +45,7 @@ class Labels(NamedTuple):
 
 
 def labels_of(name: str, logarithmic: bool | None = None) -> Labels:
-    """The axes of an observable, or of a `Summary`'s history of one."""
+    """The axis labels and scales of an observable, or of a `Summary`'s history of one."""
     observable = OBSERVABLES[HISTORIES.get(name, name)]
     log = observable.logarithmic if logarithmic is None else logarithmic
     x_scale, y_scale = ("log" if on else "linear" for on in (log and observable.log_x, log))
@@ -52,7 +53,7 @@ def labels_of(name: str, logarithmic: bool | None = None) -> Labels:
 
 
 class _LogTicks(Locator):
-    """Few enough to be labelled, however many decades there are. Matplotlib's own overprint."""
+    """Ticks for a log axis, few enough to label at any range. Matplotlib's own labels overlap."""
 
     def __call__(self) -> Sequence[float]:
         assert self.axis is not None
@@ -81,9 +82,9 @@ def _log_label(tick: float, _: object) -> str:
 def new_figure(
     panels: Sequence[str | Labels], columns: int | None = None, dark: bool = False
 ) -> tuple[Figure, list[Axes]]:
-    """A figure with labelled axes for each panel, an observable by name or described in full."""
-    columns = columns or len(panels)
-    rows = -(-len(panels) // columns)
+    """A figure and its axes, one for each panel: an observable's name, or its own labels."""
+    columns = columns or (2 if len(panels) == 4 else min(len(panels), 3))
+    rows = math.ceil(len(panels) / columns)
     paper, ink = (np.array(colour) / 255 for colour in (theme(dark).water, theme(dark).ink))
     size = columns * _PANEL_INCHES[0], rows * _PANEL_INCHES[1]
     figure = Figure(size, layout="constrained", facecolor=tuple(paper))
@@ -107,8 +108,8 @@ def new_figure(
 
 
 def plot_curve(axes: Axes, x: np.ndarray, y: np.ndarray, **style: Any) -> Line2D:
-    """A line, with gaps for empty bins on a logarithmic axis, and a dot for a point between two."""
-    y = plottable(axes, y)
+    """A line. Empty bins are gaps on a logarithmic axis, and a point between gaps is a dot."""
+    y = _plottable(axes, y)
     style.setdefault("linewidth", 1.4)
     if "marker" not in style and (alone := isolated(y)).any():
         style.update(marker="o", markersize=2, markevery=alone)
@@ -116,7 +117,7 @@ def plot_curve(axes: Axes, x: np.ndarray, y: np.ndarray, **style: Any) -> Line2D
 
 
 def isolated(y: np.ndarray) -> np.ndarray:
-    """Which points have no neighbour to be joined to."""
+    """A mask of the finite points that have no finite neighbour."""
     drawn = np.pad(np.isfinite(y), 1)
     return drawn[1:-1] & ~drawn[:-2] & ~drawn[2:]
 
@@ -126,12 +127,12 @@ def plot_band(axes: Axes, band: tuple[np.ndarray, np.ndarray, np.ndarray], **sty
     x, mean, error = band
     line = plot_curve(axes, x, mean, **style)
     low = np.maximum(mean - error, mean / 10) if axes.get_yscale() == "log" else mean - error
-    edges = plottable(axes, low), plottable(axes, mean + error)
+    edges = _plottable(axes, low), _plottable(axes, mean + error)
     axes.fill_between(x, *edges, color=line.get_color(), alpha=0.18, linewidth=0)
     return line
 
 
-def plottable(axes: Axes, y: np.ndarray) -> np.ndarray:
+def _plottable(axes: Axes, y: np.ndarray) -> np.ndarray:
     return np.where(y > 0, y, np.nan) if axes.get_yscale() == "log" else y
 
 
@@ -142,7 +143,7 @@ def add_legend(axes: Axes, **options: Any) -> None:
 
 
 def legend_below(figure: Figure, handles: Sequence[Any]) -> None:
-    """Under all the panels. The figure grows to hold it."""
+    """Add one legend under all the panels, and enlarge the figure to hold it."""
     if not handles:
         return
     width, height = figure.get_size_inches()
@@ -150,14 +151,14 @@ def legend_below(figure: Figure, handles: Sequence[Any]) -> None:
     letters = int((width - 0.8) / 0.06)
     labels = [textwrap.fill(handle.get_label(), letters) for handle in handles]
     columns = max(int(width / (0.06 * max(map(len, labels)) + 0.7)), 1)
-    rows = -(-sum(label.count("\n") + 1 for label in labels) // columns)
+    rows = math.ceil(sum(label.count("\n") + 1 for label in labels) / columns)
     figure.set_size_inches(width, height + _LEGEND_ROW_INCHES * rows)
     look: dict[str, Any] = {"frameon": False, "fontsize": 8, "handlelength": 3}  # to show dashes
     figure.legend(handles, labels, loc="outside lower center", ncols=columns, **look)
 
 
 def plain(text: str) -> str:
-    """Matplotlib would read dollar signs as mathematics."""
+    """The text with dollar signs escaped, which Matplotlib would read as mathematics."""
     return text.replace("$", r"\$")
 
 
@@ -169,6 +170,10 @@ def figure_bytes(figure: Figure, kind: str, dpi: int = 300) -> bytes:
     return stream.getvalue()
 
 
+def data_url(data: bytes, kind: str = "image/png") -> str:
+    return f"data:{kind};base64,{base64.b64encode(data).decode()}"
+
+
 def write_figure(figure: Figure, path: str | Path) -> None:
     """Write in the format that the suffix names."""
-    write_atomically(Path(path), figure_bytes(figure, checked_suffix(path, FIGURE_FORMATS)))
+    write_atomically(path, figure_bytes(figure, checked_suffix(path, FIGURE_FORMATS)))

@@ -13,42 +13,26 @@ from microrollers.app.export.census import (
     start_sizes,
 )
 from microrollers.app.labels import (
-    LAB_FIELDS,
     bodies_text,
     changes_text,
     counted,
     has_effect,
     in_force,
     listed,
-    name_and_unit,
     tilt_of,
     value_text,
 )
 from microrollers.sim import Setup, State
-from microrollers.sim.dynamics.sampling import passive_count
 from microrollers.sim.files.archives import base_name
 from microrollers.sim.files.storage import PROGRAM_VERSION
-from microrollers.sim.observables.trajectory import BOOKKEEPING
-from microrollers.sim.setup.bodies import Body
-from microrollers.sim.setup.fields import Magnetic
-from microrollers.sim.setup.notes import has_passive
-from microrollers.sim.setup.obstacles import Obstacle, Spheres
+from microrollers.sim.physics.bodies import Body
+from microrollers.sim.physics.obstacles import Obstacle, Spheres
+from microrollers.sim.setup.settings import BOOKKEEPING, SETTINGS
 
 _DIGITS = 8
-_LISTED_IF_USED = (
-    *("field_bias", "field_ellipticity", "susceptibility", "shear_rate", "passive_fraction"),
-    *("model", "duration"),
-)
-_NAMES = {
-    "particles": "Loose spheres, driven or not",
-    "area_fraction": "Area fraction, counting all kinds",
-    "gravitational_height": "Gravitational height h_g",
-    "passive_fraction": "Passive share of the loose spheres",
-    "passive_weight": "Weight of a passive sphere",
-    "steps": "Steps asked for",
-    "duration": "Duration asked for",
+_OF_THE_FORCING = {"drive"} | {
+    n for n, s in SETTINGS.items() if s.sentence or s.topic == "Magnetism"
 }
-_OF_THE_FORCING = {*Magnetic.model_fields, "drive", "shear_rate"}
 _METHOD = (
     "F. Balboa Usabiaga, B. Delmotte and A. Donev, Brownian dynamics of confined suspensions of "
     "active microrollers, J. Chem. Phys. 146, 134104 (2017)."
@@ -68,11 +52,11 @@ class Account(NamedTuple):
     """A methods summary in parts, which can be compared between the cases of a sweep."""
 
     paragraphs: list[list[str]]
-    """Each is a list of sentences."""
+    """Each paragraph as a list of sentences."""
     values: Quantities
     scales: Quantities
     sections: dict[str, str]
-    """Markdown, by heading."""
+    """Further sections in Markdown, by heading."""
     sources: list[str]
 
     @property
@@ -90,7 +74,7 @@ class Account(NamedTuple):
 def methods_text(
     setup: Setup, changes: Iterable[tuple[float, dict[str, Any]]] = (), last: State | None = None
 ) -> str:
-    """Markdown. `setup` is the one at the start, and each change has its time."""
+    """The summary in Markdown. `setup` is the one at the start, and each change has its time."""
     account = account_of(setup, list(changes), last)
     if last is not None and last.time:
         account.paragraphs[0].append(f"The run reached t = {last.time:.6g} s.")
@@ -140,7 +124,7 @@ def account_of(
 
 
 def _model(setup: Setup) -> Iterator[str]:
-    movers = [counted(setup.particles, "sphere")] if setup.particles else []
+    physics, movers = setup.physics, [counted(setup.particles, "sphere")] if setup.particles else []
     yield (
         f"We simulated {listed([*movers, *map(bodies_text, setup.bodies)])} above a no-slip wall "
         f"with microrollers {PROGRAM_VERSION}, after [1]."
@@ -153,13 +137,13 @@ def _model(setup: Setup) -> Iterator[str]:
         if setup.lubrication
         else "without lubrication."
     )
-    repelled = {"each other": setup.steric, "the wall": setup.wall_steric}
+    repelled = {"each other": physics.steric, "the wall": physics.wall_steric}
     if by := [name for name, (energy, _) in repelled.items() if energy]:
         yield (
             f"The spheres were repelled by {listed(by)} with the potential U₀ exp(−gap/b), which "
             "went on linearly where they overlapped."
         )
-    if setup.has_hard_core:
+    if physics.has_hard_core:
         yield "A step ended by parting any spheres that it had pressed too deep."
     sides = " and ".join(axis for axis, length in zip("xy", setup.periodic, strict=True) if length)
     periodicity = {
@@ -167,16 +151,7 @@ def _model(setup: Setup) -> Iterator[str]:
         "all": f"The layer was periodic in {sides}, with the mobility summed over all images.",
     }
     yield periodicity[setup.images] if sides else "The plane was unbounded."
-    drive = {
-        "torque": "Each driven sphere felt the constant torque 8πηa³ω.",
-        "angular_velocity": "The torques were solved for at each step to hold the spin at ω"
-        + (", up to the torque limit." if setup.max_torque else "."),
-        "field": "A rotating magnetic field drove the rollers."
-        if setup.field_ellipticity
-        else "A magnetic field that oscillated along a line drove the rollers.",
-    }
-    still = "The magnetic field stood still." if setup.drive == "field" else "There was no drive."
-    yield drive[setup.drive] if any(setup.omega) else still
+    yield physics.drive.sentence
     scheme = "Adams-Bashforth" if setup.scheme == "adams_bashforth" else "Euler"
     scheme = scheme if has_effect(setup, "scheme") else "trapezoidal"
     yield f"Time was stepped with the {scheme} scheme."
@@ -207,7 +182,7 @@ def _body(entry: Body) -> str:
 
 
 def _field_and_flow(setup: Setup, later: list[dict[str, Any]]) -> list[list[str]]:
-    """A paragraph on those at the start, and one on what changes brought in."""
+    """A paragraph on the field and the flow at the start, and one on what changes brought in."""
     first, stage = list(_forcing(setup)), setup.replace(protocol=())
     added: list[str] = []
     for values in later:
@@ -220,39 +195,31 @@ def _field_and_flow(setup: Setup, later: list[dict[str, Any]]) -> list[list[str]
 
 
 def _forcing(setup: Setup) -> Iterator[str]:
-    roller = "driven sphere" if setup.bodies else "roller"
-    if setup.drive == "field":
-        if setup.field_ellipticity < 1:
-            yield (
-                "The field's tip followed an ellipse across ω, with the semi-axes B and B times "
-                "the ellipticity, at a phase that advanced evenly."
-            )
-        if any(setup.field_bias):
-            yield "A static bias was added to the field."
-        if setup.moment:
-            yield f"Each {roller} had a permanent moment that turned with it."
-        if setup.susceptibility:
-            yield f"The field induced a moment χVB/μ₀ in each {roller}, with no saturation, " + (
-                f"toward which it relaxed in the time τ in the {roller}'s own frame."
-                if setup.relaxation_time
-                else "and with no lag."
-            )
-        if setup.dipoles:
-            yield (
-                "The moments exerted the forces and torques of point dipoles on each other, exact "
-                "to three quarters of the dipoles' reach and tapered to zero at it."
-            )
-            if setup.susceptibility:
-                yield "The inducing field included that of the neighbours within that reach."
-        else:
-            yield "There were no dipole forces or torques between the rollers."
-            if setup.has_dipoles:
-                yield "The spheres of one body magnetised each other."
-    if any(setup.shear_rate):
-        yield (
-            "A shear flow u = γ̇z was imposed along the wall, and acted on every sphere. Stresslets "
-            "between spheres were left out, so the motion of close pairs in it is approximate."
+    """The sentences on the settings in use that declare one, and on the moments."""
+    for name, setting in SETTINGS.items():
+        if setting.sentence and getattr(setup, name) != setting.default and has_effect(setup, name):
+            yield setting.sentence
+    physics = setup.physics
+    rollers, roller = physics.rollers, "driven sphere" if physics.bodies else "roller"
+    if rollers.moment:
+        yield f"Each {roller} had a permanent moment that turned with it."
+    if rollers.susceptibility:
+        yield f"The field induced a moment χVB/μ₀ in each {roller}, with no saturation, " + (
+            f"toward which it relaxed in the time τ in the {roller}'s own frame."
+            if rollers.relaxation_time
+            else "and with no lag."
         )
+    if physics.magnet and physics.dipoles:
+        yield (
+            "The moments exerted the forces and torques of point dipoles on each other, exact to "
+            "three quarters of the dipoles' reach and tapered to zero at it."
+        )
+        if rollers.susceptibility:
+            yield "The inducing field included that of the neighbours within that reach."
+    elif physics.magnet:
+        yield "There were no dipole forces or torques between the rollers."
+        if physics.has_dipoles:
+            yield "The spheres of one body magnetised each other."
 
 
 def _later(setup: Setup, later: list[dict[str, Any]]) -> Iterator[str]:
@@ -273,8 +240,8 @@ def _surroundings(setup: Setup, passive: int, last: State | None) -> Iterator[st
         yield "A passive body felt no drive."
     if setup.obstacles:
         yield (
-            f"Obstacles were made of {len(setup.solids.centres):,} fixed spheres of the same "
-            "radius, held by constraint forces that entered the hydrodynamics."
+            f"Obstacles were made of {len(setup.physics.solids.centres):,} fixed spheres of the "
+            "same radius, held by constraint forces that entered the hydrodynamics."
         )
     if tilt := tilt_of(setup.gravity):
         yield f"The wall was tilted by {abs(tilt):.4g}°."
@@ -296,23 +263,26 @@ def _changes_text(values: dict[str, Any]) -> str:
 
 
 def _values(setup: Setup, passive: int) -> Quantities:
-    """Of the settings that had an effect."""
-    left_out = {"description", "bodies", "obstacles", "protocol"}
-    left_out |= {name for name in LAB_FIELDS if getattr(setup, name) is None}
-    left_out |= {n for n in _LISTED_IF_USED if getattr(setup, n) == Setup.model_fields[n].default}
+    """The values of the settings that had an effect."""
+    left_out = {"description", "from_preset", "bodies", "obstacles", "protocol"}
+    left_out |= {
+        name
+        for name, setting in SETTINGS.items()
+        if (setting.lab or setting.optional) and getattr(setup, name) == setting.default
+    }
     if setup.positions_file or is_alone(setup):
         left_out |= {"shape", "area_fraction"}
-    if passive != passive_count(setup):  # A file marked its own.
+    if passive != setup.physics.passive.count:  # A file marked its own.
         left_out |= {"passive_fraction", "passive_center"}
-    if not (passive or has_passive(setup)):
+    if not (passive or setup.has_passive):
         left_out.add("passive_weight")
-    if not any(setup.omega) and setup.drive != "field":
+    if not (any(setup.omega) or setup.physics.magnet):
         left_out.add("drive")
     rows: Quantities = {}
-    for field in Setup.model_fields:
-        if field not in left_out and has_effect(setup, field):
-            name, unit = name_and_unit(field)
-            rows[_NAMES.get(field, name), f"`{field}`", unit] = _value(setup, field)
+    for name, setting in SETTINGS.items():
+        if name not in left_out and has_effect(setup, name):
+            key = setting.full_label or setting.label, f"`{name}`", setting.unit or ""
+            rows[key] = _value(setup, name)
     return rows
 
 
@@ -322,32 +292,34 @@ def _value(setup: Setup, field: str) -> str:
     return value_text(in_force(setup, field), _DIGITS)
 
 
-def _scales(setup: Setup) -> list[tuple[str, float, str]]:
-    spin = math.hypot(*setup.omega)
-    return [
-        ("Frequency of the drive, ω/2π", spin / (2 * math.pi), "Hz"),
-        ("Torque on a free sphere, 8πηa³ω", 4 / 3 * setup.drag * setup.radius**2 * spin, "pN·µm"),
-        *[("Step-out frequency at h_g", setup.step_out_rate / (2 * math.pi), "Hz")]
-        * (setup.drive == "field" and setup.has_step_out),
-        *[("Induced moment in the field B, χVB/μ₀", setup.moment_per_field * setup.field, "A·m²")]
-        * bool(setup.moment_per_field),
-        *[("Imposed flow at z = a, γ̇a", math.hypot(*setup.shear_rate) * setup.radius, "µm/s")]
-        * any(setup.shear_rate),
-        ("Stokes drag, 6πηa", setup.drag, "pN·s/µm"),
-        ("Diffusion coefficient in bulk, kT/6πηa", setup.kT / setup.drag, "µm²/s"),
-        ("Settling speed in bulk, mg/6πηa", setup.mg / setup.drag, "µm/s"),
-        ("h_g = a + kT/mg", in_force(setup, "gravitational_height") * setup.radius, "µm"),
-        *[
-            ("Firm contact, U₀", setup.firm_contact[0], "pN·µm"),
-            ("Firm contact, b", setup.firm_contact[1], "µm"),
-        ]
-        * setup.lubrication,
-        *[("Contact's further force, at most", setup.bearing_force, "pN")]
-        * bool(setup.bearing_force),
-        ("Steric time τ_U = 6πηa²b/U₀, of the stiffer repulsion", setup.tau_steric, "s"),
-        ("Diffusive time τ_D = 3πηa³/kT", setup.tau_diffusion, "s"),
-        ("Settling time τ_g = 6πηa²/mg", setup.tau_gravity, "s"),
-    ]
+def _scales(setup: Setup) -> Iterator[tuple[str, float, str]]:
+    """Derived quantities, each with its name and its unit."""
+    physics = setup.physics
+    rollers, drive, drag = physics.rollers, physics.drive, physics.drag
+    yield "Frequency of the drive, ω/2π", drive.frequency, "Hz"
+    yield "Torque on a free sphere, 8πηa³ω", physics.spin_drag * drive.rate, "pN·µm"
+    if physics.magnet and physics.has_step_out:
+        yield "Step-out frequency at h_g", physics.greatest_spin / (2 * math.pi), "Hz"
+    if rollers.susceptibility:
+        yield (
+            "Induced moment in the field B, χVB/μ₀",
+            rollers.moment_per_field * setup.field,
+            "A·m²",
+        )
+    if shear := math.hypot(*physics.shear_rate):
+        yield "Imposed flow at z = a, γ̇a", shear * physics.radius, "µm/s"
+    yield "Stokes drag, 6πηa", drag, "pN·s/µm"
+    yield "Diffusion coefficient in bulk, kT/6πηa", physics.kT / drag, "µm²/s"
+    yield "Settling speed in bulk, mg/6πηa", rollers.weight / drag, "µm/s"
+    yield "h_g = a + kT/mg", in_force(setup, "gravitational_height") * physics.radius, "µm"
+    if physics.lubrication:
+        yield "Firm contact, U₀", physics.firm_contact[0], "pN·µm"
+        yield "Firm contact, b", physics.firm_contact[1], "µm"
+    if physics.bearing_force:
+        yield "Contact's further force, at most", physics.bearing_force, "pN"
+    yield "Steric time τ_U = 6πηa²b/U₀, of the stiffer repulsion", physics.tau_steric, "s"
+    yield "Diffusive time τ_D = 3πηa³/kT", physics.tau_diffusion, "s"
+    yield "Settling time τ_g = 6πηa²/mg", physics.tau_gravity, "s"
 
 
 def _listing(header: tuple[str, ...], quantities: Quantities) -> str:

@@ -9,8 +9,8 @@ import av
 import numpy as np
 from PIL import Image
 
-from microrollers.app.export.composition import Composition
 from microrollers.app.export.palette import indexed
+from microrollers.app.export.plots import Composition
 from microrollers.app.export.targets import check_background, check_size, checked_suffix
 from microrollers.app.view import Scene
 from microrollers.app.view.camera import Size
@@ -55,7 +55,7 @@ class Movie:
         with writing(self._path):
             # Opened here, not by FFmpeg, which would take a name with a colon for a protocol.
             self._file = self._path.open("wb")
-            self._open_stream(size, 1 / self._tick)
+            self._open_stream(size)
 
     def add(self, view: Image.Image, scene: Scene) -> None:
         """Append a picture of `scene` that was rendered at `view_size`."""
@@ -64,11 +64,10 @@ class Movie:
         if self._kind == "gif":
             pair: Any = indexed(image, scene)  # which PyAV's types leave out
             frame = av.VideoFrame.from_ndarray(pair, format="pal8")
-        elif self._kind == "mov":
-            frame = av.VideoFrame.from_ndarray(np.asarray(image.convert("RGBA")), format="rgba")
         else:
-            frame = av.VideoFrame.from_ndarray(np.asarray(image), format="rgb24")
-        if self._kind != "gif":
+            has_alpha = self._kind == "mov"
+            pixels = np.asarray(image.convert("RGBA") if has_alpha else image)
+            frame = av.VideoFrame.from_ndarray(pixels, format="rgba" if has_alpha else "rgb24")
             self._tagger.vpush(frame.reformat(format=_PIXELS[self._kind], dst_colorspace="ITU709"))
             frame = self._tagger.vpull()
         frame.pts, frame.time_base = self.frames, self._tick
@@ -94,8 +93,8 @@ class Movie:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _open_stream(self, size: Size, rate: Fraction) -> None:
-        muxer = {"flush_packets": "1"}
+    def _open_stream(self, size: Size) -> None:
+        rate, muxer = 1 / self._tick, {"flush_packets": "1"}
         if self._kind != "gif":
             muxer["movflags"] = "frag_keyframe+empty_moov+default_base_moof"
         self._container = av.open(self._file, "w", self._kind, container_options=muxer)

@@ -3,12 +3,12 @@
 from functools import cache
 
 import numpy as np
-from PIL import Image, ImageColor
+from PIL import Image
 from scipy.spatial import KDTree
 
 from microrollers.app.view import Scene
 from microrollers.app.view.colouring import OBSTACLE_COLOUR, PASSIVE_COLOURS, colour_table
-from microrollers.app.view.styles import KIND_TONES, PASSIVE_TONES, tone_colour, tone_rgb
+from microrollers.app.view.styles import KIND_TONES, PASSIVE_TONES, tone_rgb
 from microrollers.app.view.theme import theme
 
 _BITS = 6  # per channel in the look-up table; enough to tell the wall from the water
@@ -32,7 +32,7 @@ def _palette(quantity: str, dark: bool) -> tuple[np.ndarray, np.ndarray]:
         hues = np.concatenate([*(tones * light for light in np.linspace(1, 0.75, 9)), curves])
     else:
         hues = colour_table(quantity, dark)[::8, :3].astype(float)
-    lines = [ImageColor.getrgb(tone_colour(tone, dark)) for tone in _TONES]
+    lines = [tone_rgb(tone, dark) for tone in _TONES]
     entries = [
         np.array(colours),
         *(hues * light for light in (1.0, 0.85, 0.68)),
@@ -45,9 +45,9 @@ def _palette(quantity: str, dark: bool) -> tuple[np.ndarray, np.ndarray]:
             np.minimum(np.outer(np.linspace(0.6, 1.15, 6), colour), 255)
             for colour in (OBSTACLE_COLOUR, PASSIVE_COLOURS[quantity])
         ),
-        np.array([ImageColor.getrgb(tone_colour(tone, dark)) for tone in PASSIVE_TONES]),
+        np.array([tone_rgb(tone, dark) for tone in PASSIVE_TONES]),
     ]
-    # No colour may stand twice: FFmpeg 7 writes the first entry in place of a repeated one.
+    # No colour may appear twice: FFmpeg 7 writes the first entry in place of a repeated one.
     used = dict.fromkeys(map(tuple, np.concatenate(entries).round().astype(int).tolist()))
     # The rest stay free: the encoder takes one to mark unchanged pixels.
     spare = [(0, 0, blue) for blue in range(256) if (0, 0, blue) not in used]

@@ -21,6 +21,7 @@ from microrollers.app.export.printing import (
 )
 from microrollers.app.view import Scene
 from microrollers.app.view.camera import Size
+from microrollers.app.view.renderer import side_by_side
 from microrollers.sim import Setup
 from microrollers.sim.observables import OBSERVABLES, Curve
 from microrollers.sim.observables.catalogue import of_kind
@@ -28,6 +29,7 @@ from microrollers.sim.observables.trajectory import Moment, Trajectory
 
 CURVES: tuple[Literal["heights", "density", "spectrum"], ...] = ("heights", "density", "spectrum")
 _COLUMN_INCHES = 6.2  # the height at which text beside a view matches the view's own
+_COLUMN_SHARE = 0.3  # of a picture's width
 
 
 def measure_curves(setup: Setup, positions: np.ndarray, start: np.ndarray) -> list[Curve]:
@@ -37,17 +39,18 @@ def measure_curves(setup: Setup, positions: np.ndarray, start: np.ndarray) -> li
 
 
 def write_plot_data(path: str | Path, scene: Scene) -> None:
-    """A tidy CSV with a row for each point of each curve."""
+    """Write a tidy CSV with a row for each point of each curve."""
     write_charts_table(Path(path), _charts(scene, CURVES))
 
 
 def save_figure(path: str | Path, scene: Scene) -> None:
-    """Up to three profiles in a row, as PNG, SVG or PDF. It is meant for paper, so always light."""
-    write_figure(charts_figure(_charts(scene, _profiles(scene)), scene.panes[0].time), path)
+    """Write up to three profiles as PNG, SVG or PDF. The figure is for print, so always light."""
+    names = profile_names([pane.setup for pane in scene.panes])
+    write_figure(charts_figure(_charts(scene, names), scene.panes[0].time), path)
 
 
-def _profiles(scene: Scene) -> list[str]:
-    setups = [pane.setup for pane in scene.panes]
+def profile_names(setups: Sequence[Setup]) -> list[str]:
+    """The first three profiles that apply to any of the setups."""
     return [each.name for each in of_kind("profile") if each.applies_to(setups)][: len(CURVES)]
 
 
@@ -58,6 +61,21 @@ def _charts(scene: Scene, names: Sequence[str]) -> list[Chart]:
     ]
     start = scene.panes[0].start is not None
     return [chart_of(OBSERVABLES[name], runs, start=start, remarks=False) for name in names]
+
+
+class Composition:
+    """The layout of an exported picture: the view, and optionally the plots beside it."""
+
+    def __init__(self, size: Size, plots: bool) -> None:
+        column = round(_COLUMN_SHARE * size[0]) if plots else 0
+        self._size = size
+        self.view_size = size[0] - column, size[1]
+        self._plots = PlotColumn((column, size[1])) if plots else None
+
+    def compose(self, view: Image.Image, scene: Scene) -> Image.Image:
+        if view.size != self.view_size:
+            raise ValueError(f"Render the view at view_size, {self.view_size}, not {view.size}.")
+        return side_by_side([view, self._plots.draw(scene)], self._size) if self._plots else view
 
 
 class PlotColumn:
@@ -77,7 +95,7 @@ class PlotColumn:
         self._background: Any = None
 
     def draw(self, scene: Scene) -> Image.Image:
-        self._names = self._names or _profiles(scene)
+        self._names = self._names or profile_names([pane.setup for pane in scene.panes])
         charts = _charts(scene, self._names)
         look = scene.dark, scene.background, [line.label for line in charts[0].lines]
         if look != self._look:

@@ -19,7 +19,7 @@ FILES = (f"{STEM}.csv", f"{STEM}.png", f"{STEM}.pdf", "report.txt")
 
 
 def speed_figure(predictions: Sequence[Prediction]) -> Figure:
-    """Speed against frequency, with error bars and the span that the wall's repulsion leaves."""
+    """Speed against frequency, with error bars and the range due to the wall's repulsion."""
     ordered = sorted(predictions, key=lambda each: each.frequency)
     hertz = np.array([p.frequency for p in ordered])
     speeds, errors = np.transpose([p.speed for p in ordered])

@@ -1,6 +1,7 @@
 """Charts as figures for paper, and as tables."""
 
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -23,25 +24,25 @@ _KINDS: dict[str, dict[str, Any]] = {
 
 
 def charts_figure(charts: Sequence[Chart], time: float | None = None) -> Figure:
-    """Three plots to a row, each with its readouts."""
-    labels = [labels_of(chart.observable.name, chart.logarithmic) for chart in charts]
-    figure, panels = new_figure(labels, 2 if len(charts) == 4 else min(len(charts), 3))
-    told: set[str] = set()
+    """A figure with a panel for each chart, titled with its readouts."""
+    figure, panels = new_figure([labels_of(c.observable.name, c.logarithmic) for c in charts])
+    in_a_legend: set[str] = set()
     for axes, chart in zip(panels, charts, strict=True):
         for line in chart.lines:
             drawn = draw_line(axes, chart, line)
-            if line.label in told or not len(line.x):  # One legend is enough.
+            if line.label in in_a_legend or not len(line.x):
                 drawn.set_label("")
             else:
-                told.add(line.label)
+                in_a_legend.add(line.label)
         draw_guide(axes, chart)
         finish_axes(axes, chart)
         for x, tone in chart.marks:
             axes.axvline(x, color=tone_colour(tone), linestyle="--", linewidth=0.8)
         # A history's readout is its value at one time, which means nothing unless that is given.
         dated = time is not None or chart.observable.kind != "history" or chart.marks or chart.scope
-        said = [(text, tone) for text, tone in chart.readouts if dated and text != "–"]
-        words = [*("passive: " * (tone == "passive") + text for text, tone in said), chart.scope]
+        readouts = [(text, tone) for text, tone in chart.readouts if dated and text != "–"]
+        words = [f"passive: {text}" if tone == "passive" else text for text, tone in readouts]
+        words.append(chart.scope)
         joint = "\n" if sum(map(len, words)) > 44 else ", "
         axes.set_title(plain(joint.join(filter(None, words))), fontsize=8, loc="right")
         add_legend(axes)
@@ -62,18 +63,17 @@ def draw_guide(axes: Axes, chart: Chart, dark: bool = False) -> None:
         return
     label, low, high = chart.guide
     colour = tone_colour("neutral", dark)
+    text = partial(axes.annotate, xycoords=axes.get_xaxis_transform(), textcoords="offset points")
     if high > low:
         axes.axvspan(low, high, color=colour, alpha=0.1, linewidth=0)
+        text(label, (high, 1), (-3, -3), color=colour, size=7, ha="right", va="top")
     else:
         axes.axvline(low, color=colour, linewidth=0.7)
-    side = -1 if high > low else 1
-    place: dict[str, Any] = {"xycoords": axes.get_xaxis_transform(), "textcoords": "offset points"}
-    place |= {"ha": "right", "va": "top"} if high > low else {}
-    axes.annotate(label, (high, high > low), (3 * side, 3 * side), color=colour, size=7, **place)
+        text(label, (high, 0), (3, 3), color=colour, size=7)
 
 
 def finish_axes(axes: Axes, chart: Chart) -> None:
-    """Say so if there is nothing to see, rather than show axes with made-up ranges."""
+    """Set the y range. An empty chart gets a note in place of ticks with made-up values."""
     if not any(np.isfinite(chart.visible(line).y).any() for line in chart.lines):
         axes.tick_params(which="both", left=False, bottom=False, labelleft=False, labelbottom=False)
         axes.text(0.5, 0.5, "none in this run", color="0.45", ha="center", transform=axes.transAxes)
@@ -84,7 +84,7 @@ def finish_axes(axes: Axes, chart: Chart) -> None:
 
 
 def write_charts_table(path: Path, charts: Sequence[Chart]) -> None:
-    """A tidy CSV with a row for each point of each line."""
+    """Write a tidy CSV with a row for each point of each line."""
     rows = [
         (line.label, line.time, chart.observable.x.column, x, chart.observable.y.column, y)
         for chart in charts

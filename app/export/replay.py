@@ -3,15 +3,14 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from microrollers.app.export.movie import Movie
 from microrollers.app.view import Camera, Pane, Renderer, Scene
 from microrollers.app.view.camera import Aim
-from microrollers.app.view.scene import ColourRange
-from microrollers.kernels import InputError
-from microrollers.kernels.errors import warn
+from microrollers.kernels.errors import InputError, warn
 from microrollers.sim.observables.kinds import centre_of
 from microrollers.sim.runs import Recording
 
@@ -23,7 +22,7 @@ def nearest_frame(recording: Recording, time: float) -> int:
 
 
 def _repeats_note(recording: Recording, times: np.ndarray, fps: float) -> str:
-    """Whether a movie at these times would show some saved frames more than once."""
+    """A warning if a movie at these times would repeat saved frames. Otherwise it is empty."""
     shown = sorted({nearest_frame(recording, time) for time in times})
     if not (repeats := len(times) - len(shown)):
         return ""
@@ -55,17 +54,14 @@ class Replay:
 
     recordings: Sequence[Recording]
     view: str = "top"
-    colour: str = "height"
-    dark: bool = False
-    colour_range: ColourRange = (None, None)
-    background: str = "theme"
-    hidden: frozenset[str] = frozenset()
     traced: int | None = None
     aim: Aim = field(default_factory=Aim)
+    look: dict[str, Any] = field(default_factory=dict)
+    """Keyword arguments of `Scene`."""
 
     @property
     def span(self) -> tuple[float, float]:
-        """The times that every run covers."""
+        """The first and the last time that every run covers, in s."""
         times = [recording.times for recording in self.recordings]
         return float(max(each[0] for each in times)), float(min(each[-1] for each in times))
 
@@ -83,11 +79,10 @@ class Replay:
         for index, trail in enumerate(self._trails):
             so_far = trail[: nearest_frame(self.recordings[index], time) + 1]
             panes[index] = replace(panes[index], trail=so_far)
-        look = self.colour, self.traced, self.dark, self.colour_range, self.background, self.hidden
-        return Scene(tuple(panes), *look)
+        return Scene(tuple(panes), selected=self.traced, **self.look)
 
     def camera(self, scene: Scene) -> Camera:
-        """For a still."""
+        """The camera for a still."""
         return self.aim.applied(self.aim.first(scene, self.view))
 
     @cached_property

@@ -1,5 +1,6 @@
 """A sweep's results against its settings: as lines, and for a grid as a heat map."""
 
+import math
 import textwrap
 from collections.abc import Iterable, Sequence
 from typing import Any, get_args
@@ -28,13 +29,14 @@ _SCALAR_LABELS = {
 }
 _SETTING_LABELS = {"gravitational_height": "$h_g/a$", "dt": r"$\Delta t$ (s)", "radius": "$a$ (µm)"}
 _NOT_PEAKED = "ended before the spectral power peaked"
-# The open symbol for each doubt about a value, and its words in the key.
+# For each reason to doubt a value: its open marker, and its text in the legend.
 _DOUBTS = {
     _NOT_PEAKED: ("o", _NOT_PEAKED),
     "drifting": ("^", "still drifting: run longer"),
     "too short to tell": ("s", "too short to tell if it settled: run longer"),
 }
 _OPEN: dict[str, Any] = {"linestyle": "none", "markerfacecolor": "white", "zorder": 3}
+_SLANTED: dict[str, Any] = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"}
 _DASHES = ("-", "--", "-.")
 _MOST_KINDS = 8  # that get a panel
 _MOST_MAPS = 6  # side by side
@@ -44,7 +46,7 @@ _WIDE = 100  # the ratio of values from which a scale is logarithmic
 
 
 def scalar_figure(ensembles: Sequence[Ensemble]) -> Figure:
-    """Each result against one setting, with a line for each value of the rest."""
+    """A figure of each result against one setting, with a line for each value of the others."""
     cases = [each.case for each in ensembles]
     along = next(iter(_axes_of(cases)), "particles")
     rest = [name for name in varied(cases) if name != along]
@@ -54,8 +56,8 @@ def scalar_figure(ensembles: Sequence[Ensemble]) -> Figure:
     wide = numbers is not None and 0 < _WIDE * x.min() <= x.max()
     titles = _titles(ensembles)
     scale = "log" if wide else "linear"
-    labels = [Labels(_axis_label(cases, along), title, scale) for title in titles.values()]
-    figure, panels = new_figure(labels, _columns(len(titles)))
+    x_label = _axis_label(cases, along)
+    figure, panels = new_figure([Labels(x_label, title, scale) for title in titles.values()])
     series: dict[str, list[int]] = {}
     texts = case_texts(cases, rest)
     for index in np.lexsort([x, *(_places(cases, name)[0] for name in rest[::-1])]).tolist():
@@ -71,18 +73,17 @@ def scalar_figure(ensembles: Sequence[Ensemble]) -> Figure:
             mean, error = np.array([_result(each, name) for each in own]).T
             axes.errorbar(at, mean, error, label=plain(text), **style)
             _mark_doubts(axes, own, name, at, mean, color=style["color"], markersize=5.5)
-    for axes in panels if numbers is None else ():
-        _label_ticks(axes, "x", ticks)
-        axes.set_xlim(-0.5, len(ticks) - 0.5)
-    legend_below(
-        figure,
-        [*panels[0].get_legend_handles_labels()[0][:LEGEND_ENTRIES], *_key(ensembles, titles)],
-    )
+    if numbers is None:
+        for axes in panels:
+            _label_ticks(axes, "x", ticks)
+            axes.set_xlim(-0.5, len(ticks) - 0.5)
+    lines = panels[0].get_legend_handles_labels()[0][:LEGEND_ENTRIES]
+    legend_below(figure, lines + _doubt_handles(ensembles, titles))
     return figure
 
 
 def heat_map_figure(ensembles: Sequence[Ensemble]) -> Figure | None:
-    """Each result over two settings, with a map for each value of any others.
+    """Heat maps of each result over two settings, one for each value of any others.
 
     None unless the cases fill at least half of such a grid.
     """
@@ -99,13 +100,11 @@ def heat_map_figure(ensembles: Sequence[Ensemble]) -> Figure | None:
     layers, titles = np.array([maps.index(text) for text in texts]), _titles(ensembles)
     labels = Labels(_axis_label(cases, across), _axis_label(cases, up))
     count, size = len(titles) * len(maps), min(4.5, 40 / max(shape[1:]))
-    figure, panels = new_figure([labels] * count, len(maps) if rest else _columns(count))
+    figure, panels = new_figure([labels] * count, len(maps) if rest else None)
     figure.set_size_inches(figure.get_size_inches() * (1.3, 1.15))
     for number, (name, title) in enumerate(titles.items()):
-        means, values = (
-            np.array([_result(each, name)[0] for each in ensembles]),
-            np.full(shape, np.nan),
-        )
+        means = np.array([_result(each, name)[0] for each in ensembles])
+        values = np.full(shape, np.nan)
         values[layers, rows, columns] = means
         own = panels[number * len(maps) :][: len(maps)]
         colours, norm = _colour_scale(means)
@@ -122,12 +121,12 @@ def heat_map_figure(ensembles: Sequence[Ensemble]) -> Figure | None:
         bar.ax.tick_params(labelsize=9)
     if tied := [name for name in varied(cases) if name not in names]:
         figure.suptitle(f"These change too, as methods.md lists: {', '.join(tied)}", fontsize=9)
-    legend_below(figure, _key(ensembles, titles))
+    legend_below(figure, _doubt_handles(ensembles, titles))
     return figure
 
 
 def styles_of(cases: Sequence[Case], names: Sequence[str]) -> list[dict[str, Any]]:
-    """The paper's magenta and blue where noise is compared and dashes can tell the rest apart."""
+    """Each case's colour and dashes. A few cases that compare noise get the paper's colours."""
     rests = case_texts(cases, [name for name in names if name != "noise"])
     distinct = list(dict.fromkeys(rests))
     if len(distinct) < len(cases) and len(distinct) <= len(_DASHES):
@@ -142,7 +141,7 @@ def styles_of(cases: Sequence[Case], names: Sequence[str]) -> list[dict[str, Any
 
 
 def _titles(ensembles: Sequence[Ensemble]) -> dict[str, str]:
-    """Of the results that some case has, by the name of a scalar or of a kind of roller."""
+    """The axis title of each result that some case has, by scalar name or kind of roller."""
     kinds = list(dict.fromkeys(kind for each in ensembles for kind in each.kinds))[:_MOST_KINDS]
     titles = {name: _SCALAR_LABELS[name] for name in get_args(Scalar)}
     if kinds:
@@ -156,10 +155,6 @@ def _titles(ensembles: Sequence[Ensemble]) -> dict[str, str]:
 
 def _result(ensemble: Ensemble, name: Any) -> tuple[float, float]:
     return ensemble.scalar(name) if name in _SCALAR_LABELS else ensemble.speed_of(name)
-
-
-def _columns(panels: int) -> int:
-    return 2 if panels == 4 else min(panels, 3)
 
 
 def _doubt(ensemble: Ensemble, name: str) -> str:
@@ -177,7 +172,7 @@ def _mark_doubts(
             axes.plot(x[chosen], y[chosen], marker=marker, **_OPEN, **style)
 
 
-def _key(ensembles: Sequence[Ensemble], names: Iterable[str]) -> list[Line2D]:
+def _doubt_handles(ensembles: Sequence[Ensemble], names: Iterable[str]) -> list[Line2D]:
     found = {_doubt(each, name) for name in names for each in ensembles}
     return [
         Line2D([], [], marker=marker, markersize=5, color="black", label=text, **_OPEN)
@@ -187,7 +182,7 @@ def _key(ensembles: Sequence[Ensemble], names: Iterable[str]) -> list[Line2D]:
 
 
 def _axes_of(cases: Sequence[Case]) -> list[str]:
-    """The settings that vary apart from each other: numbers first, and then by how many values."""
+    """The settings that vary independently: numeric ones first, then those with most values."""
 
     def count(*names: str) -> int:
         return len(set(case_texts(cases, names)))
@@ -200,7 +195,7 @@ def _axes_of(cases: Sequence[Case]) -> list[str]:
 
 
 def _numbers(cases: Sequence[Case], name: str) -> np.ndarray | None:
-    """Each case's value as one number, if those tell the values apart."""
+    """Each case's value as one number, or None if numbers cannot tell the values apart."""
     values = [case.value_of(name) for case in cases]
     if not all(
         type(value) in (int, float) or name == "omega" or (name == "shear_rate" and not value[1])
@@ -212,12 +207,12 @@ def _numbers(cases: Sequence[Case], name: str) -> np.ndarray | None:
 
 
 def _size(value: Any) -> float:
-    """A number, or a flow along x, keeps its sign."""
+    """The length of a 3-vector. A number, or a flow along x, keeps its sign."""
     return float(np.linalg.norm(value) if np.shape(value) == (3,) else np.ravel(value)[0])
 
 
 def _places(cases: Sequence[Case], name: str) -> tuple[np.ndarray, list[str]]:
-    """Each case's place in a list of the values, and that list. Numbers are in rising order."""
+    """Each case's index among the distinct values, and their texts. Numbers are sorted."""
     texts, numbers = value_texts(cases, name), _numbers(cases, name)
     if numbers is not None:
         is_vector = isinstance(cases[0].value_of(name), tuple)
@@ -235,14 +230,12 @@ def _axis_label(cases: Sequence[Case], name: str) -> str:
 
 
 def _label_ticks(axes: Axes, side: str, ticks: Sequence[str]) -> None:
-    shown = range(0, len(ticks), -(-len(ticks) // _MOST_TICKS))
+    shown = range(0, len(ticks), math.ceil(len(ticks) / _MOST_TICKS))
     room = 36 // len(shown)  # in letters
     longest = max(len(word) for tick in ticks for word in tick.split() or [""])
     slanted = side == "x" and longest > room
     width = 16 if slanted or side == "y" else room
-    slant: dict[str, Any] = (
-        {"rotation": 35, "ha": "right", "rotation_mode": "anchor"} if slanted else {}
-    )
+    slant = _SLANTED if slanted else {}
     axis = axes.xaxis if side == "x" else axes.yaxis
     axis.set_ticks(shown, [_wrapped(ticks[index], width) for index in shown], **slant)
 
@@ -252,7 +245,7 @@ def _wrapped(text: str, width: int) -> str:
 
 
 def _colour_scale(values: np.ndarray) -> tuple[Colormap, Normalize]:
-    """Values of both signs get two colours, which meet in white at 0."""
+    """A colour map and its norm: diverging about 0 if the values have both signs."""
     low, high = np.nanmin(values), np.nanmax(values)
     if min(-low, high) > 0.05 * (high - low):
         return colormaps["RdBu_r"], CenteredNorm(halfrange=max(-low, high))
@@ -260,21 +253,19 @@ def _colour_scale(values: np.ndarray) -> tuple[Colormap, Normalize]:
 
 
 def _draw_map(axes: Axes, values: np.ndarray, colours: Colormap, norm: Normalize) -> None:
-    """The cells are equal, however unevenly the settings are spaced."""
+    """Draw one heat map. Its cells are equal, however unevenly the settings are spaced."""
     rows, columns = values.shape
     edges = np.arange(columns + 1) - 0.5, np.arange(rows + 1) - 0.5
     axes.pcolormesh(*edges, values, cmap=colours, norm=norm, edgecolors="white", linewidth=0.5)
     axes.spines[:].set_visible(False)
     axes.tick_params(length=0)
     axes.set_facecolor("0.92")  # which shows where a value is missing
-    for (row, column), value in (
-        np.ndenumerate(values) if max(rows, columns) <= _MOST_NUMBERED else ()
-    ):
+    if max(rows, columns) > _MOST_NUMBERED:
+        return
+    for (row, column), value in np.ndenumerate(values):
         text, ink = "–", "0.35"
         if np.isfinite(value):
             is_light = np.dot(colours(norm(value))[:3], (0.3, 0.6, 0.1)) > 0.5
-            text, ink = (
-                f"{float(f'{value:.3g}'):g}".replace("-", "−"),
-                "black" if is_light else "white",
-            )
+            text = f"{float(f'{value:.3g}'):g}".replace("-", "−")
+            ink = "black" if is_light else "white"
         axes.text(column, row, text, color=ink, size=min(8, 44 / columns), ha="center", va="center")

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from microrollers.app.export.composition import Composition
+from microrollers.app.export.plots import Composition
 from microrollers.app.export.targets import check_background, check_size, checked_suffix
 from microrollers.app.view import Camera, Renderer, Scene
 from microrollers.app.view.camera import Size
@@ -27,4 +27,4 @@ def save_still(
     check_background(kind, scene.background)
     composition = Composition(size, plots)
     image = composition.compose(renderer.render(scene, camera, composition.view_size), scene)
-    write_atomically(Path(path), encode(image, "PNG" if kind == "png" else "JPEG", quality=95))
+    write_atomically(path, encode(image, "PNG" if kind == "png" else "JPEG", quality=95))

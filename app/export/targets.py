@@ -35,6 +35,6 @@ def check_background(kind: str, background: str) -> None:
 
 
 def default_target(run: str | Path, name: str) -> Path:
-    """`name` inside a run folder, or beside a bare trajectory and named after it."""
+    """The default output: `name` in a run folder, or STEM-`name` beside a bare trajectory."""
     run = Path(run)
     return run / name if run.is_dir() else run.with_name(f"{run.stem}-{name}")

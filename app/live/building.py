@@ -10,7 +10,7 @@ from microrollers.kernels import InputError
 from microrollers.kernels.interface import Array
 from microrollers.sim import Setup
 from microrollers.sim.dynamics.barriers import nearest_image
-from microrollers.sim.setup.obstacles import Lattice, Obstacle, Pillar, Spheres, Wall, solids_of
+from microrollers.sim.physics.obstacles import Lattice, Obstacle, Pillar, Spheres, Wall, solids_of
 
 TOOLS = ("move", "pillar", "wall", "lattice", "remove")
 
@@ -115,7 +115,7 @@ def _gap(part: Pillar | Wall | Spheres, at: Array, setup: Setup) -> float:
         points, radius = np.array([part.center]), max(part.radius, setup.radius)
     else:
         points, radius = np.array(list(part.centres(setup.radius)))[:, :2], setup.radius
-    return float(np.hypot(*nearest_image(points - at, setup).T).min() - radius)
+    return float(np.hypot(*nearest_image(points - at, setup.physics).T).min() - radius)
 
 
 def _tidy(point: Array, setup: Setup) -> tuple[float, ...]:

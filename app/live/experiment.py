@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from microrollers.kernels import InputError
 from microrollers.sim import Setup, Simulation
 from microrollers.sim.dynamics.forces import ExtraForce
-from microrollers.sim.setup.written import with_relatives
+from microrollers.sim.setup.written import differences, with_relatives
 from microrollers.sim.starts import with_count
 
 from .frames import Frame, Track
@@ -93,7 +93,7 @@ class Experiment:
         head = self.head
         if "noise" in head.differs:
             changes = {name: value for name, value in changes.items() if name != "noise"}
-        if head.setup.replace(**changes) == head.setup:
+        if not differences(head.setup, head.setup.replace(**changes)):
             return
         shared = {name: value for name, value in changes.items() if name not in head.differs}
         try:

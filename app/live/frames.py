@@ -9,7 +9,7 @@ import numpy as np
 from microrollers.kernels.interface import Array
 from microrollers.sim import Setup, State
 from microrollers.sim.observables.kinds import centre_of
-from microrollers.sim.setup.quaternions import normalised
+from microrollers.sim.physics.quaternions import normalised
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,7 +95,7 @@ def _between(setup: Setup, earlier: State, later: State, share: float) -> State:
     if not setup.bodies:
         return replace(earlier, positions=positions)
     # Spheres that went straight would pass through each other, so a body turns the shorter way.
-    assembly = setup.assembly
+    assembly = setup.physics.assembly
     one, other = (
         assembly.fitted(state.positions) if state.quaternions is None else state.quaternions
         for state in (earlier, later)

@@ -11,9 +11,9 @@ from microrollers.app.view.presentation import Presentation, presentation_of
 from microrollers.kernels import InputError
 from microrollers.sim import Setup
 from microrollers.sim.dynamics.forces import ExtraForce
-from microrollers.sim.dynamics.protocol import scheduled_values
 from microrollers.sim.setup import LIVE_FIELDS
-from microrollers.sim.setup.written import differences, stated_values
+from microrollers.sim.setup.protocol import scheduled_values
+from microrollers.sim.setup.written import differences, stated_values, with_relatives
 
 from .experiment import Experiment
 from .frames import Frame
@@ -156,7 +156,8 @@ class Lab:
         """Back to t = 0. After a failure the live changes, its likely cause, are undone too."""
         setup, twin, failed = self.setup, self._second_twin(), bool(self.worker.error)
         if failed:
-            setup = setup.replace(**_stated(self.origin.setup, LIVE_FIELDS))
+            changes, live = differences(self.origin.setup, setup), with_relatives(LIVE_FIELDS)
+            setup = self.origin.setup.replace(**{n: v for n, v in changes.items() if n not in live})
         setup = self._rewound(setup)
 
         def command() -> None:
@@ -221,7 +222,7 @@ class Lab:
         With `twin`, fork it too: the new twin has those live fields changed.
         """
         frame, staged, setup = self.stored if self.playhead else None, self._staged, self.setup
-        if twin is not None and setup.replace(**twin) == setup:
+        if twin is not None and not differences(setup, setup.replace(**twin)):
             raise InputError("The twins would be the same. Give the second another value.")
 
         def command() -> None:
@@ -345,9 +346,10 @@ def _with_box(setup: Setup, changes: dict[str, Any]) -> dict[str, Any]:
     asked = changes.keys() & {"radius", "diameter", "area_fraction"}
     if not (asked and y) or setup.positions_file or setup.shape == "layer" or "periodic" in changes:
         return changes
-    opened = setup.replace(**{"area_fraction": min(setup.covered, 3)} | changes, periodic=(0, 0))
+    covered = setup.physics.covered
+    opened = setup.replace(**{"area_fraction": min(covered, 3)} | changes, periodic=(0, 0))
     larger = opened.radius / setup.radius
     more = opened.sphere_count / setup.sphere_count
-    growth = larger**2 * setup.covered / opened.area_fraction * more
+    growth = larger**2 * covered / opened.area_fraction * more
     box = (x * math.sqrt(growth), y * math.sqrt(growth)) if x else (0.0, y * growth / larger)
     return {"area_fraction": opened.area_fraction} | changes | {"periodic": box}

@@ -57,7 +57,7 @@ class Look:
 @lru_cache(maxsize=2)
 def _flow_sources(track: Track) -> tuple[Array, Array, Array]:
     """It may take a solve, which a moving camera must not repeat."""
-    return flow_sources(track.setup, track.state)
+    return flow_sources(track.setup.physics, track.state)
 
 
 def _trail(frame: Frame, history: History, twin: int, mover: int) -> Array:

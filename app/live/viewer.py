@@ -130,10 +130,10 @@ class Viewer:
             scene = self.look.scene(frame, history, camera)
             if plan:
                 setup = self._lab.setup
-                planned = plan.spheres(setup) if isinstance(plan, Held) else setup.solids.centres
-                scene = replace(
-                    scene, panes=tuple(replace(p, planned=planned) for p in scene.panes)
-                )
+                standing = setup.physics.solids.centres
+                planned = plan.spheres(setup) if isinstance(plan, Held) else standing
+                panes = tuple(replace(pane, planned=planned) for pane in scene.panes)
+                scene = replace(scene, panes=panes)
             picture = encode_jpeg(renderer.render(scene, camera, size, self._pixel_ratio))
         except Exception:
             # The loop serves every tab and the exports: one bad picture must not end it.

@@ -9,6 +9,7 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from queue import Empty, SimpleQueue
 
+from microrollers.app.labels import for_the_page
 from microrollers.kernels import MicrorollersError
 
 from .experiment import Experiment
@@ -20,7 +21,9 @@ _RATE_WINDOW = 3.0
 
 def explain(error: BaseException) -> str:
     """What to tell the user. A fault that we did not foresee also goes to the log."""
-    if isinstance(error, MicrorollersError | OSError):
+    if isinstance(error, MicrorollersError):
+        return for_the_page(error.note)
+    if isinstance(error, OSError):
         return str(error)
     if isinstance(error, MemoryError):
         return "There is not enough memory. Use fewer particles or a smaller picture."

@@ -1,4 +1,4 @@
-"""Whatever a notebook has at hand, as a history."""
+"""The history of anything that `show` takes: a setup, a simulation, states or a saved run."""
 
 from collections.abc import Sequence
 from itertools import pairwise
@@ -11,14 +11,14 @@ from microrollers.app.live.history import History
 from microrollers.app.live.saved import load_history
 from microrollers.kernels import InputError
 from microrollers.sim import Setup, Simulation, State, load_setup
-from microrollers.sim.dynamics.protocol import at_start, follow
 from microrollers.sim.runs import Recording, is_recording, open_recording
+from microrollers.sim.setup.protocol import at_start, follow
 
 Showable = Setup | Simulation | Recording | Sequence[State] | Path | str
 
 
 def history_of(source: Showable, states: Showable | None = None) -> History:
-    """A simulation or a setup may come with its states, in either order."""
+    """The history to show. A simulation or setup may come with its states, in either order."""
     if states is not None:
         if isinstance(states, Setup | Simulation):
             source, states = states, source
@@ -48,7 +48,7 @@ def history_of(source: Showable, states: Showable | None = None) -> History:
 
 
 def _following_its_protocol(history: History) -> History:
-    """Each frame gets the setup that was in force at its time."""
+    """The history with each frame's setup as the protocol had it at that time."""
     first = history.first_setup
     setup, now, frames = at_start(first), 0.0, []
     for frame in history.frames:

@@ -26,9 +26,9 @@ _PATIENCE = 30.0
 
 
 class Dashboard:
-    """It shows itself in a cell, and serves until it is closed or the kernel ends."""
+    """A running dashboard, shown in a cell. It serves until it is closed or the kernel ends."""
 
-    def __init__(self, services: Services, url: str, stack: ExitStack, framed: str = "") -> None:
+    def __init__(self, services: Services, url: str, stack: ExitStack, framed: str | None) -> None:
         self.url, self._framed = url, framed or url
         self._services, self._stack = services, stack
         atexit.register(self.close)
@@ -93,15 +93,13 @@ def open_dashboard(
         services.lab.open(history, "notebook", own.extra_forces if own else ()).result()
         services.lab.seek(math.inf)
         services.lab.play(playing)
-        secret, origins = (
-            secrets.token_urlsafe(24) if token else None,
-            [*origins, *_jupyter_origins()],
-        )
+        secret = secrets.token_urlsafe(24) if token else None
+        origins = [*origins, *_jupyter_origins()]
         server = PageServer(services, "127.0.0.1", port, origins, secret, cookies=False)
         stack.callback(server.stop)
         threading.Thread(target=_draw, args=(services,), name="drawing", daemon=True).start()
         framed = proxy and f"{proxy.rstrip('/')}/proxy/{server.port}/{server.folder}"
-        return Dashboard(services, server.url, stack.pop_all(), framed or "")
+        return Dashboard(services, server.url, stack.pop_all(), framed)
 
 
 def _draw(services: Services) -> None:

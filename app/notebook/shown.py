@@ -1,6 +1,5 @@
 """A picture or a movie with its plots, which shows itself in a notebook."""
 
-import base64
 import math
 import tempfile
 from collections.abc import Callable, Sequence
@@ -12,7 +11,8 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from microrollers.app.export import Movie
-from microrollers.app.export.figures import figure_bytes
+from microrollers.app.export.figures import data_url, figure_bytes
+from microrollers.app.export.plots import profile_names
 from microrollers.app.export.printing import charts_figure
 from microrollers.app.export.targets import check_size
 from microrollers.app.labels import population_text
@@ -26,7 +26,6 @@ from microrollers.app.view.presentation import presentation_of
 from microrollers.app.view.renderer import encode
 from microrollers.kernels import InputError
 from microrollers.sim.observables import OBSERVABLES
-from microrollers.sim.observables.catalogue import of_kind
 
 from .histories import Showable, history_of
 
@@ -37,7 +36,7 @@ _DPI = 110
 
 @dataclass(frozen=True, repr=False)
 class Shown:
-    """Leave it as the last value of a cell, or take its parts."""
+    """The result of `show`. It displays itself as the last value of a cell."""
 
     picture: Image.Image
     movie: bytes | None
@@ -49,18 +48,18 @@ class Shown:
         return f"<{self.caption}>"
 
     def _repr_html_(self) -> str:
-        fitted, still = 'style="display: block; max-width: 100%"', _address(self._repr_png_())
+        fitted, still = 'style="display: block; max-width: 100%"', data_url(self._repr_png_())
         parts = [f'<img {fitted} alt="{self.caption}" src="{still}">']
         if self.movie:
-            movie = _address(self.movie, "video/mp4")
+            movie = data_url(self.movie, "video/mp4")
             parts = [f'<video {fitted} controls loop muted poster="{still}" src="{movie}"></video>']
         if self.figure:
-            plots = _address(figure_bytes(self.figure, "png", _DPI))
+            plots = data_url(figure_bytes(self.figure, "png", _DPI))
             parts.append(f'<img {fitted} alt="Plots" src="{plots}">')
         return "".join(parts)
 
     def _repr_png_(self) -> bytes:
-        """For a front end without HTML, such as a notebook's PDF."""
+        """The picture, for a front end without HTML, such as a notebook's PDF."""
         return encode(self.picture, "PNG")
 
 
@@ -86,15 +85,14 @@ def show(
     if time is not None and not first - 1e-9 <= time <= last * (1 + 1e-3):
         raise InputError(f"time is {time:g}, but the frames run from {first:g} to {last:g} s.")
     frame = history.head if time is None else history.nearest(time)
-    presentation = presentation_of(frame.setup)
+    setup = frame.setup
+    presentation = presentation_of(setup)
     look = Look().presenting(presentation)
     aim = presentation.camera if view is None else partial(Camera.fit, view=view)
     if colour and colour != look.colour:
         look = replace(look, colour=colour, colour_range=(None, None))
-    if plots is None and first < last:
-        plots = presentation.plots_for(frame.setup)
-    elif plots is None:
-        plots = [each.name for each in of_kind("profile") if each.applies(frame.setup)][:3]
+    if plots is None:
+        plots = presentation.plots_for(setup) if first < last else profile_names([setup])
     figure = _figure(plots, presentation.lag if lag is None else lag, frame, history)
 
     filmed = time is None and first < last
@@ -103,7 +101,7 @@ def show(
         picture = renderer.render(scene, aim(scene), size)
         movie = _film(history, look, aim, renderer, size) if filmed else None
     when = f"from t = {first:.4g} to {last:.4g} s" if filmed else f"at t = {frame.time:.4g} s"
-    return Shown(picture, movie, figure, f"{population_text(frame.setup)} {when}")
+    return Shown(picture, movie, figure, f"{population_text(setup)} {when}")
 
 
 def _figure(names: Sequence[str], lag: float, frame: Frame, history: History) -> Figure | None:
@@ -135,7 +133,3 @@ def _film(
                 camera = (camera or aim(scene)).follow(scene, seconds)
                 movie.add(renderer.render(scene, camera, movie.view_size), scene)
         return path.read_bytes()
-
-
-def _address(data: bytes, kind: str = "image/png") -> str:
-    return f"data:{kind};base64,{base64.b64encode(data).decode()}"

@@ -2,7 +2,6 @@
 
 import itertools
 import json
-import math
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -72,7 +71,7 @@ def section(folder: Path, sizes: Sequence[int], progress: Progress) -> Section:
 
 def lanczos_errors(size: int) -> Errors:
     setup = passive_layer(size, gravitational_height=1.6)
-    positions = sample_start(setup)
+    positions = sample_start(setup.physics)
     white = np.random.default_rng(setup.seed).standard_normal(positions.shape)
 
     def errors(space: Workspace) -> list[float]:
@@ -92,7 +91,7 @@ def lanczos_errors(size: int) -> Errors:
 
 
 def _stored_errors(path: Path, size: int) -> Errors:
-    """A file that is damaged, or from another version, is simply made again."""
+    """The errors cached in `path`. A damaged file, or one from another version, is made again."""
     versions = {"format_version": _FORMAT_VERSION, "program_version": PROGRAM_VERSION}
     with suppress(OSError, ValueError, KeyError, TypeError):
         stored = json.loads(path.read_text("utf-8"))
@@ -104,5 +103,5 @@ def _stored_errors(path: Path, size: int) -> Errors:
 
 
 def _iterations(errors: list[float], tolerance: float) -> str:
-    first = min((m for m, error in enumerate(errors, 2) if error <= tolerance), default=math.inf)
-    return str(first) if math.isfinite(first) else f"over {len(errors) + 1}"
+    enough = (str(m) for m, error in enumerate(errors, 2) if error <= tolerance)
+    return next(enough, f"over {len(errors) + 1}")

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullFormatter
+from scipy.stats import sem
 
 from microrollers.app.export.figures import Labels, add_legend, new_figure, plot_curve
 from microrollers.app.reproduce.published import passive_layer
@@ -31,7 +31,7 @@ class Distributions(NamedTuple):
 
 
 class Deviation(NamedTuple):
-    """An L2 distance from Monte Carlo, and how much of one sampling noise alone would give."""
+    """An L2 distance from Monte Carlo, and the distance that sampling noise alone would give."""
 
     distance: float
     noise: float
@@ -65,13 +65,15 @@ def section(outcomes: Sequence[Outcome]) -> Section:
                 measured[key] = distributions(setup, (recording[i].positions for i in kept))
     if not measured:
         return Section(title, [])
-    exact = distributions(setup, (sample_start(setup.replace(seed=k)) for k in range(frames)))
+    exact = distributions(
+        setup, (sample_start(setup.replace(seed=k).physics) for k in range(frames))
+    )
     deviations = {
         key: [deviation(*pair) for pair in zip(found, exact, strict=True)]
         for key, found in sorted(measured.items())
     }
     rows = [
-        [_SCHEMES[scheme], f"{dt:g}", f"{dt / setup.tau_steric:.2f}"]
+        [_SCHEMES[scheme], f"{dt:g}", f"{dt / setup.physics.tau_steric:.2f}"]
         + [f"{value:.4f}" for each in pair for value in (each.bias, each.noise)]
         for (scheme, dt), pair in deviations.items()
     ]
@@ -107,19 +109,15 @@ def section(outcomes: Sequence[Outcome]) -> Section:
 
 
 def distributions(setup: Setup, frames: Iterable[np.ndarray]) -> Distributions:
-    curves = [
-        (
-            height_distribution(positions, setup.radius),
-            pair_correlation(positions, setup.radius, setup.periodic),
-        )
-        for positions in frames
-    ]
+    heights, pairs = [], []
+    for positions in frames:
+        heights.append(height_distribution(positions, setup.radius))
+        pairs.append(pair_correlation(positions, setup.radius, setup.periodic))
     bands = []
-    for series in zip(*curves, strict=True):
-        values = np.array([curve.y for curve in series])
+    for curves in heights, pairs:
+        values = np.array([curve.y for curve in curves])
         blocks = [block.mean(axis=0) for block in np.array_split(values, _BLOCKS)]
-        error = np.std(blocks, axis=0, ddof=1) / math.sqrt(_BLOCKS)
-        bands.append(Band(series[0].x, values.mean(axis=0), error))
+        bands.append(Band(curves[0].x, values.mean(axis=0), sem(blocks)))
     return Distributions(*bands)
 
 
@@ -130,7 +128,7 @@ def deviation(found: Band, exact: Band) -> Deviation:
 
 
 def _resolved(deviations: dict[Key, list[Deviation]], scheme: str, which: int) -> np.ndarray:
-    """Rows of dt and error, where the error stands above the noise."""
+    """The time steps and errors, (2, n), at which the error exceeds the noise."""
     chosen = ((dt, pair[which]) for (name, dt), pair in deviations.items() if name == scheme)
     points = [(dt, each.bias) for dt, each in chosen if each.bias > each.noise]
     return np.reshape(points, (-1, 2)).T
@@ -175,6 +173,5 @@ def _figure(
     largest = max(each.distance for pair in deviations.values() for each in pair)
     errors.plot(steps, 1.5 * largest * steps / steps[0], ":", color="0.4", label="first order")
     errors.set_xticks(steps, [f"{dt:g}" for dt in steps])
-    errors.xaxis.set_minor_formatter(NullFormatter())
     add_legend(errors)
     return figure

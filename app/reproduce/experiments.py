@@ -1,7 +1,7 @@
 """Parts 4 and 5: two laboratory experiments, with lubrication and with the far field alone."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -69,11 +69,10 @@ def dense_layer_section(outcomes: Sequence[Outcome], measured: Measured | None) 
         centres, density, error = measured.speeds.T
         spread.errorbar(centres, density, error, fmt="o", color="0.2", markersize=2, elinewidth=0.6)
     history.axhline(ROLLER_SPEEDS.mean, color="0.2", linestyle=":", label="measured")
-    for outcome in _finished(outcomes):
-        times, positions = _times_and_positions(outcome)
+    for outcome, times, positions in _finished(outcomes):
         lubrication = outcome.case.setup.lubrication
         every_image = outcome.case.setup.images == "all"
-        name = _MODELS[lubrication] + ", all images" * every_image
+        name = _MODELS[lubrication] + (", all images" if every_image else "")
         steady = slice((len(times) - 1) // 2, None)
         speeds = observables.speeds_over_lag(times[steady], positions[steady], _SPEED_LAG)
         curve = observables.speed_distribution(speeds, _SPEED_EDGES)
@@ -115,9 +114,9 @@ def monolayer_section(outcomes: Sequence[Outcome], measured: Measured | None) ->
     )
     shades = dict(zip(MONOLAYER_MSD, colormaps["viridis"](np.linspace(0, 0.85, 5)), strict=True))
     curves: dict[tuple[float, bool], Curve] = {}
-    for outcome in _finished(outcomes):
-        setup, (times, positions) = outcome.case.setup, _times_and_positions(outcome)
-        phi = min(MONOLAYER_MSD, key=lambda phi: abs(phi - setup.covered))
+    for outcome, times, positions in _finished(outcomes):
+        setup = outcome.case.setup
+        phi = min(MONOLAYER_MSD, key=lambda phi: abs(phi - setup.physics.covered))
         lags = [lag for lag in (MONOLAYER_LAG, 1.0, *_LONG_LAGS) if lag <= times[-1] / 2 + setup.dt]
         curve = observables.mean_square_displacement(times, positions, lags)
         curves[phi, setup.lubrication] = curve
@@ -164,14 +163,12 @@ def _plot_short_times(axes: Axes, curves: dict[tuple[float, bool], Curve]) -> No
     add_legend(axes)
 
 
-def _finished(outcomes: Sequence[Outcome]) -> list[Outcome]:
-    return [outcome for outcome in outcomes if outcome.summary is not None]
-
-
-def _times_and_positions(outcome: Outcome) -> tuple[Array, Array]:
-    with open_recording(outcome.folder) as recording:
-        times = np.asarray(recording.times, dtype=np.float64)
-        return times, np.array([state.positions for state in recording])
+def _finished(outcomes: Sequence[Outcome]) -> Iterator[tuple[Outcome, np.ndarray, Array]]:
+    """Each finished run, with its times in s and its positions in µm, (frames, N, 3)."""
+    for outcome in outcomes:
+        if outcome.summary is not None:
+            with open_recording(outcome.folder) as recording:
+                yield outcome, recording.times, recording.positions
 
 
 def _at(curve: Curve | None, lag: float) -> float:
@@ -193,6 +190,5 @@ def _bins_within(speeds: Array, measured: Measured | None) -> str:
 
 
 def _caption(subject: str, measured: Measured | None) -> str:
-    return f"{subject}. " + (
-        "Dots are measured." if measured else "Give --measured DIR to add the measured curves."
-    )
+    hint = "Dots are measured." if measured else "Give --measured DIR to add the measured curves."
+    return f"{subject}. {hint}"

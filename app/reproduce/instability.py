@@ -22,7 +22,7 @@ from microrollers.sim.runs import open_recording, summarize
 from microrollers.sim.sweep import Ensemble, Outcome, Sweep, ensembles, make_sweep
 
 USUAL_LENGTH = 2.0
-"""Of a run, in units of the published t*."""
+"""The length of a run, in units of the published t*."""
 _FRAMES_TO_T_STAR = 60
 _FEWEST = 256
 _CASE = ("h_g", "run")  # the headings of `_names`
@@ -33,6 +33,10 @@ _METHOD = (
     f"falls on both sides of it, by a paired t test at {peaks.CONFIDENCE:.0%} against each side's "
     f"lowest point (or else “no fall”), and if {peaks.AGREEING:.0%} of the resamples peak within "
     f"{peaks.NEAR:.0%} of it (or else “unsteady”)."
+)
+_TOO_FEW = (
+    "One or two realisations cannot carry a wavelength or a t*, so such cases show only what "
+    "their single runs gave. Use --realisations 8."
 )
 
 
@@ -70,12 +74,12 @@ def section(outcomes: Sequence[Outcome], paper: PaperCurves | None = None) -> Se
         f"The paper: {REALISATIONS} realisations of {PARTICLES:,} rollers. Brownian motion slows "
         "the instability by a factor of about 1.4 and lengthens its wavelength; Pe is 12 to 45.",
         f"Here: {setup.particles:,} rollers at the paper's density, on an open strip "
-        f"{setup.cell[1]:,.0f} µm long, so only wavelengths that divide that length can be found. "
-        f"Each run lasts {length:.2g} times the published t*. t* is when the mean spectrum of the "
-        "leading 70% of rollers has most power over 0.002 ≤ k_y ≤ 0.26 1/µm. All else is read at "
-        "the published t*, so that every case can be set beside the paper.",
+        f"{setup.physics.cell[1]:,.0f} µm long, so only wavelengths that divide that length can be "
+        f"found. Each run lasts {length:.2g} times the published t*. t* is when the mean spectrum "
+        "of the leading 70% of rollers has most power over 0.002 ≤ k_y ≤ 0.26 1/µm. All else is "
+        "read at the published t*, so that every case can be set beside the paper.",
         _METHOD,
-        *_too_few(cases),
+        *([_TOO_FEW] if any(len(c.summaries) < peaks.FEWEST_RUNS for c in cases) else []),
         _times_table(cases),
         *_later_band_table(finished),
         _shapes_table(cases),
@@ -99,15 +103,6 @@ def _at_published_time(outcome: Outcome) -> Outcome:
     with open_recording(outcome.folder) as recording:
         time = _published_time(outcome.case.setup)
         return outcome._replace(summary=measures.read_at(outcome.summary, recording, time))
-
-
-def _too_few(cases: Sequence[Ensemble]) -> list[str]:
-    if all(len(case.summaries) >= peaks.FEWEST_RUNS for case in cases):
-        return []
-    return [
-        "One or two realisations cannot carry a wavelength or a t*, so such cases show only what "
-        "their single runs gave. Use --realisations 8."
-    ]
 
 
 def _times_table(cases: Sequence[Ensemble]) -> Table:
@@ -137,14 +132,10 @@ def _later_band_table(outcomes: Sequence[Outcome]) -> list[Table]:
         if band := PUBLISHED[outcome.case.setup.gravitational_height].later_band:
             with open_recording(outcome.folder) as recording:
                 again.append(outcome._replace(summary=summarize(recording, band=band)))
-    rows = [
-        [
-            *_names(each.case.setup),
-            "{:.2f} to {:.2f}".format(*each.summaries[0].band),
-            *_t_star(each),
-        ]
-        for each in ensembles(again)
-    ]
+    rows = []
+    for each in ensembles(again):
+        low, high = each.summaries[0].band
+        rows.append([*_names(each.case.setup), f"{low:.2f} to {high:.2f}", *_t_star(each)])
     caption = (
         f"t* in s, over the band in 1/µm that {LATER_CREDIT} took when they repeated this "
         "experiment. They give none for 3.5a."
@@ -153,11 +144,10 @@ def _later_band_table(outcomes: Sequence[Outcome]) -> list[Table]:
 
 
 def _t_star(ensemble: Ensemble) -> list[str]:
-    published = _published_time(ensemble.case.setup)
     peak = peaks.peak_of_mean(measures.powers(ensemble.summaries))
     runs = sorted(ensemble.summaries, key=lambda run: run.t_star)
     singles = [("" if run.peaked else "≥") + number(run.t_star) for run in runs]
-    return [number(published), _text(peak), _difference(peak, published), _range(singles)]
+    return [*_compared(_published_time(ensemble.case.setup), peak), _range(singles)]
 
 
 def _wavelength(ensemble: Ensemble) -> list[str]:
@@ -168,16 +158,17 @@ def _wavelength(ensemble: Ensemble) -> list[str]:
     singles = _range([number(each) for each in found])
     if 0 < len(found) < len(runs):
         singles += f" ({len(found)} of {len(runs)})"
-    return [number(published), _text(peak), _difference(peak, published), singles]
+    return [*_compared(published, peak), singles]
 
 
 def _text(peak: peaks.Peak) -> str:
     return peak.doubt or number(peak.at, peak.error)
 
 
-def _difference(peak: peaks.Peak, published: float) -> str:
+def _compared(published: float, peak: peaks.Peak) -> list[str]:
     excess = peak.at / published - 1
-    return f"{excess:+.0%}".replace("-", "−") if math.isfinite(excess) else "n/a"
+    difference = f"{excess:+.0%}".replace("-", "−") if math.isfinite(excess) else "n/a"
+    return [number(published), _text(peak), difference]
 
 
 def _range(rising: Sequence[str]) -> str:
@@ -189,15 +180,10 @@ def _shapes_table(cases: Sequence[Ensemble]) -> Table:
     for ensemble in cases:
         setup = ensemble.case.setup
         published = PUBLISHED[setup.gravitational_height]
-        rows.append(
-            [
-                *_names(setup),
-                *_wavelength(ensemble),
-                number(*ensemble.scalar("peclet")),
-                "n/a" if math.isnan(published.height_peaks) else f"{published.height_peaks:g}",
-                str(measures.count_peaks(ensemble.curve("heights"))),
-            ]
-        )
+        peclet = number(*ensemble.scalar("peclet"))
+        papers = "n/a" if math.isnan(published.height_peaks) else f"{published.height_peaks:g}"
+        ours = str(measures.count_peaks(ensemble.curve("heights")))
+        rows.append([*_names(setup), *_wavelength(ensemble), peclet, papers, ours])
     wavelengths = ["paper's λ", "λ", "difference", "single runs"]
     return Table(
         "instability-shapes",

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from matplotlib.axes import Axes
 from PIL import Image
+from scipy.stats import sem
 
 from microrollers.app.export.figures import (
     START_STYLE,
@@ -53,7 +54,7 @@ def view_picture(height: float, outcomes: Sequence[Outcome], renderer: Renderer)
 def curves_picture(height: float, cases: Sequence[Ensemble]) -> Picture:
     figure, panels = new_figure(CURVES)
     setup = cases[0].case.setup
-    start = sample_start(setup)
+    start = sample_start(setup.physics)
     for axes, curve in zip(panels, measure_curves(setup, start, start), strict=True):
         plot_curve(axes, *curve, color="0.2", **START_STYLE)
     for ensemble in cases:
@@ -92,7 +93,7 @@ def peaks_picture(height: float, cases: Sequence[Ensemble]) -> Picture:
 def _plot_peak(axes: Axes, curves: Curves, noise: bool, published: float, unit: str) -> None:
     (x, rows), colour, peak = curves, run_colour(noise), peak_of_mean(curves)
     mean = rows.mean(axis=0)
-    error = rows.std(axis=0, ddof=1) / math.sqrt(len(rows)) if len(rows) > 1 else 0 * mean
+    error = sem(rows) if len(rows) > 1 else 0 * mean
     axes.plot(x, rows.T, color=colour, linewidth=0.5, alpha=0.3)
     found = peak.doubt or f"{number(peak.at, peak.error)} {unit}"
     label = f"{run_name(noise)}, mean of {len(rows)}: {found}"

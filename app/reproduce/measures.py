@@ -1,4 +1,4 @@
-"""What is read off the instability's runs, beyond the summary that every run has."""
+"""Measurements of the instability's runs, beyond the summary that every run has."""
 
 import math
 from collections.abc import Sequence
@@ -40,7 +40,7 @@ def read_at(summary: Summary, recording: Recording, time: float) -> Summary:
 
 
 def smoothed_spectra(spectra: Sequence[Curve]) -> Curves:
-    """Against wavelength, over the paper's band. Unsmoothed, a mode scatters by its own mean."""
+    """Spectra against wavelength in the paper's band, smoothed as a mode has 100% scatter."""
     k, inside = spectra[0].x, in_band(spectra[0], BAND)
     rows = gaussian_filter1d([np.interp(k, *each) for each in spectra], SPECTRUM_SMOOTHING / k[0])
     return Curves(2 * math.pi / k[inside], rows[:, inside])
@@ -52,13 +52,13 @@ def powers(runs: Sequence[Summary]) -> Curves:
 
 
 def growth_rates(power: Curves) -> Curves:
-    """Smoothed. Their peak ends the exponential growth."""
+    """The smoothed time derivative of each run's power. Its peak ends the exponential growth."""
     rates = np.gradient(power.rows, power.x, axis=1)
     return Curves(power.x, gaussian_filter1d(rates, _GROWTH_SMOOTHING * len(power.x)))
 
 
 def time_to_reach(times: np.ndarray, power: np.ndarray, level: float) -> float:
-    """When the power first reaches `level`, or NaN if it never does."""
+    """The time at which the power first reaches `level`, or NaN if it never does."""
     reached = np.flatnonzero(power >= level)
     return float(times[reached[0]]) if len(reached) else math.nan
 

@@ -1,4 +1,4 @@
-"""Where a mean over realisations is greatest, and whether they are enough to say."""
+"""The peak of a mean over realisations, with its error and a test of whether it is clear."""
 
 import math
 from typing import NamedTuple
@@ -22,7 +22,7 @@ class Curves(NamedTuple):
 
 
 class Peak(NamedTuple):
-    """A place and its standard error, or else why there is none."""
+    """A peak's position and standard error, or else the reason that there is none."""
 
     at: float = math.nan
     error: float = math.nan
@@ -30,7 +30,7 @@ class Peak(NamedTuple):
 
 
 def peak_of_mean(curves: Curves) -> Peak:
-    """The error is from a bootstrap over realisations, and includes the spacing of `x`."""
+    """The peak of the mean curve. Its error is from a bootstrap, and includes the `x` spacing."""
     x, rows = curves
     runs = len(rows)
     if runs < FEWEST_RUNS:
@@ -47,7 +47,7 @@ def peak_of_mean(curves: Curves) -> Peak:
 
 
 def _falls(top: np.ndarray, side: np.ndarray) -> bool:
-    """A paired t test against the lowest point of the mean on one side."""
+    """Whether the mean falls on one side, by a paired t test against that side's lowest point."""
     if not side.size:
         return False
     drop = top - side[:, side.mean(axis=0).argmin()]

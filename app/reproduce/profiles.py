@@ -25,20 +25,20 @@ _SECOND_LAYER = 4.0  # radii, the dip between the two peaks of P(h)
 
 
 class PaperCurves(NamedTuple):
-    """Lengths are in radii."""
+    """P(h) and ρ(x) at the points of the paper's figure. Lengths are in radii."""
 
     heights: Curve
     density: Curve
-    """Over the peak of the paper's."""
+    """ρ(x), divided by the peak of the paper's curve."""
 
 
 class Landmarks(NamedTuple):
     mean_x: float
     spread_x: float
-    """The standard deviation. Both are steadier than the peak of ρ(x) and its width."""
+    """The standard deviation of x. It and the mean are less noisy than ρ(x)'s width and peak."""
     low_share: float
     high_share: float
-    """Of the rollers, from the dip to the end of the paper's curve."""
+    """The share of rollers between the dip in P(h) and the end of the paper's curve."""
 
 
 def read_paper_curves(folder: Path) -> PaperCurves:
@@ -50,7 +50,7 @@ def read_paper_curves(folder: Path) -> PaperCurves:
 
 
 def curves_like(paper: PaperCurves, positions: Array) -> PaperCurves:
-    """Ours at the paper's points, from positions in radii. The strip began at x = 0."""
+    """Our curves at the paper's points, from positions in radii. The strip began at x = 0."""
     h = paper.heights.x
     middles = (h[1:] + h[:-1]) / 2
     edges = np.array([2 * h[0] - middles[0], *middles, 2 * h[-1] - middles[-1]])

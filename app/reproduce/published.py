@@ -20,7 +20,7 @@ _FEWEST = 16  # particles in a layer
 
 
 def passive_layer(particles: int, gravitational_height: float) -> Setup:
-    """That on which the paper tests its methods: a periodic square at φ = 0.25, with no drive."""
+    """The paper's test case for its methods: a periodic square at φ = 0.25, with no drive."""
     if particles < _FEWEST:
         raise InputError(f"A layer of {particles} particles is too small. Use at least {_FEWEST}.")
     setup = Setup(particles=particles, omega=0, gravitational_height=gravitational_height)
@@ -29,7 +29,7 @@ def passive_layer(particles: int, gravitational_height: float) -> Setup:
 
 
 class Published(NamedTuple):
-    """The instability at one height."""
+    """The paper's parameters and results for the instability at one height."""
 
     weight: float  # pN
     deterministic_t_star: float  # s
@@ -48,7 +48,7 @@ PUBLISHED = {
     3.5: Published(0.0024892, 17.3, 26.9, 140.0, math.nan, None),
     6.1: Published(0.0012446, 32.6, 42.9, math.nan, 3, (0.10, 0.25)),
 }
-"""By gravitational height in radii. NaN is a value that the paper does not print."""
+"""The cases, by gravitational height in radii. NaN is a value that the paper does not print."""
 
 LATER_CREDIT = "the authors of libMobility (stochasticHydroTools/libmobility-paper-examples)"
 
@@ -65,7 +65,7 @@ class Speeds(NamedTuple):
 ROLLERS_CREDIT = "Sprinkle, van der Wee, Luo, Driscoll and Donev, Soft Matter 16, 7982 (2020)"
 ROLLER_SPEEDS = Speeds(32.5, 13.3, 42.0, 0.43)
 ROLLER_LANE_SPEED = 27.0
-"""In µm/s, between the two lanes."""
+"""The speed in µm/s that separates the slow lane from the fast one."""
 
 MONOLAYER_CREDIT = "Mackay et al., Phys. Rev. X 14, 041016 (2024)"
 MONOLAYER_LAG = 0.5

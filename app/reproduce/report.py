@@ -1,7 +1,5 @@
-"""One HTML file that needs no other, and the same figures and tables as loose files."""
+"""The report: one self-contained HTML file, and its figures and tables as separate files."""
 
-import base64
-import io
 import math
 from collections.abc import Sequence
 from html import escape
@@ -13,7 +11,8 @@ from typing import NamedTuple
 from matplotlib.figure import Figure
 from PIL import Image
 
-from microrollers.app.export.figures import figure_bytes
+from microrollers.app.export.figures import data_url, figure_bytes
+from microrollers.app.view.renderer import encode
 from microrollers.sim.files import csv_text, write_atomically
 from microrollers.sim.files.storage import PROGRAM_VERSION
 
@@ -32,7 +31,7 @@ class Picture(NamedTuple):
 
 
 class Section(NamedTuple):
-    """Blocks are paragraphs of plain text, tables and pictures."""
+    """One part of the report. Its blocks are paragraphs of plain text, tables and pictures."""
 
     title: str
     blocks: Sequence[str | Table | Picture]
@@ -40,7 +39,7 @@ class Section(NamedTuple):
 
 
 def number(value: float, error: float = math.nan) -> str:
-    """Three figures, with the standard error where there is one."""
+    """The value to three significant figures, with the standard error if there is one."""
     if not math.isfinite(value):
         return "n/a"
     decimals = max(2 - math.floor(math.log10(abs(value) or 1)), 0)
@@ -78,15 +77,13 @@ def _table(table: Table, folder: Path) -> str:
 
 
 def _picture(picture: Picture, folder: Path) -> str:
-    if isinstance(picture.content, Figure):
-        data = figure_bytes(picture.content, "png", dpi=150)
+    name, caption, content = picture
+    if isinstance(content, Figure):
+        png = figure_bytes(content, "png", dpi=150)
     else:
-        stream = io.BytesIO()
-        picture.content.save(stream, "PNG")
-        data = stream.getvalue()
-    write_atomically(folder / f"{picture.name}.png", data)
-    source = "data:image/png;base64," + base64.b64encode(data).decode()
-    return _captioned(f'<img src="{source}" alt="{escape(picture.caption)}">', picture.caption)
+        png = encode(content, "PNG")
+    write_atomically(folder / f"{name}.png", png)
+    return _captioned(f'<img src="{data_url(png)}" alt="{escape(caption)}">', caption)
 
 
 def _captioned(content: str, caption: str) -> str:

@@ -1,4 +1,4 @@
-"""What makes a body's spheres look like one thing: necks between them, and one outline."""
+"""Necks, struts and an outline, which make a rigid body's spheres look like one object."""
 
 from functools import lru_cache
 from typing import NamedTuple
@@ -10,8 +10,8 @@ from scipy.spatial.distance import cdist
 
 from microrollers.app.view.drawing import Sprites
 from microrollers.app.view.theme import theme
+from microrollers.sim.physics.assembly import Assembly
 from microrollers.sim.setup import Setup
-from microrollers.sim.setup.assembly import Assembly
 
 # In radii.
 _NEIGHBOURS = 1.2, 2.6  # Closer spheres need no neck.
@@ -22,7 +22,7 @@ _SMALLEST_JOINED = 1.2  # pixels of radius
 
 
 class _Beads(NamedTuple):
-    """Small spheres, each a share of the way from one sphere of a body to another."""
+    """Small sprites, each `share` of the way from sphere `first` to `second`; `size` in radii."""
 
     first: np.ndarray
     second: np.ndarray
@@ -33,10 +33,13 @@ class _Beads(NamedTuple):
 def joined_into_bodies(
     spheres: Sprites, order: np.ndarray, nearness: np.ndarray, setup: Setup, dark: bool
 ) -> Sprites:
-    """`order` says which sphere each sprite is. A body has all of its spheres there, or none."""
+    """The sprites, with each body's necks, struts and outline added.
+
+    `order` is each sprite's sphere index. It holds all of a body's spheres, or none.
+    """
     if not setup.bodies or spheres.radius < _SMALLEST_JOINED:
         return spheres
-    assembly, sprite = setup.assembly, np.full(len(nearness), -1)
+    assembly, sprite = setup.physics.assembly, np.full(len(nearness), -1)
     sprite[order] = np.arange(len(order))
     sprite[order[spheres.colours[:, 3] < 255]] = -1  # A faded body would show them through itself.
     beads = _beads(assembly, setup.radius)
@@ -60,7 +63,7 @@ def joined_into_bodies(
 
 @lru_cache(maxsize=4)
 def _beads(assembly: Assembly, radius: float) -> _Beads:
-    """Those of all bodies. The spheres themselves are among them, as they have an outline too."""
+    """The beads of all bodies. They include the spheres themselves, which need an outline too."""
     kinds = []
     for kind in assembly.kinds:
         first, second, share, size = _beads_of(kind.shape / radius)
@@ -71,7 +74,7 @@ def _beads(assembly: Assembly, radius: float) -> _Beads:
 
 
 def _beads_of(shape: np.ndarray) -> _Beads:
-    """A neck between neighbours, and the shortest struts that hold the rest together."""
+    """One shape's beads: necks between neighbours, and struts along a minimum spanning tree."""
     distances = cdist(shape, shape)
     beads = [(index, index, 0.0, 1.0) for index in range(len(shape))]
     near = np.triu((distances > _NEIGHBOURS[0]) & (distances < _NEIGHBOURS[1]))

@@ -8,8 +8,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from microrollers.app.view.framing import framed_points
-from microrollers.app.view.scene import Scene
-from microrollers.kernels import InputError
+from microrollers.app.view.scene import Scene, check_choice
 
 Size = tuple[int, int]
 
@@ -28,7 +27,7 @@ _SETTLED = 2e-3  # of the window
 
 @dataclass(frozen=True)
 class Camera:
-    """Looks at `centre` and shows at least `window` (µm across and up) at any picture size."""
+    """A view of `centre` that shows at least `window` (µm across and up) at any picture size."""
 
     centre: tuple[float, float, float]
     window: tuple[float, float]
@@ -39,8 +38,7 @@ class Camera:
     @classmethod
     def fit(cls, scene: Scene, view: str = "top") -> Self:
         """A camera that frames the front, or the box of a periodic run, and will follow it."""
-        if view not in _ANGLES:
-            raise InputError(f"view is {view!r}: choose one of {', '.join(VIEWS)}.")
+        check_choice("view", view, VIEWS)
         camera = cls((0.0, 0.0, 0.0), (1.0, 1.0), *_ANGLES[view])
         return camera._moved(*camera._framing(scene))
 
@@ -62,20 +60,20 @@ class Camera:
         return min(size[0] / self.window[0], size[1] / self.window[1])
 
     def project(self, points: np.ndarray, size: Size) -> np.ndarray:
-        """Rows of pixels from the left, pixels from the top, and nearness, for (N, 3) points."""
+        """The pixel x, pixel y (from the top) and nearness of (N, 3) points in µm, as (3, N)."""
         matrix = self.axes * self.scale(size) * np.array([[1.0], [-1.0], [1.0]])
         offset = np.array([size[0] / 2, size[1] / 2, 0.0]) - matrix @ self.centre
         # einsum rather than BLAS, whose spinning threads would take the simulator's cores.
         return np.einsum("ij,nj->in", matrix, points) + offset[:, None]
 
     def on_wall(self, at: tuple[float, float], size: Size, panes: int = 1) -> np.ndarray:
-        """The x and y under a pixel of the top view."""
+        """The x and y in µm under a pixel of the top view."""
         width, height = pane = pane_size(size, panes)
         offset = np.array([at[0] % width - width / 2, height / 2 - at[1]]) / self.scale(pane)
         return (self.centre + offset @ self.axes[:2])[:2]
 
     def follow(self, scene: Scene, seconds: float) -> Self:
-        """Ease toward the front. Returns this very camera once it has nowhere to go."""
+        """The camera after easing toward the front for `seconds`, or `self` once it has settled."""
         if not self.following:
             return self
         centre, window = self._framing(scene)
@@ -140,6 +138,7 @@ class Aim(NamedTuple):
     following: bool = True
 
     def first(self, scene: Scene, view: str) -> Camera:
+        """The camera that frames the scene from these angles, before `applied`."""
         camera = Camera.fit(scene, view)
         azimuth = camera.azimuth if self.azimuth is None else self.azimuth
         elevation = camera.elevation if self.elevation is None else self.elevation
@@ -147,6 +146,7 @@ class Aim(NamedTuple):
         return replace(turned, following=self.following and self.centre is None)
 
     def applied(self, camera: Camera) -> Camera:
+        """The camera with this zoom and centre."""
         window = camera.window[0] / self.zoom, camera.window[1] / self.zoom
         # The wall keeps its place in a side view, or zooming in would show only water.
         x, y, z = camera.centre

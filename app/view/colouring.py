@@ -12,7 +12,6 @@ from microrollers.app.labels import has_noisy_velocity, in_force
 from microrollers.app.view.scene import Pane, Scene
 from microrollers.app.view.styles import KIND_TONES, tone_rgb
 from microrollers.app.view.theme import Colour
-from microrollers.sim.observables.front import is_driven
 from microrollers.sim.observables.kinds import kind_numbers
 
 _MAPS = {"height": "viridis", "speed": "plasma", "start": "turbo"}
@@ -35,7 +34,7 @@ class ColourScale:
     dark: bool
 
     def fraction(self, values: np.ndarray) -> np.ndarray:
-        """Where values lie on the scale, from 0 to 1."""
+        """Each value's position on the scale, from 0 to 1."""
         values = np.clip(values, self.low, self.high)
         if self.logarithmic:
             return np.log(values / self.low) / math.log(self.high / self.low)
@@ -52,8 +51,8 @@ class ColourScale:
         return [tick for tick in ticks if self.low <= tick <= self.high]
 
     def colours(self, pane: Pane, indices: np.ndarray) -> np.ndarray:
-        """RGBA bytes of the chosen spheres, alike in a body; grey where the quantity is lacking."""
-        values = coloured_values(pane, self.quantity, pane.movers_of(indices))
+        """The spheres' RGBA bytes, (N, 4): one colour for a body, and grey if there is no value."""
+        values = _values(pane, self.quantity, pane.movers_of(indices))
         if values is None:
             colours = np.full((len(indices), 4), _UNKNOWN, np.uint8)
             if self.quantity == "kind":
@@ -74,11 +73,9 @@ class ColourScale:
         return float((values < self.low).sum() / count), float((values > self.high).sum() / count)
 
 
-def coloured_values(
-    pane: Pane, quantity: str, indices: np.ndarray | slice = slice(None)
-) -> np.ndarray | None:
-    """Of the chosen movers' centres."""
-    centres = pane.setup.assembly.centres
+def _values(pane: Pane, quantity: str, indices: np.ndarray | slice) -> np.ndarray | None:
+    """The quantity at the centres of the chosen movers, or None if the pane lacks it."""
+    centres = pane.setup.physics.assembly.centres
     if quantity == "height":
         return pane.centres[indices, 2]
     if quantity == "speed" and pane.velocity is not None:
@@ -89,13 +86,13 @@ def coloured_values(
 
 
 def _all_values(scene: Scene) -> np.ndarray:
-    """Those of the rollers: passive particles are not on the scale."""
-    values = (coloured_values(pane, scene.colour, _rollers(pane)) for pane in scene.panes)
+    """The coloured quantity of every roller. Passive particles are not on the scale."""
+    values = (_values(pane, scene.colour, _rollers(pane)) for pane in scene.panes)
     return np.concatenate([np.empty(0), *(each for each in values if each is not None)])
 
 
 def kind_colours(pane: Pane) -> dict[int, Colour]:
-    """For each kind among the rollers, by its number, in the tone that its curves have."""
+    """The colour of each kind of roller, by its number. Its curves have the same one."""
     numbers = np.unique(kind_numbers(pane.setup)[_rollers(pane)]).tolist()
     tones = (tone_rgb(tone, dark=True) for tone in cycle(KIND_TONES))  # Shading darkens them.
     return dict(zip(numbers, tones, strict=False))
@@ -104,11 +101,11 @@ def kind_colours(pane: Pane) -> dict[int, Colour]:
 def _rollers(pane: Pane) -> np.ndarray | slice:
     if pane.passive is None:
         return slice(None)
-    return ~pane.setup.assembly.over_each(np.logical_or, pane.passive)
+    return ~pane.setup.physics.assembly.over_each(np.logical_or, pane.passive)
 
 
 def fitted_range(scene: Scene) -> tuple[float | None, float | None]:
-    """Ends that hold all of the particles, to three digits."""
+    """The colour range that just holds every roller, rounded outward to three digits."""
     values = _all_values(scene)
     if not len(values) or not np.ptp(values):
         return None, None
@@ -135,21 +132,23 @@ def _usual_scale(scene: Scene) -> tuple[str, float, float]:
     if scene.colour == "kind":  # It has a legend, and no scale.
         return "kind", 0.0, 1.0
     pane = scene.panes[0]
-    setup = pane.setup
-    rim_speed = math.hypot(*setup.omega) * setup.radius * setup.body_radius
+    setup, physics = pane.setup, pane.setup.physics
+    rim_speed = physics.drive.rate * physics.radius * physics.body_radius
     excess = min(in_force(setup, "gravitational_height") - 1, 1e3)
-    top = setup.body_radius + max(7 * excess, 1.0)
-    if (rim_speed > 0 or setup.has_dipoles) and len(pane.centres) > 1:
-        plume = _PLUME_HEIGHT * math.sqrt(2 * excess) * is_driven(setup)
-        top = max(top, _LAYER_HEIGHT + setup.body_radius - 1, 0 if all(setup.periodic) else plume)
+    top = physics.body_radius + max(7 * excess, 1.0)
+    if (rim_speed > 0 or physics.has_dipoles) and len(pane.centres) > 1:
+        has_plume = physics.drive.rolls and not all(physics.periodic)
+        plume = _PLUME_HEIGHT * math.sqrt(2 * excess) if has_plume else 0.0
+        top = max(top, _LAYER_HEIGHT + physics.body_radius - 1, plume)
     if scene.colour == "height":
         return "height (µm)", setup.radius, top * setup.radius
     if scene.colour == "speed":
         carried = math.hypot(*setup.shear_rate) * top * setup.radius
-        high = max(2 * rim_speed, 5 * setup.mg / setup.drag, carried) or 1.0
-        noisy = has_noisy_velocity(setup)
-        return f"{'noisy ' * noisy}speed (µm/s)", high / 200, high
-    x = pane.wrap(pane.centres if pane.start is None else setup.assembly.centres(pane.start))[:, 0]
+        high = max(2 * rim_speed, 5 * physics.rollers.weight / physics.drag, carried) or 1.0
+        noisy = "noisy " if has_noisy_velocity(setup) else ""
+        return f"{noisy}speed (µm/s)", high / 200, high
+    start = pane.centres if pane.start is None else physics.assembly.centres(pane.start)
+    x = pane.wrap(start)[:, 0]
     return "starting x (µm)", x.min() - setup.radius, x.max() + setup.radius
 
 

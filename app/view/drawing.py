@@ -28,7 +28,7 @@ class Sprites(NamedTuple):
     radius: float
     squash: float = 1.0
     sizes: np.ndarray | None = None
-    """Each one's radius as a multiple of `radius`, if they differ."""
+    """Each sphere's radius as a multiple of `radius`, if they differ."""
 
     @property
     def radii(self) -> np.ndarray:

@@ -21,7 +21,7 @@ def flow_slice(
     camera: Camera,
     y: float | None = None,
 ) -> FlowSlice:
-    """The whole flow in the x–z plane at `y`, by default through the camera's centre."""
+    """The fluid's velocity in the x–z plane at `y`, by default through the camera's centre."""
     width = camera.window[0] if camera.view == "side" else camera.window[1]
     spacing = max(width, 1.7 * min(camera.window)) / _COLUMNS
     x = camera.centre[0] + spacing * (np.arange(_COLUMNS) - (_COLUMNS - 1) / 2)

@@ -1,4 +1,4 @@
-"""Which part of a run a following camera keeps in the picture."""
+"""The part of a run that a following camera keeps in the picture."""
 
 import itertools
 
@@ -16,7 +16,7 @@ _OBSTACLE_REACH = 80.0
 
 def framed_points(pane: Pane) -> np.ndarray:
     """Points whose outline should be visible: the front, some of its wake, and the wall below."""
-    radius, overhang = pane.setup.radius, pane.setup.assembly.reach
+    radius, overhang = pane.setup.radius, pane.setup.physics.assembly.reach
     points = pane.wrap(pane.centres[:: len(pane.centres) // _SAMPLE + 1]).astype(float)
     low, high = _bounds(points)
     low[2] = 0.0
@@ -43,7 +43,7 @@ def framed_points(pane: Pane) -> np.ndarray:
     points[:, 2] += overhang
 
     # Obstacles that the rollers are about to meet, or have just passed, belong in the picture.
-    fixed = pane.wrap(pane.setup.solids.centres)
+    fixed = pane.wrap(pane.setup.physics.solids.centres)
     reach = _OBSTACLE_REACH * radius
     near = fixed[((fixed > low - reach) & (fixed < high + reach))[:, :2].all(axis=1)]
     if len(near):

@@ -44,7 +44,7 @@ def _without_a_screen() -> Iterator[None]:
 
 
 class OpenGLRasteriser:
-    """Draws off screen in the context of a hidden canvas of the given VisPy back end."""
+    """An off-screen rasteriser, in the context of a hidden canvas of the given VisPy back end."""
 
     def __init__(self, backend: str) -> None:
         with _without_a_screen() if backend == "egl" else nullcontext():

@@ -36,22 +36,22 @@ def draw_overlays(
     colours: Theme,
     unit: float,
 ) -> None:
-    """`unit` is the size in pixels of one pixel of a standard screen."""
+    """Paste the overlays on `image`. `unit` scales them, and is 1 on a standard screen."""
     size = pane_size(image.size, len(scene.panes))
     margin, styles = round(8 * unit), styles_of([pane.setup for pane in scene.panes])
 
     def paste(plate: Image.Image, x: int, y: int) -> None:
-        """Negative coordinates count from the far edge."""
-        corner = (
-            x + image.width - plate.width if x < 0 else x,
-            y + image.height - plate.height if y < 0 else y,
-        )
-        image.paste(plate, corner, plate)
+        """Paste a plate. Negative coordinates count from the far edge."""
+        left = x + image.width - plate.width if x < 0 else x
+        top = y + image.height - plate.height if y < 0 else y
+        image.paste(plate, (left, top), plate)
 
     for index, pane in enumerate(scene.panes):
-        lines = [(f"t = {pane.time:.2f} s", 15, colours.ink)] * ("clock" not in scene.hidden)
+        lines = []
         if len(scene.panes) > 1 and "names" not in scene.hidden:
-            lines.insert(0, (styles[index].name, 15, tone_rgb(styles[index].tone, scene.dark)))
+            lines.append((styles[index].name, 15, tone_rgb(styles[index].tone, scene.dark)))
+        if "clock" not in scene.hidden:
+            lines.append((f"t = {pane.time:.2f} s", 15, colours.ink))
         if pane.flow is not None and "ruler" not in scene.hidden:
             speed = float(f"{full_arrow_speed(pane.flow):.2g}")
             lines.append((f"longest arrow {speed:g} µm/s, length ∝ √speed", 11, colours.ink))
@@ -83,7 +83,7 @@ def draw_overlays(
 
 
 def _other_kinds(scene: Scene) -> tuple[tuple[str, Colour], ...]:
-    """The spheres that are not on the colour scale."""
+    """The legend's names and colours, for spheres that are not on the colour scale."""
     kinds = []
     if scene.colour == "kind":
         names = kind_names(scene.panes[0].setup)
@@ -150,7 +150,7 @@ def _ruler(length: float, pixels: int, colours: Theme, unit: float) -> Image.Ima
 def _colour_bar(
     scale: ColourScale, below: str, above: str, colours: Theme, unit: float
 ) -> Image.Image:
-    """An end beyond which particles lie is an arrow, with their share over it."""
+    """The colour bar. An end with particles beyond it gets an arrow that gives their share."""
     ink, font = colours.ink, _font(round(11 * unit))
     left, width = round(18 * unit), round(160 * unit)
     top, height = round(19 * unit), max(round(8 * unit), 1)

@@ -27,13 +27,13 @@ _NEIGHBOURS = 12  # that may hide a spot
 
 
 def particle_shapes(pane: Pane, camera: Camera, size: Size, scale: ColourScale) -> Shapes:
-    fixed = pane.setup.solids.centres
+    fixed = pane.setup.physics.solids.centres
     positions = np.concatenate([pane.in_box, pane.wrap(fixed)]) if len(fixed) else pane.in_box
     radius = max(pane.setup.radius * camera.scale(size), _SMALLEST_RADIUS)
     x, y, nearness = camera.project(positions, size)
     within = (x > -radius) & (x < size[0] + radius) & (y > -radius) & (y < size[1] + radius)
     if pane.setup.bodies:  # A bond may be in the picture while one of its spheres is not.
-        owners = pane.setup.assembly.owners
+        owners = pane.setup.physics.assembly.owners
         within[: len(owners)] = np.bincount(owners, within[: len(owners)])[owners] > 0
     visible = np.flatnonzero(within)
     # Equal spheres painted from back to front need no depth buffer, and can have smooth edges.
@@ -44,7 +44,7 @@ def particle_shapes(pane: Pane, camera: Camera, size: Size, scale: ColourScale) 
     if pane.flow is not None:
         across = positions[order, 1]
         across[moving] = pane.wrap(pane.centres)[pane.movers_of(order[moving]), 1]
-        reach = (_SLICE_HALF_WIDTH + pane.setup.body_radius - 1) * pane.setup.radius
+        reach = (_SLICE_HALF_WIDTH + pane.setup.physics.body_radius - 1) * pane.setup.radius
         colours[np.abs(across - pane.flow.points[0, 1]) > reach, 3] = _FADED
     spheres = Sprites(np.column_stack([x[order], y[order]]), colours, radius)
     shapes: Shapes = [joined_into_bodies(spheres, order, nearness, pane.setup, scale.dark)]

@@ -1,16 +1,14 @@
 """How a setup is best looked at: its camera, colouring and plots."""
 
 from dataclasses import dataclass, replace
-from functools import cache
 
 from microrollers.app.view.camera import Aim, Camera
 from microrollers.app.view.scene import ColourRange, Scene
 from microrollers.sim import Setup
 from microrollers.sim.observables import OBSERVABLES
-from microrollers.sim.observables.front import drifts, has_front
+from microrollers.sim.observables.front import has_front
 from microrollers.sim.observables.kinds import has_tilt
 from microrollers.sim.observables.trajectory import DEFAULT_LAG
-from microrollers.sim.presets import load_preset, preset_names
 
 _PLOTS = 3
 _STAND_INS = ("heights", "mean_speed", "msd", "mean_height")
@@ -103,18 +101,12 @@ _PRESETS = {
 
 
 def presentation_of(setup: Setup) -> Presentation:
-    """That of the preset which it came from, or else one that suits its kind."""
+    """The presentation of the preset that a setup came from, or else one that suits it."""
     if setup.mover_count == 1:
         return _LONE_BODY if setup.bodies else _LONE
-    if chosen := _by_description().get(setup.description):
+    if chosen := _PRESETS.get(setup.from_preset or ""):
         return chosen
-    usual = Presentation() if has_front(setup) else _LAYER if drifts(setup) else _PASSIVE
+    usual = Presentation() if has_front(setup) else _LAYER if setup.physics.drifts else _PASSIVE
     if has_tilt(setup) and not has_front(setup):
         return replace(usual, plots=(usual.plots[0], "tilt", usual.plots[2]))
     return usual
-
-
-@cache
-def _by_description() -> dict[str, Presentation]:
-    """A description stays with a setup through changes, files and saved runs."""
-    return {load_preset(n).description: _PRESETS[n] for n in preset_names() if n in _PRESETS}

@@ -1,4 +1,4 @@
-"""Turns a scene and a camera into a picture, with OpenGL where that works."""
+"""Pictures of a scene through a camera, drawn with OpenGL where that works."""
 
 import io
 import os
@@ -6,6 +6,7 @@ import sys
 import threading
 import warnings
 from collections.abc import Sequence
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -19,7 +20,7 @@ from microrollers.app.view.overlays import draw_overlays
 from microrollers.app.view.particles import particle_shapes, selection_shapes
 from microrollers.app.view.scene import Scene
 from microrollers.app.view.software import SoftwareRasteriser
-from microrollers.app.view.theme import Colour, Theme, theme
+from microrollers.app.view.theme import Colour, theme
 from microrollers.app.view.wall import wall_shapes
 
 _STANDARD_SIZE = (800, 560)  # the picture on which overlays have their natural size
@@ -32,7 +33,7 @@ _HOW_TO_GET_GL = (
 
 
 class Renderer:
-    """Create, use and close it on one thread, which on macOS must be the main one."""
+    """A scene renderer. Create, use and close it on one thread: on macOS, the main one."""
 
     def __init__(self, rasteriser: Rasteriser, advice: str = "") -> None:
         self._rasteriser = rasteriser
@@ -48,20 +49,17 @@ class Renderer:
         """
         if text_scale is None:
             text_scale = max(min(size[0] / _STANDARD_SIZE[0], size[1] / _STANDARD_SIZE[1]), 0.8)
-
-        def on(paper: Colour) -> Image.Image:
-            colours = theme(scene.dark)._replace(water=paper, wall=paper)
-            return self._picture(scene, camera, size, colours, text_scale)
-
+        on = partial(self._picture, scene, camera, size, text_scale)
         if scene.background == "transparent":
             return _matte(on(_BLACK), on(_WHITE))
-        if scene.background == "white":
-            return on(_WHITE)
-        return self._picture(scene, camera, size, theme(scene.dark), text_scale)
+        return on(_WHITE if scene.background == "white" else None)
 
     def _picture(
-        self, scene: Scene, camera: Camera, size: Size, colours: Theme, text_scale: float
+        self, scene: Scene, camera: Camera, size: Size, text_scale: float, paper: Colour | None
     ) -> Image.Image:
+        colours = theme(scene.dark)
+        if paper:
+            colours = colours._replace(water=paper, wall=paper)
         scale, each = colour_scale(scene), pane_size(size, len(scene.panes))
         pictures = []
         for pane in scene.panes:
@@ -87,7 +85,7 @@ class Renderer:
 
 
 def create_renderer(software: bool = False, backends: Sequence[str] | None = None) -> Renderer:
-    """The first VisPy back end that draws a correct frame, or else the software renderer."""
+    """A renderer on the first VisPy back end that draws correctly, or else the software one."""
     if software or os.environ.get("MICROROLLERS_RENDERER") == "software":
         return Renderer(SoftwareRasteriser())
     reasons = []
@@ -120,7 +118,7 @@ def side_by_side(pictures: Sequence[Image.Image], size: Size) -> Image.Image:
 
 
 def _matte(on_black: Image.Image, on_white: Image.Image) -> Image.Image:
-    """A pixel is as transparent as it changes with the background. That suits any rasteriser."""
+    """An RGBA picture by difference matting, which works with any rasteriser."""
     alpha = ImageChops.invert(ImageChops.subtract(on_white, on_black).convert("L"))
     return Image.merge("RGBa", (*on_black.split(), alpha)).convert("RGBA")
 
@@ -134,7 +132,7 @@ def _usable_backends() -> list[str]:
 
 
 def _probed(backend: str) -> Rasteriser:
-    """A library that loads may still draw nothing, so ask it for a white sphere on black."""
+    """A rasteriser that has drawn a test sphere. A library that loads may still draw nothing."""
     with warnings.catch_warnings(action="ignore"):
         from microrollers.app.view.opengl import OpenGLRasteriser
 

@@ -1,6 +1,6 @@
 """What the view shows: one run at one moment, or twins side by side."""
 
-import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, Self
@@ -39,7 +39,7 @@ class Pane:
     trail: np.ndarray | None = None
     flow: FlowSlice | None = None
     passive: np.ndarray | None = None
-    """For each sphere, whether the drive leaves it alone."""
+    """A mask of the spheres that are not driven, (N,)."""
     orientations: np.ndarray | None = None
     planned: np.ndarray | None = None
     """The spheres of an obstacle that is being placed, and does not act yet."""
@@ -51,19 +51,19 @@ class Pane:
 
     @cached_property
     def centres(self) -> np.ndarray:
-        """Of the movers: the loose spheres, and then the bodies."""
-        return self.setup.assembly.centres(self.positions)
+        """The centre of each mover, (M, 3): the loose spheres first, and then the bodies."""
+        return self.setup.physics.assembly.centres(self.positions)
 
     @cached_property
     def in_box(self) -> np.ndarray:
-        """Where the spheres are drawn. A body is wrapped by its centre, and so stays whole."""
+        """The positions in the periodic box. A body is wrapped by its centre, so it stays whole."""
         if not self.setup.bodies:
             return self.wrap(self.positions)
         shifts = self.wrap(self.centres) - self.centres
-        return self.positions + shifts[self.setup.assembly.owners]
+        return self.positions + shifts[self.setup.physics.assembly.owners]
 
     def movers_of(self, spheres: np.ndarray) -> np.ndarray:
-        return self.setup.assembly.owners[spheres] if self.setup.bodies else spheres
+        return self.setup.physics.assembly.owners[spheres] if self.setup.bodies else spheres
 
     def wrap(self, points: np.ndarray) -> np.ndarray:
         """The points brought into [0, L) along each periodic axis."""
@@ -87,26 +87,27 @@ class Scene:
     colour_range: ColourRange = (None, None)
     background: str = "theme"
     hidden: frozenset[str] = frozenset()
-    """Which of `OVERLAYS` are left out."""
+    """The names in `OVERLAYS` that are left out."""
 
     def __post_init__(self) -> None:
         check_colour_range(self.colour_range)
-        if self.background not in BACKGROUNDS:
-            choices = ", ".join(BACKGROUNDS)
-            raise InputError(f"background is {self.background!r}: choose one of {choices}.")
+        check_choice("background", self.background, BACKGROUNDS)
         if unknown := sorted(set(self.hidden) - set(OVERLAYS)):
             raise InputError(f"{unknown[0]!r} is not one of the overlays: {', '.join(OVERLAYS)}.")
         if self.background == "white":
             object.__setattr__(self, "dark", False)
-        if self.colour not in COLOURINGS:
-            raise InputError(f"colour is {self.colour!r}: choose one of {', '.join(COLOURINGS)}.")
+        check_choice("colour", self.colour, COLOURINGS)
         if not self.panes:
             raise InputError("A scene needs at least one pane.")
 
 
+def check_choice(name: str, value: str, choices: Sequence[str]) -> None:
+    if value not in choices:
+        raise InputError(f"{name} is {value!r}: choose one of {', '.join(choices)}.")
+
+
 def check_colour_range(ends: ColourRange) -> None:
-    low, high = (
-        sign * math.inf if end is None else end for sign, end in zip((-1, 1), ends, strict=True)
-    )
-    if not (low < high and all(end is None or abs(end) <= 1e12 for end in ends)):
+    low, high = ends
+    is_ordered = low is None or high is None or low < high
+    if not (is_ordered and all(end is None or abs(end) <= 1e12 for end in ends)):
         raise InputError("The colour scale needs two finite ends, the first below the second.")

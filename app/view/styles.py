@@ -7,8 +7,8 @@ from PIL import ImageColor
 
 from microrollers.app.labels import in_force, setting_text
 from microrollers.app.view.theme import Colour
-from microrollers.sim.observables.trajectory import BOOKKEEPING
 from microrollers.sim.setup import Setup
+from microrollers.sim.setup.settings import BOOKKEEPING
 
 # Light and dark. theme.css has the same ones under the same names.
 _TONES = {

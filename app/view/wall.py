@@ -18,7 +18,7 @@ def ruler_length(camera: Camera, size: Size) -> float:
 
 
 def project_lines(lines: np.ndarray, camera: Camera, size: Size) -> np.ndarray:
-    """(lines, 2, 3) ends in µm as (lines, 2, 2) ends in pixels."""
+    """The ends of lines in pixels, (lines, 2, 2), from their ends in µm, (lines, 2, 3)."""
     return camera.project(lines.reshape(-1, 3), size)[:2].T.reshape(-1, 2, 2)
 
 
@@ -70,7 +70,7 @@ def wall_shapes(
 
 
 def _rulings(axis: int, positions: np.ndarray, ends: tuple[float, float]) -> np.ndarray:
-    """Lines on the wall, along each of which coordinate `axis` keeps one of the `positions`."""
+    """Parallel lines on the wall, (lines, 2, 3), one at each of the `positions` along `axis`."""
     lines = np.zeros((len(positions), 2, 3))
     lines[..., axis] = positions[:, None]
     lines[..., 1 - axis] = ends

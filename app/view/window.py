@@ -20,8 +20,9 @@ _ZOOM_PER_NOTCH = 1.2
 
 
 class Window:
-    """Drag pans, or orbits in 3D; the right button does the other; the wheel zooms.
+    """A window on a scene.
 
+    Dragging pans, or orbits in 3D; the right button does the other; the wheel zooms.
     Keys 1, 2 and 3 choose the view and F follows the front. Other keys go to `on_key` by name.
     Use `renderer` for any other pictures too: a thread cannot mix EGL with a window's context.
     """

@@ -17,12 +17,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import SimulationError
-from ..interface import Array, Mobility, Workspace
+from ..farfield.base import FarField
+from ..interface import Array, Workspace
 from ..workspace import inner
 from .constraints import Constraint
 from .films import Lubrication
 from .gmres import gmres
-from .preconditioner import local_terms, lone_modes
+from .preconditioner import local_terms
 
 MAX_ITERATIONS = 400
 _RESTART, _RESTART_WITH_BODIES = 40, 200  # A large body whose spheres overlap stalls with fewer.
@@ -32,6 +33,8 @@ APPLIED, SLIP, FLOW, PRESCRIBED, MOTION, LOADS = range(-1, -7, -1)
 
 
 class Problem(NamedTuple):
+    """The givens of one solve. Arrays are (N, 6)."""
+
     applied: Array
     slip: Array
     flow: Array
@@ -39,7 +42,9 @@ class Problem(NamedTuple):
     constraints: Sequence[Constraint]
     tied: np.ndarray
     spins: bool
-    """Whether they are needed. If not, they are left at zero."""
+    """Whether the spins are needed. If not, they are left at zero."""
+    is_rehearsal: bool
+    """Whether the next solve will have nearly the same λ, as after one that finds a held spin."""
 
 
 class Balance(ABC):
@@ -49,18 +54,23 @@ class Balance(ABC):
     """
 
     def __init__(
-        self, far: Mobility, centres: Array, lubrication: Lubrication | None, in_bodies: slice
+        self,
+        far: FarField,
+        centres: Array,
+        lubrication: Lubrication | None,
+        constraints: Sequence[Constraint],
     ) -> None:
-        self._far, self._lubrication = far, lubrication
-        self.lone_mobility, lone_resistance = lone_modes(centres)
-        lone_resistance[in_bodies] = 0.0  # A body has a drag of its own.
-        self._restart = _RESTART_WITH_BODIES if in_bodies.stop > in_bodies.start else _RESTART
+        self._far, self._lubrication, self._restart = far, lubrication, _RESTART
+        self.lone_mobility, lone_resistance = far.self_blocks(centres)
+        for constraint in constraints:
+            if constraint.owners is not None:
+                lone_resistance[constraint.spheres], self._restart = 0.0, _RESTART_WITH_BODIES
         if lubrication is not None:
             dtype = np.dtype(far.options.dtype)
             self._terms = local_terms(lubrication.films, lone_resistance, dtype)
 
     def solve(self, problem: Problem, tolerance: float) -> tuple[Array, Array, int]:
-        """U, λ and the iterations."""
+        """The motion U, the loads λ on the far field, and the number of iterations."""
         space = self._pose(problem)
         with space.in_use():
             iterations, speed = self._iterate(space, max(tolerance, 4 * space.epsilon))
@@ -94,8 +104,9 @@ class Balance(ABC):
             if not left < math.inf or iterations >= MAX_ITERATIONS:
                 raise SimulationError(
                     f"The velocities did not converge in {iterations} iterations. The last good "
-                    "state is kept. Lower dt if rollers overlap deeply, give a body fewer spheres "
-                    "if its own do, or raise solver_tolerance."
+                    "state is kept. Lower `dt` if rollers overlap deeply, give a body fewer "
+                    "spheres if its own do, or raise `solver_tolerance`.",
+                    code="no-convergence",
                 )
 
     def constraint_forces(self, problem: Problem, motion: Array, loads: Array) -> Array:
@@ -105,7 +116,7 @@ class Balance(ABC):
 
     @abstractmethod
     def _pose(self, problem: Problem) -> Workspace:
-        """Put it on the device."""
+        """Put the problem on the device."""
 
     @abstractmethod
     def _solve_locally(self, flow: int, motion: int, loads: int) -> None:
@@ -124,7 +135,7 @@ class Balance(ABC):
 
     @abstractmethod
     def _solution(self) -> tuple[Array, Array]:
-        """`MOTION` and `LOADS`."""
+        """The vectors `MOTION` and `LOADS`, as (N, 6) arrays on the host."""
 
 
 def _correction(whole: int, k: int) -> int:

@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..farfield.blocks import Groups, starts
 from ..interface import Array
 from ..runtime.jit import compiled, inlined, summing
-from .constraints import compact, dense_mobility
+from .constraints import compact
 
 _MOST_ROWS = 126
 # As for obstacles, but less: a lone body's first guess is its answer, and would carry it as a bias.
@@ -19,32 +20,31 @@ _DAMPING = 1e-5
 
 
 class BodyKind(NamedTuple):
+    """Some rigid bodies of one shape."""
+
     shape: Array
     """The centres of one body's spheres, in µm."""
     copies: int
     blobs: bool = False
-    """Whether they spin freely. With lubrication they never do."""
+    """Whether the spheres spin freely. With lubrication they never do."""
     straight: bool = False
     """Whether blobs lie so nearly on a line that the body is not to turn about it."""
 
 
 class Partition(NamedTuple):
-    """Spheres are counted from the first that is in a body."""
+    """The bodies' spheres, by body and by block. They are counted from the first body's first."""
 
     owners: np.ndarray
+    """Each sphere's body."""
     first: np.ndarray
     """Where each body's spheres begin, and where the last one's end."""
     components: np.ndarray
-    """How many of each sphere's a body ties: 3 or 6."""
+    """How many components of a sphere's motion each body ties: 3 or 6."""
     straight: np.ndarray
-    """Whether a body has no drag about its axis."""
+    """Whether each body has no drag about its axis."""
     first_block: np.ndarray
-    """Of each body."""
-    first_member: np.ndarray
-    """Of each block."""
-    members: np.ndarray
-    first_entry: np.ndarray
-    """Of each block's factor."""
+    """Where each body's blocks begin, and where the last one's end."""
+    blocks: Groups
 
 
 def partition_of(kinds: Sequence[BodyKind], lubrication: bool) -> Partition:
@@ -54,42 +54,26 @@ def partition_of(kinds: Sequence[BodyKind], lubrication: bool) -> Partition:
         groups = list(compact(shape, _MOST_ROWS // components))
         straight = straight and components == 3
         bodies.append(np.tile([size, components, straight, len(groups)], (copies, 1)))
-        blocks.append(np.tile([(len(g), components * len(g)) for g in groups], (copies, 1)))
+        blocks.append(np.tile([(len(group), components) for group in groups], (copies, 1)))
         members.append((count + size * np.arange(copies)[:, None] + np.concatenate(groups)).ravel())
         count += size * copies
     sizes, tied, lines, block_counts = np.concatenate(bodies).T.copy()
-    block_sizes, rows = np.concatenate(blocks).T
-    return Partition(
-        np.repeat(np.arange(len(sizes)), sizes),
-        _starts(sizes),
-        tied,
-        lines,
-        _starts(block_counts),
-        _starts(block_sizes),
-        np.concatenate(members),
-        _starts(rows * (rows + 1) // 2),
-    )
-
-
-def _starts(sizes: np.ndarray) -> np.ndarray:
-    return np.append(0, np.cumsum(sizes))
+    owners = np.repeat(np.arange(len(sizes)), sizes)
+    grouped = Groups.of(np.concatenate(members), *np.concatenate(blocks).T.copy())
+    return Partition(owners, starts(sizes), tied, lines, starts(block_counts), grouped)
 
 
 @compiled
-def factorise(parts: Partition, body: int, centres: Array, factors: Array) -> None:
-    """M = L Lᵀ. The rows of L follow each other, and its diagonal is stored inverted."""
+def factorise(parts: Partition, body: int, factors: Array) -> None:
+    """Turn a body's dense blocks of M into L, where M = L Lᵀ. L's diagonal is stored inverted."""
+    _, first_member, components, first_entry = parts.blocks
     for block in range(parts.first_block[body], parts.first_block[body + 1]):
-        members = parts.members[parts.first_member[block] : parts.first_member[block + 1]]
-        points = np.empty((len(members), 3))
-        for k, sphere in enumerate(members):
-            for axis in range(3):
-                points[k, axis] = centres[sphere, axis]
-        matrix = dense_mobility(points, parts.components[body], _DAMPING)
-        ours = parts.first_entry[block]
-        for row in range(len(matrix)):
-            theirs = parts.first_entry[block]
+        ours = first_entry[block]
+        for row in range(components[block] * (first_member[block + 1] - first_member[block])):
+            theirs = first_entry[block]
+            factors[ours + row] += _DAMPING
             for column in range(row + 1):
-                left = matrix[row, column] - _dot(factors, ours, factors, theirs, column)
+                left = factors[ours + column] - _dot(factors, ours, factors, theirs, column)
                 theirs += column + 1
                 is_diagonal = column == row
                 entry = 1 / math.sqrt(left) if is_diagonal else left * factors[theirs - 1]
@@ -102,21 +86,21 @@ def through_blocks(
     start: int, stop: int, parts: Partition, factors: Array, invert: bool, rows: Array
 ) -> None:
     """Replace some bodies' `rows` by M⁻¹ or M times them, with zeros for what is not tied."""
-    x = np.empty(_MOST_ROWS)
+    x, (spheres, first_member, _, first_entry) = np.empty(_MOST_ROWS), parts.blocks
     for body in range(start, stop):
         width = parts.components[body]
         for block in range(parts.first_block[body], parts.first_block[body + 1]):
-            members = range(parts.first_member[block], parts.first_member[block + 1])
+            members = range(first_member[block], first_member[block + 1])
             for place, member in enumerate(members):
                 for k in range(width):
-                    x[width * place + k] = rows[parts.members[member], k]
+                    x[width * place + k] = rows[spheres[member], k]
             if invert:
-                _solve(factors, parts.first_entry[block], x, width * len(members))
+                _solve(factors, first_entry[block], x, width * len(members))
             else:
-                _multiply(factors, parts.first_entry[block], x, width * len(members))
+                _multiply(factors, first_entry[block], x, width * len(members))
             for place, member in enumerate(members):
                 for k in range(6):
-                    rows[parts.members[member], k] = x[width * place + k] if k < width else 0.0
+                    rows[spheres[member], k] = x[width * place + k] if k < width else 0.0
 
 
 @inlined

@@ -3,17 +3,19 @@
 R is the inverse of a body's own blocks of M, and Kᵀ R K its drag. Units are those of `Balance`.
 """
 
+from collections.abc import Sequence
 from copy import copy
 from typing import NamedTuple, Self
 
 import numpy as np
 
+from ..farfield.base import FarField
 from ..interface import Array
 from ..near.modes import six_in
 from ..runtime.jit import compiled
 from ..runtime.simd import TILE
 from ..runtime.threads import parallel_for
-from .blocks import Partition, factorise, through_blocks
+from .blocks import BodyKind, Partition, factorise, partition_of, through_blocks
 from .constraints import Constraint
 from .preconditioner import Ties, place_of
 from .rigid import NOTHING, add_resultant, added, carried, invert, row_of, times, unit
@@ -31,22 +33,30 @@ class _Placed(NamedTuple):
 
 
 class RigidBodies(Constraint):
-    """At one placing. With films, the preconditioner's sparse solve answers the loads."""
+    """Spheres that move as rigid bodies. `fixed` spheres follow theirs.
 
-    def __init__(self, parts: Partition, spheres: slice, centres: Array, films: bool) -> None:
-        count, entries = len(parts.components), parts.first_entry[-1]
-        self.spheres, self._films = spheres, films
+    With lubrication `films`, the preconditioner's sparse solve answers the applied loads.
+    """
+
+    def __init__(self, far: FarField, kinds: Sequence[BodyKind], fixed: int, films: bool) -> None:
+        self._parts = parts = partition_of(kinds, films)
+        self._far, self._films = far, films
+        self.owners, self.spheres = parts.owners, slice(-len(parts.owners) - fixed, -fixed or None)
         self.tied = np.arange(6) < parts.components[parts.owners, None]
-        arrays = centres.shape, entries, (len(centres), 6, 6), (count, 6, 6)
-        self._placed = _Placed(parts, *(np.empty(shape) for shape in arrays))
-        self._least = int(_ENTRIES_FOR_A_HELPER * count // entries) + 1
-        parallel_for(_place, count, self._least, self._placed, centres, np.empty((len(centres), 6)))
+        entries = parts.blocks.first_entry[-1]
+        self._least = int(_ENTRIES_FOR_A_HELPER * len(parts.components) // entries) + 1
+
+    def place(self, centres: Array) -> None:
+        count, size = len(self._parts.components), len(centres)
+        factors = self._far.dense_blocks(centres, self._parts.blocks)
+        levers, shares, drags = np.empty((size, 3)), np.empty((size, 6, 6)), np.empty((count, 6, 6))
+        self._placed = _Placed(self._parts, levers, factors, shares, drags)
+        parallel_for(_place, count, self._least, self._placed, centres, np.empty((size, 6)))
         self._hold_spins(np.full((count, 3), np.nan))
 
     def turning_at(self, spins: Array) -> Self:
-        """The same bodies, each with the spin of its first sphere, except where that is NaN."""
         held = copy(self)
-        held._hold_spins(spins[self._placed.parts.first[:-1]])
+        held._hold_spins(spins[self._parts.first[:-1]])  # A body has the spin of its first sphere.
         return held
 
     def motion(self, flow: Array, applied: Array | None) -> Array:
@@ -54,13 +64,13 @@ class RigidBodies(Constraint):
         loads = flow[:0] if applied is None or self._films else applied
         return _motion(self._placed, self._mobilities, flow, loads, spins)
 
-    def fitted(self, motion: Array) -> Array:
-        """The nearest that is rigid. Each sphere has its body's spin, even one that is a blob."""
-        return self.motion(motion, None)
+    def prepare(self, applied: Array) -> None:
+        """Keep only each body's net force and torque. The rest would only add to the errors."""
+        _hold(self._placed, self._mobilities, np.zeros_like(applied), applied)
 
-    def share_out(self, loads: Array) -> None:
-        """Keep only their resultants. The forces within a body would only add to the errors."""
-        _hold(self._placed, self._mobilities, np.zeros_like(loads), loads)
+    def finish(self, motion: Array) -> None:
+        """Take the nearest motion that is rigid. Every sphere gets its body's spin, blobs too."""
+        motion[:] = self.motion(motion, None)
 
     def hold(self, lag: Array, loads: Array) -> None:
         _hold(self._placed, self._mobilities, self._through_blocks(lag, True), loads)
@@ -69,7 +79,6 @@ class RigidBodies(Constraint):
         return np.where(self.tied, self._through_blocks(loads.copy(), False), alone)
 
     def ties(self, blocks: np.ndarray, order: np.ndarray) -> Ties:
-        """For the sparse solve, whose diagonal `blocks` are those of the spheres in this order."""
         ranks = np.empty_like(order)
         ranks[order] = np.arange(len(order))
         return _ties(self._placed, self._held, blocks, ranks[self.spheres])
@@ -88,7 +97,7 @@ class RigidBodies(Constraint):
 def _place(start: int, stop: int, placed: _Placed, centres: Array, scratch: Array) -> None:
     parts, levers, factors, shares, drags = placed
     for body in range(start, stop):
-        factorise(parts, body, centres, factors)
+        factorise(parts, body, factors)
         spheres = range(parts.first[body], parts.first[body + 1])
         for axis in range(3):
             middle = 0.0
@@ -126,7 +135,7 @@ def _inverses(matrices: Array, held: np.ndarray) -> Array:
 
 @compiled
 def _motion(placed: _Placed, mobilities: Array, flow: Array, loads: Array, spins: Array) -> Array:
-    """`loads` and `spins` may have no rows, for zeros."""
+    """The spheres' rigid motion K V in a flow. `loads` or `spins` with no rows stand for zeros."""
     parts, levers, _, shares, drags = placed
     result = np.empty_like(flow)
     for body in range(len(drags)):

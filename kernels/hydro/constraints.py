@@ -1,36 +1,68 @@
 """Motions that are tied, and the constraint forces that tie them. Units are those of `Balance`."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache
 from itertools import groupby
+from typing import Protocol, Self
 
 import numpy as np
 
-from ..farfield import pair as formula
+from ..farfield.base import FarField
+from ..farfield.blocks import Groups
 from ..interface import Array
 from ..runtime.jit import compiled
-from .preconditioner import each_alone
+from .preconditioner import Ties, each_alone
 
 _LARGEST_BLOCK = 80
 # Spheres that overlap make a block nearly singular, and a tree's error would then be magnified.
 _DAMPING = 1e-3
 
 
-class Constraint(ABC):
-    """Its methods get the rows of its own spheres, and may leave out how those act on each other.
+class CardKernels(Protocol):
+    """The ways in which the solver on a GPU can tie spheres."""
 
-    The solver makes up for that. What they must keep exactly is the constraint itself.
+    def hold_spins(self, spheres: slice, prescribed: Array, stiffness: Array) -> None: ...
+
+    def hold_still(self, key: object, resistances: Sequence[Array], components: int) -> None: ...
+
+
+class Constraint(ABC):
+    """A rule that ties some spheres' motion. The solver knows constraints only by these members.
+
+    Each method gets the (n, 6) rows of the constraint's own spheres. It may leave out how those
+    spheres act on each other, as the solver makes up for that. It must keep the rule exactly.
     """
 
     spheres: slice
     tied: np.ndarray
     """Which of a sphere's six components are tied: one row for each sphere, or one for all."""
+    owners: np.ndarray | None = None
+    """Each sphere's body, if the constraint carries its spheres along. Such bodies have a drag of
+    their own, and there is no lubrication within one."""
+    has_card_kernel = False
+    """Without one, the whole solve is made on the host."""
+
+    def put_on_card(self, card: CardKernels) -> None:  # noqa: B027
+        """Ask for that kernel."""
+
+    def place(self, centres: Array) -> None:  # noqa: B027
+        """Take the new (n, 3) centres of the spheres that it carries."""
+
+    def turning_at(self, spins: Array) -> Self:
+        """The same constraint with these (n, 3) spins held, except where they are NaN."""
+        return self
+
+    def prepare(self, applied: Array) -> None:  # noqa: B027
+        """Change the applied loads in place, before a solve."""
+
+    def finish(self, motion: Array) -> None:  # noqa: B027
+        """Change the motion in place, after a solve."""
 
     def motion(self, flow: Array, applied: Array | None) -> Array | None:
-        """That of the tied components in a `flow`, and zero in the others. None is at rest.
+        """The motion of the tied components in a `flow`, with zeros for the rest. None is at rest.
 
-        A correction to a solution has no `applied` loads, and no motion that was prescribed.
+        A correction to a solution has no `applied` loads, and no prescribed motion.
         """
         return None
 
@@ -42,30 +74,41 @@ class Constraint(ABC):
         """The part of M λ that `hold` allows for, where `alone` is each sphere's M₀ λ."""
         return alone
 
+    def ties(self, blocks: np.ndarray, order: np.ndarray) -> Ties | None:
+        """Its bodies for the sparse solve, whose diagonal `blocks` are in this `order`."""
+        return None
+
 
 class HeldSpin(Constraint):
-    """The first spheres turn as they are told to, except where `spins` is NaN."""
+    """The first spheres, turning at given (n, 3) `spins`, except where `spins` is NaN."""
+
+    has_card_kernel = True
 
     def __init__(self, spins: Array, lone_mobility: Array) -> None:
         self.spheres = slice(len(spins))
-        self.prescribed = np.hstack([np.full(spins.shape, np.nan), spins])
-        self.tied = ~np.isnan(self.prescribed)
-        self.prescribed[~self.tied] = 0.0
+        self._prescribed = np.hstack([np.full(spins.shape, np.nan), spins])
+        self.tied = ~np.isnan(self._prescribed)
+        self._prescribed[~self.tied] = 0.0
         self._lone = lone_mobility[self.spheres]
         *_, about_z, in_plane = self._lone.T
-        self.stiffness = self.tied[:, 3:] / np.column_stack([in_plane, in_plane, about_z])
+        self._stiffness = self.tied[:, 3:] / np.column_stack([in_plane, in_plane, about_z])
+
+    def put_on_card(self, card: CardKernels) -> None:
+        card.hold_spins(self.spheres, self._prescribed, self._stiffness)
 
     def motion(self, flow: Array, applied: Array | None) -> Array | None:
-        return None if applied is None else self.prescribed
+        return None if applied is None else self._prescribed
 
     def hold(self, lag: Array, loads: Array) -> None:
-        loads[:, 3:] += self.stiffness * (lag - each_alone(self._lone, loads))[:, 3:]
+        loads[:, 3:] += self._stiffness * (lag - each_alone(self._lone, loads))[:, 3:]
 
 
 class FixedSpheres(Constraint):
-    """The last spheres stand still. Each body is cut into compact blocks, inverted once."""
+    """The last spheres, standing still. Each obstacle is cut into compact blocks, inverted once."""
 
-    def __init__(self, bodies: Sequence[Array], components: int) -> None:
+    has_card_kernel = True
+
+    def __init__(self, far: FarField, bodies: Sequence[Array], components: int) -> None:
         """`components` is 3 to hold them by forces alone, or 6 to stop their spin too."""
         blocks = [
             body[some] for body in bodies if len(body) for some in compact(body, _LARGEST_BLOCK)
@@ -73,21 +116,24 @@ class FixedSpheres(Constraint):
         self.centres = np.concatenate(blocks)
         self.spheres = slice(-len(self.centres), None)
         self.tied = np.arange(6) < components
-        self.components = components
+        self._components = components
         # Bodies of one shape share their matrices, wherever they stand.
         shapes = (np.round(block - (block[0, 0], block[0, 1], 0), 5) + 0.0 for block in blocks)
-        matrices = [_matrices(shape.tobytes(), components) for shape in shapes]
-        self._mobilities, self.resistances = zip(*matrices, strict=True)
+        matrices = [_matrices(far.dense_blocks, shape.tobytes(), components) for shape in shapes]
+        self._mobilities, self._resistances = zip(*matrices, strict=True)
+
+    def put_on_card(self, card: CardKernels) -> None:
+        card.hold_still(self, self._resistances, self._components)
 
     def hold(self, lag: Array, loads: Array) -> None:
-        loads[:, : self.components] = self._by_blocks(self.resistances, lag)
+        loads[:, : self._components] = self._by_blocks(self._resistances, lag)
 
     def own_flow(self, loads: Array, alone: Array) -> Array:
-        alone[:, : self.components] = self._by_blocks(self._mobilities, loads)
+        alone[:, : self._components] = self._by_blocks(self._mobilities, loads)
         return alone
 
     def _by_blocks(self, matrices: Sequence[np.ndarray], rows: Array) -> np.ndarray:
-        source = rows[:, : self.components].astype(np.float32).ravel()
+        source = rows[:, : self._components].astype(np.float32).ravel()
         result, first = np.zeros_like(source), 0
         for _, alike in groupby(matrices, id):
             matrix, *others = alike
@@ -98,7 +144,7 @@ class FixedSpheres(Constraint):
 
 
 def compact(centres: Array, most: int) -> Iterator[np.ndarray]:
-    """The indices of close groups of at most so many."""
+    """The indices of compact groups of at most `most` spheres, made by halving."""
     if len(centres) <= most:
         yield np.arange(len(centres))
         return
@@ -108,25 +154,17 @@ def compact(centres: Array, most: int) -> Iterator[np.ndarray]:
 
 
 @lru_cache(maxsize=256)
-def _matrices(shape: bytes, components: int) -> tuple[np.ndarray, np.ndarray]:
+def _matrices(
+    dense_blocks: Callable[[Array, Groups], Array], shape: bytes, components: int
+) -> tuple[np.ndarray, np.ndarray]:
     """A block's own M, and its inverse."""
-    mobility = dense_mobility(np.frombuffer(shape).reshape(-1, 3).copy(), components, _DAMPING)
+    centres = np.frombuffer(shape).reshape(-1, 3).copy()
+    group = Groups.of(np.arange(len(centres)), np.array([len(centres)]), np.array([components]))
+    mobility = np.empty((components * len(centres),) * 2)
+    lower = np.tril_indices(len(mobility))
+    mobility[lower] = mobility.T[lower] = dense_blocks(centres, group)
+    mobility += _DAMPING * np.eye(len(mobility))
     return mobility.astype(np.float32), _inverted(mobility).astype(np.float32)
-
-
-@compiled
-def dense_mobility(centres: Array, components: int, added: float) -> Array:
-    """M, with something `added` to its diagonal."""
-    matrix = added * np.eye(components * len(centres))
-    for i, (xi, yi, zi) in enumerate(centres):
-        for j, (xj, yj, zj) in enumerate(centres):
-            damping = min(zi, 1.0) * min(zj, 1.0)
-            hi, hj = max(zi, 1.0), max(zj, 1.0)
-            block = formula.matrix(formula.geometry(xi - xj, yi - yj, hi - hj, hi, hj))
-            for a in range(components):
-                for b in range(components):
-                    matrix[components * i + a, components * j + b] += damping * block[a][b]
-    return matrix
 
 
 @compiled

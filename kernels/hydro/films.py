@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..interface import Array
-from ..near.cells import separation, sort_into_cells
+from ..near.cells import separation
 from ..near.modes import UP, mode_in, respond, root, six_in
-from ..near.neighbours import sorted_pairs
-from ..near.resistance import PAIR_REACH, SMALLEST_GAP, Table, Tables, tables
+from ..near.neighbours import Neighbours
+from ..near.resistance import SMALLEST_GAP, Table, Tables, tables
 from ..runtime.jit import compiled, inlined
 
 _STIFF_WITHIN = 2.7  # radii
@@ -28,31 +28,26 @@ class Films(NamedTuple):
     wall: Array
     pairs: np.ndarray
     normals: Array
-    """From each pair's second sphere to its first."""
+    """The unit vector from each pair's second sphere to its first."""
     together: Array
     opposed: Array
     stiff: int
-    """So many pairs come first for being close enough to matter to a preconditioner."""
+    """The number of pairs that are close enough to matter to a preconditioner. They come first."""
 
 
 class Lubrication:
-    """ΔR at one configuration. There is no film between two spheres that stand still, nor between
-    two that have one of the `owners` in common."""
+    """ΔR at one placing.
 
-    def __init__(
-        self,
-        positions: Array,
-        period: tuple[float, float],
-        moving: int,
-        owners: np.ndarray | None = None,
-    ) -> None:
-        cells = sort_into_cells(positions, period, PAIR_REACH)
-        pairs, offsets = sorted_pairs(cells, period, PAIR_REACH, moving)
+    There is no film between two fixed spheres, nor between two that have the same `owners` entry.
+    """
+
+    def __init__(self, neighbours: Neighbours, owners: np.ndarray | None = None) -> None:
+        cells, pairs, offsets = neighbours.listed()
         if owners is not None:
             apart = np.flatnonzero(np.not_equal(*owners[cells.order][pairs].T))
             pairs, offsets = pairs.take(apart, axis=0), offsets.take(apart, axis=0)
         self.films = _films(cells.order.astype(np.uint32), cells.points, pairs, offsets, tables())
-        self._points, self._period = cells.points, period
+        self._points, self._period = cells.points, neighbours.period
 
     def times(self, motion: Array) -> Array:
         """ΔR U."""
@@ -183,7 +178,7 @@ def _unsorted(order: np.ndarray, start: Array, sign: float, rows: Array, result:
 
 @inlined
 def pair_motions(a: Any, b: Any) -> Any:
-    """Those of its two modes, together and opposed, from those of its ends."""
+    """The motions of a pair's two modes, together and opposed, from those of its two spheres."""
     return (
         (a[0] + b[0], a[1] + b[1], a[2] + b[2], a[3] - b[3], a[4] - b[4], a[5] - b[5]),
         (a[0] - b[0], a[1] - b[1], a[2] - b[2], a[3] + b[3], a[4] + b[4], a[5] + b[5]),

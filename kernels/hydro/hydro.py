@@ -7,13 +7,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..interface import Array, Mobility, Workspace
+from ..farfield.base import FarField
+from ..interface import Array, Workspace
+from ..near.neighbours import Neighbours
+from ..near.resistance import PAIR_REACH
 from ..runtime.threads import BRIEF_JOBS, WORTH_A_HELPER, in_parallel
 from .balance import Balance, Problem
-from .blocks import BodyKind, partition_of
+from .blocks import BodyKind
 from .bodies import RigidBodies
 from .constraints import Constraint, FixedSpheres, HeldSpin
-from .drift import random_finite_difference
 from .films import Lubrication
 from .lanczos import correlated_noise
 from .on_card import CardBalance, suits_a_card
@@ -26,17 +28,19 @@ _RANDOM_LOADS = -1  # a vector that Lanczos does not use
 
 
 class Loads(NamedTuple):
-    """A row for each sphere, in pN and pN·µm."""
+    """The force in pN and the torque in pN·µm on each sphere, as (N, 3) arrays."""
 
     forces: Array
     torques: Array
 
 
 class Motion(NamedTuple):
+    """The result of a solve."""
+
     velocities: Array
-    """Of the moving spheres, in µm/s."""
+    """The moving spheres' velocities, (N, 3) in µm/s."""
     spins: Array
-    """Theirs in rad/s, or no columns if those were not needed."""
+    """Their angular velocities in rad/s: (N, 3), or (N, 0) if they were not needed."""
     exerted: Loads
     """λ, which all spheres put on the far field."""
     constraint_forces: Loads | None = None
@@ -51,9 +55,9 @@ class Noise(NamedTuple):
     slip: Any = 0.0
     """b = √(2kT/Δt) (M^½ W₁ + M ΔR^½ W₂)."""
     far: Any = 0.0
-    """Its first term."""
+    """The first term of b, the far field's own noise."""
     divergence: Any = 0.0
-    """Its mean is kT div M, taken over the spheres that move."""
+    """A random slip whose mean is kT div M, taken over the spheres that move."""
     products: int = 0
 
 
@@ -67,7 +71,7 @@ class Hydro:
 
     def __init__(
         self,
-        far: Mobility,
+        far: FarField,
         *,
         lubrication: bool = False,
         obstacles: Sequence[Array] = (),
@@ -81,35 +85,44 @@ class Hydro:
     ) -> None:
         self.tolerance = tolerance
         self.constraints: list[Constraint] = []
-        """Those that hold in every solve."""
+        """The constraints that hold in every solve."""
         self.fewest_for_a_helper = WORTH_A_HELPER if far.device == "cpu" else BRIEF_JOBS
-        """Spheres. A card leaves the host only short calls, which a helper would hold up."""
+        """The number of spheres from which a second thread pays. A card leaves it short calls."""
         self._far, self._radius, self._unit = far, far.options.radius, far.unit
-        self._lubricated, self._spins = lubrication, spins or lubrication
-        self._partition = partition_of(bodies, lubrication) if bodies else None
-        self._spins |= not all(kind.blobs for kind in bodies)
+        self._lubricated = lubrication
+        self._spins = spins or lubrication or not all(kind.blobs for kind in bodies)
         self._kT, self._dt, self._rfd_delta = kT, dt, rfd_delta
         self._shear = shear_rate if any(shear_rate) else None
         self._lubrication: Lubrication | None = None
         self._fixed = np.empty((0, 3))
         if obstacles:
             # Only lubrication lets a neighbour turn a sphere as a surface would.
-            fixed = FixedSpheres([body / self._radius for body in obstacles], 3 + 3 * lubrication)
+            scaled = [obstacle / self._radius for obstacle in obstacles]
+            fixed = FixedSpheres(far, scaled, 6 if lubrication else 3)
             self.constraints.append(fixed)
             self._fixed = fixed.centres * self._radius
+        if bodies:
+            self.constraints.append(RigidBodies(far, bodies, len(self._fixed), lubrication))
+        self._carriers = [each for each in self.constraints if each.owners is not None]
+        self._carried = sum(len(each.tied) for each in self._carriers)
 
-    def place(self, positions: Array) -> None:
-        """Move the spheres that are not fixed."""
+    def neighbours_at(self, positions: Array) -> Neighbours:
+        """The neighbour list for a placing of the moving spheres at (N, 3) `positions` in µm."""
+        x, y = (length / self._radius for length in self._far.options.periodic)
+        centres, reach = self._with_fixed(positions) / self._radius, PAIR_REACH * self._lubricated
+        return Neighbours(centres, (x, y), len(positions), reach)
+
+    def place(self, positions: Array, neighbours: Neighbours | None = None) -> None:
+        """Move the spheres that are not fixed. A caller that has `neighbours_at` them shares it."""
+        self.centres = self._with_fixed(positions)
+        self.neighbours = neighbours or self.neighbours_at(positions)
         self._moving, self._kicked = len(positions), False
         self._balance: Balance | None = None
-        self._bodies: RigidBodies | None = None
-        self._loose = self._moving - (len(self._partition.members) if self._partition else 0)
-        self.centres = np.concatenate([positions, self._fixed]) if len(self._fixed) else positions
-        near_field = [self._find_films] if self._lubricated else []
-        near_field += [self._find_bodies] if self._partition else []
-        in_parallel(
-            lambda: self._far.set_positions(self.centres), *near_field, size=len(self.centres)
-        )
+        scaled = self.neighbours.centres
+        jobs: list[Callable[[], None]] = [partial(self._far.set_positions, self.centres)]
+        jobs += [self._find_films] if self._lubricated else []
+        jobs += [partial(each.place, scaled[each.spheres]) for each in self._carriers]
+        in_parallel(*jobs, size=len(self.centres))
 
     def solve(
         self,
@@ -128,21 +141,19 @@ class Hydro:
         spins = self._spins or held_spins is not None
         if self._shear:
             slip = slip + self._imposed_flow(spins)
-        bodies, in_bodies = self._bodies, slice(self._loose, self._moving)
-        constraints = [*self.constraints, bodies] if bodies else self.constraints
-        if not (self._lubricated or constraints or held_spins is not None):
+        constraints, is_held = self.constraints, held_spins is not None
+        if not (self._lubricated or constraints or is_held):
             rates = self._times(loads) + slip
             return Motion(rates[:, :3], rates[:, 3:] / a, loads)
 
         if self._balance is None:
             kind = CardBalance if suits_a_card(far, constraints) else HostBalance
-            self._balance = kind(far, self.centres / a, self._lubrication, in_bodies)
+            self._balance = kind(far, self.neighbours.centres, self._lubrication, constraints)
         balance = self._balance
         if held_spins is not None:
-            held_spins = held_spins * a / unit
-            held = [HeldSpin(held_spins[: self._loose], balance.lone_mobility)]
-            constraints = [*self.constraints, *held]
-            constraints += [bodies.turning_at(held_spins[in_bodies])] if bodies else []
+            held = np.concatenate([held_spins * a / unit, self._fixed * np.nan])
+            constraints = [each.turning_at(held[each.spheres]) for each in constraints]
+            constraints += [HeldSpin(held[: self._moving - self._carried], balance.lone_mobility)]
         applied, slips = np.zeros((2, len(self.centres), 6))
         tied, width = np.zeros(slips.shape, np.bool_), 3 + 3 * spins
         for constraint in constraints:
@@ -150,15 +161,15 @@ class Hydro:
         applied[: self._moving] = np.hstack([loads.forces, loads.torques / a])
         if self._shear and self._lubrication:
             applied[: self._moving] += self._shear_loads[: self._moving]
-        if bodies:
-            bodies.share_out(applied[in_bodies])
+        for constraint in self.constraints:
+            constraint.prepare(applied[constraint.spheres])
         slips[:, :width] = slip / unit
         flow = slips
         if ambient is not None:
             flow, rows = slips.copy(), len(slips) if len(ambient) == len(slips) else self._moving
             flow[:rows] += ambient[:rows] / unit
 
-        problem = Problem(applied, slips, flow, constraints, tied, spins)
+        problem = Problem(applied, slips, flow, constraints, tied, spins, is_held)
         rates, exerted, iterations = balance.solve(problem, self.tolerance)
         own = each_alone(balance.lone_mobility, exerted)
         for constraint in constraints:
@@ -166,11 +177,11 @@ class Hydro:
             own[some] = constraint.own_flow(exerted[some], own[some])
         holding = balance.constraint_forces(problem, rates, exerted) if constraints else None
         ambient = (rates - slips - own) * unit
-        if bodies:
-            rates[in_bodies], width = bodies.fitted(rates[in_bodies]), 6
+        for constraint in self.constraints:
+            constraint.finish(rates[constraint.spheres])
         return Motion(
             velocities=rates[: self._moving, :3] * unit,
-            spins=rates[: self._moving, 3:width] * (unit / a),
+            spins=rates[: self._moving, 3 : 6 if self._carriers else width] * (unit / a),
             exerted=self._loads(exerted),
             constraint_forces=None if holding is None else self._loads(holding),
             ambient=ambient,
@@ -190,7 +201,7 @@ class Hydro:
 
         Where the solve is one product, it shares its pass over the pairs with the noise's first.
         """
-        if self._spins or self.constraints or self._bodies:
+        if self._spins or self.constraints:
             return self.solve(loads), self._draw(stream, white)
         found: list[Array] = []
 
@@ -220,15 +231,18 @@ class Hydro:
             self._far.set_positions(self.centres + kicks)
         change = self._times(motion.constraint_forces, allowed_error) - before
         self._kicked, self._balance = True, None
-        if not self._bodies:  # It then has no mean there.
+        if not self._carriers:  # The change then has no mean at the fixed spheres.
             change[self._moving :] = 0.0
         return noise.divergence + change / 2
 
     def drift_torques(self, noise: Noise, motion: Motion) -> Array | None:
         """The rest of the bodies' drift: −½ Δt w × μ, as a kick moves the point where μ acts."""
-        if not (self._bodies and noise.products and motion.constraint_forces):
+        if not (self._carriers and noise.products and motion.constraint_forces):
             return None
-        torques, some = np.zeros((self._moving, 3)), self._bodies.spheres
+        torques, some = (
+            np.zeros((self._moving, 3)),
+            slice(self._moving - self._carried, self._moving),
+        )
         holding = motion.constraint_forces.forces[some]
         torques[some] = -self._dt / 2 * np.cross(noise.far[some, :3], holding)
         return torques
@@ -267,28 +281,23 @@ class Hydro:
         probe = stream.standard_normal((self._moving, 3))
         if len(self._fixed):
             probe = np.concatenate([probe, np.zeros_like(self._fixed)])
-        far, delta = self._far, self._rfd_delta
-        return self._kT * random_finite_difference(far, self.centres, probe, delta, self._spins)
+        return self._kT * self._far.divergence(self.centres, probe, self._rfd_delta, self._spins)
+
+    def _with_fixed(self, positions: Array) -> Array:
+        return np.concatenate([positions, self._fixed]) if len(self._fixed) else positions
 
     def _find_films(self) -> None:
-        x, y = (length / self._radius for length in self._far.options.periodic)
-        owners = None
-        if self._partition:
-            owners = np.arange(len(self.centres))
-            owners[self._loose : self._moving] = ~self._partition.owners
-        self._lubrication = Lubrication(self.centres / self._radius, (x, y), self._moving, owners)
+        owners = np.arange(len(self.centres)) if self._carriers else None
+        for each in self._carriers:
+            assert owners is not None and each.owners is not None
+            owners[each.spheres] = owners[each.spheres][0] + each.owners
+        self._lubrication = Lubrication(self.neighbours, owners)
         if self._shear:
             x, y = (rate * self._radius / self._unit for rate in self._shear)
             self._shear_loads = self._lubrication.shear_loads((x, y))
 
-    def _find_bodies(self) -> None:
-        assert self._partition
-        spheres = slice(self._loose, self._moving)
-        centres = self.centres[spheres] / self._radius
-        self._bodies = RigidBodies(self._partition, spheres, centres, self._lubricated)
-
     def _imposed_flow(self, spins: bool) -> Array:
-        """As a slip. Inside the wall its spin is damped, as the mobility is."""
+        """The shear flow as a slip. Inside the wall its spin is damped, as the mobility is."""
         assert self._shear
         (x, y), heights = self._shear, self.centres[:, 2]
         flow = np.zeros((len(heights), 3 + 3 * spins))
@@ -298,8 +307,8 @@ class Hydro:
             flow[:, 3], flow[:, 4] = -y * half, x * half
         return flow
 
-    def _placed_far(self) -> Mobility:
-        """`drift` moves the far field, and a step has no need to move it back."""
+    def _placed_far(self) -> FarField:
+        """The far field at the present centres. `drift` moves it, and leaves it there."""
         if self._kicked:
             self._far.set_positions(self.centres)
             self._kicked = False

@@ -49,7 +49,8 @@ def correlated_noise(
                 break
     raise SimulationError(
         f"The noise did not converge in {MAX_ITERATIONS} Lanczos iterations (error "
-        f"{change:.1e}). Raise solver_tolerance, or lower dt if rollers overlap deeply."
+        f"{change:.1e}). Raise `solver_tolerance`, or lower `dt` if rollers overlap deeply.",
+        code="no-convergence",
     )
 
 
@@ -93,7 +94,9 @@ def lanczos(
         diagonal.append(along)
         length = math.sqrt(square)
         if not math.isfinite(length):
-            raise SimulationError("The mobility product is not finite. Lower dt and reset.")
+            raise SimulationError(
+                "The mobility is not finite. Lower `dt` and reset.", code="blow-up"
+            )
 
         rounding = 4 * space.epsilon * max(diagonal)
         if length <= rounding:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..farfield.base import FarField
 from ..interface import Array, Mobility, Response, Workspace
 from .blocks import BodyKind
 from .hydro import Hydro, Loads
@@ -17,7 +18,7 @@ class CorrectedMobility(Mobility):
 
     def __init__(
         self,
-        far: Mobility,
+        far: FarField,
         lubrication: bool,
         obstacles: Sequence[Array] = (),
         bodies: Sequence[BodyKind] = (),

@@ -1,15 +1,18 @@
 """`Balance` on a GPU: one copy up, one copy down, and between them only inner products."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
 
 import numpy as np
 
+from ..farfield.base import FarField
 from ..farfield.cuda.product import blocks_for
 from ..farfield.cuda.workspace import CardWorkspace
-from ..interface import Array, Mobility, Workspace
+from ..interface import Array, Workspace
 from ..runtime.jit import compiled
 from .balance import APPLIED, FLOW, LOADS, MOTION, PRESCRIBED, SLIP, Balance, Problem
-from .constraints import Constraint, FixedSpheres, HeldSpin
+from .constraints import Constraint
 from .films import Films, Lubrication
 from .preconditioner import ENOUGH, SPRING, diagonal_blocks, invert_blocks
 
@@ -20,16 +23,22 @@ _FILMS = ("order", "first link", "links", "films", "wall")
 _KEPT = -(2**30)
 
 
-def suits_a_card(far: Mobility, constraints: Sequence[Constraint]) -> bool:
-    has_kernels = all(type(each) in (FixedSpheres, HeldSpin) for each in constraints)
+def suits_a_card(far: FarField, constraints: Sequence[Constraint]) -> bool:
+    has_kernels = all(each.has_card_kernel for each in constraints)
     return has_kernels and isinstance(far.workspace(), CardWorkspace)
 
 
 class CardBalance(Balance):
+    _fixed: tuple[int, int, Callable[[], Any], int] | None
+
     def __init__(
-        self, far: Mobility, centres: Array, lubrication: Lubrication | None, in_bodies: slice
+        self,
+        far: FarField,
+        centres: Array,
+        lubrication: Lubrication | None,
+        constraints: Sequence[Constraint],
     ) -> None:
-        super().__init__(far, centres, lubrication, in_bodies)
+        super().__init__(far, centres, lubrication, constraints)
         space = far.workspace(spins=True)
         assert isinstance(space, CardWorkspace)
         self._space, self._card, self._storage = space, space.product.card, space.product.storage
@@ -52,22 +61,29 @@ class CardBalance(Balance):
         ):
             space.put(number, values)
         for constraint in problem.constraints:
-            if isinstance(constraint, HeldSpin):
-                prescribed, stiffness = np.zeros((self._count, 6)), np.zeros((self._count, 3))
-                prescribed[constraint.spheres] = constraint.prescribed
-                stiffness[constraint.spheres] = constraint.stiffness
-                space.put(PRESCRIBED, prescribed)
-                storage.put("stiffness", stiffness)
-                storage.put("lone", self.lone_mobility)
-                self._is_held = True
-            elif isinstance(constraint, FixedSpheres):
-                self._fixed = constraint
+            constraint.put_on_card(self)
         if self._lubrication is None:
             space.put(_KEPT, problem.tied)
         else:
             blocks = diagonal_blocks(self._terms)
             storage.put("inverses", invert_blocks(blocks, self._terms.order, problem.tied))
         return space
+
+    def hold_spins(self, spheres: slice, prescribed: Array, stiffness: Array) -> None:
+        motions, stiffnesses = np.zeros((self._count, 6)), np.zeros((self._count, 3))
+        motions[spheres], stiffnesses[spheres] = prescribed, stiffness
+        self._space.put(PRESCRIBED, motions)
+        self._storage.put("stiffness", stiffnesses)
+        self._storage.put("lone", self.lone_mobility)
+        self._is_held = True
+
+    def hold_still(self, key: object, resistances: Sequence[Array], components: int) -> None:
+        """The last spheres, whose matrices stay on the card for as long as `key` is the same."""
+        first = self._count - sum(map(len, resistances)) // components
+        blocks = partial(
+            self._storage.lasting, "fixed", key, lambda: _blocks(resistances, components)
+        )
+        self._fixed = first, len(resistances), blocks, components
 
     def _solve_locally(self, flow: int, motion: int, loads: int) -> None:
         vector, at, is_guess = self._space.address, self._storage.address, flow == FLOW
@@ -79,12 +95,11 @@ class CardBalance(Balance):
         holding = (at("lone"), at("stiffness")) if self._is_held else (0, 0)
         vectors = vector(loads), vector(motion), vector(flow), *given
         self._card.launch("exert", blocks_for(self._count), *vectors, *holding, *films)
-        if fixed := self._fixed:
-            first = 3 * (self._count - len(fixed.centres)) * self._space.product.itemsize
-            blocks = self._storage.lasting("fixed", fixed, lambda: _blocks(fixed))
+        if self._fixed:
+            first_sphere, count, blocks, components = self._fixed
+            first = 3 * first_sphere * self._space.product.itemsize
             rows = vector(loads) + first, vector(flow) + first
-            sizes = fixed.components, self._count
-            self._card.launch("hold_still", len(fixed.resistances), *rows, *blocks, *sizes)
+            self._card.launch("hold_still", count, *rows, *blocks(), components, self._count)
 
     def _move_freely(
         self, motion: int, given: tuple[int, ...], films: tuple[int, ...], springs: bool
@@ -138,12 +153,12 @@ def _links(films: Films) -> tuple[np.ndarray, np.ndarray]:
     return first[:-1], links
 
 
-def _blocks(fixed: FixedSpheres) -> list[np.ndarray]:
-    """As balance.cuh has them, and their matrices. Each of those is there once."""
-    distinct = {id(matrix): matrix.ravel() for matrix in fixed.resistances}
+def _blocks(resistances: Sequence[Array], components: int) -> list[np.ndarray]:
+    """The obstacles' blocks as balance.cuh has them, and their matrices, each of those once."""
+    distinct = {id(matrix): matrix.ravel() for matrix in resistances}
     sizes = [len(entries) for entries in distinct.values()]
     starts = dict(zip(distinct, np.cumsum(sizes) - sizes, strict=True))
-    rows = np.array([len(matrix) for matrix in fixed.resistances])
-    spheres = (np.cumsum(rows) - rows) // fixed.components
-    entries = [starts[id(matrix)] for matrix in fixed.resistances]
+    rows = np.array([len(matrix) for matrix in resistances])
+    spheres = (np.cumsum(rows) - rows) // components
+    entries = [starts[id(matrix)] for matrix in resistances]
     return [np.column_stack([spheres, rows, entries]), np.concatenate(list(distinct.values()))]

@@ -8,8 +8,6 @@ from ..interface import Array, Workspace
 from ..runtime.jit import compiled
 from ..workspace import HostWorkspace, inner
 from .balance import FLOW, LOADS, MOTION, Balance, Problem
-from .bodies import RigidBodies
-from .constraints import HeldSpin
 from .preconditioner import ENOUGH, diagonal_blocks, each_alone, invert_blocks, solve_locally
 
 _NO_ROWS = np.zeros((0, 6))
@@ -19,7 +17,7 @@ _TOGETHER = 4.0
 
 class HostBalance(Balance):
     _known: tuple[Array, Array] | None = None
-    """λ and M λ of a held spin's first guess. The solve that follows it has nearly the same."""
+    """λ and M λ of a rehearsal's first guess, which the next solve corrects cheaply."""
 
     def _pose(self, problem: Problem) -> Workspace:
         self._problem = problem
@@ -28,8 +26,8 @@ class HostBalance(Balance):
         self._vectors[FLOW] = problem.flow
         if self._lubrication is not None:
             blocks, order = diagonal_blocks(self._terms), self._terms.order
-            bodies = (each for each in problem.constraints if isinstance(each, RigidBodies))
-            self._ties = next((each.ties(blocks, order) for each in bodies), None)
+            ties = (constraint.ties(blocks, order) for constraint in problem.constraints)
+            self._ties = next(filter(None, ties), None)
             self._inverses = invert_blocks(blocks, order, problem.tied)
         return self._space
 
@@ -76,7 +74,7 @@ class HostBalance(Balance):
 
     def _whole_product(self, loads: Array, tolerance: float) -> Array:
         known, self._known = self._known, None
-        if any(isinstance(each, HeldSpin) for each in self._problem.constraints):
+        if self._problem.is_rehearsal:
             self._known = loads.copy(), self._product(loads)
             return self._known[1]
         if known is None:
@@ -99,8 +97,10 @@ class HostBalance(Balance):
 
 @compiled
 def _residual(motion: Array, product: Array, slip: Array, kept: np.ndarray) -> Array:
-    """A motion that is not `kept` is set right instead. With no rows there is no slip, or all is
-    kept."""
+    """U − M λ − slip. A component that is not `kept` is set right in `motion` instead.
+
+    A `slip` with no rows is zero, and a `kept` with no rows keeps all.
+    """
     residual = np.zeros_like(motion)
     for i in range(len(motion)):
         for k in range(product.shape[1]):

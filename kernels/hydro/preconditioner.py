@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..interface import Array
-from ..near.modes import UP, Mode, inverse, lone_mobility, mode_in, respond, six_in
+from ..near.modes import UP, Mode, mode_in, respond, six_in
 from ..runtime.jit import compiled, inlined
 from ..runtime.simd import TILE, load, rsqrt, spread, store, total, width
 from ..runtime.triples import load3
@@ -22,16 +22,15 @@ from .films import Films, end_loads, pair_motions
 from .rigid import NOTHING, add_resultant, carried, times
 
 ENOUGH = {False: 0.005, True: 0.03}
-"""The residual at which it stops, without springs and with them."""
+"""The relative residual at which the sparse solve stops, without springs and with them."""
 SPRING = 0.7, 0.4
-"""Along a pair's line and across it."""
+"""The stiffness of a pair's spring, along the line of centres and across it."""
 _SOFTENING = 0.25  # of a sphere's own drag, by each spring
 _MOST_ITERATIONS = 40
-_DEEPEST = 1e-4  # radii; keeps R₀ finite for a sphere that has sunk into the wall
 
 
 class Terms(NamedTuple):
-    """In tiles, in the films' order. Empty lanes hold zeros."""
+    """R̃ and the stiff films, in SIMD tiles and in the films' order. Empty lanes hold zeros."""
 
     order: np.ndarray
     own: np.ndarray
@@ -40,7 +39,7 @@ class Terms(NamedTuple):
     ends: np.ndarray
     """(tiles, 2, TILE): where the first component of a stiff pair's spheres is in a flat vector."""
     pairs: np.ndarray
-    """Its normal, its modes together and opposed, and a 1."""
+    """(tiles, 14, TILE): each stiff pair's normal, its modes together and opposed, and a 1."""
 
 
 class Ties(NamedTuple):
@@ -50,10 +49,10 @@ class Ties(NamedTuple):
     first: np.ndarray
     """Where each body's spheres begin in the next two."""
     places: np.ndarray
-    """As `Terms.ends`."""
+    """Where the first component of each of those spheres is in a flat vector."""
     levers: Array
     drags: Array
-    """Its part of R̃."""
+    """Each body's part of R̃, (bodies, 6, 6)."""
     inverses: Array
 
 
@@ -63,21 +62,8 @@ def place_of(sphere: int) -> int:
 
 
 @compiled
-def lone_modes(positions: Array) -> tuple[Array, Array]:
-    """Each sphere's own mobility M₀ and resistance R₀, with the wall's damping."""
-    mobility, resistance = np.empty((len(positions), 5)), np.empty((len(positions), 5))
-    for i in range(len(positions)):
-        damping = min(max(positions[i, 2], _DEEPEST), 1.0) ** 2
-        mode = lone_mobility(max(positions[i, 2], 1.0))
-        for k, part in enumerate(mode):
-            mobility[i, k] = part * damping
-        for k, part in enumerate(inverse(mode)):
-            resistance[i, k] = part / damping
-    return mobility, resistance
-
-
-@compiled
 def each_alone(modes: Array, vectors: Array) -> Array:
+    """Each sphere's self block, given as (N, 5) `modes`, times its row of (N, 6) `vectors`."""
     result = np.empty_like(vectors)
     for i in range(len(vectors)):
         for k, part in enumerate(respond(mode_in(modes, i), UP, six_in(vectors, i))):
@@ -115,7 +101,7 @@ def local_terms(films: Films, lone_resistance: Array, dtype: np.dtype) -> Terms:
 
 @compiled
 def diagonal_blocks(terms: Terms) -> np.ndarray:
-    """(tiles, 36, TILE). They serve without springs too."""
+    """Each sphere's 6 × 6 block of R̃ + ΔR, as (tiles, 36, TILE). It serves without springs too."""
     order, own, ends, pairs = terms
     blocks = np.zeros((len(own), 36, TILE), own.dtype)
     for i in range(len(order)):
@@ -138,7 +124,7 @@ def diagonal_blocks(terms: Terms) -> np.ndarray:
 
 @compiled
 def invert_blocks(blocks: np.ndarray, order: np.ndarray, tied: np.ndarray) -> np.ndarray:
-    """In place, with zeros in tied rows and columns."""
+    """The blocks' inverses, made in place, with zeros in tied rows and columns."""
     free = np.zeros((len(blocks), 6, TILE), blocks.dtype)
     for i in range(len(blocks) * TILE):
         tile, lane = divmod(i, TILE)
@@ -197,7 +183,7 @@ def solve_locally(
     flow: Array,
     loads: Array,
 ) -> Array:
-    """U. `loads` may have no rows, for zeros."""
+    """The motion U of the sparse solve, (N, 6). `loads` with no rows stand for zeros."""
     order, tiles = terms.order, len(terms.own)
     vectors = np.zeros((5, tiles, 6, TILE), terms.own.dtype)
     motion, left, search = vectors[0], vectors[1], vectors[2]

@@ -1,1 +1,1 @@
-"""All that works on near pairs, with one neighbour search."""
+"""All that works on near pairs, with one neighbour list for each placing."""

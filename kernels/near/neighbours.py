@@ -1,6 +1,7 @@
 """Near pairs, in linear time and by the minimum image."""
 
 import math
+import threading
 
 import numpy as np
 
@@ -18,6 +19,62 @@ from .cells import (
 )
 
 _Pair = tuple[float, float]
+
+
+class Neighbours:
+    """The neighbour list of one placing, which lubrication, repulsion and contact all use.
+
+    The first `moving` of the (N, 3) `centres` move, and the rest are fixed. Lengths are in radii.
+    The spheres are sorted into cells once, when a thread first asks, for pairs up to `reach` apart.
+    """
+
+    def __init__(self, centres: Array, period: _Pair, moving: int, reach: float) -> None:
+        self.centres, self.period, self.moving, self._reach = centres, period, moving, reach
+        self._lock = threading.Lock()
+        self._cells: Cells | None = None
+        self._listed: tuple[Cells, np.ndarray, Array] | None = None
+
+    def cells(self, reach: float) -> Cells:
+        """The sorted spheres. Only a longer `reach` than the list's own takes a second sort."""
+        if reach > self._reach:
+            return sort_into_cells(self.centres, self.period, reach)
+        with self._lock:
+            self._cells = self._cells or sort_into_cells(self.centres, self.period, self._reach)
+        return self._cells
+
+    def listed(self) -> tuple[Cells, np.ndarray, Array]:
+        """The cells, and the `sorted_pairs` within the list's reach."""
+        if self._listed is None:
+            cells = self.cells(self._reach)
+            pairs, offsets = sorted_pairs(cells, self.period, self._reach, self.moving)
+            self._listed = cells, pairs, offsets
+        return self._listed
+
+    def after_move(self, moved: Array, reach: float) -> tuple[np.ndarray, Array]:
+        """The `near_pairs` once the moving spheres are at `moved`.
+
+        This list holds them all, as a Verlet list does, unless a move is too long.
+        """
+        points = np.concatenate([moved, self.centres[self.moving :]])
+        moves = points - self.centres
+        if reach + 2 * math.sqrt(np.einsum("ij,ij->i", moves, moves).max()) > self._reach:
+            return near_pairs(points, self.period, reach, self.moving)
+        cells, pairs, _ = self.listed()
+        return _still_near(cells.order, pairs, points, self.period, reach)
+
+
+@compiled
+def _still_near(
+    order: np.ndarray, listed: np.ndarray, points: Array, period: _Pair, reach: float
+) -> tuple[np.ndarray, Array]:
+    pairs, offsets, count = np.empty_like(listed), np.empty((len(listed), 3)), 0
+    for k in range(len(listed)):
+        i, j = order[listed[k, 0]], order[listed[k, 1]]
+        x, y, z = separation(points, period, i, j)
+        pairs[count, 0], pairs[count, 1] = i, j
+        offsets[count, 0], offsets[count, 1], offsets[count, 2] = x, y, z
+        count += x * x + y * y + z * z < reach * reach
+    return pairs[:count], offsets[:count]
 
 
 @compiled
@@ -48,7 +105,7 @@ def near_pairs(
 def sorted_pairs(
     sorted_spheres: Cells, period: _Pair, reach: float, moving: int
 ) -> tuple[np.ndarray, Array]:
-    """The same, with i and j as places in the sorted order."""
+    """The `near_pairs`, with i and j as places in the sorted order."""
     grid, first, order, points = sorted_spheres
     pairs, offsets = np.empty((4 * len(points), 2), np.int32), np.empty((4 * len(points), 3))
     around, near = np.empty(9, np.int64), np.empty(len(points) + 1, np.int32)

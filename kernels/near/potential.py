@@ -11,12 +11,18 @@ STERIC_REACH = 20.0
 
 class Potential(NamedTuple):
     energy: float
-    """U0, at contact."""
+    """U0, the energy at contact."""
     decay: float
     contact: float
-    """From centre to centre, or from a centre to the wall."""
+    """The distance at contact: from centre to centre, or from a centre to the wall."""
     spring: bool = False
-    """A parabola that ends two decay lengths past contact, in place of the exponential."""
+    """Whether it is no exponential, but a parabola that ends two decay lengths past contact."""
+
+    def in_radii(self, radius: float) -> "Potential":
+        """The potential that gives the same forces for distances in units of `radius`."""
+        return Potential(
+            self.energy / radius, self.decay / radius, self.contact / radius, self.spring
+        )
 
 
 @inlined

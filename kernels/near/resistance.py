@@ -56,8 +56,9 @@ def check_room_for_lubrication(periodic: tuple[float, float], radius: float) -> 
     least = 2 * PAIR_REACH * radius
     if any(0 < length < least for length in periodic):
         raise InputError(
-            f"periodic = {list(periodic)}: with lubrication each length must be 0 (open) or at "
-            f"least {2 * PAIR_REACH:g} radii, {least:g} µm"
+            f"`periodic` = {list(periodic)}: with lubrication each length must be 0 (open) or at "
+            f"least {2 * PAIR_REACH:g} radii, {least:g} µm",
+            code="box-too-small",
         )
 
 

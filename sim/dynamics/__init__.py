@@ -1,1 +1,1 @@
-"""How rollers move: forces, drives, solvers, schemes and sampling. It knows no file."""
+"""How rollers move: forces, torques, schemes and sampling. It reads `Physics`, never a setup."""

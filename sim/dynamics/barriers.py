@@ -8,11 +8,11 @@ from microrollers.kernels.interface import Array
 from microrollers.kernels.near.neighbours import cross_pairs
 from microrollers.kernels.near.sliding import slide
 
-from ..setup import Setup
+from ..physics import Physics
 from ..state import State
 
 CORE = 1.7
-"""No centre comes nearer to a fixed sphere's, in radii.
+"""The least distance between a moving sphere's centre and a fixed sphere's, in radii.
 
 That closes every hole between an obstacle's spheres. The default repulsion is 16 kT there, so an
 equilibrium never feels it.
@@ -22,32 +22,32 @@ _ROUNDS = 8
 _SITE = 2.05  # radii between the places to which a covered sphere may be moved
 
 
-def inside(setup: Setup, points: Array, clearance: float = CORE - 1e-6) -> np.ndarray:
-    """Which points are in a pillar, or within so many radii of a fixed sphere's centre."""
-    _, centres, hollows = setup.solids
-    covered = _near(points, centres, setup, clearance)
+def inside(physics: Physics, points: Array, clearance: float = CORE - 1e-6) -> np.ndarray:
+    """Whether each (N, 3) point is in a pillar, or within `clearance` radii of a fixed centre."""
+    _, centres, hollows = physics.solids
+    covered = _near(points, centres, physics, clearance)
     # A narrow pillar's inside is covered by its spheres' cores.
-    for radius, height in {(r, h) for r, h in hollows[:, 2:].tolist() if r > setup.radius}:
+    for radius, height in {(r, h) for r, h in hollows[:, 2:].tolist() if r > physics.radius}:
         axes = hollows[(hollows[:, 2:] == (radius, height)).all(axis=1), :3] * _FLAT
         axes.flags.writeable = False  # as the spheres' centres are, so that one kernel serves
-        within = _near(points * _FLAT, axes, setup, radius / setup.radius)
+        within = _near(points * _FLAT, axes, physics, radius / physics.radius)
         covered |= within & (points[:, 2] < height)
     return covered
 
 
-def deflect(setup: Setup, state: State, moved: Array, quaternions: Array | None) -> int:
-    """Bring `moved` back to where the paths from `state` are allowed to end. Returns how many.
+def deflect(physics: Physics, state: State, moved: Array, quaternions: Array | None) -> int:
+    """Stop the moves from `state` to `moved` at the obstacles, in place. Returns how many were.
 
     A body is shifted by what its worst sphere needs. One that stays caught keeps its pose.
     """
     if quaternions is None or state.quaternions is None:
-        return int(_slide(setup, state.positions, moved).sum())
-    assembly, caught = setup.assembly, np.zeros(setup.mover_count, np.bool_)
+        return int(_slide(physics, state.positions, moved).sum())
+    assembly, caught = physics.assembly, np.zeros(physics.mover_count, np.bool_)
     for _ in range(_ROUNDS):
         allowed = moved.copy()
-        _slide(setup, state.positions, allowed)
+        _slide(physics, state.positions, allowed)
         needs = np.linalg.norm(shifts := allowed - moved, axis=1)
-        stuck = assembly.over_each(np.maximum, needs) > 1e-9 * setup.radius
+        stuck = assembly.over_each(np.maximum, needs) > 1e-9 * physics.radius
         if not stuck.any():
             break
         worst = np.lexsort((-needs, assembly.owners))[assembly.first]
@@ -59,32 +59,32 @@ def deflect(setup: Setup, state: State, moved: Array, quaternions: Array | None)
     return int(caught.sum())
 
 
-def _slide(setup: Setup, start: Array, moved: Array) -> np.ndarray:
-    moves, core = moved - start, CORE * setup.radius
+def _slide(physics: Physics, start: Array, moved: Array) -> np.ndarray:
+    moves, core = moved - start, CORE * physics.radius
     lengths = np.linalg.norm(moves, axis=1)
     # A longer move could meet an image of a fixed sphere other than the nearest.
-    period = min(length or np.inf for length in setup.periodic)
+    period = min(length or np.inf for length in physics.periodic)
     longest = max(period / 2 - core, period / 8)
     if (too_long := lengths > longest).any():
         moves[too_long] *= longest / lengths[too_long, None]
     reach = core + min(float(lengths.max()), longest)
-    pairs = cross_pairs(np.array(start), setup.solids.centres, setup.periodic, reach)
+    pairs = cross_pairs(np.array(start), physics.solids.centres, physics.periodic, reach)
     deflected = slide(moves, *pairs, core) | too_long
     moves[start[:, 2] + moves[:, 2] <= 0] = 0.0
     moved[deflected] = (start + moves)[deflected]
     return np.asarray(deflected)
 
 
-def evicted(setup: Setup, state: State) -> State:
+def evicted(physics: Physics, state: State) -> State:
     """The state with each sphere or body that an obstacle covers at the nearest free place."""
-    covered = inside(setup, state.positions)
+    covered = inside(physics, state.positions)
     if not covered.any():
         return state
     positions, steps = state.positions.copy(), 2
-    if setup.bodies:
-        _evict_bodies(setup, positions, covered)
+    if physics.bodies:
+        _evict_bodies(physics, positions, covered)
     homeless, others = positions[covered], positions[~covered]
-    while len(sites := _free_sites(setup, homeless, others, steps)) < 2 * len(homeless):
+    while len(sites := _free_sites(physics, homeless, others, steps)) < 2 * len(homeless):
         steps *= 2
     for index in np.flatnonzero(covered):
         # A step aside disturbs less than a lift of the same length.
@@ -94,42 +94,43 @@ def evicted(setup: Setup, state: State) -> State:
     return replace(state, positions=positions)
 
 
-def _evict_bodies(setup: Setup, positions: Array, covered: np.ndarray) -> None:
-    """Move them, ever farther to eight sides and upward, and strike them from `covered`."""
-    owners, angles = setup.assembly.owners, np.arange(8) * np.pi / 4
+def _evict_bodies(physics: Physics, positions: Array, covered: np.ndarray) -> None:
+    """Move covered bodies ever farther, to eight sides and upward, and clear them in `covered`."""
+    owners, angles = physics.assembly.owners, np.arange(8) * np.pi / 4
     ways = np.vstack([np.column_stack([np.cos(angles), np.sin(angles), 0 * angles]), (0, 0, 0.5)])
-    for mover in np.unique(owners[covered & (owners >= setup.particles)]):
+    for mover in np.unique(owners[covered & (owners >= physics.assembly.loose)]):
         own, step = owners == mover, 0
         while covered[own].any():
             step += 1
-            places = positions[own] + setup.radius * step * ways[:, None]
+            places = positions[own] + physics.radius * step * ways[:, None]
             sites = places.reshape(-1, 3)
-            taken = inside(setup, sites, 2.0) | _near(sites, positions[~covered], setup, 2.0)
+            taken = inside(physics, sites, 2.0) | _near(sites, positions[~covered], physics, 2.0)
             if len(free := np.flatnonzero(~taken.reshape(len(ways), -1).any(axis=1))):
                 positions[own], covered[own] = places[free[0]], False
 
 
-def _free_sites(setup: Setup, around: Array, others: Array, steps: int) -> Array:
+def _free_sites(physics: Physics, around: Array, others: Array, steps: int) -> Array:
     """Points of a cubic lattice within some steps of `around`, with room for a sphere."""
-    spacing, lowest = _SITE * setup.radius, (0.0, 0.0, 1.2 * setup.radius)
+    spacing, lowest = _SITE * physics.radius, (0.0, 0.0, 1.2 * physics.radius)
     cells = np.rint((around - lowest) / spacing).astype(np.int64)
     for axis in np.eye(3, dtype=np.int64):
         shifts = np.outer(np.arange(-steps, steps + 1), axis)
         cells = np.unique((cells[:, None] + shifts).reshape(-1, 3), axis=0)
     sites = cells[cells[:, 2] >= 0] * spacing + lowest
-    return sites[~inside(setup, sites, 2.0) & ~_near(sites, others, setup, 2.0)]
+    return sites[~inside(physics, sites, 2.0) & ~_near(sites, others, physics, 2.0)]
 
 
-def _near(points: Array, others: Array, setup: Setup, radii: float) -> np.ndarray:
+def _near(points: Array, others: Array, physics: Physics, radii: float) -> np.ndarray:
     found = np.zeros(len(points), np.bool_)
     if len(others):
-        reach = radii * setup.radius
-        found[cross_pairs(np.array(points), others, setup.periodic, reach)[0]] = True
+        reach = radii * physics.radius
+        found[cross_pairs(np.array(points), others, physics.periodic, reach)[0]] = True
     return found
 
 
-def nearest_image(offsets: Array, setup: Setup) -> Array:
-    for axis, length in enumerate(setup.periodic):
+def nearest_image(offsets: Array, physics: Physics) -> Array:
+    """The (N, 2 or 3) offsets by the minimum image convention. They are changed in place."""
+    for axis, length in enumerate(physics.periodic):
         if length:
             offsets[:, axis] -= length * np.rint(offsets[:, axis] / length)
     return offsets

@@ -10,13 +10,14 @@ import numpy as np
 from microrollers.kernels.hydro import Loads
 from microrollers.kernels.interface import Array
 from microrollers.kernels.near.dipoles import DipolePairs
+from microrollers.kernels.near.neighbours import Neighbours
 
-from ..setup import Setup
+from ..physics import Physics
 from ..state import State
 from .rotations import cross
 
 NEAR = 16.0
-"""In radii. What induced moments do beyond it is weak and smooth, and is summed less often."""
+"""A distance in radii, beyond which induced moments act weakly, and are summed less often."""
 
 
 class Induction(NamedTuple):
@@ -25,7 +26,7 @@ class Induction(NamedTuple):
     others: Array
     """The field of the other moments."""
     torques: Array
-    """On the induced moments, for the next solve."""
+    """The torques on the induced moments, for the next solve."""
     distant_field: Array
     """The part of `others` that comes from beyond `NEAR`."""
     distant_forces: Array
@@ -39,49 +40,55 @@ class Induction(NamedTuple):
 class Dipoles(NamedTuple):
     """The forces on all moments, and the torques on the permanent ones."""
 
-    setup: Setup
+    physics: Physics
 
-    def add(self, state: State, loads: Loads) -> None:
-        setup, rollers = self.setup, rollers_of(state)
-        permanent = permanent_moments(setup, state)
+    def add(self, state: State, loads: Loads, near: Neighbours) -> None:
+        physics, rollers = self.physics, rollers_of(state)
+        permanent = permanent_moments(physics, state)
         if state.induced_moments is None:
-            field, forces = pairs_of(setup, state).field_and_forces(permanent)
+            field, forces = pairs_of(physics, state).field_and_forces(permanent)
         else:
-            moments, known = permanent + induced_moments(setup, state), Induction.of(state)
-            field, forces = pairs_of(setup, state, NEAR).field_and_forces(moments)
+            moments, known = permanent + induced_moments(physics, state), Induction.of(state)
+            field, forces = pairs_of(physics, state, NEAR).field_and_forces(moments)
             field, forces = field + known.distant_field, forces + known.distant_forces
-        loads.forces[rollers] += energy_unit(setup) / setup.radius * forces
-        if setup.moment:
-            loads.torques[rollers] += energy_unit(setup) * cross(permanent, field)
+        loads.forces[rollers] += energy_unit(physics) / physics.radius * forces
+        if physics.rollers.moment:
+            loads.torques[rollers] += energy_unit(physics) * cross(permanent, field)
 
 
-def energy_unit(setup: Setup) -> float:
-    """In pN·µm, of a unit moment in 1 mT."""
-    return 1e15 * setup.moment_unit
+def energy_unit(physics: Physics) -> float:
+    """The energy of a unit moment in 1 mT, in pN·µm."""
+    return 1e15 * physics.rollers.moment_unit
 
 
 def rollers_of(state: State) -> np.ndarray | slice:
-    """Passive spheres have no moment."""
+    """The rows of the driven spheres. Passive ones have no moment."""
     return slice(None) if state.passive is None else np.flatnonzero(~state.passive)
 
 
-def permanent_moments(setup: Setup, state: State) -> Array:
+def permanent_moments(physics: Physics, state: State) -> Array:
     assert state.orientations is not None
-    return setup.moment / setup.moment_unit * state.orientations[rollers_of(state)]
+    size = physics.rollers.moment / physics.rollers.moment_unit
+    return size * state.orientations[rollers_of(state)]
 
 
-def induced_moments(setup: Setup, state: State) -> Array:
+def induced_moments(physics: Physics, state: State) -> Array:
     assert state.induced_moments is not None
-    return state.induced_moments[rollers_of(state)] / setup.moment_unit
+    return state.induced_moments[rollers_of(state)] / physics.rollers.moment_unit
 
 
-def pairs_of(setup: Setup, state: State, at_most: float = np.inf) -> DipolePairs:
-    a, (x, y) = setup.radius, setup.periodic
+def pairs_of(physics: Physics, state: State, at_most: float = np.inf) -> DipolePairs:
+    """The pairs of rollers within the dipoles' reach, or within `at_most` radii if that is less."""
+    a, (x, y) = physics.radius, physics.periodic
     # Only the long reach of induced moments makes the speed of single precision worth having.
-    dtype = np.float32 if setup.susceptibility and setup.precision == "single" else np.float64
-    centres, reach = state.positions / a, min(setup.reach_of_dipoles, at_most)
-    if not setup.dipoles:  # Only those within a body act, so the bodies are set far apart.
-        owners, x, y = setup.assembly.owners, 0.0, 0.0
-        centres -= setup.assembly.centres(centres)[owners]
-        centres[:, 0] += (reach + 2 * setup.body_radius) * owners
+    dtype = (
+        np.float32
+        if physics.rollers.susceptibility and physics.precision == "single"
+        else np.float64
+    )
+    centres, reach = state.positions / a, min(physics.reach_of_dipoles, at_most)
+    if not physics.dipoles:  # Only those within a body act, so the bodies are set far apart.
+        owners, x, y = physics.assembly.owners, 0.0, 0.0
+        centres -= physics.assembly.centres(centres)[owners]
+        centres[:, 0] += (reach + 2 * physics.body_radius) * owners
     return DipolePairs(centres[rollers_of(state)], (x / a, y / a), reach, dtype)

@@ -1,34 +1,29 @@
 """What the spheres do to the fluid at one moment, from which its flow follows."""
 
-from microrollers.kernels import create_mobility
+from dataclasses import replace
+
 from microrollers.kernels.interface import Array
 
-from ..setup import Setup
+from ..physics import Physics
 from ..state import State
-from .model import Model
+from .model import Model, far_field
 
 _GOOD_FOR_A_PICTURE = 1e-2
 
 
-def flow_sources(setup: Setup, state: State) -> tuple[Array, Array, Array]:
+def flow_sources(physics: Physics, state: State) -> tuple[Array, Array, Array]:
     """The centres of all spheres, fixed ones last, and the forces and torques that they exert.
 
     Noise and forces written in Python are left out. It is safe beside a running simulation.
     """
-    far = create_mobility(
-        radius=setup.radius,
-        viscosity=setup.viscosity,
-        periodic=setup.periodic,
-        images=setup.images,
-        device="cpu",
-    )
-    model = Model(setup, far)
+    quick = replace(physics, method="auto", precision="single", tolerance=1e-3)
+    model = Model(physics, far_field(quick, device="cpu"))
     state = model.ready(state)
-    if setup.drive == "angular_velocity" and state.torques is None:  # as in a saved frame
+    if physics.drive.holds_spin and state.torques is None:  # as in a saved frame
         state, loads = model.begin(state)
-    elif setup.takes_two_stages:
+    elif physics.takes_two_stages:
         loads = model.place(state)
     else:
-        return state.positions, *model.loads(state)
+        return state.positions, *model.loads(state, model.hydro.neighbours_at(state.positions))
     model.hydro.tolerance = _GOOD_FOR_A_PICTURE
     return model.hydro.centres, *model.hydro.solve(loads).exerted

@@ -9,76 +9,73 @@ from numpy.typing import ArrayLike
 from microrollers.kernels import InputError, SimulationError
 from microrollers.kernels.hydro import Loads
 from microrollers.kernels.interface import Array, checked_vectors
+from microrollers.kernels.near.neighbours import Neighbours
 from microrollers.kernels.near.potential import Potential
 from microrollers.kernels.near.resistance import SMALLEST_GAP
 from microrollers.kernels.near.steric import add_wall_forces, pair_forces
 
-from ..setup import Setup
-from ..setup.parameters import DEEPEST
+from ..physics import Physics
+from ..physics.physics import DEEPEST
 from ..state import State
 from .dipoles import Dipoles
 
 ExtraForce = Callable[[State], ArrayLike]
-"""From a state to (N, 3) forces in pN."""
+"""A function from a state to (N, 3) forces in pN."""
 
 _SOFT_SPRING = 0.1  # radii
 
 
 class Term(Protocol):
-    def add(self, state: State, loads: Loads) -> None: ...
+    def add(self, state: State, loads: Loads, near: Neighbours) -> None:
+        """Add its forces and torques at a state to `loads`. `near` is that state's."""
+
+
+class Weight(NamedTuple):
+    physics: Physics
+
+    def add(self, state: State, loads: Loads, near: Neighbours) -> None:
+        weights = self.physics.of_each_sphere(lambda species: species.weight, state.passive)
+        for axis, part in enumerate(self.physics.downward):
+            if part:
+                loads.forces[:, axis] += part * weights
 
 
 class WallRepulsion(NamedTuple):
     potential: Potential
 
-    def add(self, state: State, loads: Loads) -> None:
+    def add(self, state: State, loads: Loads, near: Neighbours) -> None:
         add_wall_forces(state.positions, self.potential, loads.forces)
 
 
-class Weight(NamedTuple):
-    roller: float
-    passive: float
-    downward: tuple[float, ...]
-
-    def add(self, state: State, loads: Loads) -> None:
-        mg = (
-            self.roller
-            if state.passive is None
-            else np.where(state.passive, self.passive, self.roller)
-        )
-        for axis, part in enumerate(self.downward):
-            if part:
-                loads.forces[:, axis] += part * mg
-
-
 class PairRepulsion(NamedTuple):
-    potential: Potential
-    period: tuple[float, float]
-    fixed: Array
+    potentials: tuple[Potential, ...]
+    """With lengths in radii."""
 
-    def add(self, state: State, loads: Loads) -> None:
-        loads.forces[:] += pair_forces(state.positions, self.period, self.potential, self.fixed)
+    def add(self, state: State, loads: Loads, near: Neighbours) -> None:
+        loads.forces[:] += pair_forces(near, self.potentials)
 
 
 class UserForce(NamedTuple):
     index_in_list: int
     function: ExtraForce
 
-    def add(self, state: State, loads: Loads) -> None:
+    def add(self, state: State, loads: Loads, near: Neighbours) -> None:
+        loads.forces[:] += self.at(state)
+
+    def at(self, state: State) -> Array:
         try:
             result = self.function(state)
         except Exception as error:
-            raise self._error(state, f"raised {type(error).__name__}: {error}") from error
+            raise self._error(state, f"raised {type(error).__name__}: {error}.") from error
         try:
-            forces = checked_vectors("its result", result, len(state.positions))
+            return checked_vectors("its result", result, len(state.positions))
         except InputError as error:
-            raise self._error(state, f"gave no forces: {str(error).removesuffix('.')}") from None
-        loads.forces[:] += forces
+            raise self._error(state, f"gave no forces: {error}") from None
 
     def _error(self, state: State, what: str) -> SimulationError:
         return SimulationError(
             f"At t = {state.time:.4g} s, extra_forces[{self.index_in_list}] "
-            f"({force_name(self.function)}) {what}. The last good state is kept."
+            f"({force_name(self.function)}) {what} The last good state is kept."
         )
 
 
@@ -86,45 +83,47 @@ def force_name(function: ExtraForce) -> str:
     return getattr(function, "__qualname__", type(function).__qualname__)
 
 
-def pair_potentials(setup: Setup) -> tuple[Potential, ...]:
-    contact = 2 * setup.radius
-    if setup.lubrication or not (force := setup.bearing_force):
-        return _potentials(setup, setup.steric, contact)
+def pair_potentials(physics: Physics) -> tuple[Potential, ...]:
+    contact = 2 * physics.radius
+    if physics.lubrication or not (force := physics.bearing_force):
+        return _potentials(physics, physics.steric, contact)
     # With no film to slow it, a spring between spheres must be softer than the wall's.
-    decay = _SOFT_SPRING * setup.radius / 2
-    return Potential(*setup.steric, contact), Potential(force * decay, decay, contact, True)
+    decay = _SOFT_SPRING * physics.radius / 2
+    return Potential(*physics.steric, contact), Potential(force * decay, decay, contact, True)
 
 
-def wall_potentials(setup: Setup) -> tuple[Potential, ...]:
-    return _potentials(setup, setup.wall_steric, setup.radius)
+def wall_potentials(physics: Physics) -> tuple[Potential, ...]:
+    return _potentials(physics, physics.wall_steric, physics.radius)
 
 
-def _potentials(setup: Setup, steric: tuple[float, float], contact: float) -> tuple[Potential, ...]:
+def _potentials(
+    physics: Physics, steric: tuple[float, float], contact: float
+) -> tuple[Potential, ...]:
     potentials = [Potential(*steric, contact)]
-    if setup.lubrication:
-        potentials.append(Potential(*setup.firm_contact, contact * (1 - SMALLEST_GAP)))
-    if force := setup.bearing_force:
+    if physics.lubrication:
+        potentials.append(Potential(*physics.firm_contact, contact * (1 - SMALLEST_GAP)))
+    if force := physics.bearing_force:
         # An exponential of this strength would lift every sphere. It ends at the smallest gap.
-        decay = (SMALLEST_GAP + DEEPEST) * setup.radius / 2
-        potentials.append(Potential(force * decay, decay, contact - DEEPEST * setup.radius, True))
+        decay = (SMALLEST_GAP + DEEPEST) * physics.radius / 2
+        potentials.append(Potential(force * decay, decay, contact - DEEPEST * physics.radius, True))
     return tuple(potentials)
 
 
-def terms_of(setup: Setup, extra_forces: Sequence[ExtraForce] = ()) -> list[Term]:
-    fixed = setup.solids.centres
+def terms_of(physics: Physics, extra_forces: Sequence[ExtraForce] = ()) -> list[Term]:
+    pairs = tuple(p.in_radii(physics.radius) for p in pair_potentials(physics) if p.energy)
     return [
-        Weight(setup.mg, setup.passive_mg, setup.downward),
-        *(WallRepulsion(potential) for potential in wall_potentials(setup)),
-        *(PairRepulsion(p, setup.periodic, fixed) for p in pair_potentials(setup) if p.energy),
-        *([Dipoles(setup)] if setup.has_dipoles else []),
+        Weight(physics),
+        *(WallRepulsion(potential) for potential in wall_potentials(physics)),
+        *([PairRepulsion(pairs)] if pairs else []),
+        *([Dipoles(physics)] if physics.has_dipoles else []),
         *(UserForce(index, function) for index, function in enumerate(extra_forces)),
     ]
 
 
-def total(terms: Iterable[Term], state: State) -> Loads:
+def total(terms: Iterable[Term], state: State, near: Neighbours) -> Loads:
     loads = Loads(np.zeros(state.positions.shape), np.zeros(state.positions.shape))
     for term in terms:
-        term.add(state, loads)
+        term.add(state, loads, near)
     check_finite(loads.forces)
     return loads
 

@@ -18,7 +18,7 @@ from microrollers.kernels.near.relaxation import Relaxation, relax
 from microrollers.kernels.near.resistance import SMALLEST_GAP, lone_mobility_at
 from microrollers.kernels.workspace import inner
 
-from ..setup import Setup
+from ..physics import Physics
 from ..state import State
 from .dipoles import (
     NEAR,
@@ -38,93 +38,106 @@ _ROUNDING = 1 + 1e-9
 _GAPS = np.geomspace(SMALLEST_GAP, 10, 200)  # radii
 
 
-def begun(setup: Setup, state: State) -> State:
-    """With the moments of a saved frame, or else with those that the field has fully induced."""
-    chi, applied = setup.susceptibility / 3, field_at(setup, phase_of(setup, state))
+def begun(physics: Physics, state: State) -> State:
+    """The state with induced moments: a saved frame's, or else the fully induced ones."""
+    chi, applied = physics.rollers.susceptibility / 3, field_at(physics, phase_of(physics, state))
     if state.induced_moments is not None:
-        moments = induced_moments(setup, state)
+        moments = induced_moments(physics, state)
     else:
         moments = np.tile(chi * applied, (state.driven.sum(), 1))
-        if setup.has_dipoles:
-            pairs = pairs_of(setup, state)
-            first = pairs.field(moments + permanent_moments(setup, state))
-            moments += chi * (first + _answer(setup, state, pairs, chi * first, chi, moments))
-    found = _among_others(setup, state, moments, np.zeros_like(moments), 0.0, math.inf)
-    lags = setup.relaxation_time and state.induced_moments is not None
-    torques = cross(moments, applied + found.others) * bool(lags)
-    return _with(setup, state, moments, found._replace(torques=torques))
+        if physics.has_dipoles:
+            pairs = pairs_of(physics, state)
+            first = pairs.field(moments + permanent_moments(physics, state))
+            moments += chi * (first + _answer(physics, state, pairs, chi * first, chi, moments))
+    found = _among_others(physics, state, moments, np.zeros_like(moments), 0.0, math.inf)
+    lags = physics.rollers.relaxation_time and state.induced_moments is not None
+    torques = cross(moments, applied + found.others) if lags else np.zeros_like(moments)
+    return _with(physics, state, moments, found._replace(torques=torques))
 
 
-def advanced(setup: Setup, start: State, moved: State, spins: Array, trial: State | None) -> State:
-    """`moved` with its moments, and with the torques of the corrector or else of the next step."""
-    field, omega = harmonics(setup, phase_of(setup, start)), math.hypot(*setup.omega)
-    law = Relaxation(setup.susceptibility / 3, setup.relaxation_time, setup.dt, omega, field)
-    first, (before, torques, *_) = induced_moments(setup, start), Induction.of(start)
-    beads = first, np.ascontiguousarray(spins[rollers_of(start)]), _spin_mobilities(setup, start)
+def advanced(
+    physics: Physics, start: State, moved: State, spins: Array, trial: State | None
+) -> State:
+    """`moved` with its induced moments, and their torques for the corrector or the next step."""
+    field, omega = harmonics(physics, phase_of(physics, start)), physics.drive.rate
+    law = Relaxation(
+        physics.rollers.susceptibility / 3,
+        physics.rollers.relaxation_time,
+        physics.dt,
+        omega,
+        field,
+    )
+    first, (before, torques, *_) = induced_moments(physics, start), Induction.of(start)
+    beads = first, np.ascontiguousarray(spins[rollers_of(start)]), _spin_mobilities(physics, start)
     if trial is not None:
         found = Induction.of(trial)
         moments, _, last = relax(law, *beads, before, found.others, (torques + found.torques) / 2)
-        return _with(setup, moved, moments, found._replace(torques=last))
+        return _with(physics, moved, moments, found._replace(torques=last))
 
     guess = relax(law, *beads, before, before, torques)[0]
     # Every second step sums the distant pairs anyway, so that small changes cannot add up.
-    change = math.inf if moved.step % 2 else _relative_change(setup, start, moved, guess - first)
-    found = _among_others(setup, moved, guess, before, law.gain, change)
+    change = math.inf if moved.step % 2 else _relative_change(physics, start, moved, guess - first)
+    found = _among_others(physics, moved, guess, before, law.gain, change)
     moments, mean, _ = relax(law, *beads, before, found.others, torques)
-    if _largest(moments) > max(_ROUNDING * _largest(first), _RUNAWAY * _usual(setup)):
-        raise _runaway(setup, start)
-    return _with(setup, moved, moments, found._replace(torques=2 * mean - torques))
+    if _largest(moments) > max(_ROUNDING * _largest(first), _RUNAWAY * _usual(physics)):
+        raise _runaway(physics, start)
+    return _with(physics, moved, moments, found._replace(torques=2 * mean - torques))
 
 
-def _relative_change(setup: Setup, start: State, moved: State, growth: Array) -> float:
+def _relative_change(physics: Physics, start: State, moved: State, growth: Array) -> float:
     """The most by which a step changes what a distant pair does, which goes as m²/r⁴."""
-    turned = permanent_moments(setup, moved) - permanent_moments(setup, start)
-    closing = 2 * _largest(moved.positions - start.positions) / (NEAR * setup.radius)
-    return 2 * _largest(growth + turned) / _usual(setup) + 4 * closing
+    turned = permanent_moments(physics, moved) - permanent_moments(physics, start)
+    closing = 2 * _largest(moved.positions - start.positions) / (NEAR * physics.radius)
+    return 2 * _largest(growth + turned) / _usual(physics) + 4 * closing
 
 
 def _among_others(
-    setup: Setup, state: State, moments: Array, assumed: Array, gain: float, change: float
+    physics: Physics, state: State, moments: Array, assumed: Array, gain: float, change: float
 ) -> Induction:
-    """`moments` are those in an `assumed` field of the others, and grow by `gain` times what the
-    true one adds to it. That is little, so only near pairs feel the growth."""
+    """The field of all other moments at each roller, with their mutual induction.
+
+    `moments` are those in an `assumed` field of the others, and grow by `gain` times what the true
+    field adds to it. That is little, so only near pairs feel the growth.
+    """
     zeros = np.zeros_like(moments)
-    if not setup.has_dipoles:
+    if not physics.has_dipoles:
         return Induction(zeros, zeros, zeros, zeros)
-    near, total = pairs_of(setup, state, NEAR), moments + permanent_moments(setup, state)
+    near, total = pairs_of(physics, state, NEAR), moments + permanent_moments(physics, state)
     field, forces = near.field_and_forces(total)
-    if setup.reach_of_dipoles <= NEAR:
+    if physics.reach_of_dipoles <= NEAR:
         distant = zeros, zeros
-    elif change < 1 and _is_negligible(setup, change, known := Induction.of(state), total, forces):
+    elif change < 1 and _is_negligible(
+        physics, change, known := Induction.of(state), total, forces
+    ):
         distant = known.distant_field, known.distant_forces
     else:
-        whole = pairs_of(setup, state).field_and_forces(total)
+        whole = pairs_of(physics, state).field_and_forces(total)
         distant = whole[0] - field, whole[1] - forces
     field = field + distant[0]
-    others = field + _answer(setup, state, near, gain * (field - assumed), gain, moments)
+    others = field + _answer(physics, state, near, gain * (field - assumed), gain, moments)
     return Induction(others, zeros, *distant)
 
 
 def _is_negligible(
-    setup: Setup, change: float, known: Induction, moments: Array, near_forces: Array
+    physics: Physics, change: float, known: Induction, moments: Array, near_forces: Array
 ) -> bool:
     """Whether such a relative change of the distant pairs' sums is within the tolerance."""
-    allowed = setup.solver_tolerance**2
+    allowed = physics.solver_tolerance**2
     return all(
         change**2 * inner(part, part) < allowed * inner(whole, whole)
         for part, whole in (
-            (setup.susceptibility / 3 * known.distant_field, moments),
+            (physics.rollers.susceptibility / 3 * known.distant_field, moments),
             (known.distant_forces, near_forces),
         )
     )
 
 
 def _answer(
-    setup: Setup, state: State, pairs: DipolePairs, growth: Array, gain: float, moments: Array
+    physics: Physics, state: State, pairs: DipolePairs, growth: Array, gain: float, moments: Array
 ) -> Array:
     """The field A x of x = growth + gain · A x, by conjugate gradients."""
     field, residual, direction = np.zeros_like(growth), growth, growth
-    enough = setup.solver_tolerance * max(_largest(moments), _usual(setup))
+    enough = physics.solver_tolerance * max(_largest(moments), _usual(physics))
     for _ in range(_MOST_ITERATIONS):
         if _largest(residual) <= enough:
             return field
@@ -134,25 +147,25 @@ def _answer(
             break
         field, residual = field + square / curvature * change, residual - square / curvature * left
         direction = residual + inner(residual, residual) / square * direction
-    raise _runaway(setup, state)
+    raise _runaway(physics, state)
 
 
-def _usual(setup: Setup) -> float:
+def _usual(physics: Physics) -> float:
     """The greatest moment of a lone bead. Those that fade in no field must not underflow."""
-    lone = setup.moment + setup.moment_per_field * setup.strongest_field
-    return max(lone / setup.moment_unit, 1e-12)
+    lone = physics.rollers.greatest_moment(physics.drive.strongest_field)
+    return max(lone / physics.rollers.moment_unit, 1e-12)
 
 
 def _largest(vectors: Array) -> float:
     return math.sqrt(np.einsum("ij,ij->i", vectors, vectors).max(initial=0))
 
 
-def _spin_mobilities(setup: Setup, state: State) -> Array:
-    """They only keep the step stable, so a coarse table will do."""
-    gaps = np.clip(state.positions[rollers_of(state), 2] / setup.radius - 1, _GAPS[0], _GAPS[-1])
+def _spin_mobilities(physics: Physics, state: State) -> Array:
+    """Each roller's rotational mobility, (N, 3). It only steadies the step, so is coarse."""
+    gaps = np.clip(state.positions[rollers_of(state), 2] / physics.radius - 1, _GAPS[0], _GAPS[-1])
     rows = np.rint(np.log(gaps / _GAPS[0]) / math.log(_GAPS[1] / _GAPS[0])).astype(int)
-    bulk = energy_unit(setup) / (8 * math.pi * setup.viscosity * setup.radius**3)
-    return bulk * _spins_by_gap(setup.lubrication).take(rows, axis=0)
+    bulk = energy_unit(physics) / physics.spin_drag
+    return bulk * _spins_by_gap(physics.lubrication).take(rows, axis=0)
 
 
 @cache
@@ -161,17 +174,18 @@ def _spins_by_gap(lubrication: bool) -> Array:
     return np.column_stack([lone.spin_across, lone.spin_across, lone.spin_along])
 
 
-def _with(setup: Setup, state: State, moments: Array, rest: Induction) -> State:
+def _with(physics: Physics, state: State, moments: Array, rest: Induction) -> State:
     count, rollers = len(state.positions), rollers_of(state)
     induced, induction = np.zeros((count, 3)), np.zeros((len(rest), count, 3))
-    induced[rollers], induction[:, rollers] = setup.moment_unit * moments, rest
+    induced[rollers], induction[:, rollers] = physics.rollers.moment_unit * moments, rest
     return replace(state, induced_moments=induced, induction=induction)
 
 
-def _runaway(setup: Setup, state: State) -> SimulationError:
+def _runaway(physics: Physics, state: State) -> SimulationError:
     return SimulationError(
-        f"At t = {state.time:.4g} s the mutual induction does not converge: with susceptibility = "
-        f"{setup.susceptibility:g}, beads this close magnetise each other without bound. The last "
-        "good state is kept. Lower the susceptibility, which is a whole bead's and at most 3, or "
-        "set dipoles = false."
+        f"At t = {state.time:.4g} s the mutual induction does not converge: with `susceptibility` "
+        f"= {physics.rollers.susceptibility:g}, beads this close magnetise each other without "
+        "bound. The last good state is kept. Lower the susceptibility, which is a whole bead's and "
+        "at most 3, or set `dipoles` = false.",
+        code="runaway",
     )

@@ -10,57 +10,57 @@ from microrollers.kernels.near.monte_carlo import turned_and_shifted
 from microrollers.kernels.near.potential import STERIC_REACH, Potential
 from microrollers.kernels.near.steric import energies_at
 
-from ..setup import Setup
-from ..setup.assembly import Kind
-from ..setup.quaternions import matrices_of, normalised, of_turns
+from ..physics import Physics, Species
+from ..physics.quaternions import matrices_of, normalised, of_turns
 from .forces import wall_potentials
 
 _MOVES = 600
 _MOST_SPHERES = 8192
 
 
-def no_overlap(setup: Setup, contact: float) -> tuple[Potential, ...]:
-    """What a start with bodies adds to the repulsion. Its slope leads out of an overlap."""
-    return (Potential(50 * setup.kT, 1e-6 * setup.radius, contact),) * bool(setup.bodies)
+def no_overlap(physics: Physics, contact: float) -> tuple[Potential, ...]:
+    """The hard potential that a start with bodies adds. Its slope leads out of an overlap."""
+    return (Potential(50 * physics.kT, 1e-6 * physics.radius, contact),) if physics.bodies else ()
 
 
-def lone_energy(setup: Setup, weight: Array | float, heights: Array) -> Array:
+def lone_energy(physics: Physics, weight: Array | float, heights: Array) -> Array:
     heights = np.ascontiguousarray(heights)
-    potentials = *wall_potentials(setup), *no_overlap(setup, setup.radius)
+    potentials = *wall_potentials(physics), *no_overlap(physics, physics.radius)
     return weight * heights + sum(energies_at(heights, p) for p in potentials)
 
 
-def height_table(setup: Setup, mg: float) -> tuple[Array, Array]:
+def height_table(physics: Physics, mg: float) -> tuple[Array, Array]:
     """The cumulative probability of a lone sphere's height, and the heights where it is given."""
-    weight = mg * -setup.downward[2]
-    if not (setup.kT and weight > 0):
+    weight = mg * -physics.downward[2]
+    if not (physics.kT and weight > 0):
         raise InputError(
-            "An equilibrium start needs kT and each weight above 0, and gravity toward the wall. "
-            "Set them so, or give start positions with their heights."
+            "An equilibrium start needs `kT` and each `weight` above 0, and `gravity` toward the "
+            "wall. Set them so, or give start positions with their heights.",
+            code="no-equilibrium",
         )
-    wall_ends = setup.radius + STERIC_REACH * setup.wall_steric[1]
-    beyond = 30 * setup.kT / weight
+    wall_ends = physics.radius + STERIC_REACH * physics.wall_steric[1]
+    beyond = 30 * physics.kT / weight
     heights = np.union1d(np.linspace(0, wall_ends, 4000), np.linspace(0, wall_ends + beyond, 8000))
-    if setup.bodies:
-        heights = heights[heights > 1.0001 * setup.radius]
-    energy = lone_energy(setup, weight, heights)
-    density = np.exp((energy.min() - energy) / setup.kT)
+    if physics.bodies:
+        heights = heights[heights > 1.0001 * physics.radius]
+    energy = lone_energy(physics, weight, heights)
+    density = np.exp((energy.min() - energy) / physics.kT)
     cumulative = np.append(0, np.cumsum((density[1:] + density[:-1]) * np.diff(heights)))
     return cumulative / cumulative[-1], heights
 
 
 class LonePoses:
-    """Bodies of one kind that feel only the wall, in equilibrium. Their spheres' positions are
-    arrays of (bodies, spheres, 3)."""
+    """Equilibrium poses of one species' bodies that feel only the wall: (bodies, spheres, 3)."""
 
-    def __init__(self, setup: Setup, kind: Kind, stream: np.random.Generator) -> None:
-        size, mg = len(kind.shape), setup.passive_mg if kind.entry.passive else setup.mg
-        self._setup, self._stream, self._count = setup, stream, kind.entry.count
-        self.weight = mg * -setup.downward[2]
+    def __init__(self, physics: Physics, species: Species, stream: np.random.Generator) -> None:
+        size, mg, kind = species.size, species.weight, species.body
+        assert kind
+        self._physics, self._stream, self._count = physics, stream, species.count
+        self._weight = mg * -physics.downward[2]
         count = min(max(self._count, 256), max(_MOST_SPHERES // size, 16))
-        lowest = np.interp(stream.random(count), *height_table(setup, size * mg))
-        rise = setup.kT / (size * self.weight)
-        self._shifts = min(0.02 * setup.radius, rise), max(setup.radius, 2 * rise)
+        lowest = np.interp(stream.random(count), *height_table(physics, size * mg))
+        rise = physics.kT / (size * self._weight)
+        self._shifts = min(0.02 * physics.radius, rise), max(physics.radius, 2 * rise)
         self._angles = min(0.05, self._shifts[0] / kind.span), math.pi
         self._pool = kind.turned(normalised(stream.standard_normal((count, 4))), kind.shape)
         self._pool[..., 2] += (lowest - self._pool[..., 2].min(axis=1))[:, None]
@@ -68,7 +68,7 @@ class LonePoses:
         self._stir(_MOVES)
 
     def draw(self) -> Array:
-        """One for each body, with its centre above the origin."""
+        """A pose for each body, with its centre above the origin."""
         self._stir(2)
         chosen = self._pool[np.resize(self._stream.permutation(len(self._pool)), self._count)]
         turns = np.outer(self._stream.uniform(0, 2 * math.pi, self._count), (0, 0, 1))
@@ -76,15 +76,17 @@ class LonePoses:
         return np.asarray(turned_and_shifted(chosen, matrices_of(of_turns(turns)), back))
 
     def jostled(self, bodies: Array, flat: bool = False) -> Array:
-        """After small moves, each as likely as its reverse. A turn leaves the height of the lowest
-        sphere as it is. `flat` moves change no height at all."""
+        """The bodies after small random moves, each as likely as its reverse.
+
+        A turn leaves the height of the lowest sphere as it is. `flat` moves change no height.
+        """
         turns, shifts = (self._steps(len(bodies), *s) for s in (self._angles, self._shifts))
         if flat:
             turns[:, :2] = shifts[:, 2] = 0.0
         return np.asarray(turned_and_shifted(bodies, matrices_of(of_turns(turns)), shifts))
 
     def _steps(self, count: int, least: float, most: float) -> Array:
-        """Of all sizes, and a third of them zero."""
+        """Random (count, 3) steps, with sizes spread evenly in the logarithm. A third are zero."""
         share = 1.5 * self._stream.random((count, 1))
         sizes = most * (least / most) ** share * (share < 1)
         return sizes * self._stream.uniform(-1, 1, (count, 3))
@@ -92,10 +94,10 @@ class LonePoses:
     def _stir(self, moves: int) -> None:
         for _ in range(moves):
             energies = self._energies_of(proposals := self.jostled(self._pool))
-            allowed = self._setup.kT * self._stream.standard_exponential(len(energies))
+            allowed = self._physics.kT * self._stream.standard_exponential(len(energies))
             taken = energies - self._energies <= allowed
             self._pool[taken], self._energies[taken] = proposals[taken], energies[taken]
 
     def _energies_of(self, bodies: Array) -> Array:
-        energies = lone_energy(self._setup, self.weight, bodies[..., 2].ravel())
+        energies = lone_energy(self._physics, self._weight, bodies[..., 2].ravel())
         return np.asarray(np.einsum("bi->b", energies.reshape(len(bodies), -1)))

@@ -1,63 +1,72 @@
-"""The parts of the equation of motion that a setup stands for."""
+"""`Model`: the forces, the torques and the fluid that some `Physics` stands for."""
 
 from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 
-from microrollers.kernels.hydro import Hydro, Loads
-from microrollers.kernels.interface import Mobility
+from microrollers.kernels import create_mobility
+from microrollers.kernels.factory import as_far_field
+from microrollers.kernels.hydro import FarField, Hydro, Loads
+from microrollers.kernels.interface import Device
+from microrollers.kernels.near.neighbours import Neighbours
 from microrollers.kernels.runtime.threads import in_parallel
 
-from ..setup import Setup
+from ..physics import Physics
 from ..state import State
 from .barriers import evicted
 from .bodies import kinds_of
-from .drives import drive_of
 from .forces import ExtraForce, terms_of, total
 from .streams import step_stream
+from .torques import torques_of
+
+
+def far_field(physics: Physics, device: Device) -> FarField:
+    """The far-field mobility of a run, on the "cpu" or on "cuda"."""
+    names = "radius", "viscosity", "periodic", "images", "method", "precision", "tolerance"
+    return as_far_field(create_mobility(device=device, **{n: getattr(physics, n) for n in names}))
 
 
 class Model:
-    """It holds nothing of the run's past: a setup and a state always give the same next step."""
+    """The equation of motion. It holds nothing of the past, so a state always has one next step."""
 
     def __init__(
-        self, setup: Setup, far: Mobility, extra_forces: Sequence[ExtraForce] = ()
+        self, physics: Physics, far: FarField, extra_forces: Sequence[ExtraForce] = ()
     ) -> None:
-        self.setup = setup
-        self.terms = terms_of(setup, extra_forces)
-        self.drive = drive_of(setup)
+        self.physics = physics
+        self.terms = terms_of(physics, extra_forces)
+        self.drive = torques_of(physics)
         self.hydro = Hydro(
             far,
-            lubrication=setup.lubrication,
-            obstacles=setup.solids.bodies,
-            bodies=kinds_of(setup),
-            spins=self.drive.needs_spins,
-            shear_rate=setup.shear_rate,
-            tolerance=setup.solver_tolerance,
-            kT=setup.kT,
-            dt=setup.dt,
-            rfd_delta=setup.rfd_delta,
+            lubrication=physics.lubrication,
+            obstacles=physics.solids.bodies,
+            bodies=kinds_of(physics),
+            spins=bool(physics.magnet),
+            shear_rate=physics.shear_rate,
+            tolerance=physics.solver_tolerance,
+            kT=physics.kT,
+            dt=physics.dt,
+            rfd_delta=physics.rfd_delta,
         )
 
     def ready(self, state: State) -> State:
         """The state from which a step sets out."""
         state = self.drive.take_over(state)
-        return evicted(self.setup, state) if self.setup.obstacles else state
+        return evicted(self.physics, state) if self.physics.obstacles else state
 
     def stream(self, state: State) -> np.random.Generator | None:
         """The step's random numbers, unless it is deterministic."""
-        setup = self.setup
-        return step_stream(setup.seed, state.step) if setup.noise and setup.kT else None
+        physics = self.physics
+        return step_stream(physics.seed, state.step) if physics.noise and physics.kT else None
 
-    def loads(self, state: State) -> Loads:
-        return total([*self.terms, self.drive], state)
+    def loads(self, state: State, near: Neighbours) -> Loads:
+        return total([*self.terms, self.drive], state, near)
 
     def place(self, state: State) -> Loads:
         """Put the spheres into the fluid, and meanwhile find their loads."""
-        q = state.positions
-        jobs = partial(self.hydro.place, q), partial(self.loads, state)
-        size = len(q) + len(self.setup.solids.centres)
+        near = self.hydro.neighbours_at(state.positions)
+        jobs = partial(self.hydro.place, state.positions, near), partial(self.loads, state, near)
+        size = len(near.centres)
         return in_parallel(*jobs, size=size, least=self.hydro.fewest_for_a_helper)[1]
 
     def begin(self, state: State) -> tuple[State, Loads]:

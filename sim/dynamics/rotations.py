@@ -20,7 +20,7 @@ def across(axis: Array, vector: Array) -> Array:
 
 
 def rotated(vectors: Array, turns: Array) -> Array:
-    """By Rodrigues' formula, about each turn's direction and through its length."""
+    """Unit vectors after rotations by the vectors `turns`, in rad, by Rodrigues' formula."""
     angles = _lengths(turns) + 1e-100
     sideways = cross(turns, vectors)
     inward = 2 * (np.sin(angles / 2) / angles) ** 2 * cross(turns, sideways)
@@ -29,8 +29,8 @@ def rotated(vectors: Array, turns: Array) -> Array:
 
 
 def cross(a: Array, b: Array) -> Array:
-    """Several times faster than NumPy's for a few rollers, whose steps are many and short."""
-    return a[..., _NEXT] * b[..., _LAST] - a[..., _LAST] * b[..., _NEXT]
+    """The cross product. NumPy's is slower for a few rollers, whose steps are many and short."""
+    return a.take(_NEXT, -1) * b.take(_LAST, -1) - a.take(_LAST, -1) * b.take(_NEXT, -1)
 
 
 def _lengths(vectors: Array) -> Array:

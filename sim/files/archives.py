@@ -1,4 +1,4 @@
-"""Unpacking zip and gzip within a budget of real bytes. The sizes that they declare may lie."""
+"""Unpacking zip and gzip within a limit on the real size, as the declared size may be false."""
 
 import gzip
 import io
@@ -32,7 +32,7 @@ def reading(name: str, kind: str) -> Iterator[None]:
 
 
 class Budget:
-    """The bytes that files which are opened together may take once unpacked."""
+    """The bytes left for unpacking, shared by files that are opened together."""
 
     def __init__(self) -> None:
         self._left = MAX_FILE_BYTES

@@ -16,11 +16,11 @@ from .source import Report, Source, excerpt
 Bundle = dict[str, Source]
 
 _PICTURES = (".png", ".jpg", ".jpeg", ".webp", ".gif", ".svg", ".pdf", ".mp4")
-_BYSTANDERS = (*_PICTURES, ".vertex", ".py", ".md", ".html", ".json", ".jsonl", ".bib")
+_IGNORED = (*_PICTURES, ".vertex", ".py", ".md", ".html", ".json", ".jsonl", ".bib")
 
 
 def is_zip(name: str, data: bytes) -> bool:
-    """An NPZ or a workbook is a zip too, but it is one file."""
+    """Whether a file is an archive of other files. An NPZ or a workbook is not."""
     suffix, kind = PurePath(name).suffix.lower(), readable_format(data)
     return (suffix == ".zip" and kind != ".xlsx") or (not suffix and kind == ".zip")
 
@@ -36,9 +36,9 @@ def gather(files: Mapping[str, bytes], report: Report) -> Bundle:
         return bundle[base_name(name)]
 
     for given, data in files.items():
-        if not is_zip(given, data):
+        if not (is_archive := is_zip(given, data)):
             budget.spend(given, len(data))
-        for path, content in unzip(given, data, budget) if is_zip(given, data) else [(given, data)]:
+        for path, content in unzip(given, data, budget) if is_archive else [(given, data)]:
             if (name := base_name(path)) in bundle:
                 raise InputError(f"Two files are named {excerpt(name)}. Upload one run.")
             if readable_format(content) == ".gz":
@@ -55,8 +55,8 @@ def only(candidates: list[Source], kind: str) -> Source:
 
 
 def setup_file(bundle: Bundle) -> Source | None:
-    """The file that gives the parameters, if one does."""
-    others = (".clones", ".config", *_BYSTANDERS)
+    """The file that gives the parameters, or None."""
+    others = (".clones", ".config", *_IGNORED)
     found = [
         source
         for source in bundle.values()
@@ -66,8 +66,8 @@ def setup_file(bundle: Bundle) -> Source | None:
 
 
 def positions_file(bundle: Bundle, described: Source | None, named: str | None) -> Source | None:
-    """The start that goes with the setup file `described`, which may have `named` one."""
-    rest = [s for s in bundle.values() if s is not described and s.suffix not in _BYSTANDERS]
+    """The positions file that goes with the setup file `described`, which may have `named` one."""
+    rest = [s for s in bundle.values() if s is not described and s.suffix not in _IGNORED]
     if described is None:
         # A lone picture is passed on, to be refused for what it is.
         return only(rest or list(bundle.values()), "setup or positions")
@@ -75,12 +75,12 @@ def positions_file(bundle: Bundle, described: Source | None, named: str | None) 
         return moment
     if named is not None:
         return described.neighbour(named)
-    is_a_run = any(source.name == "trajectory.gsd" for source in rest)  # whose start was sampled
+    is_a_run = any(source.name == "trajectory.gsd" for source in rest)  # Its start was sampled.
     return only(rest, "positions") if rest and not is_a_run else None
 
 
 def is_snapshot(bundle: Bundle, described: Source) -> bool:
-    """A snapshot is a picture, a setup and the positions of that moment, under one name."""
+    """Whether the files are a snapshot: a picture, a setup and positions under one name."""
     return described.suffix == ".toml" and f"{PurePath(described.name).stem}.png" in bundle
 
 

@@ -24,7 +24,7 @@ _COUNT_LINE = re.compile(rb"^[ \t]*\d+[ \t\r;,]*(#.*)?$", re.MULTILINE)
 
 
 def split_fields(line: str) -> list[str]:
-    """Fields are parted by spaces, or by what a spreadsheet put in their place."""
+    """A line's fields, split at spaces, or at the commas or semicolons of a spreadsheet."""
     fields = line.replace('"', "").replace(";", " ").replace(", ", " ").split()
     if len(fields) == 1 and fields[0].count(",") > 1:
         return fields[0].rstrip(",").split(",") if fields[0].strip(",") else []
@@ -39,7 +39,7 @@ def records(text: str, first_line: int = 1) -> Iterator[Row]:
 
 
 def below_title(stream: Iterator[Row]) -> Iterator[Row]:
-    """Words may stand above the count, but coordinates may not."""
+    """The rows from the first that does not begin with a letter. A title may precede the count."""
     return dropwhile(lambda record: record[1][0][:1].isalpha(), stream)
 
 
@@ -76,7 +76,7 @@ def take_rows(
 
 
 def read_clones(source: Source, turned: bool = False) -> Points:
-    """Quaternions are read only if they are wanted, by `turned`."""
+    """The points in a `.clones` file. Quaternions are read only if `turned` is true."""
     return _read_frame(source, source.text, 1, turned)
 
 
@@ -112,7 +112,7 @@ def _read_frame(source: Source, text: str, first_line: int, turned: bool) -> Poi
 def config_frames(
     source: Source, content: bytes | mmap.mmap, turned: bool
 ) -> list[Callable[[], Points]]:
-    """For each frame of a `.config`, a function that parses it from UTF-8 `content`."""
+    """A function for each frame of a `.config`, which parses it from the UTF-8 `content`."""
 
     def read(span: slice, first_line: int) -> Points:
         text = content[span].decode("utf-8-sig", errors="replace")
@@ -125,11 +125,11 @@ def config_frames(
 
 
 def clones_text(state: State, setup: Setup) -> str:
-    """A line for each mover, with every digit. Comments mark passive spheres, and the bodies."""
+    """A `.clones` file, with every digit. Comments mark the passive spheres and the bodies."""
     state = with_quaternions(setup, state)
     loose = setup.particles if setup.bodies else len(state.positions)
     rows = [
-        f"{x!r} {y!r} {z!r} 1 0 0 0{_PASSIVE_MARK * (not driven)}\n"
+        f"{x!r} {y!r} {z!r} 1 0 0 0{'' if driven else _PASSIVE_MARK}\n"
         for (x, y, z), driven in zip(
             state.positions[:loose].tolist(), state.driven[:loose].tolist(), strict=True
         )

@@ -3,18 +3,25 @@
 from contextlib import suppress
 from typing import Any
 
-from microrollers.kernels.errors import warn
+from microrollers.kernels.errors import Note, warn
 
+from ..presets import preset_descriptions
 from ..setup.events import TIMING
-from ..setup.units import UNITS, has_unit, parse, read_with_any_unit
+from ..setup.settings import SETTINGS
+from ..units import has_unit, parse, read_with_any_unit
 
 
 def upgraded(fields: dict[str, Any], version: int) -> dict[str, Any]:
-    """Up to version 3 a setup could hold any unit that pint knows, such as "22 px". Where such text
-    is now refused or read otherwise, the number with which the run was made takes its place."""
+    """The settings of a stored setup, as the present version means them.
+
+    Up to version 3 a setup could hold any unit that pint knows, such as "22 px". Where such text is
+    now refused or read otherwise, the number with which the run was made takes its place. And only
+    its description told which preset it came from.
+    """
     if version > 3:
         return fields
-    units = UNITS | {"obstacles": "µm", "bodies": "µm"} | dict.fromkeys(TIMING, "s")
+    units = {name: each.unit for name, each in SETTINGS.items() if each.unit is not None}
+    units |= {"obstacles": "µm", "bodies": "µm"} | dict.fromkeys(TIMING, "s")
 
     def as_it_was_read(name: str, value: Any) -> Any:
         if isinstance(value, list):
@@ -31,9 +38,13 @@ def upgraded(fields: dict[str, Any], version: int) -> dict[str, Any]:
             if then == parse(value, units[name]):
                 return value
         warn(
-            f"{name} = {value!r} was read as {then.number:g} {units[name]} when this setup was "
-            "saved. That number is kept, but check that it is what you meant."
+            Note("old-unit", f"`{name}`") + f" = {value!r} was read as {then.number:g} "
+            f"{units[name]} when this setup was saved. That number is kept, but check that it is "
+            "what you meant."
         )
         return then.number
 
+    presets = {text: name for name, text in preset_descriptions().items()}
+    if preset := presets.get(str(fields.get("description"))):
+        fields = fields | {"from_preset": preset}
     return {name: as_it_was_read(name, value) for name, value in fields.items()}

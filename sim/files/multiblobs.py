@@ -11,12 +11,12 @@ import numpy as np
 from microrollers.kernels.errors import InputError
 from microrollers.kernels.interface import MAX_PARTICLES
 
+from ..physics.bodies import MAX_KINDS, MAX_SPHERES_IN_BODIES
 from ..setup import Setup
-from ..setup.bodies import MAX_KINDS, MAX_SPHERES_IN_BODIES
 from .archives import base_name
 from .clones import read_clones
 from .numbers import read_numbers, to_number
-from .points import Points, above_wall
+from .points import Points, check_heights
 from .signatures import foreign_format, readable_format
 from .source import Source, excerpt
 from .structures import Structure, check_places, fixed_bodies, read_poses, read_shape
@@ -29,7 +29,7 @@ _SCHEMES = {
 }
 _FOR_BODIES = "deterministic_adams_bashforth or stochastic_Slip_Trapz"
 _STEPPING = {"scheme": "stochastic_Slip_Trapz", "dt": "0.01"}  # needed, and an example of each
-# Their key: our field, and their default. The radius is first, as others are checked against it.
+# By key: our setting, and that code's default. The radius is first, as others are checked by it.
 _NUMBERS: dict[str, tuple[str, Any]] = {
     "blob_radius": ("radius", 1.0),
     "eta": ("viscosity", 1.0),
@@ -57,7 +57,7 @@ _OUTPUT_KEY = re.compile(r"(save|plot|print|output)_\w+|\w*hydro_?grid\w*", re.I
 # That code imports these from the folder that it runs in, and they replace its forces.
 _USER_FORCES = re.compile(r"user_defined_functions\.py|forces_\w*_user_defined\.py")
 _PRODUCTS = ("mobility_blobs_implementation", "mobility_vector_prod_implementation")
-# What we lack: the values that switch it off, and what to call it.
+# Unsupported features by key: the values that switch each off, and its name in a message.
 _LACKING: dict[str, tuple[tuple[object, ...], str]] = {
     "domain": (("single_wall",), "a domain other than single_wall"),
     "hydro_interactions": ((1.0, "true"), "running without hydrodynamic interactions"),
@@ -104,7 +104,7 @@ class _Entry(NamedTuple):
 
 
 def is_multiblobs_input(source: Source) -> bool:
-    """These files go by any suffix, so they are known by their keys."""
+    """Whether a file is such an input. It may have any suffix, so it is known by its keys."""
     if readable_format(source.data) or foreign_format(source.data):
         return False
     if source.suffix in (".npy", ".npz", ".gsd", ".mat", ".xls", ".xlsx"):
@@ -113,24 +113,21 @@ def is_multiblobs_input(source: Source) -> bool:
 
 
 def output_name(source: Source) -> str:
-    """How the names of that code's output files begin."""
+    """The prefix of the names of RigidMultiblobsWall's output files."""
     named = re.search(r"^[ \t]*output_name[ \t]+([^\s#]+)", source.text, re.MULTILINE)
     return base_name(named[1]) if named else "run"
 
 
 def _entries(source: Source) -> list[_Entry]:
-    """The lines of the file, once every key is known and asks for nothing that we lack."""
+    """The file's lines. Unknown keys and unsupported features are refused."""
     entries = []
     for line, text in enumerate(source.text.split("\n"), 1):
         if words := text.partition("#")[0].split():
             entries.append(_Entry(source, line, _KEYS.get(words[0].lower(), words[0]), words[1:]))
-    # What the file asks for matters more than how it is spelt, so that is named first.
+    # Unsupported features are reported before misspelt keys, as they matter more.
     for entry in entries:
-        if (
-            entry.key == "scheme"
-            and entry.values
-            and not (_is_for_rollers(entry) or _is_for_bodies(entry))
-        ):
+        is_scheme = entry.key == "scheme" and entry.values
+        if is_scheme and not (_is_for_rollers(entry) or _is_for_bodies(entry)):
             raise entry.error(
                 f"{entry} is not supported. For rollers, use {' or '.join(_SCHEMES)}. For rigid "
                 f"bodies, use a name such as {_FOR_BODIES}."
@@ -169,12 +166,12 @@ def _lacking(entry: _Entry) -> str | None:
 
 
 def multiblobs_setup(source: Source) -> Setup:
-    """With that code's exact sum where it is cheap, and double precision where it is needed."""
+    """An input file's setup: the direct sum where it is cheap, double precision where needed."""
     fields, structures = _fields(source), _structures(source)
     setup, scheme = _with_structures(source, fields, structures), _scheme(source)
     if not _is_for_rollers(scheme):
-        step = "trapezoidal" if setup.takes_two_stages else "Adams-Bashforth"
-        if "euler" in scheme.values[0].lower() and not setup.takes_two_stages:
+        step = "trapezoidal" if setup.physics.takes_two_stages else "Adams-Bashforth"
+        if "euler" in scheme.values[0].lower() and not setup.physics.takes_two_stages:
             setup, step = setup.replace(scheme="euler"), "Euler"
         source.note(
             f"line {scheme.line}, {scheme}, runs {'with' if setup.noise else 'without'} noise by "
@@ -189,7 +186,7 @@ def multiblobs_setup(source: Source) -> Setup:
 
 
 def output_setup(source: Source, name: str) -> Setup:
-    """The setup of that code's trajectory so named, which holds one structure."""
+    """The setup of RigidMultiblobsWall's trajectory `name`, which holds one structure."""
     fields = _fields(source)
     if _is_for_rollers(_scheme(source)):
         return Setup(**fields)
@@ -210,13 +207,11 @@ def output_setup(source: Source, name: str) -> Setup:
 def _with_structures(source: Source, fields: dict[str, Any], structures: list[Structure]) -> Setup:
     bodies = [structure for structure in structures if not structure.is_loose]
     room = {name: fields[name] for name in ("radius", "periodic")}
-    for structure in bodies:
+    for count, structure in enumerate(bodies, start=1):
         try:
-            Setup().replace(**room, bodies=[structure.entry])
+            Setup().replace(**room, bodies=[each.entry for each in bodies[:count]])
         except InputError as error:
-            raise source.error(
-                str(error).removeprefix("bodies, entry 1: "), structure.line
-            ) from None
+            raise source.error(error.note, structure.line) from None
     loose = sum(structure.blob_count for structure in structures if structure.is_loose)
     entries = {"bodies": [structure.entry for structure in bodies]} if bodies else {}
     return Setup(**fields | entries, particles=loose)
@@ -231,14 +226,14 @@ def _is_for_rollers(scheme: _Entry) -> bool:
 
 
 def _is_for_bodies(scheme: _Entry) -> bool:
-    """Any other method of that code's, unless the name looks like a rollers' one misspelt."""
+    """Whether a scheme is for rigid bodies: any that does not look like a misspelt `_rollers`."""
     name = scheme.values[0].lower()
     is_misspelt = "rol" in name or difflib.get_close_matches("rollers", name.split("_"), 1, 0.65)
     return bool(re.fullmatch(r"(deterministic|stochastic)_\w+", name)) and not is_misspelt
 
 
 def _fields(source: Source) -> dict[str, Any]:
-    """The setup fields that an input file stands for, all but those of its positions."""
+    """The settings that an input file gives, except those of its structures."""
     given: dict[str, _Entry] = {}
     for entry in _entries(source):
         earlier = given.get(entry.key, entry)
@@ -269,7 +264,7 @@ def _fields(source: Source) -> dict[str, Any]:
             fields[field] = default
     fields |= _scheme_and_drive(given)
     if "tilt_angle" in given:
-        fields["gravity"] = _tilted(given["tilt_angle"], bool(scripts))
+        fields["gravity"] = _gravity(given["tilt_angle"], bool(scripts))
     if "obstacle" in given:
         fields["obstacles"] = _obstacles(source, fields["radius"])
     if "obstacle" in given and _is_for_rollers(given["scheme"]):
@@ -281,7 +276,7 @@ def _fields(source: Source) -> dict[str, Any]:
     if pair_force is None or pair_force.values[0].lower() == "none":
         fields["repulsion"] = 0.0
     if fields["kT"] and fields["weight"]:
-        # The weight rules; this keeps the height that is shown in step with it.
+        # The run uses the weight. This makes the height that is shown agree with it.
         height = 1 + fields["kT"] / (fields["weight"] * fields["radius"])
         fields["gravitational_height"] = float(np.clip(height, 1 + 1e-9, 1e6))
     return fields
@@ -309,7 +304,7 @@ def _drive(entry: _Entry) -> str:
     return "angular_velocity" if entry.values == ["False"] else "torque"
 
 
-def _tilted(entry: _Entry, has_own_forces: bool) -> tuple[float, float, float]:
+def _gravity(entry: _Entry, has_own_forces: bool) -> tuple[float, float, float]:
     angle = to_number(entry.values[0]) if len(entry.values) == 1 else None
     if angle is None or not abs(angle) <= math.pi / 2:
         raise entry.error(f"{entry}: expected one angle in radians, up to π/2.")
@@ -352,12 +347,12 @@ def _obstacles(source: Source, radius: float) -> Any:
             obstacles += fixed_bodies(source.neighbour(vertex), source.neighbour(clones), radius)
             checked = Setup().replace(radius=radius, obstacles=obstacles)
         except InputError as error:
-            raise entry.error(str(error)) from None
+            raise entry.error(error.note) from None
     return checked.obstacles
 
 
 def read_structures(source: Source) -> Points:
-    """A row for each mover of the `structure` lines: in their order, but loose spheres first."""
+    """The points of the `structure` lines, a row for each mover, with loose spheres first."""
     structures = sorted(_structures(source), key=lambda structure: not structure.is_loose)
     points = Points(np.concatenate([structure.poses.values for structure in structures]))
     if bodies := sum(len(each.poses.values) for each in structures if not each.is_loose):
@@ -396,7 +391,7 @@ def _structure(entry: _Entry, radius: float, scheme: _Entry | None) -> Structure
         shape = read_shape(vertex, radius)
     except InputError as error:
         if vertex or base_name(vertex_name) != "blob.vertex":
-            raise entry.error(str(error)) from None
+            raise entry.error(error.note) from None
         entry.source.note("blob.vertex was not found; taking it to be the usual single blob.")
     if len(shape) == 1 and shape.any():
         raise entry.refusal("a single blob that is off centre")
@@ -408,6 +403,8 @@ def _structure(entry: _Entry, radius: float, scheme: _Entry | None) -> Structure
     try:
         clones = entry.source.neighbour(clones_name)
     except InputError as error:
-        raise entry.error(str(error)) from None
-    poses = read_poses(clones) if len(shape) > 1 else above_wall(clones, read_clones(clones))
+        raise entry.error(error.note) from None
+    poses = read_poses(clones) if len(shape) > 1 else read_clones(clones)
+    if len(shape) == 1:
+        check_heights(clones, poses)
     return Structure(entry.line, clones, shape, poses)

@@ -39,7 +39,7 @@ def to_number(cell: str) -> float | None:
 
 
 def plain_numbers(rows: Sequence[Sequence[str]]) -> np.ndarray | None:
-    """The quick way, if every cell is a finite number as Python writes one."""
+    """The cells as a float array if all are finite numbers as Python writes them, or None."""
     try:
         values = np.array(rows, dtype=np.float64)
     except ValueError:

@@ -1,9 +1,11 @@
-"""What every reader of positions returns."""
+"""Points, which every reader of positions returns, with their types, sizes and heights."""
 
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+
+from microrollers.kernels.errors import Note
 
 from .numbers import to_number
 from .source import Source, excerpt
@@ -11,6 +13,7 @@ from .source import Source, excerpt
 _PASSIVE = {"passive", "cargo", "tracer"}
 _KNOWN = {*_PASSIVE, "roller", "microroller", "active"}
 _OBSTACLE = "obstacle"
+LARGEST = 1e30  # of a coordinate or a time. Anything larger counts as infinite.
 
 
 class Box(NamedTuple):
@@ -35,17 +38,17 @@ class Points(NamedTuple):
     passive: np.ndarray | None = None  # (N,) booleans, if some particle is known to be passive
     box: Box | None = None
     radius: float | None = None
-    unknown_unit: str = ""  # that of a column, which then needs a scale
+    unknown_unit: str = ""  # a column's unit that is not known, and so needs a scale
     floor: float | None = None  # the z of the bottom of the file's box
     quaternions: np.ndarray | None = None  # (N, 4), scalar first, and not yet checked
-    in_bodies: int = 0  # how many of the last rows the file says are rigid bodies, or parts of them
-    shapes: Sequence[BodyShape] = ()  # of those bodies, in their order, if the file gives them
+    in_bodies: int = 0  # the number of last rows that the file marks as rigid bodies or their parts
+    shapes: Sequence[BodyShape] = ()  # the bodies' shapes in order, if the file gives them
 
     def line(self, row: int) -> int:
         return self.lines[row] if self.lines else 0
 
     def taking(self, rows: np.ndarray) -> "Points":
-        """Those at some indices, in that order."""
+        """The points at the indices `rows`, in that order."""
         return self._replace(
             values=self.values[rows],
             lines=self.lines and [self.lines[row] for row in rows],
@@ -55,23 +58,22 @@ class Points(NamedTuple):
 
 
 def with_types(source: Source, points: Points, types: Sequence[object] | np.ndarray) -> Points:
-    """Mark the particles whose type says that they are passive, and leave out obstacles."""
+    """The points with the passive ones marked and the obstacles left out, by their types."""
     passive, moving = kinds_of(source, types)
     points = points._replace(passive=passive if passive.any() else None)
     return points if moving.all() else points.taking(np.flatnonzero(moving))
 
 
 def kinds_of(source: Source, types: Sequence[object] | np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Which of these types are passive, and which are no obstacles."""
+    """Two (N,) masks, from each particle's type: the passive ones, and all but the obstacles."""
     names, which = np.unique(np.asarray(types, dtype=str), return_inverse=True)
-    words = _words(names)
-    kinds = {word: name for name, word in zip(names.tolist(), words, strict=True)}
+    kinds = dict(zip(_words(names), names.tolist(), strict=True))
     kinds.pop(_OBSTACLE, None)
     unknown = [excerpt(name) for word, name in kinds.items() if word not in _KNOWN]
     if unknown and len(kinds) > 1:
         source.note(
             f"there are {len(kinds):,} types of particle, and {', '.join(unknown[:5])}"
-            f"{', ...' * (len(unknown) > 5)} count as rollers. Call a type passive to make it so."
+            f"{', ...' if unknown[5:] else ''} count as rollers. Call a type passive to make it so."
         )
     moving = ~are_obstacles(names)[which]
     if not moving.all():
@@ -92,7 +94,7 @@ def _words(types: np.ndarray) -> list[str]:
 
 
 def note_sizes(source: Source, name: str, sizes: Iterable[object]) -> None:
-    """Say so if a file's radii or diameters differ, since a run's cannot."""
+    """Note if a file's radii or diameters differ, since a run's cannot."""
     numbers = {to_number(str(size)) for size in set(sizes)}
     if len(known := sorted(size for size in numbers if size is not None)) > 1:
         source.note(
@@ -101,8 +103,8 @@ def note_sizes(source: Source, name: str, sizes: Iterable[object]) -> None:
         )
 
 
-def above_wall(source: Source, points: Points, wall: float = 0.0) -> Points:
-    """With heights from a wall that is at that z in the file."""
+def check_heights(source: Source, points: Points, wall: float = 0.0) -> None:
+    """Refuse a centre at or below the wall. `wall` is its z, in the file's unit."""
     heights = points.values[:, 2:]
     if (below := np.flatnonzero(heights <= wall)).size:
         first, floor = int(below[0]), points.floor
@@ -110,7 +112,7 @@ def above_wall(source: Source, points: Points, wall: float = 0.0) -> Points:
         raise source.error(
             f"particle {first + 1} has z = {heights[first, 0]:g}, at or below the wall. z is the "
             f"height of a particle's centre above the wall. If the wall is not at z = {wall:g}, "
-            f"say where it is (positions_wall): {hint}.",
+            f"say where it is (" + Note("below-wall", f"`positions_wall`): {hint}."),
             points.line(first),
         )
     if points.floor and not wall and heights.size:
@@ -118,4 +120,3 @@ def above_wall(source: Source, points: Points, wall: float = 0.0) -> Points:
             f"the wall is taken to be z = 0, not the box's floor. If it is that: --wall "
             f"{points.floor:g}."
         )
-    return points._replace(values=points.values - [0, 0, wall][: points.values.shape[1]])

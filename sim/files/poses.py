@@ -7,49 +7,49 @@ from dataclasses import replace
 
 import numpy as np
 
-from microrollers.kernels import InputError
+from microrollers.kernels.errors import InputError, Note
 
 from ..dynamics.bodies import MISFIT, posed
+from ..physics.quaternions import normalised, unturned
 from ..setup import Setup
-from ..setup.quaternions import normalised, unturned
 from ..state import State
 from .points import Points
 from .source import Source
 
 QUATERNION_COLUMNS = ("qw", "qx", "qy", "qz")
-_TYPED = 0.01  # how far from 1 the length of a quaternion may be
+_LENGTH_TOLERANCE = 0.01  # how far from 1 the length of a quaternion may be
 _ROUNDING = 1e-12
 _BISECTIONS = 32
 
 
 def body_ids(setup: Setup) -> np.ndarray:
-    """For each sphere, as HOOMD has it: the index of its body's first sphere, or -1."""
-    ids = setup.assembly.first[setup.assembly.owners]
+    """HOOMD's body ids, (spheres,): the index of the body's first sphere, or -1 if loose."""
+    ids = setup.physics.assembly.first[setup.physics.assembly.owners]
     ids[: setup.particles] = -1
     return np.asarray(ids)
 
 
 def with_quaternions(setup: Setup, state: State) -> State:
-    """A state of this setup, with them fitted to its positions if it has none."""
+    """The state, with its bodies' quaternions fitted to its positions if it has none."""
     bodies = setup.body_count if state.quaternions is None else len(state.quaternions)
     if bodies and (len(state.positions), bodies) != (setup.sphere_count, setup.body_count):
         raise InputError(
             f"The state is not of this setup, which has {setup.sphere_count:,} spheres and "
             f"{setup.body_count:,} bodies. Give the setup that it was run with."
         )
-    return posed(setup, state) if bodies and state.quaternions is None else state
+    return posed(setup.physics, state) if bodies and state.quaternions is None else state
 
 
 def mover_quaternions(setup: Setup, state: State) -> np.ndarray:
-    """A loose sphere's is the identity."""
+    """The (movers, 4) quaternions. A loose sphere's is the identity."""
     quaternions = with_quaternions(setup, state).quaternions
     assert quaternions is not None
     return np.vstack([unturned(setup.particles), quaternions])
 
 
 def origins_of(setup: Setup, state: State) -> np.ndarray:
-    """Of the movers. Wherever some number gives the spheres back to the last bit, it is that."""
-    assembly, positions = setup.assembly, state.positions
+    """The movers' origins, (movers, 3) in µm. Where possible they give the exact spheres back."""
+    assembly, positions = setup.physics.assembly, state.positions
     assert state.quaternions is not None
     offsets = _centres_from_origins(setup, state.quaternions)
     origins = assembly.centres(positions) - offsets
@@ -64,18 +64,19 @@ def origins_of(setup: Setup, state: State) -> np.ndarray:
 
 def _centres_from_origins(setup: Setup, quaternions: np.ndarray) -> np.ndarray:
     turned = (
-        kind.turned(quaternions[kind.bodies], kind.centre[None]) for kind in setup.assembly.kinds
+        kind.turned(quaternions[kind.bodies], kind.centre[None])
+        for kind in setup.physics.assembly.kinds
     )
     return np.vstack([np.zeros((setup.particles, 3)), *(each[:, 0] for each in turned)])
 
 
 def unit_quaternions(source: Source, points: Points) -> np.ndarray:
-    """Those of all its rows, as they are given unless they were rounded."""
+    """The rows' (N, 4) unit quaternions. Only those that were rounded are normalised again."""
     if points.quaternions is None:
         raise source.error("a body needs x y z and a quaternion.", points.line(0))
     with np.errstate(over="ignore"):
         lengths = np.linalg.norm(points.quaternions, axis=1)
-    if len(wrong := np.flatnonzero(~(np.abs(lengths - 1) <= _TYPED))):
+    if len(wrong := np.flatnonzero(~(np.abs(lengths - 1) <= _LENGTH_TOLERANCE))):
         raise source.error(
             f"the quaternion has length {lengths[wrong[0]]:.4g}, and must have length 1. The "
             "scalar comes first: 1 0 0 0 is no rotation.",
@@ -86,7 +87,7 @@ def unit_quaternions(source: Source, points: Points) -> np.ndarray:
 
 
 def fits(points: Points, setup: Setup, loose: int | None = None) -> bool:
-    """Whether the rows are the setup's loose spheres, or so many, and then its bodies."""
+    """Whether the rows are `loose` spheres, by default the setup's, and then its bodies."""
     rest = len(points.values) - (setup.particles if loose is None else loose)
     are_poses = points.quaternions is not None and points.in_bodies in (0, rest)
     return rest == setup.sphere_count - setup.particles or (are_poses and rest == setup.body_count)
@@ -97,11 +98,12 @@ def check_count(source: Source, points: Points, setup: Setup) -> None:
         return
     count = len(points.values)
     if not setup.bodies:
-        raise source.error(
-            f"the file holds {count:,} particles, but the setup has particles = "
-            f"{setup.particles:,}. Leave particles out, or set positions_file to none."
+        text = (
+            f"the file holds {count:,} particles, but the setup has `particles` = "
+            f"{setup.particles:,}. Leave `particles` out, or set `positions_file` to none."
         )
-    marked = f", of which {points.in_bodies:,} are of bodies" * bool(points.in_bodies)
+        raise source.error(Note("wrong-count", text))
+    marked = f", of which {points.in_bodies:,} are of bodies" if points.in_bodies else ""
     raise source.error(
         f"the file holds {count:,} positions{marked}, but the setup has particles = "
         f"{setup.particles:,} and {setup.body_count:,} bodies. "
@@ -112,15 +114,15 @@ def check_count(source: Source, points: Points, setup: Setup) -> None:
 
 
 def state_of(source: Source, points: Points, setup: Setup) -> State:
-    """From rows in µm: one for each sphere or, with bodies, one for each mover."""
+    """The state from points in µm: a row for each sphere or, with bodies, for each mover."""
     if not setup.bodies:
         return State(points.values, passive=points.passive)
     check_count(source, points, setup)
     if points.values.shape[1] < 3:
         raise source.error("there is no z, and the heights of bodies cannot be sampled. Add one.")
-    assembly = setup.assembly
+    assembly = setup.physics.assembly
     if len(points.values) == setup.sphere_count:
-        state = _of_spheres(source, points, setup)
+        state = _state_of_spheres(source, points, setup)
     else:
         quaternions = unit_quaternions(
             source, points.taking(np.arange(setup.particles, setup.mover_count))
@@ -130,13 +132,13 @@ def state_of(source: Source, points: Points, setup: Setup) -> State:
     return replace(state, passive=assembly.marked(points.passive))
 
 
-def _of_spheres(source: Source, points: Points, setup: Setup) -> State:
-    """The file's quaternions hold if they fit, for positions do not tell a straight body's roll."""
-    assembly, first = setup.assembly, setup.assembly.first[setup.particles :]
+def _state_of_spheres(source: Source, points: Points, setup: Setup) -> State:
+    """The state, with the file's quaternions if they fit: positions hide a straight body's roll."""
+    assembly, first = setup.physics.assembly, setup.physics.assembly.first[setup.particles :]
     try:
-        fitted = posed(setup, State(points.values))
+        fitted = posed(setup.physics, State(points.values))
     except InputError as error:
-        raise source.error(str(error)) from None
+        raise source.error(error.note) from None
     try:
         quaternions = unit_quaternions(source, points.taking(first))
     except InputError:
@@ -149,7 +151,7 @@ def _of_spheres(source: Source, points: Points, setup: Setup) -> State:
 
 
 def check_above_wall(source: Source, lowest: np.ndarray, points: Points) -> None:
-    """`lowest` is, for each row, the height of the lowest sphere that it places."""
+    """Refuse a sphere at or below the wall. `lowest` is the z of each row's lowest sphere."""
     if len(below := np.flatnonzero(lowest <= 0)):
         raise source.error(
             f"position {below[0] + 1} puts a sphere's centre at z = {lowest[below[0]]:.4g}, at or "

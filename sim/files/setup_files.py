@@ -11,7 +11,7 @@ from microrollers.kernels.errors import InputError
 
 from ..presets import load_preset
 from ..setup import Setup
-from ..setup.realistic import CHOICES
+from ..setup.settings import CHOICES, SETTINGS
 from .migrations import upgraded
 from .multiblobs import multiblobs_setup
 from .source import Source, excerpt
@@ -41,7 +41,7 @@ def read_setup(source: Source) -> tuple[Setup, str | None, int | None]:
         else:
             setup = Setup().replace(**given_fields(fields) if is_saved else fields)
     except InputError as error:
-        raise source.error(str(error)) from None
+        raise source.error(error.note) from None
     count = setup.particles if "particles" in fields else None
     name = setup.positions_file
     return setup if name is None else setup.replace(positions_file=None), name, count
@@ -72,7 +72,7 @@ def read_toml(source: Source, supported_version: int) -> tuple[dict[str, Any], i
 
 
 def setup_to_toml(setup: Setup) -> str:
-    """Every field that has a value, as text that `load_setup` reads back exactly.
+    """Every setting that has a value, as text that `load_setup` reads back exactly.
 
     What was given stays in the user's words, and what follows from it is listed in a comment.
     """
@@ -81,12 +81,12 @@ def setup_to_toml(setup: Setup) -> str:
     stated, chosen = setup.stated, setup.chosen_by_model
     following = {n: value for n, value in setup if stated.get(n) != value or n in chosen}
     comment = "".join(f"#   {pair}\n" for pair in _pairs(following))
-    comment = "# From the fields below, this setup has:\n" * bool(comment) + comment
+    comment = comment and f"# From the settings below, this setup has:\n{comment}"
     return f"# A microrollers setup. Units are µm, s and mg, so pN.\n{comment}{toml_text(fields)}"
 
 
 def stored_fields(setup: Setup) -> dict[str, Any]:
-    """Defaults are stored too, as a record. Those that the user chose are listed as such."""
+    """The settings to store. Defaults are there as a record, and those given are listed as such."""
     stated, written = setup.stated, setup.written
     valued = {name for name in stated if stated[name] is not None}
     left_to_the_model = CHOICES.keys() if setup.model == "realistic" else set()
@@ -96,11 +96,11 @@ def stored_fields(setup: Setup) -> dict[str, Any]:
 
 
 def given_fields(stored: Mapping[str, Any]) -> dict[str, Any]:
-    """Those of a stored setup that its user gave."""
+    """The settings of a stored setup that its user gave."""
     fields = dict(stored)
     chosen = fields.pop(_CHOSEN, None) or []
     if not isinstance(chosen, list):
-        raise InputError(f"{_CHOSEN} must be a list of fields' names.")
+        raise InputError(f"{_CHOSEN} must be a list of settings' names.")
     # Beside a temperature, a viscosity is only ever stored if it was given.
     if fields.get("temperature") is not None:
         chosen = [*chosen, "viscosity"]
@@ -112,7 +112,7 @@ def given_fields(stored: Mapping[str, Any]) -> dict[str, Any]:
 
 def _is_default(name: str, value: Any) -> bool:
     value = tuple(value) if isinstance(value, list) else value
-    default = Setup.model_fields[name].default if name in Setup.model_fields else ...
+    default = SETTINGS[name].default if name in SETTINGS else ...
     return bool(value == default and isinstance(value, bool) == isinstance(default, bool))
 
 

@@ -25,7 +25,7 @@ _SET_THE_COUNT = {"particles", "bodies", "positions_file", "positions_columns", 
 
 
 def load_setup(preset_or_path: str | Path = "fingering", /, **overrides: Any) -> Setup:
-    """A preset or a file, then the overrides.
+    """The setup of a preset or a file, with the overrides applied.
 
     The file may be a setup in TOML, a RigidMultiblobsWall input, a run folder, a zip of such
     files, or positions for the default parameters. A positions file sets the number of particles,
@@ -74,7 +74,7 @@ def _of_positions_alone(path: Path, overrides: dict[str, Any]) -> Setup:
 
 
 def with_stated(setup: Setup, source: Source, points: Points, keep: set[str]) -> Setup:
-    """The setup with the box, radius and bodies that a file states, but for those to keep."""
+    """The setup with the box, radius and bodies that a file states, except those in `keep`."""
     unit, stated = points.units[0] or setup.positions_scale, dict[str, Any]()
     if points.radius and 0 < points.radius < math.inf:
         stated["radius"] = points.radius * unit
@@ -90,8 +90,8 @@ def with_stated(setup: Setup, source: Source, points: Points, keep: set[str]) ->
         setup = setup.replace(**fields)
     except InputError as error:
         if "bodies" in fields:
-            raise source.error(f"its rigid bodies cannot be run: {error}") from None
-        return setup  # as with wrong units, which reading the start then explains
+            raise source.error("its rigid bodies cannot be run: " + error.note) from None
+        return setup  # The units may be wrong, which reading the start then explains.
     for name, value in fields.items():
         shown = list(value) if isinstance(value, tuple) else value
         taken = f"{setup.body_count:,} rigid bodies" if name == "bodies" else f"{name} = {shown}"
@@ -100,7 +100,7 @@ def with_stated(setup: Setup, source: Source, points: Points, keep: set[str]) ->
 
 
 def override(setup: Setup, /, **changes: Any) -> Setup:
-    """`setup.replace`, where a new positions file also sets the number of particles."""
+    """The setup with changes, as by `replace`. A new positions file also sets `particles`."""
     if isinstance(changes.get("positions_file"), str | Path):
         changes["positions_file"] = str(Path(changes["positions_file"]).expanduser().absolute())
     stated = "particles" in changes
@@ -114,7 +114,7 @@ def override(setup: Setup, /, **changes: Any) -> Setup:
 def with_count(setup: Setup, source: Source, points: Points, stated: bool) -> Setup:
     """The setup with a file's number of loose spheres, which must agree with a `stated` one.
 
-    Beside bodies that number is certain only if the file marks them, or holds nothing else.
+    With bodies, that number is known only if the file marks the bodies or holds nothing else.
     """
     count = len(points.values)
     if setup.bodies:

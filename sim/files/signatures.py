@@ -51,7 +51,7 @@ _READABLE = {
 
 
 def foreign_format(data: bytes) -> str | None:
-    """What a file that cannot be read is, and what to do with it."""
+    """The refusal for a known format that cannot be read, with the fix. None for other files."""
     if _is_workbook(data):
         return None
     for pattern, kind, fix in _FOREIGN:
@@ -70,7 +70,7 @@ def readable_format(data: bytes) -> str | None:
 
 
 def _is_workbook(data: bytes) -> bool:
-    """An .xlsx is a zip, and only the list of its files tells it from others."""
+    """Whether a zip is an .xlsx, which only the list of its files tells."""
     if not data.startswith(_READABLE[".zip"]):
         return False
     try:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path, PurePath
 
-from microrollers.kernels.errors import InputError, warn
+from microrollers.kernels.errors import InputError, as_note, warn
 
 from .archives import MAX_FILE_BYTES, Budget, gunzip
 from .signatures import foreign_format, readable_format
@@ -84,10 +84,10 @@ class Source:
 
     def error(self, message: str, line: int = 0) -> InputError:
         where = f"{self.name}, line {line}" if line else self.name
-        return InputError(f"{where}: {message}")
+        return InputError(f"{where}: " + as_note(message, "file"))
 
     def note(self, message: str) -> None:
-        self.report(f"{self.name}: {message}")
+        self.report(f"{self.name}: " + as_note(message, "file"))
 
 
 def check_size(name: str, size: int) -> None:
@@ -135,7 +135,7 @@ def open_source(path: Path, report: Report = warn) -> Source:
 
 def split_lines(text: str, keep_ends: bool = False) -> Iterator[str]:
     """One line at a time, so that a large file is not held twice."""
-    return map(re.Match.group, re.finditer("^.*" + "\n?" * keep_ends, text, re.MULTILINE))
+    return map(re.Match.group, re.finditer("^.*\n?" if keep_ends else "^.*", text, re.MULTILINE))
 
 
 def excerpt(text: str) -> str:

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy
 
-from ..setup.assembly import SAME_POINT
-from ..setup.bodies import MAX_SPHERES_A_BODY
-from ..setup.obstacles import MAX_FIXED_SPHERES
-from ..setup.quaternions import matrices_of, unturned
+from ..physics.assembly import SAME_POINT
+from ..physics.bodies import MAX_SPHERES_A_BODY
+from ..physics.obstacles import MAX_FIXED_SPHERES
+from ..physics.quaternions import matrices_of, unturned
 from .clones import as_count, below_title, records, take_rows
 from .numbers import read_numbers
 from .points import Points
@@ -33,7 +33,7 @@ class Structure(NamedTuple):
 
     @property
     def entry(self) -> dict[str, Any]:
-        """For a setup's `bodies`."""
+        """The entry for a setup's `bodies`."""
         positions, count = self.shape.tolist(), len(self.poses.values)
         return {"shape": "spheres", "positions": positions, "count": count, "blobs": True}
 
@@ -44,13 +44,13 @@ class Structure(NamedTuple):
         return unit_quaternions(self.clones, self.poses)
 
     def blobs(self) -> np.ndarray:
-        """(bodies, blobs, 3)"""
+        """The positions of all blobs, as (bodies, blobs, 3)."""
         levers = self.shape @ matrices_of(self.quaternions).transpose(0, 2, 1)
         return np.asarray(self.poses.values[:, None] + levers)
 
 
 def read_shape(vertex: Source, radius: float) -> np.ndarray:
-    """That of a moving body."""
+    """The (blobs, 3) shape of a moving body."""
     blobs = _read_blobs(vertex, radius)
     if (count := len(blobs.values)) > MAX_SPHERES_A_BODY:
         raise vertex.error(
@@ -75,7 +75,7 @@ def read_poses(clones: Source) -> Points:
 
 
 def check_places(structures: Sequence[Structure], radius: float) -> None:
-    """Every blob is above the wall, and at a point of its own."""
+    """Refuse blobs that are at or below the wall, or at the same point."""
     blobs = [structure.blobs() for structure in structures]
     for structure, own in zip(structures, blobs, strict=True):
         check_above_wall(structure.clones, own[..., 2].min(axis=1), structure.poses)
@@ -91,12 +91,12 @@ def check_places(structures: Sequence[Structure], radius: float) -> None:
 
 
 def fixed_bodies(vertex: Source, clones: Source, radius: float) -> list[dict[str, Any]]:
-    """For a setup's `obstacles`: a copy of the shape in each pose."""
+    """The entries for a setup's `obstacles`: a copy of the shape in each pose."""
     blobs, poses = _read_blobs(vertex, radius).values, read_poses(clones)
     if len(blobs) * len(poses.values) > MAX_FIXED_SPHERES:
         raise clones.error(f"its obstacles are past the limit of {MAX_FIXED_SPHERES:,} blobs.")
     assert poses.quaternions is not None
-    # `Structure.blobs` rounds otherwise, which would make a stored sweep look changed.
+    # `Structure.blobs` rounds differently, which would make a stored sweep look changed.
     turns = (
         scipy.spatial.transform.Rotation.from_quat(row, scalar_first=True)
         for row in poses.quaternions
@@ -121,7 +121,7 @@ def _read_blobs(vertex: Source, radius: float) -> Points:
 def _counted_rows(
     source: Source, widths: tuple[int, ...], expected: str
 ) -> tuple[np.ndarray, list[int]]:
-    """The numbers below a count, which others may follow on its line, and where they stand."""
+    """The numbers below a count, and their line numbers. The count's own line may hold more."""
     stream = below_title(records(source.text))
     line, fields = next(stream, (1, []))
     if (count := as_count(fields[:1])) is None or len(fields) in widths:
@@ -135,7 +135,7 @@ def _counted_rows(
 
 
 def _coinciding(points: np.ndarray, distance: float) -> list[int]:
-    """Two that are so near, if there are any."""
+    """The indices of two points closer than `distance`, or an empty list."""
     # A tree cannot split a heap of equal points, so those are found by sorting.
     order = np.lexsort(points.T)
     if len(equal := np.flatnonzero(~np.diff(points[order], axis=0).any(axis=1))):

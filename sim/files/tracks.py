@@ -14,7 +14,7 @@ import numpy as np
 from microrollers.kernels.errors import InputError
 
 from .numbers import SPREADSHEET_ERROR, cell_fault, to_number
-from .points import Points, kinds_of
+from .points import LARGEST, Points, kinds_of
 from .positions import headings
 from .positions.arrays import load_arrays, named_columns, sheet_in
 from .positions.choice import NO_CLOCK, Choice, parse_columns
@@ -27,7 +27,7 @@ from .source import Source, excerpt
 _TIME_OF_DAY = re.compile(r"(?:(\d{1,4}):)?(\d\d?):(\d\d(?:[.,]\d+)?)")
 _DAY = 86_400  # s
 _SERIAL_DATES = (36_526, 73_051)  # 2000 to 2100, in the days by which Excel counts
-_FEW = 0.1  # of the rows. A clock that is blank in more is left out, and not those rows.
+_MOST_BLANK = 0.1  # of the rows. Past this the frame or time column is dropped, and not the rows.
 _LEAP = 5  # times the speed of the steps around it
 
 
@@ -40,11 +40,11 @@ class _Columns(NamedTuple):
 
 
 class Tracks(_Columns):
-    """One entry for each row, sorted by particle and then by time. A table has frames, times or
-    both, and the other is None."""
+    """A tracking table's columns, sorted by particle and then by time. `frame` or `time` is None
+    if the table lacks it."""
 
     passive: np.ndarray | None = None
-    """Which rows are of passive particles, if any is. It is no part of the tuple."""
+    """A (rows,) mask of the passive particles, or None. It is not part of the tuple."""
     has_scale: bool = False
     """Whether the table names the unit of its lengths."""
     counter: str = ""
@@ -54,7 +54,7 @@ class Tracks(_Columns):
 def read_tracks(
     path: Path | str | Any, *, scale: float = 1.0, columns: str | Mapping[str, Any] | None = None
 ) -> Tracks:
-    """Read a tracking table or a DataFrame, at `scale` µm per unit.
+    """The tracks in a tracking table or a DataFrame, at `scale` µm per unit.
 
     `columns` names those that are not found by their headings, as in "x=col,y=row,particle=3".
     """
@@ -68,7 +68,7 @@ def read_tracks(
 
 
 def sheet_from(source: Source, choice: Choice, needs_clock: bool = True) -> Sheet:
-    """With `needs_clock`, text without frames or times is refused before its rows are read."""
+    """A file's table. `needs_clock` refuses text with no frames or times before it is read."""
     if (kind := binary_format(source)) in (None, ".xlsx"):
         return read_sheet(source, choice, needs_clock)
     if kind == ".gsd" or (sheet := sheet_in(source, load_arrays(source), choice)) is None:
@@ -90,12 +90,12 @@ def tracks_in(sheet: Sheet, scale: float) -> Tracks:
         rows, passive = rows[moving], passive[moving]
     if not len(rows):
         raise source.error("no row has both a track and a position.")
-    particles = np.zeros(len(rows), np.int64) if track is None else _numbered(sheet, track, rows)
+    particles = np.zeros(len(rows), np.int64) if track is None else _track_ids(sheet, track, rows)
     frames, times = _Clocks(sheet, track, rows, particles).read()
     timed = _timed(sheet, rows, frames, times)
     points = _points(sheet, rows[timed])
     positions = in_microns(source, flattened(source, points), scale)
-    if not (np.abs(positions) < 1e30).all():
+    if not (np.abs(positions) < LARGEST).all():
         raise source.error("a position is NaN or infinite.")
     clock = next(each.values for each in (frames, times) if each)
     order = np.lexsort((clock[timed], particles[timed]))
@@ -127,7 +127,7 @@ def _refuse_leaps(
     clock: np.ndarray,
     positions: np.ndarray,
 ) -> None:
-    """Where no column is certainly the track, a lone long leap shows two particles taken as one."""
+    """Refuse a lone long jump in a guessed track: it shows two particles taken as one."""
     steps = np.flatnonzero(np.diff(particles) == 0)
     lengths = np.linalg.norm(np.diff(positions[:, :2], axis=0)[steps], axis=1)
     speeds = lengths / np.diff(clock)[steps]
@@ -136,17 +136,17 @@ def _refuse_leaps(
     around = np.maximum(np.append(0, speeds[:-1]), np.append(speeds[1:], 0))
     usual = np.maximum(around, np.median(speeds[speeds > 0]))
     is_long = lengths > 0.1 * np.ptp(positions[:, :2], axis=0).max()
-    for step in steps[(speeds > _LEAP * usual) & is_long][:1]:
+    if len(leaps := steps[(speeds > _LEAP * usual) & is_long]):
         raise sheet.source.error(
             "the position leaps here, as if to another particle. Name the column that tells them "
             "apart with --columns particle=NAME, or link them first, as trackpy.link does. If it "
             f'is the same one: --columns "particle={track.name if track else "none"}".',
-            sheet.line(rows[step + 1]),
+            sheet.line(rows[leaps[0] + 1]),
         )
 
 
 def _with_counter(tracks: Tracks, heading: str) -> Tracks:
-    """Imaris and btrack call the frame's number a time. One that goes up in ones is the frame."""
+    """The tracks, with times that go up in ones taken as frames, as Imaris and btrack mean it."""
     assert tracks.time is not None
     if (tracks.time % 1).any() or (tracks.frame is not None and np.ptp(tracks.time - tracks.frame)):
         return tracks
@@ -158,7 +158,7 @@ def _with_counter(tracks: Tracks, heading: str) -> Tracks:
 
 
 def _complete_rows(sheet: Sheet, track: Column | None) -> np.ndarray:
-    """Trackers leave the position of a lost particle empty, and a lone spot's id empty or at −1."""
+    """The indices of the rows with a position and a track. Trackers mark no track by −1."""
     lost = np.any([sheet.among(c, MISSING) for c in [*sheet.roles.axes[:2], track] if c], axis=0)
     unlinked = (sheet.among(track, UNLINKED) if track else False) & ~lost
     for left_out, why in (lost, "no track or position"), (unlinked, "track −1, which is no track"):
@@ -166,8 +166,8 @@ def _complete_rows(sheet: Sheet, track: Column | None) -> np.ndarray:
     return np.flatnonzero(~(lost | unlinked))
 
 
-def _numbered(sheet: Sheet, track: Column, rows: np.ndarray) -> np.ndarray:
-    """One number is one track, however it is spelt."""
+def _track_ids(sheet: Sheet, track: Column, rows: np.ndarray) -> np.ndarray:
+    """Each row's track as a whole number. 7 and 7.0 are one track; names are numbered from 0."""
     cells = sheet.text(track, rows.tolist())
     plain = {cell: unicodedata.normalize("NFKC", cell) for cell in {*cells}}
     numbers = {cell: to_number(text) for cell, text in plain.items()}
@@ -188,15 +188,15 @@ def _numbered(sheet: Sheet, track: Column, rows: np.ndarray) -> np.ndarray:
 
 
 def _points(sheet: Sheet, rows: np.ndarray) -> Points:
-    """Motion is measured in the plane, so heights that cannot be read are done without."""
+    """The rows' coordinates. Motion is measured in the plane, so an unreadable z is left out."""
+    if not sheet.roles.axes[2:]:
+        return sheet.points(rows.tolist())
+    with suppress(InputError):
+        if np.isfinite((points := sheet.points(rows.tolist())).values).all():
+            return points
     flat = sheet._replace(roles=sheet.roles._replace(axes=sheet.roles.axes[:2]))
-    if sheet.roles.axes[2:]:
-        with suppress(InputError):
-            if np.isfinite((points := sheet.points(rows.tolist())).values).all():
-                return points
     points = flat.points(rows.tolist())
-    if sheet.roles.axes[2:]:
-        sheet.source.note("z cannot be read in every row, so it is left out.")
+    sheet.source.note("z cannot be read in every row, so it is left out.")
     return points
 
 
@@ -207,7 +207,7 @@ class _Clock(NamedTuple):
 
 
 def _timed(sheet: Sheet, rows: np.ndarray, *clocks: _Clock | None) -> np.ndarray:
-    """The indices into `rows` of those in which no clock is blank."""
+    """The indices into `rows` at which neither the frame nor the time is blank."""
     timed = np.ones(len(rows), bool)
     for column, values, _ in filter(None, clocks):
         sheet.note_left_out(rows[timed & np.isnan(values)], f"with no {excerpt(column.name)}")
@@ -216,7 +216,7 @@ def _timed(sheet: Sheet, rows: np.ndarray, *clocks: _Clock | None) -> np.ndarray
 
 
 class _Clocks(NamedTuple):
-    """A column is taken for the frame or the time only if it can order each track's rows."""
+    """The reader of frames and times. It takes a column only if that orders each track's rows."""
 
     sheet: Sheet
     track: Column | None
@@ -249,7 +249,7 @@ class _Clocks(NamedTuple):
 
     def _around_blanks(self, column: Column, read: Callable[..., _Clock]) -> _Clock:
         known = ~self.sheet.among(column, MISSING)[self.rows]
-        if (~known).sum() > max(1, _FEW * len(known)) or not known.any():
+        if (~known).sum() > max(1, _MOST_BLANK * len(known)) or not known.any():
             known[:] = True  # so that reading fails, and names the first blank line
         clock = read(self._replace(rows=self.rows[known], particles=self.particles[known]), column)
         values = np.full(len(known), np.nan)
@@ -263,7 +263,7 @@ class _Clocks(NamedTuple):
                 f"{excerpt(column.name)} does not hold whole numbers. If those are times, say so: "
                 f'--columns "time={column.name}".'
             )
-        return _Clock(column, self._each_once(frames))
+        return _Clock(column, self._checked(frames))
 
     def _times(self, column: Column) -> _Clock:
         rows = self.rows.tolist()
@@ -273,7 +273,7 @@ class _Clocks(NamedTuple):
             except ValueError:
                 pass
             else:
-                return _Clock(column, self._each_once(seconds), "s")
+                return _Clock(column, self._checked(seconds), "s")
         if column.unit and column.unit not in headings.SECONDS:
             raise self.sheet.source.error(
                 f"the unit {excerpt(column.unit)} of {excerpt(column.name)} is not known. Write "
@@ -288,11 +288,11 @@ class _Clocks(NamedTuple):
                 f'a time in the workbook. If it is in seconds: --columns "time={column.name}".',
                 self.sheet.line(rows[0]),
             )
-        return _Clock(column, self._each_once(times), "s" if column.unit else "")
+        return _Clock(column, self._checked(times), "s" if column.unit else "")
 
-    def _each_once(self, clock: np.ndarray) -> np.ndarray:
+    def _checked(self, clock: np.ndarray) -> np.ndarray:
         sheet, order = self.sheet, np.lexsort((clock, self.particles))
-        if not (np.abs(clock) < 1e30).all():
+        if not (np.abs(clock) < LARGEST).all():
             raise sheet.source.error("a frame or a time is NaN or infinite.")
         twice = order[1:][(np.diff(self.particles[order]) == 0) & (np.diff(clock[order]) == 0)]
         if not twice.size:
@@ -314,7 +314,7 @@ class _Clocks(NamedTuple):
 
 
 def _seconds_of(cells: list[str]) -> np.ndarray:
-    """From times of day, or from dates with them. Raises a ValueError for other text."""
+    """Seconds, from times of day or from dates with times. Other text raises a ValueError."""
     if len({cell.rpartition(" ")[0] for cell in cells}) == 1:  # one date, in any spelling
         of_day = [cell.rpartition(" ")[2] for cell in cells]
         cells = of_day if _TIME_OF_DAY.fullmatch(of_day[0]) else cells

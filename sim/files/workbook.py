@@ -34,7 +34,7 @@ def worksheet(source: Source, wanted: str | None, check: Callable[[Source], obje
     # openpyxl warns of the styles and charts that it leaves out.
     with reading(source.name, _KIND), warnings.catch_warnings(action="ignore"):
         book = _Workbook(source)
-        name = _only_table(book, check) if wanted is None else _named(book, wanted)
+        name = _only_table(book, check) if wanted is None else _named_sheet(book, wanted)
         sheet = book.as_text(name)
     if wanted is None and len(book.sheets) > 1:
         source.note(f"of its {len(book.sheets):,} sheets, {excerpt(name)} is read.")
@@ -46,7 +46,7 @@ def worksheet(source: Source, wanted: str | None, check: Callable[[Source], obje
 class _Workbook:
     def __init__(self, source: Source) -> None:
         self.source = source
-        # Within a budget first, for openpyxl trusts the sizes that a zip declares.
+        # Unpacked within a budget first, as openpyxl trusts the sizes that a zip declares.
         parts = unzip(source.name, source.data, Budget(), _KIND)
         self._parts = [content for path, content in parts if path.endswith(".xml")]
         self.sheets = self._load(values=True)
@@ -76,7 +76,7 @@ class _Workbook:
                     f"the sheet spans more than {_MOST_CELLS:,} cells. Copy the table alone into a "
                     "new workbook, or save it as CSV."
                 )
-        # Equally long, since a row that stops short would look cut off.
+        # Padded, since a short row would look cut off.
         padded = ((row + "\t" * (width - 1 - row.count("\t"))).split("\t") for row in rows)
         csv.writer(text := io.StringIO(), delimiter="\t").writerows(padded)
         return replace(sheet, data=text.getvalue().encode())
@@ -93,14 +93,14 @@ class _Workbook:
 
 
 def _text(value: object) -> str:
-    """Numbers with every digit, and dates and times as ISO 8601 has them."""
+    """A cell as text: numbers with every digit, and dates and times in ISO 8601."""
     if isinstance(value, timedelta) and value.days >= 0:
         minutes, seconds = divmod(value.total_seconds(), 60)
         return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
     return "" if value is None else " ".join(str(value).split())
 
 
-def _named(book: _Workbook, wanted: str) -> str:
+def _named_sheet(book: _Workbook, wanted: str) -> str:
     names = {str(number): name for number, name in enumerate(book.sheets, 1)}
     names |= {name.strip().lower(): name for name in book.sheets}
     if wanted.lower() not in names:

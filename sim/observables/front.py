@@ -37,39 +37,15 @@ class Front(NamedTuple):
     """Whether the power is more than random positions would give."""
 
 
-def is_driven(setup: Setup) -> bool:
-    return any(setup.omega[:2])
-
-
-def drifts(setup: Setup) -> bool:
-    """Whether a drive, a flow or a slope carries the spheres along the wall."""
-    return is_driven(setup) or any(setup.shear_rate) or any(setup.gravity[:2])
-
-
-def is_at_rest(setup: Setup) -> bool:
-    """Whether nothing drives the spheres. Even a spin about z stirs them, and can roll them if a
-    bias tips the field."""
-    return not (any(setup.omega) or drifts(setup))
-
-
-def heading_of(setup: Setup) -> Heading:
-    """The unit vector ω × ẑ along which the drive rolls. With none it is the flow's, or +x."""
-    x, y = (setup.omega[1], -setup.omega[0]) if is_driven(setup) else setup.shear_rate
-    if not (size := math.hypot(x, y)):
-        return 1.0, 0.0
-    # Rounding keeps one direction the same at every strength of the drive.
-    return round(x / size, 9) + 0.0, round(y / size, 9) + 0.0
-
-
 def has_edge(setup: Setup) -> bool:
     """Whether the layer is open along the drive."""
-    pairs = zip(setup.periodic, heading_of(setup), strict=True)
+    pairs = zip(setup.periodic, setup.physics.heading, strict=True)
     return not any(length and part for length, part in pairs)
 
 
 def has_front(setup: Setup) -> bool:
     many = setup.mover_count > 1
-    return is_driven(setup) and has_edge(setup) and many and not _is_swept_aside(setup)
+    return setup.physics.drive.rolls and has_edge(setup) and many and not _is_swept_aside(setup)
 
 
 def has_peclet(setup: Setup) -> bool:
@@ -79,13 +55,13 @@ def has_peclet(setup: Setup) -> bool:
 
 def _is_swept_aside(setup: Setup) -> bool:
     """Whether a flow carries an open strip out of the span in which its spectrum is taken."""
-    (c, s), (x, y) = heading_of(setup), setup.shear_rate
+    (c, s), (x, y) = setup.physics.heading, setup.shear_rate
     return not any(setup.periodic) and abs(c * y - s * x) > 1e-6 * math.hypot(x, y)
 
 
 def profile_heading(setup: Setup) -> Heading:
     """The heading, unless it crosses a periodic box at a slant, where nothing repeats along it."""
-    heading = heading_of(setup)
+    heading = setup.physics.heading
     return (1.0, 0.0) if all(heading) and any(setup.periodic) else heading
 
 
@@ -111,7 +87,7 @@ def measure_front(setup: Setup, positions: Array, start: Array, band: Wavenumber
     if not has_edge(setup):
         return Front(math.nan, math.nan, math.nan)
     spectrum = spectrum_across_drive(setup, positions, start)
-    position = front_position(_turned(positions, heading_of(setup)), setup.radius)
+    position = front_position(_turned(positions, setup.physics.heading), setup.radius)
     return Front(
         position,
         spectral_power(spectrum, band),
@@ -121,7 +97,7 @@ def measure_front(setup: Setup, positions: Array, start: Array, band: Wavenumber
 
 
 def rear_position(setup: Setup, positions: Array) -> float:
-    return float(_turned(positions, heading_of(setup))[:, 0].min())
+    return float(_turned(positions, setup.physics.heading)[:, 0].min())
 
 
 def resolved_wavelength(spectrum: Curve, band: Wavenumbers = BAND) -> float:

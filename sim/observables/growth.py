@@ -7,7 +7,7 @@ from itertools import groupby
 import numpy as np
 
 from .curve import Curve
-from .front import has_front, has_peclet, heading_of, rear_position
+from .front import has_front, has_peclet, rear_position
 from .instability import peclet_number
 from .trajectory import Moment, Trajectory, times_of
 
@@ -63,6 +63,6 @@ def power_peak(power: Curve) -> tuple[int, bool] | None:
 def _legs(moments: Sequence[Moment]) -> Iterator[np.ndarray]:
     """The indices of each stretch between turns of the drive, and starts and stops of a flow."""
     setups = [moment.setup for moment in moments]
-    ways = [has_front(each) and (heading_of(each), any(each.shear_rate)) for each in setups]
+    ways = [has_front(each) and (each.physics.heading, any(each.shear_rate)) for each in setups]
     for _, leg in groupby(range(len(ways)), ways.__getitem__):
         yield np.array(list(leg))

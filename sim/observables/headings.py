@@ -9,7 +9,6 @@ import numpy as np
 from microrollers.kernels.interface import Array
 
 from ..setup import Setup
-from .front import heading_of
 
 _OF_THE_DRIVE = ("omega", "frequency", "spin_axis", "shear_rate")
 _SLACK = 1e-9  # s
@@ -23,7 +22,7 @@ def headings_between(
 
     It is NaN where the drive turned in mid-interval, so that the displacement belongs to neither.
     """
-    headings = np.array([heading_of(setup) for setup in setups]).reshape(-1, 2)
+    headings = np.array([setup.physics.heading for setup in setups]).reshape(-1, 2)
     between = headings[:-1].copy()
     if not len(between):
         return between
@@ -39,7 +38,7 @@ def headings_between(
         start = time + past * (repeat or 0.0)
         inside = (start > t[:-1] + _SLACK) & (start < t[1:] - steps + _SLACK)
         for index in np.flatnonzero(inside).tolist():
-            goal = headings[index + 1] if ramp else heading_of(setups[index].replace(**own))
+            goal = headings[index + 1] if ramp else setups[index].replace(**own).physics.heading
             if headings[index] @ goal < _SAME:
                 between[index] = np.nan
     return between

@@ -33,7 +33,7 @@ def strip_span(setup: Setup, start_positions: Array) -> Span:
     """The period, or the setup's cell if the start fills it, or else the extent of the start."""
     if setup.periodic[1]:
         return Span(0.0, setup.periodic[1], periodic=True)
-    y, cell = start_positions[:, 1], setup.cell[1]
+    y, cell = start_positions[:, 1], setup.physics.cell[1]
     low, high = float(y.min()), float(y.max())
     if low >= 0 and high <= cell and high - low >= 0.9 * cell:
         return Span(0.0, cell)
@@ -84,7 +84,8 @@ def characteristic_time(times: ArrayLike, powers: ArrayLike) -> float:
 
 def peclet_number(setup: Setup, distance: float, time: float) -> float:
     """Pe = v (h_g − a)/D for a front that went `distance` in `time`, with D = kT/(6πηa)."""
-    return distance / time * setup.drag / setup.mg if time and setup.mg else math.nan
+    weight = setup.physics.rollers.weight
+    return distance / time * setup.physics.drag / weight if time and weight else math.nan
 
 
 def in_band(spectrum: Curve, band: Wavenumbers) -> np.ndarray:

@@ -4,18 +4,19 @@ import numpy as np
 
 from microrollers.kernels.interface import Array
 
+from ..physics.bodies import Body
+from ..physics.quaternions import best_fit, unturned
 from ..setup import Setup
-from ..setup.bodies import Body
-from ..setup.quaternions import best_fit, unturned
 
 
 def body_name(entry: Body) -> str:
-    name = "cluster" if entry.shape == "spheres" else entry.shape
-    return "passive " * entry.passive + ("dimer" if (name, entry.size) == ("rod", 2) else name)
+    is_dimer = (entry.shape, entry.size) == ("rod", 2)
+    name = "dimer" if is_dimer else "cluster" if entry.shape == "spheres" else entry.shape
+    return f"passive {name}" if entry.passive else name
 
 
 def kind_names(setup: Setup) -> list[str]:
-    """In the plural and all different: the loose spheres', and then each entry's of `bodies`."""
+    """The kinds' names, plural and all different: loose spheres, and then each of `bodies`."""
     short = [f"{body_name(entry)}s" for entry in setup.bodies]
     sized = [f"{name} of {entry.size}" for name, entry in zip(short, setup.bodies, strict=True)]
     numbered = [f"{name} (entry {number})" for number, name in enumerate(short, start=1)]
@@ -35,23 +36,23 @@ def centre_of(setup: Setup, rows: Array, mover: int) -> Array:
     """One mover's mean of a vector that its spheres have."""
     if not setup.bodies:
         return np.asarray(rows[mover])
-    assembly = setup.assembly
+    assembly = setup.physics.assembly
     return np.asarray(rows[assembly.first[mover] :][: assembly.sizes[mover]].mean(axis=0))
 
 
 def has_tilt(setup: Setup) -> bool:
-    return any(np.isfinite(kind.tilts(unturned(1))[0]) for kind in setup.assembly.kinds)
+    return any(np.isfinite(kind.tilts(unturned(1))[0]) for kind in setup.physics.assembly.kinds)
 
 
 def tilts_of(setup: Setup, positions: Array) -> Array:
-    """Each mover's, in degrees, from its spheres: not every file has quaternions.
+    """Each mover's tilt in degrees, found from its spheres, as not every file has quaternions.
 
     It is NaN for a loose sphere or a round body.
     """
     if not setup.bodies:
         return np.full(len(positions), np.nan)
-    quaternions = setup.assembly.fitted(positions)
-    tilts = [kind.tilts(quaternions[kind.bodies]) for kind in setup.assembly.kinds]
+    quaternions = setup.physics.assembly.fitted(positions)
+    tilts = [kind.tilts(quaternions[kind.bodies]) for kind in setup.physics.assembly.kinds]
     return np.concatenate([np.full(setup.particles, np.nan), *tilts])
 
 
@@ -59,6 +60,6 @@ def tilt_of(setup: Setup, positions: Array, mover: int) -> float:
     """One of `tilts_of`, without fitting every other body."""
     if not (setup.bodies and (number := kind_numbers(setup)[mover])):
         return np.nan
-    kind = setup.assembly.kinds[number - 1]
+    kind = setup.physics.assembly.kinds[number - 1]
     spheres = kind.grouped(positions)[mover - setup.particles - kind.bodies.start]
     return float(kind.tilts(best_fit(kind.shape, (spheres - spheres.mean(axis=0))[None]))[0])

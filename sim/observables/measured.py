@@ -9,12 +9,10 @@ from microrollers.kernels import InputError
 from microrollers.kernels.interface import Array
 
 from ..files import Tracks
-from .averages import Estimate
 from .curve import Curve
 from .definition import Remarks
+from .estimator import Pairs, Rows, Travel, mean_lag
 from .motion import speed_distribution
-from .pairing import Pairs, Rows
-from .trajectory import Travel
 
 _JITTER = 0.1  # of a frame: time stamps this close to an even clock are that clock, rounded
 _DRIFTING = 5.0  # standard errors of the mean step
@@ -79,19 +77,11 @@ class Measured:
             pairs = self._representative(lag)
             speeds = pairs.moves @ self._heading / pairs.seconds
             distribution = speed_distribution(speeds, weights=self.rows.weights(pairs))
-            self._latest = latest = lag, self._travel_of(pairs), distribution
+            self._latest = latest = lag, self.rows.travel(pairs, self._heading), distribution
         return latest[1:]
 
-    def _travel_of(self, pairs: Pairs) -> Travel:
-        rows = self.rows
-        span = float(rows.times.min()), float(rows.times.max())
-        if not len(pairs.first):
-            return Travel(*span, math.nan, Estimate(math.nan, math.nan), 0, 0)
-        speed, tracks = rows.mean_speed(pairs, self._heading), int(rows.tracks_of(pairs).sum())
-        return Travel(*span, _mean_lag(pairs.seconds), speed, tracks, len(pairs.first))
-
     def _representative(self, lag: float) -> Pairs:
-        """The slow stay in view for longer, so a lag that few tracks last would mislead."""
+        """The pairs at the lag, or at a shorter one that most tracks last: the slow stay longer."""
         while 0 < self.rows.share_of(pairs := self.rows.over(lag)) < _REPRESENTATIVE:
             lag /= 2
         return pairs
@@ -110,19 +100,15 @@ class Measured:
 
     @cached_property
     def _displacements(self) -> Curve:
-        """Drift stays in. It ends where half of what was observed is in tracks too short."""
+        """The MSD, drift included, up to the lag that half of what was observed lasts."""
         rows, points = self.rows, {}
         most = max(rows.durations.max() / 2 / rows.interval, 1)
         for lag in (np.unique(np.geomspace(1, most, _LAGS).round()) * rows.interval).tolist():
             if rows.share_of(pairs := rows.apart(lag, lag / 4)) >= 0.5:
                 weights = rows.weights(pairs)
                 squares = np.einsum("nj,nj->n", pairs.moves, pairs.moves)
-                points[_mean_lag(pairs.seconds, weights)] = np.average(squares, weights=weights)
+                points[mean_lag(pairs.seconds, weights)] = np.average(squares, weights=weights)
         return Curve(np.array(list(points)), np.array(list(points.values())))
-
-
-def _mean_lag(seconds: Array, weights: Array | None = None) -> float:
-    return float(f"{np.average(seconds, weights=weights):.9g}")
 
 
 def measured(
@@ -145,7 +131,7 @@ def measured(
 
 
 def _times(tracks: Tracks, fps: float | None) -> tuple[Array, list[str]]:
-    """From 0, in s."""
+    """Each row's time from the first, in s, and notes on how it was found."""
     frames, times = tracks.frame, tracks.time
     within = np.diff(tracks.particle) == 0
     rises = times is not None and bool((np.diff(times)[within] > 0).all())
@@ -174,7 +160,7 @@ def _times(tracks: Tracks, fps: float | None) -> tuple[Array, list[str]]:
 
 
 def _against_own_rate(tracks: Tracks, fps: float) -> list[str]:
-    """The user's rate holds, as a tracker that was never calibrated calls its frames seconds."""
+    """A note if `fps` is not the table's own rate. An uncalibrated tracker's is often wrong."""
     assert tracks.frame is not None and tracks.time is not None
     last = np.flatnonzero(np.append(np.diff(tracks.particle) != 0, True))
     first = np.append(0, last[:-1] + 1)
@@ -192,7 +178,8 @@ def _against_own_rate(tracks: Tracks, fps: float) -> list[str]:
         )
     own = frames.sum() / seconds.sum()
     differs = tracks.time_unit and abs(own / fps - 1) > _ONE_RATE
-    return [f"its own times make {own:.4g} frames a second, but {fps:g} are used."] * bool(differs)
+    note = f"its own times make {own:.4g} frames a second, but {fps:g} are used."
+    return [note] if differs else []
 
 
 def _on_an_even_clock(times: Array) -> Array:

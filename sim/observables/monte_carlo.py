@@ -7,7 +7,6 @@ from ..dynamics.sampling import sample_start
 from ..setup import Setup
 from ..setup.written import scaled_counts
 from .curve import Curve
-from .front import is_at_rest
 from .trajectory import Moment, Trajectory
 
 _SPHERES = 8192
@@ -17,22 +16,23 @@ _FEWEST_MOVERS = 200
 def monte_carlo_curve(
     now: Moment, measure: Callable[[Trajectory], Curve]
 ) -> tuple[str, Curve] | None:
-    """With its name. None unless the sample's equilibrium is the run's."""
+    """The equilibrium curve with its name, or None unless that equilibrium is the run's."""
     setup = now.setup
-    if not (is_at_rest(setup) and all(setup.periodic) and setup.kT):
+    if not (setup.physics.is_at_rest and all(setup.periodic) and setup.kT):
         return None
-    if now.flags is not None or setup.obstacles or setup.has_dipoles:
+    pulled = not setup.physics.has_boltzmann_heights
+    if now.flags is not None or setup.obstacles or setup.physics.has_dipoles or pulled:
         return None  # The sample is of plain rollers alone.
     movers = _SPHERES * setup.mover_count // setup.sphere_count
-    if setup.bodies and (movers < _FEWEST_MOVERS or setup.drive == "field" or _overlap(setup)):
+    if setup.bodies and (movers < _FEWEST_MOVERS or setup.physics.magnet or _overlap(setup)):
         return None
     return "Monte Carlo", measure(_sample(_at_rest(setup, movers)))
 
 
 def _overlap(setup: Setup) -> bool:
-    """Whether more than about 1% of the run's bodies would. The sample's never do."""
-    (pair, _), (wall, decay) = setup.steric, setup.wall_steric
-    is_heavy = setup.mg * setup.largest_body * decay > wall / 8
+    """Whether over about 1% of the run's bodies would overlap. The sample's never do."""
+    (pair, _), (wall, decay) = setup.physics.steric, setup.physics.wall_steric
+    is_heavy = setup.physics.rollers.weight * setup.physics.largest_body * decay > wall / 8
     return not setup.lubrication and (min(pair, wall) < 3.9 * setup.kT or is_heavy)
 
 
@@ -47,4 +47,4 @@ def _at_rest(setup: Setup, movers: int) -> Setup:
 
 @lru_cache(maxsize=8)
 def _sample(setup: Setup) -> Trajectory:
-    return Trajectory.of(Moment.of(setup, 0.0, sample_start(setup)))
+    return Trajectory.of(Moment.of(setup, 0.0, sample_start(setup.physics)))

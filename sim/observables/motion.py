@@ -18,7 +18,7 @@ from .curve import NO_CURVE, Curve
 
 Frames = Array | Sequence[Array]
 
-_SLACK = 1e-4  # of a lag: times are sums of steps, and carry their rounding
+LAG_SLACK = 1e-4  # of a lag: times are sums of steps, and carry their rounding
 _SPEED_BINS = 64
 _LAGS = 24
 _CHUNK = 2**18  # displacements at a time
@@ -29,14 +29,14 @@ def nearest_lag(times: ArrayLike, lag: float) -> float:
     t = np.asarray(times, dtype=float)
     if not 0 < lag < math.inf:
         raise InputError(f"The lag is {lag:g}: it must be a time above 0, in s.")
-    if len(t) < 2 or t[-1] - t[0] < lag * (1 - _SLACK):
+    if len(t) < 2 or t[-1] - t[0] < lag * (1 - LAG_SLACK):
         return math.nan
     after = np.searchsorted(t, t + lag)
     gaps = np.concatenate([t[np.minimum(after, len(t) - 1)] - t, t[after - 1] - t])
     gaps = gaps[gaps > 0]
     miss = np.abs(gaps - lag)
     # Of two that are equally close the shorter is taken, whatever the rounding.
-    return float(f"{gaps[miss <= miss.min() + _SLACK * lag].min():.9g}")
+    return float(f"{gaps[miss <= miss.min() + LAG_SLACK * lag].min():.9g}")
 
 
 def speeds_over_lag(
@@ -132,8 +132,8 @@ def _displacements(
     t = np.asarray(times, dtype=float)
     if len(t) != len(positions):
         raise InputError(f"There are {len(t)} times for {len(positions)} frames of positions.")
-    later = np.minimum(np.searchsorted(t, t + lag * (1 - _SLACK)), len(t) - 1)
-    first = np.flatnonzero(np.abs(t[later] - t - lag) < _SLACK * lag)
+    later = np.minimum(np.searchsorted(t, t + lag * (1 - LAG_SLACK)), len(t) - 1)
+    first = np.flatnonzero(np.abs(t[later] - t - lag) < LAG_SLACK * lag)
     if not len(first):
         nearest = nearest_lag(t, lag)
         fix = f"The nearest lag is {nearest:g} s." if nearest > 0 else "The run is too short."

@@ -11,24 +11,24 @@ import numpy as np
 from microrollers.kernels.interface import Array
 
 from ..setup import Setup
-from ..setup.events import Event
-from ..setup.model import LENGTHS
+from ..setup.settings import BOOKKEEPING
 from ..setup.written import with_relatives
-from .averages import FEWEST_VALUES, Estimate, error_over_turns, time_average
+from .averages import FEWEST_VALUES, Estimate
 from .curve import Curve
+from .estimator import Rows, Spread, Travel
 from .front import Front, measure_front
 from .headings import headings_between
 from .instability import BAND, Wavenumbers
 from .kinds import kind_names, kind_numbers, tilts_of
-from .motion import Frames, mean_speed, nearest_lag, speeds_over_lag
+from .motion import LAG_SLACK, Frames, mean_speed, nearest_lag, speeds_over_lag
 
 DEFAULT_LAG = 1.0
-"""In s."""
+"""The time over which a speed is taken unless another is chosen, in s."""
 
 _MOST_AVERAGED = 32
-_INTERVALS = 64  # of a time average
+_GROUPS = 32
 _USUAL_EFFORT = 4_000_000
-BOOKKEEPING = LENGTHS | {"description"}
+_ALONG_X = np.array([1.0, 0.0])
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +39,7 @@ class Moment:
     """
 
     setup: Setup
-    """What the run went on with."""
+    """The setup with which the run went on."""
     time: float
     read: Callable[[], Array]
     whole_start: Array
@@ -64,11 +64,11 @@ class Moment:
 
     @property
     def positions(self) -> Array:
-        return self._own(self.setup.assembly.centres(np.asarray(self.read(), dtype=float)))
+        return self._own(self.setup.physics.assembly.centres(np.asarray(self.read(), dtype=float)))
 
     @property
     def start(self) -> Array:
-        return self._own(self.setup.assembly.centres(self.whole_start))
+        return self._own(self.setup.physics.assembly.centres(self.whole_start))
 
     @cached_property
     def mixed(self) -> bool:
@@ -90,19 +90,28 @@ class Moment:
     def _own(self, movers: np.ndarray) -> np.ndarray:
         chosen = None if self.kind is None else kind_numbers(self.setup) == self.kind
         if self.mixed and self.flags is not None:
-            flags = self.setup.assembly.over_each(np.logical_or, self.flags) == self.of_passive
+            passive = self.setup.physics.assembly.over_each(np.logical_or, self.flags)
+            flags = passive == self.of_passive
             chosen = flags if chosen is None else chosen & flags
         return movers if chosen is None else movers[chosen]
 
     @cached_property
     def tilts(self) -> Array:
-        """In degrees, of those of its bodies that have an axis."""
+        """The tilts of its bodies that have an axis, in degrees."""
         tilts = self._own(tilts_of(self.setup, np.asarray(self.read(), dtype=float)))
         return np.asarray(tilts[np.isfinite(tilts)])
 
     @cached_property
     def front(self) -> Front:
         return measure_front(self.setup, self.positions, self.start, self.band)
+
+    @cached_property
+    def group_centres(self) -> Array:
+        """The centres of up to 32 groups, to which the movers are dealt in turn, as (groups, 3)."""
+        positions = self.positions
+        groups = np.arange(len(positions)) % _GROUPS
+        sums = np.column_stack([np.bincount(groups, axis) for axis in positions.T])
+        return sums / np.bincount(groups)[:, None]
 
     @cached_property
     def mean_height(self) -> float:
@@ -120,17 +129,6 @@ class Stretch(NamedTuple):
     positions: Frames
     lag: float
     """NaN while the stretch is shorter than the lag that was asked for."""
-
-
-class Travel(NamedTuple):
-    """The mean speed over a lag, and what it rests on. With no pairs it is NaN, as is the lag."""
-
-    since: float
-    until: float
-    lag: float
-    speed: Estimate
-    tracks: int
-    pairs: int
 
 
 class Positions(Sequence[Array]):
@@ -164,7 +162,7 @@ class Trajectory:
     effort: int = _USUAL_EFFORT
     """About how many displacements a distribution may take."""
     changes: Sequence[tuple[float, Mapping[str, Any]]] = ()
-    """Those made by hand, each with its time."""
+    """The changes made by hand, each with its time."""
 
     @classmethod
     def of(cls, moment: Moment) -> Self:
@@ -181,12 +179,12 @@ class Trajectory:
 
     @cached_property
     def passive(self) -> "Trajectory | None":
-        """That of the passive particles, if they are among rollers."""
+        """The trajectory of the passive particles, if they are among rollers."""
         return self._part(lambda moment: moment.passive) if self.now.mixed else None
 
     @cached_property
     def kinds(self) -> dict[str, "Trajectory"]:
-        """That of each kind of mover, by name, if this one pools several."""
+        """The trajectory of each kind of mover, by name, if this one pools several."""
         return {name: self._of_kind(name) for name in self.now.kinds}
 
     def _of_kind(self, name: str) -> "Trajectory":
@@ -249,7 +247,7 @@ class Trajectory:
         return headings_between(times_of(moments), setups, self.changes)
 
     def mean_speeds(self, moments: Sequence[Moment]) -> Curve:
-        """From each of some moments to the next, along the drive that was then in force."""
+        """The mean speed from each moment to the next, along the drive that was then in force."""
         headings = np.append(self._headings(moments), [(1.0, 0.0)], axis=0)
         turned = np.isnan(headings[:, 0])
         headings[turned] = 1.0, 0.0
@@ -258,88 +256,78 @@ class Trajectory:
 
     @cached_property
     def time_averaged_speed(self) -> Estimate | None:
-        """Over the stretch, if that has enough frames for an error."""
-        times = times_of(self.settled)
-        even = np.linspace(times[0], times[-1], _INTERVALS + 1)
-        chosen = np.unique(np.searchsorted(times, even - 1e-9))
-        speeds = self.mean_speeds([self.settled[index] for index in chosen.tolist()]).y
-        if (seen := np.isfinite(speeds)).sum() < FEWEST_VALUES:
+        """The speed over the whole stretch, if that has enough frames for an error in time."""
+        rows, heading = self._rows
+        if rows is None or len(self.settled) <= FEWEST_VALUES:
             return None
-        durations = np.diff(times[chosen])
-        mean = float(np.average(speeds[seen], weights=durations[seen]))
-        error = time_average(speeds[seen]).error
-        if self._tumbling_rate and seen.all():
-            in_time = error_over_turns(speeds, self._tumbling_rate * times[chosen], durations)
-            error = min(error, max(in_time, self._error_between_movers()))
-        return Estimate(mean, error)
-
-    def _error_between_movers(self) -> float:
-        """Bodies keep their neighbours, and so their speeds, for longer than many a stretch."""
-        first, last = self.settled[0], self.settled[-1]
-        moves = (last.positions - first.positions)[:, :2] @ self._headings(self.settled[:2])[0]
-        return float(moves.std() / math.sqrt(max(len(moves) - 1, 1)) / (last.time - first.time))
-
-    @property
-    def _tumbling_rate(self) -> float:
-        return math.hypot(*self.now.setup.omega) * bool(self.now.setup.bodies)
-
-    @property
-    def speeds(self) -> Array:
-        return self._over_the_lag[0]
-
-    @property
-    def speed(self) -> float:
-        """The mean of `speeds`, or NaN without any."""
-        return float(self.speeds.mean()) if len(self.speeds) else math.nan
-
-    @property
-    def speeds_lag(self) -> float:
-        return self._over_the_lag[1]
-
-    @property
-    def travel(self) -> Travel:
-        (speeds, lag, tracks), times = self._over_the_lag, self.stretch.times
-        speed, average = self.speed, self.time_averaged_speed
-        error = average.error if average and len(speeds) else math.nan
-        if average and self._tumbling_rate:  # The lag leaves its own part of a turn.
-            error = math.hypot(error, speed - average.value)
-        return Travel(times[0], times[-1], lag, Estimate(speed, error), tracks, len(speeds))
+        return rows.overall_speed(heading, self._period)
 
     @cached_property
-    def _over_the_lag(self) -> tuple[Array, float, int]:
-        """The speeds, the lag that they have, and of how many particles they are."""
-        times, positions, lag = self.stretch
-        headings = self._headings(self.settled)
-        if len(headings) and not (headings == headings[0]).all():
-            times, positions = self._straightened(headings)
-            headings, lag = np.array([(1.0, 0.0)]), nearest_lag(times, self.lag)
-        if math.isnan(lag):
-            return np.empty(0), lag, 0
-        speeds = speeds_over_lag(times, positions, lag, headings[0], self.most_pairs())
-        return speeds, lag, len(positions[0])
+    def travel(self) -> Travel:
+        """The mean speed over the lag, and what it rests on."""
+        (rows, heading), times = self._rows, self.stretch.times
+        if rows is None or math.isnan(lag := nearest_lag(np.unique(rows.times), self.lag)):
+            return Travel(times[0], times[-1])
+        found = rows.travel(rows.apart(lag, LAG_SLACK * lag), heading, self._period)
+        return found._replace(since=times[0], until=times[-1])
 
-    def _straightened(self, headings: Array) -> tuple[Array, Array]:
-        """The stretch as if its drive had kept to +x, less the intervals in which that turned."""
-        times, positions, _ = self.stretch
+    @cached_property
+    def spread(self) -> Spread | None:
+        """D of a sample of the movers. A drive that turns, or a lurch, would pass for diffusion."""
+        most, count = self.effort // 8, len(self.now.start)
+        moments = self.settled[-(most // min(count, _GROUPS)) :]
+        headings = self._headings(moments)
+        if self._period or not (headings == headings[:1]).all():
+            return None
+        some = slice(None, None, math.ceil(count * len(moments) / most))
+        rows = Rows.of_frames(times_of(moments), np.stack([m.positions[some] for m in moments]))
+        return rows.spread() if rows else None
+
+    @cached_property
+    def speeds(self) -> Array:
+        """The movers' speeds along the drive over the lag: all of them, or an even sample."""
+        times, positions, heading = self._along_the_drive(self.stretch.positions)
+        if math.isnan(lag := nearest_lag(times, self.lag)):
+            return np.empty(0)
+        return speeds_over_lag(times, positions, lag, heading, self.most_pairs())
+
+    @property
+    def _period(self) -> float:
+        return self.now.setup.physics.lurch_period
+
+    @cached_property
+    def _rows(self) -> tuple[Rows | None, Array]:
+        """The stretch as tracks of groups of movers, and the drive's direction in them.
+
+        A mean speed is linear in the positions, so the groups lose nothing of it.
+        """
+        centres = np.array([moment.group_centres for moment in self.settled])
+        times, path, heading = self._along_the_drive(centres)
+        sizes = np.bincount(np.arange(len(self.now.start)) % _GROUPS).astype(float)
+        return Rows.of_frames(times, np.asarray(path), sizes), heading
+
+    def _along_the_drive(self, positions: Frames) -> tuple[Array, Frames, Array]:
+        """The stretch's times, these positions in it, and the drive's direction.
+
+        If the drive turned, the path is straightened onto +x, less the intervals in which it did.
+        """
+        times, headings = self.stretch.times, self._headings(self.settled)
+        if (headings == headings[:1]).all():
+            return times, positions, headings[0] if len(headings) else _ALONG_X
         kept = np.flatnonzero(np.isfinite(headings[:, 0]))
-        some = slice(None, None, len(kept) * len(self.now.start) // (4 * _USUAL_EFFORT) + 1)
+        some = slice(None, None, len(kept) * len(positions[0]) // (4 * _USUAL_EFFORT) + 1)
         straight = np.zeros((len(kept) + 1, len(positions[0][some]), 2))
         for done, index in enumerate(kept.tolist()):
             move = positions[index + 1][some, :2] - positions[index][some, :2]
             straight[done + 1, :, 0] = straight[done, :, 0] + move @ headings[index]
-        return np.append(0.0, np.cumsum(np.diff(times)[kept])), straight
-
-
-def is_ramping(event: Event, time: float) -> bool:
-    elapsed = time - event.time + 1e-9
-    return elapsed >= 0 and elapsed % (event.repeat or math.inf) < event.ramp
+        return np.append(0.0, np.cumsum(np.diff(times)[kept])), straight, _ALONG_X
 
 
 def _only_ramped(earlier: Moment, later: Moment) -> bool:
     ramped = {
         name
         for event in earlier.setup.protocol
-        if is_ramping(event, earlier.time) or is_ramping(event, later.time)
+        if event.is_ramping(earlier.time) or event.is_ramping(later.time)
         for name in event.values
     }
     return _same_physics(earlier.setup, later.setup, BOOKKEEPING | with_relatives(ramped))

@@ -11,14 +11,13 @@ from tqdm import tqdm
 from microrollers.kernels.errors import InputError, warn
 
 from ..files import load_setup
-from ..observables.front import Heading, is_driven
 from ..setup import Setup
 from . import lone
 from .case import case_of, needs_run
 from .caveats import assumptions, limits
 from .layer import measure
 from .plan import FINEST_ACCURACY
-from .result import AtOtherWall, Prediction, direction_text
+from .result import AtOtherWall, Heading, Prediction, direction_text
 from .work import Progress
 
 ACCURACY = 0.01
@@ -48,15 +47,16 @@ def predict(
         raise InputError(f"Expected a Setup, a preset's name or a file, not {setup!r:.60}.")
     check_accuracy(accuracy)
     case, choices = case_of(setup)
-    own = lone.direction_of_travel(case)
+    physics = case.physics
+    own = lone.direction_of_travel(physics)
     along = own if direction is None else _unit_vector(direction)
-    notes = [case.step_warning] if case.step_warning and needs_run(case) else []
+    notes = [case.step_warning] if case.step_warning and needs_run(physics) else []
     notes += case.notes
     for note in notes:
         warn(note)
 
-    if not needs_run(case):
-        found = lone.by_quadrature(case)
+    if not needs_run(physics):
+        found = lone.by_quadrature(physics)
     elif progress is True:
         with _bar(case) as show:
             found = measure(case, accuracy, show, tqdm.external_write_mode()(announce))
@@ -64,9 +64,9 @@ def predict(
         found = measure(case, accuracy, progress or (lambda done, total: None), announce)
     speed, diffusion, height, sideways = found.averages.turned(own, along)
     weaker, stronger = (wall and AtOtherWall(*wall.turned(own, along)[:3]) for wall in found.walls)
-    step_out = lone.step_out_frequency(case)
+    step_out = lone.step_out_frequency(physics)
     axis = [f"The speed is along {direction_text(along)}."]
-    is_plain = direction is None and (is_driven(case) or not (speed.value or sideways.value))
+    is_plain = direction is None and (physics.drive.rolls or not (speed.value or sideways.value))
     return Prediction(
         speed,
         diffusion,
@@ -78,7 +78,7 @@ def predict(
         setup=case,
         method=(*choices, *([] if is_plain else axis), *found.method),
         assumed=tuple(assumptions(case)),
-        limits=(*notes, *found.doubts, *limits(case, found.averages, step_out)),
+        limits=(*notes, *found.doubts, *limits(physics, found.averages, step_out)),
         sideways=sideways,
         direction=along,
     )
@@ -103,7 +103,7 @@ def _unit_vector(direction: Sequence[float]) -> Heading:
 
 @contextmanager
 def _bar(case: Setup) -> Iterator[Progress]:
-    title = f"predict: {math.hypot(*case.omega) / (2 * math.pi):.4g} Hz"
+    title = f"predict: {case.physics.drive.frequency:.4g} Hz"
     look = "{desc} {percentage:3.0f}%|{bar}| {elapsed}, at least {remaining} to go"
     with tqdm(desc=title, total=1, bar_format=look, leave=False, smoothing=0.05) as bar:
 

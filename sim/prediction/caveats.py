@@ -5,8 +5,7 @@ from collections.abc import Iterator
 
 from microrollers.kernels.near.resistance import SMALLEST_GAP
 
-from ..dynamics.sampling import passive_count
-from ..observables.front import is_driven
+from ..physics import Physics
 from ..setup import Setup
 from ..setup.water import BOLTZMANN
 from .case import is_lone, is_unaligned
@@ -19,57 +18,58 @@ _INERTIAL = 0.1  # Reynolds number
 
 def assumptions(setup: Setup) -> Iterator[str]:
     """The inputs that matter and that the setup does not give."""
-    (energy, decay), hertz = setup.wall_steric, math.hypot(*setup.omega) / (2 * math.pi)
+    physics = setup.physics
+    (energy, decay), rollers = physics.wall_steric, physics.rollers
     defaults = {
-        ("diameter", "radius"): f"{2 * setup.radius:.4g} µm",
-        ("density", "weight", "gravitational_height"): f"a weight of {setup.mg:.3g} pN",
-        ("temperature", "kT"): f"{setup.kT / BOLTZMANN:.4g} K",
-        ("viscosity", "temperature"): f"{1e3 * setup.viscosity:.3g} mPa·s",
-        ("fluid_density",): f"water's, {setup.fluid_density:.4g} g/cm³" if setup.density else "",
-        ("frequency", "omega"): f"{hertz:.3g} Hz",
-        ("wall_repulsion",): f"{energy / setup.kT:.3g} kT",
-        ("debye_length", "salt", "wall_repulsion_range"): f"{1e3 * decay:,.4g} nm" * bool(energy),
-        ("repulsion",): "4 kT" * (not is_lone(setup)),
-        ("field",): f"{setup.field:g} mT" * (setup.drive == "field"),
-        ("moment",): f"{setup.moment:g} A·m²" * (setup.drive == "field"),
-        ("relaxation_time",): "0 s" * bool(setup.moment_per_field),
+        ("diameter", "radius"): f"{2 * physics.radius:.4g} µm",
+        ("density", "weight", "gravitational_height"): f"a weight of {rollers.weight:.3g} pN",
+        ("temperature", "kT"): f"{physics.kT / BOLTZMANN:.4g} K",
+        ("viscosity", "temperature"): f"{1e3 * physics.viscosity:.3g} mPa·s",
+        ("fluid_density",): setup.density and f"water's, {setup.fluid_density:.4g} g/cm³",
+        ("frequency", "omega"): f"{physics.drive.frequency:.3g} Hz",
+        ("wall_repulsion",): f"{energy / physics.kT:.3g} kT",
+        ("debye_length", "salt", "wall_repulsion_range"): energy and f"{1e3 * decay:,.4g} nm",
+        ("repulsion",): not is_lone(physics) and "4 kT",
+        ("field",): physics.magnet and f"{physics.magnet.strength:g} mT",
+        ("moment",): physics.magnet and f"{rollers.moment:g} A·m²",
+        ("relaxation_time",): rollers.susceptibility and "0 s",
     }
     for names, value in defaults.items():
-        if value and all(setup.written.get(name) is None for name in names):
+        if value and setup.chosen.isdisjoint(names):
             yield f"{names[0]}: {value}"
 
 
-def limits(setup: Setup, found: Averages, step_out: float) -> Iterator[str]:
-    """Where the model is known to differ from a laboratory."""
-    spin, a, driven = math.hypot(*setup.omega), setup.radius, is_driven(setup)
-    if not setup.lubrication:
+def limits(physics: Physics, found: Averages, step_out: float) -> Iterator[str]:
+    """Where the model is known to differ from a laboratory. The docs have the figures."""
+    spin, a, driven = physics.drive.rate, physics.radius, physics.drive.rolls
+    if not physics.lubrication:
         yield (
             "WITHOUT LUBRICATION this is no prediction of an experiment: a measured dense layer "
-            'comes out 40% too fast. Set model = "realistic", and leave lubrication out.'
+            'comes out far too fast. Set model = "realistic", and leave lubrication out.'
         )
-    if setup.drive == "torque" and driven:
+    if driven and not physics.drive.keeps_pace:
         yield "A constant torque turns a bead slower than the frequency. A magnetic drive does not."
-    if setup.images == "nearest" and not is_lone(setup):
+    if physics.images == "nearest" and not is_lone(physics):
         yield 'With images = "nearest" a small box is too slow. Leave images out of the setup.'
     yield (
         "The wall's repulsion sets the gap, and the gap sets the speed and the diffusion. Unless "
         "you have measured it, it is a larger doubt than the errors."
     )
-    if setup.lubrication and found.height.value < (1 + 2 * SMALLEST_GAP) * a:
+    if physics.lubrication and found.height.value < (1 + 2 * SMALLEST_GAP) * a:
         yield (
             f"These beads rest on the model's smallest gap, {SMALLEST_GAP:g} radii. A real gap is "
             "set by roughness, and a bead that touches the wall rolls faster."
         )
     if driven and a > _LARGE_AND_FAST[0] and a * spin > _LARGE_AND_FAST[1]:
         yield (
-            "Smooth spheres overpredict large, fast rollers. Disharoon et al. (2019) measured 40 "
-            "µm/s for 8.3 µm beads at 40 Hz, where this model gives 98 to 126."
+            "Smooth spheres overpredict large, fast rollers, such as those that Disharoon et al. "
+            "(2019) measured. docs/predictions.md has the comparison."
         )
-    fastest = max(spin, math.hypot(*setup.shear_rate))
-    reynolds = 1e-9 * (setup.fluid_density or 1.0) * a * a * fastest / setup.viscosity
+    fastest = max(spin, math.hypot(*physics.shear_rate))
+    reynolds = 1e-9 * physics.fluid_density * a * a * fastest / physics.viscosity
     if reynolds > _INERTIAL:
         yield f"The Reynolds number ρa²ω/η is {reynolds:.2g}, and the model has no inertia."
-    if driven and setup.drive == "angular_velocity":
+    if driven and physics.drive.holds_spin:
         if math.isinf(step_out):
             yield (
                 "Every bead is taken to keep up with the drive. To find the step-out, give "
@@ -80,18 +80,18 @@ def limits(setup: Setup, found: Averages, step_out: float) -> Iterator[str]:
                 "Above step-out a limited torque keeps its speed, but a magnetic bead slips and "
                 'slows. Use drive = "field" there.'
             )
-    if setup.bodies:
-        yield from _of_bodies(setup)
-    if setup.drive == "field":
-        yield from _of_moments(setup)
-    if any(setup.shear_rate):
-        yield from _of_shear(setup)
-    if driven and not is_lone(setup) and setup.covered < _SLOW_TO_PAIR:
+    if physics.bodies:
+        yield from _of_bodies(physics)
+    if physics.magnet:
+        yield from _of_moments(physics)
+    if any(physics.shear_rate):
+        yield from _of_shear(physics)
+    if driven and not is_lone(physics) and physics.covered < _SLOW_TO_PAIR:
         yield (
             "In a layer this sparse, pairs that ride high go on forming for hundreds of turns. "
             "Over a longer time the mean height may be some percent greater."
         )
-    if driven and not is_lone(setup):
+    if driven and not is_lone(physics):
         yield (
             "There is no ceiling. The return flow in a closed chamber 100 radii high is estimated "
             "at a tenth of a layer's speed, and a low ceiling slows it severalfold."
@@ -100,38 +100,37 @@ def limits(setup: Setup, found: Averages, step_out: float) -> Iterator[str]:
         yield f"There is no ceiling: the chamber must be far above {found.height.value:.2g} µm."
 
 
-def _of_bodies(setup: Setup) -> Iterator[str]:
+def _of_bodies(physics: Physics) -> Iterator[str]:
     yield (
         "A body is as bumpy as its spheres, and the numbers are those of its centre. The weight, "
         "the moment and the torque are each sphere's."
     )
-    driven = [entry for entry in setup.bodies if not entry.passive]
-    if len(driven) + (setup.particles > passive_count(setup)) > 1:
+    if sum(species.driven and species.count > 0 for species in physics.species) > 1:
         yield "The means are over all kinds together. Predict each alone, or follow a live run."
-    if is_unaligned(setup):
+    if is_unaligned(physics):
         yield (
             "This drive turns a body about its axis whichever way the body points. A real field "
             'also aligns it, which changes its speed: use drive = "field", with a moment_axis.'
         )
-    elif driven and any(setup.omega) and setup.drive == "field":
+    elif physics.magnet and physics.drive.rate and any(each.driven for each in physics.bodies):
         yield "A body steps out sooner than a bead, and at no one frequency. Compare several."
-        if not setup.noise:
+        if not physics.noise:
             yield "With no noise a body may keep to one of several gaits, which its start decides."
 
 
-def _of_moments(setup: Setup) -> Iterator[str]:
-    attraction = setup.dipole_energy / setup.kT
-    if setup.susceptibility:
+def _of_moments(physics: Physics) -> Iterator[str]:
+    attraction = physics.dipole_energy / physics.kT
+    if physics.rollers.susceptibility:
         yield (
             "The induced moment is taken to grow in proportion to the field, with one relaxation "
             "time. Real beads have many, so give the one that fits this frequency."
         )
-        paired = setup.bodies or (setup.dipoles and not is_lone(setup))
-        if not (setup.relaxation_time or setup.moment or paired):
+        paired = physics.bodies or (physics.dipoles and not is_lone(physics))
+        if not (physics.rollers.relaxation_time or physics.rollers.moment or paired):
             yield "With no relaxation_time and no moment, the field cannot turn a bead by itself."
-    if is_lone(setup) or attraction <= 4:
+    if is_lone(physics) or attraction <= 4:
         return
-    if not setup.dipoles:
+    if not physics.dipoles:
         yield f"Touching beads attract with {_rounded(attraction)} kT, which dipoles = true adds."
         return
     yield (
@@ -139,7 +138,7 @@ def _of_moments(setup: Setup) -> Iterator[str]:
         "growing for far longer than this run, and beyond its box. Their speed depends on their "
         "size: follow a large live run too."
     )
-    reach = setup.reach_of_dipoles
+    reach = physics.reach_of_dipoles
     if (dropped := attraction * (2 / reach) ** 3) > 1:
         yield (
             f"The dipoles end at {reach:.3g} radii, where two beads would still attract with "
@@ -147,10 +146,10 @@ def _of_moments(setup: Setup) -> Iterator[str]:
         )
 
 
-def _of_shear(setup: Setup) -> Iterator[str]:
-    if is_driven(setup) or setup.frequency == 0:
+def _of_shear(physics: Physics) -> Iterator[str]:
+    if physics.drive.rolls or physics.idle_axis:
         yield "The speed includes the flow, and changes sign where the flow wins."
-    if not is_lone(setup):
+    if not is_lone(physics):
         yield "There are no stresslets, so close pairs in the shear are approximate."
     yield "The flow is a plain shear, as in the lowest tenth of a wide channel."
 

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 from microrollers.kernels import InputError
 
-from ..observables.front import Heading
 from ..setup import Setup
-from ..setup.units import decimal_comma_in, listed_parts, with_last_unit
+from ..units import decimal_comma_in, listed_parts, with_last_unit
 from .lone import direction_of_travel
+from .result import Heading
 
 MOST_FREQUENCIES = 1000
 
@@ -45,4 +45,4 @@ def _in_hertz(parts: Sequence[str]) -> list[float]:
 def curve_direction(setup: Setup) -> Heading:
     """The way in which a positive frequency rolls the beads. A whole curve is measured along it,
     so that the speed changes sign only where the beads really turn back."""
-    return direction_of_travel(setup.replace(frequency=1))
+    return direction_of_travel(setup.replace(frequency=1).physics)

@@ -19,7 +19,7 @@ T = TypeVar("T")
 
 @contextmanager
 def meanwhile(call: Callable[[], T]) -> Iterator[Callable[[], T]]:
-    """Gives a function that waits for the result. If the process fails, that makes the call."""
+    """A function that waits for the call's result. If the process fails, it makes the call."""
     command = [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"]
     pipe = subprocess.PIPE
     with subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL) as process:

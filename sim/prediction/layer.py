@@ -13,7 +13,7 @@ from microrollers.kernels.runtime.threads import thread_count
 from ..dynamics.sampling import sampled_state
 from ..dynamics.streams import probe_stream
 from ..observables.averages import Estimate
-from ..observables.front import drifts, is_at_rest
+from ..physics import Physics
 from ..setup import Setup
 from ..setup.written import scaled_counts
 from ..simulation import Simulation
@@ -22,7 +22,7 @@ from . import lone
 from .case import is_lone
 from .helper import meanwhile
 from .plan import APART, FIRST_SAMPLES, LARGER, Needs, Plan
-from .result import QUANTITIES, UNMEASURED, Averages, Findings, at_other_walls, with_wall
+from .result import QUANTITIES, UNMEASURED, Averages, Findings, at_other_walls
 from .steady import Record, RunAverages
 from .work import Progress, Work
 
@@ -33,9 +33,9 @@ _NAMES = {"sideways": "sideways drift"}
 def measure(
     case: Setup, accuracy: float, progress: Progress, announce: Callable[[str], None]
 ) -> Findings:
-    """`announce` is told early if the accuracy allows too short a run."""
+    """The findings of all runs. `announce` is told early if the accuracy allows too short a one."""
     plan = Plan.of(Needs.of(case), accuracy)
-    setup, every = plan.setup, plan.every
+    physics, setup, every = case.physics, plan.setup, plan.every
     in_parallel = setup.lubrication and thread_count() > 1
     work = Work(plan, in_parallel, progress, announce)
 
@@ -52,7 +52,7 @@ def measure(
                 larger = partial(call, partial(work.tick, LARGER))
 
         work.expect(plan.skipped + FIRST_SAMPLES)
-        simulation = stack.enter_context(Simulation(setup, state=_start(setup)))
+        simulation = stack.enter_context(Simulation(setup, state=_start(setup.physics)))
         first = Record(simulation, every, work.tick).settle(plan.skipped).extend(FIRST_SAMPLES)
         while first.count < plan.most and not _is_enough(first, plan, accuracy):
             more = min(first.count // 2, plan.most - first.count)
@@ -69,13 +69,14 @@ def measure(
                 return averages
             return averages._replace(speed=UNMEASURED, sideways=UNMEASURED)
 
-        def averages_at(factor: float) -> Averages:
+        def averages_at(wall: tuple[float, float]) -> Averages:
             # Lone beads would take long to find their new heights, which a new start gives them.
-            start = None if is_lone(case) else state
-            run = _run(with_wall(setup, factor), start, every, at_other_wall, length, work.tick)
-            return _with_what_is_exact(with_wall(case, factor), measured(run.averages))
+            start = None if is_lone(physics) else state
+            other = setup.replace(wall_repulsion=wall[0], wall_repulsion_range=wall[1])
+            run = _run(other, start, every, at_other_wall, length, work.tick)
+            return _with_what_is_exact(replace(physics, wall_steric=wall), measured(run.averages))
 
-        walls = at_other_walls(setup, averages_at)
+        walls = at_other_walls(physics, averages_at)
         if larger:
             checks[f"A box of {_counted(box)}"] = larger()
         work.finish()
@@ -84,7 +85,7 @@ def measure(
     drifting = _drifting(first, accuracy)
     combined = zip(own._fields, map(_combined, own.sizes, own, *others), strict=True)
     widened = (Estimate(v, math.hypot(e, drifting.get(name, 0.0))) for name, (v, e) in combined)
-    averages = _with_what_is_exact(case, measured(Averages(*widened)))
+    averages = _with_what_is_exact(physics, measured(Averages(*widened)))
     own, compared = measured(own), dict(zip(checks, others, strict=True))
 
     shortfall = work.shortfall(first.count)
@@ -98,12 +99,15 @@ def measure(
         )
     doubts += _disagreements(own, compared)
     error, velocity = averages.speed.error, averages.sizes[0]
-    if error > 2 * accuracy * velocity and (drifts(case) or velocity > _SIGNIFICANT * error):
+    if error > 2 * accuracy * velocity and (physics.drifts or velocity > _SIGNIFICANT * error):
         doubts.append(f"The speed's error is above the {100 * accuracy:g}% aimed at. {longer}")
     return Findings(
         averages,
         walls,
-        (_run_text(case, first), *(_check_text(case, n, own, c) for n, c in compared.items())),
+        (
+            _run_text(physics, first),
+            *(_check_text(physics, n, own, c) for n, c in compared.items()),
+        ),
         tuple(doubts),
         steady=not (drifting or shortfall),
     )
@@ -117,30 +121,33 @@ def _run(
     samples: int,
     tick: Callable[[], None] = lambda: None,
 ) -> RunAverages:
-    with Simulation(setup, state=state or _start(setup)) as simulation:
+    with Simulation(setup, state=state or _start(setup.physics)) as simulation:
         return Record(simulation, every, tick).settle(skipped).extend(samples).outcome()
 
 
-def _start(setup: Setup) -> State:
-    """Above step-out, noise slowly tips the moments out of the field's plane, which makes the beads
-    up to a third faster. So they start as they end, pointing every way."""
+def _start(physics: Physics) -> State:
+    """A sampled start, with moments that point every way.
+
+    They end so above step-out, where noise slowly tips them out of the field's plane. That makes
+    the beads up to a third faster.
+    """
     orientations = None
-    if setup.drive == "field" and setup.noise:
-        vectors = probe_stream(setup.seed, 0).normal(size=(setup.sphere_count, 3))
+    if physics.magnet and physics.noise:
+        vectors = probe_stream(physics.seed, 0).normal(size=(physics.sphere_count, 3))
         orientations = vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
-    state = sampled_state(setup)
+    state = sampled_state(physics)
     positions = state.positions.copy()
-    if setup.covered <= APART and not (setup.noise or setup.bodies):
-        positions[:, 2] = lone.averages(setup).height.value
+    if physics.covered <= APART and not (physics.noise or physics.bodies):
+        positions[:, 2] = lone.averages(physics).height.value
     return replace(state, positions=positions, orientations=orientations)
 
 
 def _is_enough(record: Record, plan: Plan, accuracy: float) -> bool:
-    """The checks will add to what is known, so the first run may stop a little short."""
+    """Whether the first run may stop. It stops a little short, as the checks add to it."""
     if plan.gives_speed(plan.most) and not plan.gives_speed(record.count):
         return False
     averages = record.averages()
-    of_speed = math.inf if is_at_rest(plan.setup) else 1.7
+    of_speed = math.inf if plan.setup.physics.is_at_rest else 1.7
     wanted = zip(averages, averages.sizes, (of_speed, 3, 3, math.inf), strict=True)
     imprecise = any(error > slack * accuracy * size for (_, error), size, slack in wanted)
     return not (imprecise or _drifting(record, accuracy))
@@ -157,8 +164,7 @@ def _drifting(record: Record, accuracy: float) -> dict[str, float]:
 
 
 def _with_shared_errors(runs: list[RunAverages]) -> list[Averages]:
-    """A short run knows its own error poorly. All of them together know that of one roller's
-    sample, from which each run's follows."""
+    """The runs' averages, with errors from their pooled scatter, as a short run's own is poor."""
     values, errors = np.array([run.averages for run in runs]).transpose(2, 0, 1)
     lengths = np.array([run.samples for run in runs])
     sizes = (lengths * [run.particles for run in runs])[:, None]
@@ -186,23 +192,23 @@ def _combined(size: float, own: Estimate, *checks: Estimate) -> Estimate:
     return Estimate(float(mean + sum(shifts)), math.hypot(error, *shifts))
 
 
-def _with_what_is_exact(case: Setup, averages: Averages) -> Averages:
-    """Only what holds for every such setup: nothing travels in equilibrium, and no torque moves a
-    lone bead up or down."""
-    if is_at_rest(case):
+def _with_what_is_exact(physics: Physics, averages: Averages) -> Averages:
+    """The averages with any that are known exactly put in: nothing travels in equilibrium, and no
+    torque moves a lone bead up or down."""
+    if physics.is_at_rest:
         averages = averages._replace(speed=Estimate(0.0, 0.0), sideways=Estimate(0.0, 0.0))
-    if is_lone(case) and not case.bodies:
-        exact = lone.averages(case)
+    if is_lone(physics) and not physics.bodies and physics.has_boltzmann_heights:
+        exact = lone.averages(physics)
         return averages._replace(diffusion=exact.diffusion, height=exact.height)
     return averages
 
 
-def _run_text(case: Setup, record: Record) -> str:
+def _run_text(physics: Physics, record: Record) -> str:
     setup = record.simulation.setup
     what = (
         f"{_counted(setup)} too far apart to feel each other"
-        if is_lone(case)
-        else f"{_counted(setup)} at an area fraction of {setup.covered:.3g}"
+        if is_lone(physics)
+        else f"{_counted(setup)} at an area fraction of {setup.physics.covered:.3g}"
     )
     settling, averaged = map(record.seconds, (record.settling, record.count - record.settling))
     return (
@@ -216,9 +222,9 @@ def _counted(setup: Setup) -> str:
     return " and ".join(f"{count:,} {name}" for count, name in kinds if count)
 
 
-def _check_text(case: Setup, name: str, own: Averages, check: Averages) -> str:
-    has_speed = not (is_at_rest(case) or math.isnan(own.speed.value))
-    index = 0 if has_speed else 1 if case.noise else 2
+def _check_text(physics: Physics, name: str, own: Averages, check: Averages) -> str:
+    has_speed = not (physics.is_at_rest or math.isnan(own.speed.value))
+    index = 0 if has_speed else 1 if physics.noise else 2
     before, after = own[index], check[index]
     change = Estimate(after.value - before.value, math.hypot(before.error, after.error))
     return f"{name} moves the {own._fields[index]} by {change} {QUANTITIES[index][1]}."

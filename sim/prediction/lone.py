@@ -1,6 +1,7 @@
 """One bead, from its exact resistances averaged over the Boltzmann distribution of its height."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,92 +11,94 @@ from microrollers.kernels.near.resistance import lone_mobility_at, shear_loads_a
 
 from ..dynamics.forces import wall_potentials
 from ..observables.averages import Estimate
-from ..observables.front import Heading, heading_of, is_driven
-from ..setup import Setup
-from .result import Averages, Findings, at_other_walls, axes_of, with_wall
+from ..physics import Physics
+from ..physics.drives import Drive
+from .result import Averages, Findings, Heading, at_other_walls, axes_of
 
 _TABLE_ERROR = 2e-4  # of the resistances, against the series solutions
 _POINTS = 1001
 _BEYOND = 30.0  # kT
 
 
-def by_quadrature(setup: Setup) -> Findings:
-    walls = at_other_walls(setup, lambda factor: averages(with_wall(setup, factor)))
-    over = "averaged over its heights" if setup.noise else "at the height where it rests"
+def by_quadrature(physics: Physics) -> Findings:
+    walls = at_other_walls(physics, lambda wall: averages(replace(physics, wall_steric=wall)))
+    over = "averaged over its heights" if physics.noise else "at the height where it rests"
     said = (
         f"One bead needs no run: its resistances are {over}. The errors are those of their table."
     )
-    return Findings(averages(setup), walls, (said,))
+    return Findings(averages(physics), walls, (said,))
 
 
-def averages(setup: Setup) -> Averages:
-    """With a held spin or a constant torque."""
-    heights, shares = _heights(setup)
-    mobility = lone_mobility_at(heights / setup.radius, setup.lubrication)
+def averages(physics: Physics) -> Averages:
+    """A lone bead's speed, diffusion and height, under a held spin or a constant torque."""
+    heights, shares = _heights(physics)
+    mobility = lone_mobility_at(heights / physics.radius, physics.lubrication)
     # Vectors in the plane, with a spin or a torque as the direction in which it rolls the bead.
-    drag = 8 * math.pi * setup.viscosity * setup.radius
-    force = setup.mg / drag * np.array(setup.downward[:2])[:, None]
-    x, y, z = setup.radius * np.array(setup.omega)
+    drag = 8 * math.pi * physics.viscosity * physics.radius
+    force = np.array(physics.sliding_force)[:, None] / drag
+    x, y, z = physics.radius * np.array(physics.drive.spin)
     torque = spin = np.array([[y], [-x]])
-    shear = setup.radius * np.array(setup.shear_rate)[:, None]
-    dragged, turned = shear * shear_loads_at(heights / setup.radius, setup.lubrication)[:, None]
+    shear = physics.radius * np.array(physics.shear_rate)[:, None]
+    dragged, turned = shear * shear_loads_at(heights / physics.radius, physics.lubrication)[:, None]
     force = force + dragged
-    if setup.drive == "angular_velocity":
+    if physics.drive.holds_spin:
         torque = (spin - mobility.coupling * force) / mobility.spin_across - turned
-        size = drag * setup.radius * np.hypot(np.hypot(*torque), z / mobility.spin_along)
-        torque = torque / np.maximum(size / (setup.max_torque or math.inf), 1)
+        size = drag * physics.radius * np.hypot(np.hypot(*torque), z / mobility.spin_along)
+        torque = torque / np.maximum(size / physics.drive.greatest_torque(0.0), 1)
     velocity = mobility.across * force + mobility.coupling * (torque + turned)
-    speed, sideways = axes_of(direction_of_travel(setup)) @ velocity
-    diffusion = setup.noise * setup.kT * mobility.across / drag
+    speed, sideways = axes_of(direction_of_travel(physics)) @ velocity
+    diffusion = physics.noise * physics.kT * mobility.across / drag
     means = [float(shares @ values) + 0.0 for values in (speed, diffusion, heights, sideways)]
     return Averages(*(Estimate(mean, _TABLE_ERROR * abs(mean)) for mean in means))
 
 
-def step_out_frequency(setup: Setup) -> float:
-    """In Hz: how fast the greatest torque turns a lone bead. Infinite if nothing limits that,
-    and NaN where a bead has no one step-out frequency."""
-    limit = setup.max_torque if setup.drive == "angular_velocity" else None
-    torque = setup.magnetic_torque if setup.drive == "field" else limit
-    if torque is None:
+def step_out_frequency(physics: Physics) -> float:
+    """The frequency in Hz above which a lone bead falls behind its drive.
+
+    It is infinite if nothing limits the torque, and NaN where a bead has no one such frequency.
+    """
+    if math.isinf(torque := physics.drive.greatest_torque(physics.rollers.moment)):
         return math.inf
-    if not setup.has_step_out:
+    if not physics.has_step_out:
         return math.nan
-    if setup.lubrication and setup.kT and setup.mg * -setup.downward[2] > 1e-9 * setup.kT:
-        heights, shares = _heights(setup)
-    else:  # The far field's drag varies little with the height.
-        heights = np.array([setup.values_in_force["gravitational_height"] * setup.radius])
-        shares = np.ones(1)
-    mobility = lone_mobility_at(heights / setup.radius, setup.lubrication)
-    bulk_drag = 8 * math.pi * setup.viscosity * setup.radius**3
-    return float(torque * (shares @ mobility.spin_across) / bulk_drag / (2 * math.pi))
+    if not (physics.lubrication and physics.kT and _weight(physics) > 1e-9 * physics.kT):
+        return physics.greatest_spin / (2 * math.pi)  # That drag varies little with the height.
+    heights, shares = _heights(physics)
+    mobility = lone_mobility_at(heights / physics.radius, physics.lubrication)
+    return float(torque * (shares @ mobility.spin_across) / physics.spin_drag / (2 * math.pi))
 
 
-def direction_of_travel(setup: Setup) -> Heading:
-    """Along the drive, or else the flow, or else downhill."""
-    if setup.frequency == 0 and any(setup.shear_rate):  # A stopped bead is swept backwards.
-        return heading_of(setup.replace(frequency=1))
-    x, y, _ = setup.gravity
-    if is_driven(setup) or any(setup.shear_rate) or not (x or y):
-        return heading_of(setup)
+def direction_of_travel(physics: Physics) -> Heading:
+    """The unit vector along the drive, or else the flow, or else the steady force."""
+    if physics.idle_axis and any(physics.shear_rate):  # A stopped bead is swept backwards.
+        return replace(physics, drive=Drive(physics.idle_axis)).heading
+    x, y = physics.sliding_force
+    if physics.drive.rolls or any(physics.shear_rate) or not (x or y):
+        return physics.heading
     return x / math.hypot(x, y), y / math.hypot(x, y)
 
 
-def _heights(setup: Setup) -> tuple[Array, Array]:
-    """Heights, and the share of the time that a lone bead spends at each."""
-    weight, potentials = setup.mg * -setup.downward[2], wall_potentials(setup)
+def _weight(physics: Physics) -> float:
+    """The part of a roller's weight that is toward the wall, in pN."""
+    return physics.rollers.weight * -physics.downward[2]
+
+
+def _heights(physics: Physics) -> tuple[Array, Array]:
+    """Heights in µm, and the share of the time that a lone bead spends at each."""
+    weight, potentials = _weight(physics), wall_potentials(physics)
 
     def energies(heights: Array) -> Array:
-        """In kT above the lowest."""
+        """The potential energies, in kT above the lowest."""
         walls = [sum(energy_at.py_func(z, p) for p in potentials) for z in heights.tolist()]
         total = weight * heights + np.array(walls)
-        return np.asarray((total - total.min()) / setup.kT)
+        return np.asarray((total - total.min()) / physics.kT)
 
     # The energy is convex, so its well can be closed in on, however narrow a heavy bead's is.
-    wall_ends = 1.2 * setup.radius + STERIC_REACH * setup.wall_steric[1]
-    low, high = 1e-3 * setup.radius, wall_ends + _BEYOND * setup.kT / weight
+    wall_ends = 1.2 * physics.radius + STERIC_REACH * physics.wall_steric[1]
+    low, high = 1e-3 * physics.radius, wall_ends + _BEYOND * physics.kT / weight
     for _ in range(8):
         heights = np.linspace(low, high, _POINTS)
-        well = np.flatnonzero(energies(heights) <= _BEYOND * setup.noise)
+        well = np.flatnonzero(energies(heights) <= _BEYOND * physics.noise)
         low, high = heights[max(well[0] - 1, 0)], heights[min(well[-1] + 1, _POINTS - 1)]
         if len(well) > _POINTS // 2:
             break

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..observables.front import drifts
 from ..observables.kinds import has_tilt
+from ..physics import Physics
+from ..physics.quaternions import normalised
 from ..setup import Setup
-from ..setup.quaternions import normalised
 from ..setup.written import scaled_counts
 from ..simulation import Simulation
 from . import lone
@@ -37,29 +37,35 @@ class Needs:
 
     case: Setup
     dense: float
-    """To settle, if it were a dense layer of spheres."""
+    """The time to settle, if it were a dense layer of spheres."""
     turning: float
-    """For its bodies to forget their angle to the drive's axis."""
+    """The time for its bodies to forget their angle to the drive's axis."""
 
     @classmethod
     def of(cls, case: Setup) -> "Needs":
-        wanders = case.noise and (is_unaligned(case) or _slips_out_of_line(case))
-        turning = 0.6 * case.tau_diffusion * case.body_radius**3 if wanders else 0.0
-        return cls(case, _settling_time(case), turning)
+        physics = case.physics
+        wanders = physics.noise and (is_unaligned(physics) or _slips_out_of_line(case))
+        turning = 0.6 * physics.tau_diffusion * physics.body_radius**3 if wanders else 0.0
+        return cls(case, _settling_time(physics), turning)
 
     @property
     def turns(self) -> float:
-        """For the fewest turns of the drive. Infinite if there is no drive."""
-        spin = math.hypot(*self.case.omega)
+        """The time of the fewest turns that give a speed. It is infinite if there is no drive."""
+        spin = self.case.physics.drive.rate
         return FEWEST_TURNS * 2 * math.pi / spin if spin else math.inf
 
     @property
     def settling(self) -> float:
-        """To settle, all things considered."""
-        case = self.case
-        relaxing = _RELAXATION_TIMES * case.relaxation_time if case.moment_per_field else 0.0
-        lurching = self.turns if lurches(case) else 0.0
-        return max(self.dense * _slowness(case), relaxing, self.turning, lurching)
+        """The time to settle, all things considered."""
+        physics = self.case.physics
+        # A start has neither the lag of induced moments nor the heights that a pull gives.
+        lagging = physics.rollers.relaxation_time if physics.rollers.susceptibility else 0.0
+        sinking = 0.0 if physics.has_boltzmann_heights else physics.tau_height
+        relaxing, lurching = (
+            _RELAXATION_TIMES * max(lagging, sinking),
+            FEWEST_TURNS * physics.lurch_period,
+        )
+        return max(self.dense * _slowness(physics), relaxing, self.turning, lurching)
 
     def accuracy_for(self, seconds: float) -> float:
         """The accuracy at which a run may settle for so long, and average for as long again."""
@@ -71,7 +77,7 @@ class Needs:
         """Why a run that has settled for so many seconds has not had enough."""
         if self.turning > settled:
             return "the bodies' angle to the drive's axis changes only slowly, by Brownian motion"
-        if self.dense <= 1.2 * settled < self.dense * _slowness(self.case):
+        if self.dense <= 1.2 * settled < self.dense * _slowness(self.case.physics):
             return (
                 "beads this sparse seldom meet. Pairs that ride high go on forming, and can raise "
                 "the mean height by a fifth"
@@ -88,7 +94,7 @@ class Plan:
 
     needs: Needs
     setup: Setup
-    """Of the first run."""
+    """The setup of the first run."""
     every: int
     skipped: int
     """The samples for which the first run settles, at the least."""
@@ -100,12 +106,13 @@ class Plan:
     @classmethod
     def of(cls, needs: Needs, accuracy: float) -> "Plan":
         setup = case = needs.case
-        if is_lone(case):  # Many at once cost little more than one.
-            many = scaled_counts(case, max(128 // case.largest_body, 16))
+        physics = case.physics
+        if is_lone(physics):  # Many at once cost little more than one.
+            many = scaled_counts(case, max(128 // physics.largest_body, 16))
             setup = case.replace(**many, area_fraction=APART, dipoles=False)
         steps = _USUAL_STEPS * max(0.01 / accuracy, 1) ** 2
         dense, needed, turns = (t / case.dt for t in (needs.dense, needs.settling, needs.turns))
-        if lurches(case):
+        if physics.lurch_period:
             steps = max(steps, 2 * turns) if 2 * turns <= _OVERTIME * steps else steps
             dense = max(dense, turns)
         every = max(round(min(dense, needed, steps / 2) / FIRST_SAMPLES), 3)
@@ -114,10 +121,10 @@ class Plan:
         skipped = max(round(min(needed, steps / 2) / every), FIRST_SAMPLES)
         most = max(math.ceil(steps / every), skipped + FIRST_SAMPLES)
         plan = cls(needs, setup, every, skipped, most, 0)
-        if is_lone(case) or case.obstacles:
+        if is_lone(physics) or case.obstacles:
             return plan
         wanted = round(_USUAL_STEPS * (0.01 / accuracy) ** 2 / 2 / every)
-        averaged = most - plan.settling(most) if lurches(case) else 0
+        averaged = most - plan.settling(most) if physics.lurch_period else 0
         return replace(plan, in_larger_box=plan.check_length(max(wanted, averaged)))
 
     def seconds(self, samples: int) -> float:
@@ -131,34 +138,35 @@ class Plan:
         return self.needs.settling > 1.2 * self.seconds(self.settling(samples))
 
     def turns(self, samples: int) -> float:
-        """Those of the drive in the averages of a first run of so many samples."""
+        """The drive's turns in the averages of a first run of so many samples."""
         return FEWEST_TURNS * self.seconds(samples - self.settling(samples)) / self.needs.turns
 
     def gives_speed(self, samples: int) -> bool:
-        """A settled layer whose motion is the same at every phase needs no whole turns."""
-        needs_turns = lurches(self.setup) or (any(self.setup.omega) and self.is_hurried(samples))
+        """Whether so many samples give a speed. A settled, even motion needs no whole turns."""
+        physics = self.setup.physics
+        needs_turns = physics.lurch_period or (physics.drive.rate and self.is_hurried(samples))
         return not needs_turns or round(self.turns(samples), 1) >= FEWEST_TURNS
 
     def check_length(self, averaged: int) -> int:
         """The samples of a check of so long an average. It has the fewest turns if that has."""
-        turns = FEWEST_TURNS * samples_in_a_turn(self.setup, self.every)
+        turns = FEWEST_TURNS * samples_in_a_turn(self.setup.physics, self.every)
         return max(averaged // 3, _SHORTEST_CHECK, turns if turns <= averaged + 1 else 0)
 
     def resettling(self, samples: int) -> tuple[int, int]:
         """The samples for which the run with half the step settles, and those with other walls."""
         settling = self.settling(samples)
-        return settling // 9, settling if is_lone(self.needs.case) else settling // 4
+        return settling // 9, settling if is_lone(self.needs.case.physics) else settling // 4
 
     def steps(self, samples: int) -> int:
-        """Those of a first run of so many samples, and of the runs that go on from it."""
+        """The steps of a first run of so many samples, and of the runs that go on from it."""
         length = self.check_length(samples - self.settling(samples))
         finer, other_wall = (settling + length for settling in self.resettling(samples))
-        walls = 2 if self.setup.wall_steric[0] else 0
+        walls = 2 if self.setup.physics.wall_steric[0] else 0
         return self.every * (samples + 2 * finer + walls * other_wall)
 
     @property
     def steps_in_larger_box(self) -> int:
-        """Each counts as the steps of the first run that take as long."""
+        """The work of the check in a larger box, in steps of the first run."""
         return (
             LARGER * self.every * (self.skipped + self.in_larger_box) if self.in_larger_box else 0
         )
@@ -169,19 +177,9 @@ def left_out(samples: int, skipped: int) -> int:
     return max(skipped, int(_SETTLING_SHARE * samples))
 
 
-def lurches(setup: Setup) -> bool:
-    """Whether the motion varies with the drive's phase, as a tumbling body's or a chain's does."""
-    uneven = setup.drive == "field" and setup.is_field_shaped
-    return any(setup.omega) and bool(setup.bodies or setup.dipole_pull or uneven)
-
-
-def samples_in_a_turn(setup: Setup, every: int) -> int:
-    """Of a motion that lurches. Otherwise, and where a sample spans whole turns, it is 1."""
-    return max(round(_steps_in_a_turn(setup) / every), 1) if lurches(setup) else 1
-
-
-def _steps_in_a_turn(setup: Setup) -> float:
-    return 2 * math.pi / math.hypot(*setup.omega) / setup.dt
+def samples_in_a_turn(physics: Physics, every: int) -> int:
+    """The samples in a turn of a motion that lurches. Otherwise, or if one spans turns, it is 1."""
+    return max(round(physics.lurch_period / physics.dt / every), 1)
 
 
 def in_time_with_the_drive(setup: Setup, every: int) -> tuple[Setup, int]:
@@ -189,34 +187,34 @@ def in_time_with_the_drive(setup: Setup, every: int) -> tuple[Setup, int]:
 
     All lurch at once, which would otherwise pass for an error.
     """
-    if not lurches(setup):
+    if not (period := setup.physics.lurch_period):
         return setup, every
-    samples = _steps_in_a_turn(setup) / every
+    samples = period / setup.dt / every
     steps = every * samples / (round(samples) if samples > 1 else 1 / round(1 / samples))
     return setup.replace(dt=setup.dt * steps / math.ceil(steps)), math.ceil(steps)
 
 
-def _settling_time(setup: Setup) -> float:
+def _settling_time(physics: Physics) -> float:
     """The drive rearranges a layer within some tens of turns, unless diffusion does so sooner."""
-    turns = float(np.fmin(math.hypot(*setup.omega) / (2 * math.pi), lone.step_out_frequency(setup)))
-    turns = max(turns, math.hypot(*setup.shear_rate) / (2 * math.pi))
-    sliding = setup.tau_gravity / math.hypot(*setup.downward[:2]) if any(setup.gravity[:2]) else 0
-    times = [_SETTLING_TURNS / turns if turns else math.inf, 100 * sliding or math.inf]
-    return min(*times, _SETTLING_DIFFUSION_TIMES * setup.tau_diffusion)
+    turns = float(np.fmin(physics.drive.frequency, lone.step_out_frequency(physics)))
+    turns = max(turns, math.hypot(*physics.shear_rate) / (2 * math.pi))
+    sliding = 100 * physics.time_to_move_a_radius(math.hypot(*physics.sliding_force))
+    turning = _SETTLING_TURNS / turns if turns else math.inf
+    return min(turning, sliding, _SETTLING_DIFFUSION_TIMES * physics.tau_diffusion)
 
 
-def _slowness(case: Setup) -> float:
+def _slowness(physics: Physics) -> float:
     """How many times longer than a dense layer it takes to settle."""
-    if is_lone(case):
+    if is_lone(physics):
         # It starts at its heights, and need only fall in with the field.
-        return 0.3 if case.bodies else 0.2
-    return max(_SELDOM_MEETING / case.covered, 1.0) if drifts(case) else 1.0
+        return 0.3 if physics.bodies else 0.2
+    return max(_SELDOM_MEETING / physics.covered, 1.0) if physics.drifts else 1.0
 
 
 def _slips_out_of_line(case: Setup) -> bool:
     """Whether lone bodies keep different angles to the field's axis, as they do above step-out."""
     driven = [entry for entry in case.written.get("bodies", ()) if not entry.get("passive")]
-    if not (driven and has_tilt(case) and case.drive == "field" and any(case.omega)):
+    if not (driven and has_tilt(case) and case.physics.magnet and case.physics.drive.rate):
         return False
     alone = {"particles": 0, "passive_fraction": 0, "passive_weight": None, "obstacles": ()}
     apart = {"shape": "layer", "area_fraction": APART, "dipoles": False, "images": case.images}
@@ -225,5 +223,5 @@ def _slips_out_of_line(case: Setup) -> bool:
         trial.step(_TRIAL_STEPS)
     quaternions, axis = trial.state.quaternions, normalised(np.array([case.omega]))[0]
     assert quaternions is not None
-    kinds = trial.setup.assembly.kinds
+    kinds = trial.setup.physics.assembly.kinds
     return any(kind.tilts(quaternions[kind.bodies], axis).std() > _IN_LINE for kind in kinds)

@@ -11,11 +11,14 @@ import numpy as np
 from microrollers.kernels.interface import Array
 
 from ..observables.averages import Estimate
-from ..observables.front import Heading
+from ..physics import Physics
 from ..setup import Setup
 
+Heading = tuple[float, float]
+"""A unit vector along the wall."""
+
 _WALL_FACTOR = 2.0
-"""By how much the energy and the range of the wall's repulsion are both varied, each way."""
+"""The factor by which the energy and the range of the wall's repulsion are varied, each way."""
 _AXES = {0.0: "+x", 90.0: "+y", 180.0: "−x", -180.0: "−x", -90.0: "−y"}
 
 
@@ -33,7 +36,7 @@ class Averages(NamedTuple):
         return velocity, abs(self.diffusion.value), abs(self.height.value), velocity
 
     def turned(self, old: Heading, new: Heading) -> "Averages":
-        """With the speed along the `new` direction, given that it is along the `old` one."""
+        """The same averages with the speed along the `new` direction in place of the `old` one."""
         if old == new:
             return self
         turn = axes_of(new) @ axes_of(old).T
@@ -51,7 +54,7 @@ class AtOtherWall(NamedTuple):
 
 
 Walls = tuple[Averages | None, Averages | None]
-"""With a weaker wall, and with a stronger one."""
+"""The averages with a weaker wall, and with a stronger one."""
 QUANTITIES = (("Mean speed", "µm/s"), ("Diffusion along wall", "µm²/s"), ("Mean height", "µm"))
 UNMEASURED = Estimate(math.nan, math.nan)
 
@@ -81,11 +84,11 @@ class Prediction:
     weaker_wall: AtOtherWall | None
     """The same three with half the energy and half the range of the wall's repulsion, if any."""
     stronger_wall: AtOtherWall | None
-    """And with twice each."""
+    """The same with twice the energy and twice the range."""
     steady: bool
     """False if the run ended before it was seen to be steady."""
     setup: Setup
-    """The one that was used, with the model and the box that were chosen."""
+    """The setup that was used, with the model and the box that were chosen."""
     method: tuple[str, ...]
     """What was chosen, run and checked."""
     assumed: tuple[str, ...]
@@ -101,18 +104,18 @@ class Prediction:
     def drifts_sideways(self) -> bool:
         """Whether `sideways` is worth showing: it stands out from its error, or left and right
         differ in this setup."""
-        (value, error), setup = self.sideways, self.setup
-        across = axes_of(self.direction)[1] @ np.transpose([setup.downward[:2], setup.shear_rate])
-        shaped = setup.drive == "field" and setup.is_field_shaped
-        if setup.omega[2] or setup.obstacles or shaped or np.abs(across).max() > 1e-6:
+        (value, error), physics = self.sideways, self.setup.physics
+        pull = np.divide(physics.sliding_force, physics.strongest_steady_force)
+        across = np.abs([pull, physics.shear_rate] @ axes_of(self.direction)[1]).max()
+        if physics.drive.spin[2] or physics.drive.is_shaped or physics.obstacles or across > 1e-6:
             return abs(value) > 1e-9
         return abs(value) > max(3 * error, 1e-3 * abs(self.speed.value), 1e-9)
 
     @property
     def frequency(self) -> float:
-        """That of the drive, in Hz."""
+        """The drive's frequency, in Hz."""
         own = self.setup.frequency
-        return math.hypot(*self.setup.omega) / (2 * math.pi) if own is None else own
+        return self.setup.physics.drive.frequency if own is None else own
 
     @property
     def rows(self) -> list[tuple[str, str, str]]:
@@ -174,7 +177,7 @@ def axes_of(direction: Heading) -> Array:
 
 
 def direction_text(direction: Heading) -> str:
-    """As in "+x", "−y" or "30°", which is measured from +x toward +y."""
+    """A direction as text: "+x", "−y" or "30°", which is measured from +x toward +y."""
     degrees = round(math.degrees(math.atan2(direction[1], direction[0])), 1)
     return _AXES.get(degrees, f"{degrees:g}°")
 
@@ -185,7 +188,7 @@ def _briefly(estimate: Estimate) -> str:
 
 
 def remarks_of(predictions: list[Prediction]) -> dict[str, tuple[str, ...]]:
-    """By heading: each once, and with its frequency unless it holds at all of them."""
+    """The remarks by heading: each once, and with its frequency unless it holds at all of them."""
     found: dict[str, dict[str, list[str]]] = {}
     for prediction in predictions:
         parts = prediction.method, prediction.assumed, prediction.limits
@@ -207,13 +210,12 @@ def remarks_text(remarks: dict[str, tuple[str, ...]]) -> str:
     return "\n".join("\n".join([title, *map(wrap, lines)]) for title, lines in remarks.items())
 
 
-def with_wall(setup: Setup, factor: float) -> Setup:
-    energy, decay = setup.wall_steric
-    return setup.replace(wall_repulsion=factor * energy, wall_repulsion_range=factor * decay)
-
-
-def at_other_walls(setup: Setup, averages_at: Callable[[float], Averages]) -> Walls:
-    """What a function gives for each factor of `with_wall`, unless the wall does not repel."""
-    if not setup.wall_steric[0]:
+def at_other_walls(
+    physics: Physics, averages_at: Callable[[tuple[float, float]], Averages]
+) -> Walls:
+    """What a function gives for a weaker and a stronger wall's (U0, b), if the wall repels."""
+    (energy, decay), factor = physics.wall_steric, _WALL_FACTOR
+    if not energy:
         return None, None
-    return averages_at(1 / _WALL_FACTOR), averages_at(_WALL_FACTOR)
+    weaker, stronger = (energy / factor, decay / factor), (energy * factor, decay * factor)
+    return averages_at(weaker), averages_at(stronger)

@@ -31,21 +31,22 @@ class Record:
 
     def __init__(self, simulation: Simulation, every: int, stepped: Callable[[], None]) -> None:
         self.simulation, self.every, self._stepped = simulation, every, stepped
+        self._physics = simulation.setup.physics
         self._samples: list[Array] = []
         self._skipped = 0
 
     @property
     def count(self) -> int:
-        """Of all samples, with those skipped."""
+        """The number of samples, with those skipped."""
         return self._skipped + len(self._samples)
 
     @property
     def settling(self) -> int:
-        """How many of them are left out of the averages."""
+        """The number of them that are left out of the averages."""
         return left_out(self.count, self._skipped)
 
     def seconds(self, samples: int) -> float:
-        return samples * self.every * self.simulation.setup.dt
+        return samples * self.every * self._physics.dt
 
     def settle(self, samples: int) -> "Record":
         for _ in range(samples * self.every):
@@ -56,7 +57,7 @@ class Record:
 
     def extend(self, samples: int) -> "Record":
         simulation = self.simulation
-        axes, assembly = axes_of(direction_of_travel(simulation.setup)), simulation.setup.assembly
+        axes, assembly = axes_of(direction_of_travel(self._physics)), self._physics.assembly
         rollers = simulation.state.driven[assembly.first]
         for _ in range(samples):
             before = simulation.positions
@@ -74,7 +75,7 @@ class Record:
 
     def outcome(self) -> RunAverages:
         samples = self.count - self.settling
-        return RunAverages(self.averages(), samples, self.simulation.setup.mover_count)
+        return RunAverages(self.averages(), samples, self._physics.mover_count)
 
     def drifts(self) -> Averages:
         """The mean of the last third less that of the first, with the error that it would have in
@@ -100,44 +101,44 @@ class Record:
         surviving = np.sqrt(means.mean(axis=2).var(axis=0) / each)
         # With few neighbours nothing cancels, and each pair counts twice. The wall screens the
         # flow beyond a roller's height, so that sets how many there are.
-        setup = self.simulation.setup
-        crowding = setup.covered * (self._settled()[:, 2].mean() / setup.radius) ** 2
+        physics = self._physics
+        crowding = physics.covered * (self._settled()[:, 2].mean() / physics.radius) ** 2
         sparse = math.sqrt(2 / values.shape[1]) * (1 - crowding / _CROWDED)
         return np.asarray(values.std(axis=1) * np.maximum(surviving, sparse))
 
     def _settled(self) -> Array:
-        """(sample, quantity, roller). Where the motion lurches, each is a mean over one turn."""
+        """The samples, (samples, quantities, rollers). If the motion lurches, means over a turn."""
         samples = np.array(self._samples[self.settling - self._skipped :])
-        if 1 < (turn := samples_in_a_turn(self.simulation.setup, self.every)) <= len(samples) // 2:
+        if 1 < (turn := samples_in_a_turn(self._physics, self.every)) <= len(samples) // 2:
             return np.asarray(sliding_window_view(samples, turn, axis=0).mean(axis=-1))
         return samples
 
     def _follow(self) -> tuple[Array, Array]:
         """The diffusion and the heights over the next sample. Bodies rise and fall in time with
         the drive, so evenly spaced moments could all fall on one phase."""
-        simulation, setup = self.simulation, self.simulation.setup
+        simulation, physics = self.simulation, self._physics
         probed, heights = self.every - 1, []
-        if setup.bodies:
+        if physics.bodies:
             probed = int(self.every * (self.count * _GOLDEN % 1))
         for step in range(self.every):
             simulation.step()
-            heights.append(setup.assembly.centres(simulation.positions)[:, 2])
+            heights.append(physics.assembly.centres(simulation.positions)[:, 2])
             if step == probed:
                 diffusion = _diffusion(simulation)
             self._stepped()
-        return diffusion, np.mean(heights, axis=0) if setup.bodies else heights[-1]
+        return diffusion, np.mean(heights, axis=0) if physics.bodies else heights[-1]
 
 
 def _diffusion(simulation: Simulation) -> Array:
     """kT (M_xx + M_yy)/2 of each centre, on average over the random signs of one probing force."""
-    setup, positions = simulation.setup, simulation.positions
-    if not setup.noise:
-        return np.zeros(setup.mover_count)
-    stream = probe_stream(setup.seed, simulation.state.step)
-    forces = stream.choice((-1.0, 1.0), (setup.mover_count, 3)) * (1, 1, 0)
+    physics, positions = simulation.setup.physics, simulation.positions
+    if not physics.noise:
+        return np.zeros(physics.mover_count)
+    stream = probe_stream(physics.seed, simulation.state.step)
+    forces = stream.choice((-1.0, 1.0), (physics.mover_count, 3)) * (1, 1, 0)
     mobility = simulation.mobility
-    if not (setup.lubrication or setup.obstacles or setup.bodies):
+    if not (physics.lubrication or physics.obstacles or physics.bodies):
         mobility.set_positions(positions)
-    assembly = setup.assembly
+    assembly = physics.assembly
     velocities = mobility.velocity((forces / assembly.sizes[:, None])[assembly.owners])
-    return np.asarray(setup.kT * (forces * assembly.centres(velocities)).sum(axis=1) / 2)
+    return np.asarray(physics.kT * (forces * assembly.centres(velocities)).sum(axis=1) / 2)

@@ -48,7 +48,7 @@ class Work:
         self._progress(_PARTS, _PARTS)
 
     def offer(self, accuracy: float, gain: str) -> str:
-        """As in "An accuracy of 0.002 gives a speed, and takes about 9 minutes at this pace"."""
+        """A sentence such as "An accuracy of 0.002 gives a speed, and takes about 9 minutes"."""
         plan = Plan.of(self._plan.needs, accuracy)
         own, larger = plan.steps(plan.most), plan.steps_in_larger_box
         steps = max(own, larger) if self._in_parallel else own + larger

@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 from pydantic import BaseModel, TypeAdapter, ValidationError
 from pydantic_core import to_jsonable_python
 
-from ..dynamics.protocol import follow, with_steady_step
 from ..files.source import Source
 from ..files.storage import check_version
 from ..setup import LIVE_FIELDS, Setup
 from ..setup.laboratory import steps_for
-from ..setup.model import LENGTHS, RUN_LENGTH
+from ..setup.protocol import follow, with_steady_step
+from ..setup.settings import BOOKKEEPING, RUN_LENGTH
 from ..setup.written import differences, stated_values
 
 _FORMAT_VERSION = 3
@@ -46,14 +46,14 @@ def with_changes_as_protocol(setup: Setup, changes: Iterable[Change]) -> Setup:
     entries = []
     present, new_step = with_steady_step(setup), None
     for change in changes:
-        values = {name: v for name, v in change.values.items() if name not in LENGTHS}
+        values = {name: v for name, v in change.values.items() if name not in BOOKKEEPING}
         # An automatic step follows changes by hand, but not those of a protocol.
         before, present = present, present.replace(**change.values)
         if "dt" in values or present.dt != before.dt:
             values["dt"], new_step = present.dt, change
         if values:
             entries.append({"time": change.time} | values)
-    lengths = {name: v for name, v in differences(setup, present).items() if name in LENGTHS}
+    lengths = {name: v for name, v in differences(setup, present).items() if name in BOOKKEEPING}
     if new_step and present.duration is not None:  # A protocol that sets dt needs its steps.
         steps = new_step.step + steps_for(present.duration - new_step.time, present.dt)
         lengths |= {"duration": None, "steps": steps}

@@ -9,7 +9,7 @@ from ..state import State
 
 FORMAT_VERSION = 3
 CONSTANTS = 4
-"""So many chunks come first and are stored in frame 0 alone, from which readers take them."""
+"""The number of leading chunks that are stored only in frame 0, where readers find them."""
 COUNTERS = {
     "wall_crossings": "<u8",
     "lanczos_iterations": "<u4",
@@ -28,16 +28,16 @@ _TYPE_NAMES = np.array([b"roller", b"passive", b"obstacle"], "S9").view("i1").re
 
 
 def chunk_names(setup: Setup) -> list[str]:
-    """Those of any frame, in the order of the file."""
+    """The names of a frame's chunks, in the order of the file."""
     names = frame_chunks(setup, State(np.ones((1, 3))))
     return [name for name in names if name != "particles/image" or any(setup.periodic)]
 
 
 def frame_chunks(setup: Setup, state: State) -> dict[str, np.ndarray]:
-    """HOOMD's box is centred on the origin. Open axes keep their true coordinates in a box grown
-    to hold them, so the wall is the plane z = 0; periodic ones are wrapped, with image counts."""
+    """A frame's arrays by name. HOOMD's box is centred on the origin. It grows along open axes,
+    so the wall stays at z = 0. Periodic axes are wrapped, with image counts."""
     moving = len(state.positions)
-    positions = np.concatenate([state.positions, setup.solids.centres])
+    positions = np.concatenate([state.positions, setup.physics.solids.centres])
     periods = np.array([*setup.periodic, 0.0])
     reach = 2.001 * (np.abs(positions).max(axis=0) + setup.radius)
     # Whole powers of two, so that the box seldom changes while a viewer plays the frames.
@@ -53,7 +53,7 @@ def frame_chunks(setup: Setup, state: State) -> dict[str, np.ndarray]:
     if state.orientations is not None:
         quaternions[:moving] = _turning_z_to(state.orientations)
     if state.quaternions is not None:
-        sizes = setup.assembly.sizes[setup.particles :]
+        sizes = setup.physics.assembly.sizes[setup.particles :]
         quaternions[setup.particles : moving] = state.quaternions.repeat(sizes, axis=0)
     induced = np.zeros((len(positions), 3), "<f4")
     induced[:moving] = 0.0 if state.induced_moments is None else state.induced_moments
@@ -70,7 +70,7 @@ def frame_chunks(setup: Setup, state: State) -> dict[str, np.ndarray]:
         "particles/typeid": types,
         "particles/diameter": np.full(len(positions), 2 * setup.radius, "<f4"),
         "particles/orientation": quaternions,
-        **(_of_bodies(setup) if setup.bodies else {}),
+        **(_body_chunks(setup) if setup.bodies else {}),
         "configuration/step": np.array([state.step], "<u8"),
         "configuration/box": np.array([*box, 0, 0, 0], "<f4"),
         "particles/position": np.clip(positions - images * box, -inside, inside).astype("<f4"),
@@ -84,15 +84,15 @@ def frame_chunks(setup: Setup, state: State) -> dict[str, np.ndarray]:
     }
 
 
-def _of_bodies(setup: Setup) -> dict[str, np.ndarray]:
-    """With the setup's entries as JSON, so that the file opens as bodies on its own."""
-    ids = np.concatenate([body_ids(setup), np.full(len(setup.solids.centres), -1)])
+def _body_chunks(setup: Setup) -> dict[str, np.ndarray]:
+    """The chunks of body ids, and of the setup's bodies as JSON, so that the file opens alone."""
+    ids = np.concatenate([body_ids(setup), np.full(len(setup.physics.solids.centres), -1)])
     entries = np.frombuffer(to_json(setup.bodies), "u1")
     return {"particles/body": ids.astype("<i4"), "log/bodies": entries}
 
 
 def _turning_z_to(directions: np.ndarray) -> np.ndarray:
-    """The quaternions of the shortest such rotations."""
+    """The (N, 4) quaternions of the shortest rotations from the z axis to (N, 3) directions."""
     x, y, z = directions.T
     half, azimuth = np.arctan2(np.hypot(x, y), z) / 2, np.arctan2(y, x)
     sine = np.sin(half)
@@ -100,7 +100,7 @@ def _turning_z_to(directions: np.ndarray) -> np.ndarray:
 
 
 def directions_of(quaternions: np.ndarray) -> np.ndarray:
-    """Where they take the z axis."""
+    """The (N, 3) unit vectors to which (N, 4) quaternions turn the z axis."""
     w, x, y, z = quaternions.astype(np.float64).T
     turned = np.column_stack([2 * (x * z + w * y), 2 * (y * z - w * x), 1 - 2 * (x * x + y * y)])
     return turned / np.linalg.norm(turned, axis=1, keepdims=True)

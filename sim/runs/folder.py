@@ -20,7 +20,6 @@ from filelock import FileLock, Timeout
 from microrollers.kernels.errors import InputError, warn
 
 from ..dynamics.contact import overload_note
-from ..dynamics.protocol import at_start, scheduled_values
 from ..files.archives import base_name, members, reading
 from ..files.clones import clones_text, read_clones
 from ..files.poses import state_of, with_quaternions
@@ -30,6 +29,7 @@ from ..files.setups import SETUP_FILE
 from ..files.source import Report, open_source
 from ..files.storage import write_atomically, writing
 from ..setup import Setup
+from ..setup.protocol import at_start, scheduled_values
 from ..state import State
 from .changes import Change, changes_text, log_entries, setup_in_force
 from .checkpoint import Checkpoint, read_checkpoint, write_checkpoint
@@ -50,7 +50,7 @@ LOCK_SECONDS = 1.0  # how long another writer is waited for
 
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
-    """Be the folder's only writer. The system frees the lock however the process ends."""
+    """A lock that makes this the folder's only writer. It is freed however the process ends."""
     lock = FileLock(folder / ".lock")
     with writing(folder):
         folder.mkdir(parents=True, exist_ok=True)
@@ -112,7 +112,7 @@ def write_record(folder: Path, checkpoint: Checkpoint) -> None:
 
 @contextmanager
 def appending(folder: Path, checkpoint: Checkpoint) -> Iterator[TrajectoryWriter]:
-    """Make the folder that of an unfinished run which stands at the checkpoint."""
+    """The trajectory's writer, once the folder holds an unfinished run at the checkpoint."""
     if not checkpoint.frames:
         write_checkpoint(folder / CHECKPOINT_FILE, checkpoint)
         write_atomically(folder / START_FILE, clones_text(checkpoint.state, checkpoint.setup))
@@ -136,7 +136,8 @@ def load_checkpoint(folder: Path) -> Checkpoint:
         return checkpoint
     shown, positions_file, _ = read_setup(open_source(folder / SETUP_FILE))
     shown = shown.replace(positions_file=positions_file)
-    setup = checkpoint.setup.replace(**length_of(shown), description=shown.description)
+    labels = {"description": shown.description, "from_preset": shown.from_preset}
+    setup = checkpoint.setup.replace(**length_of(shown), **labels)
     if edited := differing_fields(setup, shown):
         raise InputError(
             f"{folder / SETUP_FILE} was edited: the run was made with {edited[0]} = "
@@ -205,7 +206,7 @@ def save_run(
 
 
 def is_zipped_run(path: Path) -> bool:
-    """Whether it is a run folder in a zip, as the page's Save run writes it."""
+    """Whether `path` is a run folder in a zip, as the page's Save run writes it."""
     if path.suffix.lower() != ".zip" or not path.is_file():
         return False
     with reading(str(path), "a zip archive"), zipfile.ZipFile(path) as archive:

@@ -17,11 +17,11 @@ from ..files.archives import MAX_FILE_BYTES, reading
 from ..files.clones import config_frames
 from ..files.points import are_passive
 from ..files.poses import state_of
-from ..files.positions import hoomd
+from ..files.positions.hoomd import GsdFrame
 from ..files.source import Report, Source, file_size, open_source
 from ..files.storage import check_version
+from ..physics.quaternions import normalised
 from ..setup import Setup
-from ..setup.quaternions import normalised
 from ..state import State
 from .chunks import COUNTERS, FORMAT_VERSION, directions_of
 
@@ -29,7 +29,7 @@ _ATTEMPTS, _PAUSE = 8, 0.01  # the pause doubles each time
 
 
 class GsdFrames:
-    """The moving spheres of each frame: obstacles are left out."""
+    """The frames of a `.gsd`, without obstacles."""
 
     def __init__(self, path: Path, dt: float) -> None:
         self._name = str(path)
@@ -47,45 +47,38 @@ class GsdFrames:
     def _open(self, dt: float) -> None:
         with reading(self._name, "a HOOMD GSD file"), ExitStack() as failure:
             self._file = failure.enter_context(gsd.fl.open(self._name, "r"))
-            count, ours = self._file.nframes, hoomd.is_ours(self._file)
-            if ours and count and not self._file.chunk_exists(count - 1, "log/time"):
+            count, first = self._file.nframes, GsdFrame(self._file, 0)
+            if first.is_ours and count and not self._file.chunk_exists(count - 1, "log/time"):
                 count -= 1  # the writer is in the middle of this frame
             if not count:
                 raise InputError(f"{self._name} holds no frames yet.")
-            if ours:
-                check_version(self._name, self._scalar(0, "log/format_version"), FORMAT_VERSION)
-            self.radii = hoomd.gsd_radii(self._file, 0)
-            entries = hoomd.gsd_chunk(self._file, 0, "log/bodies") if ours else None
+            if first.is_ours:
+                check_version(self._name, _scalar(first, "log/format_version"), FORMAT_VERSION)
+            self.radii, self.box = first.radii(), first.box(count - 1)
+            entries = first.chunk("log/bodies") if first.is_ours else None
             self.bodies = [] if entries is None else json.loads(entries.tobytes())
-            self.box = hoomd.gsd_box(self._file, 0, count - 1)
-            self.steps = np.array([self._scalar(i, "configuration/step") for i in range(count)])
+            frames = [GsdFrame(self._file, index) for index in range(count)]
+            self.steps = np.array([_scalar(frame, "configuration/step") for frame in frames])
             self.times = self.steps * dt
             if self._file.chunk_exists(0, "log/time"):
-                self.times = np.array([self._scalar(i, "log/time") for i in range(count)])
+                self.times = np.array([_scalar(frame, "log/time") for frame in frames])
             failure.pop_all()
-
-    def _scalar(self, frame: int, name: str) -> Any:
-        chunk = hoomd.gsd_chunk(self._file, frame, name)
-        return 0 if chunk is None else chunk[0].item()
 
     def read(self, index: int) -> State:
         with reading(self._name, "a HOOMD GSD file"):
-            positions = hoomd.gsd_positions(self._file, index)
-            moving = hoomd.gsd_moving(self._file, index, len(positions))
-            velocity = hoomd.gsd_chunk(self._file, index, "particles/velocity")
-            if velocity is not None:  # zeros stand for none, as before the first step
-                velocity = velocity.reshape(positions.shape)[moving] if velocity.any() else None
-            names, ids = hoomd.gsd_types(self._file, index, len(positions))
-            passive = are_passive(names)[ids[moving]]
+            frame = GsdFrame(self._file, index)
+            positions, moving = frame.positions, frame.moving
+            velocity = _unless_zero(frame, "particles/velocity")
+            passive = are_passive(frame.type_names)[frame.type_ids[moving]]
             return State(
                 positions[moving],
                 float(self.times[index]),
                 int(self.steps[index]),
-                velocity=None if velocity is None else velocity.astype(np.float64),
+                velocity=None if velocity is None else velocity.reshape(positions.shape)[moving],
                 passive=passive if passive.any() else None,
                 quaternions=self._quaternions(index) if self.bodies else None,
-                **self._magnetic(index, moving),
-                **{name: self._scalar(index, f"log/{name}") for name in COUNTERS},
+                **self._magnetic(frame),
+                **{name: _scalar(frame, f"log/{name}") for name in COUNTERS},
             )
 
     def _quaternions(self, index: int) -> np.ndarray:
@@ -95,28 +88,36 @@ class GsdFrames:
             raise ValueError("no rotations")
         return normalised(rows.astype(np.float64))
 
-    def _magnetic(self, index: int, moving: np.ndarray | slice) -> dict[str, Any]:
-        def unless_zero(name: str) -> Any:
-            chunk = hoomd.gsd_chunk(self._file, index, f"log/{name}")
-            return chunk.astype(np.float64) if chunk is not None and chunk.any() else None
-
-        if (field := unless_zero("field_direction")) is None:
+    def _magnetic(self, frame: GsdFrame) -> dict[str, Any]:
+        if (field := _unless_zero(frame, "log/field_direction")) is None:
             return {}
-        phase, induced = unless_zero("field_phase"), unless_zero("particles/induced_moment")
-        quaternions = self._file.read_chunk(index, "particles/orientation")[moving]
+        phase = _unless_zero(frame, "log/field_phase")
+        induced = _unless_zero(frame, "log/particles/induced_moment")
+        quaternions = self._file.read_chunk(frame.index, "particles/orientation")[frame.moving]
         return {
             "field_direction": field.reshape(3),
             "field_phase": None if phase is None else phase.reshape(3),
             "orientations": directions_of(quaternions),
-            "induced_moments": None if induced is None else induced.reshape(-1, 3)[moving],
+            "induced_moments": None if induced is None else induced.reshape(-1, 3)[frame.moving],
         }
 
     def close(self) -> None:
         self._file.close()
 
 
+def _scalar(frame: GsdFrame, name: str) -> Any:
+    chunk = frame.chunk(name)
+    return 0 if chunk is None else chunk[0].item()
+
+
+def _unless_zero(frame: GsdFrame, name: str) -> np.ndarray | None:
+    """A chunk in float64, or None. Zeros stand for no value, as before the first step."""
+    chunk = frame.chunk(name)
+    return chunk.astype(np.float64) if chunk is not None and chunk.any() else None
+
+
 class TextFrames:
-    """A `.config` past the size limit is mapped and not decoded: only programs write those."""
+    """The frames of a `.config`. One past the size limit is memory-mapped, and taken as UTF-8."""
 
     def __init__(self, path: Path, setup: Setup, report: Report) -> None:
         self._content: bytes | mmap.mmap
@@ -142,11 +143,11 @@ class TextFrames:
 
 
 def _with_one_structure(setup: Setup, count: int, source: Source) -> Setup:
-    """RigidMultiblobsWall writes a file for each structure, which its count may tell."""
+    """The setup cut to the kind that has `count` rows: RigidMultiblobsWall writes a file a kind."""
     if not setup.bodies or count in (setup.mover_count, setup.sphere_count):
         return setup
     fitting = [(0, [entry]) for entry in setup.bodies if entry.count == count]
-    fitting += [(count, [])] * (count == setup.particles)
+    fitting += [(count, [])] if count == setup.particles else []
     if len(fitting) != 1:
         raise source.error(
             f"its {count:,} lines a frame fit {len(fitting)} of the setup's kinds of bodies and "

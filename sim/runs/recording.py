@@ -15,7 +15,6 @@ from microrollers.kernels.errors import InputError, warn
 from microrollers.kernels.runtime.memory import free_memory
 
 from ..dynamics.bodies import with_fixed_moments
-from ..dynamics.protocol import at_start
 from ..files.multiblobs import is_multiblobs_input, output_name, output_setup
 from ..files.poses import body_ids, with_quaternions
 from ..files.positions.choice import AS_WRITTEN
@@ -23,6 +22,7 @@ from ..files.setup_files import read_setup
 from ..files.setups import SETUP_FILE
 from ..files.source import Report, Source, file_size, open_source
 from ..setup import Setup
+from ..setup.protocol import at_start
 from ..starts import with_count
 from ..state import State
 from . import folder as files
@@ -84,7 +84,7 @@ class Recording(Sequence[State]):
             raise InputError(f"{self._path}, frame {index}: {error}") from None
         if state.quaternions is None or state.orientations is None:
             return state
-        moments = with_fixed_moments(self.setup, state.orientations, state.quaternions)
+        moments = with_fixed_moments(self.setup.physics, state.orientations, state.quaternions)
         return replace(state, orientations=moments)
 
     def __repr__(self) -> str:
@@ -161,7 +161,7 @@ class Recording(Sequence[State]):
 
 
 def frame_numbers(steps: Sequence[int] | np.ndarray) -> np.ndarray:
-    """On the coarsest even grid of steps, so that uneven saving shows as gaps in a track."""
+    """Frame numbers on the coarsest even grid of steps, so uneven saving shows as gaps."""
     elapsed = np.asarray(steps, dtype=np.int64) - int(steps[0])
     numbers = elapsed // max(int(np.gcd.reduce(elapsed)), 1)
     # Another program's file may not count steps.
@@ -204,7 +204,7 @@ def read_recording(
     if path.suffix.lower() == ".gsd":
         frames = GsdFrames(path, setup.dt)
         fixed = {"radius", "periodic"} if known else set(overrides)
-        setup = _as_the_file_has_it(setup, fixed, frames, Source(path.name, b"", report).note)
+        setup = _with_gsd_settings(setup, fixed, frames, Source(path.name, b"", report).note)
     else:
         frames = TextFrames(path, setup, report)
         setup = frames.setup
@@ -217,8 +217,8 @@ def read_recording(
     return Recording(path, frames, setup)
 
 
-def _as_the_file_has_it(setup: Setup, fixed: set[str], frames: GsdFrames, report: Report) -> Setup:
-    """Take a GSD's radius and box, or mention them where the user has `fixed` others."""
+def _with_gsd_settings(setup: Setup, fixed: set[str], frames: GsdFrames, report: Report) -> Setup:
+    """The setup with a GSD's radius, box and bodies. Settings that are `fixed` get a note."""
     box, radii = frames.box, frames.radii
     if len(radii) > 1:
         report(f"its radii go from {radii[0]:g} to {radii[-1]:g}, but rollers are all equal.")
@@ -238,7 +238,7 @@ def _as_the_file_has_it(setup: Setup, fixed: set[str], frames: GsdFrames, report
 
 
 def _read_zip(path: Path, report: Report) -> Recording:
-    """Unpacked into a temporary folder, which lasts as long as the recording."""
+    """A zipped run, unpacked into a temporary folder that lasts as long as the recording."""
     folder = Path(tempfile.mkdtemp(prefix="microrollers-"))
     try:
         files.unpack_run(path, folder)

@@ -9,14 +9,14 @@ from typing import Any, NamedTuple
 from microrollers.kernels.errors import InputError, warn
 
 from ..dynamics.forces import ExtraForce
-from ..dynamics.protocol import scheduled_values
 from ..files.clones import clones_text
 from ..files.storage import PROGRAM_VERSION, StorageError, write_atomically
 from ..setup import Setup
 from ..setup.laboratory import steps_for
-from ..setup.model import RUN_LENGTH
 from ..setup.notes import strobe_note
-from ..setup.step_limits import step_warning
+from ..setup.protocol import scheduled_values
+from ..setup.settings import RUN_LENGTH
+from ..setup.time_step import step_warning
 from ..simulation import Simulation
 from ..state import State
 from . import folder as files

@@ -13,11 +13,10 @@ from ..observables import OBSERVABLES, Curve
 from ..observables.averages import BLOCKS, block_means
 from ..observables.catalogue import of_passive
 from ..observables.curve import NO_CURVE
-from ..observables.front import drifts, heading_of
 from ..observables.growth import peclet_history, power_peak
 from ..observables.instability import BAND, Wavenumbers, checked_band
-from ..observables.trajectory import DEFAULT_LAG, Moment, Trajectory, is_ramping, times_of
-from ..setup import Setup
+from ..observables.trajectory import DEFAULT_LAG, Moment, Trajectory, times_of
+from ..physics import Physics
 from ..setup.notes import strobe_note
 from .recording import Recording
 
@@ -29,7 +28,6 @@ HISTORIES = {
 }
 """The observable that each of a summary's histories holds."""
 _FEWEST_TURNS = 2
-_GROUPS = 16
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -161,14 +159,14 @@ def summarize_trajectory(
         heights=OBSERVABLES["heights"].measure(then),
         density=OBSERVABLES["density"].measure(then),
         spectrum=OBSERVABLES["spectrum"].measure(then),
-        speed=run.speed,
-        lag=run.speeds_lag,
+        speed=run.travel.speed.value,
+        lag=run.travel.lag,
         since=float(run.stretch.times[0]),
         motion={name: each.measure(run) for name, each in OBSERVABLES.items() if each.in_plane},
         passive={o.name: o.measure(run.passive) for o in of_passive(run.now) if run.passive},
         band=run.now.band,
         tilt=tilt.measure(then) if tilt.had_by(then.now) else NO_CURVE,
-        kind_speeds={name: part.speed for name, part in run.kinds.items()},
+        kind_speeds={name: part.travel.speed.value for name, part in run.kinds.items()},
         height=float(np.mean([moment.mean_height for moment in run.settled])),
         blocks={} if too_short else _blocks(run),
         too_short=too_short,
@@ -176,43 +174,38 @@ def summarize_trajectory(
 
 
 def _blocks(run: Trajectory) -> dict[str, np.ndarray]:
-    setup, times, centres = run.now.setup, times_of(run.settled), _centres_of_groups(run)
+    physics, times, centres = run.now.setup.physics, times_of(run.settled), _group_centres(run)
     series = {"height": centres[1:, :, 2]}
-    if drifts(setup):
-        kinds = {f"speed of the {name}": _centres_of_groups(own) for name, own in run.kinds.items()}
+    if physics.drifts:
+        kinds = {f"speed of the {name}": _group_centres(own) for name, own in run.kinds.items()}
         for name, path in ({"speed": centres} | kinds).items():
-            travel = path[..., :2] @ heading_of(setup)
-            series[name] = np.diff(travel, axis=0) / np.diff(times)[:, None]
+            along = path[..., :2] @ physics.heading
+            series[name] = np.diff(along, axis=0) / np.diff(times)[:, None]
     return {
-        name: np.array([block_means(times, group, _turn(setup)) for group in values.T])
+        name: np.array([block_means(times, group, _turn(physics)) for group in values.T])
         for name, values in series.items()
     }
 
 
-def _centres_of_groups(run: Trajectory) -> np.ndarray:
-    """(frames, groups, 3), with the movers dealt out to the groups in turn."""
-    groups = min(_GROUPS, len(run.now.start))
-    frames = (moment.positions for moment in run.settled)
-    return np.array([[q[group::groups].mean(axis=0) for group in range(groups)] for q in frames])
+def _group_centres(run: Trajectory) -> np.ndarray:
+    return np.array([moment.group_centres for moment in run.settled])
 
 
-def _turn(setup: Setup) -> float:
-    """The drive's period in s, if the motion can depend on its phase, or else 0."""
-    rate = math.hypot(*setup.omega)
-    return 2 * math.pi / rate if rate and (setup.bodies or setup.drive == "field") else 0.0
+def _turn(physics: Physics) -> float:
+    """The drive's period in s if the motion can vary with it, as a slipping bead's does; or 0."""
+    slips = physics.magnet and physics.drive.rate
+    return 1 / physics.drive.frequency if slips else physics.lurch_period
 
 
 def _too_short(run: Trajectory) -> str:
-    """In a short time nothing changes much, however far from steady it is."""
+    """Why the run is too short to show a drift, as it then is however unsteady; or ""."""
     setup, times = run.now.setup, times_of(run.settled)
-    if any(is_ramping(event, times[-2:][0]) for event in setup.protocol):
+    if any(event.is_ramping(times[-2:][0]) for event in setup.protocol):
         return "It ends on a ramp of its protocol."
-    # A height relaxes in kT/(mg)² times the drag across the gap, which is 6πηa·h/(h − a).
-    sinking = setup.tau_gravity * setup.values_in_force["gravitational_height"] if setup.mg else 0
     needs = {
-        "that the beads take to find their height": sinking,
-        f"of {_FEWEST_TURNS} turns of the drive": _FEWEST_TURNS * _turn(setup),
-        "of the lag": run.lag if math.isnan(run.speeds_lag) else 0,
+        "that the beads take to find their height": setup.physics.tau_height,
+        f"of {_FEWEST_TURNS} turns of the drive": _FEWEST_TURNS * _turn(setup.physics),
+        "of the lag": run.lag if math.isnan(run.travel.lag) else 0,
     }
     what, least = max(needs.items(), key=lambda need: need[1])
     if (span := times[-1] - times[0]) < least:

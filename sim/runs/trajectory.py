@@ -25,7 +25,7 @@ _NAME_BLOCKS = 16
 
 
 class TrajectoryWriter:
-    """Appends frames after the first `frames` in the file, and drops any others."""
+    """A writer that appends after the first `frames` in the file, and drops any later ones."""
 
     def __init__(self, path: Path, setup: Setup, frames: int) -> None:
         self.frames = frames
@@ -43,7 +43,7 @@ class TrajectoryWriter:
                 raise
 
     def append(self, state: State, setup: Setup) -> None:
-        """`setup` is the one in force, which places the obstacles."""
+        """Write one frame. `setup` is the one in force, which places the obstacles."""
         if "particles/typeid" not in self._names:  # Version 1 has no room for them.
             setup = setup.replace(obstacles=())
         chunks = frame_chunks(setup, state)
@@ -72,7 +72,7 @@ class TrajectoryWriter:
         self._file.close()
 
     def _store(self, name: str, content: bytes) -> int:
-        """Where the content is. A chunk that has not changed points at the earlier copy."""
+        """The location of a chunk, once written. An unchanged chunk points at its earlier copy."""
         if name in self._latest and self._latest[name][0] == content:
             return self._latest[name][1]
         location = self._end
@@ -90,7 +90,7 @@ class TrajectoryWriter:
         self._move_index(b"", 128)
 
     def _move_index(self, entries: bytes, capacity: int) -> None:
-        """The old index stays valid until the header points at a complete new one."""
+        """Write a larger index at the end. The old one stays valid until the header is changed."""
         location = self._end
         self._extend(entries.ljust(capacity * _ENTRY.size, b"\0"))
         self.sync()

@@ -1,5 +1,6 @@
-"""`Setup`, whose fields are defined by topic and form one flat list."""
+"""`Setup`, which is what the user wrote, and `resolve`, which turns it into `Physics`."""
 
-from .model import LIVE_FIELDS, Setup
+from .model import Setup
+from .settings import LIVE_FIELDS
 
 __all__ = ["LIVE_FIELDS", "Setup"]

@@ -1,13 +1,17 @@
-"""What is wrong with a setup, in the user's terms."""
+"""pydantic's complaints about a setup, in the user's terms."""
 
 import difflib
 from collections.abc import Iterable
+from functools import reduce
 from typing import Any
 
 from pydantic import BaseModel, ValidationError
 
-from .bodies import Ball, Cluster, Disc, Rod
-from .obstacles import Lattice, Pillar, Spheres, Wall
+from microrollers.kernels.errors import InputError, Note, as_note
+
+from ..physics.bodies import Ball, Cluster, Disc, Rod
+from ..physics.obstacles import Lattice, Pillar, Spheres, Wall
+from .settings import SETTINGS
 
 _Shapes = dict[str, type[BaseModel]]
 _LISTS: dict[str, _Shapes] = {
@@ -15,49 +19,64 @@ _LISTS: dict[str, _Shapes] = {
     "bodies": {"rod": Rod, "disc": Disc, "ball": Ball, "spheres": Cluster},
     "protocol": {},
 }
+_CODES = {
+    "not-whole": ("int_parsing", "int_from_float", "int_type", "int_parsing_size"),
+    "not-a-number": ("float_parsing", "float_type", "finite_number"),
+    "too-small": ("greater_than", "greater_than_equal"),
+    "too-large": ("less_than", "less_than_equal"),
+    "wrong-length": ("missing", "too_long", "tuple_type"),
+}
+"""The code of a refused value, for each of pydantic's types of error. Any other is "bad-value"."""
 
 
-def explain(model: type[BaseModel], error: ValidationError) -> str:
+def explain(error: ValidationError) -> Note:
+    """A line for each problem. The code is that of the first."""
     problems = error.errors()
     # pydantic drops a list's bad items, and then also finds the list too short.
     spoilt = {each["loc"][:depth] for each in problems for depth in range(len(each["loc"]))}
-    real = (p for p in problems if not (p["type"] == "too_short" and p["loc"] in spoilt))
-    return "\n".join(_explained(model, problem) for problem in real)
+    real = [p for p in problems if not (p["type"] == "too_short" and p["loc"] in spoilt)]
+    return reduce(lambda lines, line: lines + "\n" + line, map(_explained, real))
 
 
-def _explained(model: type[BaseModel], problem: Any) -> str:
-    message = problem["msg"].removeprefix("Value error, ").removesuffix(".")
-    if not problem["loc"]:
-        return f"{message}."
+def _explained(problem: Any) -> Note:
     name, *inside = problem["loc"]
-    if name not in model.model_fields:
-        return _unknown("setting", str(name), model.model_fields)
+    if name not in SETTINGS:
+        return as_note(_unknown("setting", str(name), SETTINGS), "unknown-setting")
     if name in _LISTS and inside:
-        said = _in_entry(_LISTS[name], inside[1:], problem, message)
-        return f"{name}, entry {inside[0] + 1}: {said}"
+        said = _in_entry(_LISTS[name], inside[1:], problem)
+        return Note(getattr(said, "code", "bad-entry"), f"`{name}`, entry {inside[0] + 1}: ") + said
     if name in _LISTS and problem["type"] == "too_long":
-        return (
-            f"{name} has {len(problem['input']):,} entries, and the limit is "
-            f"{problem['ctx']['max_length']}. Give entries that are alike as one, with a count."
+        return Note(
+            "too-many",
+            f"`{name}` has {len(problem['input']):,} entries, and the limit is "
+            f"{problem['ctx']['max_length']}. Give entries that are alike as one, with a count.",
         )
-    if problem["type"] == "missing":
-        message = "Too few numbers"
-    meaning = model.model_fields[name].description
-    return f"{name} = {problem['input']!r:.200}: {message[0].lower()}{message[1:]}. {meaning}"
+    codes = (code for code, kinds in _CODES.items() if problem["type"] in kinds)
+    subject = Note("bad-value" if name in _LISTS else next(codes, "bad-value"), f"`{name}`")
+    rule = "too few numbers" if problem["type"] == "missing" else _rule(problem)
+    return subject + f" = {problem['input']!r:.200}: {rule}. {SETTINGS[name].help}"
 
 
-def _in_entry(shapes: _Shapes, place: list[Any], problem: Any, message: str) -> str:
-    if problem["type"].startswith("union_tag"):
+def _in_entry(shapes: _Shapes, place: list[Any], problem: Any) -> str:
+    if isinstance(cause := problem.get("ctx", {}).get("error"), InputError):
+        return cause.note
+    if problem["type"] in ("union_tag_invalid", "union_tag_not_found"):
         return f"give it a shape, one of {', '.join(shapes)}."
     shape = shapes.get(place[0]) if place else None
     key, *deeper = place[bool(shape) :] or [None]
     if key is None:
-        return f"{message}."
+        return f"{_rule(problem)}."
     if shape and problem["type"] == "extra_forbidden":
         return _unknown("key", key, shape.model_fields)
     if problem["type"] == "missing":
         return f"{key} has too few numbers." if deeper else f"{key} is missing."
-    return f"{key} has {problem['input']!r:.60}: {message[0].lower()}{message[1:]}."
+    return f"{key} has {problem['input']!r:.60}: {_rule(problem)}."
+
+
+def _rule(problem: Any) -> str:
+    """The words of our own validator, or else pydantic's."""
+    message = str(problem.get("ctx", {}).get("error", problem["msg"]))
+    return message[0].lower() + message[1:]
 
 
 def _unknown(kind: str, name: str, names: Iterable[str]) -> str:

@@ -1,4 +1,4 @@
-"""The model's fields that follow from the laboratory's."""
+"""The model's own settings as they follow from lab settings, such as `radius` from `diameter`."""
 
 import math
 from collections.abc import Mapping
@@ -8,30 +8,18 @@ import numpy as np
 
 from microrollers.kernels import InputError
 
+from ..physics.physics import height_at_rest
 from . import water
-from .parameters import Parameters, height_at_rest
+from .base import SetupBase
+from .settings import GIVES
 
-_RANGES = ("repulsion_range", "wall_repulsion_range")
-GIVES = {
-    "diameter": ("radius",),
-    "density": ("weight", "gravitational_height"),
-    "temperature": ("kT",),
-    "frequency": ("omega",),
-    "debye_length": _RANGES,
-    "salt": ("debye_length", *_RANGES),
-    "shape": ("periodic",),
-    "duration": ("steps",),
-}
-"""Each lab field, and those that it stands for. Of the shapes, only a layer stands for a box."""
-
-_GRAVITY = 9.80665e-3  # pN for a µm³ of 1 g/cm³
 _AGREEMENT = 1e-3  # Two numbers that were rounded to four figures are the same.
 _MOST_STEPS = 1e12
 _Y = (0.0, 1.0, 0.0)
 
 
 def sources_in(fields: Mapping[str, Any]) -> list[str]:
-    """The lab fields that have a value."""
+    """The settings that stand for others here. Of the shapes, only a layer stands for a box."""
     return [
         name
         for name in GIVES
@@ -39,8 +27,20 @@ def sources_in(fields: Mapping[str, Any]) -> list[str]:
     ]
 
 
-def derived_from(given: Parameters, written: Mapping[str, Any]) -> dict[str, Any]:
-    """What follows from the lab fields of a setup that is so far checked only field by field."""
+def implied_by_givens(given: SetupBase, written: Mapping[str, Any]) -> dict[str, Any]:
+    """Settings that count as given, since the user gave both a setting and one that it gives."""
+    implied: dict[str, Any] = {}
+    if given.frequency and "omega" in written and given.spin_axis is None:
+        implied["spin_axis"] = axis_of(given.omega, given.frequency)
+    if given.shape == "layer" and all(given.periodic) and "area_fraction" not in written:
+        radius = given.radius if given.diameter is None else given.diameter / 2
+        spheres = given.sphere_count * math.pi * radius**2
+        implied["area_fraction"] = spheres / math.prod(given.periodic)
+    return implied
+
+
+def derived_from(given: SetupBase, written: Mapping[str, Any]) -> dict[str, Any]:
+    """The values that follow from the lab settings, which have been checked only one by one."""
     found: dict[str, Any] = {}
     if given.diameter is not None:
         found["radius"] = given.diameter / 2
@@ -54,10 +54,11 @@ def derived_from(given: Parameters, written: Mapping[str, Any]) -> dict[str, Any
             fluid = found["fluid_density"] = water.density(_liquid(given, "fluid_density"))
         if given.density < fluid:
             raise InputError(
-                f"density = {given.density:g} g/cm³ is below the fluid's {fluid:.4g}, so the beads "
-                "would float away from the wall. Check its unit, or give fluid_density."
+                f"`density` = {given.density:g} g/cm³ is below the fluid's {fluid:.4g}, so the "
+                "beads would float away from the wall. Check its unit, or give `fluid_density`.",
+                code="floats",
             )
-        found["weight"] = weight_of(given.density - fluid, radius)
+        found["weight"] = water.weight_of(given.density - fluid, radius)
         found["gravitational_height"] = height_at_rest(kT, found["weight"], radius)
     if given.frequency is not None:
         axis = given.spin_axis or _Y
@@ -66,7 +67,7 @@ def derived_from(given: Parameters, written: Mapping[str, Any]) -> dict[str, Any
     if given.salt is not None:
         found["debye_length"] = water.debye_length(given.salt, _liquid(given, "debye_length"))
     if length := found.get("debye_length", given.debye_length):
-        found |= dict.fromkeys(_RANGES, length)
+        found |= dict.fromkeys(GIVES["debye_length"], length)
     if given.shape == "layer":
         side = radius * math.sqrt(given.sphere_count * math.pi / given.area_fraction)
         found["periodic"] = side, side
@@ -77,38 +78,40 @@ def steps_for(seconds: float, dt: float) -> int:
     """The fewest steps that last that long."""
     if seconds > _MOST_STEPS * dt:
         raise InputError(
-            f"duration: {seconds:g} s is over {_MOST_STEPS:.0e} steps of dt = {dt:g} s. Check the "
-            "units of both."
+            f"`duration`: {seconds:g} s is over {_MOST_STEPS:.0e} steps of `dt` = {dt:g} s. Check "
+            "the units of both.",
+            code="too-many",
         )
     return max(math.ceil(seconds / dt - 1e-6), 0)  # Rounding must not add a step.
 
 
-def implied_by(setup: Parameters) -> dict[str, float]:
-    """The live lab fields as the model's own have them, from which a ramp can set out."""
+def lab_values(setup: SetupBase) -> dict[str, float]:
+    """The lab settings that would give the setup's physics, from which a ramp can set out."""
     kelvin = water.nearest_liquid(setup.temperature)
     fluid = water.density(kelvin) if setup.fluid_density is None else setup.fluid_density
-    length = setup.wall_steric[1]
+    length = setup.physics.wall_steric[1]
     times_longer = water.debye_length(1.0, kelvin) / length if length else math.inf
     return {
         "diameter": 2 * setup.radius,
-        "density": fluid + setup.mg / weight_of(1.0, setup.radius),
+        "density": fluid + setup.physics.rollers.weight / water.weight_of(1.0, setup.radius),
         "fluid_density": fluid,
         "temperature": setup.kT / water.BOLTZMANN,
-        "frequency": math.hypot(*setup.omega) / (2 * math.pi),
+        "frequency": setup.physics.drive.frequency,
         "debye_length": length,
         "salt": times_longer * times_longer,
     }
 
 
-def check_agreement(setup: Parameters, written: Mapping[str, Any], own: Mapping[str, Any]) -> None:
-    """`own` holds the values of those fields that were written although they follow from others."""
+def check_agreement(setup: SetupBase, written: Mapping[str, Any], own: Mapping[str, Any]) -> None:
+    """Refuse a value in `own`, which was written but follows from another, if it differs."""
     for source in sources_in(written):
         for name in own.keys() & GIVES[source]:
             if not np.allclose(own[name], getattr(setup, name), rtol=_AGREEMENT, atol=0):
                 follows = np.array2string(np.array(getattr(setup, name)), precision=4)
                 raise InputError(
-                    f"{source} = {written[source]!r} and {name} = {written[name]!r} contradict "
-                    f"each other: the first gives {name} = {follows}. Keep one of them."
+                    f"`{source}` = {written[source]!r} and `{name}` = {written[name]!r} contradict "
+                    f"each other: the first gives `{name}` = {follows}. Keep one of them.",
+                    code="contradiction",
                 )
 
 
@@ -119,17 +122,14 @@ def axis_of(omega: tuple[float, ...], frequency: float = 1.0) -> tuple[float, ..
     return None if axis == _Y else axis
 
 
-def weight_of(excess_density: float, radius: float) -> float:
-    return _GRAVITY * excess_density * 4 / 3 * math.pi * radius**3
-
-
-def _liquid(given: Parameters, instead: str) -> float:
+def _liquid(given: SetupBase, instead: str) -> float:
     """The temperature at which to take water's properties."""
     kelvin = given.temperature or water.ROOM
     if not water.FREEZING <= kelvin <= water.BOILING:
-        celsius = f'If you meant Celsius, write "{kelvin:g} C". ' * (kelvin <= 100)
+        celsius = f'If you meant Celsius, write "{kelvin:g} C". ' if kelvin <= 100 else ""
         raise InputError(
-            f"temperature = {kelvin:g} K: water is not liquid there. {celsius}"
-            f"For another fluid, give its {instead}."
+            f"`temperature` = {kelvin:g} K: water is not liquid there. {celsius}"
+            f"For another fluid, give its `{instead}`.",
+            code="not-liquid",
         )
     return kelvin

@@ -3,10 +3,16 @@
 import math
 
 BOLTZMANN = 1.380649e-5
-"""In pN·µm/K."""
+"""Boltzmann's constant, in pN·µm/K."""
+_GRAVITY = 9.80665e-3  # pN for a µm³ of 1 g/cm³
 FREEZING, BOILING = 273.15, 373.15
 ROOM = 293.15
 """The temperature in K at which water is taken if none is given."""
+
+
+def weight_of(excess_density: float, radius: float) -> float:
+    """The buoyant weight in pN of a sphere that is so many g/cm³ denser than its fluid."""
+    return _GRAVITY * excess_density * 4 / 3 * math.pi * radius**3
 
 
 def nearest_liquid(kelvin: float | None) -> float:
@@ -15,21 +21,21 @@ def nearest_liquid(kelvin: float | None) -> float:
 
 
 def viscosity(kelvin: float) -> float:
-    """In Pa·s."""
+    """The dynamic viscosity, in Pa·s."""
     below = ROOM - kelvin
     slope = 1.2378 - 1.303e-3 * below + 3.06e-6 * below**2 + 2.55e-8 * below**3
     return 1.0016e-3 * 10 ** (slope * below / (kelvin - FREEZING + 96))
 
 
 def density(kelvin: float) -> float:
-    """In g/cm³."""
+    """The density, in g/cm³."""
     t = kelvin - FREEZING
     terms = 999.83952, 16.945176, -7.9870401e-3, -46.170461e-6, 105.56302e-9, -280.54253e-12
     return 1e-3 * sum(term * t**power for power, term in enumerate(terms)) / (1 + 16.87985e-3 * t)
 
 
 def debye_length(millimolar: float, kelvin: float) -> float:
-    """√(ε kT / 2e²n) in µm, for a 1:1 salt."""
+    """The Debye length √(ε kT / 2e²n) in µm, for a 1:1 salt."""
     t = kelvin - FREEZING
     permittivity = 8.8541878e-12 * (87.740 - 0.40008 * t + 9.398e-4 * t**2 - 1.410e-6 * t**3)
     charge, ions = 1.602176634e-19, 2 * 6.02214076e23 * millimolar

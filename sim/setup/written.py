@@ -1,14 +1,14 @@
-"""A setup as its user wrote it: which fields were given, in what words, and what a change does."""
+"""What a change does to the settings that a user gave, and how two setups differ."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
-from .laboratory import GIVES, axis_of, sources_in
-from .parameters import Parameters
-from .realistic import CHOICES
-from .units import AUTO, has_unit
+from ..units import AUTO, has_unit
+from .base import SetupBase
+from .laboratory import axis_of, sources_in
+from .settings import CHOICES, GIVES
 
 _OF_WATER = ("viscosity", "fluid_density")
 
@@ -22,8 +22,8 @@ def as_spelt(checked: Any, raw: Any) -> Any:
     return raw if isinstance(raw, str) and (has_unit(raw) or raw == AUTO) else checked
 
 
-def changed_fields(setup: Parameters, changes: Mapping[str, Any]) -> dict[str, Any]:
-    """The given fields after some changes. Of two that say the same, the later one holds."""
+def changed_fields(setup: SetupBase, changes: Mapping[str, Any]) -> dict[str, Any]:
+    """The given settings after some changes. Of two that say the same, the later one holds."""
     stated, present = setup.stated, vars(setup)
     fields = {name: stated[name] for name in setup.model_fields_set if name in stated}
     changes = dict(changes)
@@ -32,7 +32,7 @@ def changed_fields(setup: Parameters, changes: Mapping[str, Any]) -> dict[str, A
         del changes["periodic"]
     valued = {name for name, value in changes.items() if value is not None}
 
-    # What a lab field gave stays as it is when that field goes.
+    # What a lab setting gave stays as it is when that setting goes.
     for source in sources_in(fields):
         if source in changes:
             goes = source not in sources_in(changes)
@@ -50,16 +50,18 @@ def changed_fields(setup: Parameters, changes: Mapping[str, Any]) -> dict[str, A
         if source == "frequency" and "omega" in fields and (axis := axis_of(setup.omega)):
             fields["spin_axis"] = axis
         if source == "shape" and all(setup.periodic) and "area_fraction" not in fields:
-            fields["area_fraction"] = setup.covered
+            fields["area_fraction"] = setup.physics.covered
         for name in GIVES[source]:
             fields.pop(name, None)
     if "gravitational_height" in changes:
         fields.pop("weight", None)
+    if changes.get("description", setup.description) != setup.description:
+        fields.pop("from_preset", None)
     return fields | changes
 
 
-def scaled_counts(setup: Parameters, movers: int) -> dict[str, Any]:
-    """The fields that give so many movers in the present shares, with at least one of each kind."""
+def scaled_counts(setup: SetupBase, movers: int) -> dict[str, Any]:
+    """The settings that give so many movers in the same shares, with one of each kind at least."""
     counts = np.array([setup.particles, *(entry.count for entry in setup.bodies)])
     shares, least = counts * (movers / counts.sum()), np.minimum(counts, 1)
     scaled = np.maximum(shares.astype(int), least)
@@ -73,18 +75,18 @@ def scaled_counts(setup: Parameters, movers: int) -> dict[str, Any]:
     return {"particles": loose} | ({"bodies": kinds} if kinds else {})
 
 
-def stated_values(setup: Parameters, names: Iterable[str]) -> dict[str, Any]:
-    """The checked form of fields that have just been set."""
+def stated_values(setup: SetupBase, names: Iterable[str]) -> dict[str, Any]:
+    """The checked values of settings that have just been set."""
     stated = vars(setup) | setup.stated
     return {name: stated[name] for name in names}
 
 
-def differences(before: Parameters, after: Parameters) -> dict[str, Any]:
+def differences(before: SetupBase, after: SetupBase) -> dict[str, Any]:
     """The changes that turn one setup into the other."""
     were = vars(before) | before.stated
     changed = {name: value for name, value in after.stated.items() if value != were[name]}
     # What the model decides in both follows from the other changes, and must go on following.
-    decided = CHOICES.keys() - before.model_fields_set - after.model_fields_set
+    decided = CHOICES.keys() - before.chosen - after.chosen
     return {name: value for name, value in changed.items() if name not in decided}
 
 

@@ -11,13 +11,13 @@ from microrollers.sim.runs.folder import CHECKPOINT_FILE
 from microrollers.sim.sweep.plan import Run
 
 CARD = {"card": 1}
-"""The Dask resource of a local worker that has one."""
+"""The Dask resource of a local worker that has a card."""
 NO_CARD = "-1"
-"""Hides every card, as would an empty value, which Windows cannot hold."""
+"""The value that hides every card. An empty one would too, but Windows cannot store it."""
 
 
 def visible_cards() -> list[str]:
-    """Each as CUDA_VISIBLE_DEVICES would name it."""
+    """The cards' names, as CUDA_VISIBLE_DEVICES takes them."""
     try:
         count = find_hardware().cards
     except DeviceError:
@@ -29,11 +29,11 @@ def visible_cards() -> list[str]:
 
 
 def dealt(cards: list[str], workers: int, shared: bool) -> list[str]:
-    """A card for each worker. When they run out the rest have none, unless they are `shared`."""
+    """A card for each worker. Workers past the last card get none, unless cards are `shared`."""
     supply = cycle(cards) if shared else chain(cards, repeat(NO_CARD))
     return list(islice(supply, workers)) if cards else []
 
 
 def needs_card(run: Run, root: Path) -> bool:
-    """A run that has begun on a card can be carried on exactly only on a card."""
+    """Whether a run asks for a card, or began on one and so can be resumed exactly only on one."""
     return run.setup.device == "cuda" or checkpoint_on_gpu(root / run.place / CHECKPOINT_FILE)

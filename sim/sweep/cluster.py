@@ -10,8 +10,7 @@ from pathlib import Path
 from cloudpickle import dumps
 from distributed import Client, Future, KilledWorker
 
-from microrollers.kernels import InputError
-from microrollers.kernels.errors import warn
+from microrollers.kernels.errors import InputError, warn
 from microrollers.kernels.runtime.threads import thread_count
 from microrollers.sim.dynamics.forces import ExtraForce
 from microrollers.sim.observables.instability import BAND, Wavenumbers
@@ -27,7 +26,7 @@ from microrollers.sim.sweep.tables import write_tables
 from microrollers.sim.sweep.task import KILLS_ITS_WORKERS, Order, notes_on, program, work
 
 _POLL_SECONDS = 1.0
-_MOST_RETURNS = 5  # of one run, while the sweep as a whole gets no further
+_MOST_RETRIES = 5  # of one run, while the sweep as a whole gets no further
 _DESERTED = "The local workers died and could not be started again. Run the sweep again."
 
 
@@ -83,7 +82,7 @@ def run_sweep(
 def _local_workers(
     runs: list[Run], root: Path, asked: int | None, threads: int | None
 ) -> tuple[int, list[str]]:
-    """How many there are, and the card of each."""
+    """The number of local workers, and the card of each."""
     remaining = [run for run in runs if _steps_done(run, root) < run.setup.steps]
     devices = {run.setup.device for run in remaining}
     cards = visible_cards() if devices - {"cpu"} else []
@@ -113,7 +112,7 @@ def _gather(
     on_card: dict[int, bool] = {}
     pending = {index: submit(index) for index in range(len(runs))}
     outcomes: dict[int, Outcome] = {}
-    returns: Counter[int] = Counter()
+    retries: Counter[int] = Counter()
     while True:
         began = time.monotonic()
         deserted = {with_card: is_deserted(client, with_card) for with_card in (False, True)}
@@ -126,15 +125,15 @@ def _gather(
                 outcomes[index] = outcome_of(run, root, error=_DESERTED)
             elif outcome := _outcome(future, run, root):
                 outcomes[index] = outcome
-            elif returns[index] >= _MOST_RETURNS:
+            elif retries[index] >= _MOST_RETRIES:
                 outcomes[index] = outcome_of(run, root, error=KILLS_ITS_WORKERS)
             else:
-                returns[index] += 1
+                retries[index] += 1
                 pending[index] = submit(index)
         settled = sum(runs[index].setup.steps for index in outcomes)
         before, done = done, settled + sum(_steps_done(runs[index], root) for index in pending)
         if done != before:
-            returns.clear()
+            retries.clear()
         if progress:
             progress(done, total)
         if not pending:
@@ -144,7 +143,7 @@ def _gather(
 
 
 def _outcome(future: Future, run: Run, root: Path) -> Outcome | None:
-    """None if the run came back through no known fault of its own."""
+    """A task's outcome, or None if the run was interrupted and should be submitted again."""
     try:
         result = future.result()
         if not isinstance(result, str):

@@ -31,7 +31,7 @@ _IGNORE_CTRL_C = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)\n"
 
 
 class _TidyClient(Client):
-    """Closed at once if it cannot start.
+    """A client that is closed at once if it cannot start.
 
     Left to the garbage collector, it may be closed on the new thread of a later cluster, and wait
     there for a lock that Dask holds until that thread runs.
@@ -46,7 +46,7 @@ class _TidyClient(Client):
 
 
 class _CardNanny(Nanny):
-    """Shows its worker one card or none, and the same again after a restart."""
+    """A nanny that shows its worker one card or none, and the same after a restart."""
 
     def __init__(self, *arguments: Any, cards: Sequence[str], **options: Any) -> None:
         if cards:
@@ -57,16 +57,14 @@ class _CardNanny(Nanny):
 
 
 def leave_if_a_starting_worker() -> None:
-    """A local worker imports the user's script, which without a guard starts the sweep again."""
+    """Exit if this is a local worker that, importing an unguarded script, restarts the sweep."""
     if getattr(multiprocessing.current_process(), "_inheriting", False):
         os._exit(1)  # quietly: the sweep that started this worker says why
 
 
 @contextmanager
-def connected(
-    scheduler: str | None, workers: int | None, cards: Sequence[str] = ()
-) -> Iterator[Client]:
-    """`cards` has an entry for each local worker, or is empty if there are none to deal."""
+def connected(scheduler: str | None, workers: int | None, cards: Sequence[str]) -> Iterator[Client]:
+    """A Dask client. `cards` has an entry for each local worker, or is empty if none is used."""
     with ExitStack() as stack:
         cluster = None
         if scheduler is None:
@@ -88,8 +86,8 @@ def connected(
         yield client
 
 
-def is_deserted(client: Client, with_card: bool = False) -> bool:
-    """Whether a local cluster has lost all such workers for good. Another may yet get some."""
+def is_deserted(client: Client, with_card: bool) -> bool:
+    """Whether a local cluster has lost all its workers for good, or all those `with_card`."""
     return client.cluster is not None and all(
         nanny.status in (Status.closed, Status.failed)
         for nanny in list(client.cluster.workers.values())
@@ -119,7 +117,7 @@ def _local_cluster(workers: int | None, cards: Sequence[str]) -> LocalCluster:
 
 
 def _check_versions(client: Client) -> None:
-    """Workers that come later are checked by each run."""
+    """Refuse workers with another version. Those that join later are checked by each run."""
     for address, found in client.run(program, on_error="return").items():
         if found != program() and not isinstance(found, OSError):  # one that has just left
             has = f"microrollers {found}" if isinstance(found, str) else "another version, or none"

@@ -45,20 +45,20 @@ class Ensemble:
 
     @cached_property
     def settling(self) -> Settling:
-        """Whether its `speed` and `height` are steady values: a `verdict` and its `reason`."""
+        """The `verdict` on whether `speed` and `height` are steady values, and its `reason`."""
         return settling_of(self.case.setup, self.summaries)
 
     @property
     def kinds(self) -> list[str]:
-        """Of its rollers, if there are several."""
+        """The names of the kinds of roller, if there are several."""
         return list(self.summaries[0].kind_speeds)
 
     def speed_of(self, kind: str) -> tuple[float, float]:
-        """As `scalar("speed")`, for one of those. It is NaN for any other."""
+        """The mean speed of one of `kinds` and its standard error, in µm/s. NaN for any other."""
         return _scalar([summary.kind_speeds.get(kind, np.nan) for summary in self.summaries])
 
     def history(self, name: History) -> Band:
-        """Against time, for as long as every realisation ran."""
+        """The mean against time, for as long as every realisation ran."""
         times = min((summary.times for summary in self.summaries), key=lambda times: times[-1])
         rows = [np.interp(times, run.times, getattr(run, name)) for run in self.summaries]
         return Band(times, *_mean_and_error(rows))
@@ -72,7 +72,7 @@ class Ensemble:
         return _band([summary.passive.get(name, NO_CURVE) for summary in self.summaries], name)
 
     def curve(self, name: CurveName) -> Band:
-        """Each realisation is taken at its own t*."""
+        """The mean curve, with each realisation taken at its own t*."""
         return _band([getattr(summary, name) for summary in self.summaries], name)
 
 
@@ -90,7 +90,7 @@ def _band(curves: Sequence[Curve], name: str) -> Band:
 
 
 def _mean_and_error(rows: Sequence[Sequence[float] | np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-    """Down each column, over the values that are defined."""
+    """The mean and the standard error of each column, over its finite values."""
     values = np.array(rows, dtype=np.float64)
     defined = np.isfinite(values)
     count = defined.sum(axis=0)
@@ -101,7 +101,7 @@ def _mean_and_error(rows: Sequence[Sequence[float] | np.ndarray]) -> tuple[np.nd
 
 
 def ensembles(outcomes: Iterable[Outcome]) -> list[Ensemble]:
-    """One for each case that has a finished run, in the order of the sweep."""
+    """An ensemble for each case that has a finished run, in the order of the sweep."""
     groups = (
         Ensemble(case, tuple(o.summary for o in group if o.summary is not None))
         for case, group in groupby(outcomes, key=lambda outcome: outcome.case)

@@ -14,7 +14,7 @@ from microrollers.sim.observables.instability import BAND, Wavenumbers, checked_
 from microrollers.sim.observables.trajectory import DEFAULT_LAG
 from microrollers.sim.runs import Summary, open_recording, resume_run, start_run, summarize
 from microrollers.sim.runs import folder as files
-from microrollers.sim.setup.model import RUN_LENGTH
+from microrollers.sim.setup.settings import RUN_LENGTH
 from microrollers.sim.state import State
 from microrollers.sim.sweep.plan import Case, Run, Sweep, runs_of
 
@@ -61,7 +61,7 @@ def check_matches(run: Run, root: Path) -> None:
         return  # not begun, or damaged, which fails that run alone
     wanted = files.as_stored(run.setup)
     for name in files.differing_fields(stored, wanted):
-        if name not in (*RUN_LENGTH, "description", "device"):
+        if name not in (*RUN_LENGTH, "description", "from_preset", "device"):
             raise InputError(
                 f"{folder} was run with {name} = {getattr(stored, name)!r}, but the sweep now has "
                 f"{getattr(wanted, name)!r}. Write this sweep to another folder."

@@ -20,7 +20,7 @@ from microrollers.sim.files.setups import load_setup, override
 from microrollers.sim.files.source import beside, open_source
 from microrollers.sim.presets import preset_names
 from microrollers.sim.setup import Setup
-from microrollers.sim.setup.model import RUN_LENGTH
+from microrollers.sim.setup.settings import RUN_LENGTH
 
 MAX_RUNS = 100_000
 _FORMAT_VERSION = 1
@@ -46,7 +46,7 @@ class Case(NamedTuple):
         return self.label_without() or "all runs"
 
     def value_of(self, name: str) -> Any:
-        """Of any setting, also of one that only other cases change."""
+        """The value of any setting, even one that only other cases change."""
         return self.parameters.get(name, getattr(self.setup, name))
 
     def label_without(self, *omitted: str) -> str:
@@ -63,7 +63,7 @@ class Run(NamedTuple):
 
 @dataclass(frozen=True)
 class Sweep:
-    """Every case is run `realisations` times."""
+    """A set of cases, each of which is run `realisations` times."""
 
     cases: tuple[Case, ...]
     realisations: int
@@ -84,7 +84,7 @@ def parameter_text(value: Any) -> str:
 
 
 def _identity(case: Case) -> dict[str, Any]:
-    """A longer run of a case is the same run, extended."""
+    """The parameters that identify a case. Its length does not: a run can be extended."""
     return {name: value for name, value in case.parameters.items() if name not in RUN_LENGTH}
 
 
@@ -94,18 +94,18 @@ def varied(cases: Sequence[Case]) -> list[str]:
     return [name for name in names if len({_digest(case.value_of(name)) for case in cases}) > 1]
 
 
-def _plain(table: BaseModel) -> dict[str, Any]:
-    """Without defaults, so that a field which a later release adds moves no run's folder."""
+def _as_dict(table: BaseModel) -> dict[str, Any]:
+    """A table without its defaults, so that a setting added later moves no run's folder."""
     return table.model_dump(exclude_defaults=True) | table.model_dump(include={"shape"})
 
 
 def _digest(*parts: Any) -> bytes:
-    return hashlib.sha256(json.dumps(parts, sort_keys=True, default=_plain).encode()).digest()
+    return hashlib.sha256(json.dumps(parts, sort_keys=True, default=_as_dict).encode()).digest()
 
 
 def runs_of(sweep: Sweep) -> list[Run]:
-    """A run's seed and folder follow from its values, not from its place in the list, so a sweep
-    can grow without disturbing the runs that it already has."""
+    """All the runs. Seed and folder follow from a run's values, not from its place in the list,
+    so a sweep can grow without disturbing the runs that it already has."""
     runs = []
     for case, realisation in itertools.product(sweep.cases, range(1, sweep.realisations + 1)):
         identity = _identity(case)
@@ -130,7 +130,7 @@ def make_sweep(
     cases: Sequence[Mapping[str, Any]] = (),
     realisations: int = 1,
 ) -> Sweep:
-    """Each of `cases` (changes to `base`) at every point of `grid` (lists of values by field)."""
+    """A sweep of each of `cases` (changes to `base`) at each point of `grid` (lists by setting)."""
     grid = grid or {}
     realisations = whole_number("realisations", realisations)
     for name, values in grid.items():
@@ -180,7 +180,7 @@ def load_sweep(path: Path | str) -> Sweep:
             realisations=content.get("realisations", 1),
         )
     except InputError as error:
-        raise source.error(str(error)) from None
+        raise source.error(error.note) from None
 
 
 def _check_keys(content: dict[str, Any]) -> None:

@@ -34,12 +34,12 @@ KILLS_ITS_WORKERS = "Each worker that took this run died. It may need more memor
 _MOST_DEATHS = 3  # in a row, with no new checkpoint between them
 _HANDOVER_SECONDS = 900  # for a worker that is leaving to end its step, or its compilation
 _LEAVING = (Status.closing_gracefully, Status.closing, Status.closed)
-# A worker may have several threads. Suspects take turns, so that none dies for another's fault.
-_SUSPECTS = threading.Lock()
+# Runs on their last try take turns on a worker's threads, so that none is blamed for another.
+_LAST_TRY = threading.Lock()
 
 
 def _fingerprint() -> str:
-    """Two checkouts can differ under one version number."""
+    """The version and a hash of the source, since two checkouts can share a version number."""
     package, digest = Path(__file__).parents[2], hashlib.sha256()
     for source in sorted(p for name in ("kernels", "sim") for p in (package / name).rglob("*.py")):
         digest.update(source.read_bytes().replace(b"\r", b""))
@@ -55,19 +55,19 @@ def program() -> str:
 
 
 class Order(NamedTuple):
-    """What all the runs of one call of a sweep share."""
+    """The options that all runs share in one call of `run_sweep`."""
 
     root: Path
     threads: int
     analysis: Analysis
     extra_forces: Sequence[ExtraForce] | None
     program: str
-    ticket: str  # a new one forgives the deaths under earlier calls
+    ticket: str  # new for each call, so that workers' deaths in earlier calls do not count
     has_cards: bool  # whether some workers are known to have a card, as a resource
 
 
 def notes_on(setup: Setup) -> list[str]:
-    """What a sweep says once, so that its workers do not for every run."""
+    """A setup's warnings. The sweep gives each once, and the workers suppress them."""
     return list(filter(None, (*setup.notes, strobe_note(setup))))
 
 
@@ -105,7 +105,7 @@ def _attempt(run: Run, order: Order) -> Summary | None:
             return None
         if order.has_cards and not worker.state.total_resources and needs_card(run, order.root):
             return None  # Dask has passed on the run of a card's worker that died.
-        with _counted(folder, order.ticket):
+        with _counting_deaths(folder, order.ticket):
             return complete(run, order.root, stop, order.analysis, order.extra_forces)
 
 
@@ -127,7 +127,7 @@ def _taken_over(folder: Path, stop: Callable[[], bool]) -> Iterator[bool]:
 
 
 @contextmanager
-def _counted(folder: Path, ticket: str) -> Iterator[None]:
+def _counting_deaths(folder: Path, ticket: str) -> Iterator[None]:
     path, place = folder / ".attempt", [ticket, checkpoint_step(folder / CHECKPOINT_FILE)]
     deaths = 0
     with suppress(OSError, ValueError):
@@ -136,7 +136,7 @@ def _counted(folder: Path, ticket: str) -> Iterator[None]:
     try:
         if deaths >= _MOST_DEATHS:
             raise MicrorollersError(KILLS_ITS_WORKERS)
-        with _SUSPECTS if deaths == _MOST_DEATHS - 1 else nullcontext():
+        with _LAST_TRY if deaths == _MOST_DEATHS - 1 else nullcontext():
             write_atomically(path, json.dumps([*place, deaths]))
             yield
     finally:

@@ -15,7 +15,7 @@ from microrollers.sim import Setup, State
 from microrollers.sim.observables import OBSERVABLES, monte_carlo
 from microrollers.sim.observables.kinds import tilt_of
 from microrollers.sim.observables.trajectory import Moment, Trajectory
-from microrollers.sim.setup.quaternions import of_turns
+from microrollers.sim.physics.quaternions import of_turns
 
 DIMER = {"shape": "rod", "spheres": 2}
 MIXTURE = Setup(radius=1, particles=1, bodies=[DIMER, DIMER | {"passive": True}])
@@ -32,7 +32,7 @@ def posed(setup, centres, degrees, time=0.0):
 def travelling():
     """The sphere goes at 1 µm/s, the dimer at 3 while it tumbles, and the passive one at 5."""
     states = [
-        posed(MIXTURE, [(t, 0, 2), (3 * t, 9, 4), (5 * t, 18, 7)], [33 * t, 71], t)
+        posed(MIXTURE.physics, [(t, 0, 2), (3 * t, 9, 4), (5 * t, 18, 7)], [33 * t, 71], t)
         for t in np.linspace(0, 4, 33)
     ]
     start = states[0].positions
@@ -57,7 +57,7 @@ def test_a_body_counts_once_at_its_centre_and_each_kind_has_its_own_readout():
 def test_the_error_of_the_speed_of_bodies_that_step_together_is_its_scatter(count, jitter, spread):
     setup = ALONE.replace(bodies=[DIMER | {"count": count}], frequency=1.37)
     rng, times, found = np.random.default_rng(0), np.arange(41) / 8, []
-    start = posed(setup, np.tile((0, 0, 2), (count, 1)), np.zeros(count)).positions
+    start = posed(setup.physics, np.tile((0, 0, 2), (count, 1)), np.zeros(count)).positions
     for _ in range(40):
         steps = 8 + rng.normal(0, spread, count) + rng.normal(0, jitter, (len(times), count))
         stride = 0.5 * np.sin(2 * setup.omega[1] * times + rng.uniform(0, 2 * np.pi))
@@ -76,7 +76,7 @@ def test_tilt_is_of_the_bodies_that_have_an_axis():
     angles, density = OBSERVABLES["tilt"].measure(now)
     assert (angles[density.argmax()], 5 * density.sum()) == (47.5, 1)
     discs = ALONE.replace(bodies=[{"shape": "disc", "spheres": 7}])
-    raised = Moment.of(discs, 0.0, posed(discs, [(0, 0, 4)], [20]).positions)
+    raised = Moment.of(discs, 0.0, posed(discs.physics, [(0, 0, 4)], [20]).positions)
     assert raised.tilts == pytest.approx([20])
     traced = [tilt_of(MIXTURE, now.now.read(), mover) for mover in range(3)]
     assert traced == pytest.approx([np.nan, 48, 71], nan_ok=True)
@@ -87,7 +87,7 @@ def test_tilt_is_of_the_bodies_that_have_an_axis():
 @pytest.mark.parametrize("passive", [True, False])
 def test_loose_spheres_get_no_curve_of_tilt_beside_bodies(passive):
     setup = MIXTURE.replace(bodies=[DIMER | {"passive": passive}], passive_fraction=1 - passive)
-    positions = posed(setup, [(0, 0, 2), (9, 0, 4)], [30]).positions
+    positions = posed(setup.physics, [(0, 0, 2), (9, 0, 4)], [30]).positions
     now = Moment.of(setup, 0.0, positions, positions, np.array([not passive, passive, passive]))
     lines = chart_of(OBSERVABLES["tilt"], [Trajectory.of(now)]).lines
     assert lines and all(5 * line.y.sum() == pytest.approx(1) for line in lines)
@@ -98,7 +98,7 @@ def test_the_reference_heights_are_those_of_bodies_centres(monkeypatch):
     setup = ALONE.replace(omega=0, periodic=(40, 40), gravitational_height=2)
 
     def reference(setup):
-        run = Trajectory.of(Moment.of(setup, 0.0, posed(setup, [(0, 0, 2)], [0]).positions))
+        run = Trajectory.of(Moment.of(setup, 0.0, posed(setup.physics, [(0, 0, 2)], [0]).positions))
         return OBSERVABLES["heights"].remark(run, None).reference
 
     h, sine = np.meshgrid(np.linspace(1, 12, 1101), np.linspace(0, 1, 101))
@@ -111,7 +111,7 @@ def test_the_reference_heights_are_those_of_bodies_centres(monkeypatch):
 
 def test_a_body_is_whole_across_an_edge_in_one_colour_and_a_click_takes_all_of_it():
     setup = MIXTURE.replace(periodic=(20, 20))
-    pane = Pane.of(setup, posed(setup, [(5, 5, 2), (40.2, 5, 2), (9, 15, 2)], [40, 0]))
+    pane = Pane.of(setup, posed(setup.physics, [(5, 5, 2), (40.2, 5, 2), (9, 15, 2)], [40, 0]))
     assert pane.in_box[1:3].mean(axis=0) == pytest.approx((0.2, 5, 2))
     assert np.linalg.norm(pane.in_box[1] - pane.in_box[2]) == pytest.approx(2)
     scene, size = Scene((pane,)), (400, 400)
@@ -126,7 +126,7 @@ def test_a_body_is_whole_across_an_edge_in_one_colour_and_a_click_takes_all_of_i
 
 @pytest.mark.parametrize("software", [True, False])
 def test_a_dimer_has_a_neck_where_two_spheres_that_touch_have_a_notch(software):
-    positions, size = posed(ALONE, [(10, 10, 2)], [0]).positions, (200, 200)
+    positions, size = posed(ALONE.physics, [(10, 10, 2)], [0]).positions, (200, 200)
     camera = Camera((10, 10, 2), (6, 6), 0, 90)
     x, y, _ = camera.project(np.array([[10, 10.6, 2]]), size)[:, 0].astype(int)
     with create_renderer(software) as renderer:
@@ -138,10 +138,13 @@ def test_a_dimer_has_a_neck_where_two_spheres_that_touch_have_a_notch(software):
 
 
 def test_a_replay_keeps_a_body_rigid_between_frames():
-    states = posed(ALONE, [(0, 0, 2)], [0]), posed(ALONE, [(4, 0, 2)], [360 + 120], 1.0)
+    states = (
+        posed(ALONE.physics, [(0, 0, 2)], [0]),
+        posed(ALONE.physics, [(4, 0, 2)], [360 + 120], 1.0),
+    )
     frames = (Frame((Track(ALONE, state),), states[0].positions) for state in states)
     halfway = blend(*frames, 0.5).tracks[0].state
-    assert halfway.positions == pytest.approx(posed(ALONE, [(2, 0, 2)], [60]).positions)
+    assert halfway.positions == pytest.approx(posed(ALONE.physics, [(2, 0, 2)], [60]).positions)
 
 
 def test_the_count_keeps_each_kinds_share_and_bodies_read_back_as_they_are_shown():

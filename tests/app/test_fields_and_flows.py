@@ -138,4 +138,4 @@ def test_a_ramp_of_a_lab_setting_leaves_a_speed():
     ramp = Setup(particles=40, frequency=1, protocol=[{"time": 0, "ramp": 9, "frequency": 10}])
     assert run_of(
         [ramp.replace(frequency=1 + t) for t in range(5)], (3, 0, 0)
-    ).speed == pytest.approx(3)
+    ).travel.speed.value == pytest.approx(3)

@@ -6,11 +6,11 @@ import zipfile
 
 import pytest
 
-from microrollers.app.uploads import read_upload
 from microrollers.kernels import InputError
 from microrollers.sim import Setup, load_setup
 from microrollers.sim.files import archives, read_start, setup_to_toml
-from microrollers.sim.files.positions.start import read_start_with_types
+from microrollers.sim.files.positions.start import read_start_state
+from microrollers.sim.uploads import read_upload
 from support.runs import FIXTURES
 
 BASE = Setup(description="Fingers.", dt=0.001, periodic=(50, 60))
@@ -99,7 +99,8 @@ def test_positions_bring_their_own_description_columns_frame_and_types(upload):
     table = b"row,col,Bild,kind\n1,2,1,roller\n5,6,1,cargo\n9,8,2,cargo\n3,4,2,roller\n"
     options = {"columns": "x=col,y=row,frame=Bild,type=kind", "frame": 2}
     setup = upload({"t.csv.gz": gzip.compress(table)}, **options).setup
-    positions, passive = read_start_with_types(setup)
+    start = read_start_state(setup)
+    positions, passive = start.positions, start.passive
     assert positions[:, :2].tolist() == [[8, 9], [4, 3]] and passive.tolist() == [True, False]
     assert setup.description == "Started from t.csv.gz."
 

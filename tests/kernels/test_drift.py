@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from microrollers.kernels import create_mobility
-from microrollers.kernels.hydro.drift import random_finite_difference
 from support.plain_mobility import plain_matrices, relative_error
 
 FLUID = {"radius": 0.7, "viscosity": 2.3}
@@ -28,7 +27,7 @@ def divergence(positions, periodic):
 def rfd_at(positions, **options):
     mobility = create_mobility(device="cpu", **FLUID, **options)
     mobility.set_positions(positions)
-    return lambda white: random_finite_difference(mobility, positions, white, 1e-5)
+    return lambda white: mobility.divergence(positions, white, 1e-5)
 
 
 @pytest.mark.parametrize("precision", ["single", "double"])

@@ -4,11 +4,11 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from microrollers.kernels.near.neighbours import count_pairs
+from microrollers.kernels.near.neighbours import Neighbours, count_pairs
 from microrollers.kernels.near.potential import Potential
 from microrollers.kernels.near.steric import pair_forces
 from microrollers.sim import Setup, State
-from microrollers.sim.dynamics.forces import terms_of, total
+from support.loads import loads_of
 
 RADIUS, WEIGHT, STERIC, WALL = 0.7, 0.3, (1.7, 0.09), (2.1, 0.13)
 
@@ -40,7 +40,7 @@ def test_forces_are_minus_the_gradient_of_the_papers_energy():
     gradient = [(total_energy(positions + h) - total_energy(positions - h)) / 2e-6 for h in steps]
     names = "repulsion", "repulsion_range", "wall_repulsion", "wall_repulsion_range"
     setup = Setup(radius=RADIUS, weight=WEIGHT, **dict(zip(names, STERIC + WALL, strict=True)))
-    forces = total(terms_of(setup), State(positions)).forces
+    forces = loads_of(setup, State(positions)).forces
     np.testing.assert_allclose(forces.ravel(), np.negative(gradient), atol=1e-6)
 
 
@@ -60,7 +60,9 @@ def test_the_search_finds_every_near_pair(count, length_x, length_y, scatter, se
     push = STERIC[0] / STERIC[1] * np.exp(-np.maximum(r - 2 * RADIUS, 0) / STERIC[1])
     truth = (d * (push / np.where(r > 0, r, 1))[..., None]).sum(axis=1)
 
-    forces = pair_forces(positions, period, Potential(*STERIC, 2 * RADIUS))
+    forces = pair_forces(
+        Neighbours(positions, period, count, 0.0), (Potential(*STERIC, 2 * RADIUS),)
+    )
     np.testing.assert_allclose(forces, truth, atol=1e-5)
     expected = np.histogram(r[np.triu_indices(count, 1)], 7, (0, 3.5))[0]
     assert count_pairs(positions, period, 3.5, 7).tolist() == expected.tolist()

@@ -7,7 +7,7 @@ from microrollers.kernels import create_mobility
 from microrollers.kernels.hydro import BodyKind, Hydro, Loads
 from microrollers.kernels.near.resistance import lone_mobility_at
 from microrollers.sim import Simulation, load_setup
-from microrollers.sim.setup.bodies import Ball
+from microrollers.sim.physics.bodies import Ball
 from support import plain_bodies
 from support.plain_lubrication import crowd
 from support.plain_mobility import relative_error

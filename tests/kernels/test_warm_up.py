@@ -45,7 +45,7 @@ def of_the_fluid():
 setup = Setup(device="cpu", dt=0.002, **FIELDS)
 warm_up._start_helper = lambda *arguments: asked.append(arguments)
 asked = []
-starts.prepare_kernels(setup)
+starts.prepare_kernels(setup.physics)
 cache.on_miss()
 warm_up.tiny_step(*asked[0])
 ahead = of_the_fluid()

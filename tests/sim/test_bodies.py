@@ -16,10 +16,10 @@ from microrollers.sim.dynamics.barriers import inside
 from microrollers.sim.dynamics.contact import deepest_overlap
 from microrollers.sim.dynamics.sampling import sampled_state
 from microrollers.sim.files import InputWarning
+from microrollers.sim.physics.bodies import Ball, Disc
 from microrollers.sim.prediction.case import beads_or_layer, case_of
 from microrollers.sim.prediction.plan import Needs, in_time_with_the_drive
 from microrollers.sim.prediction.steady import Record
-from microrollers.sim.setup.bodies import Ball, Disc
 from support import plain_bodies
 from support.plain_lubrication import far_matrix
 
@@ -160,10 +160,10 @@ def test_a_dimer_in_shear_follows_jefferys_orbit():
 @pytest.mark.parametrize("drive", ["torque", "angular_velocity", "field"])
 def test_bodies_stay_rigid_whole_and_apart_in_a_small_box(drive):
     setup = layer(drive=drive, lubrication=True, shear_rate=20, wall_repulsion="1 kT")
-    simulation = Simulation(setup, np.add(sampled_state(setup).positions, (1e4, 0, 0)))
+    simulation = Simulation(setup, np.add(sampled_state(setup.physics).positions, (1e4, 0, 0)))
     states = simulation.step(80, record=1)
     assert np.ptp([state.positions[:, 0].mean() for state in states]) > 2
-    assert max(deepest_overlap(setup, state.positions) for state in states) < 0.0201
+    assert max(deepest_overlap(setup.physics, state.positions) for state in states) < 0.0201
     last = simulation.state
     assert last.passive.tolist() == [False] * 16 + [True] * 8 + [False] * 7
     for kind in setup.assembly.kinds:
@@ -180,7 +180,7 @@ def test_bodies_stay_rigid_whole_and_apart_in_a_small_box(drive):
 def test_the_devices_are_timed_on_whole_bodies():
     setup = layer()
     far = create_mobility(radius=setup.radius, periodic=setup.periodic, device="cpu")
-    state = next(_trial_steps(setup, sampled_state(setup), far, np.array([1, 6, 9, 30])))
+    state = next(_trial_steps(setup, sampled_state(setup.physics), far, np.array([1, 6, 9, 30])))
     assert len(state.positions) == 1 + 2 + 2 + 7 and len(state.quaternions) == 3
 
 
@@ -192,11 +192,11 @@ def test_a_body_is_kept_out_of_a_pillar_and_moved_from_under_a_new_one():
     simulation = Simulation(setup, start)
     states = simulation.step(150, record=1)
     assert simulation.state.obstacle_contacts and simulation.positions[:, 0].min() > 6
-    assert not any(inside(setup, state.positions).any() for state in states)
+    assert not any(inside(setup.physics, state.positions).any() for state in states)
 
     simulation.update(obstacles=[PILLAR | {"center": simulation.positions[1, :2].tolist()}])
     simulation.step()
-    assert not inside(simulation.setup, simulation.positions).any()
+    assert not inside(simulation.setup.physics, simulation.positions).any()
     assert pdist(simulation.positions) == pytest.approx(pdist(start), 1e-12)
 
 
@@ -214,8 +214,11 @@ def test_a_crowded_start_has_no_overlap_and_lies_flat():
     rods = [{"shape": "rod", "spheres": 5, "count": 30}]
     patch = {"passive_fraction": 0.5, "passive_center": (20, 20), "obstacles": [PILLAR]}
     setup = layer(gravitational_height=1.05, area_fraction=0.35, **patch).replace(bodies=rods)
-    state = sampled_state(setup)
-    assert deepest_overlap(setup, state.positions) == 0 and not inside(setup, state.positions).any()
+    state = sampled_state(setup.physics)
+    assert (
+        deepest_overlap(setup.physics, state.positions) == 0
+        and not inside(setup.physics, state.positions).any()
+    )
     assert np.flatnonzero(state.passive).tolist() == [3, 4, 5]
     assert setup.assembly.kinds[0].tilts(state.quaternions).max() < 3
     # Each is turned about its axis in any way.
@@ -225,7 +228,7 @@ def test_a_crowded_start_has_no_overlap_and_lies_flat():
 
 def test_positions_give_the_orientations_even_if_they_were_wrapped():
     setup = layer()
-    state = sampled_state(setup)
+    state = sampled_state(setup.physics)
     found = Simulation(setup, state.positions).state
     assert np.abs((found.quaternions * state.quaternions).sum(axis=1))[5:] == pytest.approx(1)
     edge = state.positions - (*state.positions[-7, :2], 0)
@@ -293,7 +296,9 @@ def test_a_start_that_is_not_the_setups_bodies_is_refused():
 def test_the_prediction_for_a_passive_dimer_is_the_boltzmann_average():
     setup = beads_or_layer({"bodies": [DIMER | {"passive": True}], "lubrication": False})
     found = predict(setup, accuracy=0.2)
-    poses = sampled_state(setup.replace(bodies=[DIMER | {"count": 400}], area_fraction=1e-5))
+    poses = sampled_state(
+        setup.replace(bodies=[DIMER | {"count": 400}], area_fraction=1e-5).physics
+    )
     dimers, fluid = poses.positions.reshape(-1, 2, 3), {"radius": setup.radius, "viscosity": 1e-3}
     along = [np.diag(plain_bodies.mobility(each, [2], False, **fluid))[:2] for each in dimers]
     assert found.diffusion.value == pytest.approx(setup.kT * np.mean(along), 0.03)
@@ -332,7 +337,7 @@ def test_a_prediction_is_not_misled_by_bodies_that_rise_and_fall_in_time(every):
 
 
 def test_large_balls_are_not_built_until_they_are_needed(monkeypatch):
-    monkeypatch.setattr("microrollers.sim.setup.bodies._shell", None)
+    monkeypatch.setattr("microrollers.sim.physics.bodies._shell", None)
     balls = [{"shape": "ball", "spheres": 3000 - fewer} for fewer in range(100)]
     setup = Setup(particles=0, bodies=balls, shape="layer", area_fraction=0.1, lubrication=True)
     assert setup.sphere_count == 295_050 and setup.notes == []

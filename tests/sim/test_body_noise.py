@@ -158,7 +158,7 @@ def test_passive_dimers_start_from_the_boltzmann_distribution_and_sample_it():
     setup = passive_dimers(400, dt="auto", noise=True)
     *nodes, shares = boltzmann(setup)
     exact = gap_and_tilt(*nodes) @ shares
-    start = sample_start(passive_dimers(8000))
+    start = sample_start(passive_dimers(8000).physics)
     assert gap_and_tilt(*lowest_and_rise(setup, start)).mean(axis=1) == pytest.approx(exact, 0.03)
 
     flat = np.mgrid[:400, :2, :1].reshape(3, -1).T * (1e3, 2, 0) + (0, 0, 1.5)

@@ -8,13 +8,15 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import pdist
 
+from microrollers.kernels.near.neighbours import Neighbours
 from microrollers.kernels.near.potential import Potential, energy_at, force_at, reach_of
 from microrollers.sim import Setup, Simulation, load_setup
 from microrollers.sim.dynamics import contact
 from microrollers.sim.dynamics.schemes import guards
 from microrollers.sim.files import InputWarning
+from microrollers.sim.physics import Physics
 from microrollers.sim.runs import start_run
-from microrollers.sim.setup.step_limits import step_warning
+from microrollers.sim.setup.time_step import step_warning
 
 HELD = {"lubrication": True, "drive": "angular_velocity", "dt": "auto"}
 LAYER = HELD | {"shape": "layer", "particles": 24, "area_fraction": 0.45}
@@ -62,7 +64,7 @@ def test_no_load_presses_a_sphere_in(load):
 def test_the_force_bears_the_load_and_without_it_they_sink(load, monkeypatch):
     monkeypatch.setattr(guards, "hold_apart", lambda *_: None)
     assert np.median(gaps(LOADS[load])[100:]) > -0.02
-    monkeypatch.setattr(Setup, "bearing_force", 0.0)
+    monkeypatch.setattr(Physics, "bearing_force", 0.0)
     assert np.median(gaps(LOADS[load])[100:]) < -0.05
 
 
@@ -99,13 +101,14 @@ def test_the_spring_is_the_slope_of_its_energy_and_ends_at_its_reach():
     assert energy_at.py_func(reach_of.py_func(spring) + 1e-12, spring) == 0
 
 
-def test_the_core_parts_a_crowd_and_leaves_an_earlier_overlap_to_the_force():
+@pytest.mark.parametrize("reach", [4.5, 2.2], ids=["from the list", "from a new search"])
+def test_the_core_parts_a_crowd_and_leaves_an_earlier_overlap_to_the_force(reach):
     setup = Setup(radius=1, particles=10)
     start = np.array([(2.0 * i, 0, 1.0) for i in range(8)] + [(0, 9, 0.6), (1.5, 9, 0.6)])
     moved = start + np.random.default_rng(0).normal(0, 0.2, start.shape)
     moved[8:] = start[8:] + np.array([(-0.01, 0, 0.01), (0.01, 0, 0.01)])
     wanted = moved.copy()
-    contact.hold_apart(setup, start, moved)
+    contact.hold_apart(setup.physics, Neighbours(start, (0.0, 0.0), 10, reach), moved)
     assert pdist(wanted[:8]).min() < 1.9 and pdist(moved[:8]).min() > 1.98
     assert moved[:8, 2].min() > 0.98 and np.array_equal(moved[8:], wanted[8:])
 

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from microrollers.kernels import InputError
-from microrollers.kernels.hydro import hydro
+from microrollers.kernels.farfield.base import FarField
 from microrollers.kernels.near.neighbours import count_pairs
 from microrollers.sim import Setup, Simulation
 from microrollers.sim.dynamics.sampling import sample_heights, sample_start
@@ -30,17 +30,19 @@ def boltzmann_cdf(setup):
 
 def test_lone_heights_follow_boltzmann():
     setup = Setup(**UNITS, gravitational_height=2.0)
-    assert stats.kstest(sample_heights(setup, 50_000), boltzmann_cdf(setup)).pvalue > 0.01
+    assert stats.kstest(sample_heights(setup.physics, 50_000), boltzmann_cdf(setup)).pvalue > 0.01
 
 
 def test_a_pair_in_a_box_follows_boltzmann():
     setup = Setup(**UNITS, particles=2, periodic=(5.0, 5.0))
     lone = np.random.default_rng(0).random((400_000, 3)) * 5 - 2.5
-    lone[:, 2] = np.subtract(*sample_heights(setup, 800_000).reshape(2, -1))
+    lone[:, 2] = np.subtract(*sample_heights(setup.physics, 800_000).reshape(2, -1))
     r = np.linalg.norm(lone, axis=1)
     kept = r[np.random.default_rng(1).random(len(r)) < np.exp(-energy(r - 1.6, setup))]
 
-    d = np.array([np.subtract(*sample_start(setup.replace(seed=seed))) for seed in range(400)])
+    d = np.array(
+        [np.subtract(*sample_start(setup.replace(seed=seed).physics)) for seed in range(400)]
+    )
     d[:, :2] -= 5 * np.round(d[:, :2] / 5)
     assert stats.ks_2samp(np.linalg.norm(d, axis=1), kept).pvalue > 0.01
     assert stats.ks_2samp(np.linalg.norm(d, axis=1), r).pvalue < 1e-6
@@ -50,7 +52,7 @@ def test_the_start_matches_the_papers_own():
     clones = reference_data("rigidmultiblobs/examples/rollers/rollers.clones")
     theirs = np.loadtxt(clones, skiprows=1)[:, :3]
     setup = Setup(particles=32768, weight=0.0024892)
-    ours = sample_start(setup)
+    ours = sample_start(setup.physics)
     assert np.ptp(ours[:, :2], axis=0) == pytest.approx(np.ptp(theirs[:, :2], axis=0), rel=0.01)
     assert stats.ks_2samp(ours[:, 2], theirs[:, 2]).statistic < 0.015
     a, b = (count_pairs(q.copy(), setup.cell, 5 * setup.radius, 50) for q in (ours, theirs))
@@ -60,13 +62,13 @@ def test_the_start_matches_the_papers_own():
 
 def test_a_disc_is_filled():
     setup = Setup(particles=300, shape="disc")
-    distance = np.linalg.norm(sample_start(setup)[:, :2] / setup.cell - 0.5, axis=1)
+    distance = np.linalg.norm(sample_start(setup.physics)[:, :2] / setup.cell - 0.5, axis=1)
     assert 0.49 < distance.max() <= 0.5
 
 
 def test_there_is_no_equilibrium_without_weight():
     with pytest.raises(InputError, match="weight"):
-        sample_start(Setup(weight=0))
+        sample_start(Setup(weight=0).physics)
 
 
 def passive_layer(steps, **changes):
@@ -90,13 +92,13 @@ def test_a_passive_layer_keeps_the_boltzmann_heights():
 
 
 def test_without_the_drift_it_does_not(monkeypatch):
-    monkeypatch.setattr(hydro, "random_finite_difference", lambda _, q, *__: 0 * q)
+    monkeypatch.setattr(FarField, "divergence", lambda _, q, *__: 0 * q)
     assert distance_from_boltzmann() > 0.06
 
 
 def test_a_dense_periodic_layer_keeps_the_monte_carlo_structure():
     setup, frames = passive_layer(1600, periodic=(40.0, 40.0), method="tree")
-    starts = np.array([sample_start(setup.replace(seed=seed)) for seed in range(60)])
+    starts = np.array([sample_start(setup.replace(seed=seed).physics) for seed in range(60)])
     dynamic, sampled = (
         np.mean([pair_correlation(q, setup.radius, setup.periodic).y for q in group], axis=0)
         for group in (frames, starts)

@@ -7,7 +7,7 @@ from scipy.spatial.transform import Rotation
 
 from microrollers.kernels.hydro import hydro
 from microrollers.sim import Setup, Simulation, State
-from microrollers.sim.dynamics.forces import terms_of, total
+from support.loads import loads_of
 from support.plain_lubrication import far_matrix, lubricated_matrix
 from support.plain_mobility import relative_error
 
@@ -73,7 +73,7 @@ def test_dipole_loads_are_minus_the_gradient_of_the_energy(size):
     setup = Setup(**FREE, dipoles=True)
     q, e = rng.random((count, 3)) * size + (0, 0, 1), Rotation.random(count, rng).apply([0, 0, 1])
     passive = np.arange(count) == 4
-    found = total(terms_of(setup), State(q.copy(), orientations=e.copy(), passive=passive))
+    found = loads_of(setup, State(q.copy(), orientations=e.copy(), passive=passive))
     e[4] = 0
     steps = 1e-6 * np.eye(3 * count).reshape(-1, count, 3)
     for loads, moved in [

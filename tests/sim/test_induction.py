@@ -31,9 +31,9 @@ def lone_matrix(setup, start):
 
 def loads_in(setup, state):
     with Simulation(setup, state=state) as simulation:
-        model = Model(simulation.setup, simulation.mobility)
+        model = Model(simulation.setup.physics, simulation.mobility)
         state = model.ready(state)
-        return state, model.loads(state)
+        return state, model.loads(state, model.hydro.neighbours_at(state.positions))
 
 
 @pytest.mark.parametrize(
@@ -289,7 +289,7 @@ def test_contact_holds_in_chains_that_tumble(lubrication):
     fields = {"density": 1.6, "frequency": 30, "dipoles": True, "lubrication": lubrication}
     setup = Setup(**BEADS | fields, dt="auto", shape="layer", particles=24, area_fraction=0.4)
     states = Simulation(setup.replace(field=8)).step(500, record=5)
-    assert max(deepest_overlap(setup, state.positions) for state in states[10:]) < 0.03
+    assert max(deepest_overlap(setup.physics, state.positions) for state in states[10:]) < 0.03
     last = states[-1].positions
     nearest = np.sort(np.linalg.norm(last[:, None] - last, axis=2), axis=1)[:, 1]
     assert np.median(nearest) < 2.1 * A

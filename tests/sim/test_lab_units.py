@@ -22,7 +22,7 @@ from microrollers.sim.runs import (
     start_run,
     with_changes_as_protocol,
 )
-from microrollers.sim.setup.units import UNITS
+from microrollers.sim.setup.settings import SETTINGS
 from microrollers.sim.setup.written import differences
 from microrollers.sim.sweep import make_sweep
 from microrollers.sim.sweep.plan import runs_of
@@ -134,7 +134,7 @@ def test_a_refusal_names_the_fields(fields, message):
 @settings(max_examples=300, derandomize=True, deadline=None)
 @example("radius", "1", "um0")
 @given(
-    st.sampled_from(sorted(UNITS)),
+    st.sampled_from(sorted(name for name, each in SETTINGS.items() if each.unit is not None)),
     st.sampled_from(["1", "-2.5", "1e308", "1e-320", "0", "10^400", ""]),
     st.text("umkTCa°µ/*^()-.,% 019²⁻GHzsdBNp", max_size=8),
 )

@@ -13,9 +13,9 @@ from microrollers.kernels.hydro import Hydro, balance
 from microrollers.kernels.near.neighbours import near_pairs
 from microrollers.kernels.runtime.threads import thread_count
 from microrollers.sim import Setup, Simulation, State, load_setup
-from microrollers.sim.dynamics.forces import terms_of, total
 from microrollers.sim.dynamics.sampling import sample_start
 from microrollers.sim.runs import resume_run, start_run
+from support.loads import loads_of
 from support.noise import thermal_covariance
 from support.plain_lubrication import crowd, far_matrix, lubricated_matrix
 from support.plain_mobility import relative_error
@@ -31,7 +31,7 @@ def plain_motion(setup, positions):
     """The velocities, and the torques that the drive applies."""
     matrix = (lubricated_matrix if setup.lubrication else far_matrix)(positions, **FLUID)
     loads = np.zeros((len(positions), 6))
-    loads[:, :3] = total(terms_of(setup), State(positions.copy())).forces
+    loads[:, :3] = loads_of(setup, State(positions.copy())).forces
     loads[:, 3:] = 8 * np.pi * setup.viscosity * setup.radius**3 * np.array(setup.omega)
     if setup.drive == "angular_velocity":
         spin = np.tile(np.arange(6) >= 3, len(positions))
@@ -142,7 +142,7 @@ def gap_counts(frames):
 
 @cache
 def sampled_gap_counts():
-    return gap_counts([sample_start(CROWDED.replace(seed=seed)) for seed in range(30)])
+    return gap_counts([sample_start(CROWDED.replace(seed=seed).physics) for seed in range(30)])
 
 
 @pytest.mark.parametrize(
@@ -156,7 +156,9 @@ def test_a_crowded_layer_keeps_its_structure_only_with_its_drift(remove, removed
 
 def test_sampled_pairs_follow_the_firm_potential():
     setup = passive(particles=2, periodic=(7.2, 7.2), gravitational_height=1.001)
-    d = np.array([np.subtract(*sample_start(setup.replace(seed=seed))) for seed in range(250)])
+    d = np.array(
+        [np.subtract(*sample_start(setup.replace(seed=seed).physics)) for seed in range(250)]
+    )
     r = np.linalg.norm(d[:, :2] - 7.2 * np.round(d[:, :2] / 7.2), axis=1)
     free = np.linalg.norm(np.random.default_rng(0).uniform(-3.6, 3.6, (50_000, 2)), axis=1)
     assert stats.ks_2samp(r, free[free > 1.6]).pvalue > 0.01 and r.min() > 0.98 * 1.6

@@ -3,8 +3,10 @@
 import numpy as np
 import pytest
 
+from microrollers.sim import Setup
 from microrollers.sim.files import Tracks
 from microrollers.sim.observables.measured import measured
+from microrollers.sim.observables.trajectory import Moment, Trajectory
 
 SPEED, D, CAMERA = 3.0, 0.2, 0.08
 
@@ -81,3 +83,28 @@ def test_a_few_long_tracks_do_not_stand_for_the_table():
     assert "hold only 3% of what was observed" in found.doubts(1)[0]
     assert found.observed("msd", 1)[0].x.max() <= 0.6
     assert found.travel(3).pairs == 0
+
+
+def run_and_its_tracks(seed, count, frames=60):
+    stream, times = np.random.default_rng(seed), np.arange(frames) / 20
+    positions = stream.normal(0, np.sqrt(2 * D / 20), (frames, count, 3)).cumsum(axis=0)
+    positions[..., 0] += np.outer(times, stream.normal(SPEED, 1.0, count))
+    setup = Setup(particles=count)
+    moments = [Moment.of(setup, time, q) for time, q in zip(times, positions, strict=True)]
+    rows = positions[..., :2].transpose(1, 0, 2).reshape(-1, 2)
+    tracks = Tracks(None, np.tile(times, count), "s", np.arange(count).repeat(frames), rows)
+    return Trajectory(moments, moments[-1], since=0), rollers(tracks)
+
+
+def test_a_run_and_its_own_tracks_give_the_same_speed_and_diffusion():
+    run, tracks = run_and_its_tracks(0, 20)
+    assert run.travel.speed == pytest.approx(tracks.travel(1).speed, rel=1e-9)
+    assert run.spread.diffusion == pytest.approx(tracks.spread.diffusion, rel=1e-9)
+
+
+def test_the_groups_of_a_large_run_keep_its_mean_speed_and_its_error():
+    found = [run_and_its_tracks(seed, 100) for seed in range(20)]
+    ours, theirs = np.transpose([(r.travel.speed, t.travel(1).speed) for r, t in found], (1, 2, 0))
+    assert ours[0] == pytest.approx(theirs[0], rel=1e-9)
+    assert ours[1].mean() == pytest.approx(theirs[1].mean(), rel=0.08)
+    assert found[0][0].travel[-2:] == found[0][1].travel(1)[-2:] == (100, 4000)

@@ -46,7 +46,7 @@ def test_singular_and_tiny_systems_have_the_right_root(positions, precision, met
 def test_a_sphere_deep_in_the_wall_gets_only_its_own_small_noise(options):
     """A polynomial in the damped M gives it 200 times as much, and pushes it through the wall."""
     rng = np.random.default_rng(4)
-    positions = sample_start(Setup(particles=200, radius=0.7))
+    positions = sample_start(Setup(particles=200, radius=0.7).physics)
     positions[0, 2] = 0.7e-3
     mobility = mobility_at(positions, **options)
     draws = [correlated_noise(mobility, w, 1e-3)[0][0, 2] for w in rng.normal(size=(200, 200, 3))]
@@ -55,7 +55,7 @@ def test_a_sphere_deep_in_the_wall_gets_only_its_own_small_noise(options):
 
 
 def test_conditioning_saves_products():
-    positions = sample_start(Setup(particles=2048, radius=0.7, gravitational_height=3.5))
+    positions = sample_start(Setup(particles=2048, radius=0.7, gravitational_height=3.5).physics)
     white = np.random.default_rng(5).normal(size=positions.shape)
     plain, conditioned = (
         correlated_noise(mobility_at(positions, method=method), white, 1e-3)[1]
@@ -83,7 +83,7 @@ def test_the_trees_noise_has_the_covariance_of_the_exact_mobility(start, toleran
     rng = np.random.default_rng(2)
     positions, samples = 0.7 * strip(600, rng), 400
     if start == "equilibrium":
-        positions = sample_start(Setup(particles=600, radius=0.7, gravitational_height=3.5))
+        positions = sample_start(Setup(particles=600, radius=0.7, gravitational_height=3.5).physics)
     mobility = mobility_at(positions, method="tree")
     draws = [
         correlated_noise(mobility, w, tolerance)[0].ravel()

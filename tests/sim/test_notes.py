@@ -1,14 +1,18 @@
 """What is said of a setup that runs, but may not be the one that was meant."""
 
+import pickle
 import re
 import warnings
 
 import pytest
 
 from microrollers.app.cli import main
+from microrollers.app.labels import for_the_page
+from microrollers.kernels import InputError
 from microrollers.sim import Setup, Simulation, load_setup
 from microrollers.sim.files import InputWarning, setup_to_toml
 from microrollers.sim.presets import preset_names
+from microrollers.sim.setup.settings import SETTINGS
 
 PILLAR = {"shape": "pillar", "center": (0, 0), "radius": 5e-6, "height": 4e-6}
 
@@ -64,6 +68,8 @@ def test_a_run_gives_the_note_and_starts(fields, note):
         Simulation(Setup(particles=4, model="paper").replace(**fields))
     assert len(caught) == 1
     assert re.search(note, str(caught[0].message))
+    found = caught[0].message.note
+    assert found.code not in ("", "input") and SETTINGS.keys() >= set(found.settings) != set()
 
 
 def test_a_bare_moment_in_emu_is_noticed_on_the_beads_that_have_it():
@@ -125,3 +131,39 @@ def test_the_command_prints_each_note_once(tmp_path, capsys):
     words = ["--set", "kT=4.1e-21", "--set", "moment=1e-16", "--set", "steps=0", "--quiet"]
     assert main(["run", "single-roller", "--out", str(tmp_path), *words]) == 0
     assert [line.split()[1] for line in capsys.readouterr().err.splitlines()] == ["kT", "moment"]
+
+
+@pytest.mark.parametrize(
+    ("fields", "code", "names", "on_the_page"),
+    [
+        ({"dt": -1}, "too-small", ("dt",), "Step Δt must be greater than 0. It is unchanged."),
+        ({"particles": 5e6}, "too-large", ("particles",), "Rollers must be at most 4,000,000."),
+        ({"periodic": (-1, 0)}, "too-small", ("periodic",), "Periodic box must be at least 0."),
+        ({"gravity": (1, 2)}, "wrong-length", ("gravity",), "direction takes 3 numbers"),
+        ({"seed": "x"}, "not-whole", ("seed",), "Seed must be a whole number."),
+        ({"frequency": 1, "omega": 1}, "contradiction", ("frequency", "omega"), "and ω = 1 contra"),
+        (
+            {"protocol": [{"time": 1, "salt": 1, "debye_length": 1}]},
+            "contradiction",
+            ("protocol", "salt", "debye_length"),
+            "protocol, entry 1: salt = 1 and “Debye length” = 1 contradict",
+        ),
+        ({"method": "`dt` max_torque"}, "bad-value", ("method",), "= '`dt` max_torque'"),
+    ],
+)
+def test_a_refusal_has_a_code_and_its_settings_which_the_page_names_its_way(
+    fields, code, names, on_the_page
+):
+    with pytest.raises(InputError) as caught:
+        Setup(**fields)
+    note = pickle.loads(pickle.dumps(caught.value)).note
+    assert (note.code, note.settings, note) == (code, names, str(caught.value))
+    assert on_the_page in for_the_page(note)
+
+
+def test_a_files_refusal_keeps_its_code_and_the_files_name(tmp_path):
+    (path := tmp_path / "`dt`.toml").write_text("particles = 0", encoding="utf-8")
+    with pytest.raises(InputError) as caught:
+        load_setup(path)
+    note = caught.value.note
+    assert (note.code, note.settings) == ("empty", ("particles", "bodies")) and path.name in note

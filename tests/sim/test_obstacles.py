@@ -13,10 +13,10 @@ from microrollers.kernels.hydro import Hydro
 from microrollers.sim import Setup, Simulation, State
 from microrollers.sim.dynamics.barriers import CORE, deflect, inside
 from microrollers.sim.dynamics.flow_sources import flow_sources
-from microrollers.sim.dynamics.forces import terms_of, total
 from microrollers.sim.dynamics.sampling import sample_start
 from microrollers.sim.dynamics.schemes import advance
 from microrollers.sim.files import InputWarning
+from support.loads import loads_of
 from support.needs import REPOSITORY
 from support.noise import thermal_covariance
 from support.plain_lubrication import excess_matrix, far_matrix
@@ -52,7 +52,7 @@ def test_velocities_match_a_dense_solve(lubrication, drive, periodic):
     simulation = Simulation(setup, FEW, passive=np.array([False, False, False, True]))
     simulation.step()
     matrix, loads = held_matrix(setup, FEW), np.zeros((4, 6))
-    loads[:, :3] = total(terms_of(setup), State(FEW.copy())).forces
+    loads[:, :3] = loads_of(setup, State(FEW.copy())).forces
     loads[:3, 3:] = 8 * np.pi * 0.3 * 0.8**3 * np.array(setup.omega)
     if drive == "angular_velocity":
         spins = np.r_[3:6, 9:12, 15:18]
@@ -122,7 +122,7 @@ def test_a_passive_layer_stays_uniform_up_to_a_pillar_only_with_its_drift(monkey
         monkeypatch.setattr(Hydro, "place", lambda *a: next(calls) % 2 and usual(*a))
         monkeypatch.setattr(Hydro, "drift", lambda _, noise, motion: noise.divergence)
     states = Simulation(setup).step(500, record=2)[50:]
-    sampled = np.array([sample_start(setup.replace(seed=seed)) for seed in range(40)])
+    sampled = np.array([sample_start(setup.replace(seed=seed).physics) for seed in range(40)])
     found = share_beside_the_pillars(np.array([state.positions for state in states]))
     excess = found / share_beside_the_pillars(sampled) - 1
     # From seed to seed the excess scatters by 0.1.
@@ -155,11 +155,11 @@ def test_no_leap_gets_into_a_pillar_or_through_a_wall(radius):
     setup = Setup(**FLUID, obstacles=[pillar, fence], periodic=(0, 30 + radius))
     rng = np.random.default_rng(0)
     start = rng.uniform((-9, -9, 0.01), (19, 9, radius + 3), (4000, 3))
-    start = start[~inside(setup, start)]
+    start = start[~inside(setup.physics, start)]
     for target in (0, 0, 0.3), (40, 3, 0.3):
         moved = np.tile(target, (len(start), 1)) + rng.uniform(-0.2, 0.2, start.shape)
-        deflect(setup, State(start), moved, None)
-        assert not inside(setup, moved).any() and moved[:, 2].min() > 0
+        deflect(setup.physics, State(start), moved, None)
+        assert not inside(setup.physics, moved).any() and moved[:, 2].min() > 0
         assert (moved[start[:, 2] < 1, 0] < 20).mean() > 0.9
         assert (moved[(start[:, 2] < 1) & (start[:, 0] > 12), 0] < 20).all()
 
@@ -168,11 +168,13 @@ def test_the_sampled_start_avoids_obstacles():
     setup = Setup(
         particles=400, obstacles=[PILLAR | {"center": (20, 20), "radius": 9, "height": 30}]
     )
-    distances = np.linalg.norm(sample_start(setup)[:, :2] - 20, axis=1)
+    distances = np.linalg.norm(sample_start(setup.physics)[:, :2] - 20, axis=1)
     assert 9 < distances.min() < 10.5
     with pytest.raises(InputError, match="cover the whole region"):
         sample_start(
-            Setup(particles=2, shape="disc", obstacles=[PILLAR | {"radius": 8, "height": 30}])
+            Setup(
+                particles=2, shape="disc", obstacles=[PILLAR | {"radius": 8, "height": 30}]
+            ).physics
         )
 
 
@@ -181,10 +183,10 @@ def test_rollers_under_a_new_pillar_are_moved_to_free_places(lubrication):
     simulation = Simulation(Setup(particles=300, lubrication=lubrication, dt=1e-6, omega=0))
     before = simulation.positions
     simulation.update(obstacles=[PILLAR | {"center": (20, 15), "radius": 7, "height": 9}])
-    covered = inside(simulation.setup, before)
+    covered = inside(simulation.setup.physics, before)
     simulation.step()
     after = simulation.positions
-    assert covered.sum() > 30 and not inside(simulation.setup, after).any()
+    assert covered.sum() > 30 and not inside(simulation.setup.physics, after).any()
     assert np.abs(after - before)[~covered].max() < 0.01
     assert np.linalg.norm(after - before, axis=1).max() < 16
     assert KDTree(after).query(after[covered], 2)[0][:, 1].min() > 1.98 * simulation.setup.radius
@@ -203,7 +205,7 @@ def test_obstacles_that_cross_or_coincide_still_solve():
 
 
 def test_the_flow_leaves_the_fixed_spheres_at_rest():
-    centres, forces, torques = flow_sources(EXACT, State(FEW.copy()))
+    centres, forces, torques = flow_sources(EXACT.physics, State(FEW.copy()))
     motion = (far_matrix(centres, **FLUID) @ np.hstack([forces, torques]).ravel()).reshape(-1, 6)
     assert len(centres) == len(FEW) + len(EXACT.solids.centres)
     assert np.abs(motion[len(FEW) :, :3]).max() < 0.01 * np.abs(motion[: len(FEW), :3]).max()
@@ -246,7 +248,7 @@ def test_the_inside_of_unlike_pillars_is_found_in_every_image(periodic):
     enclosed = (offsets(hollows[:, :2]) < hollows[:, 2]) & (points[:, 2:] < hollows[:, 3])
     touching = offsets(centres).min(axis=1) < 1.7 * setup.radius
     assert (enclosed.any(axis=1) & ~touching).sum() > 5
-    assert np.array_equal(inside(setup, points, 1.7), enclosed.any(axis=1) | touching)
+    assert np.array_equal(inside(setup.physics, points, 1.7), enclosed.any(axis=1) | touching)
 
 
 def test_the_pillar_of_the_docs_takes_as_many_spheres_as_they_say():

@@ -108,7 +108,7 @@ def test_a_passive_dilute_layer_keeps_its_heights_as_it_is_carried(lubrication):
     setup = Setup(**fields, lubrication=lubrication, shear_rate=[12, 16], dt="auto")
     states = Simulation(setup).step(240, record=80)
     grid = np.linspace(0.05, 20, 8000) * setup.radius
-    energy = setup.mg * grid + sum(energies_at(grid, p) for p in wall_potentials(setup))
+    energy = setup.mg * grid + sum(energies_at(grid, p) for p in wall_potentials(setup.physics))
     share = np.cumsum(np.exp(-energy / setup.kT))
     heights = np.concatenate([state.positions[:, 2] for state in states[1:]])
     assert stats.kstest(heights, lambda z: np.interp(z, grid, share / share[-1])).statistic < 0.04

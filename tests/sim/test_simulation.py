@@ -9,8 +9,8 @@ from microrollers.kernels import InputError, SimulationError
 from microrollers.kernels.runtime import memory
 from microrollers.kernels.runtime.threads import set_threads, thread_count
 from microrollers.sim import Setup, Simulation, State, load_setup
-from microrollers.sim.dynamics.forces import terms_of, total
 from microrollers.sim.presets import load_preset, preset_names
+from support.loads import loads_of
 from support.plain_mobility import plain_matrices, relative_error
 
 EXACT = Setup(noise=False, precision="double", omega=(5.0, 40.0, -9.0), solver_tolerance=1e-10)
@@ -19,7 +19,7 @@ FEW = np.array([[0, 0, 1.0], [1.6, 0.4, 1.1], [0.4, 2, 2.5], [4, 1, 0.9]])
 
 def plain_velocity(setup, positions):
     M, C, R = plain_matrices(positions, setup.radius, setup.viscosity)
-    forces = total(terms_of(setup), State(positions.copy())).forces.ravel()
+    forces = loads_of(setup, State(positions.copy())).forces.ravel()
     omega = np.tile(setup.omega, len(positions))
     if setup.drive == "torque":
         torques = 8 * np.pi * setup.viscosity * setup.radius**3 * omega

@@ -22,7 +22,7 @@ class OneAtATime:
 def thermal_covariance(setup, positions):
     """Of (velocity, a · spin) of the moving spheres, over 2kT/Δt."""
     far = create_mobility(radius=setup.radius, viscosity=setup.viscosity, precision="double")
-    hydro = Model(setup, far).hydro
+    hydro = Model(setup.physics, far).hydro
     hydro.place(positions)
     columns, stream, none = [], None, Loads(0 * positions, 0 * positions)
     while stream is None or len(columns) < stream.drawn:

@@ -71,7 +71,8 @@ def surface():
         "defaults": Setup().model_dump(),
         "live": sorted(LIVE_FIELDS),
         "presets": {
-            name: load_preset(name).model_dump(exclude={"description"}) for name in preset_names()
+            name: load_preset(name).model_dump(exclude={"description", "from_preset"})
+            for name in preset_names()
         },
     }
     return json.loads(json.dumps(described))

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...interface import Array, Mobility, Options, Response, Workspace
 from ...runtime.threads import BRIEF_JOBS, in_parallel
+from ..base import FarField, tree_from
 from ..images import near_images
 from ..layout import Arrangement
 from . import interact
@@ -15,18 +16,11 @@ from .stored import MOST_SPHERES, StoredMatrix
 from .vectors import from_tiles, to_tiles
 from .workspace import ConditionedWorkspace, CpuWorkspace, NoiseWorkspace
 
-# A Brownian step is faster with the tree from about this many particles, at the default tolerance
-# and with 0, 1 or 2 periodic axes.
-_TREE_FROM = (550, 400, 300)
 _LATER_PRODUCTS = 1e-2  # the error that Lanczos allows them, at the default tolerance
 _KERNELS = {"velocity": interact.of_loads, "spin": interact.spin, "motion": interact.motion}
 
 
-def tree_from(periodic: tuple[float, float], tolerance: float) -> float:
-    return _TREE_FROM[np.count_nonzero(periodic)] * max(1e-3 / tolerance, 1.0) ** 0.3
-
-
-class CpuMobility(Mobility):
+class CpuMobility(FarField):
     device = "cpu"
 
     def __init__(self, options: Options) -> None:

@@ -5,6 +5,7 @@ import weakref
 import numpy as np
 
 from ...interface import Array, Mobility, Options, Response, Workspace
+from ..base import FarField
 from ..layout import Arrangement
 from ..layout.unsorted import unsorted_layout
 from .product import CardProduct
@@ -14,7 +15,7 @@ from .workspace import CardWorkspace
 _TREE_FROM = 4096
 
 
-class CudaMobility(Mobility):
+class CudaMobility(FarField):
     device = "cuda"
 
     def __init__(self, options: Options) -> None:

@@ -8,12 +8,13 @@ from functools import partial
 
 import numpy as np
 
-from ...interface import Array, Mobility, Response, Workspace
+from ...interface import Array, Response, Workspace
 from ...runtime.jit import compiled
 from ...runtime.memory import empty_tiles
 from ...runtime.simd import TILE, load, spread, store, total, width
 from ...runtime.threads import in_parallel
 from ...runtime.triples import clear, load3, store3
+from ..base import FarField
 from ..cpu.vectors import from_tiles, to_tiles
 from ..cuda.mobility import CudaMobility
 from ..cuda.product import FarImages
@@ -24,8 +25,8 @@ _RESPONSES = {"velocity": (0,), "spin": (3,), "motion": (0, 3)}
 _Orders = tuple[int, int, int]
 
 
-class LatticeMobility(Mobility):
-    def __init__(self, near: Mobility) -> None:
+class LatticeMobility(FarField):
+    def __init__(self, near: FarField) -> None:
         super().__init__(near.options)
         self._near = near
         self.device = near.device

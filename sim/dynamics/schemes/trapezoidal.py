@@ -14,6 +14,7 @@ from dataclasses import replace
 
 from microrollers.kernels.hydro import Motion
 from microrollers.kernels.interface import Array
+from microrollers.kernels.near.neighbours import Neighbours
 
 from ...state import State
 from .. import bodies
@@ -26,10 +27,10 @@ _CHOSEN = "torques", "share_at_limit", "solver_iterations"
 def trapezoidal(model: Model, state: State) -> State:
     hydro = model.hydro
     state, loads = model.begin(state)
-    noise = hydro.noise(model.stream(state))
+    near, noise = hydro.neighbours, hydro.noise(model.stream(state))
 
     predictor = hydro.solve(loads, noise.slip, state.ambient)
-    trial = _moved(model, state, predictor.velocities, predictor.spins)
+    trial = _moved(model, state, near, predictor.velocities, predictor.spins)
     slip = noise.slip + 2 * hydro.drift(noise, predictor)
     turning, loads = hydro.drift_torques(noise, predictor), model.place(trial)
     if late := model.drive.chooses_late:
@@ -42,9 +43,9 @@ def trapezoidal(model: Model, state: State) -> State:
     velocities = (predictor.velocities + corrector.velocities) / 2
     spins = (predictor.spins + corrector.spins) / 2
     return replace(
-        _moved(model, state, velocities, spins, trial),
+        _moved(model, state, near, velocities, spins, trial),
         velocity=predictor.velocities.copy(),
-        history_dt=model.setup.dt * late,
+        history_dt=model.physics.dt * late,
         ambient=trial.ambient if late else _next_ambient(state, predictor, corrector),
         lanczos_iterations=noise.products,
         solver_iterations=state.solver_iterations + predictor.iterations + corrector.iterations,
@@ -61,8 +62,14 @@ def _next_ambient(state: State, predictor: Motion, corrector: Motion) -> Array |
 
 
 def _moved(
-    model: Model, state: State, velocities: Array, spins: Array, trial: State | None = None
+    model: Model,
+    state: State,
+    near: Neighbours,
+    velocities: Array,
+    spins: Array,
+    trial: State | None = None,
 ) -> State:
-    check_stride(model.setup, state, velocities)
-    moved = arrive(model.setup, state, *bodies.moved(model.setup, state, velocities, spins))
+    check_stride(model.physics, state, velocities)
+    placing = bodies.moved(model.physics, state, velocities, spins)
+    moved = arrive(model.physics, state, near, *placing)
     return model.drive.rotate(state, moved, spins, trial)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...setup.quaternions import unturned
+from ...physics.quaternions import unturned
 from ..archives import MAX_FILE_BYTES, Budget, reading, unzip
 from ..points import Box, Points, note_sizes, with_types
 from ..signatures import readable_format
@@ -42,7 +42,7 @@ def _load_numpy(name: str, data: bytes, is_zip: bool) -> Arrays:
 
 
 def _matlab_as_npz(source: Source) -> bytes:
-    """In a process of its own, because a damaged file can crash SciPy's reader."""
+    """A MAT file as an NPZ, converted in a subprocess: a damaged one can crash SciPy's reader."""
     script = Path(__file__).with_name("matlab_to_npz.py")
     command = [sys.executable, "-P", str(script), str(MAX_FILE_BYTES)]
     try:
@@ -76,13 +76,13 @@ def read_arrays(source: Source, choice: Choice) -> Points:
         check_version(source.name, arrays["format_version"].item(), NPZ_VERSION)
     if sheet := sheet_in(source, arrays, choice):
         return one_frame(sheet, choice.frame)
-    array = _matrix(source, arrays)
+    array, is_matlab = _matrix(source, arrays), readable_format(source.data) == ".mat"
     stacked = array.ndim == 3 and array.shape[2] in (2, 3) and len(array) > 0
-    if stacked and array.shape[1] in (2, 3) and readable_format(source.data) == ".mat":
+    if stacked and array.shape[1] in (2, 3) and is_matlab:
         raise source.error(f"in an array of shape {array.shape}, it is not certain what is what.")
     index = choice.frame_in(source, len(array) if stacked else 1)
     array = array[index] if stacked else array
-    if array.ndim == 2 and len(array) in (2, 3) and readable_format(source.data) == ".mat":
+    if array.ndim == 2 and len(array) in (2, 3) and is_matlab:
         if array.shape[1] in (2, 3):
             source.note(f"each row of the {len(array)}×{array.shape[1]} array is one particle.")
         else:
@@ -109,7 +109,7 @@ def read_arrays(source: Source, choice: Choice) -> Points:
 
 
 def _with_poses(points: Points, arrays: Arrays) -> Points:
-    """`quaternions` has a row for each position, or for each body that `body` numbers."""
+    """The points with the array `quaternions`: a row for each position, or for each `body` id."""
     count, given = len(points.values), arrays.get("quaternions")
     if given is None or given.shape[1:] != (4,) or given.dtype.kind not in "fiu":
         return points
@@ -170,7 +170,7 @@ def named_columns(table: Any) -> list[tuple[str, np.ndarray]] | None:
 
 
 def _matrix(source: Source, arrays: Arrays) -> np.ndarray:
-    """The array that holds the positions: the one so named, or the only one."""
+    """The array that holds the positions: one with a name such as "positions", or the only one."""
     lowered = {name.lower(): array for name, array in arrays.items()}
     found = [lowered[name] for name in _MATRIX_NAMES if name in lowered][:1]
     found = found or [array for array in arrays.values() if array.size > 1 or len(arrays) == 1]

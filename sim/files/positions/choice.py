@@ -14,7 +14,7 @@ NAME_THEM = "Name the columns, as in --columns x=NAME,y=NAME."
 NO_CLOCK = "no column is known to tell frames apart. Name it: --columns frame=NAME."
 AS_WRITTEN: dict[str, Any] = {"positions_scale": 1.0, "positions_wall": 0.0}
 AS_WRITTEN |= dict.fromkeys(("positions_columns", "positions_frame"))
-"""The fields of a setup whose positions file is one that we wrote, in µm."""
+"""The settings for a positions file that microrollers wrote, which is in µm."""
 
 _SYNONYMS = {"id": "particle", "track": "particle", "t": "time", "species": "type"}
 
@@ -22,7 +22,7 @@ _SYNONYMS = {"id": "particle", "track": "particle", "t": "time", "species": "typ
 class Choice(NamedTuple):
     columns: Mapping[str, str] = {}  # by role: a heading or a sheet, a number from 1, or "none"
     frame: int | None = None
-    wall: float = 0.0  # its z, in the file's unit
+    wall: float = 0.0  # the wall's z, in the file's unit
     bodies: bool = False  # whether the setup has any, so that quaternions matter
 
     @classmethod
@@ -49,7 +49,7 @@ class Choice(NamedTuple):
 
 
 def parse_columns(columns: str | Mapping[str, str | int] | None) -> dict[str, str]:
-    """From text such as "x=col, y=row, frame=3", or a mapping of the same."""
+    """The column for each role, from text such as "x=col, y=row, frame=3" or from a mapping."""
     if isinstance(columns, str):
         parts = re.split(r"[,;\s]+(?=\w+\s*=)", columns.strip()) if columns.strip() else []
         pairs = [part.partition("=")[::2] for part in parts]

@@ -17,26 +17,26 @@ class Column(NamedTuple):
 
 
 class Roles(NamedTuple):
-    """The columns of a table that could play each part."""
+    """The candidate columns for each role in a table."""
 
     axes: list[Column]  # x, y and any that could be z
-    frames: list[Column]  # those that may number the frames, the likeliest first
+    frames: list[Column]  # the likeliest first
     times: list[Column]
     labels: list[Column]  # ImageJ's, which name the slice
     doubtful: list[Column]  # named somewhat like a frame or a time
     tracks: list[Column]
-    identifiers: list[Column]  # of tracks, or just of rows
+    identifiers: list[Column]  # ids that may number the tracks, or just the rows
     types: list[Column]
-    units: list[Column]  # as Imaris names the unit in every row
+    units: list[Column]  # Imaris's, which names the unit in every row
     sizes: list[Column]
     visibility: list[Column]  # TrackMate's, which is 0 for a spot that its filters reject
     pixels: bool
     named: frozenset[str]  # the roles that the user has given
-    wide: tuple[Particle, ...] = ()  # If there are any, the columns above are those of the first.
-    poses: Sequence[Column] = ()  # the four of a quaternion, and then any of body ids
+    wide: tuple[Particle, ...] = ()  # a wide table's particles; the roles above are the first's
+    poses: Sequence[Column] = ()  # qw, qx, qy, qz, and then the body id if there is one
 
     def places(self) -> set[int]:
-        """Of all columns that are needed."""
+        """The indices of all the columns that are needed."""
         places = {column.place for group in self if isinstance(group, list) for column in group}
         for clocks, axes, likelihood in self.wide:
             places |= {*clocks.values(), *axes.values(), likelihood or 0}
@@ -44,7 +44,7 @@ class Roles(NamedTuple):
 
 
 def with_units(roles: Roles, units: Mapping[int, str]) -> Roles:
-    """With the units that stand apart from the headings, by place. A time in frames is a frame."""
+    """The roles with units from outside the headings, by index. A time in frames is a frame."""
     axes, times = (
         [column._replace(unit=units.get(column.place) or column.unit) for column in group]
         for group in (roles.axes, roles.times)
@@ -64,7 +64,7 @@ def match_columns(source: Source, line: int, names: list[str], named: Mapping[st
         first = {place: name for name, place in wide[0].clocks.items()}
         first |= {p: f"{axis} {headings.unit_of(names[p])}" for axis, p in wide[0].axes.items()}
         others = {p for each in wide for p in (*each.clocks.values(), *each.axes.values())}
-        names = [first.get(p, name * (p not in others)) for p, name in enumerate(names)]
+        names = [first.get(p, "" if p in others else name) for p, name in enumerate(names)]
     every = [Column(place, name, headings.unit_of(name)) for place, name in enumerate(names)]
     chosen = {role: _named(source, line, every, role, name) for role, name in named.items()}
     taken = [column for columns in chosen.values() for column in columns]

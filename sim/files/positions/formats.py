@@ -6,7 +6,7 @@ from microrollers.kernels.interface import MAX_PARTICLES
 
 from ..clones import as_count, below_title, config_frames, read_clones, records
 from ..multiblobs import is_multiblobs_input, read_structures
-from ..points import Points, above_wall
+from ..points import LARGEST, Points, check_heights
 from ..signatures import foreign_format, readable_format
 from ..source import Source
 from .arrays import read_arrays
@@ -20,7 +20,6 @@ from .trackmate import is_xml, read_trackmate
 from .xyz import read_xyz
 
 _MOST_LINES = 5_000_000
-_FARTHEST = 1e30  # the square of anything larger is no longer a number
 
 
 def read_points(source: Source, choice: Choice | None = None) -> Points:
@@ -30,7 +29,7 @@ def read_points(source: Source, choice: Choice | None = None) -> Points:
 
 
 def read_sheet(source: Source, choice: Choice, needs_clock: bool = False) -> Sheet:
-    """Text or a workbook that has a row for each particle in each frame."""
+    """The table in a text file or a workbook, with a row for each particle in each frame."""
     if _is_workbook(source):
         return read_workbook(source, choice.columns, needs_clock)
     if is_mtrackj(source):
@@ -41,22 +40,23 @@ def read_sheet(source: Source, choice: Choice, needs_clock: bool = False) -> She
 
 
 def checked(source: Source, points: Points, wall: float = 0.0, bodies: bool = False) -> Points:
+    """The points with z measured from the `wall`, if their count and coordinates can be run."""
     count = len(points.values)
     if not 1 <= count <= MAX_PARTICLES:
         raise source.error(f"{count:,} particles. A run takes from 1 to {MAX_PARTICLES:,}.")
     # A body's origin may lie on the wall, or below it. Its spheres are checked once placed.
     may_be_origins = bodies and points.quaternions is not None
     points = points if may_be_origins else flattened(source, points)
-    bad = np.flatnonzero(~(np.abs(points.values) < _FARTHEST).all(axis=1))
+    bad = np.flatnonzero(~(np.abs(points.values) < LARGEST).all(axis=1))
     if bad.size:
         raise source.error(f"particle {bad[0] + 1} has a coordinate that is NaN or infinite.")
-    if may_be_origins:
-        return points._replace(values=points.values - [0, 0, wall][: points.values.shape[1]])
-    return above_wall(source, points, wall)
+    if not may_be_origins:
+        check_heights(source, points, wall)
+    return points._replace(values=points.values - [0, 0, wall][: points.values.shape[1]])
 
 
 def flattened(source: Source, points: Points) -> Points:
-    """Trackers write z = 0 for a flat movie."""
+    """The points without z if it is 0 throughout, as trackers write for a flat movie."""
     if points.values.shape[1] == 2 or points.values[:, 2].any():
         return points
     source.note("z is 0 throughout, so this is taken as a flat movie.")
@@ -82,7 +82,7 @@ def binary_format(source: Source) -> str | None:
 
 
 def _is_workbook(source: Source) -> bool:
-    """A damaged one is known by its name alone."""
+    """Whether a file is an Excel workbook. A damaged one is known only by its name."""
     is_called_so = source.suffix in (".xlsx", ".xlsm") and source.data.startswith(b"PK")
     return is_called_so or readable_format(source.data) == ".xlsx"
 

@@ -9,7 +9,7 @@ from ..numbers import Row, to_number
 from ..source import Source, excerpt, split_lines
 from . import headings
 from .choice import NAME_THEM
-from .rows import DELIMITERS, head_of, is_comment, numbers_in
+from .rows import DELIMITERS, counts_rows, head_of, is_comment, numbers_in
 from .wide import particles_in
 
 _LEAD_IN = re.compile(r"(columns?|cols|fields?|format|variables|header|data)\b\s*[:=]?\s*", re.I)
@@ -18,9 +18,9 @@ _COUNTER = re.compile(r"(?<![a-z])(id|index|idx|frame|step|time|t|track|type)(?!
 
 class Header(NamedTuple):
     delimiter: str
-    line: int  # the rows are those below it
+    line: int  # the header's line number; the rows are below it
     names: list[str]  # one for each column, empty where it has none
-    written: list[str]  # as it stands in the file, where it may be repeated
+    written: list[str]  # the cells as they stand in the file, which may repeat them
     named: Mapping[str, str]  # what the user has named, and what follows from the columns' order
 
 
@@ -57,13 +57,13 @@ def _names_positions(cells: list[str]) -> bool:
 
 
 def _fit(rows: list[Row]) -> tuple[int, int]:
-    """How many rows a delimiter splits into nothing but numbers, and how many into some."""
+    """Two counts: the rows that a delimiter splits into only numbers, and into several."""
     counts = [(numbers_in(cells), sum(map(bool, cells))) for _, cells in rows]
     return sum(1 < found == filled for found, filled in counts), sum(n > 1 for n, _ in counts)
 
 
 def _uncommented(cells: list[str]) -> list[str]:
-    """A header may be a comment, as NumPy's savetxt writes it, and may begin with "columns:"."""
+    """The cells without a comment mark, as savetxt writes one, or a lead-in like "columns:"."""
     if not is_comment(cells):
         return cells
     first = cells[0].lstrip("#%/ ")
@@ -73,14 +73,14 @@ def _uncommented(cells: list[str]) -> list[str]:
 
 
 def _begins_rows(below: list[Row], is_header: Callable[[list[str]], bool]) -> bool:
-    """A title may mention x and y too, but the header is the last line to do so."""
+    """Whether data follows. A title may mention x and y too, but the header does so last."""
     return not below or (len(below[0][1]) != 1 and not is_header(below[0][1]))
 
 
 def _lined_up(
     source: Source, header: Row, below: list[Row], delimiter: str, commented: bool
 ) -> list[str]:
-    """The names, made as many as the values in a row, if it is certain how."""
+    """One name for each value in a row. A header that cannot be matched for certain is refused."""
     line, names = header
     rows = [row for row in below if numbers_in(row[1])]
     if not rows:
@@ -124,8 +124,7 @@ def _has_row_labels(source: Source, line: int, rows: list[Row]) -> bool:
         return all(to_number(label) is None for label in labels)
     if header.startswith(" ") and not first.startswith(" "):
         return True  # pandas leaves the heading blank
-    counts = len(labels) > 1 and all(int(b) == int(a) + 1 for a, b in pairwise(labels))
-    if counts := counts and int(labels[0]) <= 1:
+    if counts := counts_rows([str(int(label)) for label in labels]):
         source.note("the first column has no heading and counts the rows, so it is ignored.")
     return counts
 
@@ -133,7 +132,7 @@ def _has_row_labels(source: Source, line: int, rows: list[Row]) -> bool:
 def _without_names(
     source: Source, delimiter: str, head: list[Row], named: Mapping[str, str]
 ) -> Header:
-    """A table that does not name x and y: two or three columns, or those that the user numbers."""
+    """The header of a table that does not name x and y: 2 or 3 columns, or numbered by the user."""
     rows = [row for row in head if not is_comment(row[1])]
     starts = (
         index
@@ -183,8 +182,9 @@ def _without_names(
 
 
 def _default_headings(rows: list[Row]) -> int:
-    """How many columns the first row calls 0, 1, 2 or V1, V2, V3, as pandas and R do. Or else 0."""
-    names, below = rows[0][1][not rows[0][1][0] :], rows[-1][1]
+    """The number of headings if they are pandas' 0, 1, 2 or R's V1, V2, V3, or else 0."""
+    top, below = rows[0][1], rows[-1][1]
+    names = top if top[0] else top[1:]
     is_r = names == [f"V{k + 1}" for k in range(len(names))]
     is_pandas = names == list(map(str, range(len(names)))) and "." in "".join(below)
     return len(names) if len(rows) > 1 and len(names) > 1 and (is_r or is_pandas) else 0
@@ -193,7 +193,7 @@ def _default_headings(rows: list[Row]) -> int:
 def _numbered_only(
     source: Source, delimiter: str, rows: list[Row], count: int, named: Mapping[str, str]
 ) -> Header:
-    """Such headings say nothing, but they show whether the rows begin with a label."""
+    """The header of a table with default headings, which only show whether rows have labels."""
     (line, written), width = rows[0], len(rows[1][1])
     names = [""] * (width - count) + written[-count:]
     if not {"x", "y"} <= named.keys():
@@ -207,7 +207,7 @@ def _numbered_only(
 
 
 def _counting_column(body: list[list[str]], places: list[int], hinted: bool) -> int | None:
-    """A column of whole numbers beside two that are measured, if it counts up or is `hinted` at."""
+    """The index of the one column of whole numbers, if it counts up or is `hinted` at."""
     rows = [cells for cells in body if len(cells) > places[-1]]
     columns = {place: [to_number(cells[place]) or 0.0 for cells in rows] for place in places}
     if not all(cells[place] for cells in rows for place in places):

@@ -46,12 +46,12 @@ def joined(heading: str) -> str:
 
 
 def bare(heading: str) -> str:
-    """As it is compared with a name that the user gives."""
+    """A heading in lower case and without spaces, to compare with a name that the user gives."""
     return "".join(heading.lower().split())
 
 
 def unit_of(heading: str) -> str:
-    """The unit of length or time with which a heading ends, if it does."""
+    """The unit of length or time that ends a heading, or ""."""
     words = words_of(heading)
     return words[-1] if len(words) > 1 and words[-1] in (*UNITS, *SECONDS) else ""
 
@@ -82,7 +82,7 @@ def suggests_height(heading: str) -> bool:
 
 
 def _core(heading: str) -> str:
-    """A heading without its unit and the words that only say that it counts."""
+    """A heading without its unit of time and words such as "number" or "position"."""
     words = words_of(heading)[: -1 if unit_of(heading) in SECONDS else None]
     return "".join(word for word in words if word not in _COUNTING and word not in _PLACE)
 
@@ -100,7 +100,7 @@ def is_time(heading: str) -> bool:
 
 
 def suggests_frames(heading: str) -> bool:
-    """Not certainly the frame, but too like it to be ignored if it groups the rows."""
+    """Whether a heading is so like the frame's that its column cannot just be ignored."""
     words = words_of(heading)
     return words == ["f"] or any("frame" in w or w.startswith(("time", "slice")) for w in words)
 
@@ -111,7 +111,7 @@ def is_track(heading: str) -> bool:
 
 
 def identifier_rank(heading: str) -> int | None:
-    """Of a column that may number the tracks, or just the rows. A lower rank is likelier."""
+    """The rank of a heading that may number tracks or just rows, or None. Lower is likelier."""
     name = joined(heading)
     if name == "pid" or (name.endswith("id") and name[:-2] in _OBJECTS):
         return 0
@@ -130,5 +130,5 @@ def is_size(heading: str) -> bool:
 
 
 def is_from_a_pixel_tracker(heading: str) -> bool:
-    """Whether it gives away trackpy, MOSAIC, CellProfiler or DeepLabCut, which count in pixels."""
+    """Whether a heading is of trackpy, MOSAIC, CellProfiler or DeepLabCut, which use pixels."""
     return joined(heading) in ("rawmass", "npscore", "objectnumber", "likelihood")

@@ -22,7 +22,7 @@ _MICRONS = {"si": 1e6, "cgs": 1e4, "micro": 1.0, "nano": 1e-3, "real": 1e-4, "me
 
 class _Item(NamedTuple):
     line: int
-    words: list[str]  # those after its name
+    words: list[str]  # after the item's name
     body: str
 
     def records(self) -> list[Row]:

@@ -30,7 +30,7 @@ def _check_size(data: bytes, limit: int) -> None:
 
 
 def _numeric(name: str, value: Any) -> Iterator[tuple[str, np.ndarray]]:
-    """The fields of a struct count as variables, and those of a struct array as columns."""
+    """A variable's numeric arrays. A struct's fields count as variables, or as columns if many."""
     if not isinstance(value, np.ndarray) or name.startswith("_"):
         return
     if value.dtype.kind in "fiub":
@@ -48,7 +48,7 @@ def as_npz(data: bytes, limit: int) -> bytes:
     arrays: dict[str, Any] = {}
     for variable, value in loadmat(io.BytesIO(data)).items():
         for name, array in _numeric(variable, value):
-            # A second x must stay in sight, to be refused as ambiguous.
+            # A second x is kept, so that it is refused as ambiguous.
             arrays[f"{name}_" if name in (*arrays, "file", "allow_pickle") else name] = array
     output = io.BytesIO()
     np.savez(output, **arrays)

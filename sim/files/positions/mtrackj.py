@@ -14,12 +14,12 @@ def is_mtrackj(source: Source) -> bool:
 
 
 def read_mtrackj(source: Source, choice: Choice) -> Sheet:
-    """A point is `Point id x y z t channel`. Its z numbers a slice, and is no length."""
+    """The lines `Point id x y z t channel` as a table. z numbers a slice, so it is left out."""
     rows, lines, track = [], [], 0
     for line, text in enumerate(split_lines(source.text), 1):
         match text.split():
             case ["Track", *_]:
-                track += 1  # Their own numbers begin again in each cluster.
+                track += 1  # The file's own numbers begin again in each cluster.
             case ["Point", _, x, y, _, frame, _]:
                 rows.append((x, y, frame, str(track)))
                 lines.append(line)

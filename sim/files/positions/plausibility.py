@@ -3,8 +3,8 @@
 import numpy as np
 import scipy
 
+from ...physics.assembly import assembly_of
 from ...setup import Setup
-from ...setup.assembly import assembly_of
 from ..source import Source
 
 _SAMPLE = 2000
@@ -15,13 +15,13 @@ _FAR_APART = 500
 _FAR_UP = 50
 _HEAVY = 0.2  # of the particles
 
-FROM_A_FILE = (
+SET_SCALE = (
     "Set --scale to the length of one unit: 1e6 for metres, 0.001 for nm, or a pixel's size."
 )
 
 
-def absurdity(positions: np.ndarray, setup: Setup) -> str | None:
-    """Why (N, 2) or (N, 3) positions in µm cannot be meant, if they cannot."""
+def units_fault(positions: np.ndarray, setup: Setup) -> str | None:
+    """The reason why (N, 2) or (N, 3) positions in µm must have wrong units, or None."""
     extent = float(np.ptp(positions, axis=0).max())
     if 0 < extent < _A_POINT * setup.radius:
         found = f"all {len(positions):,} particles lie within {extent:.3g} µm"
@@ -43,8 +43,12 @@ def note_doubts(
     units = f"The units look wrong for a radius of {radius:g} µm. {rescale}"
     spacing = _spacing(positions, (0.0, 0.0)) / radius
     height = float(np.median(positions[:, 2])) / radius if positions.shape[1] == 3 else None
-    resting = 1 + setup.kT / (setup.mg * radius) if setup.mg else np.inf
-    overlapping = np.mean(spacing < _DEEP_OVERLAP) if setup.steric[0] else 0
+    resting = (
+        1 + setup.kT / (setup.physics.rollers.weight * radius)
+        if setup.physics.rollers.weight
+        else np.inf
+    )
+    overlapping = np.mean(spacing < _DEEP_OVERLAP) if setup.physics.steric[0] else 0
     if overlapping >= _HEAVY:
         area = np.prod(np.ptp(positions[:, :2], axis=0) + 2 * radius)
         cause = (
@@ -65,9 +69,9 @@ def note_doubts(
             f"every centre is {height:.2g} radii above the wall, so each sphere begins partly "
             "inside it. If z is no height, leave it out: in a table, with --columns z=none."
         )
-    elif height is not None and height > _FAR_UP * resting * setup.body_radius:
+    elif height is not None and height > _FAR_UP * resting * setup.physics.body_radius:
         source.note(f"the median height is {height:,.0f} radii. {units}")
-    elif count > 1 and np.median(spacing) > _FAR_APART * setup.body_radius:
+    elif count > 1 and np.median(spacing) > _FAR_APART * setup.physics.body_radius:
         source.note(f"neighbours are typically {np.median(spacing):,.0f} radii apart. {units}")
     _note_wrapping(source, positions, setup, has_box)
 
@@ -78,7 +82,7 @@ def _note_wrapping(source: Source, positions: np.ndarray, setup: Setup, has_box:
     if not any(0 < period < span for period, span in pairs):
         return
     overlapping = np.mean(_spacing(positions, setup.periodic) < _DEEP_OVERLAP * setup.radius)
-    collide = setup.steric[0] and overlapping > 0.01
+    collide = setup.physics.steric[0] and overlapping > 0.01
     landing = f" and {overlapping:.0%} land on others" if collide else ""
     if landing or not has_box:
         source.note(

@@ -30,7 +30,7 @@ def rows_of(source: Source, delimiter: str) -> Iterator[Row]:
     # A quotation mark in a comment must not swallow the lines below.
     if '"' in source.text:
         lines = (line.replace('"', "") if line.startswith("#") else line for line in lines)
-    # One that is left open swallows the end marker, which the csv module would let pass.
+    # The csv module allows an unclosed quote. Such a quote swallows the end marker, so it shows.
     reader = csv.reader(chain(lines, [_END]), delimiter=delimiter, skipinitialspace=True)
     line = 1
     with suppress(csv.Error):
@@ -47,7 +47,7 @@ def rows_of(source: Source, delimiter: str) -> Iterator[Row]:
 
 
 def head_of(source: Source, delimiter: str) -> list[Row]:
-    """The first rows, as far as they make sense with this delimiter."""
+    """The first rows, up to any that cannot be split at this delimiter."""
     head: list[Row] = []
     with suppress(InputError):
         head.extend(islice(rows_of(source, delimiter), SEARCHED_ROWS))
@@ -63,8 +63,13 @@ def numbers_in(cells: list[str]) -> int:
     return sum(to_number(cell) is not None for cell in cells)
 
 
+def counts_rows(cells: list[str]) -> bool:
+    """Whether a column is 0, 1, 2, ... or 1, 2, 3, ..."""
+    return len(cells) > 1 and any(cells == [str(k + n) for k in range(len(cells))] for n in (0, 1))
+
+
 def without_footers(source: Source, rows: Iterable[Row]) -> Iterator[Row]:
-    """Drop closing rows of totals or of plain text, which are not particles."""
+    """The rows without the totals or remarks at the end, which are not particles."""
     tail: deque[Row] = deque()
     for row in rows:
         tail.append(row)

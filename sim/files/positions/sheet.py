@@ -47,18 +47,18 @@ class Sheet(NamedTuple):
         return cells if rows is None else [cells[row] for row in rows]
 
     def codes(self, column: Column) -> list[Any]:
-        """Values that are equal where the `text` is. A number's bits are far quicker to get."""
+        """Values that are equal where the `text` is equal. A number's bits are quicker to get."""
         cells = self.cells[column.place]
         if isinstance(cells, np.ndarray) and cells.dtype.kind in "fiu" and cells.itemsize <= 8:
             return list(cells.view(f"u{cells.itemsize}").tolist())
         return self.text(column)
 
     def distinct(self, column: Column) -> int:
-        """How many different values it holds."""
+        """The number of different values in a column."""
         return len(set(self.codes(column)))
 
     def among(self, column: Column, words: set[str]) -> np.ndarray:
-        """Which cells are one of some words, in any case."""
+        """A (rows,) mask of the cells that are one of `words`, ignoring case."""
         longest = max(map(len, words))
         return np.array([len(c) <= longest and c.lower() in words for c in self.text(column)], bool)
 
@@ -73,7 +73,7 @@ class Sheet(NamedTuple):
         return read_numbers(self.source, by_row, commas_are_decimal=self.commas_are_decimal)
 
     def filled(self, columns: Sequence[Column]) -> list[Column]:
-        """Without those that hold nothing at all."""
+        """The columns that are not empty throughout."""
         return [c for c in columns if any(cell.lower() not in MISSING for cell in self.text(c))]
 
     def note_left_out(self, rows: np.ndarray, why: str) -> None:
@@ -82,7 +82,7 @@ class Sheet(NamedTuple):
             self.source.note(f"left out {len(rows):,} row(s) {why}{where}.")
 
     def without(self, unwanted: np.ndarray, why: str) -> "Sheet":
-        """Less the rows that a mask marks, with a note."""
+        """The sheet without the rows that a mask marks. A note says `why`."""
         if not unwanted.any():
             return self
         if unwanted.all():
@@ -118,13 +118,13 @@ class Sheet(NamedTuple):
 
 
 def sheet_of(source: Source, columns: Sequence[tuple[str, Any]], choice: Choice) -> Sheet:
-    """From equally long columns and their names."""
+    """A sheet from (name, array) pairs of equal length."""
     roles = match_columns(source, 0, [name for name, _ in columns], choice.columns)
     return tidied(Sheet(source, roles, {p: np.asarray(columns[p][1]) for p in roles.places()}))
 
 
 def tidied(sheet: Sheet) -> Sheet:
-    """With one row for each time that a particle was seen."""
+    """The sheet with one row for each particle in each frame: no hidden or repeated rows."""
     sheet = _unfolded(sheet)
     for column in sheet.roles.visibility:
         sheet = sheet.without(sheet.among(column, {"0", "0.0"}), f"with {column.name} = 0")
@@ -133,13 +133,13 @@ def tidied(sheet: Sheet) -> Sheet:
 
 
 def _without_row_numbers(sheet: Sheet) -> Sheet:
-    """An id that never recurs numbers the rows, and not the particles."""
+    """The sheet without id columns whose values never recur: these only number the rows."""
     recurring = [c for c in sheet.roles.identifiers if sheet.distinct(c) < sheet.size]
     return sheet._replace(roles=sheet.roles._replace(identifiers=recurring))
 
 
 def _repeats(sheet: Sheet) -> np.ndarray:
-    """Which rows have the frame, the track and the position of an earlier one."""
+    """A (rows,) mask of the rows that have the frame, track and position of an earlier one."""
     roles, none = sheet.roles, np.zeros(sheet.size, bool)
     if sheet.distinct(roles.axes[0]) == sheet.size:
         return none
@@ -187,14 +187,14 @@ def _unfolded(sheet: Sheet) -> Sheet:
 
 
 def one_frame(sheet: Sheet, frame: int | None) -> Points:
-    """A tracker lists every particle once per frame. By default the earliest frame is taken."""
+    """The points of one frame of a table, by default the earliest."""
     column, keys = _frames(sheet)
     rows: Sequence[int] = range(sheet.size)
     if column is not None and (frame is not None or len(set(keys)) > 1):
         frames = list(dict.fromkeys(keys))
         if isinstance(frames[0], float):
             frames.sort()
-        chosen = _chosen(sheet, column, frames, frame)
+        chosen = _chosen_frame(sheet, column, frames, frame)
         rows = [row for row, key in enumerate(keys) if key == chosen]
         shown = f"{chosen:.12g}" if isinstance(chosen, float) else excerpt(chosen)
         sheet.source.note(
@@ -212,14 +212,14 @@ def one_frame(sheet: Sheet, frame: int | None) -> Points:
             "z is 1 throughout, so it is taken as the number of a flat movie's only slice. If it "
             f'is a height: --columns "z={sheet.filled(sheet.roles.axes[2:])[0].name}".'
         )
-    for size in sheet.roles.sizes[:1]:
-        note_sizes(sheet.source, size.name, sheet.text(size, rows))
+    if sizes := sheet.roles.sizes:
+        note_sizes(sheet.source, sizes[0].name, sheet.text(sizes[0], rows))
     types = types_in(sheet, rows)
     return points if types is None else with_types(sheet.source, points, types)
 
 
 def _z_is_the_only_slice(sheet: Sheet, points: Points) -> bool:
-    """ImageJ's trackers count slices from 1."""
+    """Whether z is 1 throughout, as ImageJ's trackers number a flat movie's one slice."""
     if points.values.shape[1] < 3 or points.units[2] or "z" in sheet.roles.named:
         return False
     cells = set(sheet.text(sheet.filled(sheet.roles.axes[2:])[0]))
@@ -227,7 +227,7 @@ def _z_is_the_only_slice(sheet: Sheet, points: Points) -> bool:
 
 
 def _with_poses(sheet: Sheet, rows: Sequence[int], points: Points) -> Points:
-    """A cell that is no number becomes NaN, which matters only where a body needs it."""
+    """The points with any quaternions. A bad cell is NaN, and refused only if a body needs it."""
     if not sheet.roles.poses:
         return points
     texts = [sheet.text(column, rows) for column in sheet.roles.poses]
@@ -239,13 +239,13 @@ def _with_poses(sheet: Sheet, rows: Sequence[int], points: Points) -> Points:
 
 
 def types_in(sheet: Sheet, rows: Sequence[int]) -> list[str] | None:
-    # Words say more than the numbers that may stand beside them.
+    """Each row's type, if the table has any. A column of names is preferred to one of numbers."""
     kinds = [_types(sheet, column, rows) for column in sheet.filled(sheet.roles.types)]
     telling = (k for k in kinds if any(to_number(kind) is None for kind in set(k)))
     return next(telling, kinds[0]) if kinds else None
 
 
-def _keys(sheet: Sheet, column: Column) -> list[Any]:
+def _frame_keys(sheet: Sheet, column: Column) -> list[Any]:
     """A column's cells as numbers if all are, or else as text."""
     cells = sheet.text(column)
     numbers = {cell: to_number(cell) for cell in set(cells)}
@@ -255,10 +255,10 @@ def _keys(sheet: Sheet, column: Column) -> list[Any]:
 def _frames(sheet: Sheet) -> tuple[Column | None, list[Any]]:
     """The column that tells the frames apart, and each row's frame."""
     roles = sheet.roles
-    clocks = [(c, _keys(sheet, c)) for c in sheet.filled(roles.frames + roles.times)]
+    clocks = [(c, _frame_keys(sheet, c)) for c in sheet.filled(roles.frames + roles.times)]
     for column, keys in clocks:
         if isinstance(keys[0], str):
-            _refuse_strays(sheet, column)
+            _refuse_mixed_frames(sheet, column)
         if len(set(keys)) == 1:
             continue
         tracks = sheet.distinct(roles.tracks[0]) if roles.tracks else 0
@@ -272,12 +272,13 @@ def _frames(sheet: Sheet) -> tuple[Column | None, list[Any]]:
         groups = len(frames) < len(keys) and any(":" in k or _PICTURE.match(k) for k in frames)
         if len(frames) > 1 and (groups or all(map(_SLICE.search, frames))):
             return column, keys
-    _refuse_doubtful(sheet, [column for column, _ in clocks])
+    if not clocks:
+        _refuse_doubtful(sheet)
     return clocks[0] if clocks else (None, [])
 
 
-def _refuse_strays(sheet: Sheet, column: Column) -> None:
-    """Frames may go by names or by clock times, but not by numbers mixed with such text."""
+def _refuse_mixed_frames(sheet: Sheet, column: Column) -> None:
+    """Refuse a frame that is blank, or is text in a column that also holds numbers."""
     cells = sheet.text(column)
     has_numbers = any(to_number(cell) is not None for cell in set(cells))
     for row, cell in enumerate(cells):
@@ -287,9 +288,10 @@ def _refuse_strays(sheet: Sheet, column: Column) -> None:
             raise sheet.source.error(cell_fault(cell, found), sheet.line(row))
 
 
-def _refuse_doubtful(sheet: Sheet, known: list[Column]) -> None:
-    each_once = any(sheet.distinct(track) == sheet.size for track in sheet.roles.tracks)
-    for column in [] if known or each_once else sheet.roles.doubtful:
+def _refuse_doubtful(sheet: Sheet) -> None:
+    if any(sheet.distinct(track) == sheet.size for track in sheet.roles.tracks):
+        return
+    for column in sheet.roles.doubtful:
         if 1 < sheet.distinct(column) < sheet.size:
             raise sheet.source.error(
                 f"the column {excerpt(column.name)} may tell several frames apart. Say so with "
@@ -298,21 +300,20 @@ def _refuse_doubtful(sheet: Sheet, known: list[Column]) -> None:
 
 
 def _refuse_stacked(sheet: Sheet, rows: Sequence[int]) -> None:
-    none = MISSING | UNLINKED
     own_ids = [c for c in sheet.roles.identifiers if headings.identifier_rank(c.name) == 0]
-    for column in (sheet.roles.tracks + own_ids)[:1]:
-        counts = Counter(cell for cell in sheet.text(column, rows) if cell.lower() not in none)
-        for cell, count in counts.most_common(1):
-            if count > 1:
-                raise sheet.source.error(
-                    f"{column.name} {excerpt(cell)} is listed {count:,} times, so several frames "
-                    "seem stacked, but no column is known to number them. Name it with --columns "
-                    "frame=NAME, or take all rows with --columns particle=none."
-                )
+    if not (columns := sheet.roles.tracks + own_ids):
+        return
+    for cell, count in Counter(sheet.text(columns[0], rows)).most_common():
+        if count > 1 and cell.lower() not in MISSING | UNLINKED:
+            raise sheet.source.error(
+                f"{columns[0].name} {excerpt(cell)} is listed {count:,} times, so several frames "
+                "seem stacked, but no column is known to number them. Name it with --columns "
+                "frame=NAME, or take all rows with --columns particle=none."
+            )
 
 
-def _chosen(sheet: Sheet, column: Column, frames: list[Any], frame: int | None) -> Any:
-    """Frames go by the table's own numbers. Times and labels are counted from 0."""
+def _chosen_frame(sheet: Sheet, column: Column, frames: list[Any], frame: int | None) -> Any:
+    """The key of the wanted frame. Frames keep their own numbers; times and labels count from 0."""
     if frame is None:
         return frames[0]
     is_numbered = column in sheet.roles.frames and all(

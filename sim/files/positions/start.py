@@ -1,4 +1,4 @@
-"""From a file of any format, or from a user's array or DataFrame, to the start of a run."""
+"""The start of a run, from a file of any format or from a user's array or DataFrame."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -20,10 +20,8 @@ from ..source import Source, excerpt, open_source
 from .arrays import named_columns
 from .choice import Choice
 from .formats import checked, read_points
-from .plausibility import FROM_A_FILE, absurdity, note_doubts
+from .plausibility import SET_SCALE, note_doubts, units_fault
 from .sheet import one_frame, sheet_of
-
-Start = tuple[np.ndarray, np.ndarray | None]  # (N, 3) positions in µm, and which are passive
 
 _IN_MEMORY = "Positions are in µm."
 
@@ -33,21 +31,15 @@ def read_start(setup: Setup) -> np.ndarray:
     return read_start_state(setup).positions.copy()
 
 
-def read_start_with_types(setup: Setup) -> Start:
-    """The positions, and (N,) booleans for the passive particles, or None if none is marked."""
-    state = read_start_state(setup)
-    return state.positions.copy(), state.passive
-
-
 def read_start_state(setup: Setup) -> State:
     if setup.positions_file is None:
-        raise InputError("The setup has no positions_file to read.")
+        raise InputError("The setup has no `positions_file` to read.", code="file")
     source = open_positions(Path(setup.positions_file))
     return start_state(source, read_points(source, Choice.of(setup)), setup)
 
 
-def given_start(positions: Any, setup: Setup) -> Start:
-    """A start from an (N, 3) array, or from a DataFrame, which is read by its column names."""
+def given_start(positions: Any, setup: Setup) -> tuple[np.ndarray, np.ndarray | None]:
+    """The (N, 3) positions in µm and any (N,) passive mask, from an array or a DataFrame."""
     source = Source("positions", b"")
     if (columns := named_columns(positions)) is None:
         array, passive = checked_vectors("positions", positions), None
@@ -56,8 +48,8 @@ def given_start(positions: Any, setup: Setup) -> Start:
         points = checked(source, one_frame(sheet_of(source, columns, Choice()), None))
         known = in_microns(source, points, 1.0)
         array, passive = _with_heights(source, known, points, setup), points.passive
-    # A program may mean what a file cannot, so nothing here is refused.
-    if cause := absurdity(known, setup):
+    # A script may want odd positions, so these get a note where a file's would be refused.
+    if cause := units_fault(known, setup):
         source.note(f"{cause} {_IN_MEMORY}")
     else:
         note_doubts(source, known, setup, _IN_MEMORY)
@@ -78,21 +70,21 @@ def open_positions(path: Path) -> Source:
 
 
 def start_state(source: Source, points: Points, setup: Setup) -> State:
-    """In µm, with heights sampled if the file has none, and only the types that it marks."""
+    """The state in µm, with heights sampled if the file has none, and only the file's types."""
     check_count(source, points, setup)
     points = points._replace(values=in_microns(source, points, setup.positions_scale))
     lists_spheres = len(points.values) == setup.sphere_count
-    if lists_spheres and (cause := absurdity(points.values, setup)):
-        raise source.error(f"{cause} {FROM_A_FILE}")
+    if lists_spheres and (cause := units_fault(points.values, setup)):
+        raise source.error(f"{cause} {SET_SCALE}")
     _note_what_differs(source, points, setup)
     state = state_of(source, points, setup)
     if setup.bodies:
         heights = state.positions[:, 2]
-        lowest = heights if lists_spheres else setup.assembly.over_each(np.minimum, heights)
+        lowest = heights if lists_spheres else setup.physics.assembly.over_each(np.minimum, heights)
         check_above_wall(source, lowest, points)
-    # Positions that come with their own box may well have left it: they are not wrapped.
+    # Unwrapped positions may lie outside the file's own box.
     has_box = bool(points.box and any(points.box.periodic))
-    note_doubts(source, state.positions, setup, FROM_A_FILE, has_box)
+    note_doubts(source, state.positions, setup, SET_SCALE, has_box)
     positions = _with_heights(source, state.positions, points, setup)
     return replace(
         state, positions=positions, passive=None if points.passive is None else state.passive
@@ -143,4 +135,6 @@ def _with_heights(
     if positions.shape[1] == 3:
         return positions
     source.note("there is no z, so heights are sampled from the equilibrium distribution.")
-    return np.column_stack([positions, sample_heights(setup, len(positions), points.passive)])
+    return np.column_stack(
+        [positions, sample_heights(setup.physics, len(positions), points.passive)]
+    )

@@ -37,7 +37,7 @@ def _columns_of(source: Source, named: Mapping[str, str]) -> tuple[Header, Roles
 
 
 def read_table(source: Source, named: Mapping[str, str], needs_clock: bool) -> Sheet:
-    """Columns by their names, or x, y and z in that order if there are just those, unnamed."""
+    """A text table, with columns found by name, or as x, y, z in order if it has no header."""
     header, roles = _columns_of(source, named)
     has_clock = bool(roles.frames + roles.times)
     if needs_clock and not has_clock:
@@ -47,11 +47,13 @@ def read_table(source: Source, named: Mapping[str, str], needs_clock: bool) -> S
         body, roles = _after_subheadings(source, body, roles)
         body = without_footers(source, body)
     # Where spaces part the cells, a missing one would shift the rest unseen.
-    last = max(column.place for column in roles.axes[:2]) + 1
-    last = len(header.names) if header.delimiter == " " else 1 if roles.wide else last
+    if header.delimiter == " ":
+        least = len(header.names)
+    else:
+        least = 1 if roles.wide else max(column.place for column in roles.axes[:2]) + 1
     places, lines = sorted(roles.places()), []
     needed, kept, padding = itemgetter(*places), list[str](), [""] * len(header.names)
-    for line, row in _checked(source, body, len(header.names), last):
+    for line, row in _checked(source, body, len(header.names), least):
         lines.append(line)
         kept += needed(row if len(row) > places[-1] else row + padding)
     cells = {place: kept[index :: len(places)] for index, place in enumerate(places)}
@@ -78,13 +80,13 @@ def _body(source: Source, header: Header, has_clock: bool) -> Iterator[Row]:
 def _after_subheadings(
     source: Source, rows: Iterator[Row], roles: Roles
 ) -> tuple[Iterator[Row], Roles]:
-    """Skip further heading rows, of units or of other names, as TrackMate writes them."""
+    """The rows below any further headings, as TrackMate writes them, and roles with their units."""
     for line, cells in islice(rows, _SUBHEADINGS):
         words = [headings.joined(cell) for cell in cells]
         units = [words[column.place] for column in roles.axes if column.place < len(words)]
         if len(units) < 2 or numbers_in(cells) or _NOT_NUMBERS & set(units):
             return chain([(line, cells)], rows), roles
-        # A unit that is not known still is one if it stands in brackets, or beside one that is.
+        # An unknown word counts as a unit if it is in brackets, or beside a known unit.
         known = {*headings.UNITS, *headings.SECONDS}
         if headings.names_x_and_y(cells):
             continue
@@ -96,7 +98,7 @@ def _after_subheadings(
 
 
 def _checked(source: Source, rows: Iterator[Row], width: int, needed: int) -> Iterator[Row]:
-    """Rows may leave out empty cells at their end, but none may be too long or cut off."""
+    """The rows, refusing any that is too long or cut off. Empty cells at the end may be absent."""
     line, found, before = 0, 0, 0
     for line, cells in rows:
         found, before = len(cells), found

@@ -1,4 +1,4 @@
-"""Tracks in XML: those that TrackMate and Icy export, and the file in which TrackMate saves all."""
+"""Tracks in XML: TrackMate's and Icy's exports, and TrackMate's own project file."""
 
 from xml.parsers import expat
 
@@ -31,7 +31,7 @@ def read_trackmate(source: Source, choice: Choice) -> Sheet:
 
 
 class _Spots:
-    """Read as they stream past. With no DOCTYPE there are no entities, and nothing to fetch."""
+    """A streaming parser of spots. It refuses a DOCTYPE, so there are no entities to fetch."""
 
     def __init__(self, source: Source) -> None:
         self.lines: list[int] = []
@@ -63,7 +63,7 @@ class _Spots:
 
     def columns(self) -> list[list[str]]:
         *columns, tracks = self._cells
-        if self._kept is not None or self._track_of:  # So far each spot stands for itself.
+        if self._kept is not None or self._track_of:  # `tracks` holds the spots' own ids.
             tracks = [self._track_of.get(spot, "") for spot in tracks]
             tracks = [t if self._kept is None or t in self._kept else "" for t in tracks]
         return [*columns, tracks]

@@ -12,7 +12,7 @@ _NUMBERED = re.compile(r"(\D*?) ?(?:\d+|\b[a-z])")
 
 
 class Particle(NamedTuple):
-    """The places of one particle's columns."""
+    """The indices of one particle's columns."""
 
     clocks: dict[str, int]  # by heading
     axes: dict[str, int]
@@ -20,7 +20,7 @@ class Particle(NamedTuple):
 
 
 def particles_in(names: list[str]) -> list[Particle]:
-    """Those of headings such as t, x, y, x, y or frame, X1, Y1, X2, Y2. None in a long table."""
+    """A wide table's particles, from headings like t, x, y, x, y or frame, X1, Y1, X2, Y2."""
     if len(names) < 3 or any(map(headings.is_track, names)):
         return []
     clocks: dict[str, int] = {}
@@ -36,8 +36,8 @@ def particles_in(names: list[str]) -> list[Particle]:
             clocks_of.setdefault(key, clocks)
             seen[role, label] += 1
     whole = {key: roles for key, roles in found.items() if {"x", "y"} <= roles.keys()}
-    keys = _alike(whole) if clocks else []
-    if len(keys) < 2 - (names[0] == _FRAME_INDEX):
+    keys = _position_keys(whole) if clocks else []
+    if len(keys) < (1 if names[0] == _FRAME_INDEX else 2):
         return []
     return [
         Particle(
@@ -50,11 +50,11 @@ def particles_in(names: list[str]) -> list[Particle]:
 
 
 def _role_and_label(name: str) -> tuple[str, str] | None:
-    """As in ("x", "bead 2") for bead2_x. A plain x keeps its spelling, to tell it from X or XM."""
+    """A role and a label: ("x", "bead 2") for bead2_x. Plain x, X and XM get different labels."""
     if len(name) > 100:
         return None
     if axis := headings.axis_of(name)[0]:
-        return axis, "=" + re.sub("[xyz]", "", name) + "*" * name.isupper()
+        return axis, "=" + re.sub("[xyz]", "", name) + ("*" if name.isupper() else "")
     words = headings.words_of(re.sub(r"(?<=[^\W\d_])(?=\d)|(?<=\d)(?=[^\W\d_])", " ", name))
     words = words[: -1 if headings.unit_of(name) in headings.UNITS else None]
     roles = [word for word in words if word in ("x", "y", "z", _LIKELIHOOD)]
@@ -63,8 +63,8 @@ def _role_and_label(name: str) -> tuple[str, str] | None:
     return roles[0], " ".join(word for word in words if word != roles[0]) or "="
 
 
-def _alike(found: dict[tuple[str, int], dict[str, int]]) -> list[tuple[str, int]]:
-    """Beside positions there may be velocities and errors, which also come in x and y."""
+def _position_keys(found: dict[tuple[str, int], dict[str, int]]) -> list[tuple[str, int]]:
+    """The keys of the x, y pairs that are positions, and not velocities or errors."""
     if plain := [key for key in found if key[0].startswith("=")]:
         return plain if len({label for label, _ in plain}) == 1 else []
     if tracked := [key for key, roles in found.items() if _LIKELIHOOD in roles]:

@@ -1,4 +1,4 @@
-"""Positions out, in formats that `start` reads back exactly."""
+"""Writing positions, in formats that `start` reads back exactly."""
 
 import io
 from pathlib import Path
@@ -8,8 +8,8 @@ import numpy as np
 
 from microrollers.kernels.errors import InputError
 
+from ...physics.quaternions import unturned
 from ...setup import Setup
-from ...setup.quaternions import unturned
 from ...state import State
 from ..clones import clones_text
 from ..poses import QUATERNION_COLUMNS, body_ids, mover_quaternions, with_quaternions
@@ -20,9 +20,9 @@ _PROPERTIES = {"type": ":type:S:1", "body": ":body:I:1", "qw": ":quaternion:R:4"
 
 
 def _spheres(state: State, setup: Setup) -> dict[str, list[Any]]:
-    """Columns of x, y, z, any types but rollers, and any bodies. Fixed spheres come last."""
-    fixed = len(setup.solids.centres)
-    positions = np.vstack([state.positions, setup.solids.centres])
+    """The columns x, y, z, and the type, body and quaternion if needed. Fixed spheres come last."""
+    fixed = len(setup.physics.solids.centres)
+    positions = np.vstack([state.positions, setup.physics.solids.centres])
     columns: dict[str, list[Any]] = dict(zip("xyz", positions.T.tolist(), strict=True))
     if state.passive is not None or fixed:
         columns["type"] = (
@@ -30,7 +30,7 @@ def _spheres(state: State, setup: Setup) -> dict[str, list[Any]]:
         )
     if setup.bodies:
         columns["body"] = body_ids(setup).tolist() + [-1] * fixed
-        turns = mover_quaternions(setup, state)[setup.assembly.owners]
+        turns = mover_quaternions(setup, state)[setup.physics.assembly.owners]
         turns = np.vstack([turns, unturned(fixed)])
         columns.update(zip(QUATERNION_COLUMNS, turns.T.tolist(), strict=True))
     return columns
@@ -43,7 +43,7 @@ def _csv(state: State, setup: Setup) -> bytes:
 
 def _npz(state: State, setup: Setup) -> bytes:
     output = io.BytesIO()
-    fixed = setup.solids.centres if setup.obstacles else None
+    fixed = setup.physics.solids.centres if setup.obstacles else None
     names = "passive", "orientations", "induced_moments", "quaternions"
     optional = {name: getattr(state, name) for name in names} | {"obstacles": fixed}
     optional["body"] = body_ids(setup) if setup.bodies else None

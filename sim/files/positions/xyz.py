@@ -15,6 +15,7 @@ from ..source import Source, excerpt, split_lines
 from . import headings
 from .choice import Choice
 from .columns import match_columns
+from .rows import counts_rows
 from .sheet import Sheet, one_frame
 
 _QUOTED = r""""(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'"""
@@ -70,7 +71,7 @@ def _frames(source: Source) -> Iterator[_Frame]:
 
 
 def _fields(text: str) -> list[str]:
-    """A quoted string is one field, whatever it holds. A bare # after a field begins a remark."""
+    """A line's fields. A quoted string is one field, and a bare # after a field begins a remark."""
     fields = _FIELD.findall(text) if '"' in text else []
     if len(fields) < 2:
         return split_fields(re.split(r"(?<=\S)\s+#", text)[0])
@@ -88,7 +89,7 @@ def _is_particle(fields: list[str]) -> bool:
 
 
 def _declared(source: Source, frame: _Frame, properties: str) -> list[str]:
-    """Headings from `Properties`. Only those that matter are named, for Z there is an element."""
+    """The headings that `Properties` declares. Unneeded ones are blank: its Z is an element."""
     names: list[str] = []
     if _PROPERTY.sub("", properties):
         raise source.error("Properties must read NAME:TYPE:COUNT:...", frame.line + 1)
@@ -112,7 +113,7 @@ def _declared(source: Source, frame: _Frame, properties: str) -> list[str]:
 
 
 def _undeclared(source: Source, frame: _Frame, choice: Choice) -> list[str]:
-    """Headings from a comment that names the columns, or else from the standard."""
+    """The headings from a comment that names the columns, or else the standard ones."""
     line, first = frame.rows[0]
     width = len(first)
     if {"x", "y"} <= choice.columns.keys() and choice.columns["x"].isdecimal():
@@ -130,7 +131,7 @@ def _undeclared(source: Source, frame: _Frame, choice: Choice) -> list[str]:
     if width == 3:
         return ["x", "y", "z"]
     if has_symbol:
-        is_standard = width == 4 or not _counts_rows(frame.rows, 1)
+        is_standard = width == 4 or not counts_rows([fields[1] for _, fields in frame.rows])
     else:
         begins_with_x = len(words) > width and headings.axis_of(words[0])[0] == "x"
         is_standard = not begins_with_x and _begins_with_numbered_species(frame.rows)
@@ -143,13 +144,8 @@ def _undeclared(source: Source, frame: _Frame, choice: Choice) -> list[str]:
     )
 
 
-def _counts_rows(rows: list[Row], place: int) -> bool:
-    cells = [fields[place] for _, fields in rows]
-    return len(rows) > 1 and any(cells == [str(k + n) for k in range(len(rows))] for n in (0, 1))
-
-
 def _begins_with_numbered_species(rows: list[Row]) -> bool:
-    """Whole numbers before coordinates that are not, as LAMMPS writes a type."""
+    """Whether the first column is a type's number, as LAMMPS writes it, and not x."""
     width = len(rows[0][1])
     whole = [all(fields[k].isdecimal() for _, fields in rows) for k in range(4)]
     one_species = len(rows) > 1 and len({fields[0] for _, fields in rows}) == 1

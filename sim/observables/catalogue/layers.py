@@ -12,7 +12,6 @@ from ..definition import Axis, Guide, Observable, Remarks, scope_of
 from ..front import (
     density_along_drive,
     has_front,
-    heading_of,
     profile_heading,
     resolved_wavelength,
     spectrum_across_drive,
@@ -68,7 +67,9 @@ def _remark_tilts(run: Trajectory, _: Curve) -> Remarks:
 
 def _pairs(moment: Moment) -> Curve:
     setup = moment.setup
-    return pair_correlation(moment.positions, setup.radius * setup.body_radius, setup.periodic)
+    return pair_correlation(
+        moment.positions, setup.radius * setup.physics.body_radius, setup.periodic
+    )
 
 
 def _contact(label: str, radii: float) -> Callable[[Moment], Guide | None]:
@@ -136,7 +137,9 @@ ALL = (
         Axis("ρ", "1/µm", "rho_per_um", r"$\rho(x)$"),
         _over_shown(lambda moment: density_along_drive(moment.setup, moment.positions)),
         _remark_density,
-        applies=lambda setup: setup.mover_count > 1 and profile_heading(setup) == heading_of(setup),
+        applies=lambda setup: (
+            setup.mover_count > 1 and profile_heading(setup) == setup.physics.heading
+        ),
         passive=True,
         distribution=True,
         from_zero=True,

@@ -6,7 +6,6 @@ import numpy as np
 
 from ..curve import Curve
 from ..definition import Axis, Observable, Remarks, scope_of
-from ..front import is_at_rest, is_driven
 from ..motion import mean_square_displacement, speed_distribution, spread_lags
 from ..trajectory import Trajectory
 from .fronts import TIME
@@ -14,15 +13,15 @@ from .fronts import TIME
 
 def _unit_of_speed(run: Trajectory) -> str:
     """With no drive the sign follows the flow, which may be the other way."""
-    setup = run.now.setup
-    return "µm/s" + " downstream" * (any(setup.shear_rate) and not is_driven(setup))
+    physics = run.now.setup.physics
+    return "µm/s downstream" if any(physics.shear_rate) and not physics.drive.rolls else "µm/s"
 
 
 def _remark_speeds(run: Trajectory, _: Curve) -> Remarks:
     if not len(run.speeds):
         return Remarks(f"needs {run.lag:g} s without a change")
-    said = f"⟨v⟩ {run.speed:.3g} {_unit_of_speed(run)}, lag {run.speeds_lag:.4g} s"
-    return Remarks(said, run.speed, scope_of(run.settled))
+    said = f"⟨v⟩ {run.travel.speed.value:.3g} {_unit_of_speed(run)}, lag {run.travel.lag:.4g} s"
+    return Remarks(said, run.travel.speed.value, scope_of(run.settled))
 
 
 def _remark_mean_speed(run: Trajectory, _: Curve) -> Remarks:
@@ -42,9 +41,7 @@ def _remark_displacements(run: Trajectory, msd: Curve) -> Remarks:
     if math.isnan(lag):
         return Remarks(scope=scope_of(run.settled))
     value = float(np.interp(lag, *msd))
-    # A drift would pass for diffusion, and so would the stirring of spheres that spin in place.
-    is_thermal = is_at_rest(run.now.setup)
-    diffusion = f"D {value / 4 / lag:.3g} µm²/s, " * is_thermal
+    diffusion = f"D {run.spread.diffusion} µm²/s, " if run.spread else ""
     return Remarks(f"{diffusion}{value:.4g} µm² at {lag:.4g} s", lag, scope_of(run.settled))
 
 
@@ -82,8 +79,8 @@ ALL = (
     Observable(
         "msd",
         "Displacement",
-        "The mean square displacement in the plane against the lag, drift included. With no "
-        "drive, flow or tilt, D is its value over 4 × the lag.",
+        "The mean square displacement in the plane against the lag, drift included. D is a "
+        "quarter of its slope over the first few frames, with each roller's own drift removed.",
         "motion",
         Axis("lag", "s", "lag_s"),
         Axis("⟨Δx² + Δy²⟩", "µm²", "msd_um2", r"$\langle\Delta x^2 + \Delta y^2\rangle$"),

@@ -1,10 +1,8 @@
 """The flags that several commands share."""
 
 import argparse
-from typing import Annotated
 
 import pytest
-from pydantic import BaseModel, Field, create_model
 
 from microrollers.app.cli import options
 from microrollers.kernels import InputError
@@ -30,24 +28,19 @@ def test_columns_and_frame_are_named_on_the_command_line(tmp_path):
         options.setup_from(parsed("fingering", "--frame", 1))
 
 
-class Pillar(BaseModel):
-    center: tuple[float, float]
-
-
 @pytest.mark.parametrize(
-    ("kind", "text", "value"),
+    ("name", "text", "value"),
     [
-        (tuple[Annotated[float, Field(ge=0)], float] | None, "1, 2.5", [1, 2.5]),
-        (tuple[float, ...], "[1 2 3]", [1, 2, 3]),
-        (str | None, "1, 2", "1, 2"),
-        (tuple[Pillar, ...], '[{shape="a", center=[1,2]}]', [{"shape": "a", "center": [1, 2]}]),
-        (tuple[Pillar, ...], "{center=[1,2]}", [{"center": [1, 2]}]),
-        (tuple[Pillar, ...], "[]", []),
+        ("passive_center", "1, 2.5", [1, 2.5]),
+        ("field_bias", "[1 2 3]", [1, 2, 3]),
+        ("description", "1, 2", "1, 2"),
+        ("obstacles", '[{shape="a", center=[1,2]}]', [{"shape": "a", "center": [1, 2]}]),
+        ("obstacles", "{center=[1,2]}", [{"center": [1, 2]}]),
+        ("obstacles", "[]", []),
     ],
 )
-def test_set_reads_a_value_as_its_field_asks(monkeypatch, kind, text, value):
-    monkeypatch.setattr(options, "Setup", create_model("Setup", new=(kind, None)))
-    assert options.overrides_from(parsed("a", "--set", f"new={text}")) == {"new": value}
+def test_set_reads_a_value_as_its_setting_asks(name, text, value):
+    assert options.overrides_from(parsed("a", "--set", f"{name}={text}")) == {name: value}
 
 
 def test_a_table_that_the_shell_has_unquoted_is_explained():

@@ -20,7 +20,7 @@ TIMES = [0, 1, 2, 3, 4, 5, 6, 6.5, 7, 7.5, 8]  # as if dt had been halved on the
 @pytest.fixture(scope="module")
 def run(tmp_path_factory):
     """A strip that travels at 10 µm/s and bunches into two fingers, most strongly at t = 4."""
-    start, folder = sample_start(SETUP), tmp_path_factory.mktemp("saved") / "run"
+    start, folder = sample_start(SETUP.physics), tmp_path_factory.mktemp("saved") / "run"
     k = 4 * np.pi / SETUP.cell[1]
 
     def state(step, time):
@@ -90,7 +90,7 @@ def test_a_still_of_two_runs(run, tmp_path):
 def test_positions_at_a_time(run, tmp_path):
     assert cli("render", run, "--time", 3.1, "--out", tmp_path / "a.npz") == 0
     x = np.load(tmp_path / "a.npz")["positions"][:, 0]
-    assert x == pytest.approx(sample_start(SETUP)[:, 0] + 30, abs=1e-4)
+    assert x == pytest.approx(sample_start(SETUP.physics)[:, 0] + 30, abs=1e-4)
 
 
 @pytest.mark.parametrize(
@@ -168,7 +168,9 @@ def test_analyze_gives_motion_at_the_nearest_lag_that_the_frames_have(run, tmp_p
 def test_a_uniform_layer_has_no_front_to_report(tmp_path, capsys):
     setup = Setup(particles=100, periodic=(40, 40))
     save_run(
-        tmp_path, setup, [State(sample_start(setup) + np.array([t, 0, 0]), t, t) for t in range(4)]
+        tmp_path,
+        setup,
+        [State(sample_start(setup.physics) + np.array([t, 0, 0]), t, t) for t in range(4)],
     )
     assert cli("analyze", tmp_path, "--formats", "svg") == 0
     assert "no front" in capsys.readouterr().out
@@ -291,7 +293,7 @@ def test_the_camera_can_be_turned_zoomed_and_placed(tmp_path):
 
 def test_another_band_finds_the_time_of_its_own_waves(tmp_path, capsys):
     """Long waves are strongest at t = 6, and short ones at t = 2."""
-    start, length = sample_start(SETUP), SETUP.cell[1]
+    start, length = sample_start(SETUP.physics), SETUP.cell[1]
 
     def state(step):
         positions = start.copy()

@@ -10,17 +10,18 @@ from microrollers.app.view.styles import styles_of
 from microrollers.kernels import InputError
 from microrollers.sim import Setup
 from microrollers.sim.presets import load_preset, preset_names
+from microrollers.sim.setup.settings import SETTINGS, schema_of
 
 
 def test_bounds_choices_and_help_come_from_the_setup():
     described = fields()
-    assert (described["particles"].low, described["particles"].whole) == (1, True)
+    assert (described["particles"].low, described["particles"].kind) == (1, "integer")
     assert described["precision"].choices == ["single", "double"]
     own = [f for f in described.values() if f.name not in ("particles", "loose_spheres")]
-    assert all(f.help == Setup.model_fields[f.name].description for f in own)
+    assert all(Setup.model_fields[f.name].description.startswith(f.help) for f in own)
 
 
-@pytest.mark.parametrize("name", [name for name in fields() if name in Setup.model_fields])
+@pytest.mark.parametrize("name", [name for name in settings(Setup())["fields"] if name in SETTINGS])
 def test_what_a_field_shows_can_be_typed_back(name):
     setup = Setup(periodic=(40, 80), omega=(1, -2.5, 0), weight=0.01, area_fraction=0.3)
     shown = settings(setup)["fields"][name]
@@ -84,7 +85,10 @@ def test_every_slider_holds_its_value(setup):
         assert 0 < slider["step"] < slider["max"] - slider["min"]
 
 
-@pytest.mark.parametrize("name", [name for name, field in fields().items() if field.numeric])
+NUMBERS = [name for name in SETTINGS if schema_of(name).get("type") in ("number", "integer")]
+
+
+@pytest.mark.parametrize("name", NUMBERS)
 @pytest.mark.parametrize("value", ["0", "5e-324", "1.7e308"])
 def test_any_number_that_the_setup_accepts_can_be_shown(name, value):
     with suppress(InputError):

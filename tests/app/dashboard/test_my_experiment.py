@@ -21,7 +21,7 @@ BEADS = {
     "Density or weight": "30.3 fN",
     "Area fraction": "",
     "Temperature": "22 °C",
-    "Viscosity": "",
+    "Viscosity η (Pa·s)": "",
     "Salt or Debye length": "40.6 nm",
     "Wall repulsion": "8 kT",
     "Bead repulsion": "8 kT",
@@ -129,7 +129,7 @@ def test_a_layers_points_arrive_one_by_one_near_the_measured_speed(tab):
         ({"Curve also at (Hz)": "10, 100, 1 kHz"}, "notes", "read as 10, 100, 1000 Hz"),
         ({"Shear rate (1/s)": "-2,5"}, "refusal", "one number or two"),
         ({"Accuracy": "1"}, "refusal", "from 0.0001 to 0.2"),
-        ({"Viscosity": "1"}, "notes", 'write viscosity = "1 cP"'),
+        ({"Viscosity η (Pa·s)": "1"}, "notes", 'write viscosity = "1 cP"'),
     ],
 )
 def test_the_form_says_what_is_wrong_and_keeps_what_was_typed(tab, changes, place, words):

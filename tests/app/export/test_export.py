@@ -100,7 +100,7 @@ def test_a_gif_keeps_every_colour_of_its_palette(tmp_path, colour, dark):
 def test_a_gif_has_the_colours_of_the_kinds(tmp_path):
     rods = [{"shape": "rod", "spheres": size} for size in (2, 3)]
     setup = Setup(particles=1, bodies=rods, strip_width=8, area_fraction=0.2)
-    scene = Scene((Pane(setup, sample_start(setup), 0.0),), "kind")
+    scene = Scene((Pane(setup, sample_start(setup.physics), 0.0),), "kind")
     image = RENDERER.render(scene, Camera.fit(scene), (480, 320))
     with Movie(tmp_path / "a.gif", image.size) as movie:
         movie.add(image, scene)

@@ -37,7 +37,7 @@ def test_a_box_sets_the_area_fraction():
 
 def test_a_patch_beside_the_strip_adds_nothing_to_its_area_fraction():
     setup = load_setup("cargo", particles=300)
-    rollers = sample_start(setup)[:240]
+    rollers = sample_start(setup.physics)[:240]
     covered = len(rollers) * math.pi * setup.radius**2 / np.ptp(rollers[:, :2], axis=0).prod()
     found = census(methods_text(setup))
     assert float(found["driven spheres"][2]) == pytest.approx(covered, rel=0.05)

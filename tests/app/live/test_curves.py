@@ -115,5 +115,5 @@ def test_a_lone_roller_pools_its_heights_and_its_past_keeps_the_colour_of_its_no
 )
 def test_only_a_periodic_layer_at_rest_gets_the_monte_carlo_heights(forcing, overlaid):
     setup = Setup(particles=100, periodic=(30, 30), omega=0).replace(**forcing)
-    lines = chart("heights", history_of([setup], [sample_start(setup)])).lines
+    lines = chart("heights", history_of([setup], [sample_start(setup.physics)])).lines
     assert any(line.kind == "reference" for line in lines) == overlaid

@@ -41,7 +41,9 @@ def test_the_error_of_a_layer_tells_a_bias_from_noise():
     setup = passive_layer(64, 1.58)
 
     def sampled(first, **changes):
-        starts = (sample_start(setup.replace(seed=first + k, **changes)) for k in range(100))
+        starts = (
+            sample_start(setup.replace(seed=first + k, **changes).physics) for k in range(100)
+        )
         return distributions(setup, starts)
 
     exact = sampled(0)

@@ -10,7 +10,6 @@ from microrollers.kernels.farfield.cuda.card import Hardware
 from microrollers.kernels.farfield.cuda.compiler import THREADS
 from microrollers.kernels.farfield.layout.unsorted import unsorted_layout
 from microrollers.kernels.hydro import Hydro, Loads
-from microrollers.kernels.hydro.drift import random_finite_difference
 from microrollers.kernels.hydro.lanczos import correlated_noise, lanczos
 from microrollers.kernels.interface import Options
 from microrollers.kernels.runtime.simd import TILE
@@ -238,7 +237,7 @@ def test_the_drift_is_as_exact_as_the_method_that_was_asked_for(stand_in, tolera
         with opened(positions, device, method=method, **options) as mobility:
             assert mobility.method == "direct"
             basis = np.eye(900).reshape(900, 300, 3)
-            return sum(random_finite_difference(mobility, positions, w, 1e-5) for w in basis)
+            return sum(mobility.divergence(positions, w, 1e-5) for w in basis)
 
     exact = divergence("cpu", "direct")
     assert np.array_equal(divergence("cuda", "direct"), exact)

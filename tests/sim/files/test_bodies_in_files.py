@@ -3,7 +3,6 @@ import pytest
 from scipy.integrate import solve_ivp
 from scipy.spatial.transform import Rotation
 
-from microrollers.app.uploads import read_upload
 from microrollers.kernels import InputError
 from microrollers.sim import Setup, Simulation, load_setup
 from microrollers.sim.dynamics.sampling import sampled_state
@@ -13,6 +12,7 @@ from microrollers.sim.runs import open_recording, start_run
 from microrollers.sim.sweep import make_sweep
 from microrollers.sim.sweep.outcome import check_matches
 from microrollers.sim.sweep.plan import runs_of
+from microrollers.sim.uploads import read_upload
 from support.needs import reference_data
 from support.plain_bodies import mobility, tying
 
@@ -42,7 +42,7 @@ def load(file):
 
 @pytest.fixture(scope="module")
 def state():
-    return sampled_state(MIXED)
+    return sampled_state(MIXED.physics)
 
 
 def blobs_of(vertex, poses):

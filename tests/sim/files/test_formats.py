@@ -16,7 +16,7 @@ from microrollers.kernels import InputError
 from microrollers.sim import Setup, State, load_setup
 from microrollers.sim.dynamics.sampling import sample_start
 from microrollers.sim.files import csv_text, positions_to_bytes, read_start
-from microrollers.sim.files.positions.start import given_start, read_start_with_types
+from microrollers.sim.files.positions.start import given_start, read_start_state
 from support.needs import reference_data
 
 pytestmark = pytest.mark.usefixtures("notes")
@@ -203,7 +203,8 @@ def test_a_gsd_has_named_types_a_diameter_of_one_and_a_box_to_mention(tmp_path, 
     with gsd.hoomd.open(tmp_path / "a.gsd", "w") as trajectory:
         trajectory.append(frame)
     setup = load_setup(tmp_path / "a.gsd")
-    positions, passive = read_start_with_types(setup)
+    start = read_start_state(setup)
+    positions, passive = start.positions, start.passive
     assert (positions == POINTS).all() and passive.tolist() == [True, False]
     assert (setup.radius, setup.periodic) == (0.5, (0, 0)) and "box of 70 × 80" in notes()
 
@@ -219,14 +220,14 @@ def test_a_gsd_has_named_types_a_diameter_of_one_and_a_box_to_mention(tmp_path, 
     ids=["xyz", "npz", "named", "numbered"],
 )
 def test_types_are_read_where_they_are_certain(file, notes, name, data, passive):
-    found = read_start_with_types(load_setup(file(name, data)))[1]
+    found = read_start_state(load_setup(file(name, data))).passive
     assert (found if found is None else found.tolist()) == passive
     assert ("count as rollers" in notes()) == (passive is None)
 
 
 @pytest.fixture(scope="module")
 def layer():
-    return sample_start(Setup(particles=400, area_fraction=0.4, shape="disc"))
+    return sample_start(Setup(particles=400, area_fraction=0.4, shape="disc").physics)
 
 
 @pytest.mark.parametrize("axes", [2, 3])

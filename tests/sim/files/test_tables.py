@@ -10,7 +10,7 @@ from microrollers.kernels import InputError
 from microrollers.sim import Setup, load_setup
 from microrollers.sim.files import read_tracks
 from microrollers.sim.files.positions.choice import Choice
-from microrollers.sim.files.positions.start import given_start, read_start_with_types
+from microrollers.sim.files.positions.start import given_start, read_start_state
 from microrollers.sim.files.source import Source
 from microrollers.sim.files.tracks import sheet_from
 
@@ -212,8 +212,8 @@ def test_a_mismatch_is_refused_with_the_cause(read, text, options, message):
 def test_a_type_is_passive_only_if_it_says_so(file, notes, column, values, passive, note):
     table = MOVIE[:2].assign(**{column: values})
     setup = load_setup(file("a.csv", table.to_csv()))
-    for start in lambda: read_start_with_types(setup), lambda: given_start(table, setup):
-        found = start()[1]
+    for start in lambda: read_start_state(setup).passive, lambda: given_start(table, setup)[1]:
+        found = start()
         assert (found if found is None else found.tolist()) == passive
         assert ("count as rollers" in notes()) == note
 

@@ -8,12 +8,12 @@ import pandas as pd
 import pytest
 
 from microrollers.app.live.overlay import Question, overlay_of, table_of_tracks
-from microrollers.app.uploads import read_upload
 from microrollers.kernels import InputError
 from microrollers.sim import Setup, load_setup
 from microrollers.sim.files import read_start, read_tracks
 from microrollers.sim.observables.measured import measured
 from microrollers.sim.runs import open_recording
+from microrollers.sim.uploads import read_upload
 from support.needs import reference_data
 
 pytestmark = pytest.mark.usefixtures("notes")

@@ -10,13 +10,13 @@ import pytest
 
 from microrollers.app.cli import main
 from microrollers.app.live.overlay import table_of_tracks
-from microrollers.app.uploads import read_upload
 from microrollers.kernels import InputError
 from microrollers.sim import Setup, load_setup
 from microrollers.sim.files import archives, read_start, read_tracks
 from microrollers.sim.files.positions.rows import rows_of
 from microrollers.sim.files.source import open_source
 from microrollers.sim.files.workbook import worksheet
+from microrollers.sim.uploads import read_upload
 from support.needs import reference_data
 
 pytestmark = pytest.mark.usefixtures("notes")

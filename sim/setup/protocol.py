@@ -10,15 +10,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from microrollers.kernels.errors import warn
+from microrollers.kernels.errors import InputError, Note, warn
 
-from ..setup import Setup
-from ..setup.events import Event
-from ..setup.laboratory import implied_by
-from ..setup.units import AUTO, has_unit
-from ..setup.written import with_relatives
-
-SLACK = 1 + 1e-10  # A time is a sum of steps, and may fall short of its mark by rounding.
+from ..units import AUTO, has_unit
+from .events import SLACK, Event
+from .laboratory import lab_values
+from .model import Setup
+from .written import with_relatives
 
 
 class Followed(NamedTuple):
@@ -27,14 +25,18 @@ class Followed(NamedTuple):
     """Whether a force changed at once, and not along a ramp."""
 
 
-def forcing(setup: Setup) -> tuple[object, ...]:
-    """What the deterministic velocity of a one-stage step depends on."""
-    drive = setup.omega, setup.drive, setup.max_torque, setup.shear_rate
-    return *drive, setup.mg, setup.passive_mg, setup.gravity, setup.steric, setup.wall_steric
+def check_protocol(setup: Setup) -> None:
+    """Refuse an entry that cannot be applied now, and not hours into the run."""
+    stage = setup.replace(protocol=(), dt=setup.dt)
+    for number, event in sorted(enumerate(setup.protocol, start=1), key=lambda e: e[1].time):
+        try:
+            stage = stage.replace(**event.values)
+        except InputError as error:
+            raise InputError(Note("", f"`protocol`, entry {number}: ") + error.note) from None
 
 
 def with_steady_step(setup: Setup) -> Setup:
-    """An automatic step is chosen once for a whole protocol, so that frames stay evenly spaced."""
+    """The setup with its automatic step fixed if it has a protocol, so that frames stay even."""
     return setup.replace(dt=setup.dt) if setup.protocol and setup.stated["dt"] == AUTO else setup
 
 
@@ -43,12 +45,16 @@ def at_start(setup: Setup) -> Setup:
 
 
 def caught_up(setup: Setup, time: float) -> Setup:
-    """With what the protocol has done by then. A setup that was taken from a run has some of that
-    behind it, and changes by hand too, which hold."""
-    if (since := setup.followed_to) > time * SLACK:
+    """The setup with the changes that its protocol has made by `time`.
+
+    A setup that was taken from a run has some of them behind it, and keeps its changes by hand.
+    """
+    if (since := setup.last_followed) > time * SLACK:
         warn(
-            f"The setup is that of a run at t = {since:.4g} s, later than the state. What its "
-            "protocol had set by then may still hold. Give the setup with which that run began."
+            f"The setup is that of a run at t = {setup.followed_to:.4g} s, later than the state. "
+            "What its `protocol` had set by then may still hold. Give the setup with which that "
+            "run began.",
+            code="setup-later-than-state",
         )
         since = -1.0
     setup = with_steady_step(setup)
@@ -56,7 +62,7 @@ def caught_up(setup: Setup, time: float) -> Setup:
 
 
 def follow(setup: Setup, earlier: float, later: float) -> Followed:
-    """From the setup in force at one time to that in force at a later one."""
+    """The setup in force at a `later` time, from the one in force at an `earlier` time."""
     begun = sorted(
         ((start, event) for event in setup.protocol for start in _starts(event, earlier, later)),
         # Those due within rounding keep the protocol's order, so that changes by hand come last.
@@ -75,20 +81,20 @@ def follow(setup: Setup, earlier: float, later: float) -> Followed:
                 setup = setup.replace(**_part_way(setup, event.values, share))
         while done < len(steps) and steps[done][0] <= moment:
             before, setup = setup, setup.replace(**steps[done][1].values)
-            jumped |= forcing(before) != forcing(setup)
+            jumped |= before.physics.forcing != setup.physics.forcing
             done += 1
         now = moment
     return Followed(setup if setup is given else setup.as_of(later), jumped)
 
 
 def scheduled_values(setup: Setup) -> dict[str, Any]:
-    """The present values of all fields that the protocol may have changed."""
+    """The present values of all settings that the protocol may have changed."""
     names = with_relatives(name for event in setup.protocol for name in event.values)
     return {name: value for name, value in setup.stated.items() if name in names}
 
 
 def _starts(event: Event, earlier: float, later: float) -> Iterator[float]:
-    """When the event begins, for each time that it still bears on the values at `later`."""
+    """The times at which the event begins, of those that still bear on the values at `later`."""
     last = math.floor(max(later * SLACK - event.time, 0) / event.repeat) if event.repeat else 0
     for turn in range(max(last - 2, 0), last + 2):
         start = event.time + turn * (event.repeat or 0.0)
@@ -100,8 +106,10 @@ def _starts(event: Event, earlier: float, later: float) -> Iterator[float]:
 def _part_way(setup: Setup, goals: dict[str, Any], share: float) -> dict[str, Any]:
     if share == 1:
         return goals
-    present = {name: value for name, value in setup if value is not None}
-    present = implied_by(setup) | present | setup.values_in_force
+    present = {name: value for name in goals if (value := getattr(setup, name)) is not None}
+    if len(present) < len(goals):  # Working those out at every step of a ramp would be slow.
+        present = lab_values(setup) | present
+    present |= setup.values_in_force
     if has_unit(goals):  # in kT or radii
         goals = {name: value for name, value in setup.replace(**goals) if name in goals}
     return {

@@ -31,13 +31,13 @@ def composed(later: Array, earlier: Array) -> Array:
 
 
 def of_turns(turns: Array) -> Array:
-    """About each turn's direction, and through its length."""
+    """The rotations about each (N, 3) rotation vector's direction, through its length in rad."""
     angles = _lengths(turns) + 1e-100
     return np.hstack([np.cos(angles / 2), np.sin(angles / 2) / angles * turns])
 
 
 def best_fit(shape: Array, copies: Array) -> Array:
-    """Those that turn `shape`, (n, 3), nearest to each of `copies`, (B, n, 3), by Horn's method.
+    """The rotations that best fit `shape`, (n, 3), to each of `copies`, (B, n, 3). Horn's method.
 
     Both are about their centres. A straight shape takes the shortest such turn.
     """

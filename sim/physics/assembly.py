@@ -5,7 +5,7 @@ body, in the same order. A body's centre is the mean of its spheres' centres.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -22,51 +22,55 @@ _UP = np.array([0.0, 0.0, 1.0])
 _ROUND = 0.1  # A shape whose second moments differ by less than this share has no axis.
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class Kind:
-    """One entry of a setup's `bodies`. Its geometry waits until it is asked for, since placing the
-    spheres of a large ball takes up to a second."""
+    """The geometry of one entry of a setup's `bodies`, and the rows that its bodies have.
+
+    The geometry waits until it is asked for, as a large ball's takes up to a second.
+    """
 
     entry: Body
     radius: float
-    """Of each sphere."""
-    spheres: slice
+    """Each sphere's radius, in µm."""
+    spheres: slice = field(compare=False)
     """The rows of all its bodies' spheres."""
-    bodies: slice
+    bodies: slice = field(compare=False)
     """Their rows among the bodies."""
 
     @cached_property
     def centre(self) -> Array:
-        """In the body's own frame."""
+        """The mean of a body's spheres' centres, in its own frame."""
         columns = self.entry.centres(self.radius).T
         return np.array([math.fsum(column) for column in columns]) / self.entry.size
 
     @cached_property
     def shape(self) -> Array:
-        """A body's spheres about its centre, in its own frame."""
+        """The vectors from a body's centre to its spheres, (spheres, 3) in µm, in its own frame."""
         return self.entry.centres(self.radius) - self.centre
 
     @cached_property
     def span(self) -> float:
-        """The greatest distance between two of their centres."""
+        """The greatest distance between two of a body's spheres' centres, in µm."""
         return _span(self.entry, self.radius)
 
     @cached_property
     def thickness(self) -> float:
-        """In a²: the sum of their squared distances from the line that is nearest to them."""
+        """The sum of the spheres' squared distances from the line nearest to them, in a²."""
         return float(np.sum(np.linalg.svd(self.shape / self.radius, compute_uv=False)[1:] ** 2))
 
     def grouped(self, rows: np.ndarray) -> np.ndarray:
-        """Its part of an array with a row for each sphere, as (bodies, spheres, …). A view."""
+        """A view of these bodies' part of an array of all spheres, as (bodies, spheres, …)."""
         return rows[self.spheres].reshape(self.entry.count, self.entry.size, *rows.shape[1:])
 
     def turned(self, quaternions: Array, vectors: Array) -> Array:
-        """(bodies, …, 3): vectors of the body's frame, for each of these quaternions."""
+        """Vectors of the body's frame, turned by each quaternion, as (bodies, …, 3)."""
         return np.asarray(vectors @ matrices_of(quaternions).transpose(0, 2, 1))
 
     def tilts(self, quaternions: Array, up: Array = _UP) -> Array:
-        """In degrees, from 0 for lying flat to 90 for along the unit vector `up`: of a long body's
-        axis, or of a flat one's plane. NaN for a round one."""
+        """The tilt of a long body's axis or a flat one's plane, in degrees. A round one's is NaN.
+
+        It is 0 when lying flat, and 90 when along the unit vector `up`.
+        """
         (thin, middle, long), axes = np.linalg.eigh(self.shape.T @ self.shape)
         if long - thin < _ROUND * long:
             return np.full(len(quaternions), np.nan)
@@ -77,8 +81,14 @@ class Kind:
 
 @dataclass(frozen=True, eq=False)
 class Assembly:
+    """The order of a run's moving spheres: the `loose` ones, and then the bodies of each kind."""
+
     loose: int
     kinds: tuple[Kind, ...]
+
+    @property
+    def body_count(self) -> int:
+        return sum(kind.entry.count for kind in self.kinds)
 
     @cached_property
     def sizes(self) -> np.ndarray:
@@ -111,6 +121,10 @@ class Assembly:
         """Each mover's sum, least or greatest of its spheres' values."""
         return operation.reduceat(values, self.first) if self.kinds else values
 
+    def to_spheres(self, values: np.ndarray) -> np.ndarray:
+        """Each mover's value, repeated for each of its spheres."""
+        return values[self.owners] if self.kinds else values
+
     def placed(self, centres: Array, quaternions: Array) -> Array:
         """All spheres' positions, from the movers' centres and the bodies' quaternions."""
         positions = centres[self.owners]
@@ -124,7 +138,7 @@ class Assembly:
         return np.concatenate([best_fit(kind.shape, kind.grouped(levers)) for kind in self.kinds])
 
     def marked(self, loose: np.ndarray | None) -> np.ndarray | None:
-        """Which spheres are passive, given which loose ones are. None stands for none."""
+        """The passive marks of all spheres, (N,), from those of the loose ones. None if none is."""
         passive = np.zeros(len(self.owners), np.bool_)
         if loose is not None:
             passive[: self.loose] = loose[: self.loose]
@@ -143,9 +157,10 @@ def assembly_of(bodies: tuple[Body, ...], loose: int, a: float) -> Assembly:
             if len(same := np.flatnonzero(distances[:, 1] < SAME_POINT * a)):
                 i, j = sorted(nearest[same[0]] + 1)
                 raise InputError(
-                    f"bodies, entry {number}: spheres {i} and {j} are at one point, or within "
+                    f"`bodies`, entry {number}: spheres {i} and {j} are at one point, or within "
                     f"{SAME_POINT:g} radii of it. Remove one, or check the unit: positions are in "
-                    "µm."
+                    "µm.",
+                    code="spheres-at-one-point",
                 )
         rows = slice(sphere, sphere + entry.count * entry.size), slice(body, body + entry.count)
         kinds.append(Kind(entry, a, *rows))

@@ -10,20 +10,6 @@ from typing import Any, NamedTuple
 from pydantic import BeforeValidator
 
 AUTO = "auto"
-UNITS = {
-    **dict.fromkeys(("radius", "diameter", "periodic", "passive_center", "positions_scale"), "µm"),
-    **dict.fromkeys(("repulsion_range", "wall_repulsion_range", "debye_length"), "µm"),
-    **dict.fromkeys(("gravitational_height", "strip_width", "dipole_reach"), "radii"),
-    **dict.fromkeys(("kT", "repulsion", "wall_repulsion", "max_torque"), "pN·µm"),
-    **dict.fromkeys(("weight", "passive_weight"), "pN"),
-    **dict.fromkeys(("density", "fluid_density"), "g/cm³"),
-    **dict.fromkeys(("area_fraction", "passive_fraction", "field_ellipticity"), ""),
-    **{"viscosity": "Pa·s", "temperature": "K", "salt": "mM", "dt": "s", "duration": "s"},
-    **{"omega": "rad/s", "frequency": "Hz", "field": "mT", "moment": "A·m²"},
-    **{"field_bias": "mT", "relaxation_time": "s", "shear_rate": "1/s"},
-}
-"""The unit of a bare number, for each setup field that takes text with a unit."""
-
 # What each unit measures, and how else it is often written.
 _KINDS = {
     "µm": ("length", "2.8 um"),
@@ -42,8 +28,9 @@ _KINDS = {
     "mT": ("magnetic field", "50 G"),
     "A·m²": ("magnetic moment", "5e-13 emu"),
 }
-# To pint these have other dimensions. An oersted has a gauss's, and is as strong in water.
-_EQUIVALENTS = {"mT": {"gauss": 0.1, "A/m": 4e-4 * math.pi}, "A·m²": {"erg/gauss": 1e-3}}
+# To pint these are no teslas, as their dimensions differ. In water an oersted is a gauss.
+_GAUSSIAN = ("gauss", "oersted")
+_EQUIVALENTS = {"mT": {"A/m": 4e-4 * math.pi}}
 # Words that pint does not know, or takes for coulombs, years, grains, kiloteslas and plurals.
 _WORDS: dict[str, Any] = {
     r"k_?[Bb]?\*?T|kt|KT": "thermal",
@@ -105,7 +92,7 @@ _UNIT = re.compile(rf"(?:1/)?{_FACTOR}(?:(?:[*/]{_FACTOR})|/\({_FACTOR}(?:\*{_FA
 
 
 class Quantity(NamedTuple):
-    """A number in a field's own unit, times powers of the setup's kT and radius."""
+    """A number in a setting's own unit, times powers of the setup's kT and radius."""
 
     number: float
     of_kT: int = 0
@@ -121,7 +108,7 @@ class Quantity(NamedTuple):
 
 def has_unit(value: Any) -> bool:
     """Whether it is or holds text that begins with a number and goes on."""
-    if isinstance(value, dict | list | tuple):
+    if isinstance(value, (dict, list, tuple)):  # A union would be built anew at every call.
         return any(map(has_unit, value.values() if isinstance(value, dict) else value))
     match = _as_quantity(value) if isinstance(value, str) else None
     return bool(match and (match[4] or match[2]))
@@ -133,15 +120,6 @@ def is_relative(value: Any, unit: str) -> bool:
     return any(isinstance(p, str) and has_unit(p) and parse(p, unit).is_relative for p in parts)
 
 
-def waits_for_others(name: str, value: Any) -> bool:
-    """Whether it is text that has no number until the rest of the setup is known."""
-    if name == "dt" and isinstance(value, str) and value == AUTO:
-        return True
-    with suppress(ValueError):  # which the field's own check reports
-        return name in UNITS and is_relative(value, UNITS[name])
-    return False
-
-
 def in_unit(value: Any, unit: str, kT: float = 1.0, radius: float = 1.0) -> Any:
     """A value or a vector, with numbers in `unit` in place of all text that has a unit."""
     if isinstance(value, list | tuple):
@@ -151,16 +129,19 @@ def in_unit(value: Any, unit: str, kT: float = 1.0, radius: float = 1.0) -> Any:
 
 
 def measured_in(unit: str) -> BeforeValidator:
-    """For the numbers of an obstacle or a protocol, which know no kT and no radius."""
+    """A validator for the numbers of an obstacle, a body or a protocol's timing."""
+    return BeforeValidator(lambda value: as_number(value, unit))
 
-    def number(value: Any) -> Any:
-        if isinstance(value, bool):
-            raise ValueError("only a switch takes true or false")
-        if is_relative(value, unit):
-            raise ValueError(f"give it in a unit such as {unit}, not in kT or radii")
-        return in_unit(value, unit)
 
-    return BeforeValidator(number)
+def as_number(value: Any, unit: str | None) -> Any:
+    """`in_unit` where no kT and no radius are known. With no `unit`, text is left as it is."""
+    if isinstance(value, bool):
+        raise ValueError("only a switch takes true or false")
+    if unit is None or not has_unit(value):
+        return value
+    if is_relative(value, unit):
+        raise ValueError(f"give it in a unit such as {unit}, not in kT or radii")
+    return in_unit(value, unit)
 
 
 def vector_parts(text: str) -> list[str]:
@@ -182,7 +163,7 @@ def listed_parts(text: str) -> list[str]:
 
 
 def with_last_unit(parts: list[str]) -> list[str]:
-    """If only the last part has a unit, all get it."""
+    """The parts, all with the last one's unit if only that has one."""
     if len(parts) > 1 and not has_unit(parts[:-1]) and (last := _as_quantity(parts[-1])):
         return [*(f"{part} {last[4]}".strip() for part in parts[:-1]), parts[-1]]
     return parts
@@ -196,7 +177,7 @@ def decimal_comma_in(text: str) -> str:
 
 @lru_cache(maxsize=1024)
 def parse(text: str, unit: str) -> Quantity:
-    """Raises a ValueError that says what to write instead."""
+    """The quantity that the text gives in `unit`. A ValueError says what to write instead."""
     match = _as_quantity(text)
     assert match is not None
     number, typed = _number_in(match), match[4]
@@ -209,7 +190,8 @@ def parse(text: str, unit: str) -> Quantity:
         counts_turns = "hertz" in str(source) and not _angles(source)
         if quantity := _converted(number, source, unit, counts_turns):
             return quantity
-    (kind, example), (form, advice) = _KINDS[unit], _ADVICE.get(unit, ("", ""))
+    kind, example = _KINDS.get(unit, ("this setting", f"2 {unit}"))
+    form, advice = _ADVICE.get(unit, ("", ""))
     raise ValueError(
         f'{typed[:30]!r} is not a unit of {kind}: write it as in "{example}"'
         + (f". {advice}" if advice and re.match(form, typed) else "")
@@ -254,7 +236,8 @@ def _converted(number: float, source: Any, unit: str, counts_turns: bool) -> Qua
     of_radius = int(powers["radii"].real) - (unit == "radii")
     if of_kT < 0 or (angles and unit not in ("Hz", "rad/s")):
         return None
-    ways = {_units_of(unit, unit): 1.0}
+    gausses = sum(power for name, power in powers.items() if _without_prefix(name) in _GAUSSIAN)
+    ways = {_units_of(unit, unit) * (registry.gauss / registry.tesla) ** gausses: 1e-4**gausses}
     ways |= {registry(other).u: factor for other, factor in _EQUIVALENTS.get(unit, {}).items()}
     for goal, factor in ways.items():
         if source.dimensionality == goal.dimensionality:
@@ -302,7 +285,7 @@ def _units_of(typed: str, unit: str) -> Any:
 
 
 def _tidied(text: str) -> str:
-    """With one spelling of µ, of a minus sign and of a power."""
+    """The text with one spelling of µ, of a minus sign and of a power."""
     text = re.sub("[⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺]+", lambda raised: f"^{raised[0].translate(_RAISED)}", text)
     text = unicodedata.normalize("NFKC", text.replace("˚", "°"))
     return " ".join(text.replace("−", "-").replace("–", "-").split())

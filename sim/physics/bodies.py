@@ -11,7 +11,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
 from microrollers.kernels.interface import Array
 
-from .units import measured_in
+from ..units import measured_in
 
 MAX_SPHERES_A_BODY = 3000
 MAX_SPHERES_IN_BODIES = 500_000
@@ -40,18 +40,18 @@ class _Body(BaseModel):
         0.0,
         0.0,
     )
-    """In the body's own frame: the direction of each sphere's permanent moment."""
+    """The direction of each sphere's permanent moment, in the body's own frame."""
     blobs: bool = False
-    """Whether the spheres only mark a surface, and so spin freely. Lubrication overrules it."""
+    """Whether the spheres only mark a surface, and spin freely. It is ignored with lubrication."""
 
     @property
     @abstractmethod
     def size(self) -> int:
-        """How many spheres one body has."""
+        """The number of spheres in one body."""
 
     @abstractmethod
     def centres(self, a: float) -> Array:
-        """In the body's own frame."""
+        """The centres of a body's spheres of radius `a`, (spheres, 3), in its own frame."""
 
     def widest(self, a: float) -> float:
         """A bound on the distance between two centres, which takes no time to find."""
@@ -119,7 +119,7 @@ Body = Annotated[Rod | Disc | Ball | Cluster, Field(discriminator="shape")]
 
 @lru_cache(maxsize=32)
 def _patch(count: int) -> Array:
-    """The most compact of those about a site, a hole and a bond."""
+    """The most compact patch of a triangular lattice, centred on a site, a hole or a bond."""
     side = math.isqrt(count) + 1
     row, column = np.mgrid[-side : side + 1, -side : side + 1].reshape(2, -1)
     sites = np.column_stack([2 * column + row, math.sqrt(3) * row, 0 * row])

@@ -1,15 +1,17 @@
-"""What turns the rollers. A drive keeps what it must remember in the state."""
+"""The torques that each drive applies in a step. A drive keeps its memory in the state."""
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
 from microrollers.kernels.hydro import Hydro, Loads
 from microrollers.kernels.interface import Array
+from microrollers.kernels.near.neighbours import Neighbours
 
-from ..setup import Setup
+from ..physics import Physics
+from ..physics.drives import Drive, HeldSpin, RotatingField
 from ..state import State
 from . import induction
 from .bodies import shared_torques, with_fixed_moments
@@ -27,22 +29,19 @@ _OF_A_FIELD: dict[str, Any] = dict.fromkeys(
 
 
 @dataclass(frozen=True)
-class Drive:
+class Torques:
     """The constant torque 8πηa³ω, and what every other drive offers a scheme."""
 
-    setup: Setup
-
-    needs_spins: ClassVar[bool] = False
-    """Whether `rotate` needs the spheres' spins."""
+    physics: Physics
 
     def take_over(self, state: State) -> State:
-        """The state with this drive's own variables, and no other drive's."""
+        """The state with this drive's own memory, and no other drive's."""
         if state.torques is None and state.orientations is None and not state.share_at_limit:
             return state
         return replace(state, **_OF_A_HELD_SPIN, **_OF_A_FIELD)
 
     def choose_torques(self, state: State, loads: Loads, hydro: Hydro) -> tuple[State, Loads]:
-        """Both, with the torques that are to hold for a whole step."""
+        """The state and the loads, with the torques that are to hold for a whole step."""
         return state, loads
 
     @property
@@ -50,12 +49,11 @@ class Drive:
         """Whether it chooses them at a step's end, for the corrector and the next predictor."""
         return False
 
-    def add(self, state: State, loads: Loads) -> None:
+    def add(self, state: State, loads: Loads, near: Neighbours) -> None:
         loads.torques[:] += self.torques(state)
 
     def torques(self, state: State) -> Array:
-        setup = self.setup
-        torque = [8 * math.pi * setup.viscosity * setup.radius**3 * spin for spin in setup.omega]
+        torque = [self.physics.spin_drag * spin for spin in self.physics.drive.spin]
         torques = np.array([torque]).repeat(len(state.positions), axis=0)
         check_finite(torques[0])
         if state.passive is not None:
@@ -70,35 +68,33 @@ class Drive:
         return moved
 
 
-class HeldSpin(Drive):
+class HeldSpinTorques(Torques):
     """The torques that would turn every roller at ω without noise, up to `max_torque`."""
 
     @property
     def chooses_late(self) -> bool:
         """A body's drag changes as it turns. Torques that lag by half a step would tip its axis."""
-        return bool(self.setup.bodies)
+        return bool(self.physics.bodies)
 
     def take_over(self, state: State) -> State:
         return replace(state, **_OF_A_FIELD)
 
     def choose_torques(self, state: State, loads: Loads, hydro: Hydro) -> tuple[State, Loads]:
-        setup, q, rollers = self.setup, state.positions, state.driven[:, None]
+        physics, q, rollers = self.physics, state.positions, state.driven[:, None]
         # A roller's mobility vanishes as it sinks into the wall, so turning it at the full ω would
         # stir the others without bound.
-        heights = q[:, 2:]
-        if setup.bodies:
-            heights = setup.assembly.over_each(np.minimum, heights)[setup.assembly.owners]
-        omega = np.minimum(heights / setup.radius / _DEEP_IN_THE_WALL, 1.0) * setup.omega
+        heights = physics.assembly.to_spheres(physics.assembly.over_each(np.minimum, q[:, 2:]))
+        omega = np.minimum(heights / physics.radius / _DEEP_IN_THE_WALL, 1.0) * physics.drive.spin
         held = hydro.solve(
             loads, ambient=state.ambient, held_spins=np.where(rollers, omega, np.nan)
         )
         assert held.constraint_forces is not None and held.ambient is not None
         earlier = self.torques(state)
-        torques, share = earlier + shared_torques(setup, q, held.constraint_forces), 0.0
-        if setup.bodies:  # A passive one has only rounding.
+        torques, share = earlier + shared_torques(physics, q, held.constraint_forces), 0.0
+        if physics.bodies:  # A passive one has only rounding.
             torques *= rollers
-        if setup.max_torque is not None:
-            excess = np.linalg.norm(torques, axis=1, keepdims=True) / setup.max_torque
+        if (limit := physics.drive.greatest_torque(physics.rollers.moment)) < math.inf:
+            excess = np.linalg.norm(torques, axis=1, keepdims=True) / limit
             torques /= np.maximum(excess, 1.0)
             share = float((excess > 1).sum() / max(rollers.sum(), 1))
         state = replace(
@@ -114,57 +110,55 @@ class HeldSpin(Drive):
         return super().torques(state) if state.torques is None else state.torques
 
 
-class RotatingField(Drive):
+class FieldTorques(Torques):
     """The torque m × B of a field that turns at ω, on permanent and induced moments."""
 
-    needs_spins = True
-
     def take_over(self, state: State) -> State:
-        """The loose spheres' moments start along the field."""
-        field = self._field(phase_of(self.setup, state))
+        """The state with a field and moments. Loose spheres' moments start along the field."""
+        field = self._field(phase_of(self.physics, state))
         orientations = state.orientations
         if orientations is None:
             orientations = np.tile(field["field_direction"], (len(state.positions), 1))
-        orientations = with_fixed_moments(self.setup, orientations, state.quaternions)
+        orientations = with_fixed_moments(self.physics, orientations, state.quaternions)
         state = replace(state, **_OF_A_HELD_SPIN, **field, orientations=orientations)
-        if not self.setup.susceptibility:
+        if not self.physics.rollers.susceptibility:
             return state if state.induced_moments is None else replace(state, **_OF_INDUCTION)
         if state.induction is None or state.induced_moments is None:
-            return induction.begun(self.setup, state)
+            return induction.begun(self.physics, state)
         return state
 
     def torques(self, state: State) -> Array:
         assert state.orientations is not None and state.field_direction is not None
-        setup, strength = self.setup, self.setup.field
+        physics, strength = self.physics, self.physics.drive.strongest_field
         if state.field_phase is not None:
-            strength = math.hypot(*field_at(setup, state.field_phase))
-        sizes = 1e15 * setup.moment * strength * state.driven[:, None]
+            strength = math.hypot(*field_at(physics, state.field_phase))
+        sizes = 1e15 * physics.rollers.moment * strength * state.driven[:, None]
         torques = sizes * cross(state.orientations, state.field_direction)
         if state.induction is not None:
-            torques[rollers_of(state)] += energy_unit(setup) * Induction.of(state).torques
+            torques[rollers_of(state)] += energy_unit(physics) * Induction.of(state).torques
         return torques
 
     def rotate(self, start: State, moved: State, spins: Array, trial: State | None) -> State:
         assert start.orientations is not None
-        setup = self.setup
-        phase = rotated(phase_of(setup, start), setup.dt * np.array(setup.omega))
-        orientations = rotated(start.orientations, setup.dt * spins)
-        orientations = with_fixed_moments(setup, orientations, moved.quaternions)
+        physics = self.physics
+        phase = rotated(phase_of(physics, start), physics.dt * np.array(physics.drive.spin))
+        orientations = rotated(start.orientations, physics.dt * spins)
+        orientations = with_fixed_moments(physics, orientations, moved.quaternions)
         moved = replace(moved, orientations=orientations, **self._field(phase))
         if start.induction is None:
             return moved
-        return induction.advanced(setup, start, moved, spins, trial)
+        return induction.advanced(physics, start, moved, spins, trial)
 
     def _field(self, phase: Array) -> dict[str, Any]:
-        if not self.setup.is_field_shaped:
+        if not self.physics.drive.is_shaped:
             return {"field_direction": phase, "field_phase": None}
-        field = field_at(self.setup, phase)
+        field = field_at(self.physics, phase)
         strength = math.hypot(*field)
         return {"field_direction": field / strength if strength else phase, "field_phase": phase}
 
 
-_DRIVES = {"torque": Drive, "angular_velocity": HeldSpin, "field": RotatingField}
+_OF_EACH_DRIVE = {Drive: Torques, HeldSpin: HeldSpinTorques, RotatingField: FieldTorques}
 
 
-def drive_of(setup: Setup) -> Drive:
-    return _DRIVES[setup.drive](setup)
+def torques_of(physics: Physics) -> Torques:
+    return _OF_EACH_DRIVE[type(physics.drive)](physics)

@@ -13,7 +13,7 @@ from microrollers.kernels import InputError
 from microrollers.kernels.interface import Array
 from microrollers.kernels.near.neighbours import near_pairs
 
-from .units import measured_in
+from ..units import measured_in
 
 MAX_FIXED_SPHERES = 10_000
 _SAME_SPHERE = 0.3  # radii; where obstacles cross, a sphere this near another adds nothing
@@ -31,7 +31,7 @@ class _Shape(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     def parts(self) -> Iterator["Pillar | Wall | Spheres"]:
-        """The separate bodies that it consists of."""
+        """The separate pieces that it consists of."""
         assert isinstance(self, Pillar | Wall | Spheres)
         yield self
 
@@ -113,15 +113,17 @@ Obstacle = Annotated[Pillar | Wall | Lattice | Spheres, Field(discriminator="sha
 
 
 class Solids(NamedTuple):
+    """The obstacles as fixed spheres."""
+
     bodies: tuple[Array, ...]
-    """The spheres' centres, body by body."""
+    """The spheres' centres, as an (n, 3) array for each pillar, wall or group."""
     centres: Array
     hollows: Array
     """Rows of x, y, radius and height: the space that each pillar's spheres enclose."""
 
 
 def _layers(height: float, a: float) -> Iterator[float]:
-    """From the floor up to where a sphere's top is at `height`."""
+    """The heights of close-packed layers, from the floor to where a sphere's top is at `height`."""
     rise = height - 2 * a
     steps = math.ceil(rise / (_ROW * a)) if rise > _SAME_SPHERE * a else 0
     return (a + rise * step / max(steps, 1) for step in range(steps + 1))
@@ -134,8 +136,9 @@ def solids_of(obstacles: tuple[Obstacle, ...], a: float, period: tuple[float, fl
         bodies.append(np.array(list(itertools.islice(part.centres(a), room + 1))))
         if (room := room - len(bodies[-1])) < 0:
             raise InputError(
-                f"obstacles: they would take over {MAX_FIXED_SPHERES:,} fixed spheres of radius "
-                f"{a:g} µm, which is the limit. Use fewer, smaller or lower ones."
+                f"The `obstacles` would take over {MAX_FIXED_SPHERES:,} fixed spheres of radius "
+                f"{a:g} µm, which is the limit. Use fewer, smaller or lower ones.",
+                code="too-many",
             )
         if isinstance(part, Pillar):
             hollows.append((*part.center, part.radius - a, bodies[-1][:, 2].max()))
@@ -149,3 +152,9 @@ def solids_of(obstacles: tuple[Obstacle, ...], a: float, period: tuple[float, fl
     centres = centres[kept]
     centres.flags.writeable = False
     return Solids(distinct, centres, np.reshape(hollows, (-1, 4)))
+
+
+@lru_cache(maxsize=4096)
+def check_obstacles(obstacles: tuple[Obstacle, ...], a: float, period: tuple[float, float]) -> None:
+    """Remembered, as each copy of a setup would otherwise rebuild every entry of its protocol."""
+    solids_of(obstacles, a, period)

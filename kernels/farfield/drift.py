@@ -5,43 +5,40 @@ So the difference needs only the self terms and the few sources that overlap the
 enough to do in float64 on any device, which keeps δ small whatever the product's precision.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
-from ..farfield import pair as formula
-from ..farfield.cpu.mobility import tree_from
-from ..farfield.images import near_images
-from ..interface import Array, Mobility
+from ..interface import Array, Options
 from ..near.cells import Cells, cell_of, cells_around, nearest_image, sort_into_cells
 from ..near.modes import lone_mobility
 from ..runtime.jit import compiled, inlined
 from ..runtime.threads import parallel_for
+from . import pair as formula
+from .images import near_images
 
 
 def random_finite_difference(
-    mobility: Mobility, positions: Array, white: Array, delta: float, spins: bool = False
+    options: Options,
+    positions: Array,
+    white: Array,
+    delta: float,
+    columns: int,
+    reach: float,
+    alone_below: float,
 ) -> Array:
-    """[M(q + δW/2) − M(q − δW/2)] W / δ, less terms of zero mean. `delta` is in radii.
+    """[M(q + δW/2) − M(q − δW/2)] W for a = 1 and 8πη = 1, less terms of zero mean.
 
-    With `spins` it has three more columns, for a times the angular velocity.
+    Sources beyond `reach` are left out, and so are the periodic images of a sphere that is lower
+    than `alone_below`. Both are in radii.
     """
-    options = mobility.options
     scaled = positions / options.radius
     period = options.periodic[0] / options.radius, options.periodic[1] / options.radius
     images = int(period[0] > 0), int(period[1] > 0)
     if options.images == "all":  # The far images' share falls as the square of their distance.
         images = near_images(scaled, options)
     probe = _Probe(scaled, white, delta, period, images)
-    difference = np.zeros((len(positions), 6 if spins else 3))
-    # An overlapping source gives a target at most about 10/r³ of a typical self term.
-    reach, alone_below = (10 / options.tolerance) ** (1 / 3), 0.0
-    if _is_direct_for_speed(mobility, len(positions)):
-        # A sphere's own images add about 120 (z/period)⁵ to the mean of its self term.
-        alone_below = min(length or math.inf for length in period) / reach
-    elif mobility.method != "tree":
-        reach = math.inf
+    difference = np.zeros((len(positions), columns))
     parallel_for(_add_self_terms, len(positions), 4096, probe, alone_below, difference)
     # A fixed sphere has no W.
     sources = np.flatnonzero(scaled[:, 2] < 1 + 5 * delta)
@@ -50,16 +47,7 @@ def random_finite_difference(
         parallel_for(
             _add_overlapping, len(positions), 1024, probe, sources, cells, reach, difference
         )
-    difference *= mobility.unit / (delta * options.radius)
     return difference
-
-
-def _is_direct_for_speed(mobility: Mobility, count: int) -> bool:
-    """A card keeps to the direct sum beyond the CPU, but only the tree's accuracy is asked for."""
-    options = mobility.options
-    chose_direct = (options.method, mobility.method) == ("auto", "direct")
-    on_a_card = chose_direct and mobility.device != "cpu"
-    return on_a_card and count >= tree_from(options.periodic, options.tolerance)
 
 
 class _Probe(NamedTuple):

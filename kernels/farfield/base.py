@@ -1,0 +1,55 @@
+"""`FarField`: all that `Hydro` needs to know of the walls. Every back end derives from it."""
+
+import math
+
+import numpy as np
+
+from ..interface import Array, Mobility
+from . import blocks
+from .drift import random_finite_difference
+
+# A Brownian step is faster with the tree from about this many particles, at the default tolerance
+# and with 0, 1 or 2 periodic axes.
+_TREE_FROM = (550, 400, 300)
+
+
+def tree_from(periodic: tuple[float, float], tolerance: float) -> float:
+    """The number of spheres from which `method="auto"` takes the tree on the CPU."""
+    return _TREE_FROM[np.count_nonzero(periodic)] * max(1e-3 / tolerance, 1.0) ** 0.3
+
+
+class FarField(Mobility):
+    """The mobility M without lubrication or constraints: its products, its blocks and its drift.
+
+    The three members here are those of the Swan-Brady tensor above one wall. A far field with other
+    walls overrides them, and `Hydro` stays as it is.
+    """
+
+    self_blocks = staticmethod(blocks.self_blocks)
+    dense_blocks = staticmethod(blocks.dense_blocks)
+
+    def divergence(
+        self, positions: Array, white: Array, delta: float, spins: bool = False
+    ) -> Array:
+        """A random estimate of div M, from the (N, 3) standard normal numbers `white`.
+
+        `positions` are in µm, and the finite difference's step `delta` is in radii. The result is
+        (N, 3), or with `spins` (N, 6), where the last columns are a times the angular velocity.
+        """
+        options = self.options
+        # A card keeps to the direct sum beyond the CPU, but only the tree's accuracy is asked for.
+        is_large = len(positions) >= tree_from(options.periodic, options.tolerance)
+        direct_for_speed = is_large and (options.method, self.method) == ("auto", "direct")
+        # A source that overlaps the wall gives a target at most about 10/r³ of a self term.
+        reach, alone_below = (10 / options.tolerance) ** (1 / 3), 0.0
+        if direct_for_speed and self.device != "cpu":
+            # A sphere's own images add about 120 (z/period)⁵ to the mean of its self term.
+            period = min(length or math.inf for length in options.periodic)
+            alone_below = period / options.radius / reach
+        elif self.method != "tree":
+            reach = math.inf
+        difference = random_finite_difference(
+            options, positions, white, delta, 6 if spins else 3, reach, alone_below
+        )
+        difference *= self.unit / (delta * options.radius)
+        return difference

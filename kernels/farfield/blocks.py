@@ -1,0 +1,78 @@
+"""Small blocks of M, from which the solver's preconditioners are made. Here a = 1 and 8πη = 1."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..interface import Array
+from ..near.modes import inverse, lone_mobility
+from ..runtime.jit import compiled
+from ..runtime.threads import parallel_for
+from . import pair as formula
+
+_DEEPEST = 1e-4  # radii; keeps the resistance finite for a sphere that has sunk into the wall
+_ENTRIES_FOR_A_HELPER = 20_000
+
+
+class Groups(NamedTuple):
+    """Groups of spheres, each of which gets a dense block of M."""
+
+    members: np.ndarray
+    """The spheres' indices, group after group."""
+    first_member: np.ndarray
+    """Where each group begins in `members`, and where the last one ends."""
+    components: np.ndarray
+    """The rows for one sphere in each group's block: 3 for forces, or 6 with torques."""
+    first_entry: np.ndarray
+    """Where each group's block begins in the result of `dense_blocks`, and where the last ends."""
+
+    @classmethod
+    def of(cls, members: np.ndarray, sizes: np.ndarray, components: np.ndarray) -> "Groups":
+        rows = sizes * components
+        return cls(members, starts(sizes), components, starts(rows * (rows + 1) // 2))
+
+
+def starts(sizes: np.ndarray) -> np.ndarray:
+    """Where each of some consecutive parts begins, and where the last one ends."""
+    return np.append(0, np.cumsum(sizes))
+
+
+@compiled
+def self_blocks(centres: Array) -> tuple[Array, Array]:
+    """Each sphere's own mobility M₀ and resistance R₀ near the wall, as (N, 5) rows of a `Mode`."""
+    mobility, resistance = np.empty((len(centres), 5)), np.empty((len(centres), 5))
+    for i in range(len(centres)):
+        damping = min(max(centres[i, 2], _DEEPEST), 1.0) ** 2
+        mode = lone_mobility(max(centres[i, 2], 1.0))
+        for k, part in enumerate(mode):
+            mobility[i, k] = part * damping
+        for k, part in enumerate(inverse(mode)):
+            resistance[i, k] = part / damping
+    return mobility, resistance
+
+
+def dense_blocks(centres: Array, groups: Groups) -> Array:
+    """The lower triangle of M within each group, row after row, in one flat array."""
+    entries, count = np.empty(groups.first_entry[-1]), len(groups.components)
+    least = _ENTRIES_FOR_A_HELPER * count // len(entries) + 1
+    parallel_for(_fill, count, least, centres, groups, entries)
+    return entries
+
+
+@compiled
+def _fill(start: int, stop: int, centres: Array, groups: Groups, entries: Array) -> None:
+    for group in range(start, stop):
+        members = groups.members[groups.first_member[group] : groups.first_member[group + 1]]
+        width = groups.components[group]
+        for i, target in enumerate(members):
+            for j, source in enumerate(members[: i + 1]):
+                x = centres[target, 0] - centres[source, 0]
+                y = centres[target, 1] - centres[source, 1]
+                zi, zj = centres[target, 2], centres[source, 2]
+                damping, hi, hj = min(zi, 1.0) * min(zj, 1.0), max(zi, 1.0), max(zj, 1.0)
+                block = formula.matrix(formula.geometry(x, y, hi - hj, hi, hj))
+                for a in range(width):
+                    row = width * i + a
+                    first = groups.first_entry[group] + row * (row + 1) // 2 + width * j
+                    for b in range(width if j < i else a + 1):
+                        entries[first + b] = damping * block[a][b]

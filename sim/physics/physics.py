@@ -1,0 +1,366 @@
+"""`Physics`: a setup resolved to plain numbers, and all that follows from those."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from microrollers.kernels.interface import Array, Images, Method, Precision
+from microrollers.kernels.near.resistance import SMALLEST_GAP, lone_mobility_at
+
+from .assembly import Assembly
+from .drives import Drive, RotatingField, Vector
+from .obstacles import Obstacle, Solids, solids_of
+from .species import Species
+
+Pair = tuple[float, float]
+
+DEEPEST = 0.02
+"""How far a load may press a sphere into the wall or a neighbour with lubrication, in radii."""
+
+_MU0_OVER_4PI = 1e29  # pN·µm⁴ for two moments of 1 A·m²
+_SHORTEST_REACH, _LONGEST_REACH = 16.0, 256.0  # of the dipoles, in radii
+_NEGLIGIBLE = 0.1  # kT
+_IN_A_CHAIN = 4 * 1.202 / 24  # the share of a bead's field that its neighbours give, over χ
+
+
+@dataclass(frozen=True)
+class Physics:
+    """All that the dynamics, the step's limits and predictions know of a run, in µm, s and pN.
+
+    `setup.physics` gives it. The fields from `viscosity` on are copies of settings.
+    """
+
+    species: tuple[Species, ...]
+    """The loose rollers, the loose passive spheres, and then each kind of body. Either of the
+    first two may have a count of 0."""
+    assembly: Assembly = field(compare=False)
+    drive: Drive
+    idle_axis: Vector | None
+    """The axis of a drive that stands at a frequency of 0, from which speeds take their sign."""
+    steric: Pair
+    """The energy U0 in pN·µm and the range b in µm of the repulsion between spheres."""
+    wall_steric: Pair
+    """The same for a sphere and the wall."""
+    fluid_density: float
+    """In g/cm³, for a Reynolds number."""
+    cell: Pair
+    """The sides of the rectangle, with a corner at the origin, that holds a sampled start."""
+    starts_as_disc: bool
+    covered: float
+    """The area fraction of the start."""
+
+    viscosity: float
+    kT: float
+    gravity: Vector
+    shear_rate: Pair
+    periodic: Pair
+    images: Images
+    obstacles: tuple[Obstacle, ...]
+    lubrication: bool
+    dipoles: bool
+    dipole_reach: float | None
+    passive_center: Pair | None
+
+    noise: bool
+    seed: int
+    dt: float
+    scheme: str
+    solver_tolerance: float
+    rfd_delta: float
+    method: Method
+    precision: Precision
+    tolerance: float
+
+    # What there is
+
+    @property
+    def rollers(self) -> Species:
+        """The loose rollers. A driven body's spheres are like them."""
+        return self.species[0]
+
+    @property
+    def passive(self) -> Species:
+        """The loose passive spheres. A passive body's spheres are like them."""
+        return self.species[1]
+
+    @property
+    def radius(self) -> float:
+        """The radius a of every sphere."""
+        return self.species[0].radius
+
+    @property
+    def bodies(self) -> tuple[Species, ...]:
+        return self.species[2:]
+
+    @cached_property
+    def sphere_count(self) -> int:
+        """The number of moving spheres, loose or in bodies: the rows of a state's positions."""
+        return sum(species.count * species.size for species in self.species)
+
+    @cached_property
+    def mover_count(self) -> int:
+        """The number of loose spheres and whole bodies."""
+        return sum(species.count for species in self.species)
+
+    @property
+    def largest_body(self) -> int:
+        """The number of spheres in the largest body, or 1 without bodies."""
+        return max(species.size for species in self.species)
+
+    @property
+    def body_radius(self) -> float:
+        """The distance from the largest body's centre to its surface, in radii. A sphere's is 1."""
+        return 1 + self.assembly.reach / self.radius
+
+    @cached_property
+    def solids(self) -> Solids:
+        """The obstacles as fixed spheres."""
+        return solids_of(self.obstacles, self.radius, self.periodic)
+
+    def of_each_sphere(
+        self, quantity: Callable[[Species], float], passive: np.ndarray | None
+    ) -> Array | float:
+        """A quantity of each sphere's species: (N,), or one number if there are only rollers.
+
+        A state's `passive` says which of the loose spheres are the passive ones.
+        """
+        driven, undriven, *bodies = map(quantity, self.species)
+        loose = driven if passive is None else np.where(passive, undriven, driven)
+        if not bodies:
+            return loose
+        values = np.full(self.sphere_count, loose)
+        for kind, value in zip(self.assembly.kinds, bodies, strict=True):
+            values[kind.spheres] = value
+        return values
+
+    # Steady forces
+
+    @cached_property
+    def downward(self) -> tuple[float, ...]:
+        """The unit vector along gravity."""
+        return tuple(part / math.hypot(*self.gravity) for part in self.gravity)
+
+    def steady_forces(self, species: Species) -> Array:
+        """The extremes of the lasting force on one sphere, as rows of x, y and z. The first row is
+        its weight. The step's limits, the contact and predictions know such forces only from here.
+        """
+        return species.weight * np.array([self.downward])
+
+    def pressing(self, species: Species) -> Pair:
+        """The least and the greatest steady force toward the wall on one sphere."""
+        forces = -self.steady_forces(species)[:, 2]
+        return float(forces.min()), float(forces.max())
+
+    @cached_property
+    def strongest_steady_force(self) -> float:
+        """The greatest steady force on a sphere of any species."""
+        return max(
+            math.hypot(*force) for each in self.species for force in self.steady_forces(each)
+        )
+
+    @cached_property
+    def sliding_force(self) -> Pair:
+        """The greatest steady force along the wall on a roller, as x and y."""
+        forces = self.steady_forces(self.rollers)[:, :2].tolist()
+        x, y = max(forces, key=lambda force: math.hypot(*force))
+        return x, y
+
+    @property
+    def gravitational_height(self) -> float:
+        """h_g = a + kT/mg of a roller, in radii."""
+        return height_at_rest(self.kT, self.rollers.weight, self.radius)
+
+    @property
+    def has_boltzmann_heights(self) -> bool:
+        """Whether only its weight and the wall's repulsion set a lone roller's height."""
+        least, greatest = self.pressing(self.rollers)
+        return least == greatest
+
+    # The kind of motion
+
+    @property
+    def drifts(self) -> bool:
+        """Whether a drive, a flow or a steady force carries the spheres along the wall."""
+        pulled = any(self.gravity[:2]) or any(self.sliding_force)
+        return self.drive.rolls or any(self.shear_rate) or pulled
+
+    @property
+    def is_at_rest(self) -> bool:
+        """Whether nothing drives the spheres. Even a spin about z stirs them."""
+        return not (self.drive.rate or self.drifts)
+
+    @cached_property
+    def heading(self) -> Pair:
+        """The unit vector ω × ẑ along which the drive rolls. With none it is the flow's, or +x."""
+        x, y = (self.drive.spin[1], -self.drive.spin[0]) if self.drive.rolls else self.shear_rate
+        if not (size := math.hypot(x, y)):
+            return 1.0, 0.0
+        # Rounding keeps one direction the same at every strength of the drive.
+        return round(x / size, 9) + 0.0, round(y / size, 9) + 0.0
+
+    @property
+    def lurch_period(self) -> float:
+        """The drive's period, if the motion varies within a turn, as a tumbler's does; or 0."""
+        lurches = self.bodies or self.dipole_pull or self.drive.is_shaped
+        return 2 * math.pi / self.drive.rate if lurches and self.drive.rate else 0.0
+
+    @cached_property
+    def takes_two_stages(self) -> bool:
+        """Whether a step is trapezoidal."""
+        return bool(self.lubrication or self.obstacles or self.bodies or self.magnet)
+
+    @property
+    def forcing(self) -> tuple[object, ...]:
+        """All that the Adams-Bashforth history depends on. If it changes, the history is void."""
+        return (
+            self.drive,
+            self.species,
+            self.gravity,
+            self.shear_rate,
+            self.steric,
+            self.wall_steric,
+        )
+
+    # Magnetism
+
+    @property
+    def magnet(self) -> RotatingField | None:
+        """The drive, if it is a magnetic field."""
+        return self.drive if isinstance(self.drive, RotatingField) else None
+
+    @property
+    def greatest_spin(self) -> float:
+        """How fast the drive's greatest torque turns a lone roller at h_g, in rad/s."""
+        mobility = lone_mobility_at(self.gravitational_height, self.lubrication).spin_across
+        return self.drive.greatest_torque(self.rollers.moment) * float(mobility) / self.spin_drag
+
+    @property
+    def is_evenly_driven(self) -> bool:
+        """Whether a lone roller feels the same drive at every phase, and no other torque."""
+        uneven = self.drive.is_shaped or self.rollers.susceptibility or any(self.shear_rate)
+        return not (uneven or self.bodies)
+
+    @property
+    def has_step_out(self) -> bool:
+        """Whether a lone roller has one step-out frequency. It needs an axis along the wall."""
+        return self.is_evenly_driven and not self.drive.spin[2]
+
+    @cached_property
+    def has_dipoles(self) -> bool:
+        """Whether moments act on each other. A body's spheres always magnetise each other."""
+        return bool(self.magnet and (self.dipoles or (self.bodies and self.rollers.susceptibility)))
+
+    @property
+    def dipole_energy(self) -> float:
+        """The energy that binds two rollers which touch in line, with a long chain's moments."""
+        moment = self.rollers.greatest_moment(self.drive.strongest_field)
+        moment /= max(1 - _IN_A_CHAIN * self.rollers.susceptibility, 0.25)
+        return 2 * _MU0_OVER_4PI * moment**2 / (2 * self.radius) ** 3
+
+    @property
+    def dipole_pull(self) -> float:
+        """The force 6 μ₀m²/4π(2a)⁴ between those two, or 0 if there are no dipole forces."""
+        acts = self.has_dipoles and self.sphere_count > 1
+        return 3 * self.dipole_energy / (2 * self.radius) if acts else 0.0
+
+    @cached_property
+    def reach_of_dipoles(self) -> float:
+        """The cut-off of the dipoles' field, in radii. It is exact over three quarters of that."""
+        if self.dipole_reach or not self.rollers.susceptibility:
+            return self.dipole_reach or _SHORTEST_REACH
+        ratio = self.dipole_energy / (_NEGLIGIBLE * self.kT) if self.kT else math.inf
+        return min(max(4 / 3 * 2 * ratio ** (1 / 3), _SHORTEST_REACH), _LONGEST_REACH)
+
+    # The contact
+
+    @property
+    def firm_contact(self) -> Pair:
+        """U0 and b of the potential that comes with lubrication: it falls tenfold over 2aδ."""
+        return 4 * self.kT, 2 * self.radius * SMALLEST_GAP / math.log(10)
+
+    @cached_property
+    def bearing_force(self) -> float:
+        """The force by which the loads on a contact may exceed that of the firm contact.
+
+        The far-field model has no firm contact, and bears only the pull of induced moments.
+        """
+        if not self.lubrication:
+            return 1.5 * self.dipole_pull if self.rollers.susceptibility else 0.0
+        energy, decay = self.firm_contact
+        return max(self._greatest_load() - energy / decay, 0.0)
+
+    @cached_property
+    def has_hard_core(self) -> bool:
+        """Whether a step ends by parting the spheres that it has carried too deep."""
+        # A moment that relaxes slowly outlasts its field.
+        pulls = self.dipole_pull or (self.has_dipoles and self.rollers.susceptibility)
+        return self.lubrication and bool(self.bearing_force or pulls or self.bodies)
+
+    @property
+    def passing_rate(self) -> float:
+        """How fast the shear carries a sphere past another or an obstacle, in radii a second."""
+        top = self.solids.centres[:, 2].max(initial=0.0) / self.radius
+        return math.hypot(*self.shear_rate) * max(2 * self.body_radius, float(top))
+
+    def _greatest_load(self) -> float:
+        # A few layers may lie on a sphere. On a slope, a whole row leans on it at an obstacle.
+        count, size = self.sphere_count, self.largest_body
+        leaning = max(math.hypot(*f[:2]) for each in self.species for f in self.steady_forces(each))
+        row = 2 * math.sqrt(count) * leaning if self.obstacles else 0.0
+        weight = (6 * self.strongest_steady_force + row) * size
+        if count == 1 and not self.obstacles:
+            return weight
+        # A body that tumbles drags all its spheres round the one on which it stands.
+        rate = self.drive.rate * self.body_radius + 2 * self.passing_rate
+        shear = 1.7 * self.drag * self.radius * rate * min(size, 4)
+        return max(weight, shear, 3 * self.dipole_pull)
+
+    # Scales
+
+    @property
+    def drag(self) -> float:
+        """The Stokes drag 6πηa, in pN·s/µm."""
+        return 6 * math.pi * self.viscosity * self.radius
+
+    @property
+    def spin_drag(self) -> float:
+        """The rotational Stokes drag 8πηa³, in pN·µm·s."""
+        return 8 * math.pi * self.viscosity * self.radius**3
+
+    def time_to_move_a_radius(self, force: float) -> float:
+        return self.drag * self.radius / force if force else math.inf
+
+    @property
+    def tau_steric(self) -> float:
+        """τ_U = 6πηa²b/U0, for the stiffer of the two repulsions."""
+        force = max(energy / decay for energy, decay in (self.steric, self.wall_steric))
+        return self.time_to_move_a_radius(force)
+
+    @property
+    def tau_diffusion(self) -> float:
+        """τ_D = 3πηa³/kT."""
+        return self.time_to_move_a_radius(2 * self.kT / self.radius)
+
+    @property
+    def tau_gravity(self) -> float:
+        """τ_g = 6πηa²/mg."""
+        return self.time_to_move_a_radius(self.rollers.weight)
+
+    @property
+    def tau_height(self) -> float:
+        """The time in which a roller's height relaxes, or 0 if nothing holds it at the wall.
+
+        That is kT/F² times the drag across the gap, which is 6πηa·h/(h − a).
+        """
+        force = max(self.pressing(self.rollers)[0], 0.0)
+        height = height_at_rest(self.kT, force, self.radius)
+        return self.time_to_move_a_radius(force) * height if force else 0.0
+
+
+def height_at_rest(kT: float, weight: float, radius: float) -> float:
+    """h_g = a + kT/mg in radii, within the bounds of its setting."""
+    height = 1 + kT / weight / radius if weight else math.inf
+    return min(max(height, 1 + 1e-12), 1e6)

@@ -1,0 +1,81 @@
+"""How large a time step may be. docs/model.md gives the errors at these limits."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from .physics import Physics
+from .species import Species
+
+# Thicknesses of a body of blobs, in a². A thin one counts as straight rather than shorten the step.
+_STRAIGHT, _THIN = 1e-4, 0.01
+
+
+class Limit(NamedTuple):
+    """One reason for a short step. Times are in s."""
+
+    largest: float
+    """The largest step that passes without a warning."""
+    accurate: float
+    """The step to advise, and to choose."""
+    cause: str
+
+
+def limits_of(physics: Physics) -> Iterator[Limit]:
+    tau, spin = physics.tau_steric, physics.drive.rate
+    yield Limit(0.75 * tau, tau / 2, "the repulsion: rollers overlap and the run may blow up")
+    force = physics.strongest_steady_force
+    tau = physics.time_to_move_a_radius(force * physics.largest_body)
+    is_weight = force <= 1.01 * max(species.weight for species in physics.species)
+    cause = "the weight: a step drops" if is_weight else "the pull: a step moves"
+    yield Limit(tau, tau / 4, f"{cause} a roller by over a radius")
+    tau = physics.time_to_move_a_radius(physics.dipole_pull)
+    if physics.rollers.susceptibility and not physics.lubrication:
+        tau /= 3  # No film slows the contact's spring.
+    yield Limit(tau / 2, tau / 4, "the dipoles: they pull rollers into each other within a step")
+    tau = physics.tau_diffusion
+    if physics.lubrication:
+        yield Limit(tau / 200, tau / 250, "lubrication: a step jumps across the thin films")
+    elif physics.noise:
+        yield Limit(tau / 5, tau / 20, "the noise: a step jumps half a radius")
+    if spin and physics.bodies:
+        rate = spin * physics.body_radius
+        yield Limit(0.75 / rate, 0.5 / rate, "the drive: a body's end swings too far in a step")
+    elif spin and physics.lubrication:
+        yield Limit(0.75 / spin, 0.5 / spin, "lubrication: rollers move too far past each other")
+    elif spin:
+        yield Limit(2.5 / spin, 1.01 / spin, "the drive: rollers move too far past each other")
+    for species in physics.bodies:
+        if _THIN < (thickness := _thickness_of_blobs(physics, species)) < 1:
+            yield from _of_thin_body(physics, species, thickness)
+    if rate := physics.passing_rate:
+        yield Limit(0.75 / rate, 0.5 / rate, "the shear: it carries spheres too far past others")
+    if rate := physics.drive.rate_to_resolve(physics.greatest_spin):
+        yield Limit(0.5 / rate, 0.3 / rate, "the field: a step does not resolve the rotation")
+
+
+def is_straight(physics: Physics, species: Species) -> bool:
+    """Whether a body of blobs is too thin for a step to follow its turning about its axis."""
+    if (thickness := _thickness_of_blobs(physics, species)) > _THIN:
+        return False
+    too_fast = physics.dt > min(_of_thin_body(physics, species, thickness)).largest
+    return thickness < _STRAIGHT or too_fast
+
+
+def _thickness_of_blobs(physics: Physics, species: Species) -> float:
+    """A body's thickness in a², or infinity if its spheres have a drag about their own centres."""
+    body = species.body
+    return body.thickness if body and body.entry.blobs and not physics.lubrication else math.inf
+
+
+def _of_thin_body(physics: Physics, species: Species, thickness: float) -> Iterator[Limit]:
+    """The limits from a thin body of blobs, which turns very easily about its axis."""
+    cause = "it spins a thin body of blobs too far"
+    tau = physics.time_to_move_a_radius(physics.strongest_steady_force) * math.sqrt(thickness)
+    yield Limit(tau, tau / 4, f"the weight: {cause}")
+    if physics.noise:
+        tau = physics.tau_diffusion * thickness
+        yield Limit(tau / 5, tau / 20, f"the noise: {cause}")
+    if species.driven and (spin := physics.drive.free_spin(physics.greatest_spin)):
+        tau = 0.75 * thickness / (species.size * spin)
+        yield Limit(tau / 2, tau / 4, f"the drive: {cause}")

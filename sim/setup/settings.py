@@ -1,0 +1,354 @@
+"""Every setting, declared once. A new one's default keeps the released behaviour."""
+
+import math
+from functools import cache, partial
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BaseModel, Field
+
+from microrollers.kernels import interface
+from microrollers.kernels.interface import MAX_PARTICLES, TOLERANCES
+
+from ..physics.bodies import MAX_KINDS, Body
+from ..physics.obstacles import Obstacle
+from ..units import AUTO
+from . import sizes
+from .declaration import Box, Choice, Need, Setting, Sizes, setting
+from .events import Event
+
+
+def _points_somewhere(value: tuple[float, ...]) -> tuple[float, ...]:
+    if not any(value):
+        raise ValueError("a direction cannot be zero (for none, set weight or frequency = 0)")
+    return value
+
+
+_Length = Annotated[float, Field(ge=0, le=1e9)]
+_Coordinate = Annotated[float, Field(ge=-1e9, le=1e9)]
+_Vector = tuple[_Coordinate, _Coordinate, _Coordinate]
+_Direction = Annotated[_Vector, AfterValidator(_points_somewhere)]
+
+_A_FIELD = Need(lambda s: s.drive == "field", '`drive` = "field"')
+_A_FILE = Need(lambda s: s.positions_file is not None, "a `positions_file`")
+_A_SAMPLED_START = Need(
+    lambda s: s.positions_file is None or s.shape == "layer",
+    "a sampled start, with no `positions_file`",
+)
+_A_REPULSION = Need(lambda s: s.repulsion != 0 or s.wall_repulsion != 0, "a `repulsion` above 0")
+_RANGES = ("repulsion_range", "wall_repulsion_range")
+_LAYER = "Layer and surfaces"  # a group of the form
+# The kinds of bead in the form.
+PERMANENT, INDUCED = ("permanent", "both"), ("induced", "both")
+MAGNETIC = ("permanent", "induced", "both")
+
+_beads = partial(setting, "Beads")
+_fluid = partial(setting, "Fluid", live=True)
+_start = partial(setting, "Box and start")
+_file = partial(_start, needs=(_A_FILE,), page="none")
+_surfaces = partial(setting, "Surfaces", live=True)
+_drive = partial(setting, "Drive", live=True)
+_magnetism = partial(setting, "Magnetism", live=True, needs=(_A_FIELD,), page="drive")
+_cargo = partial(setting, "Passive particles", page="cargo")
+_numerics = partial(setting, "Numerics")
+_record = partial(setting, "Record")
+
+
+# Each declaration is the default, the label and the meaning, and then the traits of a `Setting`.
+# fmt: off
+class Settings(BaseModel):
+    model: Literal["paper", "realistic"] | None = _beads(
+        None, "Model",
+        '"realistic" describes an experiment, with lubrication, a held spin, all periodic images '
+        'and the automatic step, unless those are set. "paper" is the far-field model with a '
+        "constant torque.",
+        optional=True)
+    particles: int = _beads(
+        2048, "Rollers",
+        "The number of loose spheres. With bodies it may be 0. Changing it lengthens a strip, or "
+        "grows a periodic box, at the same density.",
+        ge=0, le=MAX_PARTICLES, guessed=True, page="own", full_label="Loose spheres, driven or not")
+    bodies: tuple[Body, ...] = _beads(
+        (), "Bodies",
+        'Rigid bodies of spheres, such as [{shape = "rod", spheres = 2, count = 150}].',
+        max_length=MAX_KINDS)
+    diameter: float | None = _beads(
+        None, "Diameter", "The diameter of a bead. It gives the radius.",
+        unit="µm", ge=2e-9, le=2e9, absolute=True, lab=True, gives=("radius",),
+        sizes=Sizes((0.004, 1000), (0.02, 150), sizes.LENGTHS), form=Box("Beads", "2.8 µm"))
+    radius: float = _beads(
+        0.656, "Radius a", "The radius a of every sphere.",
+        unit="µm", ge=1e-9, le=1e9, absolute=True, guessed=True,
+        sizes=Sizes((0.002, 500), (0.01, 100), sizes.LENGTHS))
+    density: float | None = _beads(
+        None, "Density", "The density of a bead. It gives the weight.",
+        unit="g/cm³", gt=0, le=1e9, live=True, lab=True, gives=("weight", "gravitational_height"),
+        sizes=sizes.DENSITY,
+        form=Box("Beads", "1.6 g/cm³", other="weight", label="Density or weight"))
+    gravitational_height: float = _beads(
+        1.5, "Height h_g", "The height at rest, h_g = a + kT/mg. Lighter rollers sit higher.",
+        unit="radii", gt=1, le=1e6, live=True, guessed=True, full_label="Gravitational height h_g",
+        needs=(Need(lambda s: s.weight is None or s.density, '`weight` = "none"'),))
+    weight: float | None = _beads(
+        None, "Weight mg", "The buoyant weight mg of a sphere. If it is given, it replaces h_g.",
+        unit="pN", ge=0, live=True, sizes=sizes.of_a_weight)
+
+    temperature: float | None = _fluid(
+        None, "Temperature",
+        'The temperature, such as "22 C". It gives kT, and water\'s viscosity and density.',
+        unit="K", gt=0, le=1e9, lab=True, gives=("kT",), sizes=Sizes((200, 500)),
+        form=Box("Fluid", "22 °C"))
+    kT: float = _fluid(
+        0.0041419464, "kT", "The thermal energy. The default is that of 300 K.",
+        unit="pN·µm", ge=0, absolute=True, guessed=True,
+        sizes=Sizes((1e-4, 0.1), (1e-3, 0.02), sizes.ENERGIES | {"eV": 0.1602}))
+    viscosity: float = _fluid(
+        1e-3, "Viscosity η", "The fluid's dynamic viscosity η.",
+        unit="Pa·s", ge=1e-12, le=1e12, live=False, guessed=True,
+        sizes=Sizes((1e-5, 1e3), (1e-4, 0.25), {"cP": 1e-3}), form=Box("Fluid", hint="water's"))
+    fluid_density: float | None = _fluid(
+        None, "Fluid density", "The density of the fluid. By default it is water's.",
+        unit="g/cm³", ge=0, le=1e9, lab=True, sizes=sizes.DENSITY,
+        form=Box("Fluid", hint="water's"),
+        needs=(Need(lambda s: s.density, "the beads' `density`"),))
+    shear_rate: tuple[_Coordinate, _Coordinate] = _fluid(
+        (0.0, 0.0), "Shear rate",
+        "The fluid flows at this rate times the height. Give [x, y], or a number for a flow along "
+        "x. Beads roll toward +x by default, so a negative rate is a flow against them.",
+        unit="1/s", sizes=Sizes((1e-6, 1e5)), form=Box("Fluid", hint="no flow"), optional=True,
+        sentence="A shear flow u = γ̇z was imposed along the wall, and acted on every sphere. "
+        "Stresslets between spheres were left out, so the motion of close pairs in it is "
+        "approximate.")
+    gravity: _Direction = _fluid(
+        (0.0, 0.0, -1.0), "Gravity's direction",
+        "The direction of the weight. [1, 0, -10] tilts the wall down toward +x.")
+    noise: bool = _fluid(
+        True, "Brownian motion", "Brownian motion and its drift. Off is deterministic.", page="own")
+
+    periodic: tuple[_Length, _Length] = _start(
+        (0.0, 0.0), "Periodic box", "The periodic lengths in x and y. 0 is open.",
+        unit="µm", sizes=sizes.of_a_box)
+    images: interface.Images = _start(
+        "nearest", "Periodic images",
+        "Which periodic images act: the nearest, as in the paper, or all, the true lattice sum.",
+        realistic=Choice("all", "all periodic images", lambda s: any(s.periodic)),
+        needs=(Need(lambda s: any(s.periodic), 'a periodic box, or `shape` = "layer"'),))
+    shape: Literal["strip", "disc", "layer"] = _start(
+        "strip", "Shape",
+        "The region that a sampled start fills. A layer is a periodic square whose size follows "
+        "the count, the radius and the area fraction.",
+        gives=("periodic",),  # but only if it is a layer
+        needs=(_A_SAMPLED_START, Need(lambda s: s.shape == "layer" or not any(s.periodic),
+                                      "an open box, `periodic` = [0, 0]")))
+    strip_width: float = _start(
+        60.0, "Strip width", "The width of the starting strip.",
+        unit="radii", ge=2, le=1e6,
+        needs=(_A_SAMPLED_START, Need(lambda s: not (s.periodic[0] or s.physics.starts_as_disc),
+                                      "a strip that is open in x")))
+    area_fraction: float = _start(
+        32768 * math.pi / (60 * 4915), "Area fraction",
+        "Nπa² over the area of the start. A box that is given in y sets its own.",
+        unit="", ge=1e-6, le=3, guessed=True, full_label="Area fraction, counting all kinds",
+        form=Box(_LAYER, "0.1", hint="one bead"),
+        needs=(_A_SAMPLED_START, Need(lambda s: s.shape == "layer" or not s.periodic[1],
+                                      '`shape` = "layer", as the periodic box sets its own')))
+    positions_file: str | None = _file(
+        None, "Positions file", "A file of start positions, used in place of a sampled start.")
+    positions_scale: float = _file(
+        1.0, "Positions scale", "The length of one unit of the positions file.", unit="µm", gt=0)
+    positions_columns: str | None = _file(
+        None, "Positions columns", "The positions file's columns, as in x=col,y=row,frame=3.")
+    positions_frame: int | None = _file(
+        None, "Positions frame", "The frame of the positions file to start from. -1 is the last.")
+    positions_wall: float = _file(
+        0.0, "Positions wall", "The z of the wall in the positions file, in that file's unit.",
+        ge=-1e30, le=1e30)
+
+    lubrication: bool = _surfaces(
+        False, "Lubrication",
+        "Add the exact resistance of thin films, between spheres and to the wall, and a firm "
+        "contact. Use it to predict an experiment.",
+        realistic=Choice(True, "lubrication"), page="own")
+    salt: float | None = _surfaces(
+        None, "Salt", "The concentration of a 1:1 salt in water. It gives the Debye length.",
+        unit="mM", ge=1e-9, le=1e9, lab=True, gives=("debye_length", *_RANGES),
+        needs=(_A_REPULSION,), sizes=Sizes((1e-5, 1e4), (2e-3, 6000), {"M": 1e3}),
+        form=Box(_LAYER, "0.1 mM", other="debye_length", label="Salt or Debye length"))
+    debye_length: float | None = _surfaces(
+        None, "Debye length", "The Debye length. It gives the range of both repulsions.",
+        unit="µm", gt=0, absolute=True, lab=True, gives=_RANGES, needs=(_A_REPULSION,),
+        sizes=sizes.of_a_range)
+    wall_repulsion: float | None = _surfaces(
+        None, "Wall repulsion", "The wall's repulsive energy U0 at contact. By default 4 kT.",
+        unit="pN·µm", ge=0, sizes=sizes.of_an_energy,
+        form=Box(_LAYER, hint="4 kT", label="Wall repulsion"))
+    wall_repulsion_range: float | None = _surfaces(
+        None, "Wall's range b", "The decay length b of the wall's repulsion. By default 0.1a.",
+        unit="µm", gt=0, sizes=sizes.of_a_range,
+        needs=(Need(lambda s: s.wall_repulsion != 0, "a `wall_repulsion` above 0"),))
+    repulsion: float | None = _surfaces(
+        None, "Bead repulsion", "The repulsive energy U0 of two beads at contact. By default 4 kT.",
+        unit="pN·µm", ge=0, sizes=sizes.of_an_energy,
+        form=Box(_LAYER, hint="4 kT", label="Bead repulsion"))
+    repulsion_range: float | None = _surfaces(
+        None, "Beads' range b", "The decay length b of the beads' repulsion. By default 0.1a.",
+        unit="µm", gt=0, sizes=sizes.of_a_range,
+        needs=(Need(lambda s: s.repulsion != 0, "a `repulsion` above 0"),))
+    obstacles: tuple[Obstacle, ...] = _surfaces(
+        (), "Obstacles",
+        'Fixed shapes, such as [{shape = "pillar", center = [40, 0], radius = 5, height = 4}].',
+        page="none")
+
+    drive: Literal["torque", "angular_velocity", "field"] = _drive(
+        "torque", "Drive",
+        "Apply the constant torque 8πηa³ω, solve for the torques that hold ω, or turn a magnetic "
+        "field at ω.",
+        page="own",
+        # With no drive, a flow or a slope is free to turn a bead.
+        realistic=Choice("angular_velocity", "a held spin", lambda s: any(s.omega) or s.max_torque))
+    frequency: float | None = _drive(
+        None, "Frequency", "The drive's turns in a second. It gives ω, and keeps ω's axis.",
+        unit="Hz", ge=-1e12, le=1e12, lab=True, gives=("omega",), sizes=Sizes((1e-5, 1e5)),
+        form=Box("Drive", "5 Hz"))
+    spin_axis: _Direction | None = _drive(
+        None, "Spin axis", "The axis about which the frequency turns. By default y.",
+        lab=True, page="none", needs=(Need(lambda s: s.frequency is not None, "a `frequency`"),))
+    omega: tuple[float, float, float] = _drive(
+        (0.0, 62.8, 0.0), "Spin ω", "The drive's spin: a vector, or a number for a spin about y.",
+        unit="rad/s", guessed=True, sizes=Sizes((1e-4, 1e6)))
+    max_torque: float | None = _drive(
+        None, "Torque limit", "The greatest torque that may hold a roller's ω.",
+        unit="pN·µm", gt=0, page="drive", sizes=Sizes((1e-6, 1e9), (1e-4, 1e9), {"N m": 1e18}),
+        form=Box("Drive", hint="none", beads=("follows",)),
+        needs=(Need(lambda s: s.drive == "angular_velocity", '`drive` = "angular_velocity"'),))
+    protocol: tuple[Event, ...] = _drive(
+        (), "Protocol", "Changes at given times, such as [{time = 2.0, omega = [-62.8, 0, 0]}].",
+        live=False, page="none")
+
+    field: float = _magnetism(
+        2.94, "Field B", "The strength B of the rotating field.",
+        unit="mT", ge=0, le=1e9, guessed=True, form=Box("Drive", "5 mT", beads=MAGNETIC),
+        sizes=Sizes((1e-4, 2e4), (0.1, 2000), {"T": 1e3, "A/m": 4e-4 * math.pi}))
+    field_bias: _Vector = _magnetism(
+        (0.0, 0.0, 0.0), "Bias field",
+        "A static field [x, y, z] that is added. Along ω it makes a cone.",
+        unit="mT", sizes=Sizes((1e-4, 2e4)), form=Box("Drive", hint="0, 0, 0", beads=MAGNETIC),
+        optional=True, sentence="A static bias was added to the field.")
+    field_ellipticity: float = _magnetism(
+        1.0, "Ellipticity", "The field's minor over major axis: 1 is a circle and 0 a line.",
+        unit="", ge=0, le=1, page="advanced", form=Box("Drive", hint="1, a circle", beads=MAGNETIC),
+        optional=True,
+        sentence="The field's tip followed an ellipse across ω, with the semi-axes B and B times "
+        "the ellipticity, at a phase that advanced evenly.")
+    field_major_axis: _Direction = _magnetism(
+        (0.0, 0.0, 1.0), "Major axis",
+        "The ellipse's major axis is as near to this direction [x, y, z] as ω allows.",
+        form=Box("Drive", hint="0, 0, 1", beads=MAGNETIC),
+        needs=(_A_FIELD, Need(lambda s: s.field_ellipticity < 1, "a `field_ellipticity` below 1")))
+    moment: float = _magnetism(
+        5e-16, "Permanent moment", "The permanent magnetic moment m of a roller.",
+        unit="A·m²", ge=0, le=1, guessed=True, sizes=sizes.of_a_moment,
+        form=Box("Beads", "5e-13 emu", beads=PERMANENT))
+    susceptibility: float = _magnetism(
+        0.0, "Susceptibility χ",
+        "A whole bead's χ in SI, a plain number: the field induces the moment χVB/μ₀.",
+        ge=0, le=1e3, optional=True, form=Box("Beads", "0.76", beads=INDUCED))
+    relaxation_time: float = _magnetism(
+        0.0, "Relaxation time τ",
+        "The time τ in which the induced moment follows the field. Its lag turns a lone bead.",
+        unit="s", ge=0, le=1e9, guessed=True, sizes=Sizes((1e-12, 1e3), (0, 0.5), {"ms": 1e-3}),
+        form=Box("Beads", "1 ms", beads=INDUCED),
+        needs=(_A_FIELD, Need(lambda s: s.susceptibility, "a `susceptibility` above 0")))
+    dipoles: bool = _magnetism(
+        False, "Dipole forces", "Let the rollers' moments pull and turn each other.")
+    dipole_reach: float | None = _magnetism(
+        None, "Dipoles' reach",
+        "Where the dipoles' field ends. By default 16, and with induced moments as far as their "
+        "strength needs.",
+        unit="radii", ge=4, le=1e4, needs=(_A_FIELD, Need(lambda s: s.dipoles, "`dipoles` = true")))
+
+    passive_fraction: float = _cargo(
+        0.0, "Passive fraction", "The share of the loose spheres that the drive does not turn.",
+        unit="", ge=0, le=1, optional=True, full_label="Passive share of the loose spheres",
+        needs=(Need(lambda s: s.particles, "loose spheres. For bodies, give passive = true"),))
+    passive_weight: float | None = _cargo(
+        None, "Passive weight", "The buoyant weight of a passive sphere. By default a roller's.",
+        unit="pN", ge=0, live=True, sizes=sizes.of_a_weight, full_label="Passive sphere's weight",
+        needs=(Need(lambda s: s.has_passive or s.positions_file, "a `passive_fraction` above 0"),))
+    passive_center: tuple[_Coordinate, _Coordinate] | None = _cargo(
+        None, "Patch centre",
+        "Where the passive spheres start as a round patch. By default they are mixed in.",
+        unit="µm", needs=(Need(lambda s: s.passive_fraction, "a `passive_fraction` above 0"),))
+
+    seed: int = _numerics(
+        1, "Seed", "The seed of the start and of the noise.", ge=0, lt=2**63, page="own")
+    dt: float = _numerics(
+        0.016, "Step Δt", 'The time step. "auto" takes the largest that is accurate.',
+        unit="s", gt=0, live=True, sizes=Sizes((1e-12, 1e3)),
+        realistic=Choice(AUTO, "the automatic step"))
+    scheme: Literal["adams_bashforth", "euler"] = _numerics(
+        "adams_bashforth", "Scheme",
+        "The time integrator. Lubrication, obstacles, bodies and a field have one of their own.",
+        live=True, needs=(Need(lambda s: not s.physics.takes_two_stages,
+                               "no lubrication, obstacles, bodies or field"),))
+    solver_tolerance: float = _numerics(
+        1e-3, "Solver tolerance", "The relative tolerance of Lanczos and of every solve.",
+        gt=0, le=0.1, live=True)
+    rfd_delta: float = _numerics(
+        1e-5, "RFD step δ/a", "The step δ of the random finite difference, in radii.",
+        ge=1e-9, le=0.1, live=True, needs=(Need(lambda s: s.noise, "`noise` = true"),))
+    device: interface.Device = _numerics(
+        "auto", "Device", "Where the mobility is computed. auto takes a clearly faster GPU.")
+    method: interface.Method = _numerics(
+        "auto", "Method", "The mobility product: direct is exact. auto takes the faster one.")
+    precision: interface.Precision = _numerics(
+        "single", "Precision", "The mobility product's precision. Positions are always double.")
+    tolerance: float = _numerics(
+        1e-3, "Tree tolerance",
+        "The relative L2 error allowed in a tree product. Below 2e-5 it implies double precision.",
+        ge=TOLERANCES[0], le=TOLERANCES[1])
+
+    steps: int = _record(
+        1500, "Headless steps", "The length of a headless run, in steps.",
+        ge=0, live=True, full_label="Steps asked for")
+    duration: float | None = _record(
+        None, "Duration", "The length of a headless run in time. It gives the steps.",
+        unit="s", ge=0, le=1e12, live=True, gives=("steps",), sizes=Sizes((1e-6, 1e7)),
+        optional=True, full_label="Duration asked for")
+    save_every: int = _record(
+        10, "Steps per frame", "The steps between saved frames.", ge=1, live=True)
+    description: str = _record(
+        "", "Description", "What to watch for in this run. The page shows it.", page="none")
+    from_preset: str | None = _record(
+        None, "Preset",
+        "The preset that the setup came from, which chooses its camera and plots. A new "
+        "description clears it.",
+        page="none")
+# fmt: on
+
+
+SETTINGS: dict[str, Setting] = {
+    name: next(each for each in field.metadata if isinstance(each, Setting))
+    for name, field in Settings.model_fields.items()
+}
+
+LIVE_FIELDS = frozenset(name for name, each in SETTINGS.items() if each.live)
+"""The settings that can change while a simulation runs."""
+BOOKKEEPING = frozenset(name for name, each in SETTINGS.items() if each.topic == "Record")
+"""The settings that have no effect on the motion."""
+RUN_LENGTH = frozenset({"steps", "duration"})
+GIVES = {name: each.gives for name, each in SETTINGS.items() if each.gives}
+MODEL_PHYSICS = ("lubrication", "drive")
+"""The realistic choices that change the physics. The others make the arithmetic more accurate."""
+CHOICES = {name: own for name in (*MODEL_PHYSICS, *SETTINGS) if (own := SETTINGS[name].realistic)}
+
+
+@cache
+def schema_of(name: str) -> dict[str, Any]:
+    """A setting's JSON schema: its type, bounds and choices. `nullable` says if it may be None."""
+    entry = _schemas()[name]
+    return entry.get("anyOf", [entry])[0] | {"nullable": "anyOf" in entry}
+
+
+@cache
+def _schemas() -> dict[str, Any]:
+    return Settings.model_json_schema()["properties"]

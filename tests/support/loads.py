@@ -1,0 +1,9 @@
+"""The forces of a setup at a state, without its drive."""
+
+from microrollers.sim.dynamics.forces import total
+from microrollers.sim.dynamics.model import Model, far_field
+
+
+def loads_of(setup, state):
+    model = Model(setup.physics, far_field(setup.physics, device="cpu"))
+    return total(model.terms, state, model.hydro.neighbours_at(state.positions))
