@@ -40,6 +40,21 @@ class Weight(NamedTuple):
                 loads.forces[:, axis] += part * weights
 
 
+class GradientPull(NamedTuple):
+    """The force (m · B/|B|) ∇|B| on each sphere's permanent and induced moments together."""
+
+    physics: Physics
+
+    def add(self, state: State, loads: Loads, near: Neighbours) -> None:
+        assert state.orientations is not None and state.field_direction is not None
+        permanent = self.physics.of_each_sphere(lambda species: species.moment, state.passive)
+        moments = np.reshape(permanent, (-1, 1)) * state.orientations
+        if state.induced_moments is not None:
+            moments += state.induced_moments
+        along = (moments * state.field_direction).sum(axis=1)
+        loads.forces[:] += np.outer(along, self.physics.pull_per_moment)
+
+
 class WallRepulsion(NamedTuple):
     potential: Potential
 
@@ -113,6 +128,7 @@ def terms_of(physics: Physics, extra_forces: Sequence[ExtraForce] = ()) -> list[
     pairs = tuple(p.in_radii(physics.radius) for p in pair_potentials(physics) if p.energy)
     return [
         Weight(physics),
+        *([GradientPull(physics)] if physics.pull_per_moment.any() else []),
         *(WallRepulsion(potential) for potential in wall_potentials(physics)),
         *([PairRepulsion(pairs)] if pairs else []),
         *([Dipoles(physics)] if physics.has_dipoles else []),

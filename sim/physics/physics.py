@@ -55,6 +55,7 @@ class Physics:
     viscosity: float
     kT: float
     gravity: Vector
+    field_gradient: Vector
     shear_rate: Pair
     periodic: Pair
     images: Images
@@ -147,7 +148,13 @@ class Physics:
         """The extremes of the lasting force on one sphere, as rows of x, y and z. The first row is
         its weight. The step's limits, the contact and predictions know such forces only from here.
         """
-        return species.weight * np.array([self.downward])
+        pull = species.greatest_moment(self.drive.strongest_field) * self.pull_per_moment
+        return species.weight * np.array(self.downward) + np.outer((0, 1), pull)
+
+    @cached_property
+    def pull_per_moment(self) -> Array:
+        """The field gradient's force on a moment of 1 A·m² along the field, (3,) in pN."""
+        return 1e12 * np.array(self.field_gradient if self.drive.strongest_field else (0.0,) * 3)
 
     def pressing(self, species: Species) -> Pair:
         """The least and the greatest steady force toward the wall on one sphere."""

@@ -23,6 +23,10 @@ def _points_somewhere(value: tuple[float, ...]) -> tuple[float, ...]:
     return value
 
 
+def _is_magnetised(setup: Any) -> bool:
+    return bool((setup.field or any(setup.field_bias)) and (setup.moment or setup.susceptibility))
+
+
 _Length = Annotated[float, Field(ge=0, le=1e9)]
 _Coordinate = Annotated[float, Field(ge=-1e9, le=1e9)]
 _Vector = tuple[_Coordinate, _Coordinate, _Coordinate]
@@ -244,6 +248,14 @@ class Settings(BaseModel):
         "The ellipse's major axis is as near to this direction [x, y, z] as ω allows.",
         form=Box("Drive", hint="0, 0, 1", beads=MAGNETIC),
         needs=(_A_FIELD, Need(lambda s: s.field_ellipticity < 1, "a `field_ellipticity` below 1")))
+    field_gradient: _Vector = _magnetism(
+        (0.0, 0.0, 0.0), "Field gradient",
+        "The gradient [x, y, z] of |B| near a coil or a magnet. It pulls each roller with that "
+        "times its moment's part along the field.",
+        unit="T/m", sizes=Sizes((1e-6, 1e7)), optional=True,
+        needs=(_A_FIELD, Need(_is_magnetised, "a `field`, and a `moment` or a `susceptibility`")),
+        sentence="A uniform gradient of |B| pulled each roller with that times its moment's part "
+        "along the field.")
     moment: float = _magnetism(
         5e-16, "Permanent moment", "The permanent magnetic moment m of a roller.",
         unit="A·m²", ge=0, le=1, guessed=True, sizes=sizes.of_a_moment,

@@ -6,4 +6,4 @@ from microrollers.sim.dynamics.model import Model, far_field
 
 def loads_of(setup, state):
     model = Model(setup.physics, far_field(setup.physics, device="cpu"))
-    return total(model.terms, state, model.hydro.neighbours_at(state.positions))
+    return total(model.terms, model.ready(state), model.hydro.neighbours_at(state.positions))
