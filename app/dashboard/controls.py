@@ -141,7 +141,6 @@ def settings(setup: Setup, now: float = 0.0) -> dict[str, Any]:
     # With no repulsion τ_U sets no scale, and one that was typed may be absurd.
     scale = physics.tau_steric if 1e-100 < physics.tau_steric < 1e100 else 2 * Setup().dt
     notch = 10.0 ** math.floor(math.log10(scale / 10))
-    ratio = setup.dt / physics.tau_steric if physics.tau_steric else math.inf
     bodies = [{"shape": e.shape} | e.model_dump(exclude_defaults=True) for e in setup.bodies]
     return {
         "fields": {name: _field(setup, name) for name in _TYPED if name != "bodies"}
@@ -179,14 +178,7 @@ def settings(setup: Setup, now: float = 0.0) -> dict[str, Any]:
             "downstream": f"{downstream:.0f}°",
             "gravitational_height": f"{height:.3g} a · "
             + ("of one sphere" if setup.bodies else f"{height * setup.radius:.3g} µm"),
-            "dt": f"{setup.dt:.3g} s"
-            + (
-                " · auto"
-                if setup.stated["dt"] == "auto"
-                else f" · {ratio:.2g} τ_U"
-                if ratio
-                else ""
-            ),
+            "dt": f"{setup.dt:.3g} s" + _beside_step(setup),
             "drive": physics.drive.label,
             "tau_steric": _seconds(physics.tau_steric),
             "tau_diffusion": _seconds(physics.tau_diffusion),
@@ -196,6 +188,14 @@ def settings(setup: Setup, now: float = 0.0) -> dict[str, Any]:
         "notes": "\n".join(map(for_the_page, setup.notes)),
         "twin": {name: _text(value) for name, value in twin_values(setup).items()},
     }
+
+
+def _beside_step(setup: Setup) -> str:
+    if setup.stated["dt"] == "auto":
+        return " · auto"
+    tau = setup.physics.tau_steric
+    ratio = setup.dt / tau if tau else math.inf
+    return f" · {ratio:.2g} τ_U" if ratio else ""
 
 
 def _beside_frequency(physics: Physics) -> str:

@@ -235,10 +235,8 @@ def _what_follows(draft: Draft) -> dict[str, Any]:
     case = case_of(draft.setup)[0]
     physics = case.physics
     height, step_out = physics.gravitational_height, step_out_frequency(physics)
-    weight, size = (
-        physics.rollers.weight * physics.largest_body,
-        {"Height h_g": f"{height * case.radius:.4g} µm"},
-    )
+    weight = physics.rollers.weight * physics.largest_body
+    size = {"Height h_g": f"{height * case.radius:.4g} µm"}
     if case.bodies:
         size = {"Body's length": f"{physics.assembly.kinds[0].span + 2 * case.radius:.4g} µm"}
     whose = "Body's weight" if case.bodies else "Weight"
