@@ -300,7 +300,7 @@ def _changes_text(values: dict[str, Any]) -> str:
 
 def _values(setup: Setup, passive: int, last: State | None) -> Quantities:
     """The values of the settings that had an effect."""
-    left_out = {"description", "from_preset", "bodies", "obstacles", "protocol"}
+    left_out = {"description", "from_preset", "fitted", "bodies", "obstacles", "protocol"}
     left_out |= {
         name
         for name, setting in SETTINGS.items()

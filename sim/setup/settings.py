@@ -15,6 +15,7 @@ from ..units import AUTO
 from . import sizes
 from .declaration import Box, Choice, Need, Setting, Sizes, setting
 from .events import Event
+from .fitted import Fitted
 
 
 def _points_somewhere(value: tuple[float, ...]) -> tuple[float, ...]:
@@ -376,6 +377,10 @@ class Settings(BaseModel):
         optional=True, full_label="Duration asked for")
     save_every: int = _record(
         10, "Steps per frame", "The steps between saved frames.", ge=1, live=True)
+    fitted: Fitted | None = _record(
+        None, "Fit",
+        "The ranges and correlations of fitted settings. `fit` writes it, and `predict` uses it.",
+        page="none")
     description: str = _record(
         "", "Description", "What to watch for in this run. The page shows it.", page="none")
     from_preset: str | None = _record(

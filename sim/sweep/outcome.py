@@ -61,7 +61,7 @@ def check_matches(run: Run, root: Path) -> None:
         return  # not begun, or damaged, which fails that run alone
     wanted = files.as_stored(run.setup)
     for name in files.differing_fields(stored, wanted):
-        if name not in (*RUN_LENGTH, "description", "from_preset", "device"):
+        if name not in (*RUN_LENGTH, "description", "from_preset", "fitted", "device"):
             raise InputError(
                 f"{folder} was run with {name} = {getattr(stored, name)!r}, but the sweep now has "
                 f"{getattr(wanted, name)!r}. Write this sweep to another folder."
