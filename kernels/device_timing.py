@@ -78,12 +78,14 @@ def timing_of(
 ) -> Timing:
     """`open_on(gpu)` gives a new mobility, and is called only if no timing is remembered."""
     most = _MOST_TIMED_DIRECTLY if options.method == "direct" else _MOST_TIMED
+    if options.count:  # A mobility that was given each radius takes no patch.
+        most = len(work.positions)
     spheres = min(len(work.positions), most) + work.fixed_spheres
     key = (
         (_FORMAT_VERSION, _PROGRAM_VERSION, card, processor_name(), thread_count()),
         (options.precision, options.method, float(options.tolerance), options.images),
         (int(np.count_nonzero(options.periodic)), work.unit, bool(work.lubrication), work.traits),
-        (_size_class(spheres), _size_class(work.fixed_spheres + 1)),
+        (_size_class(spheres), _size_class(work.fixed_spheres + 1), options.sizes is None),
     )
     name = hashlib.sha256(repr(key).encode()).hexdigest()[:16]
     path = cache_folder() / "timings" / f"{name}.json"

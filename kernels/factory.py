@@ -3,6 +3,7 @@
 import dataclasses
 from collections.abc import Callable, Iterator
 from functools import partial
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -26,7 +27,9 @@ from .interface import (
     Response,
     Workspace,
     check_choice,
+    checked_radii,
     checked_vectors,
+    sizes_of,
 )
 from .near.resistance import check_room_for_lubrication
 from .runtime.memory import memory_needed
@@ -44,7 +47,7 @@ _objections: dict[Precision, str] = {}
 
 def create_mobility(
     *,
-    radius: float = 0.656,
+    radius: float | ArrayLike = 0.656,
     viscosity: float = 1e-3,
     periodic: tuple[float, float] = (0.0, 0.0),
     device: Device = "auto",
@@ -54,7 +57,10 @@ def create_mobility(
     lubrication: bool = False,
     images: Images = "nearest",
 ) -> Mobility:
-    """The mobility of spheres of one `radius` above a no-slip wall at z = 0.
+    """The mobility of spheres above a no-slip wall at z = 0.
+
+    `radius` is one number for all, or an (N,) array with each sphere's own, of which the largest
+    may be up to 1000 times the smallest. Spheres may overlap, or lie one inside another.
 
     `periodic` holds the pseudo-periodic lengths in x and y, with 0 for open. `tolerance` bounds
     the relative L2 error of a tree product, and below 2e-5 implies double precision.
@@ -64,14 +70,26 @@ def create_mobility(
     With `lubrication`, products are those of M̄ = (M⁻¹ + ΔR)⁻¹, solved to `tolerance`. With
     `images="all"`, the periodic sum is the true one, to `tolerance`.
     """
-    options = Options(radius, viscosity, periodic, method, precision, tolerance, images)
-    if method != "direct" and tolerance < _TIGHTEST_IN_SINGLE:
+    others = viscosity, periodic, method, precision, tolerance, images
+    if radius is None or np.isscalar(radius):
+        return mobility_of(Options(cast(float, radius), *others), device, lubrication)
+    radii = checked_radii(radius)
+    median = float(np.median(radii))
+    options = Options(median, *others, sizes_of(radii, median), len(radii))
+    return mobility_of(options, device, lubrication)
+
+
+def mobility_of(options: Options, device: Device, lubrication: bool = False) -> Mobility:
+    """`create_mobility` for a caller that chooses the reference radius itself."""
+    if options.sizes is not None:
+        options = dataclasses.replace(options, count=len(options.sizes))
+    if options.method != "direct" and options.tolerance < _TIGHTEST_IN_SINGLE:
         options = dataclasses.replace(options, precision="double")
     check_choice("device", device, Device)
     if not isinstance(lubrication, bool | np.bool_):
         raise InputError(f"lubrication must be True or False, not {lubrication!r}.")
     if lubrication:
-        check_room_for_lubrication(periodic, radius)
+        check_room_for_lubrication(options.periodic, options.radius * options.size_range[1])
     create = partial(_assembled, options, lubrication)
     if device != "auto":
         return create(device=device)

@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 from numbers import Real
 from typing import Any, Literal, Self, cast, get_args
 
@@ -23,30 +24,39 @@ Response = Literal["velocity", "spin", "motion"]
 MAX_PARTICLES = 4_000_000
 MAX_EXTENT = 1e9
 """The farthest that a particle may be from the origin, in radii."""
+MAX_RATIO = 1000
+"""Of the largest radius to the smallest."""
 TOLERANCES = (1e-5, 1e-2)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Options:
     """The validated arguments of `create_mobility`."""
 
     radius: float
+    """The reference radius, which is the kernels' unit of length."""
     viscosity: float
     periodic: tuple[float, float]
     method: Method
     precision: Precision
     tolerance: float
     images: Images = "nearest"
+    sizes: Array | None = None
+    """Each sphere's radius over the reference, from `sizes_of`. None if all have the reference."""
+    count: int = 0
+    """The number of radii that were given, or 0 if one serves any number of spheres."""
 
     def __post_init__(self) -> None:
         for name in "radius", "viscosity":
             if not _within(getattr(self, name), 1e-300, 1e300):
                 raise InputError(f"{name} must be a positive number, not {getattr(self, name)!r}.")
+        diameter = 2 * self.radius * self.size_range[1]
         if np.shape(self.periodic) != (2,) or not all(
-            length == 0 or _within(length, 2 * self.radius, math.inf) for length in self.periodic
+            length == 0 or _within(length, diameter, math.inf) for length in self.periodic
         ):
+            whose = "" if self.sizes is None else f" of the largest sphere ({diameter:g})"
             raise InputError(
-                f"periodic must be two lengths, each 0 (open) or at least one diameter, "
+                f"periodic must be two lengths, each 0 (open) or at least one diameter{whose}, "
                 f"not {self.periodic!r}."
             )
         check_choice("images", self.images, Images)
@@ -55,6 +65,12 @@ class Options:
         if not _within(self.tolerance, *TOLERANCES):
             low, high = TOLERANCES
             raise InputError(f"tolerance must be from {low:g} to {high:g}, not {self.tolerance!r}.")
+
+    @cached_property
+    def size_range(self) -> tuple[float, float]:
+        """The smallest and the largest of the `sizes`."""
+        sizes = np.ones(1) if self.sizes is None else self.sizes
+        return float(sizes.min()), float(sizes.max())
 
     @property
     def dtype(self) -> type[np.floating]:
@@ -66,7 +82,7 @@ class Options:
 
 
 class Mobility(ABC):
-    """The wall-RPY mobility of equal spheres. Make one with `create_mobility`.
+    """The wall-RPY mobility of spheres. Make one with `create_mobility`.
 
     Arrays are (N, 3) float64 in the caller's order. Use an instance from one thread only.
     """
@@ -83,8 +99,13 @@ class Mobility(ABC):
         self._heights = np.empty((0, 1))
 
     def set_positions(self, positions: ArrayLike) -> None:
-        """Move the spheres. Their number may change."""
+        """Move the spheres. Their number may change, unless each was given its own radius."""
         scaled = checked_vectors("positions", positions) / self.options.radius
+        if self.options.count not in (0, len(scaled)):
+            raise InputError(
+                f"positions has {len(scaled):,} rows and radius has {self.options.count:,} values. "
+                "Give one radius for each sphere, or a single number for all."
+            )
         if np.abs(scaled).max() > MAX_EXTENT:
             raise InputError(
                 f"positions must lie within {MAX_EXTENT:g} radii of the origin. Check their units."
@@ -238,6 +259,31 @@ def checked_vectors(name: str, values: ArrayLike, count: int | None = None) -> A
         row = np.flatnonzero(~np.isfinite(array).all(axis=1))[0]
         raise InputError(f"{name}[{row}] is {array[row].tolist()}. Every value must be finite.")
     return array
+
+
+def checked_radii(values: ArrayLike) -> Array:
+    """`values` as an (N,) float64 array of radii."""
+    try:
+        radii = np.array(values, dtype=np.float64)
+    except (TypeError, ValueError):
+        raise InputError("radius must be a number, or an array of numbers of shape (N,).") from None
+    if radii.ndim != 1 or not len(radii):
+        raise InputError(f"radius must be a number or have shape (N ≥ 1,), not {radii.shape}.")
+    if len(bad := np.flatnonzero(~(np.isfinite(radii) & (radii > 0)))):
+        raise InputError(f"radius[{bad[0]}] is {radii[bad[0]]:g}. Each must be a positive number.")
+    if radii.max() > MAX_RATIO * radii.min():
+        raise InputError(
+            f"radius runs from {radii.min():g} to {radii.max():g}, and the largest may be at most "
+            f"{MAX_RATIO} times the smallest. Check the units. `flow` takes points of no size."
+        )
+    return radii
+
+
+def sizes_of(radii: ArrayLike, reference: float) -> Array | None:
+    """`Options.sizes` for spheres of these radii."""
+    sizes = checked_radii(radii) / reference
+    sizes.flags.writeable = False
+    return None if (sizes == 1).all() else sizes
 
 
 def _within(value: Any, low: float, high: float) -> bool:
