@@ -65,15 +65,15 @@ class Lubrication:
     def __init__(
         self, neighbours: Neighbours, owners: np.ndarray | None = None, surfaces: Surfaces = _PLAIN
     ) -> None:
-        cells, pairs, offsets = neighbours.listed()
+        order, points, pairs, offsets = neighbours.listed()
         if owners is not None:
-            apart = np.flatnonzero(np.not_equal(*owners[cells.order][pairs].T))
+            apart = np.flatnonzero(np.not_equal(*owners[order][pairs].T))
             pairs, offsets = pairs.take(apart, axis=0), offsets.take(apart, axis=0)
-        order, self._tables = cells.order.astype(np.uint32), tables(surfaces.rough)
-        self.films = films = _films(order, cells.points, pairs, offsets, self._tables)
-        _slow_down(films.wall, surfaces.of_wall, cells.points[:, 2], 1)
+        order, self._tables = order.astype(np.uint32), tables(surfaces.rough)
+        self.films = films = _films(order, points, pairs, offsets, self._tables)
+        _slow_down(films.wall, surfaces.of_wall, points[:, 2], 1)
         _slow_down(films.opposed, surfaces.of_pairs, films.distances, 2)
-        self._points, self._period = cells.points, neighbours.period
+        self._points, self._period = points, neighbours.period
 
     def times(self, motion: Array) -> Array:
         """ΔR U."""

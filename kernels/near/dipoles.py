@@ -3,7 +3,7 @@
     U = s(r) · [mᵢ·mⱼ − 3 (mᵢ·n)(mⱼ·n)] / r³        for a = 1 and μ₀/4π = 1
 
 s is 1 over three quarters of the reach, and then falls smoothly to 0. Inside contact r³ stays at
-(2a)³, or the attraction would outgrow the repulsion.
+(aᵢ + aⱼ)³, or the attraction would outgrow the repulsion.
 """
 
 from typing import Any, NamedTuple
@@ -35,10 +35,19 @@ class _Layout(NamedTuple):
 
 
 class DipolePairs:
-    """The pairs within reach, by the minimum image, at one configuration."""
+    """The pairs within reach, by the minimum image, at one configuration.
+
+    `sizes` are the spheres' radii, if those differ. All pairs have the one reach, so it must be
+    long enough for the largest.
+    """
 
     def __init__(
-        self, positions: Array, period: tuple[float, float], reach: float, dtype: Any
+        self,
+        positions: Array,
+        period: tuple[float, float],
+        reach: float,
+        dtype: Any,
+        sizes: Array | None = None,
     ) -> None:
         cells = sort_into_cells(positions, period, reach)
         crowd = (np.diff(cells.first) ** 2.0).sum() / max(len(positions), 1)  # in a sphere's cell
@@ -48,7 +57,10 @@ class DipolePairs:
             cells = cells._replace(order=fine.order[cells.order])
         widest = reach / 2 if crowd > 2 * _GROUP else 2 * reach
         self._layout = _Layout(cells, _groups(cells, period, widest), period, reach)
-        self._dtype = dtype
+        self._dtype, self._sizes = (
+            dtype,
+            None if sizes is None else sizes[cells.order].astype(dtype),
+        )
         self._least = int(_PAIRS_FOR_A_HELPER / (_GROUP * (3 * crowd + _GROUP))) + 1
 
     def field(self, moments: Array) -> Array:
@@ -58,7 +70,7 @@ class DipolePairs:
     def field_and_forces(self, moments: Array) -> tuple[Array, Array]:
         sums, groups = np.empty((len(moments), 6)), len(self._layout.groups) - 1
         moments = moments.astype(self._dtype, copy=False)
-        parallel_for(_sum_groups, groups, self._least, self._layout, moments, sums)
+        parallel_for(_sum_groups, groups, self._least, self._layout, self._sizes, moments, sums)
         return sums[:, :3], sums[:, 3:]
 
 
@@ -79,9 +91,11 @@ def _groups(cells: Cells, period: Any, widest: float) -> np.ndarray:
 
 
 @compiled
-def _sum_groups(start: int, stop: int, layout: _Layout, moments: np.ndarray, sums: Array) -> None:
+def _sum_groups(
+    start: int, stop: int, layout: _Layout, sizes: Any, moments: np.ndarray, sums: Array
+) -> None:
     (grid, first, order, points), groups, (lx, ly), reach = layout
-    sources = np.empty((6, len(points) + _LANES), moments.dtype)
+    sources = np.empty((7, len(points) + _LANES), moments.dtype)
     around, places = np.empty(9, np.int64), np.empty(_GROUP, np.int64)
     for group in range(start, stop):
         own, size = groups[group], groups[group + 1] - groups[group]
@@ -103,21 +117,24 @@ def _sum_groups(start: int, stop: int, layout: _Layout, moments: np.ndarray, sum
                 sources[2, count] = points[j, 2] - middle[2]
                 for axis in range(3):
                     sources[3 + axis, count] = moments[order[j], axis]
+                if sizes is not None:
+                    sources[6, count] = sizes[j]
                 if own <= j < own + size:
                     places[j - own] = count
                 count += 1
         while count % _LANES:
-            for row in range(6):
+            for row in range(7):
                 sources[row, count] = 0.0
             count += 1
 
         for k in range(size):
-            for column, part in enumerate(_sum_at(sources, places[k], count, (lx, ly), reach)):
+            found = _sum_at(sources, sizes, places[k], count, (lx, ly), reach)
+            for column, part in enumerate(found):
                 sums[order[own + k], column] = part
 
 
 @summing
-def _sum_at(sources: np.ndarray, i: int, count: int, period: Any, reach: float) -> Any:
+def _sum_at(sources: np.ndarray, sizes: Any, i: int, count: int, period: Any, reach: float) -> Any:
     """The field and the force at source i. One float64 in the loop would halve its speed."""
     real = sources.dtype.type
     zero, one, two, three = real(0), real(1), real(2), real(3)
@@ -136,9 +153,13 @@ def _sum_at(sources: np.ndarray, i: int, count: int, period: Any, reach: float) 
         per_r = one / r
         t = min(max((r - exact) * per_width, zero), one)
         s, cube = one - t * t * (three - two * t), per_r * per_r * per_r
-        size = s * min(cube, real(1 / 8)) if square > real(_SAME_POINT) else zero
+        most, touching = real(1 / 8), real(_TOUCHING)
+        if sizes is not None:
+            contact = sources[6, i] + sources[6, j]
+            most, touching = one / (contact * contact * contact), real(_TOUCHING / 2) * contact
+        size = s * min(cube, most) if square > real(_SAME_POINT) else zero
         slope = three * (two * per_width * t * (t - one) - s * per_r) * cube
-        slope = slope if r > real(_TOUCHING) else zero
+        slope = slope if r > touching else zero
         an, bn = (ax * x + ay * y + az * z) * per_r, (bx * x + by * y + bz * z) * per_r
         of_a, of_b = three * size * per_r * bn, three * size * per_r * an
         hx += of_a * x - size * bx

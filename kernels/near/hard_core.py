@@ -12,12 +12,19 @@ _MOST_SWEEPS = 200
 
 @compiled
 def separate(
-    pairs: np.ndarray, offsets: Array, least: Array, lowest: Array, shifts: Array, slack: float
+    pairs: np.ndarray,
+    offsets: Array,
+    least: Array,
+    lowest: Array,
+    shifts: Array,
+    slack: float,
+    sizes: Array | None = None,
 ) -> None:
     """Find `shifts` that leave each pair `least` apart, and of which none is below `lowest` in z.
 
     `offsets` are qᵢ − qⱼ before the shifts. Spheres past the end of `shifts` are fixed. A pair that
-    is too close is parted by `slack` more than it needs, so that the sweeps end.
+    is too close is parted by `slack` more than it needs, so that the sweeps end. With the
+    `sizes` of those that move, each of a pair gives way in proportion to its mobility.
     """
     moving = len(shifts)
     apart = np.empty(3)
@@ -38,8 +45,11 @@ def separate(
             share = (least[pair] + slack - r) / r / (2 if max(i, j) < moving else 1)
             for sphere, sign in (i, 1.0), (j, -1.0):
                 if sphere < moving:
+                    weight = sign
+                    if sizes is not None and max(i, j) < moving:
+                        weight *= 2 - 2 * sizes[sphere] / (sizes[i] + sizes[j])
                     for axis in range(3):
-                        shifts[sphere, axis] += sign * share * apart[axis]
+                        shifts[sphere, axis] += weight * share * apart[axis]
                     shifts[sphere, 2] = max(shifts[sphere, 2], lowest[sphere])
         if done:
             return

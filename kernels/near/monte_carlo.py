@@ -8,7 +8,8 @@ import numpy as np
 from ..interface import Array
 from ..runtime.jit import compiled, inlined
 from .cells import Cells, cell_of, cells_around, nearest_image, sort_into_cells
-from .potential import Potential, energy_at, reach_of
+from .potential import Potential, energy_at, for_pair, reach_of
+from .size_classes import Listed, overlapping, ranges_for
 
 
 def metropolis_sweep(
@@ -17,26 +18,67 @@ def metropolis_sweep(
     thresholds: Array,
     period: tuple[float, float],
     potentials: tuple[Potential, ...],
-    sizes: np.ndarray,
+    counts: np.ndarray,
+    sizes: Array | None = None,
+    radius: float = 1.0,
 ) -> None:
     """Move each group of spheres to its proposal, if its energy with the others rises by less than
-    its threshold. The groups follow each other, and have these `sizes`."""
-    reach = max(map(reach_of.py_func, potentials))
+    its threshold. The groups follow each other, and have these `counts` of spheres.
+
+    `sizes` are the spheres' radii over `radius`, for which the potentials hold.
+    """
+    reach, both = max(map(reach_of.py_func, potentials)), np.concatenate([positions, proposals])
+    if sizes is not None:
+        listed = overlapping(both, np.tile(ranges_for(sizes, reach, radius), 2), period, len(both))
+        groups = np.repeat(np.arange(len(counts)), counts)
+        taken = _accepted(listed, groups, thresholds, np.array(sizes), radius, potentials)[groups]
+        positions[taken] = proposals[taken]
+        return
     # With the proposals sorted in, each cell has room after its spheres for all that may come.
-    cells = sort_into_cells(np.concatenate([positions, proposals]), period, reach)
-    _sweep(positions, proposals, thresholds, sizes, cells, (period, reach, potentials))
+    cells = sort_into_cells(both, period, reach)
+    _sweep(positions, proposals, thresholds, counts, cells, (period, reach, potentials))
+
+
+@compiled
+def _accepted(
+    listed: Listed, groups: Any, thresholds: Array, sizes: Array, radius: float, potentials: Any
+) -> np.ndarray:
+    """Whether each group moves, given the near pairs among all positions and then all proposals."""
+    order, _, pairs, offsets = listed
+    count, taken = len(groups), np.zeros(len(thresholds), np.bool_)
+    # Each group's ends of pairs, as a linked list.
+    last, earlier = np.full(len(thresholds), -1), np.empty(pairs.size, np.int64)
+    for end in range(pairs.size):
+        i = order[pairs[end // 2, end % 2]]
+        group = groups[i - count * (i >= count)]
+        earlier[end], last[group] = last[group], end
+    for group in range(len(thresholds)):
+        end, before, after = last[group], 0.0, 0.0
+        while end >= 0:
+            k, side, end = end // 2, end % 2, earlier[end]
+            i, j = order[pairs[k, side]], order[pairs[k, 1 - side]]
+            is_new, other_is_new = i >= count, j >= count
+            i, j = i - count * is_new, j - count * other_is_new
+            if groups[j] == group or taken[groups[j]] != other_is_new:
+                continue
+            r = math.sqrt(offsets[k, 0] ** 2 + offsets[k, 1] ** 2 + offsets[k, 2] ** 2)
+            for potential in potentials:
+                energy = energy_at(r, for_pair(potential, sizes[i], sizes[j], radius))
+                before, after = (before, after + energy) if is_new else (before + energy, after)
+        taken[group] = not after - before > thresholds[group]
+    return taken
 
 
 @compiled
 def _sweep(
-    positions: Array, proposals: Array, thresholds: Array, sizes: Any, cells: Cells, pairs: Any
+    positions: Array, proposals: Array, thresholds: Array, counts: Any, cells: Cells, pairs: Any
 ) -> None:
     grid, first, order, points = cells
     ends, around = first.copy(), np.empty(9, np.int64)
     for i in range(len(positions)):
         ends[cell_of(grid, positions[i, 0], positions[i, 1])] += 1
     group = 0, 0
-    for number, size in enumerate(sizes):
+    for number, size in enumerate(counts):
         group = group[1], group[1] + size
         before = after = 0.0
         for i in range(*group):

@@ -17,6 +17,7 @@ from .cells import (
     separation,
     sort_into_cells,
 )
+from .size_classes import Listed, overlapping, ranges_for
 
 _Pair = tuple[float, float]
 
@@ -26,13 +27,18 @@ class Neighbours:
 
     The first `moving` of the (N, 3) `centres` move, and the rest are fixed. Lengths are in radii.
     The spheres are sorted into cells once, when a thread first asks, for pairs up to `reach` apart.
+    With (N,) `sizes`, the list's reach grows in proportion to a pair's mean size. Every other reach
+    is that of two reference spheres, and other pairs get the same gap.
     """
 
-    def __init__(self, centres: Array, period: _Pair, moving: int, reach: float) -> None:
+    def __init__(
+        self, centres: Array, period: _Pair, moving: int, reach: float, sizes: Array | None = None
+    ) -> None:
         self.centres, self.period, self.moving, self._reach = centres, period, moving, reach
-        self._lock = threading.Lock()
+        self.sizes = sizes
+        self._lock = threading.RLock()
         self._cells: Cells | None = None
-        self._listed: tuple[Cells, np.ndarray, Array] | None = None
+        self._listed: Listed | None = None
 
     def cells(self, reach: float) -> Cells:
         """The sorted spheres. Only a longer `reach` than the list's own takes a second sort."""
@@ -42,30 +48,49 @@ class Neighbours:
             self._cells = self._cells or sort_into_cells(self.centres, self.period, self._reach)
         return self._cells
 
-    def listed(self) -> tuple[Cells, np.ndarray, Array]:
-        """The cells, and the `sorted_pairs` within the list's reach."""
-        if self._listed is None:
-            cells = self.cells(self._reach)
-            pairs, offsets = sorted_pairs(cells, self.period, self._reach, self.moving)
-            self._listed = cells, pairs, offsets
+    def listed(self) -> Listed:
+        """The pairs within the list's reach."""
+        with self._lock:
+            if self._listed is None and self.sizes is not None:
+                ranges = self._reach / 2 * self.sizes
+                self._listed = overlapping(self.centres, ranges, self.period, self.moving)
+            cells = None if self._listed else self.cells(self._reach)
+        if cells and not self._listed:  # Outside the lock, for which the repulsion may be waiting.
+            found = sorted_pairs(cells, self.period, self._reach, self.moving)
+            self._listed = Listed(cells.order, cells.points, *found)
+        assert self._listed
         return self._listed
+
+    def at_least(self, reach: float) -> Listed:
+        """A list of unequal spheres that holds all pairs within `reach`, and perhaps more."""
+        assert self.sizes is not None
+        ranges = ranges_for(self.sizes, reach)
+        if (ranges <= self._reach / 2 * self.sizes).all():
+            return self.listed()
+        return overlapping(self.centres, ranges, self.period, self.moving)
 
     def after_move(self, moved: Array, reach: float) -> tuple[np.ndarray, Array]:
         """The `near_pairs` once the moving spheres are at `moved`.
 
         This list holds them all, as a Verlet list does, unless a move is too long.
         """
-        points = np.concatenate([moved, self.centres[self.moving :]])
+        points, sizes = np.concatenate([moved, self.centres[self.moving :]]), self.sizes
         moves = points - self.centres
-        if reach + 2 * math.sqrt(np.einsum("ij,ij->i", moves, moves).max()) > self._reach:
-            return near_pairs(points, self.period, reach, self.moving)
-        cells, pairs, _ = self.listed()
-        return _still_near(cells.order, pairs, points, self.period, reach)
+        needed = reach + 2 * math.sqrt(np.einsum("ij,ij->i", moves, moves).max())
+        if needed > (self._reach if sizes is None else 2 + (self._reach - 2) * sizes.min()):
+            return near_pairs(points, self.period, reach, self.moving, sizes)
+        order, _, pairs, _ = self.listed()
+        return _still_near(order, pairs, points, self.period, reach, sizes)
 
 
 @compiled
 def _still_near(
-    order: np.ndarray, listed: np.ndarray, points: Array, period: _Pair, reach: float
+    order: np.ndarray,
+    listed: np.ndarray,
+    points: Array,
+    period: _Pair,
+    reach: float,
+    sizes: Array | None,
 ) -> tuple[np.ndarray, Array]:
     pairs, offsets, count = np.empty_like(listed), np.empty((len(listed), 3)), 0
     for k in range(len(listed)):
@@ -73,7 +98,8 @@ def _still_near(
         x, y, z = separation(points, period, i, j)
         pairs[count, 0], pairs[count, 1] = i, j
         offsets[count, 0], offsets[count, 1], offsets[count, 2] = x, y, z
-        count += x * x + y * y + z * z < reach * reach
+        limit = reach if sizes is None else reach + sizes[i] + sizes[j] - 2
+        count += x * x + y * y + z * z < limit * limit
     return pairs[:count], offsets[:count]
 
 
@@ -93,9 +119,21 @@ def count_pairs(positions: Array, period: _Pair, reach: float, bins: int) -> np.
 
 
 def near_pairs(
-    positions: Array, period: _Pair, reach: float, moving: int
+    positions: Array,
+    period: _Pair,
+    reach: float,
+    moving: int,
+    sizes: Array | None = None,
+    radius: float = 1.0,
 ) -> tuple[np.ndarray, Array]:
-    """Each pair (i, j) within reach that has one of the first `moving` spheres, and qᵢ − qⱼ."""
+    """Each pair (i, j) within reach that has one of the first `moving` spheres, and qᵢ − qⱼ.
+
+    With `sizes`, in units of `radius`, a pair's gap is less than that of two spheres of that radius
+    at `reach`.
+    """
+    if sizes is not None:
+        found = overlapping(positions, ranges_for(sizes, reach, radius), period, moving)
+        return found.order[found.pairs], found.offsets
     cells = sort_into_cells(positions, period, reach)
     pairs, offsets = sorted_pairs(cells, period, reach, moving)
     return cells.order[pairs], offsets

@@ -1,7 +1,7 @@
 """The steric potential: linear inside the contact distance, exponential outside it."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,6 +19,21 @@ class Potential(NamedTuple):
     """The distance at contact: from centre to centre, or from a centre to the wall."""
     spring: bool = False
     """Whether it is no exponential, but a parabola that ends two decay lengths past contact."""
+    growth: float = 0.0
+    """The power of the size by which its strength grows: 1 in Derjaguin's approximation. A pair's
+    size is the harmonic mean of its spheres'."""
+
+    def at_wall(self, sizes: Any, radius: float = 1.0) -> "Potential":
+        """The wall's potential for spheres of `sizes` times the reference `radius`.
+
+        For an array of sizes, its energy and its contact are arrays. None stands for 1.
+        """
+        return self if sizes is None else resized.py_func(self, sizes, radius * (sizes - 1))
+
+    def between(self, first: Any, second: Any, radius: float = 1.0) -> "Potential":
+        """The same for pairs of spheres."""
+        size, wider = 2 * first * second / (first + second), radius * (first + second - 2)
+        return resized.py_func(self, size, wider)
 
     def energies(self, distances: np.ndarray) -> np.ndarray:
         """`energy_at` for an array, with nothing to compile."""
@@ -37,8 +52,23 @@ class Potential(NamedTuple):
     def in_radii(self, radius: float) -> "Potential":
         """The potential that gives the same forces for distances in units of `radius`."""
         return Potential(
-            self.energy / radius, self.decay / radius, self.contact / radius, self.spring
+            self.energy / radius, self.decay / radius, self.contact / radius, *self[3:]
         )
+
+
+@inlined
+def resized(potential: Potential, size: Any, wider: Any) -> Potential:
+    """The potential for that size, with a contact that is so much `wider`."""
+    energy, decay, contact, spring, growth = potential
+    if growth:
+        energy = energy * (size if growth == 1 else size**growth)
+    return Potential(energy, decay, contact + wider, spring, growth)
+
+
+@inlined
+def for_pair(potential: Potential, first: float, second: float, radius: float) -> Potential:
+    """`Potential.between`, for kernels."""
+    return resized(potential, 2 * first * second / (first + second), radius * (first + second - 2))
 
 
 @inlined

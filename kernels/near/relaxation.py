@@ -18,20 +18,24 @@ from ..runtime.jit import compiled, inlined
 
 
 class Relaxation(NamedTuple):
-    susceptibility: float
+    """The susceptibility, the time and the saturation are each one number, or one for each bead."""
+
+    susceptibility: Any
     """The moment for a unit field."""
-    time: float
+    time: Any
     dt: float
     omega: float
     harmonics: Array
     """The rows B₀, B_c and B_s of the applied field, B₀ + B_c cos ωt + B_s sin ωt."""
-    saturating: float
+    saturating: Any
     """The Langevin function's argument for a unit field. It is 0 if the moment has no limit."""
 
     @property
-    def gain(self) -> float:
+    def gain(self) -> Any:
         """The moment that a unit field adds by rising evenly over the step."""
         steps = self.time / self.dt
+        if np.ndim(steps):
+            return self.susceptibility * (1 + steps * np.expm1(-1 / np.maximum(steps, 1e-300)))
         return self.susceptibility * (1 + (steps * math.expm1(-1 / steps) if steps else 0.0))
 
 
@@ -44,16 +48,23 @@ def langevin(x: float) -> tuple[float, float]:
     return 3 * (coth - per_x) * per_x, 3 * (per_x * per_x - (coth * coth - 1))
 
 
-@compiled
-def langevin_of(fields: Array, saturating: float) -> Array:
+def langevin_of(fields: Array, saturating: Array | float) -> Array:
     """`langevin` in each of (N, 3) fields, as (2, N, 1)."""
+    return np.asarray(_langevin_of(fields, _for_each(saturating, len(fields))))
+
+
+def _for_each(values: Array | float, count: int) -> Array:
+    return np.full(count, np.ravel(values), np.float64)
+
+
+@compiled
+def _langevin_of(fields: Array, saturating: Array) -> Array:
     shares = np.empty((2, len(fields), 1))
     for i in range(len(fields)):
-        shares[0, i, 0], shares[1, i, 0] = langevin(saturating * _length(_row(fields, i)))
+        shares[0, i, 0], shares[1, i, 0] = langevin(saturating[i] * _length(_row(fields, i)))
     return shares
 
 
-@compiled
 def relax(
     law: Relaxation,
     moments: Array,
@@ -68,14 +79,36 @@ def relax(
     `spins` are those that `torques` gave, and `mobilities` are a lone bead's spins about each axis
     for a unit torque. The other beads' field changes evenly over the step.
     """
-    initial, tau, dt, omega, harmonics, saturating = law
+    each = (_for_each(x, len(moments)) for x in (law.susceptibility, law.time, law.saturating))
+    beads = moments, spins, mobilities, others_before, others_after, torques
+    ends, means, lasts = _relax(*each, law.dt, law.omega, law.harmonics, *beads)
+    return ends, means, lasts
+
+
+@compiled
+def _relax(
+    susceptibilities: Array,
+    times: Array,
+    saturations: Array,
+    dt: float,
+    omega: float,
+    harmonics: Array,
+    moments: Array,
+    spins: Array,
+    mobilities: Array,
+    others_before: Array,
+    others_after: Array,
+    torques: Array,
+) -> tuple[Array, Array, Array]:
     bias, cosine, sine = _row(harmonics, 0), _row(harmonics, 1), _row(harmonics, 2)
     ends, means, lasts = np.empty_like(moments), np.zeros_like(moments), np.zeros_like(moments)
     turn = complex(math.cos(omega * dt), math.sin(omega * dt))
     first, last = _sum(bias, 1.0, cosine), _sum(_sum(bias, turn.real, cosine), turn.imag, sine)
-    lost = -math.expm1(-dt / tau) if tau else 1.0
-    memory, unturned = tau * lost, _weights(law, turn, lost, 0.0)
     for i in range(len(moments)):
+        initial, tau, saturating = susceptibilities[i], times[i], saturations[i]
+        if i == 0 or tau != times[i - 1]:
+            lost, law = -math.expm1(-dt / tau) if tau else 1.0, (tau, dt, omega)
+            memory, unturned = tau * lost, _weights(law, turn, lost, 0.0)
         before, after = _row(others_before, i), _row(others_after, i)
         field, chi, lost_chi = _sum(last, 1.0, after), initial, 0.0
         if saturating:
@@ -118,10 +151,10 @@ def relax(
 
 
 @inlined
-def _weights(law: Relaxation, turn: complex, lost: float, rate: float) -> Any:
+def _weights(law: Any, turn: complex, lost: float, rate: float) -> Any:
     """In the plane across a spin, as complex numbers: what the step makes of the first moment, and
     of fields that go as 1, cos ωt, sin ωt and t/Δt."""
-    _, tau, dt, omega, _, _ = law
+    tau, dt, omega = law
     sin, cos = math.sin(rate * dt / 2), math.cos(rate * dt / 2)
     gone = lost + 2 * (1 - lost) * sin * complex(sin, -cos)
     lag = _inverse(-tau * rate)

@@ -11,11 +11,13 @@ _DEFLECTIONS = 4
 
 
 @compiled
-def slide(moves: Array, owners: np.ndarray, offsets: Array, core: float) -> np.ndarray:
+def slide(moves: Array, owners: np.ndarray, offsets: Array, core: Array | float) -> np.ndarray:
     """Shorten `moves` in place, given their `cross_pairs`. Returns which were deflected.
 
-    The whole path is followed, so no step is long enough to jump through a wall.
+    The whole path is followed, so no step is long enough to jump through a wall. `core` is the
+    least distance between centres: one for all pairs, or one for each.
     """
+    cores = np.zeros(len(owners)) + core
     deflected = np.zeros(len(moves), np.bool_)
     end = 0
     while end < len(owners):
@@ -28,8 +30,8 @@ def slide(moves: Array, owners: np.ndarray, offsets: Array, core: float) -> np.n
             share, hit, length = 1.0, -1, mx * mx + my * my + mz * mz
             for k in range(begin, end):
                 x, y, z = offsets[k, 0] + px, offsets[k, 1] + py, offsets[k, 2] + pz
-                closing = -(x * mx + y * my + z * mz)
-                square = closing * closing - length * (x * x + y * y + z * z - core * core)
+                closing, least = -(x * mx + y * my + z * mz), cores[k]
+                square = closing * closing - length * (x * x + y * y + z * z - least * least)
                 if closing > 1e-9 * length and square > 0:
                     entry = max((closing - math.sqrt(square)) / length, 0.0)
                     if entry < share:

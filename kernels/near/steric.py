@@ -10,7 +10,8 @@ from ..runtime.jit import compiled
 from ..runtime.threads import parallel_for
 from .cells import Cells, cells_around, later_neighbours, separation
 from .neighbours import Neighbours
-from .potential import Potential, energy_at, force_at, reach_of
+from .potential import Potential, energy_at, for_pair, force_at, reach_of, resized
+from .size_classes import Listed
 
 _LEAST_IN_A_BAND, _MOST_BANDS = 2048, 64
 
@@ -25,6 +26,9 @@ def pair_forces(neighbours: Neighbours, potentials: tuple[Potential, ...]) -> Ar
     if count == 1:
         return forces
     reach = max(map(reach_of.py_func, potentials))
+    if neighbours.sizes is not None:
+        _push_listed(neighbours.at_least(reach), neighbours.sizes, potentials, forces)
+        return forces[:moving]
     cells = neighbours.cells(reach)
     # A band of rows writes to itself and to the next row, so every other band can go at once.
     half = min(count // _LEAST_IN_A_BAND, cells.grid.rows // 4, _MOST_BANDS // 2)
@@ -72,9 +76,32 @@ def _push_bands(
 
 
 @compiled
-def add_wall_forces(positions: Array, potential: Potential, forces: Array) -> None:
+def _push_listed(listed: Listed, sizes: Array, potentials: Any, forces: Array) -> None:
+    order, _, pairs, offsets = listed
+    for k in range(len(pairs)):
+        i, j = order[pairs[k, 0]], order[pairs[k, 1]]
+        r = math.sqrt(offsets[k, 0] ** 2 + offsets[k, 1] ** 2 + offsets[k, 2] ** 2)
+        push = 0.0
+        for potential in potentials:
+            if r > 0 and r - (sizes[i] + sizes[j] - 2) < reach_of(potential):
+                push += force_at(r, for_pair(potential, sizes[i], sizes[j], 1.0)) / r
+        for axis in range(3):
+            forces[i, axis] += push * offsets[k, axis]
+            forces[j, axis] -= push * offsets[k, axis]
+
+
+@compiled
+def add_wall_forces(
+    positions: Array,
+    potential: Potential,
+    forces: Array,
+    sizes: Array | None = None,
+    radius: float = 1.0,
+) -> None:
+    """Add the wall's repulsion. `sizes` are in units of `radius`, for which `potential` holds."""
     for i in range(len(positions)):
-        forces[i, 2] += force_at(positions[i, 2], potential)
+        own = potential if sizes is None else resized(potential, sizes[i], radius * (sizes[i] - 1))
+        forces[i, 2] += force_at(positions[i, 2], own)
 
 
 @compiled
