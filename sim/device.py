@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -40,9 +41,10 @@ def _trial_steps(setup: Setup, start: State, far: Mobility, chosen: np.ndarray) 
     """Steps of some spheres, to be timed. Extra forces are left out, as they may count calls."""
     if setup.bodies:
         setup, chosen = _with_whole_bodies(setup, chosen)
-    passive = None if start.passive is None else start.passive[chosen]
-    model = Model(setup.physics, as_far_field(far))
-    state = posed(setup.physics, State(start.positions[chosen], passive=passive))
+    kept = {n: getattr(start, n) for n in ("positions", "passive", "radii", "species")}
+    own: dict[str, Any] = {n: None if rows is None else rows[chosen] for n, rows in kept.items()}
+    state = posed(setup.physics, State(**own))
+    model = Model(setup.physics.of(state), as_far_field(far))
     while True:
         yield (state := advance(model, state))
 

@@ -59,7 +59,7 @@ class Simulation:
         if state is None:
             state, setup = first_state(setup, positions, passive), at_start(setup)
         setup = with_count(caught_up(setup, state.time), len(checked_start(state.positions)))
-        state = posed(setup.physics, state)
+        state = setup.physics.labelled(posed(setup.physics, state))
         if state.extra_forces != len(self._extra_forces):
             state = replace(state, extra_forces=len(self._extra_forces), history_dt=0.0)
         check_runnable(setup.physics, state)
@@ -68,7 +68,7 @@ class Simulation:
         if state.on_gpu != (on_gpu := self._far.device == "cuda"):
             state = replace(state, on_gpu=on_gpu)
         try:
-            self._use(setup)
+            self._use(setup, state)
             self._settle(state)
             self._far.set_positions(state.positions)
         except BaseException:
@@ -140,7 +140,7 @@ class Simulation:
         """Go on from a state of this run, with a setup that differs in live settings alone."""
         if setup.lubrication and not self.setup.lubrication:
             check_runnable(setup.physics, state)
-        self._use(setup)
+        self._use(setup, state)
         self._settle(state)
 
     def fork(self, **changes: Any) -> "Simulation":
@@ -180,11 +180,12 @@ class Simulation:
         if state.overloaded_steps and not self._state.overloaded_steps:
             warn(f"At t = {state.time:.4g} s: " + overload_note(state))
         if setup is not self._setup:
-            self._use(setup)
+            self._use(setup, state)
         self._settle(state)
 
-    def _use(self, setup: Setup) -> None:
-        self._model, self._setup = Model(setup.physics, self._far, self._extra_forces), setup
+    def _use(self, setup: Setup, state: State) -> None:
+        physics = setup.physics.of(state)
+        self._model, self._setup = Model(physics, self._far, self._extra_forces), setup
 
     def _settle(self, state: State) -> None:
         self._state = state

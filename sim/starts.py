@@ -60,8 +60,11 @@ def first_state(setup: Setup, positions: ArrayLike | None, passive: ArrayLike | 
         warn(f"{covered:,} particle(s) start inside an obstacle. The first step moves them out.")
     state = State(points, quaternions=quaternions)
     if passive is None:
-        loose = points[: physics.assembly.loose]
-        return posed(physics, replace(state, passive=chosen_types(physics, loose)))
+        loose = points[: physics.rollers.count + physics.passive.count]
+        marks = np.zeros(len(points), np.bool_)
+        if (chosen := chosen_types(physics, loose)) is not None:
+            marks[: len(loose)] = chosen
+        return posed(physics, replace(state, passive=marks if marks.any() else None))
     types = np.array(passive)
     if types.shape != (len(points),) or types.dtype != np.bool_:
         raise InputError(
@@ -72,14 +75,20 @@ def first_state(setup: Setup, positions: ArrayLike | None, passive: ArrayLike | 
 
 def with_count(setup: Setup, spheres: int) -> Setup:
     """The setup whose loose spheres and bodies have so many positions, in the same box."""
-    if spheres < (in_bodies := setup.sphere_count - setup.particles):
+    if spheres < (others := setup.sphere_count - setup.particles) and setup.species:
         raise InputError(
-            f"There are {spheres:,} positions, but the bodies alone have {in_bodies:,} spheres. "
+            f"There are {spheres:,} positions, but the `species` and any bodies alone have "
+            f"{others:,} spheres. List the setup's own beads first, then each species in turn.",
+            code="wrong-count",
+        )
+    if spheres < others:
+        raise InputError(
+            f"There are {spheres:,} positions, but the bodies alone have {others:,} spheres. "
             "List the loose spheres first, then each body's spheres in turn."
         )
     if spheres == setup.sphere_count:
         return setup
-    return setup.replace(particles=spheres - in_bodies, periodic=setup.periodic)
+    return setup.replace(particles=spheres - others, periodic=setup.periodic)
 
 
 def checked_start(positions: ArrayLike) -> Array:

@@ -65,6 +65,11 @@ class State:
     is_rounded: bool = False
     """Whether it is, or follows from, a trajectory's frame. Such a frame has fewer digits than the
     run had, and none of a step's memory, so the run's setup does not lead to it exactly."""
+    radii: Array | None = None
+    """Each sphere's radius, (N,) in µm. A simulation and a recording always give it. In a state
+    that is made by hand, None or equal radii leave the sizes to the setup."""
+    species: np.ndarray | None = None
+    """Each sphere's place in `setup.physics.species`, (N,). It is given as `radii` is."""
 
     @property
     def driven(self) -> np.ndarray:

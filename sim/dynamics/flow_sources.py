@@ -16,6 +16,7 @@ def flow_sources(physics: Physics, state: State) -> tuple[Array, Array, Array]:
 
     Noise and forces written in Python are left out. It is safe beside a running simulation.
     """
+    physics = physics.of(state)
     quick = replace(physics, method="auto", precision="single", tolerance=1e-3)
     model = Model(physics, far_field(quick, device="cpu"))
     state = model.ready(state)

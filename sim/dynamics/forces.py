@@ -34,7 +34,7 @@ class Weight(NamedTuple):
     physics: Physics
 
     def add(self, state: State, loads: Loads, near: Neighbours) -> None:
-        weights = self.physics.of_each_sphere(lambda species: species.weight, state.passive)
+        weights = self.physics.spheres.weights
         for axis, part in enumerate(self.physics.downward):
             if part:
                 loads.forces[:, axis] += part * weights
@@ -47,8 +47,7 @@ class GradientPull(NamedTuple):
 
     def add(self, state: State, loads: Loads, near: Neighbours) -> None:
         assert state.orientations is not None and state.field_direction is not None
-        permanent = self.physics.of_each_sphere(lambda species: species.moment, state.passive)
-        moments = np.reshape(permanent, (-1, 1)) * state.orientations
+        moments = self.physics.spheres.moments[:, None] * state.orientations
         if state.induced_moments is not None:
             moments += state.induced_moments
         along = (moments * state.field_direction).sum(axis=1)

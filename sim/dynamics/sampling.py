@@ -34,10 +34,8 @@ _TRIES = 2000
 
 
 def sampled_state(physics: Physics) -> State:
-    """A state at `sample_start`. The last of the loose spheres are the passive ones."""
-    marks = np.arange(physics.assembly.loose) >= physics.rollers.count
-    passive = marks if physics.passive.count else None
-    state = posed(physics, State(sample_start(physics), passive=passive))
+    """A state at `sample_start`. The last of the setup's own beads are the passive ones."""
+    state = posed(physics, State(sample_start(physics), passive=physics.spheres.passive))
     if state.quaternions is None:
         return state
     # Its spheres do not show how a straight body is turned about its axis.
@@ -55,10 +53,10 @@ def chosen_types(physics: Physics, positions: Array) -> np.ndarray | None:
     """Passive marks for given loose spheres: those nearest the patch's centre, or random ones."""
     if not (count := physics.passive.count):
         return None
-    if physics.passive_center is None:
+    if physics.passive.center is None:
         order = types_stream(physics.seed).permutation(len(positions))
     else:
-        offsets = nearest_image(positions[:, :2] - physics.passive_center, physics)
+        offsets = nearest_image(positions[:, :2] - physics.passive.center, physics)
         order = np.argsort(np.hypot(*offsets.T), kind="stable")
     return np.isin(np.arange(len(positions)), order[:count])
 
@@ -74,10 +72,10 @@ def sample_start(physics: Physics) -> Array:
         _Region((0.0, 0.0), physics.cell, physics.starts_as_disc),
         start_stream(physics.seed),
     )
-    if not passive.count or physics.passive_center is None:
+    if not passive.count or physics.passive.center is None:
         return _Sampler(physics, box, physics.species, stream).sample()
     radius = physics.radius * math.sqrt(passive.count / _PATCH_AREA_FRACTION)
-    x, y = physics.passive_center
+    x, y = physics.passive.center
     patch = _Region((x - radius, y - radius), (2 * radius, 2 * radius), disc=True)
     cargo = _Sampler(physics, patch, [passive], types_stream(physics.seed)).sample()
     if not (rollers.count or bodies):

@@ -1,4 +1,4 @@
-"""Independent random streams, each a pure function of the seed."""
+"""Independent random streams, each a pure function of the seed. The sizes have the key 4."""
 
 import numpy as np
 
@@ -11,6 +11,11 @@ def start_stream(seed: int) -> np.random.Generator:
 def types_stream(seed: int) -> np.random.Generator:
     """Random numbers for choosing and placing the passive particles."""
     return _stream(seed, 2)
+
+
+def patch_stream(seed: int, species: int) -> np.random.Generator:
+    """Random numbers for placing a further species' patch."""
+    return _stream(seed, 2, species)
 
 
 def step_stream(seed: int, step: int) -> np.random.Generator:

@@ -127,7 +127,7 @@ def config_frames(
 def clones_text(state: State, setup: Setup) -> str:
     """A `.clones` file, with every digit. Comments mark the passive spheres and the bodies."""
     state = with_quaternions(setup, state)
-    loose = setup.particles if setup.bodies else len(state.positions)
+    loose = setup.loose_count if setup.bodies else len(state.positions)
     rows = [
         f"{x!r} {y!r} {z!r} 1 0 0 0{'' if driven else _PASSIVE_MARK}\n"
         for (x, y, z), driven in zip(

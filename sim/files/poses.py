@@ -25,7 +25,7 @@ _BISECTIONS = 32
 def body_ids(setup: Setup) -> np.ndarray:
     """HOOMD's body ids, (spheres,): the index of the body's first sphere, or -1 if loose."""
     ids = setup.physics.assembly.first[setup.physics.assembly.owners]
-    ids[: setup.particles] = -1
+    ids[: setup.loose_count] = -1
     return np.asarray(ids)
 
 
@@ -44,7 +44,7 @@ def mover_quaternions(setup: Setup, state: State) -> np.ndarray:
     """The (movers, 4) quaternions. A loose sphere's is the identity."""
     quaternions = with_quaternions(setup, state).quaternions
     assert quaternions is not None
-    return np.vstack([unturned(setup.particles), quaternions])
+    return np.vstack([unturned(setup.loose_count), quaternions])
 
 
 def origins_of(setup: Setup, state: State) -> np.ndarray:
@@ -67,7 +67,7 @@ def _centres_from_origins(setup: Setup, quaternions: np.ndarray) -> np.ndarray:
         kind.turned(quaternions[kind.bodies], kind.centre[None])
         for kind in setup.physics.assembly.kinds
     )
-    return np.vstack([np.zeros((setup.particles, 3)), *(each[:, 0] for each in turned)])
+    return np.vstack([np.zeros((setup.loose_count, 3)), *(each[:, 0] for each in turned)])
 
 
 def unit_quaternions(source: Source, points: Points) -> np.ndarray:
@@ -87,26 +87,30 @@ def unit_quaternions(source: Source, points: Points) -> np.ndarray:
 
 
 def fits(points: Points, setup: Setup, loose: int | None = None) -> bool:
-    """Whether the rows are `loose` spheres, by default the setup's, and then its bodies."""
-    rest = len(points.values) - (setup.particles if loose is None else loose)
+    """Whether the rows are `loose` beads, by default the setup's, and its species and bodies."""
+    others = setup.loose_count - setup.particles
+    rest = len(points.values) - others - (setup.particles if loose is None else loose)
     are_poses = points.quaternions is not None and points.in_bodies in (0, rest)
-    return rest == setup.sphere_count - setup.particles or (are_poses and rest == setup.body_count)
+    return rest == setup.sphere_count - setup.loose_count or (
+        are_poses and rest == setup.body_count
+    )
 
 
 def check_count(source: Source, points: Points, setup: Setup) -> None:
     if fits(points, setup):
         return
     count = len(points.values)
+    more = f" and {setup.loose_count - setup.particles:,} in species" if setup.species else ""
     if not setup.bodies:
         text = (
             f"the file holds {count:,} particles, but the setup has `particles` = "
-            f"{setup.particles:,}. Leave `particles` out, or set `positions_file` to none."
+            f"{setup.particles:,}{more}. Leave `particles` out, or set `positions_file` to none."
         )
         raise source.error(Note("wrong-count", text))
     marked = f", of which {points.in_bodies:,} are of bodies" if points.in_bodies else ""
     raise source.error(
         f"the file holds {count:,} positions{marked}, but the setup has particles = "
-        f"{setup.particles:,} and {setup.body_count:,} bodies. "
+        f"{setup.particles:,}{more} and {setup.body_count:,} bodies. "
         "List the loose spheres and then every sphere of each "
         f"body, {setup.sphere_count:,} in all; or a body a line, with its quaternion as in a "
         f".clones file, {setup.mover_count:,} in all. Or else change particles or bodies."
@@ -125,7 +129,7 @@ def state_of(source: Source, points: Points, setup: Setup) -> State:
         state = _state_of_spheres(source, points, setup)
     else:
         quaternions = unit_quaternions(
-            source, points.taking(np.arange(setup.particles, setup.mover_count))
+            source, points.taking(np.arange(setup.loose_count, setup.mover_count))
         )
         centres = points.values + _centres_from_origins(setup, quaternions)
         state = State(assembly.placed(centres, quaternions), quaternions=quaternions)
@@ -134,7 +138,7 @@ def state_of(source: Source, points: Points, setup: Setup) -> State:
 
 def _state_of_spheres(source: Source, points: Points, setup: Setup) -> State:
     """The state, with the file's quaternions if they fit: positions hide a straight body's roll."""
-    assembly, first = setup.physics.assembly, setup.physics.assembly.first[setup.particles :]
+    assembly, first = setup.physics.assembly, setup.physics.assembly.first[setup.loose_count :]
     try:
         fitted = posed(setup.physics, State(points.values))
     except InputError as error:

@@ -4,32 +4,26 @@ import numpy as np
 
 from microrollers.kernels.interface import Array
 
-from ..physics.bodies import Body
+from ..physics.bodies import body_name as body_name
 from ..physics.quaternions import best_fit, unturned
 from ..setup import Setup
 
 
-def body_name(entry: Body) -> str:
-    is_dimer = (entry.shape, entry.size) == ("rod", 2)
-    name = "dimer" if is_dimer else "cluster" if entry.shape == "spheres" else entry.shape
-    return f"passive {name}" if entry.passive else name
-
-
 def kind_names(setup: Setup) -> list[str]:
-    """The kinds' names, plural and all different: loose spheres, and then each of `bodies`."""
-    short = [f"{body_name(entry)}s" for entry in setup.bodies]
-    sized = [f"{name} of {entry.size}" for name, entry in zip(short, setup.bodies, strict=True)]
-    numbered = [f"{name} (entry {number})" for number, name in enumerate(short, start=1)]
-    choices = zip(short, sized, numbered, strict=True)
-    return ["spheres"] + [
-        a if short.count(a) == 1 else b if sized.count(b) == 1 else c for a, b, c in choices
-    ]
+    """The kinds' names, all different: the setup's own spheres, each of `species`, each of `bodies`."""
+    return ["spheres", *(each.name for each in setup.physics.species[2:])]
 
 
-def kind_numbers(setup: Setup) -> np.ndarray:
-    """Each mover's place in `kind_names`."""
-    counts = [setup.particles, *(entry.count for entry in setup.bodies)]
-    return np.repeat(np.arange(len(counts)), counts)
+def kind_numbers(setup: Setup, species: np.ndarray | None = None) -> np.ndarray:
+    """Each mover's place in `kind_names`. A state's `species` overrules the setup's order."""
+    return np.maximum(movers_species(setup, species) - 1, 0)
+
+
+def movers_species(setup: Setup, species: np.ndarray | None = None) -> np.ndarray:
+    """Each mover's place in `physics.species`, from each sphere's."""
+    physics = setup.physics
+    of_spheres = physics.spheres.species if species is None else species
+    return of_spheres[physics.assembly.first] if setup.bodies else of_spheres
 
 
 def centre_of(setup: Setup, rows: Array, mover: int) -> Array:
@@ -53,13 +47,13 @@ def tilts_of(setup: Setup, positions: Array) -> Array:
         return np.full(len(positions), np.nan)
     quaternions = setup.physics.assembly.fitted(positions)
     tilts = [kind.tilts(quaternions[kind.bodies]) for kind in setup.physics.assembly.kinds]
-    return np.concatenate([np.full(setup.particles, np.nan), *tilts])
+    return np.concatenate([np.full(setup.loose_count, np.nan), *tilts])
 
 
 def tilt_of(setup: Setup, positions: Array, mover: int) -> float:
     """One of `tilts_of`, without fitting every other body."""
-    if not (setup.bodies and (number := kind_numbers(setup)[mover])):
+    if not setup.bodies or mover < setup.loose_count:
         return np.nan
-    kind = setup.physics.assembly.kinds[number - 1]
-    spheres = kind.grouped(positions)[mover - setup.particles - kind.bodies.start]
+    kind = setup.physics.assembly.kinds[kind_numbers(setup)[mover] - 1 - len(setup.species)]
+    spheres = kind.grouped(positions)[mover - setup.loose_count - kind.bodies.start]
     return float(kind.tilts(best_fit(kind.shape, (spheres - spheres.mean(axis=0))[None]))[0])

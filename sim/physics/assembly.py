@@ -54,6 +54,11 @@ class Kind:
         return _span(self.entry, self.radius)
 
     @cached_property
+    def reach(self) -> float:
+        """The farthest that a sphere's centre is from its body's, in µm."""
+        return float(np.linalg.norm(self.shape, axis=1).max())
+
+    @cached_property
     def thickness(self) -> float:
         """The sum of the spheres' squared distances from the line nearest to them, in a²."""
         return float(np.sum(np.linalg.svd(self.shape / self.radius, compute_uv=False)[1:] ** 2))
@@ -106,10 +111,10 @@ class Assembly:
         """Each sphere's mover."""
         return np.repeat(np.arange(len(self.sizes)), self.sizes)
 
-    @cached_property
+    @property
     def reach(self) -> float:
         """The farthest that any sphere's centre is from its body's."""
-        return max((np.linalg.norm(k.shape, axis=1).max().item() for k in self.kinds), default=0.0)
+        return max((kind.reach for kind in self.kinds), default=0.0)
 
     def centres(self, rows: Array) -> Array:
         """Each mover's mean of a vector that its spheres have, such as a position or a velocity."""
@@ -148,9 +153,10 @@ class Assembly:
 
 
 @lru_cache(maxsize=32)
-def assembly_of(bodies: tuple[Body, ...], loose: int, a: float) -> Assembly:
+def assembly_of(bodies: tuple[Body, ...], loose: int, beads_radius: float) -> Assembly:
     kinds, sphere, body = [], loose, 0
     for number, entry in enumerate(bodies, start=1):
+        a = entry.radius(beads_radius)
         if entry.shape == "spheres":
             tree = scipy.spatial.KDTree(entry.centres(a))
             distances, nearest = tree.query(tree.data, k=2)

@@ -1,4 +1,4 @@
-"""The kinds of rigid bodies, each made of spheres of the rollers' radius. Lengths are in µm."""
+"""The kinds of rigid bodies, each made of equal spheres. Lengths are in µm."""
 
 import math
 from abc import abstractmethod
@@ -7,11 +7,12 @@ from typing import Annotated, Literal
 
 import numpy as np
 import scipy
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field
+from pydantic import AfterValidator, Field
 
 from microrollers.kernels.interface import Array
 
 from ..units import measured_in
+from .entries import Coordinate, Entry
 
 MAX_SPHERES_A_BODY = 3000
 MAX_SPHERES_IN_BODIES = 500_000
@@ -25,13 +26,10 @@ def _is_a_direction(value: tuple[float, ...]) -> tuple[float, ...]:
 
 
 _Number = Annotated[float, measured_in(""), Field(ge=-1e9, le=1e9)]
-_Coordinate = Annotated[float, measured_in("µm"), Field(ge=-1e9, le=1e9)]
 _Spheres = Annotated[int, measured_in(""), Field(ge=2, le=MAX_SPHERES_A_BODY)]
 
 
-class _Body(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
-
+class _Body(Entry):
     shape: str
     count: Annotated[int, measured_in(""), Field(ge=1, le=MAX_SPHERES_IN_BODIES)] = 1
     passive: bool = False
@@ -102,7 +100,7 @@ class Cluster(_Body):
 
     shape: Literal["spheres"] = "spheres"
     positions: Annotated[
-        tuple[tuple[_Coordinate, _Coordinate, _Coordinate], ...],
+        tuple[tuple[Coordinate, Coordinate, Coordinate], ...],
         Field(min_length=2, max_length=MAX_SPHERES_A_BODY),
     ]
 
@@ -115,6 +113,24 @@ class Cluster(_Body):
 
 
 Body = Annotated[Rod | Disc | Ball | Cluster, Field(discriminator="shape")]
+
+
+def body_name(entry: Body) -> str:
+    """What one such body is called, as "dimer" or "passive rod"."""
+    is_dimer = (entry.shape, entry.size) == ("rod", 2)
+    name = "dimer" if is_dimer else "cluster" if entry.shape == "spheres" else entry.shape
+    return f"passive {name}" if entry.passive else name
+
+
+def body_names(bodies: tuple[Body, ...]) -> list[str]:
+    """The name of each kind: its own, or a plural that tells it from the others."""
+    short = [f"{body_name(entry)}s" for entry in bodies]
+    sized = [f"{name} of {entry.size}" for name, entry in zip(short, bodies, strict=True)]
+    numbered = [f"{name} (entry {number})" for number, name in enumerate(short, start=1)]
+    return [
+        entry.name or (a if short.count(a) == 1 else b if sized.count(b) == 1 else c)
+        for entry, a, b, c in zip(bodies, short, sized, numbered, strict=True)
+    ]
 
 
 @lru_cache(maxsize=32)

@@ -14,16 +14,16 @@ from microrollers.kernels.interface import Array
 from microrollers.kernels.near.neighbours import near_pairs
 
 from ..units import measured_in
+from .entries import Coordinate
 
 MAX_FIXED_SPHERES = 10_000
 _SAME_SPHERE = 0.3  # radii; where obstacles cross, a sphere this near another adds nothing
 _ROW = math.sqrt(3)  # radii between close-packed rows
 
 
-_Coordinate = Annotated[float, measured_in("µm"), Field(ge=-1e9, le=1e9)]
 _Size = Annotated[float, measured_in("µm"), Field(gt=0, le=1e9)]
 _Count = Annotated[int, measured_in(""), Field(ge=1, le=MAX_FIXED_SPHERES)]
-_Point = tuple[_Coordinate, _Coordinate]
+_Point = tuple[Coordinate, Coordinate]
 _Centre = tuple[float, float, float]
 
 
@@ -103,7 +103,7 @@ class Lattice(_Shape):
 
 class Spheres(_Shape):
     shape: Literal["spheres"] = "spheres"
-    positions: Annotated[tuple[tuple[_Coordinate, _Coordinate, _Size], ...], Field(min_length=1)]
+    positions: Annotated[tuple[tuple[Coordinate, Coordinate, _Size], ...], Field(min_length=1)]
 
     def centres(self, a: float) -> Iterator[_Centre]:
         return iter(self.positions)

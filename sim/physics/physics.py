@@ -1,8 +1,7 @@
 """`Physics`: a setup resolved to plain numbers, and all that follows from those."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,10 +10,12 @@ from microrollers.kernels.interface import Array, Images, Method, Precision
 from microrollers.kernels.near.modes import Mode
 from microrollers.kernels.near.resistance import SMALLEST_GAP, lone_mobility_at
 
+from ..state import State
 from .assembly import Assembly
 from .drives import Drive, RotatingField, Vector
 from .obstacles import Obstacle, Solids, solids_of
 from .species import Species
+from .spheres import Spheres, drawn_radii
 
 Pair = tuple[float, float]
 
@@ -31,12 +32,14 @@ _IN_A_CHAIN = 4 * 1.202 / 24  # the share of a bead's field that its neighbours 
 class Physics:
     """All that the dynamics, the step's limits and predictions know of a run, in µm, s and pN.
 
-    `setup.physics` gives it. The fields from `viscosity` on are copies of settings.
+    `setup.physics` gives it. The fields from `radius` on are copies of settings.
     """
 
     species: tuple[Species, ...]
-    """The loose rollers, the loose passive spheres, and then each kind of body. Either of the
-    first two may have a count of 0."""
+    """The loose rollers, the loose passive spheres, each entry of the setting `species`, and then
+    each kind of body. Either of the first two may have a count of 0."""
+    is_mixture: bool
+    """Whether spheres may differ in more than being passive and having the `passive_weight`."""
     assembly: Assembly = field(compare=False)
     drive: Drive
     idle_axis: Vector | None
@@ -45,6 +48,8 @@ class Physics:
     """The energy U0 in pN·µm and the range b in µm of the repulsion between spheres."""
     wall_steric: Pair
     """The same for a sphere and the wall."""
+    is_charged: bool
+    """Whether both come from zeta potentials, so that their strength grows with a sphere's size."""
     roughness: float
     """The gap at which a sphere touches the floor, in µm. With 0 the firm contact bears it."""
     friction: float
@@ -56,7 +61,13 @@ class Physics:
     starts_as_disc: bool
     covered: float
     """The area fraction of the start."""
+    obstacle_radius: float
+    """That of the fixed spheres."""
+    given: tuple[np.ndarray, Array] | None = field(compare=False)
+    """Each sphere's species and radius, if a state has overruled the counts and the seed."""
 
+    radius: float
+    """The radius a of the setup's own beads, which is the unit of all that is said in radii."""
     viscosity: float
     kT: float
     gravity: Vector
@@ -68,7 +79,6 @@ class Physics:
     lubrication: bool
     dipoles: bool
     dipole_reach: float | None
-    passive_center: Pair | None
 
     noise: bool
     seed: int
@@ -84,22 +94,22 @@ class Physics:
 
     @property
     def rollers(self) -> Species:
-        """The loose rollers. A driven body's spheres are like them."""
+        """The loose rollers. Other driven spheres are like them in all that they do not set."""
         return self.species[0]
 
     @property
     def passive(self) -> Species:
-        """The loose passive spheres. A passive body's spheres are like them."""
+        """The loose passive spheres."""
         return self.species[1]
 
     @property
-    def radius(self) -> float:
-        """The radius a of every sphere."""
-        return self.species[0].radius
+    def further(self) -> tuple[Species, ...]:
+        """The entries of the setting `species`."""
+        return self.species[2 : len(self.species) - len(self.bodies)]
 
-    @property
+    @cached_property
     def bodies(self) -> tuple[Species, ...]:
-        return self.species[2:]
+        return tuple(each for each in self.species if each.body)
 
     @cached_property
     def sphere_count(self) -> int:
@@ -119,28 +129,87 @@ class Physics:
     @property
     def body_radius(self) -> float:
         """The distance from the largest body's centre to its surface, in radii. A sphere's is 1."""
-        return 1 + self.assembly.reach / self.radius
+        a = self.radius
+        return max((s.radius / a + s.body.reach / a for s in self.species if s.body), default=1.0)
 
     @cached_property
     def solids(self) -> Solids:
         """The obstacles as fixed spheres."""
-        return solids_of(self.obstacles, self.radius, self.periodic)
+        return solids_of(self.obstacles, self.obstacle_radius, self.periodic)
 
-    def of_each_sphere(
-        self, quantity: Callable[[Species], float], passive: np.ndarray | None
-    ) -> Array | float:
-        """A quantity of each sphere's species: (N,), or one number if there are only rollers.
+    # Each sphere
 
-        A state's `passive` says which of the loose spheres are the passive ones.
+    @cached_property
+    def spheres(self) -> Spheres:
+        """Each moving sphere's species, radius, weight and moment."""
+        if self.given:
+            return Spheres(self.species, *self.given)
+        counts = [each.count * each.size for each in self.species]
+        return self._drawn(np.arange(len(counts), dtype=np.int16).repeat(counts))
+
+    def _drawn(self, species: np.ndarray) -> Spheres:
+        radii = drawn_radii(self.species, species, self.seed)
+        return Spheres(self.species, species, radii)
+
+    def spheres_of(self, state: State) -> Spheres:
+        """A state's spheres. What it does not say about them follows from the setup.
+
+        Its `passive` marks decide which of the setup's own beads are passive.
         """
-        driven, undriven, *bodies = map(quantity, self.species)
-        loose = driven if passive is None else np.where(passive, undriven, driven)
-        if not bodies:
-            return loose
-        values = np.full(self.sphere_count, loose)
-        for kind, value in zip(self.assembly.kinds, bodies, strict=True):
-            values[kind.spheres] = value
-        return values
+        species = self.spheres.species if state.species is None else state.species
+        if not (self.further or self.bodies) or len(species) != len(state.positions):
+            species = np.zeros(len(state.positions), np.int16)
+        species = np.where(species < 2, ~state.driven, species)
+        if state.radii is None or len(state.radii) != len(species) or not np.ptp(state.radii):
+            return self._drawn(species)
+        return Spheres(self.species, species, state.radii)
+
+    def of(self, state: State) -> "Physics":
+        """The physics of a state's own spheres, which a start file may have given."""
+        spheres = self.spheres_of(state)
+        is_mixture = self.is_mixture or bool(np.ptp(spheres.radii))
+        return replace(self, given=(spheres.species, spheres.radii), is_mixture=is_mixture)
+
+    def labelled(self, state: State) -> State:
+        """The state with its `radii`, `species` and `passive` complete."""
+        own = self.spheres_of(state)
+        return replace(state, radii=own.radii, species=own.species, passive=own.passive)
+
+    @cached_property
+    def radii(self) -> Array | float:
+        """The moving spheres' radii in µm: (N,), or one number if all have the `radius`."""
+        differ = self.is_mixture and (self.spheres.radii != self.radius).any()
+        return self.spheres.radii if differ else self.radius
+
+    @cached_property
+    def sizes(self) -> Array | None:
+        """The moving and then the fixed spheres' radii over the `radius`. None if all are 1."""
+        if isinstance(self.radii, float):
+            return None
+        sizes = np.append(self.radii / self.radius, np.ones(len(self.solids.centres)))
+        sizes.flags.writeable = False
+        return sizes
+
+    def with_only(self, species: Species) -> "Physics":
+        """The physics of equal spheres, as many as here, that are all like this species.
+
+        Its radius is the unit there. The repulsions keep their range, and the obstacles stay.
+        """
+        loose = replace(species, count=self.sphere_count, body=None, spread=0.0)
+        none, strength = replace(loose, count=0), species.radius / self.radius
+        pair, wall = (
+            (energy * strength if self.is_charged else energy, decay)
+            for energy, decay in (self.steric, self.wall_steric)
+        )
+        return replace(
+            self,
+            species=(none, none, species) if species.body else (loose, none),
+            radius=species.radius,
+            steric=pair,
+            wall_steric=wall,
+            is_mixture=False,
+            given=None,
+        )
 
     # Steady forces
 

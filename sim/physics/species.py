@@ -1,18 +1,20 @@
 """`Species`: one kind of thing that moves."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from microrollers.kernels.near.relaxation import langevin
 
 from .assembly import Kind
+from .entries import key_of
 
 
 @dataclass(frozen=True)
 class Species:
-    """Loose spheres or rigid bodies that are all alike. A loose sphere counts as a body of one.
+    """Loose spheres or rigid bodies of one kind. A loose sphere counts as a body of one.
 
-    The radius, the weight and the magnetic properties are those of each sphere.
+    The radius, the weight and the magnetic properties are those of each sphere, or with a `spread`
+    those of a sphere of the mean radius.
     """
 
     count: int
@@ -31,6 +33,22 @@ class Species:
     """The magnetisation M_s at which an induced moment levels off, in kA/m."""
     body: Kind | None = None
     """The shape of one body, or None for loose spheres."""
+    name: str = ""
+    """No two species of a setup have the same."""
+    spread: float = 0.0
+    """The standard deviation of the radii over their mean."""
+    center: tuple[float, float] | None = None
+    """Where loose spheres start as a round patch, in µm. With None they are mixed in."""
+
+    @property
+    def key(self) -> str:
+        """The name as it stands in a file's name or a column's heading. It is unique too."""
+        return key_of(self.name)
+
+    def scaled(self, factor: float) -> "Species":
+        """Equal spheres of the same material, so many times as large."""
+        weight, moment = self.weight * factor**3, self.moment * factor**3
+        return replace(self, radius=self.radius * factor, weight=weight, moment=moment, spread=0.0)
 
     @property
     def size(self) -> int:

@@ -28,7 +28,7 @@ _SHAPES: dict[str, tuple[int | None, ...]] = {
     **dict.fromkeys(("field_direction", "field_phase"), (3,)),
     "induction": (4, None, 3),
     "ambient": (None, 6),
-    "passive": (None,),
+    **dict.fromkeys(("passive", "radii", "species"), (None,)),
     "quaternions": (None, 4),
 }
 
@@ -94,7 +94,7 @@ def read_checkpoint(path: Path) -> Checkpoint:
                 shape = (value.size // 6, 6)
             if value.shape != shape or not np.isfinite(value).all():
                 raise ValueError(name)
-            kind = bool if name == "passive" else float
+            kind = {"passive": bool, "species": np.int16}.get(name, float)
             values[name] = value.astype(kind) if value.ndim else value.item()
         if setup.bodies and np.abs(np.linalg.norm(values["quaternions"], axis=1) - 1).max() > 1e-3:
             raise ValueError("quaternions")

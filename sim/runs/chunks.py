@@ -53,8 +53,8 @@ def frame_chunks(setup: Setup, state: State) -> dict[str, np.ndarray]:
     if state.orientations is not None:
         quaternions[:moving] = _turning_z_to(state.orientations)
     if state.quaternions is not None:
-        sizes = setup.physics.assembly.sizes[setup.particles :]
-        quaternions[setup.particles : moving] = state.quaternions.repeat(sizes, axis=0)
+        sizes = setup.physics.assembly.sizes[setup.loose_count :]
+        quaternions[setup.loose_count : moving] = state.quaternions.repeat(sizes, axis=0)
     induced = np.zeros((len(positions), 3), "<f4")
     induced[:moving] = 0.0 if state.induced_moments is None else state.induced_moments
     field, phase = (

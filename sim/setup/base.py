@@ -105,9 +105,14 @@ class SetupBase(Settings):
         }
 
     @property
+    def loose_count(self) -> int:
+        """The number of loose spheres: the `particles`, and then those of each of the `species`."""
+        return self.particles + sum(entry.count for entry in self.species)
+
+    @property
     def sphere_count(self) -> int:
         """The number of moving spheres, loose or in bodies: the rows of a state's positions."""
-        return self.particles + sum(entry.count * entry.size for entry in self.bodies)
+        return self.loose_count + sum(entry.count * entry.size for entry in self.bodies)
 
     @property
     def body_count(self) -> int:
@@ -116,12 +121,12 @@ class SetupBase(Settings):
     @property
     def mover_count(self) -> int:
         """The number of loose spheres and whole bodies."""
-        return self.particles + self.body_count
+        return self.loose_count + self.body_count
 
     @property
     def has_passive(self) -> bool:
         """Whether passive spheres or bodies are asked for."""
-        return bool(self.passive_fraction) or any(entry.passive for entry in self.bodies)
+        return bool(self.passive_fraction) or any(e.passive for e in (*self.species, *self.bodies))
 
 
 def waits_for_others(name: str, value: Any) -> bool:

@@ -13,6 +13,7 @@ from microrollers.kernels.near.resistance import (
 from ..physics.assembly import assembly_of
 from ..physics.bodies import MAX_SPHERES_IN_BODIES
 from ..physics.obstacles import check_obstacles
+from ..physics.spheres import largest_radius
 from .base import SetupBase
 from .named import unchanged_figures
 
@@ -27,16 +28,16 @@ def check_counts(setup: SetupBase) -> None:
             "`particles` = 0 leaves nothing to move. Give 1 or more, or some `bodies`.",
             code="empty",
         )
-    if count - setup.particles > MAX_SPHERES_IN_BODIES:
+    if count - setup.loose_count > MAX_SPHERES_IN_BODIES:
         raise InputError(
-            f"`bodies`: they have {count - setup.particles:,} spheres in all, and the limit is "
+            f"`bodies`: they have {count - setup.loose_count:,} spheres in all, and the limit is "
             f"{MAX_SPHERES_IN_BODIES:,}. Lower their count, or use fewer spheres in each.",
             code="too-many",
         )
     if count > MAX_PARTICLES:
         raise InputError(
-            f"`particles` and `bodies` have {count:,} spheres in all, and the limit is "
-            f"{MAX_PARTICLES:,}. Use fewer.",
+            f"`particles` and `{'bodies' if setup.bodies else 'species'}` have {count:,} spheres in "
+            f"all, and the limit is {MAX_PARTICLES:,}. Use fewer.",
             code="too-many",
         )
 
@@ -44,7 +45,9 @@ def check_counts(setup: SetupBase) -> None:
 def check_whole(setup: SetupBase) -> None:
     """Check that everything has room, and that the protocol asks for nothing impossible."""
     scheduled = {name for e in setup.protocol for name, value in e.values.items() if value}
-    assembly_of(setup.bodies, setup.particles, setup.radius)  # which checks each body's spheres
+    assembly_of(setup.bodies, setup.loose_count, setup.radius)  # which checks each body's spheres
+    if setup.species or setup.bodies:
+        _check_names(setup)
     try:
         _check_room(setup, setup.lubrication or "lubrication" in scheduled)
     except InputError as error:
@@ -74,6 +77,19 @@ def check_whole(setup: SetupBase) -> None:
         )
 
 
+def _check_names(setup: SetupBase) -> None:
+    """Files tell species apart by their keys, and the setup's own spheres by their types."""
+    taken = {key: key for key in ("roller", "passive", "obstacle", "obstacles", "spheres", "all")}
+    for each in setup.physics.species:
+        if each.key in taken:
+            raise InputError(
+                f"`{'bodies' if each.body else 'species'}`: the name {each.name!r} is taken, or is "
+                f"too like {taken[each.key]!r} for a file to tell them apart. Choose another.",
+                code="name-taken",
+            )
+        taken[each.key] = each.name
+
+
 def _check_roughness(setup: SetupBase) -> None:
     least, most = THINNEST_FILM * setup.radius, _ROUGHEST * setup.radius
     is_checked = setup.roughness and setup.radius not in ANY_RADIUS
@@ -100,6 +116,8 @@ def viscosity_follows(setup: SetupBase) -> bool:
 def _check_room(setup: SetupBase, lubrication: bool) -> None:
     """Nothing may touch its own periodic image, nor have a lubrication film with it."""
     a, side = setup.radius, min(length or math.inf for length in setup.periodic)
+    if setup.species or setup.diameter_spread:
+        a = max(map(largest_radius, setup.physics.species))
     if side < 2 * a:
         raise InputError(
             f"`periodic` = {list(setup.periodic)}: each length must be 0 (open) or at least one "
@@ -108,8 +126,10 @@ def _check_room(setup: SetupBase, lubrication: bool) -> None:
         )
     if lubrication:
         check_room_for_lubrication(setup.periodic, a)
-    gap = (PAIR_REACH if lubrication else 2) * a
-    for number, kind in enumerate(assembly_of(setup.bodies, setup.particles, a).kinds, start=1):
+    kinds = assembly_of(setup.bodies, setup.loose_count, setup.radius).kinds
+    for number, kind in enumerate(kinds, start=1):
+        a = kind.radius
+        gap = (PAIR_REACH if lubrication else 2) * a
         if side < kind.entry.widest(a) + gap and side < (least := kind.span + gap):
             raise InputError(
                 f"`bodies`, entry {number}: a body {kind.span + 2 * a:.4g} µm long is too large "

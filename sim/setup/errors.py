@@ -10,13 +10,15 @@ from pydantic import BaseModel, ValidationError
 from microrollers.kernels.errors import InputError, Note, as_note
 
 from ..physics.bodies import Ball, Cluster, Disc, Rod
+from ..physics.entries import LooseSpheres
 from ..physics.obstacles import Lattice, Pillar, Spheres, Wall
 from .settings import SETTINGS
 
 _Shapes = dict[str, type[BaseModel]]
-_LISTS: dict[str, _Shapes] = {
+LISTS: dict[str, _Shapes] = {
     "obstacles": {"pillar": Pillar, "wall": Wall, "lattice": Lattice, "spheres": Spheres},
     "bodies": {"rod": Rod, "disc": Disc, "ball": Ball, "spheres": Cluster},
+    "species": {"": LooseSpheres},
     "protocol": {},
 }
 _CODES = {
@@ -50,17 +52,17 @@ def _explained(problem: Any) -> Note:
     name, *inside = problem["loc"]
     if name not in SETTINGS:
         return as_note(_unknown("setting", str(name), SETTINGS), "unknown-setting")
-    if name in _LISTS and inside:
-        said = _in_entry(_LISTS[name], inside[1:], problem)
+    if name in LISTS and inside:
+        said = _in_entry(LISTS[name], inside[1:], problem)
         return Note(getattr(said, "code", "bad-entry"), f"`{name}`, entry {inside[0] + 1}: ") + said
-    if name in _LISTS and problem["type"] == "too_long":
+    if name in LISTS and problem["type"] == "too_long":
         return Note(
             "too-many",
             f"`{name}` has {len(problem['input']):,} entries, and the limit is "
             f"{problem['ctx']['max_length']}. Give entries that are alike as one, with a count.",
         )
     codes = (code for code, kinds in _CODES.items() if problem["type"] in kinds)
-    subject = Note("bad-value" if name in _LISTS else next(codes, "bad-value"), f"`{name}`")
+    subject = Note("bad-value" if name in LISTS else next(codes, "bad-value"), f"`{name}`")
     rule = "too few numbers" if problem["type"] == "missing" else _rule(problem)
     advice = advice_on(subject.code, name)
     return subject + f" = {problem['input']!r:.200}: {rule}.{advice} {SETTINGS[name].help}"
@@ -73,13 +75,15 @@ def _in_entry(shapes: _Shapes, place: list[Any], problem: Any) -> str:
         return f"give it a shape, one of {', '.join(shapes)}."
     shape = shapes.get(place[0]) if place else None
     key, *deeper = place[bool(shape) :] or [None]
+    shape = shape or shapes.get("")
     if key is None:
         return f"{_rule(problem)}."
     if shape and problem["type"] == "extra_forbidden":
         return _unknown("key", key, shape.model_fields)
     if problem["type"] == "missing":
         return f"{key} has too few numbers." if deeper else f"{key} is missing."
-    return f"{key} has {problem['input']!r:.60}: {_rule(problem)}."
+    advice = advice_on("too-large", key) if problem["type"] in _CODES["too-large"] else ""
+    return f"{key} has {problem['input']!r:.60}: {_rule(problem)}.{advice}"
 
 
 def _rule(problem: Any) -> str:

@@ -11,6 +11,7 @@ from microrollers.kernels import InputError
 from ..physics.physics import height_at_rest
 from . import water
 from .base import SetupBase
+from .resolve import in_beads
 from .settings import GIVES
 
 _AGREEMENT = 1e-3  # Two numbers that were rounded to four figures are the same.
@@ -34,7 +35,7 @@ def implied_by_givens(given: SetupBase, written: Mapping[str, Any]) -> dict[str,
         implied["spin_axis"] = axis_of(given.omega, given.frequency)
     if given.shape == "layer" and all(given.periodic) and "area_fraction" not in written:
         radius = given.radius if given.diameter is None else given.diameter / 2
-        spheres = given.sphere_count * math.pi * radius**2
+        spheres = in_beads(given, radius) * math.pi * radius**2
         implied["area_fraction"] = spheres / math.prod(given.periodic)
     return implied
 
@@ -77,7 +78,7 @@ def derived_from(given: SetupBase, written: Mapping[str, Any]) -> dict[str, Any]
             )
         found |= _repulsions(given, radius)
     if given.shape == "layer":
-        side = radius * math.sqrt(given.sphere_count * math.pi / given.area_fraction)
+        side = radius * math.sqrt(in_beads(given, radius) * math.pi / given.area_fraction)
         found["periodic"] = side, side
     return found
 

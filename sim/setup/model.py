@@ -20,10 +20,11 @@ from . import laboratory, notes, time_step
 from .base import SetupBase, waits_for_others
 from .checks import ANY_RADIUS, check_counts, check_whole
 from .doubts import Doubt, Doubted, doubts_in
-from .errors import explain
+from .errors import LISTS, explain
 from .events import SLACK, TIMING, Event
 from .named import figures_of, filled_in
 from .released import ReleasedMembers
+from .resolve import in_beads
 from .settings import BOOKKEEPING, GIVES, LIVE_FIELDS, SETTINGS
 from .slips import slips
 from .written import as_spelt, changed_fields, stated_values, with_relatives
@@ -101,11 +102,11 @@ class Setup(SetupBase, ReleasedMembers):
         setup._complete(fields, spelt)
         if setup.protocol == self.protocol:
             setup._followed_to = self._followed_to
-        growth = setup.sphere_count / self.sphere_count
         x, y = setup.periodic
         follows = "periodic" in changes or setup.positions_file or setup.shape == "layer"
-        if growth == 1 or not y or follows:
+        if setup.sphere_count == self.sphere_count or not y or follows:
             return setup
+        growth = in_beads(setup, setup.radius) / in_beads(self, self.radius)
         box = (x * math.sqrt(growth), y * math.sqrt(growth)) if x else (0.0, y * growth)
         return setup.replace(periodic=box)
 
@@ -151,7 +152,7 @@ class Setup(SetupBase, ReleasedMembers):
         """A call that makes this setup, but for its description and its preset's name."""
         names = self.chosen - {"description", "from_preset"} | figures_of(vars(self)).keys()
         shown = (
-            f"{name}={list(value) if name in ('bodies', 'obstacles', 'protocol') else value!r}"
+            f"{name}={list(value) if name in LISTS else value!r}"
             for name, value in self.written.items()
             if name in names
         )

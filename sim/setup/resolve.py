@@ -1,24 +1,29 @@
 """`resolve`: the one way from a setup's settings to its `Physics`."""
 
 import math
-from dataclasses import fields, replace
+from dataclasses import fields
 from typing import Any
 
+from microrollers.kernels import InputError
 from microrollers.kernels.near.resistance import SMALLEST_GAP, THINNEST_FILM
 
 from ..physics import Physics, Species
-from ..physics.assembly import assembly_of
+from ..physics.assembly import Assembly, assembly_of
+from ..physics.bodies import Body, body_names
 from ..physics.drives import Drive, HeldSpin, RotatingField
+from ..physics.entries import MAGNETIC, LooseSpheres
+from . import water
 from .settings import SETTINGS, Settings
 
 _COPIED = [each.name for each in fields(Physics) if each.name in SETTINGS]
+_ROLLERS, _PASSIVE = LooseSpheres(), LooseSpheres(passive=True)
 
 
 def resolve(setup: Settings) -> Physics:
     """The physics of checked settings, in which the lab settings have given the model's own."""
     a, (x, y) = setup.radius, setup.periodic
-    species = _species_of(setup)
-    spheres = sum(each.count * each.size for each in species) * math.pi * a**2
+    assembly = assembly_of(setup.bodies, setup.particles + sum(e.count for e in setup.species), a)
+    spheres = in_beads(setup, a) * math.pi * a**2
     area, is_disc = spheres / setup.area_fraction, setup.shape == "disc" and not (x or y)
     width = math.sqrt(4 * area / math.pi) if is_disc else x or setup.strip_width * a
     cell = width, width if is_disc else y or area / width
@@ -31,8 +36,13 @@ def resolve(setup: Settings) -> Physics:
         return 4 * setup.kT if energy is None else energy, decay or 0.1 * a
 
     resolved = dict[str, Any](
-        species=species,
-        assembly=assembly_of(setup.bodies, setup.particles, a),
+        species=_species_of(setup, assembly),
+        is_mixture=bool(setup.species or setup.diameter_spread)
+        or any(entry.has_own_spheres for entry in setup.bodies),
+        assembly=assembly,
+        obstacle_radius=a,
+        given=None,
+        is_charged=setup.zeta is not None,
         drive=_drive_of(setup),
         idle_axis=(setup.spin_axis or (0.0, 1.0, 0.0)) if setup.frequency == 0 else None,
         steric=repulsion(setup.repulsion, setup.repulsion_range),
@@ -47,21 +57,76 @@ def resolve(setup: Settings) -> Physics:
     return Physics(**{name: getattr(setup, name) for name in _COPIED} | resolved)
 
 
-def _species_of(setup: Settings) -> tuple[Species, ...]:
-    a, weight = setup.radius, setup.weight
-    if weight is None:
-        weight = setup.kT / ((setup.gravitational_height - 1) * a)
-    count = round(setup.passive_fraction * setup.particles)
-    magnetic = setup.moment, setup.susceptibility, setup.relaxation_time, setup.saturation
-    magnetic = magnetic if setup.drive == "field" else (0.0, 0.0, 0.0, None)
-    rollers = Species(setup.particles - count, a, weight, True, *magnetic)
-    passive_weight = weight if setup.passive_weight is None else setup.passive_weight
-    passive = Species(count, a, passive_weight, driven=False)
-    bodies = (
-        replace(passive if kind.entry.passive else rollers, count=kind.entry.count, body=kind)
-        for kind in assembly_of(setup.bodies, setup.particles, a).kinds
+def in_beads(setup: Settings, radius: float) -> float:
+    """How many equal beads of that radius would cover as much of the wall as all spheres do."""
+    loose = (
+        entry.count * (entry.radius(radius) / radius) ** 2 * (1 + _spread(setup, entry) ** 2)
+        for entry in setup.species
     )
-    return rollers, passive, *bodies
+    bodies = (e.count * e.size * (e.radius(radius) / radius) ** 2 for e in setup.bodies)
+    return setup.particles * (1 + setup.diameter_spread**2) + sum(loose) + sum(bodies)
+
+
+def _spread(setup: Settings, entry: LooseSpheres) -> float:
+    return setup.diameter_spread if entry.diameter_spread is None else entry.diameter_spread
+
+
+def _species_of(setup: Settings, assembly: Assembly) -> tuple[Species, ...]:
+    count, spread = round(setup.passive_fraction * setup.particles), setup.diameter_spread
+    own = (
+        _species(setup, _ROLLERS, "rollers", count=setup.particles - count, spread=spread),
+        _species(
+            setup,
+            _PASSIVE,
+            "passive spheres",
+            count=count,
+            spread=spread,
+            center=setup.passive_center,
+        ),
+    )
+    further = (
+        _species(setup, e, e.name or f"species {n}", spread=_spread(setup, e), center=e.center)
+        for n, e in enumerate(setup.species, start=1)
+    )
+    bodies = (
+        _species(setup, kind.entry, name, body=kind)
+        for kind, name in zip(assembly.kinds, body_names(setup.bodies), strict=True)
+    )
+    return *own, *further, *bodies
+
+
+def _species(setup: Settings, entry: LooseSpheres | Body, name: str, **rest: Any) -> Species:
+    """An entry's species, with all that it does not set taken from the setup's own beads."""
+    for key in MAGNETIC if setup.drive == "field" and not entry.passive else ():
+        rest[key] = getattr(setup if getattr(entry, key) is None else entry, key)
+    return Species(
+        **{"count": entry.count} | rest,
+        radius=entry.radius(setup.radius),
+        weight=_weight(setup, entry, name),
+        driven=not entry.passive,
+        name=name,
+    )
+
+
+def _weight(setup: Settings, entry: LooseSpheres | Body, name: str) -> float:
+    if entry.weight is not None:
+        return entry.weight
+    if entry.density is None and entry.passive and setup.passive_weight is not None:
+        return setup.passive_weight
+    if density := entry.density or (entry.diameter and setup.density):
+        if (fluid := setup.fluid_density) is None:
+            fluid = water.density(water.nearest_liquid(setup.temperature))
+        if density < fluid:
+            raise InputError(
+                f"The `{'species' if isinstance(entry, LooseSpheres) else 'bodies'}` named "
+                f"{name!r}: a density of {density:g} g/cm³ is below the fluid's {fluid:.4g}, so "
+                "they would float away from the wall. Check its unit, or give `fluid_density`.",
+                code="floats",
+            )
+        return water.weight_of(density - fluid, entry.radius(setup.radius))
+    if setup.weight is None:
+        return setup.kT / ((setup.gravitational_height - 1) * setup.radius)
+    return setup.weight
 
 
 def _drive_of(setup: Settings) -> Drive:

@@ -10,6 +10,7 @@ from microrollers.kernels import interface
 from microrollers.kernels.interface import MAX_PARTICLES, TOLERANCES
 
 from ..physics.bodies import MAX_KINDS, Body
+from ..physics.entries import MAX_SPREAD, LooseSpheres
 from ..physics.obstacles import Obstacle
 from ..units import AUTO
 from . import sizes
@@ -24,8 +25,14 @@ def _points_somewhere(value: tuple[float, ...]) -> tuple[float, ...]:
     return value
 
 
+def _any_has(setup: Any, name: str) -> bool:
+    """Whether the beads, a species or a body have a value for it."""
+    return any(getattr(each, name) for each in (setup, *setup.species, *setup.bodies))
+
+
 def _is_magnetised(setup: Any) -> bool:
-    return bool((setup.field or any(setup.field_bias)) and (setup.moment or setup.susceptibility))
+    has_moment = _any_has(setup, "moment") or _any_has(setup, "susceptibility")
+    return bool(setup.field or any(setup.field_bias)) and has_moment
 
 
 _Length = Annotated[float, Field(ge=0, le=1e9)]
@@ -35,7 +42,7 @@ Fluid = Literal["water", "glycerol 20 wt%", "glycerol 40 wt%", "glycerol 60 wt%"
 _Direction = Annotated[_Vector, AfterValidator(_points_somewhere)]
 
 _A_FIELD = Need(lambda s: s.drive == "field", '`drive` = "field"')
-_AN_INDUCED_MOMENT = Need(lambda s: s.susceptibility, "a `susceptibility` above 0")
+_AN_INDUCED_MOMENT = Need(lambda s: _any_has(s, "susceptibility"), "a `susceptibility` above 0")
 _A_FILE = Need(lambda s: s.positions_file is not None, "a `positions_file`")
 _A_SAMPLED_START = Need(
     lambda s: s.positions_file is None or s.shape == "layer",
@@ -72,13 +79,18 @@ class Settings(BaseModel):
         optional=True)
     particles: int = _beads(
         2048, "Rollers",
-        "The number of loose spheres. With bodies it may be 0. Changing it lengthens a strip, or "
-        "grows a periodic box, at the same density.",
+        "The number of the setup's own loose beads. With bodies or species it may be 0. Changing "
+        "it lengthens a strip, or grows a periodic box, at the same density.",
         ge=0, le=MAX_PARTICLES, guessed=True, page="own", full_label="Loose spheres, driven or not")
     bodies: tuple[Body, ...] = _beads(
         (), "Bodies",
         'Rigid bodies of spheres, such as [{shape = "rod", spheres = 2, count = 150}].',
         max_length=MAX_KINDS)
+    species: tuple[LooseSpheres, ...] = _beads(
+        (), "Species",
+        'Further kinds of loose spheres, such as [{name = "tracer", diameter = "1 um", density = '
+        "1.2, count = 200, passive = true}]. Each takes what it does not set from the beads.",
+        max_length=MAX_KINDS, page="none")
     bead: Literal["MyOne", "M-270", "M-450", "silica"] | None = _beads(
         None, "Bead",
         "A common bead by name. It fills in those of its figures that are not given beside it.",
@@ -88,9 +100,17 @@ class Settings(BaseModel):
         unit="µm", ge=2e-9, le=2e9, absolute=True, lab=True, gives=("radius",),
         sizes=Sizes((0.004, 1000), (0.02, 150), sizes.LENGTHS), form=Box("Beads", "2.8 µm"))
     radius: float = _beads(
-        0.656, "Radius a", "The radius a of every sphere.",
+        0.656, "Radius a", "The radius a of the beads, or their mean radius.",
         unit="µm", ge=1e-9, le=1e9, absolute=True, guessed=True,
         sizes=Sizes((0.002, 500), (0.01, 100), sizes.LENGTHS))
+    diameter_spread: float = _beads(
+        0.0, "Diameter spread",
+        "The polydispersity: the standard deviation of the loose spheres' diameters over their "
+        "mean. Weights, moments and a torque limit follow each sphere's volume.",
+        unit="", ge=0, le=MAX_SPREAD, optional=True,
+        needs=(Need(lambda s: s.loose_count, "loose spheres. A body's spheres are equal"),),
+        sentence="Diameters were drawn from a log-normal distribution, cut off at three standard "
+        "deviations. Weights and moments were in proportion to the volume.")
     density: float | None = _beads(
         None, "Density", "The density of a bead. It gives the weight.",
         unit="g/cm³", gt=0, le=1e9, live=True, lab=True, gives=("weight", "gravitational_height"),
@@ -126,7 +146,7 @@ class Settings(BaseModel):
         None, "Fluid density", "The density of the fluid. By default it is water's.",
         unit="g/cm³", ge=0, le=1e9, lab=True, sizes=sizes.DENSITY,
         form=Box("Fluid", hint="water's"),
-        needs=(Need(lambda s: s.density, "the beads' `density`"),))
+        needs=(Need(lambda s: _any_has(s, "density"), "the beads' `density`"),))
     shear_rate: tuple[_Coordinate, _Coordinate] = _fluid(
         (0.0, 0.0), "Shear rate",
         "The fluid flows at this rate times the height. Give [x, y], or a number for a flow along "
@@ -163,7 +183,7 @@ class Settings(BaseModel):
                                       "a strip that is open in x")))
     area_fraction: float = _start(
         32768 * math.pi / (60 * 4915), "Area fraction",
-        "Nπa² over the area of the start. A box that is given in y sets its own.",
+        "The spheres' Σπa² over the area of the start. A box that is given in y sets its own.",
         unit="", ge=1e-6, le=3, guessed=True, full_label="Area fraction, counting all kinds",
         form=Box(_SAMPLE, "0.1", hint="one bead"),
         needs=(_A_SAMPLED_START, Need(lambda s: s.shape == "layer" or not s.periodic[1],

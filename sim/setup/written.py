@@ -65,17 +65,24 @@ def changed_fields(setup: SetupBase, changes: Mapping[str, Any]) -> dict[str, An
 
 def scaled_counts(setup: SetupBase, movers: int) -> dict[str, Any]:
     """The settings that give so many movers in the same shares, with one of each kind at least."""
-    counts = np.array([setup.particles, *(entry.count for entry in setup.bodies)])
+    counts = np.array([setup.particles, *(e.count for e in (*setup.species, *setup.bodies))])
     shares, least = counts * (movers / counts.sum()), np.minimum(counts, 1)
     scaled = np.maximum(shares.astype(int), least)
     while (missing := movers - scaled.sum()) > 0:
         scaled[(shares - scaled).argmax()] += 1
     for _ in range(min(-missing, (scaled - least).sum())):
         scaled[scaled.argmax()] -= 1
-    loose, *bodies = scaled.tolist()
-    entries = zip(setup.written.get("bodies", ()), bodies, strict=True)
-    kinds = [entry | {"count": count} for entry, count in entries]
-    return {"particles": loose} | ({"bodies": kinds} if kinds else {})
+    return with_counts(setup, scaled.tolist())
+
+
+def with_counts(setup: SetupBase, counts: Iterable[int]) -> dict[str, Any]:
+    """The settings for so many `particles`, then of each of the `species` and of the `bodies`."""
+    left = iter(counts)
+    changes: dict[str, Any] = {"particles": next(left)}
+    for name in "species", "bodies":
+        if entries := setup.written.get(name):
+            changes[name] = [entry | {"count": count} for entry in entries if (count := next(left))]
+    return changes
 
 
 def stated_values(setup: SetupBase, names: Iterable[str]) -> dict[str, Any]:

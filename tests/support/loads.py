@@ -5,5 +5,6 @@ from microrollers.sim.dynamics.model import Model, far_field
 
 
 def loads_of(setup, state):
-    model = Model(setup.physics, far_field(setup.physics, device="cpu"))
+    physics = setup.physics.of(state)
+    model = Model(physics, far_field(physics, device="cpu"))
     return total(model.terms, model.ready(state), model.hydro.neighbours_at(state.positions))
