@@ -22,7 +22,8 @@ _BEAR_ON_COST = ("noise", "drive", "dipoles", "susceptibility", "solver_toleranc
 
 
 def far_field_for(setup: Setup, state: State) -> FarField:
-    physics, create = setup.physics, partial(far_field, setup.physics)
+    physics = setup.physics.of(state)
+    create = partial(far_field, physics)
     if setup.device != "auto":
         return create(device=setup.device)
     if state.on_gpu is None:

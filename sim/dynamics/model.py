@@ -6,10 +6,9 @@ from functools import partial
 
 import numpy as np
 
-from microrollers.kernels import create_mobility
-from microrollers.kernels.factory import as_far_field
+from microrollers.kernels.factory import as_far_field, mobility_of
 from microrollers.kernels.hydro import FarField, Hydro, Loads
-from microrollers.kernels.interface import Device
+from microrollers.kernels.interface import Device, Options
 from microrollers.kernels.near.neighbours import Neighbours
 from microrollers.kernels.runtime.threads import in_parallel
 
@@ -27,8 +26,8 @@ _ROUNDING = 1 - 1e-12
 
 def far_field(physics: Physics, device: Device) -> FarField:
     """The far-field mobility of a run, on the "cpu" or on "cuda"."""
-    names = "radius", "viscosity", "periodic", "images", "method", "precision", "tolerance"
-    return as_far_field(create_mobility(device=device, **{n: getattr(physics, n) for n in names}))
+    names = "radius", "viscosity", "periodic", "images", "method", "precision", "tolerance", "sizes"
+    return as_far_field(mobility_of(Options(**{n: getattr(physics, n) for n in names}), device))
 
 
 class Model:

@@ -10,7 +10,7 @@ from ..setup import Setup
 
 
 def kind_names(setup: Setup) -> list[str]:
-    """The kinds' names, all different: the setup's own spheres, each of `species`, each of `bodies`."""
+    """The kinds' names, all different: the setup's own spheres, its `species` and its `bodies`."""
     return ["spheres", *(each.name for each in setup.physics.species[2:])]
 
 

@@ -10,16 +10,18 @@ import numpy as np
 
 from microrollers.kernels.interface import Array
 
+from ..physics import Species
 from ..setup import Setup
 from ..setup.settings import BOOKKEEPING
 from ..setup.written import with_relatives
+from ..state import State
 from .averages import FEWEST_VALUES, Estimate
 from .curve import Curve
 from .estimator import Rows, Spread, Travel
 from .front import Front, measure_front
 from .headings import headings_between
 from .instability import BAND, Wavenumbers
-from .kinds import kind_names, kind_numbers, tilts_of
+from .kinds import kind_names, kind_numbers, movers_species, tilts_of
 from .motion import LAG_SLACK, Frames, mean_speed, nearest_lag, speeds_over_lag
 
 DEFAULT_LAG = 1.0
@@ -55,6 +57,10 @@ class Moment:
     """Where the front's power and wavelength are sought."""
     kind: int | None = None
     """Its place in `kind_names`, if the moment stands for only those of its movers."""
+    labels: np.ndarray | None = None
+    """A state's `species`. Without it the spheres are in the setup's order."""
+    only: int | None = None
+    """A place in `physics.species`, if the moment stands for that species alone."""
 
     @classmethod
     def of(
@@ -64,8 +70,10 @@ class Moment:
         positions: Array,
         start: Array | None = None,
         flags: np.ndarray | None = None,
+        labels: np.ndarray | None = None,
     ) -> Self:
-        return cls(setup, time, lambda: positions, positions if start is None else start, flags)
+        start = positions if start is None else start
+        return cls(setup, time, lambda: positions, start, flags, labels=labels)
 
     @property
     def positions(self) -> Array:
@@ -77,7 +85,9 @@ class Moment:
 
     @cached_property
     def mixed(self) -> bool:
-        return self.flags is not None and bool(self.flags.any() and not self.flags.all())
+        if self.flags is None or self.only is not None:
+            return False
+        return bool(self.flags.any() and not self.flags.all())
 
     @cached_property
     def passive(self) -> "Moment":
@@ -87,13 +97,39 @@ class Moment:
     @cached_property
     def kinds(self) -> dict[str, "Moment"]:
         """The same moment for each kind among its movers, by name, if it pools several."""
-        if len(self.setup.bodies) + bool(self.setup.particles) < 2:
+        if len(self.setup.physics.species[2:]) + bool(self.setup.particles) < 2:
             return {}
-        names, present = kind_names(self.setup), np.unique(self._own(kind_numbers(self.setup)))
+        names = kind_names(self.setup)
+        present = np.unique(self._own(kind_numbers(self.setup, self.labels)))
         return {names[n]: replace(self, kind=n) for n in present.tolist() if len(present) > 1}
 
+    @cached_property
+    def species(self) -> dict[str, "Moment"]:
+        """The same moment for each species of the run, driven or not, if there are several."""
+        kinds, present = self.setup.physics.species, np.unique(self._species()).tolist()
+        return {
+            kinds[n].name: replace(self, of_passive=False, kind=None, only=n)
+            for n in (present if len(present) > 1 else ())
+        }
+
+    @cached_property
+    def material(self) -> Species:
+        """The species that it stands for, or the first if it pools several."""
+        physics = self.setup.physics
+        if not physics.is_mixture:
+            return physics.rollers
+        return physics.species[self._own(self._species()).min()]
+
+    def _species(self) -> np.ndarray:
+        """Each mover's place in `physics.species`."""
+        physics = self.setup.physics
+        state = State(self.whole_start.view(), passive=self.flags, species=self.labels)
+        return movers_species(self.setup, physics.species_of(state))
+
     def _own(self, movers: np.ndarray) -> np.ndarray:
-        chosen = None if self.kind is None else kind_numbers(self.setup) == self.kind
+        if self.only is not None:
+            return movers[self._species() == self.only]
+        chosen = None if self.kind is None else kind_numbers(self.setup, self.labels) == self.kind
         if self.mixed and self.flags is not None:
             passive = self.setup.physics.assembly.over_each(np.logical_or, self.flags)
             flags = passive == self.of_passive
@@ -196,6 +232,17 @@ class Trajectory:
         """The trajectory of each kind of mover, by name, if this one pools several."""
         return {name: self._of_kind(name) for name in self.now.kinds}
 
+    @cached_property
+    def species(self) -> dict[str, "Trajectory"]:
+        """The trajectory of each species of the run, driven or not, if there are several.
+
+        The keys are the names in `physics.species`. Any observable can be measured on each.
+        """
+        return {name: self._of_species(name) for name in self.now.species}
+
+    def _of_species(self, name: str) -> "Trajectory":
+        return self._part(lambda moment: moment.species[name])
+
     def _of_kind(self, name: str) -> "Trajectory":
         return self._part(lambda moment: moment.kinds[name])
 
@@ -267,6 +314,8 @@ class Trajectory:
         few = len(self.now.whole_start) < FEWEST_POOLED
         if setup.bodies:
             few = setup.mover_count < _FEWEST_WITH_BODIES
+        if setup.species or self.now.only is not None:
+            few = len(self.now.start) < FEWEST_POOLED
         return self.unchanged if few and not self.averaged else self.shown
 
     def most_pairs(self, share: float = 1.0) -> int:

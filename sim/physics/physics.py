@@ -151,15 +151,16 @@ class Physics:
         radii = drawn_radii(self.species, species, self.seed)
         return Spheres(self.species, species, radii)
 
-    def spheres_of(self, state: State) -> Spheres:
-        """A state's spheres. What it does not say about them follows from the setup.
-
-        Its `passive` marks decide which of the setup's own beads are passive.
-        """
+    def species_of(self, state: State) -> np.ndarray:
+        """Each sphere's place in `species`. `passive` decides among the setup's own beads."""
         species = self.spheres.species if state.species is None else state.species
-        if not (self.further or self.bodies) or len(species) != len(state.positions):
+        if len(self.species) == 2 or len(species) != len(state.positions):
             species = np.zeros(len(state.positions), np.int16)
-        species = np.where(species < 2, ~state.driven, species)
+        return np.where(species < 2, ~state.driven, species)
+
+    def spheres_of(self, state: State) -> Spheres:
+        """A state's spheres. What it does not say about them follows from the setup."""
+        species = self.species_of(state)
         if state.radii is None or len(state.radii) != len(species) or not np.ptp(state.radii):
             return self._drawn(species)
         return Spheres(self.species, species, state.radii)

@@ -79,7 +79,7 @@ class Recording(Sequence[State]):
                 f"{self._path}: frame {index} does not hold {len(self.start):,} finite positions."
             )
         try:
-            state = with_quaternions(self.setup, state)
+            state = self.setup.physics.labelled(with_quaternions(self.setup, state))
         except InputError as error:
             raise InputError(f"{self._path}, frame {index}: {error}") from None
         if state.quaternions is None or state.orientations is None:

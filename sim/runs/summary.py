@@ -102,13 +102,14 @@ def trajectory_of(
 
     band = checked_band(band)
     changed = sorted(change.step for change in recording.changes)
-    setups, moments, flags = {}, [], recording[0].passive
+    setups, moments, first = {}, [], recording[0]
     for index, (step, time) in enumerate(zip(recording.steps, recording.times, strict=True)):
         era = index if recording.setup.protocol else int(np.searchsorted(changed, step, "right"))
         if era not in setups:
             setups[era] = recording.setup_at(int(step))
         reader = partial(read, index)
-        moments.append(Moment(setups[era], float(time), reader, recording.start, flags, band=band))
+        own = setups[era], float(time), reader, recording.start, first.passive
+        moments.append(Moment(*own, band=band, labels=first.species))
     if note := strobe_note(moments[-1].setup):
         warn(note)
     changes = [(change.time, change.values) for change in recording.changes]

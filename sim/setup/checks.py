@@ -36,8 +36,8 @@ def check_counts(setup: SetupBase) -> None:
         )
     if count > MAX_PARTICLES:
         raise InputError(
-            f"`particles` and `{'bodies' if setup.bodies else 'species'}` have {count:,} spheres in "
-            f"all, and the limit is {MAX_PARTICLES:,}. Use fewer.",
+            f"`particles` and `{'bodies' if setup.bodies else 'species'}` have {count:,} spheres "
+            f"in all, and the limit is {MAX_PARTICLES:,}. Use fewer.",
             code="too-many",
         )
 
