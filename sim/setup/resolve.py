@@ -99,8 +99,9 @@ def _species(setup: Settings, entry: LooseSpheres | Body, name: str, **rest: Any
     """An entry's species, with all that it does not set taken from the setup's own beads."""
     for key in MAGNETIC if setup.drive == "field" and not entry.passive else ():
         rest[key] = getattr(setup if getattr(entry, key) is None else entry, key)
+    rest.setdefault("count", entry.count)
     return Species(
-        **{"count": entry.count} | rest,
+        **rest,
         radius=entry.radius(setup.radius),
         weight=_weight(setup, entry, name),
         driven=not entry.passive,
