@@ -156,6 +156,9 @@ class _AutoMobility(Mobility):
     def _place(self, positions: Array) -> None:
         """The chosen mobility takes them unscaled, to give the same bits as it would alone."""
 
+    def _flow(self, points: Array, forces: Array, torques: Array | None) -> Array:
+        return self._chosen._flow(points, forces, torques)
+
     def _choose(self, points: Array) -> None:
         work = Work("product", (), points, partial(_products, points), self._lubrication)
         on_gpu, note = _choice(self._create, self.options, work)

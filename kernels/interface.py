@@ -45,6 +45,8 @@ class Options:
     """Each sphere's radius over the reference, from `sizes_of`. None if all have the reference."""
     count: int = 0
     """The number of radii that were given, or 0 if one serves any number of spheres."""
+    probes: int = 0
+    """How many of the last spheres only stand for the points of a `flow`."""
 
     def __post_init__(self) -> None:
         for name in "radius", "viscosity":
@@ -96,23 +98,19 @@ class Mobility(ABC):
         self.note = ""
         """Why `device="auto"` took this device."""
         self._count = 0
-        self._heights = np.empty((0, 1))
+        self._centres = np.empty((0, 3))
 
     def set_positions(self, positions: ArrayLike) -> None:
         """Move the spheres. Their number may change, unless each was given its own radius."""
-        scaled = checked_vectors("positions", positions) / self.options.radius
+        scaled = self._scaled("positions", positions)
         if self.options.count not in (0, len(scaled)):
             raise InputError(
                 f"positions has {len(scaled):,} rows and radius has {self.options.count:,} values. "
                 "Give one radius for each sphere, or a single number for all."
             )
-        if np.abs(scaled).max() > MAX_EXTENT:
-            raise InputError(
-                f"positions must lie within {MAX_EXTENT:g} radii of the origin. Check their units."
-            )
         if len(scaled) > self._count:
             require_memory(len(scaled), self.options.precision)
-        self._count, self._heights = 0, scaled[:, 2:]
+        self._count, self._centres = 0, scaled
         self._place(scaled)
         self._count = len(scaled)
 
@@ -140,6 +138,18 @@ class Mobility(ABC):
         both = self._respond("motion", forces, torques) * self.unit
         return both[:, :3].copy(), both[:, 3:] / self.options.radius
 
+    def flow(
+        self, points: ArrayLike, forces: ArrayLike | None = None, torques: ArrayLike | None = None
+    ) -> Array:
+        """The fluid's velocity at (M, 3) `points`, while the spheres bear these loads.
+
+        It is the velocity that a free sphere of no size would have there, and is zero at and below
+        the wall. The points act on nothing, so the time grows as M + N with the tree. It is worked
+        out on the CPU, in double precision.
+        """
+        loads = self._checked_loads(forces, torques)
+        return self._flow(self._scaled("points", points), *loads) * self.unit
+
     @property
     def unit(self) -> float:
         """1/(8πηa), the unit in which the kernels compute M."""
@@ -147,8 +157,9 @@ class Mobility(ABC):
 
     @property
     def damping(self) -> Array:
-        """(N, 1): H0(z). M is the mobility of the raised spheres, with this on either side."""
-        return np.clip(self._heights, 0.0, 1.0)
+        """(N, 1): H0(z/a). M is the mobility of the raised spheres, with this on either side."""
+        heights, sizes = self._centres[:, 2:], self.options.sizes
+        return np.clip(heights if sizes is None else heights / sizes[:, None], 0.0, 1.0)
 
     def close(self) -> None:  # noqa: B027
         """Release the device."""
@@ -159,17 +170,31 @@ class Mobility(ABC):
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _respond(
-        self, response: Response, forces: ArrayLike | None, torques: ArrayLike | None
-    ) -> Array:
+    def _scaled(self, name: str, points: ArrayLike) -> Array:
+        scaled = checked_vectors(name, points) / self.options.radius
+        if np.abs(scaled).max() > MAX_EXTENT:
+            raise InputError(
+                f"{name} must lie within {MAX_EXTENT:g} radii of the origin. Check their units."
+            )
+        return scaled
+
+    def _checked_loads(
+        self, forces: ArrayLike | None, torques: ArrayLike | None
+    ) -> tuple[Array, Array | None]:
         if not self._count:
             raise InputError("Call set_positions before asking for velocities.")
         if forces is None:
             forces = np.zeros((self._count, 3))
         forces = checked_vectors("forces", forces, self._count)
-        if torques is not None:
-            torques = checked_vectors("torques", torques, self._count) / self.options.radius
-        elif response != "velocity":
+        if torques is None:
+            return forces, None
+        return forces, checked_vectors("torques", torques, self._count) / self.options.radius
+
+    def _respond(
+        self, response: Response, forces: ArrayLike | None, torques: ArrayLike | None
+    ) -> Array:
+        forces, torques = self._checked_loads(forces, torques)
+        if torques is None and response != "velocity":
             torques = np.zeros_like(forces)
         return self.product(response, forces, torques)
 
@@ -213,6 +238,10 @@ class Mobility(ABC):
     @abstractmethod
     def _place(self, positions: Array) -> None:
         """Take positions in radii, and resolve `method`."""
+
+    @abstractmethod
+    def _flow(self, points: Array, forces: Array, torques: Array | None) -> Array:
+        """`flow` in the units of `product`, unchecked."""
 
     @abstractmethod
     def product(

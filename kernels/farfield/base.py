@@ -1,16 +1,22 @@
 """`FarField`: all that `Hydro` needs to know of the walls. Every back end derives from it."""
 
+import dataclasses
 import math
+from abc import abstractmethod
 
 import numpy as np
 
-from ..interface import Array, Mobility
+from ..interface import TOLERANCES, Array, Mobility, Options
+from ..runtime.memory import require_memory
 from . import blocks
 from .drift import random_finite_difference
 
 # A Brownian step is faster with the tree from about this many particles, at the default tolerance
 # and with 0, 1 or 2 periodic axes.
 _TREE_FROM = (550, 400, 300)
+_PROBE = 1e-7  # radii: the size of a sphere that stands for a point
+_OF_A_FLOW = 0.1  # of the tolerance, since the parts of a flow often nearly cancel
+_FEW = 200  # points or spheres, with which a flow is faster without the tree
 
 
 def tree_from(periodic: tuple[float, float], tolerance: float) -> float:
@@ -53,3 +59,29 @@ class FarField(Mobility):
         )
         difference *= self.unit / (delta * options.radius)
         return difference
+
+    @abstractmethod
+    def like_on_cpu(self, options: Options) -> "FarField":
+        """A far field of the same kind with other options."""
+
+    def _flow(self, points: Array, forces: Array, torques: Array | None) -> Array:
+        options, spheres, probes = self.options, len(forces), len(points)
+        sizes = np.full(spheres + probes, _PROBE)
+        sizes[:spheres] = 1.0 if options.sizes is None else options.sizes
+        sizes.flags.writeable = False
+        is_few = options.method == "auto" and min(spheres, probes) < _FEW
+        # Far from the spheres and near the wall, the flow is a small difference of large terms.
+        options = dataclasses.replace(
+            options,
+            method="direct" if is_few else options.method,
+            precision="double",
+            tolerance=max(_OF_A_FLOW * options.tolerance, TOLERANCES[0]),
+            sizes=sizes,
+            probes=probes,
+        )
+        require_memory(len(sizes), "single")
+        unloaded = np.zeros_like(points)
+        with self.like_on_cpu(options) as both:
+            both._place(np.vstack([self._centres, points]))
+            torques = None if torques is None else np.vstack([torques, unloaded])
+            return both.product("velocity", np.vstack([forces, unloaded]), torques)[spheres:]

@@ -1,4 +1,7 @@
-"""Small blocks of M, from which the solver's preconditioners are made. Here a = 1 and 8πη = 1."""
+"""Small blocks of M, from which the solver's preconditioners are made. Here a = 1 and 8πη = 1.
+
+`sizes` go with `centres`, row for row, and are None for spheres of the reference radius a.
+"""
 
 from typing import NamedTuple
 
@@ -7,6 +10,7 @@ import numpy as np
 from ..interface import Array
 from ..near.modes import inverse, lone_mobility
 from ..runtime.jit import compiled
+from ..runtime.simd import if_given
 from ..runtime.threads import parallel_for
 from . import pair as formula
 
@@ -37,9 +41,18 @@ def starts(sizes: np.ndarray) -> np.ndarray:
     return np.append(0, np.cumsum(sizes))
 
 
-@compiled
-def self_blocks(centres: Array) -> tuple[Array, Array]:
+def self_blocks(centres: Array, sizes: Array | None = None) -> tuple[Array, Array]:
     """Each sphere's own mobility M₀ and resistance R₀ near the wall, as (N, 5) rows of a `Mode`."""
+    if sizes is None:
+        return _self_blocks(centres)
+    mobility, resistance = _self_blocks(centres / sizes[:, None])
+    squares = sizes * sizes
+    scales = np.column_stack([sizes, sizes, squares, squares * sizes, squares * sizes])
+    return mobility / scales, resistance * scales
+
+
+@compiled
+def _self_blocks(centres: Array) -> tuple[Array, Array]:
     mobility, resistance = np.empty((len(centres), 5)), np.empty((len(centres), 5))
     for i in range(len(centres)):
         damping = min(max(centres[i, 2], _DEEPEST), 1.0) ** 2
@@ -51,16 +64,18 @@ def self_blocks(centres: Array) -> tuple[Array, Array]:
     return mobility, resistance
 
 
-def dense_blocks(centres: Array, groups: Groups) -> Array:
+def dense_blocks(centres: Array, groups: Groups, sizes: Array | None = None) -> Array:
     """The lower triangle of M within each group, row after row, in one flat array."""
     entries, count = np.empty(groups.first_entry[-1]), len(groups.components)
     least = _ENTRIES_FOR_A_HELPER * count // len(entries) + 1
-    parallel_for(_fill, count, least, centres, groups, entries)
+    parallel_for(_fill, count, least, centres, sizes, groups, entries)
     return entries
 
 
 @compiled
-def _fill(start: int, stop: int, centres: Array, groups: Groups, entries: Array) -> None:
+def _fill(
+    start: int, stop: int, centres: Array, sizes: Array | None, groups: Groups, entries: Array
+) -> None:
     for group in range(start, stop):
         members = groups.members[groups.first_member[group] : groups.first_member[group + 1]]
         width = groups.components[group]
@@ -69,8 +84,10 @@ def _fill(start: int, stop: int, centres: Array, groups: Groups, entries: Array)
                 x = centres[target, 0] - centres[source, 0]
                 y = centres[target, 1] - centres[source, 1]
                 zi, zj = centres[target, 2], centres[source, 2]
-                damping, hi, hj = min(zi, 1.0) * min(zj, 1.0), max(zi, 1.0), max(zj, 1.0)
-                block = formula.matrix(formula.geometry(x, y, hi - hj, hi, hj))
+                ai, aj = formula.radius_of(sizes, target), formula.radius_of(sizes, source)
+                damping, hi, hj = min(zi / ai, 1.0) * min(zj / aj, 1.0), max(zi, ai), max(zj, aj)
+                radii = if_given(sizes, (ai, aj))
+                block = formula.matrix(formula.geometry(x, y, hi - hj, hi, hj, radii))
                 for a in range(width):
                     row = width * i + a
                     first = groups.first_entry[group] + row * (row + 1) // 2 + width * j

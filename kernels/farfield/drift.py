@@ -5,6 +5,7 @@ So the difference needs only the self terms and the few sources that overlap the
 enough to do in float64 on any device, which keeps δ small whatever the product's precision.
 """
 
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -13,9 +14,12 @@ from ..interface import Array, Options
 from ..near.cells import Cells, cell_of, cells_around, nearest_image, sort_into_cells
 from ..near.modes import lone_mobility
 from ..runtime.jit import compiled, inlined
+from ..runtime.simd import if_given
 from ..runtime.threads import parallel_for
 from . import pair as formula
 from .images import near_images
+
+_LARGE = 2.0  # Spheres over this size reach further, without making all the others do so.
 
 
 def random_finite_difference(
@@ -30,24 +34,43 @@ def random_finite_difference(
     """[M(q + δW/2) − M(q − δW/2)] W for a = 1 and 8πη = 1, less terms of zero mean.
 
     Sources beyond `reach` are left out, and so are the periodic images of a sphere that is lower
-    than `alone_below`. Both are in radii.
+    than `alone_below`. Both are in radii, and the reach is that of reference spheres.
     """
     scaled = positions / options.radius
     period = options.periodic[0] / options.radius, options.periodic[1] / options.radius
     images = int(period[0] > 0), int(period[1] > 0)
     if options.images == "all":  # The far images' share falls as the square of their distance.
         images = near_images(scaled, options)
-    probe = _Probe(scaled, white, delta, period, images)
+    probe = _Probe(scaled, white, delta, period, images, sizes := options.sizes)
     difference = np.zeros((len(positions), columns))
     parallel_for(_add_self_terms, len(positions), 4096, probe, alone_below, difference)
     # A fixed sphere has no W.
-    sources = np.flatnonzero(scaled[:, 2] < 1 + 5 * delta)
-    if len(sources) and len(sources := sources[white[sources].any(axis=1)]):
-        cells = sort_into_cells(scaled[sources], period, reach)
-        parallel_for(
-            _add_overlapping, len(positions), 1024, probe, sources, cells, reach, difference
-        )
+    sunk = np.flatnonzero(scaled[:, 2] < (1 if sizes is None else sizes) + 5 * delta)
+    if len(sunk) and len(sunk := sunk[white[sunk].any(axis=1)]):
+        classes = _by_size(np.arange(len(positions)), sizes), _by_size(sunk, sizes)
+        for (targets, one), (sources, other) in product(*classes):
+            cells = sort_into_cells(scaled[sources], period, far := reach * max(one, other))
+            parallel_for(
+                _add_overlapping,
+                len(targets),
+                1024,
+                probe,
+                targets,
+                sources,
+                cells,
+                far,
+                difference,
+            )
     return difference
+
+
+def _by_size(spheres: np.ndarray, sizes: Array | None) -> list[tuple[np.ndarray, float]]:
+    """The usual and the large ones among some spheres, each with their greatest size."""
+    if sizes is None:
+        return [(spheres, 1.0)]
+    is_large = sizes[spheres] > _LARGE
+    classes = spheres[~is_large], spheres[is_large]
+    return [(some, float(sizes[some].max())) for some in classes if len(some)]
 
 
 class _Probe(NamedTuple):
@@ -56,24 +79,27 @@ class _Probe(NamedTuple):
     delta: float
     period: tuple[float, float]
     images: tuple[int, int]
+    sizes: Array | None
 
 
 @compiled
 def _add_self_terms(
     start: int, stop: int, probe: _Probe, alone_below: float, result: Array
 ) -> None:
-    positions, white, delta, _, images = probe
+    positions, white, delta, _, images, sizes = probe
     for i in range(start, stop):
+        a = formula.radius_of(sizes, i)
         has_images = (images[0] or images[1]) and positions[i, 2] >= alone_below
-        if has_images or result.shape[1] > 3 or positions[i, 2] < 1 + 5 * delta:
+        if has_images or result.shape[1] > 3 or positions[i, 2] < a + 5 * delta:
             _add_images(probe, np.inf, i, i, result)
             continue
         # The usual case, in which the block is diagonal.
         step = 0.5 * delta * white[i, 2]
-        above, below = lone_mobility(positions[i, 2] + step), lone_mobility(positions[i, 2] - step)
-        result[i, 0] += (above.across - below.across) * white[i, 0]
-        result[i, 1] += (above.across - below.across) * white[i, 1]
-        result[i, 2] += (above.along - below.along) * white[i, 2]
+        above = lone_mobility((positions[i, 2] + step) / a)
+        below = lone_mobility((positions[i, 2] - step) / a)
+        result[i, 0] += (above.across - below.across) / a * white[i, 0]
+        result[i, 1] += (above.across - below.across) / a * white[i, 1]
+        result[i, 2] += (above.along - below.along) / a * white[i, 2]
 
 
 @compiled
@@ -81,6 +107,7 @@ def _add_overlapping(
     start: int,
     stop: int,
     probe: _Probe,
+    targets: np.ndarray,
     sources: np.ndarray,
     cells: Cells,
     reach: float,
@@ -88,7 +115,8 @@ def _add_overlapping(
 ) -> None:
     grid, first, order, _ = cells
     around = np.empty(9, np.int64)
-    for i in range(start, stop):
+    for target in range(start, stop):
+        i = targets[target]
         cell = cell_of(grid, probe.positions[i, 0], probe.positions[i, 1])
         for k in range(cells_around(grid, cell, around)):
             for place in range(first[around[k]], first[around[k] + 1]):
@@ -98,7 +126,8 @@ def _add_overlapping(
 
 @inlined
 def _add_images(probe: _Probe, reach: float, i: int, j: int, result: Array) -> None:
-    positions, white, delta, period, (images_x, images_y) = probe
+    positions, white, delta, period, (images_x, images_y), sizes = probe
+    ai, aj = formula.radius_of(sizes, i), formula.radius_of(sizes, j)
     # Separations are formed before the displacement, which a large coordinate would swallow.
     nearest_x = nearest_image(positions[i, 0] - positions[j, 0], period[0])
     nearest_y = nearest_image(positions[i, 1] - positions[j, 1], period[1])
@@ -113,11 +142,13 @@ def _add_images(probe: _Probe, reach: float, i: int, j: int, result: Array) -> N
             for sign in (1.0, -1.0):
                 step = 0.5 * sign * delta
                 zi, zj = positions[i, 2] + step * white[i, 2], positions[j, 2] + step * white[j, 2]
-                scale = sign * min(max(zi, 0.0), 1.0) * min(max(zj, 0.0), 1.0)
-                zi, zj = max(zi, 1.0), max(zj, 1.0)
+                scale = sign * min(max(zi / ai, 0.0), 1.0) * min(max(zj / aj, 0.0), 1.0)
+                zi, zj = max(zi, ai), max(zj, aj)
                 moved_x = x + step * (white[i, 0] - white[j, 0])
                 moved_y = y + step * (white[i, 1] - white[j, 1])
-                pair = formula.geometry(moved_x, moved_y, zi - zj, zi, zj)
+                pair = formula.geometry(
+                    moved_x, moved_y, zi - zj, zi, zj, if_given(sizes, (ai, aj))
+                )
                 load = scale * white[j, 0], scale * white[j, 1], scale * white[j, 2]
                 change = formula.add_product(pair, formula.translation(pair), load, change)
                 if result.shape[1] > 3:

@@ -17,12 +17,14 @@ class Cell(NamedTuple):
 
     period: tuple[float, float]
     extent: tuple[float, float, float]
-    """The period, or else a power of two that spans the spheres; in z, from a height of 1."""
+    """The period, or else a power of two that spans the spheres; in z, from the least radius."""
+    sizes: tuple[float, float] = (1.0, 1.0)
+    """The least and the greatest radius."""
 
     @property
     def gap(self) -> float:
         """No far image of one sphere is nearer than this to another."""
-        return max(*self.extent, _LEAST_GAP)
+        return max(*self.extent, _LEAST_GAP, _LEAST_GAP / 2 * self.sizes[1])
 
     @property
     def images(self) -> tuple[int, int]:
@@ -33,12 +35,13 @@ class Cell(NamedTuple):
 
 def cell_of(positions: Array, options: Options) -> Cell:
     x, y = (float(length) / options.radius for length in options.periodic)
+    least, greatest = options.size_range
     extent = (
         x or _spanning(np.ptp(positions[:, 0])),
         y or _spanning(np.ptp(positions[:, 1])),
-        _spanning(positions[:, 2].max() - 1),
+        _spanning(max(positions[:, 2].max(), greatest) - least),
     )
-    cell = Cell((x, y), extent)
+    cell = Cell((x, y), extent, (least, greatest))
     if math.prod(2 * count + 1 for count in cell.images) > MOST_IMAGES:
         raise InputError(
             f'images = "all" cannot follow spheres spread over {cell.gap * options.radius:.3g} '

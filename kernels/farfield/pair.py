@@ -1,63 +1,120 @@
-"""The wall-RPY mobility of one pair of spheres, in units of the radius and of 8πη.
+"""The wall-RPY mobility of one pair of spheres, in units of the reference radius and of 8πη.
 
-(x, y, z) is target i minus source j, and both heights are at least 1. The symbols are those of
+(x, y, z) is target i minus source j, and neither sphere overlaps the wall. The symbols are those of
 docs/model.md. Each function takes scalars or SIMD vectors, and the self term is the case r = 0.
+
+`radii` is (aᵢ, aⱼ), or None for two reference spheres. The compiler then drops every factor of 1.
 """
 
 from typing import Any
 
 from ..runtime.jit import inlined
-from ..runtime.simd import if_greater, rough_rsqrt, rsqrt
+from ..runtime.simd import any_greater, if_greater, rough_rsqrt, rsqrt
 
 # Keeps 1/r finite at r = 0. Its powers may overflow, but only in the forms that are not selected.
 _TINY = 1e-30
 
 
 @inlined
-def geometry(x: Any, y: Any, z: Any, zi: Any, zj: Any) -> Any:
-    """The separation of the pair, with 1/r and the inverse distance s to the source's image."""
-    Z = zi + zj
-    planar = x * x + (y * y + _TINY)
-    r2 = planar + z * z
-    return x, y, z, Z, zi, zj, r2, rsqrt(r2), rsqrt(planar + Z * Z)
+def radius_of(sizes: Any, sphere: int) -> float:
+    """From `Options.sizes`."""
+    return 1.0 if sizes is None else sizes[sphere]
 
 
 @inlined
-def rough_geometry(x: Any, y: Any, z: Any, zi: Any, zj: Any) -> Any:
-    """The same for vectors, with the inverse distances good to about 1e-4."""
+def geometry(x: Any, y: Any, z: Any, zi: Any, zj: Any, radii: Any, rough: bool = False) -> Any:
+    """The pair, with the inverse distance s to the source's image and the unbounded fluid's c₁…c₅.
+
+    c₃ comes twice: for a turning j, and for a turning i. If `rough`, the inverse distances of
+    vectors are good to about 1e-4.
+    """
     Z = zi + zj
     planar = x * x + (y * y + _TINY)
     r2 = planar + z * z
-    return x, y, z, Z, zi, zj, r2, rough_rsqrt(r2), rough_rsqrt(planar + Z * Z)
+    if rough:
+        inverse, s = rough_rsqrt(r2), rough_rsqrt(planar + Z * Z)
+    else:
+        inverse, s = rsqrt(r2), rsqrt(planar + Z * Z)
+    qi = qj = 1.0
+    if radii is not None:
+        qi, qj = radii[0] * radii[0], radii[1] * radii[1]
+    r, inverse2 = r2 * inverse, inverse * inverse
+    inverse3 = inverse2 * inverse
+    c1 = inverse + ((1 / 3) * (qi + qj)) * inverse3
+    c2 = inverse3 - ((qi + qj) * inverse2) * inverse3
+    c3, c3_back, c4, c5 = inverse3, inverse3, -0.5 * inverse3, 1.5 * inverse2 * inverse3
+    if radii is None:
+        c1 = if_greater(r2, 4.0, c1, 4 / 3 - (3 / 8) * r)
+        c2 = if_greater(r2, 4.0, c2, 0.125 * inverse)
+        c3 = c3_back = if_greater(r2, 4.0, c3, 0.5 - (3 / 16) * r)
+        c4 = if_greater(r2, 4.0, c4, 1.0 + r * ((5 / 64) * r2 - 27 / 32))
+        c5 = if_greater(r2, 4.0, c5, (9 / 32) * inverse - (3 / 64) * r)
+    else:
+        contact = (radii[0] + radii[1]) * (radii[0] + radii[1])
+        if any_greater(contact, r2):  # Seldom, and the forms are too long to work out in vain.
+            near = _overlapping(r, inverse, radii[0], radii[1])
+            c1, c2 = if_greater(contact, r2, near[0], c1), if_greater(contact, r2, near[1], c2)
+            c3 = if_greater(contact, r2, near[2], c3)
+            c3_back = if_greater(contact, r2, near[3], c3_back)
+            c4, c5 = if_greater(contact, r2, near[4], c4), if_greater(contact, r2, near[5], c5)
+    return x, y, z, Z, zi, zj, s, (c1, c2, c3, c3_back, c4, c5), (qi, qj, radii is not None)
+
+
+@inlined
+def _overlapping(r: Any, inverse: Any, ai: Any, aj: Any) -> Any:
+    """c₁…c₅ of Zuk, Wajnryb, Mizerski and Szymczak, J. Fluid Mech. 741, R5 (2014).
+
+    Each is written as its value for one sphere inside the other, plus terms that vanish there. So
+    one form serves both cases, and keeps its digits at any ratio of the radii.
+    """
+    per_i, per_j = rsqrt(ai * ai), rsqrt(aj * aj)
+    signed = (aj - ai) * inverse
+    signed = if_greater(signed, 1.0, 1.0, if_greater(-1.0, signed, -1.0, signed))
+    u = if_greater(signed, 0.0, signed, 0.0 - signed)
+    per_larger, per_both = if_greater(ai, aj, per_i, per_j), per_i * per_j
+    v, g = 1.0 - u, 1.0 - u * u
+    t, g2 = r * v, g * g  # t is how far the smaller sphere sticks out.
+    lens = v * (9.0 + u * (2.0 + u)) * t * per_both
+    cubic = t * t * t * per_both * (5.0 + u * (15.0 + u * (3.0 + u)))
+    c1 = (4 / 3) * per_larger - (1 / 24) * lens
+    c2 = (0.125 * g2 * per_both) * inverse
+    c4 = per_larger * per_larger * per_larger + per_both * (
+        (1 / 64) * cubic * per_both - (3 / 32) * lens
+    )
+    c5 = (3 / 8) * c2 * per_both * (6.0 - g * r * r * per_both)
+    odd, rim = 0.25 * signed * (3.0 - signed * signed), (3 / 16) * r * g2
+    c3 = (0.5 + odd - rim * per_i) * (per_j * per_j * per_j)
+    c3_back = (0.5 - odd - rim * per_j) * (per_i * per_i * per_i)
+    return c1, c2, c3, c3_back, c4, c5
 
 
 @inlined
 def translation(pair: Any) -> Any:
     """The block from force to velocity, as (α, β, w − ZH, w + ZH, M_zz)."""
-    _, _, z, Z, zi, zj, r2, inverse, s = pair
-    r = r2 * inverse
-    inverse2 = inverse * inverse
-    inverse3 = inverse2 * inverse
-    c1 = if_greater(r2, 4.0, inverse + (2 / 3) * inverse3, 4 / 3 - (3 / 8) * r)
-    c2 = if_greater(r2, 4.0, inverse3 - (2.0 * inverse2) * inverse3, 0.125 * inverse)
-
+    _, _, z, Z, zi, zj, s, free, (qi, qj, is_unequal) = pair
+    c1, c2 = free[0], free[1]
     s2 = s * s
     s3 = s2 * s
     s5 = s3 * s2
     p = zi * zj
     Z2 = Z * Z
     e = Z2 * s2
+    # Faxén's operator acts on each sphere, so the wall's part is linear in qᵢ = aᵢ² and in qⱼ.
+    q, qe, qs2 = 0.5 * (qi + qj), ((qi * zj + qj * zi) * Z) * s2, (qi * qj) * s2
     # H = h·s⁵, and A and E share most of their terms with it.
-    h = (6.0 * p + 2.0) - 10.0 * e + s2 * ((70 / 3) * e - 10.0)
+    h = (6.0 * p + 2.0 * q) - 10.0 * qe + qs2 * ((70 / 3) * e - 10.0)
     shared = c1 - s
-    alpha = shared + s3 * (2.0 * e - (2.0 * p + 2 / 3) + s2 * (2 / 3 - (10 / 3) * e))
+    alpha = shared + s3 * (2.0 * qe - (2.0 * p + (2 / 3) * q) + qs2 * (2 / 3 - (10 / 3) * e))
     direct = c2 - s3
     ZH = Z * (h * s5)
-    beta = direct + (h + (20 / 3) * s2) * s5
+    beta = direct + (h + (20 / 3) * qs2) * s5
     w = direct * z
-    vertical = 2.0 * p - (Z2 + 2 / 3) - 2.0 * e + s2 * (10.0 * e - 2.0)
-    zz = shared + c2 * (z * z) + s3 * vertical - Z * ZH
-    return alpha, beta, w - ZH, w + ZH, zz
+    vertical = 2.0 * p - (Z2 + (2 / 3) * q) - 2.0 * qe + qs2 * (10.0 * e - 2.0)
+    upper, lower, zz = w - ZH, w + ZH, shared + c2 * (z * z) + s3 * vertical - Z * ZH
+    if is_unequal:
+        skew = (2.0 * (qi - qj)) * s5
+        upper, lower, zz = upper + skew * zi, lower + skew * zj, zz + skew * (z * Z)
+    return alpha, beta, upper, lower, zz
 
 
 @inlined
@@ -85,21 +142,21 @@ def add_transposed(pair: Any, block: Any, force: Any, velocity: Any) -> Any:
 @inlined
 def swapped(pair: Any) -> Any:
     """The same pair seen from j."""
-    x, y, z, Z, zi, zj, r2, inverse, s = pair
-    return 0.0 - x, 0.0 - y, 0.0 - z, Z, zj, zi, r2, inverse, s
+    x, y, z, Z, zi, zj, s, (c1, c2, c3, c3_back, c4, c5), (qi, qj, is_unequal) = pair
+    free = c1, c2, c3_back, c3, c4, c5
+    return 0.0 - x, 0.0 - y, 0.0 - z, Z, zj, zi, s, free, (qj, qi, is_unequal)
 
 
 @inlined
 def _coupling(pair: Any) -> Any:
-    _, _, z, Z, zi, _, r2, inverse, s = pair
-    c3 = if_greater(r2, 4.0, inverse * inverse * inverse, 0.5 - (3 / 16) * (r2 * inverse))
+    _, _, z, Z, zi, _, s, free, (qi, _, _) = pair
     s2 = s * s
     s3 = s2 * s
     s5 = s3 * s2
-    Q = s5 * (10.0 * (Z * s2) - 6.0 * zi)
-    direct = c3 - s3
+    Q = s5 * (10.0 * ((qi * Z) * s2) - 6.0 * zi)
+    direct = free[2] - s3
     # Returns Q, P + c3·z, c3 − s³ and c3 − K.
-    return Q, 2.0 * (Z * s5) + z * direct, direct, direct - 2.0 * s5 + Z * Q
+    return Q, 2.0 * ((qi * Z) * s5) + z * direct, direct, direct - (2.0 * qi) * s5 + Z * Q
 
 
 @inlined
@@ -135,12 +192,8 @@ def spin_from_force(pair: Any, force: Any, spin: Any) -> Any:
 @inlined
 def rotation(pair: Any) -> Any:
     """The block from torque to angular velocity, in the form that `add_product` takes."""
-    _, _, z, Z, _, _, r2, inverse, s = pair
-    r = r2 * inverse
-    inverse2 = inverse * inverse
-    inverse3 = inverse2 * inverse
-    c4 = if_greater(r2, 4.0, -0.5 * inverse3, 1.0 + r * ((5 / 64) * r2 - 27 / 32))
-    c5 = if_greater(r2, 4.0, 1.5 * inverse2 * inverse3, (9 / 32) * inverse - (3 / 64) * r)
+    _, _, z, Z, _, _, s, free, _ = pair
+    c4, c5 = free[4], free[5]
     s2 = s * s
     s3 = s2 * s
     s5 = s3 * s2

@@ -45,6 +45,12 @@ class CorrectedMobility(Mobility):
     def close(self) -> None:
         self._far.close()
 
+    def _flow(self, points: Array, forces: Array, torques: Array | None) -> Array:
+        a = self.options.radius
+        loads = Loads(forces, np.zeros_like(forces) if torques is None else a * torques)
+        exerted = self._hydro.solve(loads).exerted
+        return self._far._flow(points, exerted.forces, exerted.torques / a)
+
     def _place(self, positions: Array) -> None:
         self._hydro.place(positions * self.options.radius)
         self.method = self._far.method

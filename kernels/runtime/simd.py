@@ -14,7 +14,7 @@ from numba import types
 from numba.core import cgutils
 from numba.core.typing import signature
 from numba.core.typing.templates import AbstractTemplate, infer_global
-from numba.extending import lower_builtin, models, register_model
+from numba.extending import lower_builtin, lower_cast, models, register_model
 
 TILE = 16
 """Points are stored in tiles of this many: arrays have the shape (tiles, components, TILE)."""
@@ -39,6 +39,9 @@ class Vector(types.Type):
         self.width = _VECTOR_BITS // element.bitwidth
         super().__init__(f"Vector({element})")
 
+    def unify(self, _typing: Any, other: Any) -> Any:
+        return self if isinstance(other, types.Number) else None
+
 
 @register_model(Vector)
 class _VectorModel(models.PrimitiveModel):
@@ -60,6 +63,11 @@ def _convert(context: Any, builder: Any, value: Any, source: Any, target: Any) -
     empty = ir.Constant(context.get_value_type(target), ir.Undefined)
     everywhere = ir.Constant(ir.VectorType(_INT, target.width), None)
     return builder.shuffle_vector(builder.insert_element(empty, scalar, _INT(0)), empty, everywhere)
+
+
+@lower_cast(types.Number, Vector)
+def _spread_number(context: Any, builder: Any, source: Any, target: Any, value: Any) -> Any:
+    return _convert(context, builder, value, source, target)
 
 
 def _operands(context: Any, builder: Any, call: Any, values: Any) -> list[Any]:
@@ -120,7 +128,7 @@ def rsqrt(_typing: Any, x: Any) -> Any:
 
 @intrinsic
 def rough_rsqrt(_typing: Any, x: Any) -> Any:
-    """1/√x of a vector, to 12 bits or more: the processor's own estimate, where it has one."""
+    """1/√x to 12 bits or more: the processor's own estimate, where it has one for a vector."""
 
     def lower(context: Any, builder: Any, call: Any, values: Any) -> Any:
         def estimate(name: str, *operands: Any) -> Any:
@@ -133,7 +141,7 @@ def rough_rsqrt(_typing: Any, x: Any) -> Any:
             return builder.shuffle_vector(first, second, mask)
 
         (value,) = values
-        if x.element.bitwidth == 64 or not _AVX2:
+        if not isinstance(x, Vector) or x.element.bitwidth == 64 or not _AVX2:
             return _exact_rsqrt(context, builder, value, x)
         if _AVX512:
             return estimate("avx512.rsqrt14.ps.512", value, value, ir.IntType(16)(-1))
@@ -153,6 +161,26 @@ def if_greater(_typing: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
         return builder.select(builder.fcmp_ordered(">", left, right), yes, no)
 
     return _common_type(a, b, then, otherwise)(a, b, then, otherwise), lower
+
+
+@intrinsic
+def any_greater(_typing: Any, a: Any, b: Any) -> Any:
+    """Whether a > b in any lane, for two vectors or two scalars."""
+
+    def lower(context: Any, builder: Any, _call: Any, values: Any) -> Any:
+        lanes = ir.IntType(a.width if isinstance(a, Vector) else 1)
+        greater = builder.bitcast(builder.fcmp_ordered(">", *values), lanes)
+        return builder.icmp_unsigned("!=", greater, lanes(0))
+
+    return types.boolean(a, a), lower
+
+
+@intrinsic
+def if_given(_typing: Any, option: Any, numbers: Any) -> Any:
+    """`None if option is None else numbers`, decided when compiling."""
+    if isinstance(option, types.NoneType):
+        return types.none(option, numbers), lambda context, *_: context.get_dummy_value()
+    return numbers(option, numbers), lambda _context, _builder, _call, values: values[1]
 
 
 @intrinsic

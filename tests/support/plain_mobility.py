@@ -10,37 +10,58 @@ def _matrix(rows):
     return np.moveaxis(np.array(rows), (0, 1), (1, 3))
 
 
-def _blocks(x, y, zi, zj):
+def _unbounded(r, a, b):
+    """Zuk, Wajnryb, Mizerski and Szymczak's c1 to c5, for a sphere `a` and a source `b`."""
+    q, big, d2, squares = np.where(r > 0, r, 1.0), np.maximum(a, b), (a - b) ** 2, a**2 + b**2
+    mixed, cubes = squares + 4 * a * b, 64 * a**3 * b**3
+    apart = (
+        1 / q + squares / (3 * q**3),
+        1 / q**3 - squares / q**5,
+        1 / q**3,
+        -1 / (2 * q**3),
+        3 / (2 * q**5),
+    )
+    turning = 5 * q**6 - 27 * q**4 * squares + 32 * q**3 * (a**3 + b**3)
+    overlapping = (
+        (16 * q**3 * (a + b) - (d2 + 3 * q**2) ** 2) / (24 * a * b * q**3),
+        (d2 - q**2) ** 2 / (8 * a * b * q**5),
+        (b - a + q) ** 2 * (a**2 + 2 * a * (b + q) - 3 * (b - q) ** 2) / (16 * a * b**3 * q**3),
+        (turning - 9 * q**2 * (a**2 - b**2) ** 2 - d2**2 * mixed) / (cubes * q**3),
+        3 * (d2 - q**2) ** 2 * (mixed - q**2) / (cubes * q**5),
+    )
+    inside = 4 / (3 * big), 0, (b > a) / b**3, 1 / big**3, 0
+    cases = [r > a + b, r > abs(a - b)]
+    forms = zip(apart, overlapping, inside, strict=True)
+    return [np.select(cases, [one, other], third) for one, other, third in forms]
+
+
+def _blocks(x, y, zi, zj, ai=1.0, aj=1.0):
     z, Z, p = zi - zj, zi + zj, zi * zj
     r = np.sqrt(x**2 + y**2 + z**2)
     s = (x**2 + y**2 + Z**2) ** -0.5
-    far, q = r > 2, np.where(r > 0, r, 1.0)
-    c1 = np.where(far, 1 / q + 2 / (3 * q**3), 4 / 3 - 3 * r / 8)
-    c2 = np.where(far, 1 / q**3 - 2 / q**5, 1 / (8 * q))
-    c3 = np.where(far, 1 / q**3, 1 / 2 - 3 * r / 16)
-    c4 = np.where(far, -1 / (2 * q**3), 1 - 27 * r / 32 + 5 * r**3 / 64)
-    c5 = np.where(far, 3 / (2 * q**5), 9 / (32 * q) - 3 * r / 64)
+    c1, c2, c3, c4, c5 = _unbounded(r, ai, aj)
+    S, D, W, Y = ai**2 + aj**2, ai**2 - aj**2, ai**2 * aj**2, ai**2 * zj + aj**2 * zi
 
-    A = -s - (2 * p + 2 / 3) * s**3 + (2 * Z**2 + 2 / 3) * s**5 - 10 / 3 * Z**2 * s**7
-    H = (6 * p + 2) * s**5 - 10 * (Z**2 + 1) * s**7 + 70 / 3 * Z**2 * s**9
-    B = H - s**3 + 20 / 3 * s**7
+    A = -s - (2 * p + S / 3) * s**3 + (2 * Y * Z + 2 / 3 * W) * s**5 - 10 / 3 * W * Z**2 * s**7
+    H = (6 * p + 2 * Y / Z) * s**5 - 10 * (Y * Z + W) * s**7 + 70 / 3 * W * Z**2 * s**9
+    B = -(s**3) + (6 * p + S) * s**5 - 10 * (Y * Z + W / 3) * s**7 + 70 / 3 * W * Z**2 * s**9
     E = (
         -s
-        - (Z**2 - 2 * p + 2 / 3) * s**3
-        - (6 * p * Z**2 + 4 * Z**2 + 2) * s**5
-        + 10 * Z**2 * (Z**2 + 2) * s**7
-        - 70 / 3 * Z**4 * s**9
+        - (Z**2 - 2 * p + S / 3) * s**3
+        - (6 * p * Z**2 + 6 * Y * Z - S * Z**2 + 2 * W) * s**5
+        + 10 * Z**2 * (Y * Z + 2 * W) * s**7
+        - 70 / 3 * W * Z**4 * s**9
     )
-    alpha, beta, w = c1 + A, c2 + B, (c2 - s**3) * z
+    alpha, beta, w = c1 + A, c2 + B, (c2 - s**3) * z + D * Z * s**5
     translation = [
         [alpha + beta * x**2, beta * x * y, (w - Z * H) * x],
         [beta * x * y, alpha + beta * y**2, (w - Z * H) * y],
         [(w + Z * H) * x, (w + Z * H) * y, c1 + c2 * z**2 + E],
     ]
 
-    Q = 10 * Z * s**7 - 6 * zi * s**5
-    P = 2 * Z * s**5 - z * s**3
-    K = s**3 + (6 * zi * Z + 2) * s**5 - 10 * Z**2 * s**7
+    Q = 10 * ai**2 * Z * s**7 - 6 * zi * s**5
+    P = 2 * ai**2 * Z * s**5 - z * s**3
+    K = s**3 + (6 * zi * Z + 2 * ai**2) * s**5 - 10 * ai**2 * Z**2 * s**7
     coupling = [
         [Q * x * y, P - Q * x**2 + c3 * z, (s**3 - c3) * y],
         [Q * y**2 - P - c3 * z, -Q * x * y, (c3 - s**3) * x],
@@ -57,7 +78,7 @@ def _blocks(x, y, zi, zj):
 
 
 def plain_matrices(positions, radius=1.0, viscosity=1.0, periodic=(0.0, 0.0)):
-    """M, M_C and M_R, each 3N × 3N."""
+    """M, M_C and M_R, each 3N × 3N. `radius` is one number or (N,)."""
     positions = np.asarray(positions, dtype=float)
     count = len(positions)
     separations = []
@@ -65,14 +86,14 @@ def plain_matrices(positions, radius=1.0, viscosity=1.0, periodic=(0.0, 0.0)):
         d = positions[:, None, axis] - positions[None, :, axis]
         images = [d - length * np.round(d / length) + n * length for n in (-1, 0, 1) if length]
         separations.append(images or [d])
-    height = positions[:, 2] / radius
-    zi, zj = np.meshgrid(np.maximum(height, 1), np.maximum(height, 1), indexing="ij")
-    blocks = sum(
-        _blocks(x / radius, y / radius, zi, zj) for x, y in itertools.product(*separations)
-    ).reshape(3, 3 * count, 3 * count)
-    damping = np.repeat(np.clip(height, 0, 1), 3)
+    radii = np.broadcast_to(radius, count).astype(float)
+    height = np.maximum(positions[:, 2], radii)
+    both = *np.meshgrid(height, height, indexing="ij"), *np.meshgrid(radii, radii, indexing="ij")
+    blocks = sum(_blocks(x, y, *both) for x, y in itertools.product(*separations))
+    blocks = blocks.reshape(3, 3 * count, 3 * count)
+    damping = np.repeat(np.clip(positions[:, 2] / radii, 0, 1), 3)
     blocks *= np.outer(damping, damping) / (8 * np.pi * viscosity)
-    return blocks[0] / radius, blocks[1] / radius**2, blocks[2] / radius**3
+    return tuple(blocks)
 
 
 def relative_error(values, truth):

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...runtime.jit import compiled, inlined
 from ...runtime.memory import empty_tiles
-from ...runtime.simd import TILE, if_greater, load, rsqrt, spread, store, width
+from ...runtime.simd import TILE, if_given, if_greater, load, rsqrt, spread, store, width
 from ...runtime.threads import parallel_for
 from ...runtime.triples import broadcast3, clear, load3
 from .. import pair as formula
@@ -42,7 +42,7 @@ class Conditioner:
             empty_tiles(tiles, 3 * _SIZE, layout.points.dtype),
         )
         self._groups = -(-tiles // _GROUP)
-        parallel_for(_build, self._groups, 1, layout.points, self._rows)
+        parallel_for(_build, self._groups, 1, layout.points, layout.unequal, self._rows)
 
     def apply(self, kernel: Any, source: np.ndarray, target: np.ndarray) -> None:
         """`kernel` is `times`, `transpose_times` or `inverse_times`."""
@@ -62,9 +62,9 @@ def _neighbour(rows: _Rows, tile: int, k: int, axis: int, lane: int) -> Any:
 
 
 @compiled
-def _build(start: int, stop: int, points: np.ndarray, rows: _Rows) -> None:
+def _build(start: int, stop: int, points: np.ndarray, unequal: bool | None, rows: _Rows) -> None:
     nearest = np.empty((2, _NEIGHBOURS + 1, TILE), points.dtype)
-    places = np.empty((_NEIGHBOURS + 1, 3, TILE), points.dtype)
+    places = np.empty((_NEIGHBOURS + 1, 4, TILE), points.dtype)
     matrix = np.empty((_SIZE, _SIZE, TILE), points.dtype)
     for tile in _tiles(start, stop, rows):
         first = max(tile - _WINDOW, tile - tile % _GROUP)
@@ -79,9 +79,11 @@ def _build(start: int, stop: int, points: np.ndarray, rows: _Rows) -> None:
                     coarse = points[other, axis, place] - points[tile, axis, lane]
                     places[k, axis, lane] = coarse + points[other, 3 + axis, place]
                 places[k, 2, lane] = points[other, 6, place]
+                if unequal is not None:
+                    places[k, 3, lane] = points[other, 7, place]
                 nearest[0, k, lane] = found or k == _NEIGHBOURS
         for lane in range(0, TILE, width(points)):
-            _fill_matrix(places, nearest, lane, matrix)
+            _fill_matrix(places, unequal, nearest, lane, matrix)
             _factorise(matrix, lane)
             _last_rows_of_inverse(matrix, lane, rows.weights, tile)
 
@@ -114,14 +116,18 @@ def _find_nearest(
 
 
 @inlined
-def _fill_matrix(places: np.ndarray, present: np.ndarray, lane: int, matrix: np.ndarray) -> None:
+def _fill_matrix(
+    places: np.ndarray, unequal: bool | None, present: np.ndarray, lane: int, matrix: np.ndarray
+) -> None:
     """A missing neighbour is coupled to nothing, and so gets no weight."""
     for i in range(_NEIGHBOURS + 1):
         xi, yi, zi = load3(places, i, 0, lane)
         for j in range(i + 1):
             xj, yj, zj = load3(places, j, 0, lane)
             x, y = xi - xj, yi - yj
-            block = formula.rows(x, y, formula.translation(formula.geometry(x, y, zi - zj, zi, zj)))
+            radii = if_given(unequal, (load(places, i, 3, lane), load(places, j, 3, lane)))
+            pair = formula.geometry(x, y, zi - zj, zi, zj, radii, False)
+            block = formula.rows(x, y, formula.translation(pair))
             scale = load(present, 0, i, lane) * load(present, 0, j, lane)
             if i == j:
                 scale = spread(matrix, _STIFFENING)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...runtime.jit import compiled, inlined
-from ...runtime.simd import TILE, broadcast, claim, if_greater, load, total, width
+from ...runtime.simd import TILE, broadcast, claim, if_given, if_greater, load, total, width
 from ...runtime.triples import broadcast3, clear, load3, store3
 from .. import pair as formula
 from .tasks import Tasks
@@ -22,6 +22,7 @@ class Points(NamedTuple):
     coordinates: np.ndarray
     fill: np.ndarray
     period: np.ndarray
+    unequal: bool | None
     forces: np.ndarray
     torques: np.ndarray
     other_forces: np.ndarray
@@ -113,15 +114,16 @@ def _from_first_point(points: np.ndarray, tile: int, offsets: np.ndarray) -> Non
 def _tiles(
     mode: int, where: Any, image: Any, loaded: Points, sums: Sums, more_slots: np.ndarray
 ) -> None:
-    points, _, period, forces, torques, others = loaded
+    points, _, period, unequal, forces, torques, others = loaded
     offsets, slots = sums  # A row's sums are not yet written, so their place is free.
     row, rows, scratch, column, slot = where
     nx, ny, clipped = image
     x0, y0, z0 = broadcast3(points, row, 0, 0)
+    last = points.shape[1] - 1
     for lane in range(0, TILE, width(points)):
         xj, yj, zj = load3(points, column, 0, lane)
         xj_fine, yj_fine, zj_fine = load3(points, column, 3, lane)
-        height_j = load(points, column, 6, lane)
+        height_j, radius_j = load(points, column, 6, lane), load(points, column, last, lane)
         # The column's image, so that the loop over rows has nothing to add.
         xn, xn_fine = xj - nx * period[0, 0], xj_fine - nx * period[0, 1]
         yn, yn_fine = yj - ny * period[1, 0], yj_fine - ny * period[1, 1]
@@ -142,10 +144,9 @@ def _tiles(
             if clipped:
                 x = _clip(x, xi - xj, xi_fine - xj_fine, nx, period[0, 0], period[0, 1])
                 y = _clip(y, yi - yj, yi_fine - yj_fine, ny, period[1, 0], period[1, 1])
-            if mode == _ROUGH:
-                pair = formula.rough_geometry(x, y, z, broadcast(points, row, 6, i), height_j)
-            else:
-                pair = formula.geometry(x, y, z, broadcast(points, row, 6, i), height_j)
+            height_i = broadcast(points, row, 6, i)
+            radii = if_given(unequal, (broadcast(points, row, last, i), radius_j))
+            pair = formula.geometry(x, y, z, height_i, height_j, radii, mode == _ROUGH)
             force_i, torque_i = broadcast3(forces, row, 0, i), broadcast3(torques, row, 0, i)
             more_i = load3(more_slots, scratch + i, 0, 0)
             if mode != _SPIN:

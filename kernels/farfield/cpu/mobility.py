@@ -106,12 +106,20 @@ class CpuMobility(FarField):
     def noise_workspace(self, spins: bool = False) -> Workspace:
         if spins:
             return self.noise_workspace_for(self, spins)
-        return NoiseWorkspace(self.tiled, conditioned=self.method == "tree")
+        return NoiseWorkspace(self.tiled, self._is_conditioned)
 
     def noise_workspace_for(self, whole: Mobility, spins: bool) -> Workspace:
-        if self.method == "tree":
-            return ConditionedWorkspace(whole, self.tiled)
+        if self._is_conditioned:
+            return ConditionedWorkspace(whole, self.tiled, spins)
         return super().noise_workspace_for(whole, spins)
+
+    @property
+    def _is_conditioned(self) -> bool:
+        """G pays where tiles hold neighbours, and it evens out unequal spheres' mobilities."""
+        return self.method == "tree" or self.options.sizes is not None
+
+    def like_on_cpu(self, options: Options) -> FarField:
+        return CpuMobility(options)
 
     def close(self) -> None:
         self.tiled.close()

@@ -63,7 +63,7 @@ class TiledProduct:
             for k in range(len(targets))
         ]
         three = loads + loads[-1:] * (3 - len(loads))
-        points = interact.Points(layout.points, layout.fill, layout.period, *three)
+        points = interact.Points(layout.points, layout.fill, layout.period, layout.unequal, *three)
         parallel_tasks(kernel, len(tasks.slot_of), tasks, points, sums[0], sums[-1])
         for summed, target in zip(sums, targets, strict=True):
             transfer.down(summed, tasks, target, last_damped or target is not targets[-1])

@@ -7,7 +7,7 @@ import numpy as np
 from ...interface import Array
 from ...runtime.jit import compiled, inlined
 from ...runtime.memory import empty_tiles
-from ...runtime.simd import TILE, broadcast, if_greater, load, spread, store, total, width
+from ...runtime.simd import TILE, broadcast, if_given, if_greater, load, spread, store, total, width
 from ...runtime.triples import broadcast3, load3
 from .. import pair as formula
 from ..layout import Layout
@@ -24,7 +24,9 @@ class StoredMatrix:
         self._layout, fill = layout, layout.fill
         count = int((fill * np.arange(len(fill), 0, -1)).sum())
         self._blocks = empty_tiles(count, 36, layout.points.dtype)
-        _sum_images(layout.points, fill, layout.period, images, folded, self._blocks)
+        _sum_images(
+            layout.points, layout.unequal, fill, layout.period, images, folded, self._blocks
+        )
 
     def times(self, forces: Array, torques: Array) -> Array:
         layout = self._layout
@@ -34,6 +36,7 @@ class StoredMatrix:
 @compiled
 def _sum_images(
     points: np.ndarray,
+    unequal: bool | None,
     fill: np.ndarray,
     period: np.ndarray,
     images: tuple[int, int],
@@ -41,17 +44,18 @@ def _sum_images(
     blocks: np.ndarray,
 ) -> None:
     blocks[:] = 0
-    block = 0
+    block, last = 0, points.shape[1] - 1
     for row in range(len(fill)):
         for i in range(fill[row]):
             here, here_fine = broadcast3(points, row, 0, i), broadcast3(points, row, 3, i)
-            height = broadcast(points, row, 6, i)
+            height, radius = broadcast(points, row, 6, i), broadcast(points, row, last, i)
             for column in range(row, len(fill)):
                 for lane in range(0, TILE, width(points)):
                     at, fine = load3(points, column, 0, lane), load3(points, column, 3, lane)
                     x = _nearest(here[0] - at[0], here_fine[0] - fine[0], period[0], folded)
                     y = _nearest(here[1] - at[1], here_fine[1] - fine[1], period[1], folded)
                     z = (here[2] - at[2]) + (here_fine[2] - fine[2])
+                    radii = if_given(unequal, (radius, load(points, column, last, lane)))
                     for nx in range(-images[0], images[0] + 1):
                         for ny in range(-images[1], images[1] + 1):
                             pair = formula.geometry(
@@ -60,6 +64,8 @@ def _sum_images(
                                 z,
                                 height,
                                 load(points, column, 6, lane),
+                                radii,
+                                False,
                             )
                             _add(formula.matrix(pair), blocks, block, lane)
                 block += 1

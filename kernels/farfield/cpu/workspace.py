@@ -49,7 +49,7 @@ class CpuWorkspace(PairwiseWorkspace):
 
 
 class NoiseWorkspace(CpuWorkspace):
-    """L is the damping. With a tree, whose tiles hold neighbours, it is the damping times G⁻¹."""
+    """L is the damping. If `conditioned`, it is the damping times G⁻¹."""
 
     def __init__(self, tiled: TiledProduct, conditioned: bool) -> None:
         super().__init__(tiled)
@@ -82,13 +82,16 @@ class NoiseWorkspace(CpuWorkspace):
 
 
 class ConditionedWorkspace(UndampedWorkspace):
-    """`NoiseWorkspace` with a tree, for rows of any width and any M on those tiles.
+    """A conditioned `NoiseWorkspace` for rows of any width and any M on those tiles.
 
-    G acts on the translations. The spins' own part of M is close to the identity.
+    G acts on the translations. The spins' own part of M is close to 1/a³.
     """
 
-    def __init__(self, mobility: Mobility, tiled: TiledProduct) -> None:
-        super().__init__(mobility.times, mobility.options.epsilon, mobility.damping)
+    def __init__(self, mobility: Mobility, tiled: TiledProduct, spins: bool) -> None:
+        damping, sizes = mobility.damping, mobility.options.sizes
+        if spins and sizes is not None:
+            damping = np.repeat(np.hstack([damping, damping * sizes[:, None] ** -1.5]), 3, axis=1)
+        super().__init__(mobility.times, mobility.options.epsilon, damping)
         self._tiled, self._conditioner = tiled, conditioner.Conditioner(tiled.layout)
 
     def get(self, source: int) -> Array:

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...interface import Array, Mobility, Options, Response, Workspace
 from ..base import FarField
+from ..cpu.mobility import CpuMobility
 from ..layout import Arrangement
 from ..layout.unsorted import unsorted_layout
 from .product import CardProduct
@@ -54,6 +55,9 @@ class CudaMobility(FarField):
 
     def noise_workspace_for(self, whole: Mobility, spins: bool) -> Workspace:
         return CardWorkspace(self.on_card, spins, whole.damping)
+
+    def like_on_cpu(self, options: Options) -> FarField:
+        return CpuMobility(options)
 
     def close(self) -> None:
         self.card.close()

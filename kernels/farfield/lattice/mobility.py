@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from ...interface import Array, Response, Workspace
+from ...interface import Array, Options, Response, Workspace
 from ...runtime.jit import compiled
 from ...runtime.memory import empty_tiles
 from ...runtime.simd import TILE, load, spread, store, total, width
@@ -66,6 +66,9 @@ class LatticeMobility(FarField):
     def noise_workspace(self, spins: bool = False) -> Workspace:
         return self._near.noise_workspace_for(self, spins)
 
+    def like_on_cpu(self, options: Options) -> FarField:
+        return LatticeMobility(self._near.like_on_cpu(options))
+
     def close(self) -> None:
         self._near.close()
 
@@ -80,18 +83,32 @@ class LatticeMobility(FarField):
         for axis, length in enumerate(cell.period):
             values = positions[:, axis]
             shares[axis, : len(values)] = values % length if length else values - values.min()
-        shares[2, : len(positions)] = np.maximum(positions[:, 2] - 1, 0)
+        sizes = 1.0 if self.options.sizes is None else self.options.sizes
+        shares[2, : len(positions)] = np.maximum(positions[:, 2], sizes) - cell.sizes[0]
         shares /= np.array(cell.extent)[:, None]
-        self._weights = empty_tiles(tiles, sum(orders), dtype)
-        damping = np.clip(positions[:, 2], 0, 1)
+        damping = np.clip(positions[:, 2] / sizes, 0, 1)
         if isinstance(self._near, CudaMobility):
-            _lagrange(shares, np.ones_like(damping), orders, self._weights)
+            self._weights = self._weights_at(shares, np.ones_like(damping))
             self._near.on_card.add_far_images(FarImages(self._table, self._weights, damping))
             return
-        _lagrange(shares, damping, orders, self._weights)
+        self._weights = self._weights_at(shares, damping)
         self._slots = np.arange(len(positions), dtype=np.int32)
         self._vectors = [empty_tiles(tiles, 3, dtype) for _ in range(2)]
         self._sums = empty_tiles(int(np.prod(orders)), 3, dtype)
+
+    def _weights_at(self, shares: Array, damping: Array) -> np.ndarray:
+        (px, py, pz), sizes = self._table.orders, self.options.sizes
+        weights = empty_tiles(shares.shape[1] // TILE, px + py + pz, self.options.dtype)
+        _lagrange(shares, damping, (px, py, pz if sizes is None else pz // 2), weights)
+        if sizes is not None:
+            least, greatest = np.square(self.options.size_range)
+            share = (np.resize(sizes, (len(weights), 1, TILE)) ** 2 - least) / (
+                greatest - least or 1
+            )
+            of_least, of_greatest = np.split(weights[:, px + py :], 2, axis=1)
+            of_greatest[:] = share * of_least
+            of_least *= 1 - share
+        return weights
 
 
 @compiled

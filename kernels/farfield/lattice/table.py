@@ -14,6 +14,7 @@ from numpy.polynomial.legendre import leggauss
 
 from ...interface import Array
 from ...runtime.jit import compiled
+from ...runtime.simd import if_given
 from ...runtime.threads import parallel_for
 from .. import pair as formula
 from ..images import Cell
@@ -25,7 +26,11 @@ _ANGLES, _MOST_NODES = 16, 11
 
 class Table(NamedTuple):
     orders: tuple[int, int, int]
-    """The number of nodes along each axis."""
+    """The number of nodes along each axis.
+
+    With unequal spheres those in z come twice, for the least radius and then for the greatest. The
+    mobility is linear in each radius squared, so two are exact.
+    """
     values: np.ndarray
     """[Δa, load, (Δb, response)], where a load or a response counts (z node, component).
 
@@ -43,11 +48,13 @@ def far_table(cell: Cell, tolerance: float, dtype: np.dtype) -> Table:
         )
         for extent, more in zip(cell.extent, (0, 0, 1), strict=True)
     )
-    (wide, long, high), values = cell.extent, np.empty((2 * px - 1, 6 * pz, 2 * py - 1, 6 * pz))
+    (wide, long, high), least = cell.extent, cell.sizes[0]
+    heights, sizes = np.linspace(least, least + high, pz), None
+    if cell.sizes != (1, 1):
+        heights, sizes, pz = np.tile(heights, 2), np.repeat(cell.sizes, pz), 2 * pz
+    values = np.empty((2 * px - 1, 6 * pz, 2 * py - 1, 6 * pz))
     grid = np.linspace(-wide, wide, 2 * px - 1), np.linspace(-long, long, 2 * py - 1)
-    parallel_for(
-        _sum_images, len(values), 1, *grid, np.linspace(1, 1 + high, pz), _images(cell), values
-    )
+    parallel_for(_sum_images, len(values), 1, *grid, heights, sizes, _images(cell), values)
     return Table((px, py, pz), values.reshape(len(values), 6 * pz, -1).astype(dtype))
 
 
@@ -86,18 +93,28 @@ def _images(cell: Cell) -> Array:
 
 @compiled
 def _sum_images(
-    start: int, stop: int, xs: Array, ys: Array, heights: Array, images: Array, values: Array
+    start: int,
+    stop: int,
+    xs: Array,
+    ys: Array,
+    heights: Array,
+    sizes: Array | None,
+    images: Array,
+    values: Array,
 ) -> None:
     zero = (0.0, 0.0, 0.0)
     for a in range(start, stop):
         for b in range(len(ys)):
             for i, zi in enumerate(heights):
                 for j, zj in enumerate(heights):
+                    radii = if_given(
+                        sizes, (formula.radius_of(sizes, i), formula.radius_of(sizes, j))
+                    )
                     for k in range(3):
                         tt = tr = rt = rr = zero
                         for n in range(len(images)):
                             x, y, weight = xs[a] + images[n, 0], ys[b] + images[n, 1], images[n, 2]
-                            pair = formula.geometry(x, y, zi - zj, zi, zj)
+                            pair = formula.geometry(x, y, zi - zj, zi, zj, radii)
                             load = weight * (k == 0), weight * (k == 1), weight * (k == 2)
                             tt = formula.add_product(pair, formula.translation(pair), load, tt)
                             tr = formula.velocity_from_torque(pair, load, tr)

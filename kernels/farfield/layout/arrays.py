@@ -13,7 +13,8 @@ class Layout:
     """(tiles, 7, TILE): x, y, z rounded to a common grid, their three remainders, and the height.
 
     Differences of the rounded parts are exact, so (coarse_i − coarse_j) + (fine_i − fine_j) keeps
-    its digits in single precision however far a pair is from the origin.
+    its digits in single precision however far a pair is from the origin. With unequal spheres
+    an eighth component holds the radius.
     """
     quantum: float
     """The spacing of that grid, which starts at the root box's lowest corner."""
@@ -39,7 +40,12 @@ class Layout:
     child: np.ndarray
     """For each box, parents first, the first of its two children."""
     orders: np.ndarray
-    """(boxes, 3): the sides of each box's grid of proxies, z running fastest, or zeros."""
+    """(boxes, 3): the sides of each box's grid of proxies, z running fastest, or zeros.
+
+    The last side counts the nodes in z of all the box's layers, as `sizes.py` has them.
+    """
+    sizes: np.ndarray | None
+    """The table of `box_sizes`, or None for equal spheres."""
     groups: np.ndarray
     """(boxes, 3): first tile, end tile and number of the points that represent each box."""
     weights: np.ndarray
@@ -47,3 +53,8 @@ class Layout:
 
     A point's share in proxy (a, b, c) is weights[a] · weights[px + b] · weights[px + py + c].
     """
+
+    @property
+    def unequal(self) -> bool | None:
+        """True or None, so that kernels are compiled for the one case or the other."""
+        return None if self.sizes is None else True

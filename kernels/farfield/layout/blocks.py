@@ -10,6 +10,7 @@ from ...runtime.jit import compiled, inlined
 from ...runtime.simd import TILE
 from ...runtime.threads import parallel_for
 from .columns import (
+    BLUR,
     CLIPPED,
     END_COLUMN,
     END_ROW,
@@ -19,9 +20,11 @@ from .columns import (
     FIRST_TILE,
     IMAGE_X,
     IMAGE_Y,
+    LARGEST,
     POINTS,
 )
-from .interpolation import axis_error
+from .interpolation import axis_error, longest_side, size_error, strength
+from .sizes import layers_of
 from .tree import Tree
 
 _INSIDE, _CLIPPED, _OUTSIDE = 0, 1, 2
@@ -37,6 +40,7 @@ class Boxes(NamedTuple):
     period: np.ndarray
     windowed: bool
     """Whether a pair counts only in the images less than 1.5 periods away."""
+    sizes: np.ndarray | None
 
 
 def half_of_images(images: tuple[int, int]) -> list[tuple[int, int]]:
@@ -45,12 +49,17 @@ def half_of_images(images: tuple[int, int]) -> list[tuple[int, int]]:
     return [(nx, ny) for nx in range(x + 1) for ny in range(-y if nx else 0, y + 1)]
 
 
-def find_blocks(boxes: Boxes, images: tuple[int, int], allowance: float) -> np.ndarray:
+def find_blocks(
+    boxes: Boxes, images: tuple[int, int], allowance: float, across: bool
+) -> np.ndarray:
     """The rows of `Layout.blocks`, out to so many `images` each way along x and y.
 
-    With no `allowance` for error, no proxies are used.
+    With no `allowance` for error, no proxies are used. If `across`, only the pairs between the
+    root's two children are covered.
     """
     roots = [(0, 0, nx, ny) for nx, ny in half_of_images(images)]
+    if across:
+        roots = [(a, 3 - a, nx, ny) for *_, nx, ny in roots for a in (1, 2) if nx or ny or a == 1]
     particles = int(boxes.tree.members[0, 1])
     small = particles // _BRANCHES if particles >= _WORTH_SHARING else 0
     trunk, left = _traverse(0, len(roots), np.array(roots, np.int32), boxes, allowance, small)
@@ -65,7 +74,7 @@ def _traverse(
     start: int, stop: int, seeds: np.ndarray, boxes: Boxes, allowance: float, small: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """The blocks under some seeds (a, b, nx, ny), and the seeds that are left for being small."""
-    tree, orders, groups, period, windowed = boxes
+    tree, orders, groups, period, windowed, sizes = boxes
     bounds, child, members = tree.bounds, tree.child, tree.members
     blocks = np.empty((16 * len(child) * (stop - start) // len(seeds) + 16, 7), np.int32)
     left = np.empty((64, 4), np.int32)
@@ -101,10 +110,10 @@ def _traverse(
                 open_a, open_b = open_a and clipped, open_b and clipped
             elif (open_a or open_b) and not same:
                 gap = _gap(bounds, a, b, nx * period[0], ny * period[1])
-                if gap > 2:  # Closer than that, the overlap forms make the mobility rough.
-                    limit = allowance / _strength(tree, a, b, gap)
-                    open_a = open_a and _error(bounds, orders, a, gap, clipped) > limit
-                    open_b = open_b and _error(bounds, orders, b, gap, clipped) > limit
+                if gap > _contact(sizes, a, b):  # The overlap forms make the mobility rough.
+                    limit = allowance / strength(tree, sizes, a, b, gap)
+                    open_a = open_a and _error(bounds, orders, sizes, a, gap, clipped) > limit
+                    open_b = open_b and _error(bounds, orders, sizes, b, gap, clipped) > limit
 
             if not (open_a or open_b):
                 if count == len(blocks):
@@ -118,7 +127,7 @@ def _traverse(
                 depth = _push(pending, depth, child[a] + 1, child[a] + 1)
                 depth = _push(pending, depth, child[a], child[a] + 1)
                 depth = _push(pending, depth, child[a], child[a])
-            elif open_a and not (open_b and _side(bounds, b) > _side(bounds, a)):
+            elif open_a and not (open_b and longest_side(bounds, b) > longest_side(bounds, a)):
                 depth = _push(pending, _push(pending, depth, child[a] + 1, b), child[a], b)
             else:
                 depth = _push(pending, _push(pending, depth, a, child[b] + 1), a, child[b])
@@ -158,15 +167,6 @@ def _lanes(groups: np.ndarray, box: int) -> int:
 
 
 @inlined
-def _side(bounds: np.ndarray, box: int) -> float:
-    return max(
-        bounds[box, 1, 0] - bounds[box, 0, 0],
-        bounds[box, 1, 1] - bounds[box, 0, 1],
-        bounds[box, 1, 2] - bounds[box, 0, 2],
-    )
-
-
-@inlined
 def _window(bounds: np.ndarray, a: int, b: int, axis: int, image: int, period: float) -> int:
     """A pseudo-periodic sum takes just the images less than 1.5 periods away."""
     if image == 0:
@@ -190,23 +190,23 @@ def _gap(bounds: np.ndarray, a: int, b: int, shift_x: float, shift_y: float) -> 
 
 
 @inlined
-def _strength(tree: Tree, a: int, b: int, gap: float) -> float:
-    """Roughly how much of a particle's velocity two boxes can give each other."""
-    bounds, members = tree.bounds, tree.members
-    sources = max(members[a, 1] - members[a, 0], members[b, 1] - members[b, 0])
-    # Between long boxes that nearly touch, the few nearest pairs outweigh all the others.
-    distance = gap + min(0.25 * (_side(bounds, a) + _side(bounds, b)), gap)
-    heights = (bounds[a, 0, 2] + bounds[a, 1, 2]) * (bounds[b, 0, 2] + bounds[b, 1, 2])
-    # The wall screens the flow's 1/r to z z′/r³ beyond the heights.
-    strength = sources / distance * heights / (heights + distance * distance)
-    return strength / (1 + strength)
+def _contact(sizes: np.ndarray | None, a: int, b: int) -> float:
+    return 2.0 if sizes is None else sizes[a, LARGEST] + sizes[b, LARGEST]
 
 
 @inlined
-def _error(bounds: np.ndarray, orders: np.ndarray, box: int, gap: float, clipped: bool) -> float:
+def _error(
+    bounds: np.ndarray,
+    orders: np.ndarray,
+    sizes: np.ndarray | None,
+    box: int,
+    gap: float,
+    clipped: bool,
+) -> float:
     if clipped:  # Interpolation across the window's edge errs alike in every box along it.
-        return 0.12 * (1 + min(gap, 5 * bounds[box, 1, 2]) / _side(bounds, box))
-    error = 0.0
+        return 0.12 * (1 + min(gap, 5 * bounds[box, 1, 2]) / longest_side(bounds, box))
+    error = 0.0 if sizes is None else size_error(bounds, box, sizes[box, BLUR], gap)
     for axis in range(3):
-        error += axis_error(bounds, box, axis, orders[box, axis], gap)
+        order = orders[box, axis] // layers_of(sizes, box, axis)
+        error += axis_error(bounds, box, axis, order, gap)
     return error

@@ -10,6 +10,7 @@ from ...runtime.jit import compiled
 from ...runtime.memory import empty_tiles
 from ...runtime.simd import TILE
 from ...runtime.threads import parallel_for
+from ..pair import radius_of
 from .columns import END_TILE, FIRST_TILE, POINTS
 from .tree import Tree
 
@@ -17,14 +18,16 @@ _LEAST_TILES = 512  # enough to be worth waking a thread for
 
 
 @compiled
-def sortable_points(positions: np.ndarray, period: np.ndarray) -> np.ndarray:
-    """Rows of (x, y, z, index), wrapped into the box and raised to one radius."""
+def sortable_points(
+    positions: np.ndarray, period: np.ndarray, sizes: np.ndarray | None
+) -> np.ndarray:
+    """Rows of (x, y, z, index), wrapped into the box and raised clear of the wall."""
     points = np.empty((len(positions), 4))
     for k in range(len(positions)):
         for axis in range(2):
             value = positions[k, axis]
             points[k, axis] = value % period[axis] if period[axis] else value
-        points[k, 2] = max(positions[k, 2], 1.0)
+        points[k, 2] = max(positions[k, 2], radius_of(sizes, k))
         points[k, 3] = k
     return points
 
@@ -74,6 +77,7 @@ def place_particles(
     stop: int,
     points: np.ndarray,
     positions: np.ndarray,
+    sizes: np.ndarray | None,
     fill: np.ndarray,
     exact: np.ndarray,
     damping: np.ndarray,
@@ -89,7 +93,10 @@ def place_particles(
         for lane in range(fill[tile]):
             particle = int(points[k, 3])
             slots[particle] = tile * TILE + lane
-            damping[tile, 0, lane] = min(max(positions[particle, 2], 0.0), 1.0)
+            radius = radius_of(sizes, particle)
+            damping[tile, 0, lane] = min(max(positions[particle, 2] / radius, 0.0), 1.0)
+            if sizes is not None:
+                exact[tile, 3, lane] = radius
             for axis in range(3):
                 exact[tile, axis, lane] = points[k, axis]
             k += 1
@@ -103,12 +110,12 @@ def in_two_parts(
     images: tuple[int, int],
     dtype: type,
 ) -> dict[str, Any]:
-    """A layout's `points`, `quantum` and `period`."""
+    """A layout's `points`, `quantum` and `period`. `exact` has x, y, z and perhaps the radius."""
     (low, high), lengths = bounds.tolist(), period.tolist()
     # Two bits are spare, for sums with whole and half periods.
     extent = max(*map(operator.sub, high, low), max(lengths) * max(*images, 2) / 2, 1.0)
     quantum = 2.0 ** (math.ceil(math.log2(extent)) + 2 - np.finfo(dtype).nmant)
-    points = empty_tiles(len(fill), 7, dtype)
+    points = empty_tiles(len(fill), 4 + exact.shape[1], dtype)
     parallel_for(_split, len(fill), _LEAST_TILES, exact, fill, bounds[0], quantum, points)
     coarse = [round(length / quantum) * quantum for length in lengths]
     parts = [(part, length - part) for part, length in zip(coarse, lengths, strict=True)]
@@ -127,13 +134,15 @@ def _split(
 ) -> None:
     """Pad each tile with copies of its first point, and write `Layout.points`."""
     for tile in range(start, stop):
-        for axis in range(3):
+        for axis in range(exact.shape[1]):
             for lane in range(fill[tile], TILE):
                 exact[tile, axis, lane] = exact[tile, axis, 0]
+        for axis in range(3):
             for lane in range(TILE):
                 offset = exact[tile, axis, lane] - origin[axis]
                 coarse = np.rint(offset / quantum) * quantum
                 split[tile, axis, lane] = coarse
                 split[tile, 3 + axis, lane] = offset - coarse
-        for lane in range(TILE):
-            split[tile, 6, lane] = exact[tile, 2, lane]
+        for axis in range(2, exact.shape[1]):
+            for lane in range(TILE):
+                split[tile, 4 + axis, lane] = exact[tile, axis, lane]

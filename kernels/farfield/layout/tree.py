@@ -43,6 +43,19 @@ def build_tree(points: np.ndarray, leaf_size: int, packed_size: int) -> Tree:
         ]
 
     branches = [branch for some in parallel_for(grow_branches, len(tips), 1) for branch in some]
+    return _grafted(trunk, tips, branches)
+
+
+def build_two_trees(points: np.ndarray, cut: int, leaf_size: int) -> Tree:
+    """One for the points before `cut` and one for the rest, as the children of a root."""
+    halves = [build_tree(some, leaf_size, leaf_size) for some in (points[:cut], points[cut:])]
+    corners = np.array([half.bounds[0] for half in halves])
+    bounds = np.array([[corners[:, 0].min(axis=0), corners[:, 1].max(axis=0)], *corners])
+    members = np.array([(0, len(points)), (0, cut), (cut, len(points))])
+    return _grafted(Tree(bounds, members, np.array([1, 0, 0])), [1, 2], halves)
+
+
+def _grafted(trunk: Tree, tips: list[int], branches: list[Tree]) -> Tree:
     boxes = len(trunk.child) + sum(len(branch.child) - 1 for branch in branches)
     tree = Tree(*(np.empty((boxes, *part.shape[1:]), part.dtype) for part in trunk))
     for whole, part in zip(tree, trunk, strict=True):
