@@ -42,7 +42,7 @@ _TIGHTEST_IN_SINGLE = 2e-5
 # With fewer, a whole step on the CPU takes about as long as a card's launches and copies.
 _FEWEST_FOR_A_CARD = 512
 
-_objections: dict[Precision, str] = {}
+_objections: dict[tuple[Precision, bool], str] = {}
 
 
 def create_mobility(
@@ -94,7 +94,7 @@ def mobility_of(options: Options, device: Device, lubrication: bool = False) -> 
     if device != "auto":
         return create(device=device)
     try:
-        _hardware(options.precision)
+        _hardware(options)
     except DeviceError as error:
         return _noted(create(device="cpu"), str(error))
     return _AutoMobility(options, create, lubrication)
@@ -184,10 +184,10 @@ def _choice(create: Create, options: Options, work: Work) -> tuple[bool, str]:
         return False, f"No GPU is tried for fewer than {_FEWEST_FOR_A_CARD} spheres."
 
     def open_on(gpu: bool) -> Mobility:
-        return _on_card(create, options.precision) if gpu else create(device="cpu")
+        return _on_card(create, options) if gpu else create(device="cpu")
 
     try:
-        card = _hardware(options.precision)
+        card = _hardware(options)
         # The patch that is timed could fit where the whole does not.
         if memory_needed(work.spheres, options.precision, work.lubrication) > card.memory:
             return False, f"{card.name} may have too little memory for {work.spheres:,} spheres."
@@ -201,13 +201,13 @@ def _choice(create: Create, options: Options, work: Work) -> tuple[bool, str]:
 
 def _on_card_if_possible(create: Create, cpu: Mobility, note: str) -> Mobility:
     try:
-        return _noted(_on_card(create, cpu.options.precision), note)
+        return _noted(_on_card(create, cpu.options), note)
     except DeviceError as error:
         return _noted(cpu, str(error))
 
 
-def _on_card(create: Create, precision: Precision) -> Mobility:
-    _hardware(precision)  # Only an explicit request tries a failed card again.
+def _on_card(create: Create, options: Options) -> Mobility:
+    _hardware(options)  # Only an explicit request tries a failed card again.
     return create(device="cuda")
 
 
@@ -218,29 +218,34 @@ def _noted(mobility: Mobility, note: str) -> Mobility:
 
 def _assembled(options: Options, lubrication: bool, *, device: Device) -> Mobility:
     if device == "cuda":
-        _require_self_check(options.precision)
+        _require_self_check(options)
     mobility: FarField = CudaMobility(options) if device == "cuda" else CpuMobility(options)
     if options.images == "all" and any(options.periodic):
         mobility = LatticeMobility(mobility)
     return CorrectedMobility(mobility, lubrication=True) if lubrication else mobility
 
 
-def _hardware(precision: Precision) -> Hardware:
+def _hardware(options: Options) -> Hardware:
     """The card, unless this process has already found it missing or faulty."""
-    if not _objections.get(precision):
+    if not _objections.get(kernels := _kernels_for(options)):
         try:
             return find_hardware()
         except DeviceError as error:
-            _objections[precision] = str(error)
-    raise DeviceError(_objections[precision])
+            _objections[kernels] = str(error)
+    raise DeviceError(_objections[kernels])
 
 
-def _require_self_check(precision: Precision) -> None:
+def _require_self_check(options: Options) -> None:
     """It has to pass once in a process. A card that failed may only have been full."""
-    if _objections.get(precision) != "":
+    if _objections.get(kernels := _kernels_for(options)) != "":
         try:
-            self_check(precision)
+            self_check(*kernels)
         except DeviceError as error:
-            _objections[precision] = str(error)
+            _objections[kernels] = str(error)
             raise DeviceError(str(error)) from None
-        _objections[precision] = ""
+        _objections[kernels] = ""
+
+
+def _kernels_for(options: Options) -> tuple[Precision, bool]:
+    """What a card's kernels are compiled for: the precision, and whether spheres are unequal."""
+    return options.precision, options.sizes is not None

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from .errors import InputError
 from .runtime.jit import compiled
 from .runtime.memory import require_memory
-from .workspace import Array, HostWorkspace, UndampedWorkspace, Workspace
+from .workspace import Array, HostWorkspace, UndampedWorkspace, Workspace, lone_roots
 
 Device = Literal["auto", "cpu", "cuda"]
 Method = Literal["auto", "direct", "tree"]
@@ -223,7 +223,9 @@ class Mobility(ABC):
 
     def noise_workspace_for(self, whole: "Mobility", spins: bool) -> Workspace:
         """That of a mobility which adds something smooth to this one."""
-        return UndampedWorkspace(whole.times, self.options.epsilon, whole.damping)
+        roots = lone_roots(self.options.sizes, spins)
+        factors = whole.damping if roots is None else whole.damping * roots
+        return UndampedWorkspace(whole.times, self.options.epsilon, factors)
 
     def times(self, loads: Array, allowed_error: float = 0.0, spins: bool = True) -> Array:
         """The cheapest `product` that will do for rows of forces, or of forces and torques.

@@ -8,22 +8,29 @@ from .farfield.cpu.mobility import CpuMobility
 from .farfield.cuda.mobility import CudaMobility
 from .farfield.lattice.mobility import LatticeMobility
 from .hydro import Hydro, Loads
-from .interface import Array, Mobility, Options, Precision
+from .interface import Array, Mobility, Options, Precision, Workspace, sizes_of
 
 _COUNT = 333
 _ALLOWED = {"single": 1e-5, "double": 1e-12}
 
 
-def self_check(precision: Precision) -> tuple[str, float]:
+def self_check(precision: Precision, unequal: bool = False) -> tuple[str, float]:
     """The card's name and its largest relative difference from the CPU, or a `DeviceError`.
 
     Both devices use the same tree, so they should differ by rounding alone. A periodic tree has
-    every kind of block that the direct sum has.
+    every kind of block that the direct sum has. `unequal` spheres have kernels of their own.
     """
-    options = Options(1.0, 1.0, (0.0, 150.0), "tree", precision, 1e-3)
+    many = few = None
+    if unequal:
+        many = sizes_of(np.random.default_rng(1).uniform(0.5, 1.5, _COUNT), 1.0)
+        few = sizes_of(np.linspace(0.8, 1.0, 9), 1.0)
+    options = Options(1.0, 1.0, (0.0, 150.0), "tree", precision, 1e-3, sizes=many)
     with CudaMobility(options) as gpu, CpuMobility(options) as cpu:
         found, expected = _results(gpu), _results(cpu)
-    options = Options(1.0, 1.0, (10.0, 10.0), "direct", precision, 1e-2, "all")
+        if unequal:  # The CPU's own has a conditioner, which a card's has not.
+            found.append(_multiplied(gpu.noise_workspace(spins=True)))
+            expected.append(_multiplied(Mobility.noise_workspace_for(cpu, cpu, spins=True)))
+    options = Options(1.0, 1.0, (10.0, 10.0), "direct", precision, 1e-2, "all", few)
     with (
         LatticeMobility(CudaMobility(options)) as on_gpu,
         LatticeMobility(CpuMobility(options)) as on_cpu,
@@ -57,6 +64,12 @@ def _results(mobility: Mobility) -> list[Array]:
     results = [sizes, np.array([along]), space.get(1), space.get(2)]
     results += [mobility.velocity(forces, torques), *mobility.motion(forces, torques)]
     return [*results, mobility.angular_velocity(forces, torques)]
+
+
+def _multiplied(space: Workspace) -> Array:
+    space.put(0, np.random.default_rng(0).normal(size=(_COUNT, 6)))
+    space.multiply(1, 0)
+    return space.get(1)
 
 
 def _solution(mobility: FarField) -> Array:

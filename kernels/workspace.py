@@ -137,6 +137,17 @@ class UndampedWorkspace(HostWorkspace):
         return self.damping * self.vectors[source]
 
 
+def lone_roots(sizes: Array | None, spins: bool) -> Array | None:
+    """(N, 3 or 6): the roots of unequal spheres' mobilities far from all else, over a reference's.
+
+    Lanczos would need many iterations to span their range.
+    """
+    if sizes is None:
+        return None
+    roots = 1 / np.sqrt(sizes)
+    return np.column_stack([roots] * 3 + [roots / sizes] * 3 * spins)
+
+
 @compiled
 def _add_scaled(target: Array, a: float, first: Array, b: float, second: Array) -> None:
     for k in range(len(target)):

@@ -65,3 +65,35 @@ def standard_loads(count, rng):
         for kind in ("forces", "torques")
         for name, vector in vectors.items()
     }
+
+
+def spread(count, rng):
+    """Radii with a polydispersity of 10%."""
+    return np.exp(0.1 * rng.normal(size=count))
+
+
+def tracers(count, rng):
+    return np.where(rng.random(count) < 0.3, 0.25, 1.0)
+
+
+def mostly_tracers(count, rng):
+    """The tracers then give the reference radius."""
+    return np.where(rng.random(count) < 0.8, 0.25, 1.0)
+
+
+def cargo(count, rng):
+    radii = np.ones(count)
+    radii[rng.choice(count, 3, replace=False)] = 5, 7, 10
+    return radii
+
+
+def mixture(count, rng):
+    return tracers(count, rng) * spread(count, rng) * cargo(count, rng)
+
+
+SIZES = {f.__name__: f for f in (spread, tracers, mostly_tracers, cargo, mixture)}
+
+
+def with_gaps_kept(positions, radii):
+    """Unit spheres' positions, moved so that spheres of these radii are as far from the wall."""
+    return positions + np.outer(radii - 1, (0, 0, 1))

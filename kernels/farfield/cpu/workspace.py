@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from ...interface import Array, Mobility
-from ...workspace import PairwiseWorkspace, UndampedWorkspace
+from ...workspace import PairwiseWorkspace, UndampedWorkspace, lone_roots
 from . import conditioner
 from .product import TiledProduct
 from .vectors import add_scaled, dot, from_tiles, orthogonalise, to_tiles
@@ -88,9 +88,10 @@ class ConditionedWorkspace(UndampedWorkspace):
     """
 
     def __init__(self, mobility: Mobility, tiled: TiledProduct, spins: bool) -> None:
-        damping, sizes = mobility.damping, mobility.options.sizes
-        if spins and sizes is not None:
-            damping = np.repeat(np.hstack([damping, damping * sizes[:, None] ** -1.5]), 3, axis=1)
+        damping = mobility.damping
+        if (roots := lone_roots(mobility.options.sizes, spins)) is not None:
+            roots[:, :3] = 1.0
+            damping = damping * roots
         super().__init__(mobility.times, mobility.options.epsilon, damping)
         self._tiled, self._conditioner = tiled, conditioner.Conditioner(tiled.layout)
 

@@ -78,7 +78,7 @@ class Card:
     one current, and this way no thread can, however many cards it opens or forgets to close.
     """
 
-    def __init__(self, precision: Precision) -> None:
+    def __init__(self, precision: Precision, unequal: bool = False) -> None:
         self.hardware = find_hardware()
         self.name = self.hardware.name
         self._lock = threading.RLock()
@@ -92,7 +92,7 @@ class Card:
             with self.active():
                 self.wait()  # Tells of a card that an earlier launch has left unusable.
                 _keep_context()
-                self._load_kernels(self.hardware.architecture, precision)
+                self._load_kernels(self.hardware.architecture, precision, unequal)
         except BaseException:
             self.close()
             raise
@@ -207,12 +207,12 @@ class Card:
             self.close()  # The only other way off the stack.
             raise
 
-    def _load_kernels(self, architecture: str, precision: Precision) -> None:
+    def _load_kernels(self, architecture: str, precision: Precision, unequal: bool) -> None:
         # A cached image may come from a toolkit that has since been replaced to suit the driver.
         for fresh in False, True:
             try:
                 module = self._driver.module_from_buffer(
-                    kernel_image(architecture, precision, fresh=fresh)
+                    kernel_image(architecture, precision, unequal, fresh=fresh)
                 )
                 break
             except (self._driver.LogicError, self._driver.RuntimeError) as error:

@@ -33,6 +33,7 @@ SIGNATURES = {
     "spin_of_loads": "PPPPPPPPiPPPPPPPiiii",
     "motion_of_loads": "PPPPPPPPiPPPPPPPiiii",
     "combine": "PPPPPRRRRi",
+    "rescale": "PPPi",
     "project": "PPPPi",
     "add_up": "PPi",
     "orthogonalise": "PPPPRi",
@@ -47,14 +48,20 @@ SIGNATURES = {
 }
 
 
-def definitions(precision: Precision) -> list[str]:
+def definitions(precision: Precision, unequal: bool = False) -> list[str]:
     real = "float" if precision == "single" else "double"
-    return [f"-DREAL={real}", f"-DTILE={TILE}", f"-DTHREADS={THREADS}", f"-DMAX_ORDER={MAX_ORDER}"]
+    values = {"REAL": real, "TILE": TILE, "THREADS": THREADS, "MAX_ORDER": MAX_ORDER}
+    return [f"-D{name}={value}" for name, value in (values | {"UNEQUAL": int(unequal)}).items()]
 
 
-def kernel_image(architecture: str, precision: Precision, *, fresh: bool = False) -> bytes:
-    """The kernels for a card of an architecture such as "sm_86", from the cache unless `fresh`."""
-    digest = hashlib.sha256(" ".join(definitions(precision)).encode())
+def kernel_image(
+    architecture: str, precision: Precision, unequal: bool = False, *, fresh: bool = False
+) -> bytes:
+    """The kernels for a card of an architecture such as "sm_86", from the cache unless `fresh`.
+
+    Those for `unequal` spheres are compiled apart, so that equal ones pay nothing for them.
+    """
+    digest = hashlib.sha256(" ".join(definitions(precision, unequal)).encode())
     for source in sorted(SOURCE.parent.glob("*.cu*")):
         digest.update(source.read_bytes())
     cached = cache_folder() / "cuda" / f"{architecture}-{precision}-{digest.hexdigest()[:16]}.image"
@@ -65,7 +72,7 @@ def kernel_image(architecture: str, precision: Precision, *, fresh: bool = False
             if hashlib.sha256(stored[32:]).digest() == stored[:32]:
                 return stored[32:]
 
-    image, _ = run_nvcc(SOURCE, target_for(architecture), precision)
+    image, _ = run_nvcc(SOURCE, target_for(architecture), precision, unequal=unequal)
     with suppress(OSError):  # A cache that cannot be written costs only time.
         cached.parent.mkdir(parents=True, exist_ok=True)
         cached.write_bytes(hashlib.sha256(image).digest() + image)
@@ -89,11 +96,14 @@ def ask_nvcc(question: str) -> str:
         return ""
 
 
-def run_nvcc(source: Path, target: str, precision: Precision, *flags: str) -> tuple[bytes, str]:
+def run_nvcc(
+    source: Path, target: str, precision: Precision, *flags: str, unequal: bool = False
+) -> tuple[bytes, str]:
     """A cubin for a target "sm_…" or PTX for "compute_…", and what the compiler said."""
     # The driver reads PTX as a C string.
     form, ending = ("ptx", b"\0") if target.startswith("compute_") else ("cubin", b"")
-    command = [find_nvcc(), f"--{form}", f"-arch={target}", *definitions(precision), *flags]
+    command = [find_nvcc(), f"--{form}", f"-arch={target}", *flags]
+    command += definitions(precision, unequal)
     try:
         with TemporaryDirectory() as folder:
             output = Path(folder) / f"mobility.{form}"

@@ -37,7 +37,7 @@ class FarImages(NamedTuple):
 
 class CardProduct:
     def __init__(self, options: Options) -> None:
-        self.options, self.card = options, Card(options.precision)
+        self.options, self.card = options, Card(options.precision, options.sizes is not None)
         self.storage = Storage(self.card, options.dtype)
         self.itemsize = np.dtype(options.dtype).itemsize
         self.count = 0
@@ -57,6 +57,7 @@ class CardProduct:
     def _plan(self, layout: Layout) -> None:
         plan = plan_launches(layout, self.options.precision, self.card.hardware)
         self.count, self._tiles = len(layout.slots), len(layout.damping)
+        self._components = layout.points.shape[1]
         self._launches, self.levels = plan.launches, plan.levels
         self._proxy_lanes = (len(layout.fill) - self._tiles) * TILE
         self._weight_rows = int(plan.boxes[:, :3].sum(axis=1).max(initial=0))
@@ -72,7 +73,7 @@ class CardProduct:
         """Send the layout, and have the card add the proxies' points and the weights to it."""
         at, tiles, lanes = self.storage.address, self._tiles, self._proxy_lanes
         members, fill, points = at("members"), at("fill"), at("points")
-        proxy_points = at("proxy points", 7 * lanes)
+        proxy_points = at("proxy points", self._components * lanes)
         weights = at("weights", self._weight_rows * (tiles * TILE + lanes)), self._weight_rows
         if self.levels:
             grids = proxy_points, tiles, at("boxes"), at("extents"), at("nodes")

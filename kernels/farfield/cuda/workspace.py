@@ -3,7 +3,10 @@
 from collections.abc import Sequence
 from contextlib import AbstractContextManager
 
+import numpy as np
+
 from ...interface import Array, Workspace
+from ...workspace import lone_roots
 from .product import CardProduct, blocks_for
 
 _BY_ONE_BLOCK = 2**14  # numbers
@@ -15,7 +18,10 @@ class CardWorkspace(Workspace):
     """Each operation that gives numbers waits for the card once."""
 
     def __init__(self, product: CardProduct, spins: bool, damping: Array | None = None) -> None:
-        """With `damping`, that is left out of `multiply` and applied by `get`."""
+        """With `damping`, that and the `lone_roots` are left to `get`, and out of `multiply`."""
+        self._roots = None if damping is None else lone_roots(product.options.sizes, spins)
+        if self._roots is not None:
+            damping = damping * self._roots
         self.product, self._card, self._damping = product, product.card, damping
         self._halves = 2 if spins else 1
         self.size = 3 * self._halves * product.count
@@ -26,8 +32,7 @@ class CardWorkspace(Workspace):
         return self._card.active()
 
     def put(self, target: int, values: Array) -> None:
-        halves = values.reshape(-1, self._halves, 3).swapaxes(0, 1)
-        self.product.storage.put((target, self._halves), halves.astype(self._dtype, "C"))
+        self.product.storage.put((target, self._halves), self._in_halves(values))
 
     def get(self, source: int) -> Array:
         with self.in_use():
@@ -37,10 +42,15 @@ class CardWorkspace(Workspace):
     def multiply(self, target: int, source: int, allowed_error: float = 0.0) -> None:
         # A coarser product would cost the host another traversal and upload, so none is made.
         with self.in_use():
-            if target == source:
+            if self._roots is not None:
+                self._divide_by_roots(_SPARE, source)
+                source = _SPARE
+            elif target == source:
                 source = _SPARE
                 self.combine(source, [target], [1.0])
             self.product.apply(*self.halves(target), *self.halves(source), self._damping is None)
+            if self._roots is not None:
+                self._divide_by_roots(target, target)
 
     def dot(self, first: int, second: int) -> float:
         return self._inner_products([(first, second, None)])[0]
@@ -85,6 +95,18 @@ class CardWorkspace(Workspace):
             first,
             first + 3 * self.product.count * self.product.itemsize if self._halves > 1 else 0,
         )
+
+    def _divide_by_roots(self, target: int, source: int) -> None:
+        roots, owner = self._roots, self.product.options
+        assert roots is not None
+        (factors,) = self.product.storage.lasting(
+            f"roots {self._halves}", owner, lambda: [1 / self._in_halves(roots)]
+        )
+        vectors = self.address(target), self.address(source)
+        self._card.launch("rescale", self._blocks, *vectors, factors, self.size)
+
+    def _in_halves(self, rows: Array) -> np.ndarray:
+        return rows.reshape(-1, self._halves, 3).swapaxes(0, 1).astype(self._dtype, "C")
 
     def _inner_products(self, turns: list[tuple[int, int, int | None]]) -> list[float]:
         """Each turn is a vector, the one to multiply it by, and one to take from it before that.

@@ -8,9 +8,9 @@ import numpy as np
 
 from ...runtime.jit import compiled, inlined
 from ...runtime.simd import TILE, load, spread, store, width
-from .columns import END_TILE, FIRST_TILE, LARGEST, SMALLEST
+from .columns import END_TILE, FIRST_TILE, LARGEST, LAYER_RADII, SMALLEST
 from .interpolation import MAX_ORDER, axis_error
-from .sizes import layers_of, radius_of_layer
+from .sizes import layers_of
 from .tree import Tree
 
 # Row p holds the nodes of order p, and the denominators of their Lagrange polynomials.
@@ -88,7 +88,7 @@ def place_proxies(
                     exact[tile, 1, lane] = grid[1, b]
                     exact[tile, 2, lane] = grid[2, c]
                     if sizes is not None:
-                        exact[tile, 3, lane] = radius_of_layer(sizes, box, 2 * c // orders[box, 2])
+                        exact[tile, 3, lane] = sizes[box, LAYER_RADII + 2 * c // orders[box, 2]]
                     slot += 1
 
 

@@ -11,10 +11,11 @@ import math
 import numpy as np
 
 from ...runtime.jit import compiled, inlined
-from .columns import BLUR, LARGEST, LAYERS, SMALLEST, TYPICAL
+from .columns import BLUR, LARGEST, LAYER_RADII, SMALLEST, TYPICAL
 from .interpolation import longest_side, size_error, strength
 from .tree import Tree
 
+_ROUNDING = 1e-6  # Single precision must be able to tell two layers apart.
 TUNE = np.array([2.0, 1.0])
 
 
@@ -24,7 +25,7 @@ def box_sizes(
 ) -> np.ndarray:
     """Each box's smallest, largest and rms radius, its layers, and their error in a²."""
     bounds, members, child = tree
-    table = np.empty((len(child), 5))
+    table = np.empty((len(child), 6))
     for box in range(len(child) - 1, -1, -1):
         smallest, largest, squares, blur = np.inf, 0.0, 0.0, 0.0
         if child[box]:
@@ -40,16 +41,17 @@ def box_sizes(
                 squares += size * size
         table[box, SMALLEST], table[box, LARGEST] = smallest, largest
         table[box, TYPICAL] = math.sqrt(squares / (members[box, 1] - members[box, 0]))
-        table[box, LAYERS], table[box, BLUR] = 1, blur
+        table[box, BLUR], one, other = blur, table[box, TYPICAL], table[box, TYPICAL]
         if child[box]:
             of_one = 0.5 * (largest * largest - smallest * smallest)
             gap = tune[0] * max(longest_side(bounds, box), 2 * largest)
             error = size_error(bounds, box, of_one, gap) * strength(tree, table, box, box, gap)
             # A second layer cannot bring back what the children have lost.
-            if error > tune[1] * allowance and of_one > 2 * blur:
-                table[box, LAYERS] = 2
+            if error > tune[1] * allowance and of_one > 2 * blur + _ROUNDING * largest**2:
+                one, other = smallest, largest
             else:
                 table[box, BLUR] = of_one
+        table[box, LAYER_RADII], table[box, LAYER_RADII + 1] = one, other
     return table
 
 
@@ -58,9 +60,4 @@ def layers_of(sizes: np.ndarray | None, box: int, axis: int) -> int:
     """How many times the nodes along an axis are repeated."""
     if sizes is None:
         return 1
-    return int(sizes[box, LAYERS]) if axis == 2 else 1
-
-
-@inlined
-def radius_of_layer(sizes: np.ndarray, box: int, layer: int) -> float:
-    return sizes[box, SMALLEST + layer if sizes[box, LAYERS] == 2 else TYPICAL]
+    return 2 if axis == 2 and sizes[box, LAYER_RADII] != sizes[box, LAYER_RADII + 1] else 1

@@ -51,7 +51,7 @@ def test_the_report_would_show_a_fault(tmp_path, file, old, new, complaint):
 def test_kernels_are_compiled_once_for_each_card_precision_and_source(tmp_path, monkeypatch):
     compiled = []
 
-    def run_nvcc(source, architecture, precision):
+    def run_nvcc(source, architecture, precision, unequal):
         compiled.append(f"{architecture} {precision} {len(compiled)}".encode())
         return compiled[-1], ""
 

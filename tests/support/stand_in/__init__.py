@@ -8,6 +8,7 @@ import ctypes
 import gc
 from contextlib import contextmanager
 from functools import cache
+from itertools import product
 from unittest import mock
 
 import pytest
@@ -76,10 +77,10 @@ class StandIn:
     def take_faults(self):
         return self._library.stand_in_take_faults().decode().splitlines()
 
-    def execute(self, source, precision, architecture=ARCHITECTURE):
+    def execute(self, source, precision, architecture=ARCHITECTURE, unequal=False):
         """Run this source whenever the product loads its image of that precision."""
-        image = compiler.kernel_image(architecture, precision)
-        program = bytes(build_program(source, precision))
+        image = compiler.kernel_image(architecture, precision, unequal)
+        program = bytes(build_program(source, precision, unequal))
         self._library.stand_in_offer(image, ctypes.c_size_t(len(image)), program)
 
     def _blocks(self, kernel):
@@ -106,10 +107,18 @@ def _load():
     return StandIn(build_driver())
 
 
+def _image_on_demand(architecture, precision, unequal=False, **options):
+    """The programs for unequal spheres are built only for the tests that load them."""
+    if unequal:
+        _load().execute(_load().unequal_source, precision, architecture, unequal)
+    return compiler.kernel_image(architecture, precision, unequal, **options)
+
+
 def plug_in():
     driver = _load()
     for precision in "single", "double":
         driver.execute(compiler.SOURCE, precision)
+    driver.unequal_source = compiler.SOURCE
     driver.set(**SETTINGS)
     driver.recount()
     return driver
@@ -122,11 +131,12 @@ def plugged_in(checked=True):
     With `checked`, the self-check counts as passed, so that a test sees only its own calls.
     """
     driver = plug_in()
-    verdicts = {"single": "", "double": ""} if checked else {}
+    verdicts = dict.fromkeys(product(("single", "double"), (False, True)), "") if checked else {}
     try:
         # With no spare room, a kernel that overruns its data overruns its buffer.
         with (
             mock.patch.object(card, "HEADROOM", 0),
+            mock.patch.object(card, "kernel_image", _image_on_demand),
             mock.patch.object(factory, "_objections", verdicts),
         ):
             yield driver

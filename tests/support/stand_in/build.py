@@ -66,13 +66,13 @@ def build_driver():
     return _library(HERE / "driver.cpp", ["-O1", *headers, *link], stubs)
 
 
-def build_program(source, precision):
+def build_program(source, precision, unequal=False):
     """The kernels for the host. An index beyond a shared array traps."""
     kernels = ",".join(f"DESCRIBE({name})" for name in kernel_names(source))
     flags = ["-O2", "-fno-math-errno", "-fsanitize=bounds", "-fsanitize-undefined-trap-on-error"]
     if get_host_cpu_features().get("fma"):
         flags += ["-mfma", "-ffp-contract=fast"]  # nvcc fuses too, which changes the rounding.
-    flags += [*compiler.definitions(precision), f"-DKERNELS={kernels}"]
+    flags += [*compiler.definitions(precision, unequal), f"-DKERNELS={kernels}"]
     return _library(HERE / "program.cpp", flags, included=source.parent)
 
 

@@ -14,7 +14,7 @@ constexpr int SLICES = THREADS / TILE;
 
 // In shared memory the loads follow a point's components. Their number is odd, which puts the two
 // tiles that a warp reads in different banks.
-enum { FORCE = POINT, TORQUE = FORCE + 3, SOURCE = TORQUE + 3 };
+enum { FORCE = POINT, TORQUE = FORCE + 3, SOURCE = (TORQUE + 3) | 1 };
 enum Mode { FORCES, FORCES_AND_TORQUES, SPIN, MOTION };
 
 // A mode that does not ask for one of the two leaves it at zero, and the compiler drops it.
@@ -62,8 +62,9 @@ INLINE real nearest(real coarse, real fine, Period period) {
 }
 
 // What some points of a staged tile give to one target: from `first` up to `count`, by `step`.
-INLINE Motion tile_sum(Mode mode, Triple coarse, Triple fine, real height, const real *tile,
-                       int first, int count, int step, Image image, Period x, Period y) {
+INLINE Motion tile_sum(Mode mode, Triple coarse, Triple fine, real height, real radius,
+                       const real *tile, int first, int count, int step, Image image, Period x,
+                       Period y) {
   Motion sum = {};
   for (int k = first; k < count; k += step) {
     const real *source = tile + k;
@@ -78,7 +79,7 @@ INLINE Motion tile_sum(Mode mode, Triple coarse, Triple fine, real height, const
     }
     d = {d.x + nx * x.coarse, d.y + ny * y.coarse, d.z};
     rest = {rest.x + nx * x.fine, rest.y + ny * y.fine, rest.z};
-    Pair pair = geometry(d + rest, height, source[HEIGHT * TILE]);
+    Pair pair = geometry(d + rest, height, source[HEIGHT * TILE], radius, radius_of(source));
     Triple force = load(source + FORCE * TILE);
     if (mode != SPIN) sum.velocity = sum.velocity + velocity_from_force(pair, force);
     if (mode >= SPIN) sum.spin = sum.spin + spin_from_force(pair, force);
@@ -120,7 +121,7 @@ INLINE void interact(Mode mode, PAIR_PARAMETERS) {
   const bool is_target = own < fill[row];
   const real *target = point_in(points, proxy_points, particle_tiles, row, is_target ? own : 0);
   const Triple coarse = load(target + COARSE * TILE), fine = load(target + FINE * TILE);
-  const real height = target[HEIGHT * TILE];
+  const real height = target[HEIGHT * TILE], radius = radius_of(target);
   const Period x = {period[0], period[1]}, y = {period[2], period[3]};
   if (lengths[row] < end) end = lengths[row];
 
@@ -144,7 +145,7 @@ INLINE void interact(Mode mode, PAIR_PARAMETERS) {
     }
     __syncthreads();
     if (is_target)
-      sum = sum + tile_sum(mode, coarse, fine, height, staged[slice], part, count, split,
+      sum = sum + tile_sum(mode, coarse, fine, height, radius, staged[slice], part, count, split,
                            decode(image), x, y);
     __syncthreads();
   }

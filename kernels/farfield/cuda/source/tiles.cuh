@@ -29,7 +29,9 @@ INLINE void store(real *first, Triple value) {
 }
 
 // The components of `Layout.points`.
-enum { COARSE = 0, FINE = 3, HEIGHT = 6, POINT = 7 };
+enum { COARSE = 0, FINE = 3, HEIGHT = 6, RADIUS = 7, POINT = 7 + UNEQUAL };
+
+INLINE real radius_of(const real *point) { return UNEQUAL ? point[RADIUS * TILE] : real(1); }
 
 // The particles' points come from the host. Those of the proxies are made on the card.
 INLINE const real *point_in(const real *points, const real *proxy_points, int particle_tiles,

@@ -14,6 +14,12 @@ KERNEL combine(real *target, const real *A, const real *B, const real *C, const 
     target[k] = a * A[k] + (B ? b * B[k] : 0) + (C ? c * C[k] : 0) + (D ? d * D[k] : 0);
 }
 
+// target = factors * source, number by number. The two vectors may be the same.
+KERNEL rescale(real *target, const real *source, const real *factors, int size) {
+  const int k = thread_in_grid();
+  if (k < size) target[k] = factors[k] * source[k];
+}
+
 // The sum over a block's threads, for each of them.
 INLINE real block_sum(real value) {
   __shared__ real partial[THREADS];
