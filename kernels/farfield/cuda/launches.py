@@ -14,7 +14,7 @@ from ...interface import Precision
 from ...runtime.jit import compiled, inlined
 from ...runtime.simd import TILE
 from ..layout import Layout
-from ..layout.columns import CLIPPED, FIRST_COLUMN, FIRST_ROW, IMAGE_X, IMAGE_Y, LAYER_RADII
+from ..layout.columns import CLIPPED, FIRST_COLUMN, FIRST_ROW, IMAGE_X, IMAGE_Y, TYPICAL
 from .card import Hardware
 
 # A display's watchdog ends a launch after about two seconds. These limits keep one to a small part
@@ -51,7 +51,7 @@ class LaunchPlan:
     """Boxes with proxies, by depth: (px, py, pz, first tile, each child's first and end tile)."""
     extents: np.ndarray
     """For the same boxes: the centre's coarse and fine part, half the sides, its height, and the
-    radii of the two layers."""
+    proxies' radius."""
     levels: list[tuple[int, int]]
     """(boxes, first box) of each depth, from the root down."""
 
@@ -131,7 +131,7 @@ def _stretches(lengths: np.ndarray, most_tiles: int) -> list[tuple[int, int, int
 def _levels(layout: Layout) -> tuple[np.ndarray, np.ndarray, list[tuple[int, int]]]:
     chosen = np.flatnonzero(layout.orders[:, 0])
     if not chosen.size:
-        return np.empty((0, 8), np.int32), np.empty((0, 12)), []
+        return np.empty((0, 8), np.int32), np.empty((0, 11)), []
     depths = _depths(layout.child)
     chosen = chosen[np.argsort(depths[chosen], kind="stable")]
     child, tiles = layout.child[chosen], layout.groups[:, :2]
@@ -146,8 +146,8 @@ def _extents(layout: Layout, boxes: np.ndarray) -> np.ndarray:
     half = (high - low) / 2
     centre = low - layout.bounds[0, 0] + half
     coarse = np.rint(centre / layout.quantum) * layout.quantum
-    radii = np.ones((len(boxes), 2)) if layout.sizes is None else layout.sizes[boxes, LAYER_RADII:]
-    return np.hstack([coarse, centre - coarse, half, (low + half)[:, 2:], radii])
+    radii = np.ones(len(boxes)) if layout.sizes is None else layout.sizes[boxes, TYPICAL]
+    return np.column_stack([coarse, centre - coarse, half, (low + half)[:, 2], radii])
 
 
 @compiled

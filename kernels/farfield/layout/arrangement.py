@@ -16,9 +16,8 @@ from .arrays import Layout
 from .blocks import Boxes, find_blocks
 from .columns import END_TILE
 from .proxies import choose_orders, fill_weights, place_proxies
-from .sizes import TUNE, box_sizes
 from .tiles import assign_tiles, in_two_parts, place_particles, sortable_points
-from .tree import Tree, build_tree, build_two_trees, prune
+from .tree import Tree, box_sizes, build_tree, build_two_trees, prune
 
 # These settings are calibrated on the configurations that benchmarks/accuracy.py draws.
 # From each tolerance up: the leaf size, and the share of the tolerance that one block may use.
@@ -122,11 +121,9 @@ class Arrangement:
 
     def _lay_out(self, tree: Tree, leaf_size: int, allowance: float) -> Layout:
         orders = np.zeros((len(tree.child), 3), np.int64)
-        sizes = None
-        if self._sizes is not None:
-            sizes = box_sizes(tree, self._points, self._sizes, allowance, TUNE)
+        sizes = None if self._sizes is None else box_sizes(tree, self._points, self._sizes)
         if allowance:
-            parallel_for(choose_orders, len(orders), _LEAST_BOXES, tree, sizes, leaf_size, orders)
+            parallel_for(choose_orders, len(orders), _LEAST_BOXES, tree, leaf_size, orders)
         groups, fill, particle_tiles = assign_tiles(tree, orders)
         proxies = allowance > 0 and self._places_proxies
         tiles = fill if proxies else fill[:particle_tiles]
@@ -154,17 +151,17 @@ class Arrangement:
         exact = np.empty((len(fill), 3 if sizes is None else 4, TILE))
         damping = empty_tiles(particle_tiles, 1, dtype)
         slots = np.empty(len(self._points), np.int32)
-        sources, grids = (self._points, self._positions, self._sizes), (tree, sizes, orders, groups)
+        sources, grids = (self._points, self._positions, self._sizes), (orders, groups, exact)
         parallel_for(
             place_particles, particle_tiles, _LEAST_BOXES, *sources, fill, exact, damping, slots
         )
         if proxies:
-            parallel_for(place_proxies, boxes, 2 * _LEAST_BOXES, *grids, exact)
+            parallel_for(place_proxies, boxes, 2 * _LEAST_BOXES, tree, sizes, *grids)
 
         points = in_two_parts(exact, fill, tree.bounds[0], period, self._images, dtype)
         weights = empty_tiles(len(fill), orders.sum(axis=1).max() if proxies else 0, dtype)
         if proxies:
-            parallel_for(fill_weights, boxes, _LEAST_BOXES, *grids, exact, weights)
+            parallel_for(fill_weights, boxes, _LEAST_BOXES, tree, *grids, weights)
         return points | {"slots": slots, "damping": damping, "weights": weights}
 
 

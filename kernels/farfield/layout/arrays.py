@@ -40,12 +40,9 @@ class Layout:
     child: np.ndarray
     """For each box, parents first, the first of its two children."""
     orders: np.ndarray
-    """(boxes, 3): the sides of each box's grid of proxies, z running fastest, or zeros.
-
-    The last side counts the nodes in z of all the box's layers, as `sizes.py` has them.
-    """
+    """(boxes, 3): the sides of each box's grid of proxies, z running fastest, or zeros."""
     sizes: np.ndarray | None
-    """The table of `box_sizes`, or None for equal spheres."""
+    """(boxes, 3): each box's smallest, largest and rms radius, or None for equal spheres."""
     groups: np.ndarray
     """(boxes, 3): first tile, end tile and number of the points that represent each box."""
     weights: np.ndarray

@@ -10,7 +10,6 @@ from ...runtime.jit import compiled, inlined
 from ...runtime.simd import TILE
 from ...runtime.threads import parallel_for
 from .columns import (
-    BLUR,
     CLIPPED,
     END_COLUMN,
     END_ROW,
@@ -22,9 +21,10 @@ from .columns import (
     IMAGE_Y,
     LARGEST,
     POINTS,
+    SMALLEST,
+    TYPICAL,
 )
-from .interpolation import axis_error, longest_side, size_error, strength
-from .sizes import layers_of
+from .interpolation import axis_error, size_error
 from .tree import Tree
 
 _INSIDE, _CLIPPED, _OUTSIDE = 0, 1, 2
@@ -111,7 +111,7 @@ def _traverse(
             elif (open_a or open_b) and not same:
                 gap = _gap(bounds, a, b, nx * period[0], ny * period[1])
                 if gap > _contact(sizes, a, b):  # The overlap forms make the mobility rough.
-                    limit = allowance / strength(tree, sizes, a, b, gap)
+                    limit = allowance / _strength(tree, sizes, a, b, gap)
                     open_a = open_a and _error(bounds, orders, sizes, a, gap, clipped) > limit
                     open_b = open_b and _error(bounds, orders, sizes, b, gap, clipped) > limit
 
@@ -127,7 +127,7 @@ def _traverse(
                 depth = _push(pending, depth, child[a] + 1, child[a] + 1)
                 depth = _push(pending, depth, child[a], child[a] + 1)
                 depth = _push(pending, depth, child[a], child[a])
-            elif open_a and not (open_b and longest_side(bounds, b) > longest_side(bounds, a)):
+            elif open_a and not (open_b and _side(bounds, b) > _side(bounds, a)):
                 depth = _push(pending, _push(pending, depth, child[a] + 1, b), child[a], b)
             else:
                 depth = _push(pending, _push(pending, depth, a, child[b] + 1), a, child[b])
@@ -167,6 +167,15 @@ def _lanes(groups: np.ndarray, box: int) -> int:
 
 
 @inlined
+def _side(bounds: np.ndarray, box: int) -> float:
+    return max(
+        bounds[box, 1, 0] - bounds[box, 0, 0],
+        bounds[box, 1, 1] - bounds[box, 0, 1],
+        bounds[box, 1, 2] - bounds[box, 0, 2],
+    )
+
+
+@inlined
 def _window(bounds: np.ndarray, a: int, b: int, axis: int, image: int, period: float) -> int:
     """A pseudo-periodic sum takes just the images less than 1.5 periods away."""
     if image == 0:
@@ -190,6 +199,24 @@ def _gap(bounds: np.ndarray, a: int, b: int, shift_x: float, shift_y: float) -> 
 
 
 @inlined
+def _strength(tree: Tree, sizes: np.ndarray | None, a: int, b: int, gap: float) -> float:
+    """Roughly how much of a particle's velocity two boxes can give each other."""
+    bounds, members = tree.bounds, tree.members
+    sources = max(members[a, 1] - members[a, 0], members[b, 1] - members[b, 0])
+    # Between long boxes that nearly touch, the few nearest pairs outweigh all the others.
+    distance = gap + min(0.25 * (_side(bounds, a) + _side(bounds, b)), gap)
+    heights = (bounds[a, 0, 2] + bounds[a, 1, 2]) * (bounds[b, 0, 2] + bounds[b, 1, 2])
+    # The wall screens the flow's 1/r to z z′/r³ beyond the heights.
+    strength = sources / distance * heights / (heights + distance * distance)
+    if sizes is None:
+        return strength / (1 + strength)
+    strength *= max(sizes[a, TYPICAL], sizes[b, TYPICAL])  # A sphere's own mobility is 1/a.
+    # Among very unequal spheres the few large ones bear the load, so errors do not average out.
+    ratio = max(sizes[a, LARGEST] / sizes[a, SMALLEST], sizes[b, LARGEST] / sizes[b, SMALLEST])
+    return strength / (1 + strength) * min(max(ratio / 2, 1.0), 2.0) ** 3
+
+
+@inlined
 def _contact(sizes: np.ndarray | None, a: int, b: int) -> float:
     return 2.0 if sizes is None else sizes[a, LARGEST] + sizes[b, LARGEST]
 
@@ -204,9 +231,8 @@ def _error(
     clipped: bool,
 ) -> float:
     if clipped:  # Interpolation across the window's edge errs alike in every box along it.
-        return 0.12 * (1 + min(gap, 5 * bounds[box, 1, 2]) / longest_side(bounds, box))
-    error = 0.0 if sizes is None else size_error(bounds, box, sizes[box, BLUR], gap)
+        return 0.12 * (1 + min(gap, 5 * bounds[box, 1, 2]) / _side(bounds, box))
+    error = 0.0 if sizes is None else size_error(bounds, sizes, box, gap)
     for axis in range(3):
-        order = orders[box, axis] // layers_of(sizes, box, axis)
-        error += axis_error(bounds, box, axis, order, gap)
+        error += axis_error(bounds, box, axis, orders[box, axis], gap)
     return error

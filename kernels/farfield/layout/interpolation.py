@@ -1,10 +1,9 @@
-"""An estimate of the error of replacing a box by its proxies, and of how much that matters."""
+"""An estimate of the error of replacing a box by its proxies."""
 
 import numpy as np
 
 from ...runtime.jit import inlined
-from .columns import TYPICAL
-from .tree import Tree
+from .columns import LARGEST, SMALLEST
 
 MAX_ORDER = 10
 
@@ -24,32 +23,9 @@ def axis_error(bounds: np.ndarray, box: int, axis: int, order: int, gap: float) 
 
 
 @inlined
-def size_error(bounds: np.ndarray, box: int, blur: float, gap: float) -> float:
-    """The relative error of mistaking the spheres' a² by up to `blur`, seen from `gap` away."""
+def size_error(bounds: np.ndarray, sizes: np.ndarray, box: int, gap: float) -> float:
+    """The relative error of giving all spheres of a box one radius, seen from `gap` away."""
     # Beyond the height the vertical flow goes as z² + a²/3, and is z/gap of the whole.
     height = 0.5 * (bounds[box, 0, 2] + bounds[box, 1, 2])
-    return 0.3 * blur / (gap * min(gap, height))
-
-
-@inlined
-def longest_side(bounds: np.ndarray, box: int) -> float:
-    return max(
-        bounds[box, 1, 0] - bounds[box, 0, 0],
-        bounds[box, 1, 1] - bounds[box, 0, 1],
-        bounds[box, 1, 2] - bounds[box, 0, 2],
-    )
-
-
-@inlined
-def strength(tree: Tree, sizes: np.ndarray | None, a: int, b: int, gap: float) -> float:
-    """Roughly how much of a particle's velocity two boxes can give each other."""
-    bounds, members = tree.bounds, tree.members
-    sources = max(members[a, 1] - members[a, 0], members[b, 1] - members[b, 0])
-    # Between long boxes that nearly touch, the few nearest pairs outweigh all the others.
-    distance = gap + min(0.25 * (longest_side(bounds, a) + longest_side(bounds, b)), gap)
-    heights = (bounds[a, 0, 2] + bounds[a, 1, 2]) * (bounds[b, 0, 2] + bounds[b, 1, 2])
-    # The wall screens the flow's 1/r to z z′/r³ beyond the heights.
-    share = sources / distance * heights / (heights + distance * distance)
-    if sizes is not None:  # A large sphere's own mobility is small.
-        share *= max(sizes[a, TYPICAL], sizes[b, TYPICAL])
-    return share / (1 + share)
+    half = 0.5 * (sizes[box, LARGEST] ** 2 - sizes[box, SMALLEST] ** 2)
+    return half / (3 * gap * min(gap, height))

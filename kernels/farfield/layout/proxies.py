@@ -2,15 +2,17 @@
 
 Loads pass up the tree by Lagrange interpolation and velocities pass down by its transpose, which
 keeps the operator symmetric. The grids are Gauss-Legendre, whose error averages to zero over a box.
+
+Between spheres that are apart the mobility is linear in each one's a². So the proxies of unequal
+spheres have their box's mean a², and the traversal allows for the error of that too.
 """
 
 import numpy as np
 
-from ...runtime.jit import compiled, inlined
+from ...runtime.jit import compiled
 from ...runtime.simd import TILE, load, spread, store, width
-from .columns import END_TILE, FIRST_TILE, LARGEST, LAYER_RADII, SMALLEST
+from .columns import END_TILE, FIRST_TILE, TYPICAL
 from .interpolation import MAX_ORDER, axis_error
-from .sizes import layers_of
 from .tree import Tree
 
 # Row p holds the nodes of order p, and the denominators of their Lagrange polynomials.
@@ -25,9 +27,7 @@ _NEGLIGIBLE = 1e-8
 
 
 @compiled
-def choose_orders(
-    start: int, stop: int, tree: Tree, sizes: np.ndarray | None, leaf_size: int, orders: np.ndarray
-) -> None:
+def choose_orders(start: int, stop: int, tree: Tree, leaf_size: int, orders: np.ndarray) -> None:
     """Give each inner box the most accurate grid of about a leaf's size."""
     bounds = tree.bounds
     errors = np.empty((3, MAX_ORDER + 1))
@@ -37,8 +37,7 @@ def choose_orders(
         count = tree.members[box, 1] - tree.members[box, 0]
         # Large boxes are few, so finer grids cost little there.
         growth = min(max(count / (2 * leaf_size), 1.0) ** 0.25, 2.0)
-        layers = layers_of(sizes, box, 2)
-        budget = TILE * round(leaf_size * growth * (1 + (layers - 1) * 0.5) / TILE) // layers
+        budget = TILE * round(leaf_size * growth / TILE)
         typical_gap = 2.0
         for axis in range(3):
             typical_gap = max(typical_gap, bounds[box, 1, axis] - bounds[box, 0, axis])
@@ -48,7 +47,7 @@ def choose_orders(
         best = np.inf
         for px in range(1, MAX_ORDER + 1):
             for py in range(1, min(MAX_ORDER, budget // px) + 1):
-                pz = min(MAX_ORDER // layers, budget // (px * py))
+                pz = min(MAX_ORDER, budget // (px * py))
                 error = errors[0, px] + errors[1, py] + errors[2, pz]
                 if error < best:
                     best = error
@@ -56,7 +55,6 @@ def choose_orders(
         for axis in range(3):
             while orders[box, axis] > 1 and errors[axis, orders[box, axis] - 1] < _NEGLIGIBLE:
                 orders[box, axis] -= 1
-        orders[box, 2] *= layers
 
 
 @compiled
@@ -76,9 +74,8 @@ def place_proxies(
             continue
         for axis in range(3):
             low, high = tree.bounds[box, 0, axis], tree.bounds[box, 1, axis]
-            order = orders[box, axis] // layers_of(sizes, box, axis)
             for k in range(orders[box, axis]):
-                grid[axis, k] = low + 0.5 * (high - low) * (1 + NODES[order, k % order])
+                grid[axis, k] = low + 0.5 * (high - low) * (1 + NODES[orders[box, axis], k])
         slot = groups[box, FIRST_TILE] * TILE
         for a in range(orders[box, 0]):
             for b in range(orders[box, 1]):
@@ -88,7 +85,7 @@ def place_proxies(
                     exact[tile, 1, lane] = grid[1, b]
                     exact[tile, 2, lane] = grid[2, c]
                     if sizes is not None:
-                        exact[tile, 3, lane] = sizes[box, LAYER_RADII + 2 * c // orders[box, 2]]
+                        exact[tile, 3, lane] = sizes[box, TYPICAL]
                     slot += 1
 
 
@@ -97,7 +94,6 @@ def fill_weights(
     start: int,
     stop: int,
     tree: Tree,
-    sizes: np.ndarray | None,
     orders: np.ndarray,
     groups: np.ndarray,
     exact: np.ndarray,
@@ -112,7 +108,7 @@ def fill_weights(
             for tile in range(groups[child, FIRST_TILE], groups[child, END_TILE]):
                 row = 0
                 for axis in range(3):
-                    order = orders[box, axis] // layers_of(sizes, box, axis)
+                    order = orders[box, axis]
                     low, high = tree.bounds[box, 0, axis], tree.bounds[box, 1, axis]
                     stretch = 2 / (high - low) if order > 1 else 0.0
                     for lane in range(TILE):
@@ -126,26 +122,3 @@ def fill_weights(
                                     weight *= position - NODES[order, other]
                             store(weights, tile, row, lane, weight)
                         row += 1
-                if sizes is not None:
-                    _share_among_layers(sizes, box, orders, exact, tile, weights)
-
-
-@inlined
-def _share_among_layers(
-    sizes: np.ndarray,
-    box: int,
-    orders: np.ndarray,
-    exact: np.ndarray,
-    tile: int,
-    weights: np.ndarray,
-) -> None:
-    """Turn the polynomials in z into those of two layers, if the box has two."""
-    if layers_of(sizes, box, 2) == 1:
-        return
-    first, pz = orders[box, 0] + orders[box, 1], orders[box, 2] // 2
-    low, high = sizes[box, SMALLEST] ** 2, sizes[box, LARGEST] ** 2
-    for row in range(first, first + pz):
-        for lane in range(TILE):
-            share = (exact[tile, 3, lane] ** 2 - low) / (high - low)
-            weights[tile, row + pz, lane] = share * weights[tile, row, lane]
-            weights[tile, row, lane] *= 1 - share

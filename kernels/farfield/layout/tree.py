@@ -1,5 +1,6 @@
 """An adaptive binary tree of boxes whose leaves fill whole tiles wherever they can."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ from ...runtime.growing import doubled
 from ...runtime.jit import compiled, inlined
 from ...runtime.simd import TILE
 from ...runtime.threads import parallel_for
+from .columns import LARGEST, SMALLEST, TYPICAL
 
 # A cut may leave the middle by this fraction of the side, in order to fill a tile.
 _CUT_FREEDOM = 0.4
@@ -141,6 +143,28 @@ def prune(tree: Tree, leaf_size: int) -> Tree:
                 for axis in range(3):
                     bounds[number[box], end, axis] = tree.bounds[box, end, axis]
     return Tree(bounds, members, child[:boxes])
+
+
+@compiled
+def box_sizes(tree: Tree, points: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """`Layout.sizes`, from the sorted `points` and the spheres' `sizes`."""
+    _, members, child = tree
+    table = np.empty((len(child), 3))
+    for box in range(len(child) - 1, -1, -1):
+        smallest, largest, squares = np.inf, 0.0, 0.0
+        if child[box]:
+            for part in range(child[box], child[box] + 2):
+                smallest = min(smallest, table[part, SMALLEST])
+                largest = max(largest, table[part, LARGEST])
+                squares += table[part, TYPICAL] ** 2 * (members[part, 1] - members[part, 0])
+        else:
+            for k in range(members[box, 0], members[box, 1]):
+                size = sizes[int(points[k, 3])]
+                smallest, largest = min(smallest, size), max(largest, size)
+                squares += size * size
+        table[box, SMALLEST], table[box, LARGEST] = smallest, largest
+        table[box, TYPICAL] = math.sqrt(squares / (members[box, 1] - members[box, 0]))
+    return table
 
 
 @inlined

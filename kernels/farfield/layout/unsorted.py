@@ -22,7 +22,7 @@ def unsorted_layout(positions: Array, options: Options) -> Layout:
     frame = _frame(len(positions), images, options.images == "nearest")
     exact, damping, bounds = _in_tiles(positions, options.sizes, period, np.dtype(options.dtype))
     points = in_two_parts(exact, frame["fill"], bounds, period, images, options.dtype)
-    sizes = None if options.sizes is None else np.empty((0, 6))
+    sizes = None if options.sizes is None else np.empty((0, 3))
     return Layout(**points, **frame, damping=damping, bounds=bounds[None], sizes=sizes)
 
 

@@ -7,13 +7,8 @@
 // A row of `LaunchPlan.extents`. The centre is in two parts, as in `Layout.points`.
 struct Extent {
   Triple coarse, fine, half;
-  real height;
-  real radii[2];  // Those of the box's two layers, as in layout/sizes.py, or twice that of its one.
+  real height, radius;
 };
-
-INLINE int nodes_in_z(const Box &box, const Extent &extent) {
-  return UNEQUAL && extent.radii[0] != extent.radii[1] ? box.pz / 2 : box.pz;
-}
 
 // The table holds the Gauss-Legendre nodes of order 1, then those of order 2, and so on.
 INLINE const real *nodes_of(const real *table, int order) { return table + order * (order - 1) / 2; }
@@ -22,17 +17,16 @@ KERNEL place_proxies(real *proxy_points, int particle_tiles, const Box *boxes,
                      const Extent *extents, const real *table) {
   const Box &box = boxes[blockIdx.x];
   const Extent &extent = extents[blockIdx.x];
-  const int pz = nodes_in_z(box, extent);
   for (int proxy = threadIdx.x; proxy < box.px * box.py * box.pz; proxy += THREADS) {
     const Triple offset = {extent.half.x * nodes_of(table, box.px)[proxy / (box.py * box.pz)],
                            extent.half.y * nodes_of(table, box.py)[proxy / box.pz % box.py],
-                           extent.half.z * nodes_of(table, pz)[proxy % pz]};
+                           extent.half.z * nodes_of(table, box.pz)[proxy % box.pz]};
     const int tile = box.first_tile - particle_tiles + proxy / TILE;
     real *point = proxy_points + place(tile, POINT, proxy % TILE);
     store(point + COARSE * TILE, extent.coarse);
     store(point + FINE * TILE, extent.fine + offset);
     point[HEIGHT * TILE] = extent.height + offset.z;
-    if (UNEQUAL) point[RADIUS * TILE] = extent.radii[proxy % box.pz / pz];
+    if (UNEQUAL) point[RADIUS * TILE] = extent.radius;
   }
 }
 
@@ -53,7 +47,6 @@ KERNEL fill_weights(real *weights, int weight_rows, const real *points, const in
                     const Extent *extents, const real *table) {
   const Box &box = boxes[blockIdx.x];
   const Extent &extent = extents[blockIdx.x];
-  const int pz = nodes_in_z(box, extent);
   for_points_of_children(box, fill, [&](int tile, int lane) {
     const real *point = point_in(points, proxy_points, particle_tiles, tile, lane);
     const Triple offset =
@@ -61,14 +54,6 @@ KERNEL fill_weights(real *weights, int weight_rows, const real *points, const in
     real *x = weights + place(tile, weight_rows, lane), *y = x + box.px * TILE;
     store_polynomials(x, table, box.px, offset.x, extent.half.x);
     store_polynomials(y, table, box.py, offset.y, extent.half.y);
-    real *z = y + box.py * TILE;
-    store_polynomials(z, table, pz, offset.z, extent.half.z);
-    if (pz == box.pz) return;
-    const real a = radius_of(point), low = extent.radii[0], high = extent.radii[1];
-    const real share = (a - low) * (a + low) / ((high - low) * (high + low));
-    for (int node = 0; node < pz; ++node) {
-      z[(pz + node) * TILE] = share * z[node * TILE];
-      z[node * TILE] *= 1 - share;
-    }
+    store_polynomials(y + box.py * TILE, table, box.pz, offset.z, extent.half.z);
   });
 }
