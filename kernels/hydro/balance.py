@@ -61,7 +61,7 @@ class Balance(ABC):
         constraints: Sequence[Constraint],
     ) -> None:
         self._far, self._lubrication, self._restart = far, lubrication, _RESTART
-        self.lone_mobility, lone_resistance = far.self_blocks(centres)
+        self.lone_mobility, lone_resistance = far.self_blocks(centres, far.options.sizes)
         for constraint in constraints:
             if constraint.owners is not None:
                 lone_resistance[constraint.spheres], self._restart = 0.0, _RESTART_WITH_BODIES

@@ -64,14 +64,14 @@ def partition_of(kinds: Sequence[BodyKind], lubrication: bool) -> Partition:
 
 
 @compiled
-def factorise(parts: Partition, body: int, factors: Array) -> None:
+def factorise(parts: Partition, body: int, size: float, factors: Array) -> None:
     """Turn a body's dense blocks of M into L, where M = L Lᵀ. L's diagonal is stored inverted."""
     _, first_member, components, first_entry = parts.blocks
     for block in range(parts.first_block[body], parts.first_block[body + 1]):
         ours = first_entry[block]
         for row in range(components[block] * (first_member[block + 1] - first_member[block])):
             theirs = first_entry[block]
-            factors[ours + row] += _DAMPING
+            factors[ours + row] += _DAMPING / (size if row % components[block] < 3 else size**3)
             for column in range(row + 1):
                 left = factors[ours + column] - _dot(factors, ours, factors, theirs, column)
                 theirs += column + 1

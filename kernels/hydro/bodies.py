@@ -16,7 +16,7 @@ from ..runtime.jit import compiled
 from ..runtime.simd import TILE
 from ..runtime.threads import parallel_for
 from .blocks import BodyKind, Partition, factorise, partition_of, through_blocks
-from .constraints import Constraint
+from .constraints import Constraint, size_of_each
 from .preconditioner import Ties, place_of
 from .rigid import (
     NOTHING,
@@ -52,16 +52,19 @@ class RigidBodies(Constraint):
         self._parts = parts = partition_of(kinds, films)
         self._far, self._films = far, films
         self.owners, self.spheres = parts.owners, slice(-len(parts.owners) - fixed, -fixed or None)
+        self._sizes = size_of_each(far, np.diff(parts.first), fixed)
         self.tied = np.arange(6) < parts.components[parts.owners, None]
         entries = parts.blocks.first_entry[-1]
         self._least = int(_ENTRIES_FOR_A_HELPER * len(parts.components) // entries) + 1
 
     def place(self, centres: Array) -> None:
         count, size = len(self._parts.components), len(centres)
-        factors = self._far.dense_blocks(centres, self._parts.blocks)
+        sizes = None if self._far.options.sizes is None else self._far.options.sizes[self.spheres]
+        factors = self._far.dense_blocks(centres, self._parts.blocks, sizes)
         levers, shares, drags = np.empty((size, 3)), np.empty((size, 6, 6)), np.empty((count, 6, 6))
         self._placed = _Placed(self._parts, levers, factors, shares, drags)
-        parallel_for(_place, count, self._least, self._placed, centres, np.empty((size, 6)))
+        scratch = np.empty((size, 6))
+        parallel_for(_place, count, self._least, self._placed, centres, self._sizes, scratch)
         self._hold_spins(np.full((count, 3), np.nan))
 
     def drags(self, films: Array) -> Array:
@@ -110,10 +113,12 @@ class RigidBodies(Constraint):
 
 
 @compiled
-def _place(start: int, stop: int, placed: _Placed, centres: Array, scratch: Array) -> None:
+def _place(
+    start: int, stop: int, placed: _Placed, centres: Array, sizes: Array, scratch: Array
+) -> None:
     parts, levers, factors, shares, drags = placed
     for body in range(start, stop):
-        factorise(parts, body, factors)
+        factorise(parts, body, sizes[body], factors)
         spheres = range(parts.first[body], parts.first[body + 1])
         for axis in range(3):
             middle = 0.0

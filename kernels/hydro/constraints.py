@@ -8,8 +8,9 @@ from typing import Protocol, Self
 
 import numpy as np
 
+from ..errors import InputError
 from ..farfield.base import FarField
-from ..farfield.blocks import Groups
+from ..farfield.blocks import Groups, starts
 from ..interface import Array
 from ..runtime.jit import compiled
 from .preconditioner import Ties, each_alone
@@ -110,16 +111,26 @@ class FixedSpheres(Constraint):
 
     def __init__(self, far: FarField, bodies: Sequence[Array], components: int) -> None:
         """`components` is 3 to hold them by forces alone, or 6 to stop their spin too."""
-        blocks = [
-            body[some] for body in bodies if len(body) for some in compact(body, _LARGEST_BLOCK)
-        ]
+        bodies = [body for body in bodies if len(body)]
+        sizes = size_of_each(far, [len(body) for body in bodies])
+        blocks, sizes_of_blocks = zip(
+            *(
+                (body[some], float(size))
+                for body, size in zip(bodies, sizes, strict=True)
+                for some in compact(body, _LARGEST_BLOCK)
+            ),
+            strict=True,
+        )
         self.centres = np.concatenate(blocks)
         self.spheres = slice(-len(self.centres), None)
         self.tied = np.arange(6) < components
         self._components = components
         # Bodies of one shape share their matrices, wherever they stand.
         shapes = (np.round(block - (block[0, 0], block[0, 1], 0), 5) + 0.0 for block in blocks)
-        matrices = [_matrices(far.dense_blocks, shape.tobytes(), components) for shape in shapes]
+        matrices = [
+            _matrices(far.dense_blocks, shape.tobytes(), size, components)
+            for shape, size in zip(shapes, sizes_of_blocks, strict=True)
+        ]
         self._mobilities, self._resistances = zip(*matrices, strict=True)
 
     def put_on_card(self, card: CardKernels) -> None:
@@ -143,6 +154,17 @@ class FixedSpheres(Constraint):
         return result.reshape(len(rows), -1)
 
 
+def size_of_each(far: FarField, counts: Sequence[int] | np.ndarray, after: int = 0) -> Array:
+    """The size of the spheres in each of the last groups, which `after` more spheres follow."""
+    if far.options.sizes is None:
+        return np.ones(len(counts))
+    first = starts(np.asarray(counts))
+    sizes = far.options.sizes[len(far.options.sizes) - after - first[-1] :][: first[-1]]
+    if not np.array_equal(sizes, np.repeat(sizes[first[:-1]], counts)):
+        raise InputError("All spheres of one body or of one obstacle must have the same radius.")
+    return np.array(sizes[first[:-1]])
+
+
 def compact(centres: Array, most: int) -> Iterator[np.ndarray]:
     """The indices of compact groups of at most `most` spheres, made by halving."""
     if len(centres) <= most:
@@ -155,15 +177,16 @@ def compact(centres: Array, most: int) -> Iterator[np.ndarray]:
 
 @lru_cache(maxsize=256)
 def _matrices(
-    dense_blocks: Callable[[Array, Groups], Array], shape: bytes, components: int
+    dense_blocks: Callable[..., Array], shape: bytes, size: float, components: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """A block's own M, and its inverse."""
     centres = np.frombuffer(shape).reshape(-1, 3).copy()
     group = Groups.of(np.arange(len(centres)), np.array([len(centres)]), np.array([components]))
     mobility = np.empty((components * len(centres),) * 2)
     lower = np.tril_indices(len(mobility))
-    mobility[lower] = mobility.T[lower] = dense_blocks(centres, group)
-    mobility += _DAMPING * np.eye(len(mobility))
+    sizes = None if size == 1 else np.full(len(centres), size)
+    mobility[lower] = mobility.T[lower] = dense_blocks(centres, group, sizes)
+    mobility += np.diag(_DAMPING / np.tile([size] * 3 + [size**3] * (components - 3), len(centres)))
     return mobility.astype(np.float32), _inverted(mobility).astype(np.float32)
 
 

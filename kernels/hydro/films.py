@@ -11,13 +11,26 @@ import numpy as np
 
 from ..interface import Array
 from ..near.cells import separation
-from ..near.modes import UP, mode_in, respond, root, six_in
+from ..near.modes import (
+    UP,
+    Mixing,
+    inverse,
+    less_mixed,
+    mixed_in,
+    mode_in,
+    respond,
+    root,
+    six_in,
+    transposed,
+)
 from ..near.neighbours import Neighbours
 from ..near.potential import Potential
 from ..near.resistance import Table, Tables, tables
+from ..near.unequal_resistance import UnequalTable, unequal_table
 from ..runtime.jit import compiled, inlined
+from .rigid import added
 
-_STIFF_WITHIN = 2.7  # radii
+_STIFF_WITHIN = 2.7  # times a pair's mean radius
 _BULK_DRAG = 0.75
 
 
@@ -37,6 +50,10 @@ class Films(NamedTuple):
     """The number of pairs that are close enough to matter to a preconditioner. They come first."""
     distances: Array
     """Between each pair's centres."""
+    sizes: Array | None
+    """The spheres' radii, if those differ. A pair's first sphere is then the smaller."""
+    mixing: Array | None
+    """Each unequal pair's `Mixing`, and then the harmonic mean of its radii."""
 
 
 class Surfaces(NamedTuple):
@@ -70,9 +87,16 @@ class Lubrication:
             apart = np.flatnonzero(np.not_equal(*owners[order][pairs].T))
             pairs, offsets = pairs.take(apart, axis=0), offsets.take(apart, axis=0)
         order, self._tables = order.astype(np.uint32), tables(surfaces.rough)
-        self.films = films = _films(order, points, pairs, offsets, self._tables)
-        _slow_down(films.wall, surfaces.of_wall, points[:, 2], 1)
-        _slow_down(films.opposed, surfaces.of_pairs, films.distances, 2)
+        sizes, between, of_pairs = None, None, surfaces.of_pairs
+        if neighbours.sizes is not None:
+            sizes, between = neighbours.sizes[order], unequal_table()
+        self.films = films = _films(order, points, pairs, offsets, self._tables, sizes, between)
+        if sizes is not None:
+            of_pairs = tuple(each.between(*sizes[films.pairs.T]) for each in surfaces.of_pairs)
+        of_wall = tuple(each.at_wall(sizes) for each in surfaces.of_wall)
+        means = None if films.mixing is None else films.mixing[:, 6]
+        _slow_down(films.wall, of_wall, points[:, 2], 1, sizes)
+        _slow_down(films.opposed, of_pairs, films.distances, 2, means)
         self._points, self._period = points, neighbours.period
 
     def times(self, motion: Array) -> Array:
@@ -85,7 +109,8 @@ class Lubrication:
 
     def shear_loads(self, rate: tuple[float, float]) -> Array:
         """What the films add to the loads in the flow `rate` · z."""
-        return _in_shear(self.films, self._points, self._period, rate, self._tables.shear)
+        films = self.films
+        return _in_shear(films, films.sizes, self._points, self._period, rate, self._tables.shear)
 
     def random_loads(self, stream: np.random.Generator) -> Array:
         """ΔR^½ W."""
@@ -93,43 +118,114 @@ class Lubrication:
         return _root_times(self.films, stream.standard_normal((rows, 6)))
 
 
-def _slow_down(modes: Array, potentials: tuple[Potential, ...], at: Array, movers: int) -> None:
+def _slow_down(
+    modes: Array, potentials: tuple[Potential, ...], at: Array, movers: int, sizes: Array | None
+) -> None:
     if potentials:
         needed = movers * sum(potential.stiffnesses(at) for potential in potentials)
-        np.maximum(modes[:, 0], needed - _BULK_DRAG, out=modes[:, 0])
+        drag = _BULK_DRAG if sizes is None else _BULK_DRAG * sizes
+        np.maximum(modes[:, 0], needed - drag, out=modes[:, 0])
 
 
 @compiled
 def _films(
-    order: np.ndarray, positions: Array, found: np.ndarray, offsets: Array, excess: Tables
+    order: np.ndarray,
+    positions: Array,
+    found: np.ndarray,
+    offsets: Array,
+    excess: Tables,
+    sizes: Any,
+    between: Any,
 ) -> Films:
     wall = np.empty((len(positions), 5))
     for i in range(len(positions)):
-        _look_up(excess.wall, _log_gap(positions[i, 2] - 1, excess.wall), wall, i)
+        height = positions[i, 2] if sizes is None else positions[i, 2] / sizes[i]
+        _look_up(excess.wall, _log_gap(height - 1, excess.wall), wall, i)
+        if sizes is not None:
+            _enlarge(wall, i, sizes[i])
 
     distances = np.empty(len(found))
     stiff = 0
     for k in range(len(found)):
         distances[k] = math.sqrt(offsets[k, 0] ** 2 + offsets[k, 1] ** 2 + offsets[k, 2] ** 2)
-        stiff += int(distances[k] < _STIFF_WITHIN)
+        stiff += int(_is_stiff(distances[k], sizes, found, k))
     pairs, normals = np.empty(found.shape, np.uint32), np.empty_like(offsets)
     together, opposed = np.empty((len(found), 5)), np.empty((len(found), 5))
     next_stiff, next_weak, in_order = 0, stiff, np.empty_like(distances)
     for k, r in enumerate(distances):
-        is_stiff = bool(r < _STIFF_WITHIN)
+        is_stiff = _is_stiff(r, sizes, found, k)
         place = next_stiff if is_stiff else next_weak
         next_stiff, next_weak = next_stiff + is_stiff, next_weak + (not is_stiff)
         pairs[place, 0], pairs[place, 1], in_order[place] = found[k, 0], found[k, 1], r
         for axis in range(3):
             normals[place, axis] = offsets[k, axis] / r if r else UP[axis]
-        log_gap = _log_gap(r - 2, excess.together)
-        _look_up(excess.together, log_gap, together, place)
-        _look_up(excess.opposed, log_gap, opposed, place)
-    return Films(order, wall, pairs, normals, together, opposed, stiff, in_order)
+        if sizes is None:
+            log_gap = _log_gap(r - 2, excess.together)
+            _look_up(excess.together, log_gap, together, place)
+            _look_up(excess.opposed, log_gap, opposed, place)
+    mixing = _unequal_films(between, sizes, pairs, normals, in_order, together, opposed)
+    return Films(order, wall, pairs, normals, together, opposed, stiff, in_order, sizes, mixing)
 
 
 @inlined
-def _log_gap(gap: float, table: Table) -> float:
+def _is_stiff(distance: float, sizes: Any, pairs: np.ndarray, k: int) -> bool:
+    mean = 1.0 if sizes is None else (sizes[pairs[k, 0]] + sizes[pairs[k, 1]]) / 2
+    return bool(distance < _STIFF_WITHIN * mean)
+
+
+@inlined
+def _unequal_films(
+    table: UnequalTable,
+    sizes: Any,
+    pairs: np.ndarray,
+    normals: Array,
+    distances: Array,
+    together: Array,
+    opposed: Array,
+) -> Any:
+    """Put each pair's smaller sphere first, fill in its modes, and return `Films.mixing`."""
+    if sizes is None:
+        return None
+    rows, mixing, logs = table.rows, np.empty((len(pairs), 7)), np.empty(len(sizes))
+    for i in range(len(sizes)):
+        logs[i] = math.log(sizes[i]) * table.per_log_ratio
+    row = np.empty(16)
+    for pair in range(len(pairs)):
+        i, j = pairs[pair, 0], pairs[pair, 1]
+        sign = 1.0 if sizes[i] <= sizes[j] else -1.0
+        i, j = (i, j) if sign > 0 else (j, i)
+        pairs[pair, 0], pairs[pair, 1], small, large = i, j, sizes[i], sizes[j]
+        for axis in range(3):
+            normals[pair, axis] *= sign
+        x = logs[j] - logs[i]
+        y = _log_gap((distances[pair] - small - large) / small, table) * table.per_log
+        left, below = np.uint64(min(x, rows.shape[0] - 2)), np.uint64(min(y, rows.shape[1] - 2))
+        right, above = left + np.uint64(1), below + np.uint64(1)
+        x, y = min(x - left, 1.0), min(y - below, 1.0)
+        for k in range(16):
+            near = (1 - x) * rows[left, below, k] + x * rows[right, below, k]
+            far = (1 - x) * rows[left, above, k] + x * rows[right, above, k]
+            row[k] = (1 - y) * near + y * far
+        for k in range(5):
+            together[pair, k], opposed[pair, k], mixing[pair, k] = row[k], row[5 + k], row[10 + k]
+        _enlarge(together, pair, small)
+        _enlarge(opposed, pair, small)
+        _enlarge(mixing, pair, small)
+        mixing[pair, 5] = small * small * row[15]
+        mixing[pair, 6] = 2 * small * large / (small + large)
+    return mixing
+
+
+@inlined
+def _enlarge(modes: Array, row: int, size: float) -> None:
+    """Turn a mode of a unit sphere into that of one of this size."""
+    square = size * size
+    for k, scale in enumerate((size, size, square, square * size, square * size)):
+        modes[row, k] *= scale
+
+
+@inlined
+def _log_gap(gap: float, table: Table | UnequalTable) -> float:
     return math.log(max(gap / table.smallest, 1.0))
 
 
@@ -155,8 +251,8 @@ def _added(films: Films, start: Array, sign: float, unsorted: Array) -> Array:
         i, j = films.pairs[pair, 0], films.pairs[pair, 1]
         n = films.normals[pair, 0], films.normals[pair, 1], films.normals[pair, 2]
         with_, against = pair_motions(six_in(motion, i), six_in(motion, j))
-        together = respond(mode_in(films.together, pair), n, with_)
-        _share_out(together, respond(mode_in(films.opposed, pair), n, against), 0.5, loads, i, j)
+        together, opposed = _mode_loads(films, films.mixing, pair, n, with_, against)
+        _share_out(together, opposed, 0.5, loads, i, j)
     return _unsorted(films.order, start, sign, loads, motion)
 
 
@@ -173,20 +269,54 @@ def _root_times(films: Films, white: Array) -> Array:
         n = films.normals[pair, 0], films.normals[pair, 1], films.normals[pair, 2]
         row = count + 2 * pair
         together = respond(root(mode_in(films.together, pair)), n, six_in(white, row))
-        opposed = respond(root(mode_in(films.opposed, pair)), n, six_in(white, row + 1))
+        opposed = _opposed_noise(films, films.mixing, pair, n, together, six_in(white, row + 1))
         i, j = films.pairs[pair, 0], films.pairs[pair, 1]
         _share_out(together, opposed, math.sqrt(0.5), loads, i, j)
     return _unsorted(films.order, loads[:0], 1.0, loads, np.empty_like(loads))
 
 
+@inlined
+def _opposed_noise(films: Films, mixing: Any, pair: int, n: Any, together: Any, white: Any) -> Any:
+    """The random loads of a pair's mode opposed, given those of its mode `together`."""
+    own = mode_in(films.opposed, pair)
+    if mixing is None:
+        return respond(root(own), n, white)
+    mixed = Mixing(mode_in(mixing, pair), mixing[pair, 5])
+    yielding = inverse(mode_in(films.together, pair))
+    following = mixed_in(transposed(mixed), n, respond(yielding, n, together))
+    return added(following, 1.0, respond(root(less_mixed(own, mixed, yielding)), n, white))
+
+
+@inlined
+def _mode_loads(films: Films, mixing: Any, pair: int, n: Any, with_: Any, against: Any) -> Any:
+    together = respond(mode_in(films.together, pair), n, with_)
+    opposed = respond(mode_in(films.opposed, pair), n, against)
+    if mixing is None:
+        return together, opposed
+    mixed = Mixing(mode_in(mixing, pair), mixing[pair, 5])
+    return with_mixing(mixed, n, (with_, against), (together, opposed))
+
+
+@inlined
+def with_mixing(mixing: Mixing, n: Any, motions: Any, loads: Any) -> Any:
+    """The `loads` of a pair's two modes, with what each gets from the other's motion."""
+    return (
+        added(loads[0], 1.0, mixed_in(mixing, n, motions[1])),
+        added(loads[1], 1.0, mixed_in(transposed(mixing), n, motions[0])),
+    )
+
+
 @compiled
-def _in_shear(films: Films, points: Array, period: Any, rate: Any, excess: Table) -> Array:
+def _in_shear(
+    films: Films, sizes: Any, points: Array, period: Any, rate: Any, excess: Table
+) -> Array:
     """The wall's part makes a lone sphere exact. A pair's film acts on U less the rigid part of the
     flow at its midpoint, so that it does not resist being carried along."""
     loads, lone, (gx, gy) = np.empty((len(points), 6)), np.empty((1, 2)), rate
     for i in range(len(points)):
-        _look_up(excess, _log_gap(points[i, 2] - 1, excess), lone, 0)
-        force, torque = lone[0, 0], lone[0, 1]
+        size = 1.0 if sizes is None else sizes[i]
+        _look_up(excess, _log_gap(points[i, 2] / size - 1, excess), lone, 0)
+        force, torque = size * size * lone[0, 0], size * size * size * lone[0, 1]
         for k, part in enumerate((gx * force, gy * force, 0.0, -gy * torque, gx * torque, 0.0)):
             loads[i, k] = part
     for pair in range(len(films.pairs)):
@@ -195,8 +325,8 @@ def _in_shear(films: Films, points: Array, period: Any, rate: Any, excess: Table
         (x, y, z), heights = separation(points, period, i, j), points[i, 2] + points[j, 2]
         carried = gx * heights, gy * heights, 0.0, 0.0, 0.0, 0.0
         turned = gx * z / 2, gy * z / 2, -(gx * x + gy * y) / 2, -gy, gx, 0.0
-        together = respond(mode_in(films.together, pair), n, carried)
-        _share_out(together, respond(mode_in(films.opposed, pair), n, turned), 0.5, loads, i, j)
+        together, opposed = _mode_loads(films, films.mixing, pair, n, carried, turned)
+        _share_out(together, opposed, 0.5, loads, i, j)
     return _unsorted(films.order, loads[:0], 1.0, loads, np.empty_like(loads))
 
 

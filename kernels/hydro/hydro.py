@@ -12,6 +12,7 @@ from ..interface import Array, Workspace
 from ..near.modes import upright_matrices
 from ..near.neighbours import Neighbours
 from ..near.resistance import PAIR_REACH
+from ..near.unequal_resistance import check_ratio_for_lubrication
 from ..runtime.threads import BRIEF_JOBS, WORTH_A_HELPER, in_parallel
 from .balance import Balance, Problem
 from .blocks import BodyKind
@@ -67,7 +68,8 @@ class Hydro:
 
     The last of the moving spheres are those of `bodies`, and the fixed spheres of `obstacles`
     follow them. A slip has a row for each of them all: a velocity in µm/s and, with `spins`,
-    a · spin too. The fluid's own flow, `shear_rate` · z, is a slip in every solve.
+    a · spin too. The fluid's own flow, `shear_rate` · z, is a slip in every solve. Here a is
+    the far field's reference radius, whatever a sphere's own is.
     """
 
     def __init__(
@@ -91,6 +93,9 @@ class Hydro:
         self.fewest_for_a_helper = WORTH_A_HELPER if far.device == "cpu" else BRIEF_JOBS
         """The number of spheres from which a second thread pays. A card leaves it short calls."""
         self._far, self._radius, self._unit = far, far.options.radius, far.unit
+        self._sizes = far.options.sizes
+        if lubrication and self._sizes is not None:
+            check_ratio_for_lubrication(self._radius * self._sizes)
         self._lubricated, self._surfaces = lubrication, surfaces or Surfaces()
         self._spins = spins or lubrication or not all(kind.blobs for kind in bodies)
         self._kT, self._dt, self._rfd_delta = kT, dt, rfd_delta
@@ -112,7 +117,7 @@ class Hydro:
         """The neighbour list for a placing of the moving spheres at (N, 3) `positions` in µm."""
         x, y = (length / self._radius for length in self._far.options.periodic)
         centres, reach = self._with_fixed(positions) / self._radius, PAIR_REACH * self._lubricated
-        return Neighbours(centres, (x, y), len(positions), reach)
+        return Neighbours(centres, (x, y), len(positions), reach, self._sizes)
 
     def place(self, positions: Array, neighbours: Neighbours | None = None) -> None:
         """Move the spheres that are not fixed. A caller that has `neighbours_at` them shares it."""
@@ -201,7 +206,8 @@ class Hydro:
         wall = np.empty_like(films.wall)
         wall[films.order] = films.wall
         spheres = movers[movers < loose]
-        own = self._far.self_blocks(self.neighbours.centres[spheres])[1]
+        sizes = None if self._sizes is None else self._sizes[spheres]
+        own = self._far.self_blocks(self.neighbours.centres[spheres], sizes)[1]
         drags = [upright_matrices(own + wall[spheres])]
         for each in self.constraints:
             if isinstance(each, RigidBodies):
@@ -324,7 +330,8 @@ class Hydro:
         flow = np.zeros((len(heights), 3 + 3 * spins))
         flow[:, 0], flow[:, 1] = x * heights, y * heights
         if spins:
-            half = np.minimum(heights, self._radius) / 2
+            depths = heights if self._sizes is None else heights / self._sizes
+            half = np.minimum(depths, self._radius) / 2
             flow[:, 3], flow[:, 4] = -y * half, x * half
         return flow
 

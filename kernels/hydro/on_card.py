@@ -19,7 +19,7 @@ from .preconditioner import ENOUGH, SPRING, diagonal_blocks, invert_blocks
 # The host cannot see when the sparse solve has ended, so it launches what nearly always suffices:
 # without springs, and with them. GMRES makes up for the rest.
 _LOCAL_ITERATIONS = {False: 14, True: 9}
-_FILMS = ("order", "first link", "links", "films", "wall")
+_FILMS = ("order", "first link", "links", "films", "mixing", "wall")
 _KEPT = -(2**30)
 
 
@@ -46,9 +46,11 @@ class CardBalance(Balance):
         if lubrication is not None:
             films = lubrication.films
             modes = np.concatenate([films.normals, films.together, films.opposed], axis=1)
-            arrays = films.order, *_links(films), modes, films.wall
+            arrays = films.order, *_links(films), modes, films.mixing, films.wall
+            self._stored = {name for name, x in zip(_FILMS, arrays, strict=True) if x is not None}
             for name, values in zip(_FILMS, arrays, strict=True):
-                self._storage.put(name, values)
+                if values is not None:
+                    self._storage.put(name, values)
             self._storage.put("own", self._terms.own)
 
     def _pose(self, problem: Problem) -> Workspace:
@@ -88,9 +90,10 @@ class CardBalance(Balance):
     def _solve_locally(self, flow: int, motion: int, loads: int) -> None:
         vector, at, is_guess = self._space.address, self._storage.address, flow == FLOW
         given = vector(APPLIED) * is_guess, vector(PRESCRIBED) if is_guess and self._is_held else 0
-        films: tuple[int, ...] = (0,) * 6 + (self._count,)
+        films: tuple[int, ...] = (0,) * (len(_FILMS) + 1) + (self._count,)
         if self._lubrication is not None:
-            films = (*map(at, _FILMS), self._lubrication.films.stiff, self._count)
+            arrays = (at(name) if name in self._stored else 0 for name in _FILMS)
+            films = (*arrays, self._lubrication.films.stiff, self._count)
             self._move_freely(vector(motion), (vector(flow), *given), films, not is_guess)
         holding = (at("lone"), at("stiffness")) if self._is_held else (0, 0)
         vectors = vector(loads), vector(motion), vector(flow), *given

@@ -14,11 +14,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..interface import Array
-from ..near.modes import UP, Mode, mode_in, respond, six_in
+from ..near.modes import UP, Mixing, Mode, mode_in, respond, six_in
 from ..runtime.jit import compiled, inlined
 from ..runtime.simd import TILE, load, rsqrt, spread, store, total, width
 from ..runtime.triples import load3
-from .films import Films, end_loads, pair_motions
+from .films import Films, end_loads, pair_motions, with_mixing
 from .rigid import NOTHING, add_resultant, carried, times
 
 ENOUGH = {False: 0.005, True: 0.03}
@@ -39,7 +39,10 @@ class Terms(NamedTuple):
     ends: np.ndarray
     """(tiles, 2, TILE): where the first component of a stiff pair's spheres is in a flat vector."""
     pairs: np.ndarray
-    """(tiles, 14, TILE): each stiff pair's normal, its modes together and opposed, and a 1."""
+    """(tiles, 14, TILE): each stiff pair's normal, its modes together and opposed, and the weight
+    of its spring."""
+    mixing: np.ndarray | None
+    """(tiles, 6, TILE), for unequal spheres."""
 
 
 class Ties(NamedTuple):
@@ -81,13 +84,13 @@ def local_terms(films: Films, lone_resistance: Array, dtype: np.dtype) -> Terms:
         for end in range(2):
             i = films.pairs[pair, end]
             ends[tile, end, lane] = place_of(i)
-            softening[i] += _SOFTENING
+            softening[i] += _SOFTENING * _weight(films.mixing, pair) / _size(films.sizes, i)
         for k in range(3):
             pairs[tile, k, lane] = films.normals[pair, k]
         for k in range(5):
             pairs[tile, 3 + k, lane] = films.together[pair, k]
             pairs[tile, 8 + k, lane] = films.opposed[pair, k]
-        pairs[tile, 13, lane] = 1
+        pairs[tile, 13, lane] = _weight(films.mixing, pair)
     own = np.zeros((-(-count // TILE), 20, TILE), dtype)
     for i in range(count):
         tile, lane = divmod(i, TILE)
@@ -96,13 +99,34 @@ def local_terms(films: Films, lone_resistance: Array, dtype: np.dtype) -> Terms:
             soft = lone / softening[i] if k < 3 else lone
             own[tile, k, lane], own[tile, 5 + k, lane] = lone, lone + wall
             own[tile, 10 + k, lane], own[tile, 15 + k, lane] = soft, soft + wall
-    return Terms(films.order, own, ends, pairs)
+    return Terms(films.order, own, ends, pairs, _in_tiles(films.mixing, films.stiff, dtype))
+
+
+@inlined
+def _weight(mixing: Any, pair: int) -> float:
+    return 1.0 if mixing is None else float(mixing[pair, 6])
+
+
+@inlined
+def _size(sizes: Any, i: int) -> float:
+    return 1.0 if sizes is None else float(sizes[i])
+
+
+@inlined
+def _in_tiles(mixing: Any, stiff: int, dtype: np.dtype) -> Any:
+    if mixing is None:
+        return None
+    tiles = np.zeros((-(-stiff // TILE), 6, TILE), dtype)
+    for pair in range(stiff):
+        for k in range(6):
+            tiles[pair // TILE, k, pair % TILE] = mixing[pair, k]
+    return tiles
 
 
 @compiled
 def diagonal_blocks(terms: Terms) -> np.ndarray:
     """Each sphere's 6 × 6 block of R̃ + ΔR, as (tiles, 36, TILE). It serves without springs too."""
-    order, own, ends, pairs = terms
+    order, own, ends, pairs, mixing = terms
     blocks = np.zeros((len(own), 36, TILE), own.dtype)
     for i in range(len(order)):
         tile, lane = divmod(i, TILE)
@@ -118,8 +142,23 @@ def diagonal_blocks(terms: Terms) -> np.ndarray:
             for end, sign in enumerate((1.0, -1.0)):
                 place = np.intp(ends[tile, end, lane])
                 n = sign * x, sign * y, sign * z
-                _add_block(mean, n, blocks, place // (6 * TILE), place % TILE)
+                ours = _at_end(mean, mixing, tile, lane, sign)
+                _add_block(ours, n, blocks, place // (6 * TILE), place % TILE)
     return blocks
+
+
+@inlined
+def _at_end(mean: Array, mixing: Any, tile: int, lane: int, sign: float) -> Any:
+    """A pair's block for one of its spheres, from the `mean` of its two modes."""
+    if mixing is None:
+        return Mode(mean[0], mean[1], mean[2], mean[3], mean[4])
+    return Mode(
+        mean[0] + sign * mixing[tile, 0, lane],
+        mean[1] + sign * mixing[tile, 1, lane],
+        mean[2] + sign * (mixing[tile, 2, lane] + mixing[tile, 5, lane]) / 2,
+        mean[3] + sign * mixing[tile, 3, lane],
+        mean[4] + sign * mixing[tile, 4, lane],
+    )
 
 
 @compiled
@@ -254,7 +293,7 @@ def _gather(rows: Array, order: np.ndarray, scale: float, target: np.ndarray) ->
 @compiled
 def _resist(terms: Terms, springs: Any, films: Any, motion: np.ndarray, loads: np.ndarray) -> None:
     """loads = R̃ motion, or with `films` (R̃ + ΔR) motion."""
-    _, own, ends, pairs = terms
+    _, own, ends, pairs, mixing = terms
     for tile in range(len(own)):
         for lane in range(0, TILE, width(own)):
             mode = _mode(own, tile, 10 * springs + 5 * films, lane, 1.0, 0.0)
@@ -272,8 +311,10 @@ def _resist(terms: Terms, springs: Any, films: Any, motion: np.ndarray, loads: n
             together = _mode(pairs, tile, 3, lane, 0.5 * films, 0.0)
             opposed = _mode(pairs, tile, 8, lane, 0.5 * films, spring)
             a, b = _load6(ours, 0, lane), _load6(ours, 1, lane)
-            with_, against = pair_motions(a, b)
-            loads_a, loads_b = end_loads(respond(together, n, with_), respond(opposed, n, against))
+            motions = pair_motions(a, b)
+            both = respond(together, n, motions[0]), respond(opposed, n, motions[1])
+            both = _mixed(mixing, tile, lane, 0.5 * films, n, motions, both)
+            loads_a, loads_b = end_loads(both[0], both[1])
             _store6(ours, 0, lane, loads_a)
             _store6(ours, 1, lane, loads_b)
         for lane in range(TILE):
@@ -281,6 +322,16 @@ def _resist(terms: Terms, springs: Any, films: Any, motion: np.ndarray, loads: n
             for k in range(6):
                 target[i + np.uint32(k * TILE)] += ours[0, k, lane]
                 target[j + np.uint32(k * TILE)] += ours[1, k, lane]
+
+
+@inlined
+def _mixed(
+    mixing: Any, tile: int, lane: int, scale: float, n: Any, motions: Any, loads: Any
+) -> Any:
+    if mixing is None:
+        return loads
+    mixed = Mixing(_mode(mixing, tile, 0, lane, scale, 0.0), scale * load(mixing, tile, 5, lane))
+    return with_mixing(mixed, n, motions, loads)
 
 
 @inlined

@@ -2,7 +2,7 @@
 
 Five scalars describe it: along n, across n, the coupling, the spin along n and the spin across it.
 A sphere above the wall has one such mode. A pair has two, one for moving together while spinning
-oppositely, and one for the reverse.
+oppositely, and one for the reverse. Between unequal spheres six more scalars mix those two.
 """
 
 import math
@@ -21,6 +21,15 @@ class Mode(NamedTuple):
     coupling: Any
     spin_along: Any
     spin_across: Any
+
+
+class Mixing(NamedTuple):
+    """The loads in a pair's mode together, from a motion in its mode opposed."""
+
+    mode: Mode
+    """Its coupling gives the force from the spin."""
+    back: Any
+    """The coupling that gives the torque from the velocity."""
 
 
 @inlined
@@ -48,6 +57,35 @@ def respond(mode: Mode, n: Any, motion: Any) -> Any:
         mode.spin_across * wx + twist * nx + cy * uz - cz * uy,
         mode.spin_across * wy + twist * ny + cz * ux - cx * uz,
         mode.spin_across * wz + twist * nz + cx * uy - cy * ux,
+    )
+
+
+@inlined
+def mixed_in(mixing: Mixing, n: Any, motion: Any) -> Any:
+    """`respond`, for a map whose two couplings differ."""
+    fx, fy, fz, tx, ty, tz = respond(mixing.mode, n, motion)
+    more, (nx, ny, nz), (ux, uy, uz, _, _, _) = mixing.back - mixing.mode.coupling, n, motion
+    x, y, z = ny * uz - nz * uy, nz * ux - nx * uz, nx * uy - ny * ux
+    return fx, fy, fz, tx + more * x, ty + more * y, tz + more * z
+
+
+@inlined
+def transposed(mixing: Mixing) -> Mixing:
+    (along, across, coupling, spin_along, spin_across), back = mixing
+    return Mixing(Mode(along, across, back, spin_along, spin_across), coupling)
+
+
+@inlined
+def less_mixed(opposed: Mode, mixing: Mixing, yielding: Mode) -> Mode:
+    """The Schur complement O − Xᵀ T⁻¹ X, where `yielding` is T⁻¹."""
+    (along, a, c, spin_along, s), b = mixing
+    p, q, r = yielding.across, yielding.coupling, yielding.spin_across
+    return Mode(
+        max(opposed.along - along * along * yielding.along, 0.0),
+        max(opposed.across - a * (a * p + b * q) - b * (a * q + b * r), 0.0),
+        opposed.coupling - c * (a * p + b * q) - s * (a * q + b * r),
+        max(opposed.spin_along - spin_along * spin_along * yielding.spin_along, 0.0),
+        max(opposed.spin_across - c * (c * p + s * q) - s * (c * q + s * r), 0.0),
     )
 
 

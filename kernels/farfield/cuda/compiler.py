@@ -40,9 +40,9 @@ SIGNATURES = {
     "to_nodes": "PPPPPiiii",
     "between_nodes": "PPPiii",
     "from_nodes": "PPPPPiiii",
-    "begin_locally": "PPPPPPPPRRPPPPPii",
-    "step_locally": "PPPPPPRiPPRRPPPPPii",
-    "exert": "PPPPPPPPPPPPii",
+    "begin_locally": "PPPPPPPPRRPPPPPPii",
+    "step_locally": "PPPPPPRiPPRRPPPPPPii",
+    "exert": "PPPPPPPPPPPPPii",
     "hold_still": "PPPPii",
     "mismatch": "PPPPii",
 }

@@ -14,8 +14,10 @@ INLINE Response own_mode(const real *own, int k, int which) {
   return {first[0], first[TILE], first[2 * TILE], first[3 * TILE], first[4 * TILE]};
 }
 
-INLINE Six spring_load(Triple n, real along, real across, Six mine, Six other) {
-  const Triple stretch = real(0.5) * (mine.u - other.u);
+INLINE Six spring_load(const Film *films, const Mixing *mixing, int film, real along, real across,
+                       Six mine, Six other) {
+  const real weight = mixing ? mixing[film].spring_weight : 1;
+  const Triple n = films[film].normal, stretch = real(0.5) * weight * (mine.u - other.u);
   return {across * stretch + (along - across) * dot(n, stretch) * n, {}};
 }
 
@@ -54,7 +56,7 @@ KERNEL begin_locally(real *motion, real *direction, real *state, const real *flo
   if (prescribed) pull = pull - excess(k, prescribed, FILM_ARGUMENTS);
   for (const Link *link = links + first_link[k]; link < links + first_link[k + 1]; ++link)
     if (along && link->film < stiff)
-      pull = pull + spring_load(films[link->film].normal, along, across, felt,
+      pull = pull + spring_load(films, mixing, link->film, along, across, felt,
                                 six_in(flow, order[link->other], count));
   store_six(motion, order[k], count, start);
   store_six(direction, k, count, {});
@@ -99,10 +101,9 @@ KERNEL step_locally(real *motion, real *direction, real *state, real *sums, cons
     Six response = upright(own_mode(own, k, along ? 3 : 1), search);
     for (const Link *link = links + first_link[k]; link < links + first_link[k + 1]; ++link) {
       if (link->film >= stiff) break;
-      const Film &film = films[link->film];
       const Six other = inverse_times(inverses, link->other, left(link->other));
-      response = response + film_load(film, *link, search, other) +
-                 spring_load(film.normal, along, across, search, other);
+      response = response + film_load(films, mixing, *link, search, other) +
+                 spring_load(films, mixing, link->film, along, across, search, other);
     }
     size += dot(left(k), search);
     curvature += dot(response, search);

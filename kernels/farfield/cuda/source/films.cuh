@@ -36,11 +36,15 @@ struct Response {
   real along, across, coupling, spin_along, spin_across;
 };
 
-INLINE Six respond(Response mode, Triple n, Six motion) {
+INLINE Six mixed_in(Response mode, real back, Triple n, Six motion) {
   return {mode.across * motion.u + (mode.along - mode.across) * dot(n, motion.u) * n +
               mode.coupling * cross(motion.w, n),
           mode.spin_across * motion.w + (mode.spin_along - mode.spin_across) * dot(n, motion.w) * n +
-              mode.coupling * cross(n, motion.u)};
+              back * cross(n, motion.u)};
+}
+
+INLINE Six respond(Response mode, Triple n, Six motion) {
+  return mixed_in(mode, mode.coupling, n, motion);
 }
 
 INLINE Six upright(Response mode, Six motion) { return respond(mode, {0, 0, 1}, motion); }
@@ -48,6 +52,12 @@ INLINE Six upright(Response mode, Six motion) { return respond(mode, {0, 0, 1}, 
 struct Film {
   Triple normal;  // From the pair's second sphere to its first.
   Response together, opposed;
+};
+
+// What a film between unequal spheres adds. Equal spheres have a null pointer for these.
+struct Mixing {
+  Response mode;
+  real back, spring_weight;
 };
 
 // One end of a film, as a sphere lists them: the stiff ones first.
@@ -59,17 +69,27 @@ struct Link {
 #define FILM_PARAMETERS                                                                          \
   const int *__restrict__ order, const int *__restrict__ first_link,                             \
       const Link *__restrict__ links, const Film *__restrict__ films,                            \
-      const Response *__restrict__ wall, int stiff, int count
-#define FILM_ARGUMENTS order, first_link, links, films, wall, stiff, count
+      const Mixing *__restrict__ mixing, const Response *__restrict__ wall, int stiff, int count
+#define FILM_ARGUMENTS order, first_link, links, films, mixing, wall, stiff, count
 
 INLINE Triple towards_me(const Film &film, Link link) {
   return real(link.is_second ? -1 : 1) * film.normal;
 }
 
-INLINE Six film_load(const Film &film, Link link, Six mine, Six other) {
+INLINE Six film_load(const Film *films, const Mixing *mixing, Link link, Six mine, Six other) {
+  const Film &film = films[link.film];
   const Triple n = towards_me(film, link);
-  return real(0.5) * (respond(film.together, n, {mine.u + other.u, mine.w - other.w}) +
-                      respond(film.opposed, n, {mine.u - other.u, mine.w + other.w}));
+  const Six with = {mine.u + other.u, mine.w - other.w};
+  const Six against = {mine.u - other.u, mine.w + other.w};
+  Six sum = respond(film.together, n, with) + respond(film.opposed, n, against);
+  if (mixing) {
+    const Mixing &mixed = mixing[link.film];
+    Response transposed = mixed.mode;
+    transposed.coupling = mixed.back;
+    sum = sum + real(link.is_second ? -1 : 1) * (mixed_in(mixed.mode, mixed.back, n, against) +
+                                                 mixed_in(transposed, mixed.mode.coupling, n, with));
+  }
+  return real(0.5) * sum;
 }
 
 // One sphere's part of the films' loads, for a motion in the caller's order.
@@ -77,6 +97,6 @@ INLINE Six excess(int k, const real *motion, FILM_PARAMETERS) {
   const Six mine = six_in(motion, order[k], count);
   Six sum = upright(wall[k], mine);
   for (const Link *link = links + first_link[k]; link < links + first_link[k + 1]; ++link)
-    sum = sum + film_load(films[link->film], *link, mine, six_in(motion, order[link->other], count));
+    sum = sum + film_load(films, mixing, *link, mine, six_in(motion, order[link->other], count));
   return sum;
 }
