@@ -79,36 +79,38 @@ def relax(
     `spins` are those that `torques` gave, and `mobilities` are a lone bead's spins about each axis
     for a unit torque. The other beads' field changes evenly over the step.
     """
-    each = (_for_each(x, len(moments)) for x in (law.susceptibility, law.time, law.saturating))
     beads = moments, spins, mobilities, others_before, others_after, torques
-    ends, means, lasts = _relax(*each, law.dt, law.omega, law.harmonics, *beads)
-    return ends, means, lasts
+    results = np.empty_like(moments), np.zeros_like(moments), np.zeros_like(moments)
+    own = law.susceptibility, law.time, law.saturating
+    if any(map(np.ndim, own)):
+        each = (_for_each(values, len(moments)) for values in own)
+        _relax_each(*each, (law.dt, law.omega, law.harmonics), beads, results)
+    else:
+        _relax(0, len(moments), law, beads, results)
+    return results
 
 
 @compiled
-def _relax(
-    susceptibilities: Array,
-    times: Array,
-    saturations: Array,
-    dt: float,
-    omega: float,
-    harmonics: Array,
-    moments: Array,
-    spins: Array,
-    mobilities: Array,
-    others_before: Array,
-    others_after: Array,
-    torques: Array,
-) -> tuple[Array, Array, Array]:
+def _relax_each(
+    susceptibilities: Array, times: Array, saturations: Array, step: Any, beads: Any, results: Any
+) -> None:
+    dt, omega, harmonics = step
+    for i, time in enumerate(times):
+        law = Relaxation(susceptibilities[i], time, dt, omega, harmonics, saturations[i])
+        _relax(i, i + 1, law, beads, results)
+
+
+@compiled
+def _relax(begin: int, end: int, law: Relaxation, beads: Any, results: Any) -> None:
+    initial, tau, dt, omega, harmonics, saturating = law
+    moments, spins, mobilities, others_before, others_after, torques = beads
     bias, cosine, sine = _row(harmonics, 0), _row(harmonics, 1), _row(harmonics, 2)
-    ends, means, lasts = np.empty_like(moments), np.zeros_like(moments), np.zeros_like(moments)
+    ends, means, lasts = results
     turn = complex(math.cos(omega * dt), math.sin(omega * dt))
     first, last = _sum(bias, 1.0, cosine), _sum(_sum(bias, turn.real, cosine), turn.imag, sine)
-    for i in range(len(moments)):
-        initial, tau, saturating = susceptibilities[i], times[i], saturations[i]
-        if i == 0 or tau != times[i - 1]:
-            lost, law = -math.expm1(-dt / tau) if tau else 1.0, (tau, dt, omega)
-            memory, unturned = tau * lost, _weights(law, turn, lost, 0.0)
+    lost = -math.expm1(-dt / tau) if tau else 1.0
+    memory, unturned = tau * lost, _weights(law, turn, lost, 0.0)
+    for i in range(begin, end):
         before, after = _row(others_before, i), _row(others_after, i)
         field, chi, lost_chi = _sum(last, 1.0, after), initial, 0.0
         if saturating:
@@ -147,14 +149,13 @@ def _relax(
         _put(means, i, _sum(_row(torques, i), 1.0, change))
         across = _sum(twist, -_dot(twist, direction), direction)
         _put(lasts, i, _sum(torque, -stiffness, across))
-    return ends, means, lasts
 
 
 @inlined
-def _weights(law: Any, turn: complex, lost: float, rate: float) -> Any:
+def _weights(law: Relaxation, turn: complex, lost: float, rate: float) -> Any:
     """In the plane across a spin, as complex numbers: what the step makes of the first moment, and
     of fields that go as 1, cos ωt, sin ωt and t/Δt."""
-    tau, dt, omega = law
+    _, tau, dt, omega, _, _ = law
     sin, cos = math.sin(rate * dt / 2), math.cos(rate * dt / 2)
     gone = lost + 2 * (1 - lost) * sin * complex(sin, -cos)
     lag = _inverse(-tau * rate)
