@@ -15,10 +15,12 @@ from support.plain_mobility import _blocks, relative_error
 FLUID = {"radius": 1.0, "viscosity": 1.0}
 
 
-def brute_force(positions, periodic):
+def brute_force(positions, periodic, radii=1.0):
     """Square sums out to four sizes, extrapolated in the inverse size. Six rows a sphere."""
     d = positions[:, None] - positions
-    zi, zj = np.meshgrid(*[np.maximum(positions[:, 2], 1)] * 2, indexing="ij")
+    radii = np.broadcast_to(radii, len(d))
+    heights = np.maximum(positions[:, 2], radii)
+    both = *np.meshgrid(heights, heights, indexing="ij"), radii[:, None], radii
     sizes = np.array([6, 9, 13, 19]) * (1 if all(periodic) else 8)
     # Whole supercells, so that the region has one shape at every size.
     cells = [round(max(periodic) / length) if length else 0 for length in periodic]
@@ -26,10 +28,10 @@ def brute_force(positions, periodic):
     reach = np.outer(sizes, cells) + np.array(cells) // 2
     for n in itertools.product(*(range(-last, last + 1) for last in reach[-1])):
         x, y = (d[..., axis] + n[axis] * periodic[axis] for axis in range(2))
-        sums[(np.abs(n) <= reach).all(axis=1)] += _blocks(x, y, zi, zj).reshape(sums.shape[1:])
+        sums[(np.abs(n) <= reach).all(axis=1)] += _blocks(x, y, *both).reshape(sums.shape[1:])
     powers = [0, 1, 3, 5] if all(periodic) else [0, 2, 4, 6]
     weights = np.linalg.inv((sizes[0] / (sizes[:, None] + 0.5)) ** powers)[0]
-    damping = np.repeat(np.clip(positions[:, 2], 0, 1), 3)
+    damping = np.repeat(np.clip(positions[:, 2] / radii, 0, 1), 3)
     M, C, R = np.tensordot(weights, sums, 1) * np.outer(damping, damping) / (8 * np.pi)
     order = np.arange(6 * len(d)).reshape(2, -1, 3).transpose(1, 0, 2).ravel()
     return np.block([[M, C], [C.T, R]])[np.ix_(order, order)]
@@ -69,6 +71,36 @@ def test_it_is_symmetric_positive_and_within_each_tolerance(periodic, tolerance)
     matrix = matrix_of(mobility, len(POSITIONS))
     assert relative_error(matrix, matrix.T) < 1e-10 and np.linalg.eigvalsh(matrix).min() > 0
     assert np.linalg.norm(matrix - truth(periodic), 2) < tolerance * np.linalg.norm(matrix, 2)
+
+
+RADII = np.array([*np.resize([1.0, 0.25, 0.9, 1.15], 19), 5.0])
+POINTS = np.array([[1, 2, 0.3], [30, -5, 2], [6, 20, 14]])
+
+
+@cache
+def unequal_truth(periodic):
+    """The last three spheres are tiny, and stand at the `POINTS`."""
+    return brute_force(np.vstack([POSITIONS, POINTS]), periodic, [*RADII, 1e-4, 1e-4, 1e-4])
+
+
+@pytest.mark.parametrize("periodic", BOXES[::2], ids=str)
+def test_unequal_spheres_match_brute_force(solver, periodic):
+    mobility = solver(POSITIONS, radius=RADII, periodic=periodic, images="all")
+    exact = unequal_truth(periodic)[:120, :120]
+    own = np.diag(exact).reshape(-1, 6) ** 0.5
+    # Scaled so that every sphere counts alike, in what it gives and in what it gets.
+    loads = np.random.default_rng(0).normal(size=own.shape) / own
+    found = np.hstack(mobility.motion(loads[:, :3], loads[:, 3:]))
+    assert relative_error(found / own, exact @ loads.ravel() / own.ravel()) < 1e-4
+
+
+def test_the_flow_is_the_velocity_of_vanishing_spheres():
+    box = BOXES[0]
+    loads = np.random.default_rng(0).normal(size=(20, 6))
+    exact = (unequal_truth(box)[120:, :120] @ loads.ravel()).reshape(3, 6)[:, :3]
+    mobility = create_mobility(radius=RADII, viscosity=1.0, periodic=box, images="all")
+    mobility.set_positions(POSITIONS)
+    assert relative_error(mobility.flow(POINTS, loads[:, :3], loads[:, 3:]), exact) < 1e-4
 
 
 def test_with_lubrication():

@@ -13,7 +13,6 @@ def _matrix(rows):
 def _unbounded(r, a, b):
     """Zuk, Wajnryb, Mizerski and Szymczak's c1 to c5, for a sphere `a` and a source `b`."""
     q, big, d2, squares = np.where(r > 0, r, 1.0), np.maximum(a, b), (a - b) ** 2, a**2 + b**2
-    mixed, cubes = squares + 4 * a * b, 64 * a**3 * b**3
     apart = (
         1 / q + squares / (3 * q**3),
         1 / q**3 - squares / q**5,
@@ -21,6 +20,9 @@ def _unbounded(r, a, b):
         -1 / (2 * q**3),
         3 / (2 * q**5),
     )
+    if (r > a + b).all():
+        return apart
+    mixed, cubes = squares + 4 * a * b, 64 * a**3 * b**3
     turning = 5 * q**6 - 27 * q**4 * squares + 32 * q**3 * (a**3 + b**3)
     overlapping = (
         (16 * q**3 * (a + b) - (d2 + 3 * q**2) ** 2) / (24 * a * b * q**3),
