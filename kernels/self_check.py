@@ -23,7 +23,7 @@ def self_check(precision: Precision, unequal: bool = False) -> tuple[str, float]
     many = few = None
     if unequal:
         many = sizes_of(np.random.default_rng(1).uniform(0.5, 1.5, _COUNT), 1.0)
-        few = sizes_of(np.linspace(0.8, 1.0, 9), 1.0)
+        few = sizes_of([*np.linspace(0.8, 1.0, 7), 0.9, 0.9], 1.0)
     options = Options(1.0, 1.0, (0.0, 150.0), "tree", precision, 1e-3, sizes=many)
     with CudaMobility(options) as gpu, CpuMobility(options) as cpu:
         found, expected = _results(gpu), _results(cpu)

@@ -32,8 +32,10 @@ def tiny_step(precision: Any, *traits: str) -> None:
     two_stages = bool({"lubrication", "obstacles", "bodies", "spins"}.intersection(traits))
     # The run begins with the tree. The direct method leads straight to what it will need last.
     methods: list[Any] = ["direct", "tree"] if "tree" in traits else ["direct"]
+    radii = np.ones(len(positions) + ("obstacles" in traits))
+    radii[1] = 0.9 if "unequal" in traits else 1.0
     for method in methods:
-        far = create_mobility(radius=1.0, device="cpu", method=method, precision=precision)
+        far = create_mobility(radius=radii, device="cpu", method=method, precision=precision)
         hydro = Hydro(
             as_far_field(far),
             lubrication="lubrication" in traits,
