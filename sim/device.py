@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -16,6 +15,7 @@ from .dynamics.bodies import posed
 from .dynamics.model import Model, far_field
 from .dynamics.schemes import advance
 from .setup import Setup
+from .setup.model import with_count
 from .state import State
 
 _BEAR_ON_COST = ("noise", "drive", "dipoles", "susceptibility", "solver_tolerance", "shape")
@@ -40,12 +40,14 @@ def far_field_for(setup: Setup, state: State) -> FarField:
 
 def _trial_steps(setup: Setup, start: State, far: Mobility, chosen: np.ndarray) -> Iterator[State]:
     """Steps of some spheres, to be timed. Extra forces are left out, as they may count calls."""
-    if setup.bodies:
-        setup, chosen = _with_whole_bodies(setup, chosen)
-    kept = {n: getattr(start, n) for n in ("positions", "passive", "radii", "species")}
-    own: dict[str, Any] = {n: None if rows is None else rows[chosen] for n, rows in kept.items()}
-    state = posed(setup.physics, State(**own))
-    model = Model(setup.physics.of(state), as_far_field(far))
+    physics, state = setup.physics.of(start), start
+    if not physics.is_mixture:  # A mixture is timed whole, as its mobility must be.
+        if setup.bodies:
+            setup, chosen = _with_whole_bodies(setup, chosen)
+        passive = None if start.passive is None else start.passive[chosen]
+        state = posed(setup.physics, State(start.positions[chosen], passive=passive))
+        physics = with_count(setup, len(chosen)).physics.of(state)
+    model = Model(physics, as_far_field(far))
     while True:
         yield (state := advance(model, state))
 

@@ -16,13 +16,21 @@ from microrollers.kernels.interface import Array, Mobility
 from .device import far_field_for
 from .dynamics.bodies import kinds_of, posed
 from .dynamics.contact import overload_note
+from .dynamics.flow_sources import flow_at
 from .dynamics.forces import ExtraForce
-from .dynamics.model import Model
+from .dynamics.model import Model, far_field
 from .dynamics.schemes import advance
 from .files import load_setup
 from .setup import LIVE_FIELDS, Setup
 from .setup.protocol import at_start, caught_up, follow, with_steady_step
-from .starts import check_runnable, checked_start, first_state, prepare_kernels, with_count
+from .starts import (
+    check_runnable,
+    checked_start,
+    first_state,
+    prepare_kernels,
+    with_count,
+    with_spheres,
+)
 from .state import State
 
 
@@ -59,7 +67,7 @@ class Simulation:
         if state is None:
             state, setup = first_state(setup, positions, passive), at_start(setup)
         setup = with_count(caught_up(setup, state.time), len(checked_start(state.positions)))
-        state = setup.physics.labelled(posed(setup.physics, state))
+        state = with_spheres(setup.physics, posed(setup.physics, state))
         if state.extra_forces != len(self._extra_forces):
             state = replace(state, extra_forces=len(self._extra_forces), history_dt=0.0)
         check_runnable(setup.physics, state)
@@ -70,7 +78,8 @@ class Simulation:
         try:
             self._use(setup, state)
             self._settle(state)
-            self._far.set_positions(state.positions)
+            if self._far.options.count in (0, len(state.positions)):  # or else obstacles follow
+                self._far.set_positions(state.positions)
         except BaseException:
             self.close()
             raise
@@ -111,6 +120,15 @@ class Simulation:
         mobility = CorrectedMobility(self._far, physics.lubrication, *constraints)
         mobility.set_positions(self.positions)
         return mobility
+
+    def flow(self, points: ArrayLike) -> Array:
+        """The fluid's velocity in µm/s at (M, 3) `points` in µm, as the spheres now drive it.
+
+        It has the shear, and every force and torque but the Brownian ones, with those that hold
+        obstacles, bodies and a spin. Within a lubrication film it is only the far field's. The
+        points act on nothing, and the run goes on as it would have.
+        """
+        return flow_at(self._model.physics, self._state, points, self._extra_forces)
 
     def step(
         self, count: int = 1, *, progress: bool = False, record: int | None = None
@@ -185,7 +203,11 @@ class Simulation:
 
     def _use(self, setup: Setup, state: State) -> None:
         physics = setup.physics.of(state)
-        self._model, self._setup = Model(physics, self._far, self._extra_forces), setup
+        far = self._far
+        if physics.sizes is not None and len(physics.sizes) != far.options.count:  # new obstacles
+            far = far_field(physics, far.device)
+            self._far.close()
+        self._far, self._model, self._setup = far, Model(physics, far, self._extra_forces), setup
 
     def _settle(self, state: State) -> None:
         self._state = state

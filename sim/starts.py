@@ -5,19 +5,22 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from microrollers.kernels.errors import InputError, warn
+from microrollers.kernels.errors import InputError, Note, warn
 from microrollers.kernels.farfield.base import tree_from
-from microrollers.kernels.interface import Array, checked_vectors
+from microrollers.kernels.interface import Array, checked_radii, checked_vectors
 from microrollers.kernels.near.neighbours import near_pairs
+from microrollers.kernels.near.resistance import check_room_for_lubrication
 from microrollers.kernels.runtime.memory import require_memory
 from microrollers.kernels.warm_up import compile_ahead
 
-from .dynamics.barriers import inside
+from .dynamics.barriers import inside, moving_sizes
 from .dynamics.bodies import posed
 from .dynamics.sampling import chosen_types, sampled_state
 from .files.positions.start import given_start, read_start_state
 from .physics import Physics
+from .physics.step_limits import limits_of
 from .setup import Setup
+from .setup.model import with_count as with_count
 from .setup.protocol import check_protocol
 from .state import State
 
@@ -49,22 +52,16 @@ def first_state(setup: Setup, positions: ArrayLike | None, passive: ArrayLike | 
             )
         _require_memory(setup.physics)
         return sampled_state(setup.physics)
-    if positions is None:
-        read = read_start_state(setup)
-        given, marked, quaternions = read.positions, read.passive, read.quaternions
-    else:
-        (given, marked), quaternions = given_start(positions, setup), None
-    points, passive = checked_start(given).copy(), marked if passive is None else passive
-    physics = with_count(setup, len(points)).physics
-    if covered := int(inside(physics, points).sum()):
+    state = read_start_state(setup) if positions is None else given_start(positions, setup)[2]
+    points, passive = checked_start(state.positions), state.passive if passive is None else passive
+    physics = (setup := with_count(setup, len(points))).physics
+    own = physics.of(state)
+    if covered := int(inside(physics, points, sizes=moving_sizes(own)).sum()):
         warn(f"{covered:,} particle(s) start inside an obstacle. The first step moves them out.")
-    state = State(points, quaternions=quaternions)
+    if own.is_mixture and state.radii is not None and not setup.step_warning:
+        _note_step_for_given_sizes(own)
     if passive is None:
-        loose = points[: physics.rollers.count + physics.passive.count]
-        marks = np.zeros(len(points), np.bool_)
-        if (chosen := chosen_types(physics, loose)) is not None:
-            marks[: len(loose)] = chosen
-        return posed(physics, replace(state, passive=marks if marks.any() else None))
+        return posed(physics, replace(state, passive=chosen_types(physics, points)))
     types = np.array(passive)
     if types.shape != (len(points),) or types.dtype != np.bool_:
         raise InputError(
@@ -73,22 +70,52 @@ def first_state(setup: Setup, positions: ArrayLike | None, passive: ArrayLike | 
     return posed(physics, replace(state, passive=types if types.any() else None))
 
 
-def with_count(setup: Setup, spheres: int) -> Setup:
-    """The setup whose loose spheres and bodies have so many positions, in the same box."""
-    if spheres < (others := setup.sphere_count - setup.particles) and setup.species:
-        raise InputError(
-            f"There are {spheres:,} positions, but the `species` and any bodies alone have "
-            f"{others:,} spheres. List the setup's own beads first, then each species in turn.",
-            code="wrong-count",
+def _note_step_for_given_sizes(physics: Physics) -> None:
+    limits = list(limits_of(physics))
+    if physics.dt > (strictest := min(limits)).largest:
+        advised = min(limit.accurate for limit in limits)
+        warn(
+            Note(
+                "step-too-large",
+                f"With the sizes that the start gives, `dt` = {physics.dt:.3g} s is too large for "
+                f"{strictest.cause}. Use about {advised:.2g} s or less.",
+            )
         )
-    if spheres < others:
+
+
+def with_spheres(physics: Physics, state: State) -> State:
+    """The state with its `radii` and `species`, checked against the setup or taken from it."""
+    count, loose = len(state.positions), physics.assembly.loose
+    for name in "radii", "species":
+        if (given := getattr(state, name)) is not None and np.shape(given) != (count,):
+            if name == "radii" and np.ptp(given):
+                raise InputError(f"The state has {count:,} positions, but not as many radii.")
+            state = replace(state, **dict.fromkeys([name]))
+    if state.radii is not None:
+        state = replace(state, radii=checked_radii(state.radii))
+    if state.species is not None and physics.further:
+        species, known = np.asarray(state.species), range(2 + len(physics.further))
+        is_whole = np.array_equal(species[loose:], physics.spheres.species[loose:])
+        if species.dtype.kind not in "iu" or not (
+            is_whole and np.isin(species[:loose], known).all()
+        ):
+            raise InputError("The state's species are not those of this setup. Give its own setup.")
+    own = physics.labelled(state)
+    if (own.driven & ~state.driven).any():
+        row = int(np.argmax(own.driven & ~state.driven))
         raise InputError(
-            f"There are {spheres:,} positions, but the bodies alone have {others:,} spheres. "
-            "List the loose spheres first, then each body's spheres in turn."
+            f"positions[{row}] is marked as passive, but by its place it is of the driven species "
+            f"{physics.species[physics.species_of(own)[row]].name!r}. List the setup's own beads "
+            "first and then each species in turn, or give each row its species' name as its type."
         )
-    if spheres == setup.sphere_count:
-        return setup
-    return setup.replace(particles=spheres - others, periodic=setup.periodic)
+    assert own.radii is not None
+    if physics.bodies and not np.allclose(
+        own.radii[loose:], physics.spheres.radii[loose:], 1e-6, 0
+    ):
+        raise InputError("The state gives a body's spheres other radii than the setup does.")
+    if physics.lubrication:
+        check_room_for_lubrication(physics.periodic, float(own.radii.max()))
+    return own
 
 
 def checked_start(positions: ArrayLike) -> Array:

@@ -6,6 +6,7 @@ import numpy as np
 
 from microrollers.kernels.interface import Array
 from microrollers.kernels.near.neighbours import cross_pairs
+from microrollers.kernels.near.size_classes import overlapping_across
 from microrollers.kernels.near.sliding import slide
 
 from ..physics import Physics
@@ -15,17 +16,23 @@ CORE = 1.7
 """The least distance between a moving sphere's centre and a fixed sphere's, in radii.
 
 That closes every hole between an obstacle's spheres. The default repulsion is 16 kT there, so an
-equilibrium never feels it.
+equilibrium never feels it. Spheres of other sizes stop at the same gap, or at `_CLOSED`.
 """
+_CLOSED = 1.45  # radii. The widest hole, between two fixed spheres and the floor, reaches to √2.
 _FLAT = (1.0, 1.0, 0.0)
 _ROUNDS = 8
 _SITE = 2.05  # radii between the places to which a covered sphere may be moved
 
 
-def inside(physics: Physics, points: Array, clearance: float = CORE - 1e-6) -> np.ndarray:
-    """Whether each (N, 3) point is in a pillar, or within `clearance` radii of a fixed centre."""
+def inside(
+    physics: Physics, points: Array, clearance: float = CORE - 1e-6, sizes: Array | None = None
+) -> np.ndarray:
+    """Whether each (N, 3) point is in a pillar, or within `clearance` radii of a fixed centre.
+
+    With the `sizes` of spheres at those points, they need the same gap.
+    """
     _, centres, hollows = physics.solids
-    covered = _near(points, centres, physics, clearance)
+    covered = _near(points, centres, physics, _kept_from(clearance, sizes))
     # A narrow pillar's inside is covered by its spheres' cores.
     for radius, height in {(r, h) for r, h in hollows[:, 2:].tolist() if r > physics.radius}:
         axes = hollows[(hollows[:, 2:] == (radius, height)).all(axis=1), :3] * _FLAT
@@ -33,6 +40,14 @@ def inside(physics: Physics, points: Array, clearance: float = CORE - 1e-6) -> n
         within = _near(points * _FLAT, axes, physics, radius / physics.radius)
         covered |= within & (points[:, 2] < height)
     return covered
+
+
+def _kept_from(clearance: float, sizes: Array | None) -> Array | float:
+    return clearance if sizes is None else np.maximum(sizes - 1, _CLOSED - CORE) + clearance
+
+
+def moving_sizes(physics: Physics) -> Array | None:
+    return None if physics.sizes is None else physics.spheres.radii / physics.radius
 
 
 def deflect(physics: Physics, state: State, moved: Array, quaternions: Array | None) -> int:
@@ -60,16 +75,17 @@ def deflect(physics: Physics, state: State, moved: Array, quaternions: Array | N
 
 
 def _slide(physics: Physics, start: Array, moved: Array) -> np.ndarray:
-    moves, core = moved - start, CORE * physics.radius
+    moves, core = moved - start, _kept_from(CORE, moving_sizes(physics)) * physics.radius
     lengths = np.linalg.norm(moves, axis=1)
     # A longer move could meet an image of a fixed sphere other than the nearest.
     period = min(length or np.inf for length in physics.periodic)
-    longest = max(period / 2 - core, period / 8)
+    longest = max(period / 2 - float(np.max(core)), period / 8)
     if (too_long := lengths > longest).any():
         moves[too_long] *= longest / lengths[too_long, None]
     reach = core + min(float(lengths.max()), longest)
-    pairs = cross_pairs(np.array(start), physics.solids.centres, physics.periodic, reach)
-    deflected = slide(moves, *pairs, core) | too_long
+    owners, offsets = _pairs(start, physics.solids.centres, physics, reach)
+    cores = core[owners] if isinstance(core, np.ndarray) else core
+    deflected = slide(moves, owners, offsets, cores) | too_long
     moves[start[:, 2] + moves[:, 2] <= 0] = 0.0
     moved[deflected] = (start + moves)[deflected]
     return np.asarray(deflected)
@@ -77,12 +93,12 @@ def _slide(physics: Physics, start: Array, moved: Array) -> np.ndarray:
 
 def evicted(physics: Physics, state: State) -> State:
     """The state with each sphere or body that an obstacle covers at the nearest free place."""
-    covered = inside(physics, state.positions)
+    covered = inside(physics, state.positions, sizes=moving_sizes(physics))
     if not covered.any():
         return state
     positions, steps = state.positions.copy(), 2
-    if physics.bodies:
-        _evict_bodies(physics, positions, covered)
+    if physics.bodies or physics.sizes is not None:
+        _evict_movers(physics, positions, covered)
     homeless, others = positions[covered], positions[~covered]
     while len(sites := _free_sites(physics, homeless, others, steps)) < 2 * len(homeless):
         steps *= 2
@@ -94,17 +110,25 @@ def evicted(physics: Physics, state: State) -> State:
     return replace(state, positions=positions)
 
 
-def _evict_bodies(physics: Physics, positions: Array, covered: np.ndarray) -> None:
-    """Move covered bodies ever farther, to eight sides and upward, and clear them in `covered`."""
+def _evict_movers(physics: Physics, positions: Array, covered: np.ndarray) -> None:
+    """Move covered bodies and unequal spheres, which fit no lattice, ever farther to eight sides
+    and upward. They are cleared in `covered`."""
     owners, angles = physics.assembly.owners, np.arange(8) * np.pi / 4
     ways = np.vstack([np.column_stack([np.cos(angles), np.sin(angles), 0 * angles]), (0, 0, 0.5)])
-    for mover in np.unique(owners[covered & (owners >= physics.assembly.loose)]):
+    sizes = moving_sizes(physics)
+    first = physics.assembly.loose if sizes is None else 0
+    for mover in np.unique(owners[covered & (owners >= first)]):
         own, step = owners == mover, 0
+        ours = None if sizes is None else np.tile(sizes[own], len(ways))
+        theirs = 0.0 if sizes is None else sizes[~covered]
         while covered[own].any():
             step += 1
             places = positions[own] + physics.radius * step * ways[:, None]
             sites = places.reshape(-1, 3)
-            taken = inside(physics, sites, 2.0) | _near(sites, positions[~covered], physics, 2.0)
+            taken = inside(physics, sites, 2.0, ours)
+            taken |= _near(
+                sites, positions[~covered], physics, 2.0 if ours is None else ours, theirs
+            )
             if len(free := np.flatnonzero(~taken.reshape(len(ways), -1).any(axis=1))):
                 positions[own], covered[own] = places[free[0]], False
 
@@ -120,12 +144,33 @@ def _free_sites(physics: Physics, around: Array, others: Array, steps: int) -> A
     return sites[~inside(physics, sites, 2.0) & ~_near(sites, others, physics, 2.0)]
 
 
-def _near(points: Array, others: Array, physics: Physics, radii: float) -> np.ndarray:
-    found = np.zeros(len(points), np.bool_)
+def _near(
+    points: Array,
+    others: Array,
+    physics: Physics,
+    radii: Array | float,
+    theirs: Array | float = 0.0,
+) -> np.ndarray:
+    """Whether each point is within its `radii` of another, to which that one adds `theirs`."""
+    found, a = np.zeros(len(points), np.bool_), physics.radius
     if len(others):
-        reach = radii * physics.radius
-        found[cross_pairs(np.array(points), others, physics.periodic, reach)[0]] = True
+        found[_pairs(points, others, physics, radii * a, theirs * a)[0]] = True
     return found
+
+
+def _pairs(
+    points: Array,
+    others: Array,
+    physics: Physics,
+    reach: Array | float,
+    theirs: Array | float = 0.0,
+) -> tuple[np.ndarray, Array]:
+    if not isinstance(reach, np.ndarray):
+        return cross_pairs(np.array(points), others, physics.periodic, reach)
+    shared = reach.min() / 2  # Every range must be above 0.
+    ranges = np.full(len(others), theirs + shared)
+    own, _, offsets = overlapping_across(points, reach - shared, others, ranges, physics.periodic)
+    return own, offsets
 
 
 def nearest_image(offsets: Array, physics: Physics) -> Array:

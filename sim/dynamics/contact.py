@@ -24,9 +24,15 @@ _MOST_ROUNDS = 8
 def deepest_overlap(physics: Physics, positions: Array) -> float:
     """The deepest overlap with the wall or a neighbour, in radii. 0 if nothing touches."""
     a, everything = physics.radius, np.concatenate([positions, physics.solids.centres])
-    pairs = near_pairs(everything, physics.periodic, 2 * a, len(positions))
-    distances = np.linalg.norm(_between_movers(physics, *pairs)[1], axis=1)
-    return float(max(1 - positions[:, 2].min() / a, 2 - distances.min(initial=2 * a) / a))
+    found = near_pairs(everything, physics.periodic, 2 * a, len(positions), physics.sizes, a)
+    pairs, offsets = _between_movers(physics, *found)
+    overlaps = _contacts(physics, pairs) - np.linalg.norm(offsets, axis=1) / a
+    return float(max(1 - (positions[:, 2] / physics.radii).min(), overlaps.max(initial=0.0)))
+
+
+def _contacts(physics: Physics, pairs: np.ndarray) -> Array | float:
+    """The distance at which each pair touches, in radii."""
+    return 2.0 if physics.sizes is None else physics.sizes[pairs].sum(axis=1)
 
 
 def is_overloaded(physics: Physics, state: State, own_forces: Sequence[UserForce]) -> bool:
@@ -74,14 +80,20 @@ def hold_apart(physics: Physics, start: Neighbours, moved: Array) -> None:
     across its film. A body is shifted as a whole.
     """
     a, assembly = physics.radius, physics.assembly
-    floor = np.minimum(1 - DEEPEST + _SLACK, start.centres[: len(moved), 2])
+    floor: Array | float = 1 - DEEPEST + _SLACK
+    sizes = None
+    if physics.sizes is not None:  # Each species has the wall's contact of its own mean radius.
+        own = physics.sizes[: len(moved)]
+        floor, sizes = own * (1 + (floor - 1) / physics.spheres.scales), own[assembly.first]
+    floor = np.minimum(floor, start.centres[: len(moved), 2])
     for _ in range(_MOST_ROUNDS):  # A shift may bring together two that were not near.
         pairs, offsets = _between_movers(physics, *start.after_move(moved / a, 2.1))
         were = nearest_image(a * (start.centres[pairs[:, 0]] - start.centres[pairs[:, 1]]), physics)
-        least = np.minimum(np.linalg.norm(were, axis=1) / a, 2 - DEEPEST + _SLACK)
+        least = _contacts(physics, pairs) - DEEPEST + _SLACK
+        least = np.minimum(np.linalg.norm(were, axis=1) / a, least)
         lowest = assembly.over_each(np.maximum, floor - moved[:, 2] / a)
         shifts = np.zeros((len(lowest), 3))
-        separate(_movers(physics, pairs), offsets, least, lowest, shifts, _SLACK)
+        separate(_movers(physics, pairs), offsets, least, lowest, shifts, _SLACK, sizes)
         moved += a * assembly.to_spheres(shifts)
         if np.abs(shifts).max() < 0.03:
             return

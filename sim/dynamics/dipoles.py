@@ -1,9 +1,11 @@
 """The rollers' moments as they act on each other.
 
-The kernels take a moment as the field μ₀m/4πa³, in mT, which is χB/3 for one that is induced.
+A moment counts as the field μ₀m/4πa³ in mT, with the sphere's own a. That is χB/3 for one that is
+induced, whatever its size.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,12 +14,11 @@ from microrollers.kernels.interface import Array
 from microrollers.kernels.near.dipoles import DipolePairs
 from microrollers.kernels.near.neighbours import Neighbours
 
-from ..physics import Physics
+from ..physics import Physics, Species
 from ..state import State
 from .rotations import cross
 
-NEAR = 16.0
-"""A distance in radii, beyond which induced moments act weakly, and are summed less often."""
+_NEAR = 16.0  # radii
 
 
 class Induction(NamedTuple):
@@ -49,15 +50,64 @@ class Dipoles(NamedTuple):
             field, forces = pairs_of(physics, state).field_and_forces(permanent)
         else:
             moments, known = permanent + induced_moments(physics, state), Induction.of(state)
-            field, forces = pairs_of(physics, state, NEAR).field_and_forces(moments)
+            field, forces = pairs_of(physics, state, near_reach(physics)).field_and_forces(moments)
             field, forces = field + known.distant_field, forces + known.distant_forces
         loads.forces[rollers] += energy_unit(physics) / physics.radius * forces
-        if physics.rollers.moment:
-            loads.torques[rollers] += energy_unit(physics) * cross(permanent, field)
+        if any(each.moment for each in physics.species):
+            loads.torques[rollers] += energy_units(physics) * cross(permanent, field)
+
+
+class Pairs(NamedTuple):
+    """`DipolePairs` for moments in each sphere's own unit."""
+
+    kernel: DipolePairs
+    volumes: Array | None
+    """Over that of a sphere of the reference radius, (rollers, 1). None if all are 1."""
+
+    def field(self, moments: Array) -> Array:
+        return self.field_and_forces(moments)[0]
+
+    def field_and_forces(self, moments: Array) -> tuple[Array, Array]:
+        return self.kernel.field_and_forces(
+            moments if self.volumes is None else self.volumes * moments
+        )
+
+
+def near_reach(physics: Physics) -> float:
+    """The distance in radii beyond which induced moments act weakly, and are summed less often."""
+    driven = (part.radius for part in physics.parts if part.rollers.driven)
+    return _NEAR * max(driven, default=physics.radius) / physics.radius
+
+
+def of_rollers(physics: Physics, quantity: Callable[[Species], float]) -> Any:
+    """A quantity of each driven sphere's species: (rollers, 1), or one number for equal spheres."""
+    if not physics.is_mixture:
+        return quantity(physics.rollers)
+    return _of_the_driven(physics, physics.spheres.of_each(quantity))
+
+
+def _of_the_driven(physics: Physics, values: Array) -> Array:
+    passive = physics.spheres.passive
+    return (values if passive is None else values[~passive])[:, None]
+
+
+def radii_of_rollers(physics: Physics) -> Any:
+    """Their radii in µm, in the same form."""
+    return _of_the_driven(physics, physics.spheres.radii) if physics.is_mixture else physics.radius
+
+
+def moment_units(physics: Physics) -> Any:
+    """Each one's unit moment in A·m², in the same form."""
+    return physics.rollers.moment_unit * (radii_of_rollers(physics) / physics.radius) ** 3
+
+
+def energy_units(physics: Physics) -> Any:
+    """The energy of that in 1 mT, in pN·µm."""
+    return 1e15 * moment_units(physics)
 
 
 def energy_unit(physics: Physics) -> float:
-    """The energy of a unit moment in 1 mT, in pN·µm."""
+    """The same for a sphere of the reference radius."""
     return 1e15 * physics.rollers.moment_unit
 
 
@@ -68,27 +118,25 @@ def rollers_of(state: State) -> np.ndarray | slice:
 
 def permanent_moments(physics: Physics, state: State) -> Array:
     assert state.orientations is not None
-    size = physics.rollers.moment / physics.rollers.moment_unit
-    return size * state.orientations[rollers_of(state)]
+    size = of_rollers(physics, lambda each: each.moment / each.moment_unit)
+    return np.asarray(size * state.orientations[rollers_of(state)])
 
 
 def induced_moments(physics: Physics, state: State) -> Array:
     assert state.induced_moments is not None
-    return state.induced_moments[rollers_of(state)] / physics.rollers.moment_unit
+    return np.asarray(state.induced_moments[rollers_of(state)] / moment_units(physics))
 
 
-def pairs_of(physics: Physics, state: State, at_most: float = np.inf) -> DipolePairs:
+def pairs_of(physics: Physics, state: State, at_most: float = np.inf) -> Pairs:
     """The pairs of rollers within the dipoles' reach, or within `at_most` radii if that is less."""
     a, (x, y) = physics.radius, physics.periodic
     # Only the long reach of induced moments makes the speed of single precision worth having.
-    dtype = (
-        np.float32
-        if physics.rollers.susceptibility and physics.precision == "single"
-        else np.float64
-    )
+    dtype = np.float32 if physics.induces and physics.precision == "single" else np.float64
     centres, reach = state.positions / a, min(physics.reach_of_dipoles, at_most)
     if not physics.dipoles:  # Only those within a body act, so the bodies are set far apart.
         owners, x, y = physics.assembly.owners, 0.0, 0.0
         centres -= physics.assembly.centres(centres)[owners]
         centres[:, 0] += (reach + 2 * physics.body_radius) * owners
-    return DipolePairs(centres[rollers_of(state)], (x / a, y / a), reach, dtype)
+    sizes = None if physics.sizes is None else radii_of_rollers(physics)[:, 0] / a
+    kernel = DipolePairs(centres[rollers_of(state)], (x / a, y / a), reach, dtype, sizes)
+    return Pairs(kernel, None if sizes is None else sizes[:, None] ** 3)

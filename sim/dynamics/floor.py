@@ -36,8 +36,8 @@ class Floor(NamedTuple):
         """The state and the loads, with the floor's forces and the drive's torques for a step."""
         physics, a = self.physics, self.physics.radius
         unit = 8 * math.pi * physics.viscosity * a  # pN for 1 µm/s
-        gaps = np.maximum(state.positions[:, 2] - physics.lowest * a, 0.0)
-        near = np.flatnonzero(gaps < NEAR * a)
+        gaps = np.maximum(state.positions[:, 2] - physics.lowest_heights, 0.0)
+        near = np.flatnonzero(gaps < NEAR * physics.radii)
         forces = np.zeros_like(state.positions)
         if state.floor_forces is not None:
             forces[near] = state.floor_forces[near]
@@ -46,14 +46,16 @@ class Floor(NamedTuple):
             return drive.choose_torques(replace(state, floor_forces=None), loads, hydro)
 
         movers, first, levers = _movers_of(physics, state, near)
-        carriers, drags = _carriers(levers[near]), hydro.drags(movers)
+        sizes = _sizes(physics, near)
+        carriers, drags = _carriers(levers[near], sizes), hydro.drags(movers)
         repulsions = physics.wall_force(physics.roughness + np.append(0.0, gaps[near])) / unit
         shielded, arms = repulsions[0] - repulsions[1:], a * np.linalg.norm(levers[near], axis=1)
+        shielded *= sizes[:, 0] if physics.is_charged else 1.0
         law = Law(physics.friction, physics.dt, physics.noise * physics.kT / unit, TOUCHING)
         for _ in range(_MOST_SOLVES):
             state, loads, motion, held = drive.steady(state, loads, hydro)
             mobilities = _inverses(drags, held[physics.assembly.first[movers]])
-            rolling = np.cross(motion.spins[near], a * _DOWN)
+            rolling = np.cross(motion.spins[near], a * sizes * _DOWN)
             before = motion.velocities[near] + rolling
             after, found = before.copy(), forces[near] / unit
             swings = arms * ((physics.dt * motion.spins[near]) ** 2).sum(axis=1)
@@ -72,7 +74,7 @@ class Floor(NamedTuple):
 
     def _add(self, forces: Array, loads: Loads) -> None:
         loads.forces[:] += forces
-        loads.torques[:] += np.cross(self.physics.radius * _DOWN, forces)
+        loads.torques[:] += np.cross(np.outer(self.physics.radii, _DOWN), forces)
 
 
 def bounced(
@@ -82,13 +84,14 @@ def bounced(
 
     The floor's push turns a body too. Only lifting it would leave it too high on average.
     """
-    ends = state.positions[:, 2] + physics.dt * velocities[:, 2] - physics.lowest * physics.radius
+    ends = state.positions[:, 2] + physics.dt * velocities[:, 2] - physics.lowest_heights
     if not len(under := np.flatnonzero(ends < 0)):
         return velocities, spins
     movers, first, levers = _movers_of(physics, state, under)
     sinking, none = np.outer(-2 * ends[under] / physics.dt, _DOWN), np.zeros(len(under))
     mobilities = _inverses(hydro.drags(movers), np.zeros(len(movers), np.bool_))
-    contacts = Contacts(first, mobilities, _carriers(levers[under]), none, none, none)
+    carriers = _carriers(levers[under], _sizes(physics, under))
+    contacts = Contacts(first, mobilities, carriers, none, none, none)
     added = np.zeros((physics.mover_count, 6))
     added[movers] = settle(contacts, Law(0.0, physics.dt, 0.0, 0.0), sinking, 0 * sinking)
     moves, turns = np.hsplit(added[physics.assembly.owners], 2)
@@ -97,7 +100,7 @@ def bounced(
 
 def lift(physics: Physics, positions: Array) -> None:
     """Raise whatever is under a rough floor, in place."""
-    depths = np.maximum(physics.lowest * physics.radius - positions[:, 2], 0.0)
+    depths = np.maximum(physics.lowest_heights - positions[:, 2], 0.0)
     assembly = physics.assembly
     positions[:, 2] += assembly.to_spheres(assembly.over_each(np.maximum, depths))
 
@@ -111,8 +114,12 @@ def _movers_of(physics: Physics, state: State, spheres: np.ndarray) -> tuple[np.
     return movers, np.append(first, len(spheres)), levers / physics.radius
 
 
-def _carriers(levers: Array) -> Array:
-    return rigid_motions(levers + _DOWN)[:, :3].copy()
+def _sizes(physics: Physics, spheres: np.ndarray) -> Array:
+    return np.ones((len(spheres), 1)) if physics.sizes is None else physics.sizes[spheres, None]
+
+
+def _carriers(levers: Array, sizes: Array) -> Array:
+    return rigid_motions(levers + sizes * _DOWN)[:, :3].copy()
 
 
 def _inverses(drags: Array, held: np.ndarray) -> Array:

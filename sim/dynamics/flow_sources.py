@@ -1,14 +1,38 @@
-"""What the spheres do to the fluid at one moment, from which its flow follows."""
+"""What the spheres do to the fluid at one moment, and the flow that follows."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
-from microrollers.kernels.interface import Array
+import numpy as np
+from numpy.typing import ArrayLike
+
+from microrollers.kernels.interface import Array, checked_vectors
 
 from ..physics import Physics
 from ..state import State
+from .forces import ExtraForce
 from .model import Model, far_field
 
 _GOOD_FOR_A_PICTURE = 1e-2
+
+
+def flow_at(
+    physics: Physics, state: State, points: ArrayLike, extra_forces: Sequence[ExtraForce] = ()
+) -> Array:
+    """`Simulation.flow`, to the run's own tolerances. `physics` is that `of` the state."""
+    points = checked_vectors("points", points)
+    model = Model(physics, far := far_field(physics, device="cpu"), extra_forces)
+    _, loads = model.begin(replace(model.ready(state), history_dt=0.0))
+    exerted = model.hydro.solve(loads).exerted if physics.takes_two_stages else loads
+    velocities = far.flow(points, *exerted)
+    velocities[:, :2] += np.maximum(points[:, 2:], 0.0) * physics.shear_rate
+    return velocities
+
+
+def radii_of_sources(physics: Physics, state: State) -> Array | float:
+    """The radii in µm of the spheres in `flow_sources`, or one number if they are equal."""
+    sizes = physics.of(state).sizes
+    return physics.radius if sizes is None else physics.radius * sizes
 
 
 def flow_sources(physics: Physics, state: State) -> tuple[Array, Array, Array]:

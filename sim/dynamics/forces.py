@@ -1,6 +1,6 @@
 """What pushes the spheres: a list of terms, each of which adds its part to the loads."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -61,6 +61,21 @@ class WallRepulsion(NamedTuple):
         add_wall_forces(state.positions, self.potential, loads.forces)
 
 
+class WallRepulsionOfSpecies(NamedTuple):
+    """The same in a mixture, where each species meets the wall as it would alone."""
+
+    potentials: tuple[Potential, ...]
+    radius: float
+    rows: np.ndarray
+    scales: Array
+
+    def add(self, state: State, loads: Loads, near: Neighbours) -> None:
+        positions, forces = state.positions[self.rows], np.zeros((len(self.rows), 3))
+        for potential in self.potentials:
+            add_wall_forces(positions, potential, forces, self.scales, self.radius)
+        loads.forces[self.rows, 2] += forces[:, 2]
+
+
 class PairRepulsion(NamedTuple):
     potentials: tuple[Potential, ...]
     """With lengths in radii."""
@@ -98,32 +113,35 @@ def force_name(function: ExtraForce) -> str:
 
 
 def pair_potentials(physics: Physics) -> tuple[Potential, ...]:
-    contact = 2 * physics.radius
+    """Those of two spheres of the `radius`. Other pairs have them at the same gap."""
+    contact, growth = 2 * physics.radius, physics.bearing_growth
+    steric = _steric(physics, physics.steric, contact)
     if physics.lubrication or not (force := physics.bearing_force):
-        return _potentials(physics, physics.steric, contact, _beyond_smooth(physics))
+        return steric, *_of_contact(physics, contact + _beyond_smooth(physics), growth)
     # With no film to slow it, a spring between spheres must be softer than the wall's.
     decay = _SOFT_SPRING * physics.radius / 2
-    return Potential(*physics.steric, contact), Potential(force * decay, decay, contact, True)
+    return steric, Potential(force * decay, decay, contact, True, growth)
 
 
 def wall_potentials(physics: Physics) -> tuple[Potential, ...]:
+    """Those of equal spheres. In a mixture, ask each species' `with_only`."""
+    steric = _steric(physics, physics.wall_steric, physics.radius)
     if physics.roughness:  # The floor itself then bears the load.
-        return (Potential(*physics.wall_steric, physics.radius),)
-    return _potentials(physics, physics.wall_steric, physics.radius)
+        return (steric,)
+    return steric, *_of_contact(physics, physics.radius, growth=2.0)
 
 
-def _potentials(
-    physics: Physics, steric: tuple[float, float], contact: float, asperities: float = 0.0
-) -> tuple[Potential, ...]:
-    potentials = [Potential(*steric, contact)]
-    contact += asperities
+def _steric(physics: Physics, repulsion: tuple[float, float], contact: float) -> Potential:
+    return Potential(*repulsion, contact, growth=float(physics.is_charged))
+
+
+def _of_contact(physics: Physics, contact: float, growth: float) -> Iterator[Potential]:
     if physics.lubrication:
-        potentials.append(Potential(*physics.firm_contact, contact * (1 - SMALLEST_GAP)))
+        yield Potential(*physics.firm_contact, contact * (1 - SMALLEST_GAP))
     if force := physics.bearing_force:
         # An exponential of this strength would lift every sphere. It ends at the smallest gap.
         decay = (SMALLEST_GAP + DEEPEST) * physics.radius / 2
-        potentials.append(Potential(force * decay, decay, contact - DEEPEST * physics.radius, True))
-    return tuple(potentials)
+        yield Potential(force * decay, decay, contact - DEEPEST * physics.radius, True, growth)
 
 
 def _beyond_smooth(physics: Physics) -> float:
@@ -153,11 +171,20 @@ def terms_of(physics: Physics, extra_forces: Sequence[ExtraForce] = ()) -> list[
     return [
         Weight(physics),
         *([GradientPull(physics)] if physics.pull_per_moment.any() else []),
-        *(WallRepulsion(potential) for potential in wall_potentials(physics)),
+        *_wall_terms(physics),
         *([PairRepulsion(pairs)] if pairs else []),
         *([Dipoles(physics)] if physics.has_dipoles else []),
         *(UserForce(index, function) for index, function in enumerate(extra_forces)),
     ]
+
+
+def _wall_terms(physics: Physics) -> Iterator[Term]:
+    if not physics.is_mixture:
+        yield from map(WallRepulsion, wall_potentials(physics))
+        return
+    for species, rows in physics.spheres.groups:
+        potentials = wall_potentials(physics.with_only(species))
+        yield WallRepulsionOfSpecies(potentials, species.radius, rows, physics.spheres.scales[rows])
 
 
 def total(terms: Iterable[Term], state: State, near: Neighbours) -> Loads:

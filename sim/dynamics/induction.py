@@ -9,12 +9,12 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, partial
+from typing import Any
 
 import numpy as np
 
 from microrollers.kernels import SimulationError
 from microrollers.kernels.interface import Array
-from microrollers.kernels.near.dipoles import DipolePairs
 from microrollers.kernels.near.relaxation import Relaxation, langevin_of, relax
 from microrollers.kernels.near.resistance import SMALLEST_GAP, lone_mobility_at
 from microrollers.kernels.workspace import inner
@@ -22,12 +22,16 @@ from microrollers.kernels.workspace import inner
 from ..physics import Physics
 from ..state import State
 from .dipoles import (
-    NEAR,
     Induction,
+    Pairs,
     energy_unit,
     induced_moments,
+    moment_units,
+    near_reach,
+    of_rollers,
     pairs_of,
     permanent_moments,
+    radii_of_rollers,
     rollers_of,
 )
 from .field import field_at, harmonics, phase_of
@@ -41,7 +45,7 @@ _GAPS = np.geomspace(SMALLEST_GAP, 10, 200)  # radii
 
 def begun(physics: Physics, state: State) -> State:
     """The state with induced moments: a saved frame's, or else the fully induced ones."""
-    chi, applied = physics.rollers.susceptibility / 3, field_at(physics, phase_of(physics, state))
+    chi, applied = _per_field(physics), field_at(physics, phase_of(physics, state))
     if state.induced_moments is not None:
         moments = induced_moments(physics, state)
     else:
@@ -51,12 +55,14 @@ def begun(physics: Physics, state: State) -> State:
             pairs = pairs_of(physics, state)
             first = pairs.field(moments + permanent_moments(physics, state))
             others = first + _answer(physics, state, pairs, first, 0 * first, chi, moments)
-            if physics.rollers.saturating:
+            if np.any(_saturating(physics)):
                 moments = _induced(physics, alone + others)
             else:
                 moments += chi * others
     found = _among_others(physics, state, moments, np.zeros_like(moments), 0.0, math.inf)
-    lags = physics.rollers.relaxation_time and state.induced_moments is not None
+    lags = (
+        any(each.relaxation_time for each in physics.species) and state.induced_moments is not None
+    )
     torques = cross(moments, applied + found.others) if lags else np.zeros_like(moments)
     return _with(physics, state, moments, found._replace(torques=torques))
 
@@ -67,12 +73,12 @@ def advanced(
     """`moved` with its induced moments, and their torques for the corrector or the next step."""
     field, omega = harmonics(physics, phase_of(physics, start)), physics.drive.rate
     law = Relaxation(
-        physics.rollers.susceptibility / 3,
-        physics.rollers.relaxation_time,
+        _per_field(physics),
+        of_rollers(physics, lambda each: each.relaxation_time),
         physics.dt,
         omega,
         field,
-        physics.rollers.saturating,
+        _saturating(physics),
     )
     first, (before, torques, *_) = induced_moments(physics, start), Induction.of(start)
     beads = first, np.ascontiguousarray(spins[rollers_of(start)]), _spin_mobilities(physics, start)
@@ -94,12 +100,14 @@ def advanced(
 def _relative_change(physics: Physics, start: State, moved: State, growth: Array) -> float:
     """The most by which a step changes what a distant pair does, which goes as m²/r⁴."""
     turned = permanent_moments(physics, moved) - permanent_moments(physics, start)
-    closing = 2 * _largest(moved.positions - start.positions) / (NEAR * physics.radius)
+    closing = (
+        2 * _largest(moved.positions - start.positions) / (near_reach(physics) * physics.radius)
+    )
     return 2 * _largest(growth + turned) / _usual(physics) + 4 * closing
 
 
 def _among_others(
-    physics: Physics, state: State, moments: Array, assumed: Array, gain: float, change: float
+    physics: Physics, state: State, moments: Array, assumed: Array, gain: Any, change: float
 ) -> Induction:
     """The field of all other moments at each roller, with their mutual induction.
 
@@ -109,9 +117,10 @@ def _among_others(
     zeros = np.zeros_like(moments)
     if not physics.has_dipoles:
         return Induction(zeros, zeros, zeros, zeros)
-    near, total = pairs_of(physics, state, NEAR), moments + permanent_moments(physics, state)
+    reach = near_reach(physics)
+    near, total = pairs_of(physics, state, reach), moments + permanent_moments(physics, state)
     field, forces = near.field_and_forces(total)
-    if physics.reach_of_dipoles <= NEAR:
+    if physics.reach_of_dipoles <= reach:
         distant = zeros, zeros
     elif change < 1 and _is_negligible(
         physics, change, known := Induction.of(state), total, forces
@@ -133,7 +142,7 @@ def _is_negligible(
     return all(
         change**2 * inner(part, part) < allowed * inner(whole, whole)
         for part, whole in (
-            (physics.rollers.susceptibility / 3 * known.distant_field, moments),
+            (_per_field(physics) * known.distant_field, moments),
             (known.distant_forces, near_forces),
         )
     )
@@ -141,17 +150,27 @@ def _is_negligible(
 
 def _induced(physics: Physics, fields: Array) -> Array:
     """The moments that steady fields induce."""
-    moments, saturating = physics.rollers.susceptibility / 3 * fields, physics.rollers.saturating
-    return moments * langevin_of(fields, saturating)[0] if saturating else moments
+    moments, saturating = _per_field(physics) * fields, _saturating(physics)
+    return np.asarray(
+        moments * langevin_of(fields, saturating)[0] if np.any(saturating) else moments
+    )
+
+
+def _per_field(physics: Physics) -> Any:
+    return of_rollers(physics, lambda each: each.susceptibility / 3)
+
+
+def _saturating(physics: Physics) -> Any:
+    return of_rollers(physics, lambda each: each.saturating)
 
 
 def _answer(
     physics: Physics,
     state: State,
-    pairs: DipolePairs,
+    pairs: Pairs,
     field: Array,
     assumed: Array,
-    gain: float,
+    gain: Any,
     moments: Array,
 ) -> Array:
     """The field of all that the moments grow by, once they feel `field` in place of `assumed`.
@@ -160,8 +179,11 @@ def _answer(
     """
     enough = physics.solver_tolerance * max(_largest(moments), _usual(physics))
     solve = partial(_linear_answer, physics, state, pairs, enough)
-    if not (saturating := physics.rollers.saturating):
-        return solve(gain * (field - assumed), lambda h: gain * h, lambda x: x)[1]
+    metric = 1.0 if pairs.volumes is None else pairs.volumes
+    if np.ndim(gain):  # A sphere with no gain never grows, so any weight will do for it.
+        metric = metric / np.where(gain > 0, gain, 1.0)
+    if not np.any(saturating := _saturating(physics)):
+        return solve(gain * (field - assumed), lambda h: gain * h, lambda x: metric * x)[1]
 
     applied = field_at(physics, phase_of(physics, state))
     reached = gain * (applied + assumed) * langevin_of(applied + assumed, saturating)[0]
@@ -177,7 +199,7 @@ def _answer(
         growth, more = solve(
             missing,
             partial(_scaled, axes, gain * along, gain * across),
-            partial(_scaled, axes, 1 / along, 1 / across),
+            partial(_scaled, axes, metric / along, metric / across),
         )
         reached, answer = reached + growth, answer + more
     raise _runaway(physics, state)
@@ -192,7 +214,7 @@ def _scaled(axes: Array, along: Array, across: Array, vectors: Array) -> Array:
 def _linear_answer(
     physics: Physics,
     state: State,
-    pairs: DipolePairs,
+    pairs: Pairs,
     enough: float,
     growth: Array,
     gained: Callable[[Array], Array],
@@ -219,8 +241,8 @@ def _linear_answer(
 
 def _usual(physics: Physics) -> float:
     """The greatest moment of a lone bead. Those that fade in no field must not underflow."""
-    lone = physics.rollers.greatest_moment(physics.drive.strongest_field)
-    return max(lone / physics.rollers.moment_unit, 1e-12)
+    field = physics.drive.strongest_field
+    return max(1e-12, *(each.greatest_moment(field) / each.moment_unit for each in physics.species))
 
 
 def _largest(vectors: Array) -> float:
@@ -229,7 +251,8 @@ def _largest(vectors: Array) -> float:
 
 def _spin_mobilities(physics: Physics, state: State) -> Array:
     """Each roller's rotational mobility, (N, 3). It only steadies the step, so is coarse."""
-    gaps = np.clip(state.positions[rollers_of(state), 2] / physics.radius - 1, _GAPS[0], _GAPS[-1])
+    heights = state.positions[rollers_of(state), 2:] / radii_of_rollers(physics)
+    gaps = np.clip(heights[:, 0] - 1, _GAPS[0], _GAPS[-1])
     rows = np.rint(np.log(gaps / _GAPS[0]) / math.log(_GAPS[1] / _GAPS[0])).astype(int)
     bulk = energy_unit(physics) / physics.spin_drag
     return bulk * _spins_by_gap(physics.lubrication).take(rows, axis=0)
@@ -244,14 +267,15 @@ def _spins_by_gap(lubrication: bool) -> Array:
 def _with(physics: Physics, state: State, moments: Array, rest: Induction) -> State:
     count, rollers = len(state.positions), rollers_of(state)
     induced, induction = np.zeros((count, 3)), np.zeros((len(rest), count, 3))
-    induced[rollers], induction[:, rollers] = physics.rollers.moment_unit * moments, rest
+    induced[rollers], induction[:, rollers] = moment_units(physics) * moments, rest
     return replace(state, induced_moments=induced, induction=induction)
 
 
 def _runaway(physics: Physics, state: State) -> SimulationError:
+    largest = max(each.susceptibility for each in physics.species)
     return SimulationError(
         f"At t = {state.time:.4g} s the mutual induction does not converge: with `susceptibility` "
-        f"= {physics.rollers.susceptibility:g}, beads this close magnetise each other without "
+        f"= {largest:g}, beads this close magnetise each other without "
         "bound. The last good state is kept. Lower the susceptibility, which is a whole bead's and "
         "at most 3, or set `dipoles` = false.",
         code="runaway",

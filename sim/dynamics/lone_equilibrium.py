@@ -16,6 +16,7 @@ from .forces import wall_potentials
 
 _MOVES = 600
 _MOST_SPHERES = 8192
+_BETWEEN_TABLES = 0.03  # in the logarithm of the radius. A gap is then right to 0.1%.
 
 
 def no_overlap(physics: Physics, contact: float, always: bool = False) -> tuple[Potential, ...]:
@@ -24,14 +25,20 @@ def no_overlap(physics: Physics, contact: float, always: bool = False) -> tuple[
     return (hard,) if physics.bodies or always else ()
 
 
-def lone_energy(physics: Physics, weight: Array | float, heights: Array) -> Array:
+def lone_energy(
+    physics: Physics, weight: Array | float, heights: Array, sizes: Array | float | None = None
+) -> Array:
+    """The energy of spheres of one species at these heights. `sizes` are over its `radius`."""
     heights = np.ascontiguousarray(heights)
     floor = no_overlap(physics, physics.radius + physics.roughness, bool(physics.roughness))
     potentials = *wall_potentials(physics), *floor
-    return weight * heights + sum(energies_at(heights, p) for p in potentials)
+    if sizes is None:
+        return weight * heights + sum(energies_at(heights, p) for p in potentials)
+    own = (potential.at_wall(sizes, physics.radius) for potential in potentials)
+    return weight * heights + sum(potential.energies(heights) for potential in own)
 
 
-def height_table(physics: Physics, mg: float) -> tuple[Array, Array]:
+def height_table(physics: Physics, mg: float, size: float | None = None) -> tuple[Array, Array]:
     """The cumulative probability of a lone sphere's height, and the heights where it is given."""
     weight = mg * -physics.downward[2]
     if not (physics.kT and weight > 0):
@@ -48,10 +55,40 @@ def height_table(physics: Physics, mg: float) -> tuple[Array, Array]:
         heights = physics.lowest * physics.radius + above
     elif physics.bodies:
         heights = heights[heights > 1.0001 * physics.radius]
-    energy = lone_energy(physics, weight, heights)
+    if size is not None:
+        heights = heights + physics.radius * (size - 1)
+        heights = heights[heights > 0]
+    energy = lone_energy(physics, weight, heights, size)
     density = np.exp((energy.min() - energy) / physics.kT)
     cumulative = np.append(0, np.cumsum((density[1:] + density[:-1]) * np.diff(heights)))
     return cumulative / cumulative[-1], heights
+
+
+class LoneHeights:
+    """Equilibrium heights of one species' loose spheres, which have `scales` times its radius.
+
+    With a spread, each sphere's is interpolated between tables for the two nearest sizes.
+    """
+
+    def __init__(self, physics: Physics, species: Species, scales: Array) -> None:
+        alone, self._scales = physics.with_only(species), np.log(scales)
+        low, high = self._scales.min(), self._scales.max()
+        self._nodes = np.linspace(low, high, 1 + math.ceil((high - low) / _BETWEEN_TABLES))
+        self._tables = [
+            height_table(alone, species.weight * size**3, None if size == 1 else size)
+            for size in np.exp(self._nodes).tolist()
+        ]
+
+    def at(self, chances: Array) -> Array:
+        """The height below which each sphere is with that chance."""
+        if len(self._nodes) == 1:
+            return np.interp(chances, *self._tables[0])
+        heights, step = np.zeros(len(chances)), self._nodes[1] - self._nodes[0]
+        for node, table in zip(self._nodes, self._tables, strict=True):
+            shares = 1 - np.abs(self._scales - node) / step
+            near = np.flatnonzero(shares > 0)
+            heights[near] += shares[near] * np.interp(chances[near], *table)
+        return heights
 
 
 class LonePoses:
@@ -60,6 +97,7 @@ class LonePoses:
     def __init__(self, physics: Physics, species: Species, stream: np.random.Generator) -> None:
         size, mg, kind = species.size, species.weight, species.body
         assert kind
+        physics = physics.with_only(species)
         self._physics, self._stream, self._count = physics, stream, species.count
         self._weight = mg * -physics.downward[2]
         count = min(max(self._count, 256), max(_MOST_SPHERES // size, 16))

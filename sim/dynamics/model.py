@@ -60,8 +60,8 @@ class Model:
         state = self.drive.take_over(state)
         if state.floor_forces is not None and not self.floor:
             state = replace(state, floor_forces=None)
-        lowest = _ROUNDING * self.physics.lowest * self.physics.radius
-        if lowest and state.positions[:, 2].min() < lowest:
+        lowest = _ROUNDING * self.physics.lowest_heights
+        if self.physics.roughness and (state.positions[:, 2] < lowest).any():
             lift(self.physics, positions := state.positions.copy())
             state = replace(state, positions=positions)
         return evicted(self.physics, state) if self.physics.obstacles else state

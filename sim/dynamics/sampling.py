@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import accumulate, pairwise
+from typing import Any
 
 import numpy as np
 
@@ -12,18 +12,20 @@ from microrollers.kernels.interface import Array
 from microrollers.kernels.near.monte_carlo import metropolis_sweep
 from microrollers.kernels.near.neighbours import cross_pairs, near_pairs
 from microrollers.kernels.near.potential import reach_of
+from microrollers.kernels.near.size_classes import overlapping_across, ranges_for
 from microrollers.kernels.near.steric import energies_at
 from microrollers.kernels.runtime.progress import counted
 
-from ..physics import Physics, Species
+from ..physics import Physics
 from ..physics.assembly import assembly_of
 from ..physics.quaternions import composed, of_turns
+from ..physics.spheres import Spheres
 from ..state import State
 from .barriers import inside, nearest_image
 from .bodies import posed
 from .forces import pair_potentials
-from .lone_equilibrium import LonePoses, height_table, lone_energy, no_overlap
-from .streams import start_stream, types_stream
+from .lone_equilibrium import LoneHeights, LonePoses, lone_energy, no_overlap
+from .streams import patch_stream, start_stream, types_stream
 
 # At the paper's density, heights and overlaps are the same after 100, within sampling error.
 _SWEEPS = 40
@@ -50,48 +52,53 @@ def sampled_state(physics: Physics) -> State:
 
 
 def chosen_types(physics: Physics, positions: Array) -> np.ndarray | None:
-    """Passive marks for given loose spheres: those nearest the patch's centre, or random ones."""
+    """Passive marks for given positions, among the setup's own beads: those nearest the patch's
+    centre, or random ones."""
     if not (count := physics.passive.count):
         return None
+    everything, positions = np.arange(len(positions)), positions[: physics.rollers.count + count]
     if physics.passive.center is None:
         order = types_stream(physics.seed).permutation(len(positions))
     else:
         offsets = nearest_image(positions[:, :2] - physics.passive.center, physics)
         order = np.argsort(np.hypot(*offsets.T), kind="stable")
-    return np.isin(np.arange(len(positions)), order[:count])
+    return np.isin(everything, order[:count])
 
 
 def sample_start(physics: Physics) -> Array:
     """Equilibrium positions in `physics.cell`, which is periodic while sampling, or in its disc.
 
-    They avoid the obstacles. A patch of passive spheres is sampled first, and is avoided too. With
-    bodies, nothing overlaps.
+    They avoid the obstacles. Each species that starts as a patch is sampled first, and is avoided
+    too. With bodies, nothing overlaps.
     """
-    rollers, passive, *bodies = physics.species
-    box, stream = (
-        _Region((0.0, 0.0), physics.cell, physics.starts_as_disc),
-        start_stream(physics.seed),
-    )
-    if not passive.count or physics.passive.center is None:
-        return _Sampler(physics, box, physics.species, stream).sample()
-    radius = physics.radius * math.sqrt(passive.count / _PATCH_AREA_FRACTION)
-    x, y = physics.passive.center
-    patch = _Region((x - radius, y - radius), (2 * radius, 2 * radius), disc=True)
-    cargo = _Sampler(physics, patch, [passive], types_stream(physics.seed)).sample()
-    if not (rollers.count or bodies):
-        return cargo
-    others = _Sampler(physics, box, [rollers, *bodies], stream, cargo, patch).sample()
-    return np.insert(others, rollers.count, cargo, axis=0)
-
-
-def sample_heights(physics: Physics, count: int, passive: np.ndarray | None = None) -> Array:
-    """Heights of spheres too far apart to touch, under gravity and the wall's repulsion."""
-    chances = start_stream(physics.seed).random(count)
-    heights = np.interp(chances, *height_table(physics, physics.rollers.weight))
-    if passive is not None:
-        heights[passive] = np.interp(
-            chances[passive], *height_table(physics, physics.passive.weight)
+    spheres, patches = physics.spheres, []
+    positions = np.full((physics.sphere_count, 3), np.nan)
+    for number, species in enumerate(physics.species):
+        if species.center is None or not species.count:
+            continue
+        is_further, rows = number > 1, np.flatnonzero(spheres.species == number)
+        radius = species.radius * math.sqrt(
+            np.sum(spheres.scales[rows] ** 2) / _PATCH_AREA_FRACTION
         )
+        radius *= 1e-9 if is_further and species.count == 1 else 1  # which is at the very centre
+        x, y = species.center
+        patches.append(_Region((x - radius, y - radius), (2 * radius, 2 * radius), disc=True))
+        stream = patch_stream(physics.seed, number) if is_further else types_stream(physics.seed)
+        positions[rows] = _Sampler(physics, patches[-1], rows, stream, positions).sample()
+    if len(rows := np.flatnonzero(np.isnan(positions[:, 0]))):
+        box = _Region((0.0, 0.0), physics.cell, physics.starts_as_disc)
+        stream = start_stream(physics.seed)
+        positions[rows] = _Sampler(physics, box, rows, stream, positions, patches).sample()
+    return positions
+
+
+def sample_heights(physics: Physics, count: int) -> Array:
+    """Heights of loose spheres too far apart to touch, under gravity and the wall's repulsion."""
+    spheres, heights = physics.spheres, start_stream(physics.seed).random(count)
+    if len(spheres.radii) != count:
+        spheres = physics.spheres_of(State(np.ones((count, 3))))
+    for species, rows in spheres.groups:
+        heights[rows] = LoneHeights(physics, species, spheres.scales[rows]).at(heights[rows])
     return heights
 
 
@@ -112,35 +119,38 @@ class _Sampler:
         self,
         physics: Physics,
         region: _Region,
-        species: Sequence[Species],
+        rows: np.ndarray,
         stream: np.random.Generator,
-        cargo: Array | None = None,
-        patch: _Region | None = None,
+        placed: Array,
+        patches: Sequence[_Region] = (),
     ) -> None:
-        """`species` has the loose ones first. They avoid the spheres at `cargo` and its `patch`."""
-        self._physics, self._region, self._stream, self._patch = physics, region, stream, patch
-        loose, bodies = [s for s in species if not s.body], [s for s in species if s.body]
-        ends = list(accumulate((each.count for each in loose), initial=0))
+        """The spheres in `rows` avoid `patches`, and those of the `placed` that are not NaN."""
+        self._physics, self._region, self._stream, self._patches = physics, region, stream, patches
+        every = physics.spheres
+        self._spheres = own = Spheres(every.kinds, every.species[rows], every.radii[rows])
+        bodies = [each for each, _ in own.groups if each.body]
         entries = tuple(each.body.entry for each in bodies if each.body)
-        self._assembly = assembly_of(entries, ends[-1], physics.radius)
+        loose = len(rows) - sum(each.count * each.size for each in bodies)
+        self._assembly = assembly_of(entries, loose, physics.radius)
         poses = (LonePoses(physics, each, stream) for each in bodies)
         self._bodies = list(zip(self._assembly.kinds, poses, strict=True))
         self._count = len(self._assembly.sizes)
-        weights = [each.weight * -physics.downward[2] for each in species]
-        self._weights = np.repeat(weights, [each.count * each.size for each in species])
-        self._tables = [
-            (slice(*rows), height_table(physics, each.weight))
-            for each, rows in zip(loose, pairwise(ends), strict=True)
-            if each.count
+        self._weights = own.weights * -physics.downward[2]
+        self._heights = [
+            (some, LoneHeights(physics, each, own.scales[some]))
+            for each, some in own.groups
+            if not each.body
         ]
         self._potentials = *pair_potentials(physics), *no_overlap(physics, 2 * physics.radius)
         # A disc that nearly spans a periodic box meets its own image.
-        margin = (4 + 2 * physics.body_radius) * physics.radius
+        margin = 2 * physics.body_radius * physics.radius + 4 * float(np.max(physics.radii))
         x, y = (L * (region.sides[0] + margin > L) for L in physics.periodic)
         self._period = (x, y) if region.disc else region.sides
-        self._standing = np.concatenate(
-            [physics.solids.centres, *([] if cargo is None else [cargo])]
-        )
+        earlier = np.flatnonzero(np.isfinite(placed[:, 0]))
+        self._standing = np.concatenate([physics.solids.centres, placed[earlier]])
+        self._sizes = None if physics.sizes is None else physics.sizes[rows]
+        fixed = np.ones(len(physics.solids.centres))
+        self._standing_sizes = np.append(fixed, every.radii[earlier] / physics.radius)
 
     def sample(self) -> Array:
         """The spheres' positions, (N, 3).
@@ -152,10 +162,11 @@ class _Sampler:
         if physics.bodies:
             self._untangle(positions)
         # Crowding makes moves rarer.
-        coverage = len(positions) * np.pi * physics.radius**2 / np.prod(self._region.sides)
+        beads = len(positions) if self._sizes is None else np.sum(self._sizes**2)
+        coverage = beads * np.pi * physics.radius**2 / np.prod(self._region.sides)
         crowding = float(np.clip(coverage / 0.35, 1, 3)) ** 2
         fresh = int(_SWEEPS * crowding)
-        small = int(_SMALL_MOVES * crowding**2) * physics.lubrication
+        small = int(_SMALL_MOVES * crowding**2) * bool(physics.lubrication or physics.further)
         if physics.bodies:
             small = int(_SMALL_MOVES * (1 + 6 * min(coverage, 0.5) * crowding))
         for sweep in counted("Sampling the start", fresh + small):
@@ -169,7 +180,7 @@ class _Sampler:
                 return positions
             positions[barred] = self._scatter()[barred]
         raise InputError(
-            "The `obstacles` or the passive patch cover the whole region in which the start is "
+            "The `obstacles` or a patch cover the whole region in which the start is "
             "sampled. Move them, or lower `area_fraction` to make the region larger.",
             code="no-room",
         )
@@ -188,12 +199,12 @@ class _Sampler:
     def _overlapping(self, positions: Array) -> np.ndarray:
         """Whether each mover overlaps an earlier one, or something that stands still."""
         owners, contact = self._assembly.owners, 2 * self._physics.radius
-        pairs = owners[near_pairs(positions, self._period, contact, len(positions))[0]]
+        sizes = self._sizes, self._physics.radius
+        pairs = owners[near_pairs(positions, self._period, contact, len(positions), *sizes)[0]]
         found = np.zeros(self._count, np.bool_)
         found[pairs[np.not_equal(*pairs.T)].max(axis=1)] = True
         if len(self._standing):
-            touching, _ = cross_pairs(positions, self._standing, self._physics.periodic, contact)
-            found[owners[touching]] = True
+            found[owners[self._near_standing(positions, contact)[0]]] = True
         return found
 
     def _redraw(self, positions: Array) -> None:
@@ -208,9 +219,7 @@ class _Sampler:
         proposals[:loose] += sizes * stream.uniform(-1, 1, (loose, 3)) * (1, 1, not flat)
         for kind, poses in self._bodies:
             kind.grouped(proposals)[:] = poses.jostled(kind.grouped(positions), flat)
-        before, after = (
-            lone_energy(physics, self._weights, q[:, 2]) for q in (positions, proposals)
-        )
+        before, after = map(self._lone_energy, (positions, proposals))
         thresholds = self._thresholds() + assembly.over_each(np.add, before - after)
         thresholds[assembly.over_each(np.minimum, proposals[:, 2]) <= 0] = -np.inf
         centres = assembly.centres(proposals)
@@ -220,12 +229,23 @@ class _Sampler:
             proposals[:, :2] -= (centres[:, :2] // self._period * self._period)[assembly.owners]
         self._sweep(positions, proposals, thresholds)
 
+    def _lone_energy(self, points: Array) -> Array:
+        if not self._physics.is_mixture:
+            return lone_energy(self._physics, self._weights, points[:, 2])
+        energies = np.empty(len(points))
+        for species, rows in self._spheres.groups:
+            alone, scales = self._physics.with_only(species), self._spheres.scales[rows]
+            energies[rows] = lone_energy(alone, self._weights[rows], points[rows, 2], scales)
+        return energies
+
     def _sweep(self, positions: Array, proposals: Array, thresholds: Array) -> None:
         if len(self._standing):
             thresholds += self._standing_energy(positions) - self._standing_energy(proposals)
             thresholds[self._barred(proposals)] = -np.inf
-        pairs = self._period, self._potentials
-        metropolis_sweep(positions, proposals, thresholds, *pairs, self._assembly.sizes)
+        pairs = self._period, self._potentials, self._assembly.sizes
+        metropolis_sweep(
+            positions, proposals, thresholds, *pairs, self._sizes, self._physics.radius
+        )
 
     def _thresholds(self) -> Array:
         return self._physics.kT * self._stream.standard_exponential(self._count)
@@ -237,22 +257,35 @@ class _Sampler:
             u, v = 0.5 + distance * np.cos(angle), 0.5 + distance * np.sin(angle)
         (x, y), (width, length) = self._region.corner, self._region.sides
         places = np.column_stack([x + u * width, y + v * length, np.zeros(self._count)])
-        for rows, table in self._tables:
-            places[rows, 2] = np.interp(w[rows], *table)
+        for rows, heights in self._heights:
+            places[rows, 2] = heights.at(w[rows])
         positions = self._assembly.to_spheres(places)
         for body, poses in self._bodies:
             body.grouped(positions)[:] += poses.draw()
         return positions
 
     def _barred(self, points: Array) -> np.ndarray:
-        barred = inside(self._physics, points)
-        if self._patch is not None:
-            barred |= self._patch.holds(points, self._physics)
+        barred = inside(self._physics, points, sizes=self._sizes)
+        for patch in self._patches:
+            barred |= patch.holds(points, self._physics)
         return self._assembly.over_each(np.logical_or, barred)
+
+    def _near_standing(self, points: Array, reach: float) -> tuple[np.ndarray, Any, Array]:
+        """The point, the standing sphere if sizes differ, and the offset, of each near pair."""
+        a, period = self._physics.radius, self._physics.periodic
+        if self._sizes is None:
+            owners, offsets = cross_pairs(points, self._standing, period, reach)
+            return owners, None, offsets
+        ours, theirs = (ranges_for(each, reach, a) for each in (self._sizes, self._standing_sizes))
+        return overlapping_across(points, ours, self._standing, theirs, period)
 
     def _standing_energy(self, points: Array) -> Array:
         reach = max(map(reach_of.py_func, self._potentials))
-        owners, offsets = cross_pairs(points, self._standing, self._physics.periodic, reach)
+        owners, others, offsets = self._near_standing(points, reach)
         distances = np.linalg.norm(offsets, axis=1)
-        energies = np.sum([energies_at(distances, each) for each in self._potentials], axis=0)
+        if self._sizes is None:
+            energies = np.sum([energies_at(distances, each) for each in self._potentials], axis=0)
+        else:
+            pairs = self._sizes[owners], self._standing_sizes[others], self._physics.radius
+            energies = np.sum([p.between(*pairs).energies(distances) for p in self._potentials], 0)
         return np.bincount(self._assembly.owners[owners], energies, self._count).astype(np.float64)

@@ -15,7 +15,7 @@ from ..physics.drives import Drive, HeldSpin, RotatingField
 from ..state import State
 from . import induction
 from .bodies import shared_torques, with_fixed_moments
-from .dipoles import Induction, energy_unit, rollers_of
+from .dipoles import Induction, energy_units, rollers_of
 from .field import field_at, phase_of
 from .forces import check_finite
 from .rotations import cross, rotated
@@ -68,6 +68,8 @@ class Torques:
         torque = [self.physics.spin_drag * spin for spin in self.physics.drive.spin]
         torques = np.array([torque]).repeat(len(state.positions), axis=0)
         check_finite(torques[0])
+        if (sizes := self.physics.sizes) is not None:
+            torques *= sizes[: len(torques), None] ** 3
         if state.passive is not None:
             torques[state.passive] = 0.0
         return torques
@@ -105,8 +107,9 @@ class HeldSpinTorques(Torques):
         physics, q, rollers = self.physics, state.positions, state.driven[:, None]
         # A roller's mobility vanishes as it sinks into the wall, so turning it at the full ω would
         # stir the others without bound.
-        heights = physics.assembly.to_spheres(physics.assembly.over_each(np.minimum, q[:, 2:]))
-        omega = np.minimum(heights / physics.radius / _DEEP_IN_THE_WALL, 1.0) * physics.drive.spin
+        heights = physics.assembly.over_each(np.minimum, q[:, 2] / physics.radii)
+        heights = physics.assembly.to_spheres(heights)[:, None]
+        omega = np.minimum(heights / _DEEP_IN_THE_WALL, 1.0) * physics.drive.spin
         held = hydro.solve(
             loads, ambient=state.ambient, held_spins=np.where(rollers, omega, np.nan)
         )
@@ -117,7 +120,8 @@ class HeldSpinTorques(Torques):
         if physics.bodies:  # A passive one has only rounding.
             torques *= rollers
         if (limit := physics.drive.greatest_torque(physics.rollers.moment)) < math.inf:
-            excess = np.linalg.norm(torques, axis=1, keepdims=True) / limit
+            limits = limit * physics.spheres.scales[:, None] ** 3 if physics.is_mixture else limit
+            excess = np.linalg.norm(torques, axis=1, keepdims=True) / limits
             torques /= np.maximum(excess, 1.0)
             keeps_up = keeps_up & (excess[:, 0] <= 1)
             share = float((excess > 1).sum() / max(rollers.sum(), 1))
@@ -145,7 +149,7 @@ class FieldTorques(Torques):
             orientations = np.tile(field["field_direction"], (len(state.positions), 1))
         orientations = with_fixed_moments(self.physics, orientations, state.quaternions)
         state = replace(state, **_OF_A_HELD_SPIN, **field, orientations=orientations)
-        if not self.physics.rollers.susceptibility:
+        if not self.physics.induces:
             return state if state.induced_moments is None else replace(state, **_OF_INDUCTION)
         if state.induction is None or state.induced_moments is None:
             return induction.begun(self.physics, state)
@@ -156,10 +160,10 @@ class FieldTorques(Torques):
         physics, strength = self.physics, self.physics.drive.strongest_field
         if state.field_phase is not None:
             strength = math.hypot(*field_at(physics, state.field_phase))
-        sizes = 1e15 * physics.rollers.moment * strength * state.driven[:, None]
+        sizes = 1e15 * physics.spheres.moments[:, None] * strength
         torques = sizes * cross(state.orientations, state.field_direction)
         if state.induction is not None:
-            torques[rollers_of(state)] += energy_unit(physics) * Induction.of(state).torques
+            torques[rollers_of(state)] += energy_units(physics) * Induction.of(state).torques
         return torques
 
     def rotate(self, start: State, moved: State, spins: Array, trial: State | None) -> State:

@@ -14,11 +14,13 @@ from microrollers.kernels.interface import MAX_PARTICLES
 from ..setup import Setup
 from ..state import State
 from .numbers import Row, read_numbers
-from .points import Points
+from .points import Points, with_sizes
 from .poses import mover_quaternions, origins_of, with_quaternions
 from .source import Source, excerpt, split_lines
+from .species import type_names
 
 _PASSIVE_MARK = " # passive"
+_OWN_MARK = re.compile(r" # radius (\S+), type ([^#\r\n]*[^#\s])")
 _BODIES_MARK = re.compile(r"# The last (\d{1,9}) are rigid bodies")
 _COUNT_LINE = re.compile(rb"^[ \t]*\d+[ \t\r;,]*(#.*)?$", re.MULTILINE)
 
@@ -102,10 +104,16 @@ def _read_frame(source: Source, text: str, first_line: int, turned: bool) -> Poi
         quaternions=numbers[:, 3:] if numbers.shape[1] > 3 else None,
         in_bodies=min(int(mark[1]), count) if mark else 0,
     )
-    if _PASSIVE_MARK not in text:
+    if _PASSIVE_MARK not in text and " # radius " not in text:
         return points
-    texts = text.split("\n")
-    passive = np.array([texts[n - first_line].rstrip().endswith(_PASSIVE_MARK) for n in lines])
+    every = text.split("\n")
+    texts = [every[number - first_line].rstrip() for number in lines]
+    if any(marks := [_OWN_MARK.search(each) for each in texts]):
+        radii, types = zip(
+            *(mark.groups() if mark else ("", "roller") for mark in marks), strict=True
+        )
+        points = with_sizes(points, "radius", radii)._replace(types=np.array(types))
+    passive = np.array([each.endswith(_PASSIVE_MARK) for each in texts])
     return points._replace(passive=passive if passive.any() else None)
 
 
@@ -125,13 +133,19 @@ def config_frames(
 
 
 def clones_text(state: State, setup: Setup) -> str:
-    """A `.clones` file, with every digit. Comments mark the passive spheres and the bodies."""
+    """A `.clones` file, with every digit. Comments mark sizes, types and the bodies."""
     state = with_quaternions(setup, state)
     loose = setup.loose_count if setup.bodies else len(state.positions)
+    physics = setup.physics.of(state)
+    own, names = physics.spheres, type_names(physics)
+    marks = [_PASSIVE_MARK if not each.driven else "" for each in own.kinds]
     rows = [
-        f"{x!r} {y!r} {z!r} 1 0 0 0{'' if driven else _PASSIVE_MARK}\n"
-        for (x, y, z), driven in zip(
-            state.positions[:loose].tolist(), state.driven[:loose].tolist(), strict=True
+        f"{x!r} {y!r} {z!r} 1 0 0 0"
+        + (f" # radius {radius!r}, type {names[kind]}" if physics.is_mixture else "")
+        + f"{marks[kind]}\n"
+        for (x, y, z), radius, kind in zip(
+            *(each[:loose].tolist() for each in (state.positions, own.radii, own.species)),
+            strict=True,
         )
     ]
     if not setup.bodies:

@@ -1,7 +1,7 @@
 """Points, which every reader of positions returns, with their types, sizes and heights."""
 
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from .numbers import to_number
 from .source import Source, excerpt
 
 _PASSIVE = {"passive", "cargo", "tracer"}
-_KNOWN = {*_PASSIVE, "roller", "microroller", "active"}
+_ROLLERS = {"roller", "microroller", "active"}
 _OBSTACLE = "obstacle"
 LARGEST = 1e30  # of a coordinate or a time. Anything larger counts as infinite.
 
@@ -43,42 +43,68 @@ class Points(NamedTuple):
     quaternions: np.ndarray | None = None  # (N, 4), scalar first, and not yet checked
     in_bodies: int = 0  # the number of last rows that the file marks as rigid bodies or their parts
     shapes: Sequence[BodyShape] = ()  # the bodies' shapes in order, if the file gives them
+    types: np.ndarray | None = None  # (N,) names
+    radii: np.ndarray | None = None  # (N,), if they differ. One that is no number is NaN
+    radii_unit: float | None = None  # µm per unit, if it is not that of x
+    sizes: tuple[str, float, float] | None = None  # the file's word for those, and their extremes
+    settings: dict[str, Any] | None = None  # those of a mixture, which our own trajectory has
 
     def line(self, row: int) -> int:
         return self.lines[row] if self.lines else 0
 
     def taking(self, rows: np.ndarray) -> "Points":
         """The points at the indices `rows`, in that order."""
+        own = {name: getattr(self, name) for name in ("passive", "quaternions", "types", "radii")}
         return self._replace(
             values=self.values[rows],
             lines=self.lines and [self.lines[row] for row in rows],
-            passive=None if self.passive is None else self.passive[rows],
-            quaternions=None if self.quaternions is None else self.quaternions[rows],
+            **{name: each[rows] for name, each in own.items() if each is not None},
         )
+
+    def in_microns(self, scale: float) -> "Points":
+        """The points with their `radii` in µm, if a coordinate with no unit is `scale` µm."""
+        unit = self.radii_unit or self.units[0] or scale
+        return self if self.radii is None else self._replace(radii=self.radii * unit, radii_unit=1)
 
 
 def with_types(source: Source, points: Points, types: Sequence[object] | np.ndarray) -> Points:
-    """The points with the passive ones marked and the obstacles left out, by their types."""
-    passive, moving = kinds_of(source, types)
-    points = points._replace(passive=passive if passive.any() else None)
+    """The points with their types, the passive ones marked and the obstacles left out."""
+    names = np.asarray(types, dtype=str)
+    passive, moving = _kinds_of(source, names)
+    points = points._replace(passive=passive if passive.any() else None, types=names)
     return points if moving.all() else points.taking(np.flatnonzero(moving))
 
 
 def kinds_of(source: Source, types: Sequence[object] | np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Two (N,) masks, from each particle's type: the passive ones, and all but the obstacles."""
-    names, which = np.unique(np.asarray(types, dtype=str), return_inverse=True)
-    kinds = dict(zip(_words(names), names.tolist(), strict=True))
-    kinds.pop(_OBSTACLE, None)
-    unknown = [excerpt(name) for word, name in kinds.items() if word not in _KNOWN]
-    if unknown and len(kinds) > 1:
-        source.note(
-            f"there are {len(kinds):,} types of particle, and {', '.join(unknown[:5])}"
-            f"{', ...' if unknown[5:] else ''} count as rollers. Call a type passive to make it so."
-        )
+    note_unknown_types(source, names := np.asarray(types, dtype=str))
+    return _kinds_of(source, names)
+
+
+def _kinds_of(source: Source, types: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    names, which = np.unique(types, return_inverse=True)
     moving = ~are_obstacles(names)[which]
     if not moving.all():
         source.note(f"left out {(~moving).sum():,} obstacle sphere(s): a setup places those.")
     return are_passive(names)[which], moving
+
+
+def note_unknown_types(source: Source, types: np.ndarray, among_species: bool = False) -> None:
+    """Note several types that all count as rollers. One type alone is plainly the rollers'."""
+    names = np.unique(types)
+    kinds = dict(zip(_words(names), names.tolist(), strict=True))
+    kinds.pop(_OBSTACLE, None)
+    unknown = [excerpt(name) for word, name in kinds.items() if word not in _PASSIVE | _ROLLERS]
+    if unknown and len(kinds) > 1:
+        others = " beside the setup's species" if among_species else ""
+        source.note(
+            f"there are {len(kinds):,} types of particle{others}, and {', '.join(unknown[:5])}"
+            f"{', ...' if unknown[5:] else ''} count as rollers. Call a type passive to make it so."
+        )
+
+
+def are_rollers(types: np.ndarray) -> np.ndarray:
+    return np.isin(_words(types), list(_ROLLERS))
 
 
 def are_passive(types: np.ndarray) -> np.ndarray:
@@ -93,14 +119,16 @@ def _words(types: np.ndarray) -> list[str]:
     return [name.strip().lower().removesuffix("s") for name in types.tolist()]
 
 
-def note_sizes(source: Source, name: str, sizes: Iterable[object]) -> None:
-    """Note if a file's radii or diameters differ, since a run's cannot."""
-    numbers = {to_number(str(size)) for size in set(sizes)}
-    if len(known := sorted(size for size in numbers if size is not None)) > 1:
-        source.note(
-            f"its {name} goes from {known[0]:g} to {known[-1]:g}, but rollers are all equal: they "
-            "take the setup's radius."
-        )
+def with_sizes(
+    points: Points, name: str, sizes: Iterable[object], unit: float | None = None
+) -> Points:
+    """The points with the radii or diameters of a column of that `name`, if those differ."""
+    if not isinstance(sizes, np.ndarray):
+        sizes = np.array([to_number(str(size)) for size in sizes], np.float64)
+    if len(known := np.unique(sizes[np.isfinite(sizes)])) < 2:
+        return points
+    radii = sizes / 2 if "diam" in name.lower() else sizes
+    return points._replace(radii=radii, radii_unit=unit, sizes=(name, known[0], known[-1]))
 
 
 def check_heights(source: Source, points: Points, wall: float = 0.0) -> None:

@@ -15,6 +15,7 @@ from ..setup import Setup
 from ..state import State
 from .points import Points
 from .source import Source
+from .species import with_spheres
 
 QUATERNION_COLUMNS = ("qw", "qx", "qy", "qz")
 _LENGTH_TOLERANCE = 0.01  # how far from 1 the length of a quaternion may be
@@ -119,8 +120,12 @@ def check_count(source: Source, points: Points, setup: Setup) -> None:
 
 def state_of(source: Source, points: Points, setup: Setup) -> State:
     """The state from points in µm: a row for each sphere or, with bodies, for each mover."""
-    if not setup.bodies:
-        return State(points.values, passive=points.passive)
+    state = _posed(source, points, setup) if setup.bodies else None
+    state = state or State(points.values, passive=points.passive)
+    return with_spheres(source, state, points.in_microns(1.0), setup)
+
+
+def _posed(source: Source, points: Points, setup: Setup) -> State:
     check_count(source, points, setup)
     if points.values.shape[1] < 3:
         raise source.error("there is no z, and the heights of bodies cannot be sampled. Add one.")

@@ -6,10 +6,13 @@ import re
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from microrollers.kernels.errors import InputError
 
 from ..presets import load_preset, preset_names
 from ..setup import Setup
+from ..setup.written import with_counts
 from . import bundle
 from .multiblobs import is_multiblobs_input
 from .points import Points
@@ -19,9 +22,17 @@ from .positions.formats import read_points
 from .positions.start import open_positions
 from .setup_files import read_setup
 from .source import Source, beside, open_source
+from .species import named_species, stated_sizes
 
 SETUP_FILE = "setup.toml"
-_SET_THE_COUNT = {"particles", "bodies", "positions_file", "positions_columns", "positions_frame"}
+_SET_THE_COUNT = {
+    "particles",
+    "bodies",
+    "species",
+    "positions_file",
+    "positions_columns",
+    "positions_frame",
+}
 
 
 def load_setup(preset_or_path: str | Path = "fingering", /, **overrides: Any) -> Setup:
@@ -29,7 +40,7 @@ def load_setup(preset_or_path: str | Path = "fingering", /, **overrides: Any) ->
 
     The file may be a setup in TOML, a RigidMultiblobsWall input, a run folder, a zip of such
     files, or positions for the default parameters. A positions file sets the number of particles,
-    and on its own also the box, the radius and the bodies, if it states them.
+    and on its own also the box, the sizes and the bodies, if it states them.
     """
     if isinstance(preset_or_path, str) and preset_or_path in preset_names():
         return override(load_preset(preset_or_path), **overrides)
@@ -74,10 +85,12 @@ def _of_positions_alone(path: Path, overrides: dict[str, Any]) -> Setup:
 
 
 def with_stated(setup: Setup, source: Source, points: Points, keep: set[str]) -> Setup:
-    """The setup with the box, radius and bodies that a file states, except those in `keep`."""
+    """The setup with the box, sizes and bodies that a file states, except those in `keep`."""
     unit, stated = points.units[0] or setup.positions_scale, dict[str, Any]()
     if points.radius and 0 < points.radius < math.inf:
         stated["radius"] = points.radius * unit
+    if not setup.species:
+        stated |= stated_sizes(points.in_microns(setup.positions_scale))
     if points.box and points.box.certain:
         stated["periodic"] = tuple(length * unit for length in points.box.periodic)
     if points.shapes:
@@ -85,7 +98,8 @@ def with_stated(setup: Setup, source: Source, points: Points, keep: set[str]) ->
             {"shape": "spheres", "positions": (shape * unit).round(9).tolist(), "count": copies}
             for shape, copies in points.shapes
         ]
-    fields = {key: v for key, v in stated.items() if key not in keep and v != getattr(setup, key)}
+    keep = keep | {"radius"} if "diameter" in keep else keep
+    fields = {k: v for k, v in stated.items() if k not in keep and v not in (getattr(setup, k), [])}
     try:
         setup = setup.replace(**fields)
     except InputError as error:
@@ -95,6 +109,8 @@ def with_stated(setup: Setup, source: Source, points: Points, keep: set[str]) ->
     for name, value in fields.items():
         shown = list(value) if isinstance(value, tuple) else value
         taken = f"{setup.body_count:,} rigid bodies" if name == "bodies" else f"{name} = {shown}"
+        if name == "species":
+            taken = f"the species {', '.join(repr(each.name) for each in setup.physics.further)}"
         source.note(f"taking {taken} from the file.")
     return setup
 
@@ -116,10 +132,31 @@ def with_count(setup: Setup, source: Source, points: Points, stated: bool) -> Se
 
     With bodies, that number is known only if the file marks the bodies or holds nothing else.
     """
-    count = len(points.values)
+    if setup.species and not stated:
+        setup = _with_counts_of_species(setup, source, points)
+    count, others = len(points.values), setup.loose_count - setup.particles
     if setup.bodies:
-        count = count - points.in_bodies if points.in_bodies else 0
-    if stated or (setup.bodies and (fits(points, setup) or not fits(points, setup, count))):
+        count = count - points.in_bodies if points.in_bodies else others
+    count -= others
+    if (
+        stated
+        or count < 0
+        or (setup.bodies and (fits(points, setup) or not fits(points, setup, count)))
+    ):
         check_count(source, points, setup)
         count = setup.particles
     return setup.replace(particles=count, periodic=setup.periodic)
+
+
+def _with_counts_of_species(setup: Setup, source: Source, points: Points) -> Setup:
+    """The setup with as many of each species as a file has, if its types name any."""
+    if points.types is None:
+        return setup
+    named, further = named_species(points.types, setup), setup.physics.further
+    counts = [int(np.sum(named == 2 + number)) for number in range(len(further))]
+    if not any(counts) or counts == [each.count for each in further]:
+        return setup
+    listed = (f"{count:,} of {each.name!r}" for each, count in zip(further, counts, strict=True))
+    source.note(f"taking the counts of species from the file: {', '.join(listed)}.")
+    changes = with_counts(setup, [setup.particles, *counts, *(e.count for e in setup.bodies)])
+    return setup.replace(species=changes["species"], periodic=setup.periodic)

@@ -20,8 +20,9 @@ def monte_carlo_curve(
     setup = now.setup
     if not (setup.physics.is_at_rest and all(setup.periodic) and setup.kT):
         return None
-    pulled = not setup.physics.has_boltzmann_heights
-    if now.flags is not None or setup.obstacles or setup.physics.has_dipoles or pulled:
+    physics = setup.physics
+    is_mixed = now.flags is not None or physics.is_mixture
+    if is_mixed or setup.obstacles or physics.has_dipoles or not physics.has_boltzmann_heights:
         return None  # The sample is of plain rollers alone.
     movers = _SPHERES * setup.mover_count // setup.sphere_count
     if setup.bodies and (movers < _FEWEST_MOVERS or setup.physics.magnet or _overlap(setup)):

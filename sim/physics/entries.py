@@ -22,15 +22,21 @@ def key_of(name: str) -> str:
     return "_".join(re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", name).casefold()))
 
 
+def is_a_name(text: str) -> bool:
+    return bool(
+        _NAME.fullmatch(text) and len(text) <= _LONGEST_NAME and not _NO_TEXT.fullmatch(text)
+    )
+
+
 def _checked_name(name: str) -> str:
-    if not _NAME.fullmatch(name := name.strip()) or len(name) > _LONGEST_NAME:
-        raise ValueError(
-            f"a name goes into files and tables, so it has at most {_LONGEST_NAME} letters, "
-            "digits, spaces and any of _ . ( ) % + -, and begins with a letter or a digit"
-        )
+    if is_a_name(name := name.strip()):
+        return name
     if _NO_TEXT.fullmatch(name):
         raise ValueError('a table would not read that as text. Add a word, as in "bead 2"')
-    return name
+    raise ValueError(
+        f"a name goes into files and tables, so it has from 1 to {_LONGEST_NAME} letters, digits, "
+        "spaces and any of _ . ( ) % + -, and begins with a letter or a digit"
+    )
 
 
 def _unless_given(**bounds: Any) -> Any:

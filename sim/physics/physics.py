@@ -154,7 +154,9 @@ class Physics:
     def species_of(self, state: State) -> np.ndarray:
         """Each sphere's place in `species`. `passive` decides among the setup's own beads."""
         species = self.spheres.species if state.species is None else state.species
-        if len(self.species) == 2 or len(species) != len(state.positions):
+        if not self.further:
+            species = self.spheres.species
+        if len(species) != len(state.positions):
             species = np.zeros(len(state.positions), np.int16)
         return np.where(species < 2, ~state.driven, species)
 
@@ -196,6 +198,8 @@ class Physics:
 
         Its radius is the unit there. The repulsions keep their range, and the obstacles stay.
         """
+        if not self.is_mixture:
+            return self
         loose = replace(species, count=self.sphere_count, body=None, spread=0.0)
         none, strength = replace(loose, count=0), species.radius / self.radius
         pair, wall = (
@@ -211,6 +215,22 @@ class Physics:
             is_mixture=False,
             given=None,
         )
+
+    @cached_property
+    def present(self) -> tuple[Species, ...]:
+        """The species that have spheres."""
+        if self.given:
+            return tuple(each for each, _ in self.spheres.groups)
+        return tuple(each for each in self.species if each.count)
+
+    @cached_property
+    def parts(self) -> tuple["Physics", ...]:
+        """A mixture `with_only` each of its species in turn. Any other physics has none."""
+        return tuple(map(self.with_only, self.present)) if self.is_mixture else ()
+
+    @property
+    def _driven_parts(self) -> tuple["Physics", ...]:
+        return tuple(part for part in self.parts if part.rollers.driven) or self.parts
 
     # Steady forces
 
@@ -313,6 +333,11 @@ class Physics:
         """The drive, if it is a magnetic field."""
         return self.drive if isinstance(self.drive, RotatingField) else None
 
+    @cached_property
+    def induces(self) -> bool:
+        """Whether any species has an induced moment."""
+        return any(each.susceptibility for each in self.species)
+
     @property
     def greatest_spin(self) -> float:
         """How fast the drive's greatest torque turns a lone roller at h_g, in rad/s."""
@@ -333,7 +358,8 @@ class Physics:
     @cached_property
     def has_dipoles(self) -> bool:
         """Whether moments act on each other. A body's spheres always magnetise each other."""
-        return bool(self.magnet and (self.dipoles or (self.bodies and self.rollers.susceptibility)))
+        magnetised = self.bodies if self.is_mixture or not self.bodies else [self.rollers]
+        return bool(self.magnet and (self.dipoles or any(s.susceptibility for s in magnetised)))
 
     @cached_property
     def dipole_energy(self) -> float:
@@ -351,12 +377,16 @@ class Physics:
     @property
     def dipole_pull(self) -> float:
         """The force 6 μ₀m²/4π(2a)⁴ between those two, or 0 if there are no dipole forces."""
+        if self.parts:
+            return max(part.dipole_pull for part in self.parts)
         acts = self.has_dipoles and self.sphere_count > 1
         return 3 * self.dipole_energy / (2 * self.radius) if acts else 0.0
 
     @cached_property
     def reach_of_dipoles(self) -> float:
         """The cut-off of the dipoles' field, in radii. It is exact over three quarters of that."""
+        if self.parts and not self.dipole_reach:
+            return max(p.reach_of_dipoles * p.radius / self.radius for p in self._driven_parts)
         if self.dipole_reach or not self.rollers.susceptibility:
             return self.dipole_reach or _SHORTEST_REACH
         ratio = self.dipole_energy / (_NEGLIGIBLE * self.kT) if self.kT else math.inf
@@ -368,6 +398,11 @@ class Physics:
     def lowest(self) -> float:
         """The height in radii at which a sphere touches a rough floor, or 0 if it is smooth."""
         return 1 + self.roughness / self.radius if self.roughness else 0.0
+
+    @cached_property
+    def lowest_heights(self) -> Array | float:
+        """The same for each sphere, in µm. It is one number if all have the `radius`."""
+        return self.lowest * self.radius + (self.radii - self.radius) if self.roughness else 0.0
 
     def lone_mobility(self, heights: Array | float) -> Mode:
         """The mobility of one sphere at heights in radii, for a = 1 and 8πη = 1."""
@@ -381,6 +416,8 @@ class Physics:
     @property
     def touches_floor(self) -> bool:
         """Whether a load could press a sphere on a rough floor, against the wall's repulsion."""
+        if self.parts:
+            return any(part.touches_floor for part in self.parts)
         return bool(self.roughness and self.wall_force(self.roughness) < 3 * self.greatest_load)
 
     def is_tall(self, repulsion: Pair) -> bool:
@@ -396,16 +433,27 @@ class Physics:
     def bearing_force(self) -> float:
         """The force by which the loads on a contact may exceed that of the firm contact.
 
-        The far-field model has no firm contact, and bears only the pull of induced moments.
+        The far-field model has no firm contact, and bears only the pull of induced moments. In a
+        mixture it is that of two spheres of the `radius`, from which it grows by `bearing_growth`.
         """
+        if parts := self._driven_parts:
+            growth = self.bearing_growth
+            return max(p.bearing_force * (self.radius / p.radius) ** growth for p in parts)
         if not self.lubrication:
             return 1.5 * self.dipole_pull if self.rollers.susceptibility else 0.0
         energy, decay = self.firm_contact
         return max(self.greatest_load - energy / decay, 0.0)
 
+    @property
+    def bearing_growth(self) -> float:
+        """The power of a pair's size by which its load grows: that of a drag, or of dipoles."""
+        return 1.0 if self.lubrication else 2.0
+
     @cached_property
     def has_hard_core(self) -> bool:
         """Whether a step ends by parting the spheres that it has carried too deep."""
+        if self.parts:
+            return any(part.has_hard_core for part in self.parts)
         # A moment that relaxes slowly outlasts its field.
         pulls = self.dipole_pull or (self.has_dipoles and self.rollers.susceptibility)
         return self.lubrication and bool(self.bearing_force or pulls or self.bodies)
@@ -419,6 +467,8 @@ class Physics:
     @cached_property
     def greatest_load(self) -> float:
         """An estimate from above of the force on any contact, in pN."""
+        if self.parts:
+            return max(part.greatest_load for part in self.parts)
         # A few layers may lie on a sphere. On a slope, a whole row leans on it at an obstacle.
         count, size = self.sphere_count, self.largest_body
         leaning = max(math.hypot(*f[:2]) for each in self.species for f in self.steady_forces(each))
@@ -468,6 +518,8 @@ class Physics:
 
         That is kT/F² times the drag across the gap, which is 6πηa·h/(h − a).
         """
+        if self.parts:
+            return max(part.tau_height for part in self._driven_parts)
         force = max(self.pressing(self.rollers)[0], 0.0)
         height = height_at_rest(self.kT, force, self.radius)
         return self.time_to_move_a_radius(force) * height if force else 0.0

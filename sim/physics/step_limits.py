@@ -23,6 +23,43 @@ class Limit(NamedTuple):
 
 
 def limits_of(physics: Physics) -> Iterator[Limit]:
+    """A mixture has the limits of each species' small and large spheres, and of their meeting."""
+    if not physics.is_mixture:
+        yield from _of_equal_spheres(physics)
+        return
+    extremes = list(_extremes(physics))
+    for species in extremes:
+        for limit in _of_equal_spheres(physics.with_only(species)):
+            yield limit._replace(cause=f"{limit.cause} (here, {_called(species)})")
+    driven = max((each.radius for each in extremes if each.driven), default=0.0)
+    smallest = min(extremes, key=lambda each: each.radius)
+    if spin := physics.drive.rate * 2 * driven / (driven + smallest.radius):
+        largest, accurate, cause = _of_passing(physics, spin)
+        yield Limit(largest, accurate, f"{cause} (here, past {_called(smallest)})")
+
+
+def _called(species: Species) -> str:
+    return f"{species.name!r} of {2 * species.radius:.3g} µm"
+
+
+def _extremes(physics: Physics) -> Iterator[Species]:
+    """Each species two standard deviations below and above its mean size."""
+    if not physics.given:
+        for each in physics.present:
+            yield from (each.scaled((1 + each.spread) ** power) for power in (-2, 2))
+        return
+    for each, rows in physics.spheres.groups:  # The extremes of a spread are three away.
+        scales, wider = physics.spheres.scales[rows], 1 + each.spread
+        yield from (each.scaled(scales.min() * wider), each.scaled(scales.max() / wider))
+
+
+def _of_passing(physics: Physics, spin: float) -> Limit:
+    if physics.lubrication:
+        return Limit(0.75 / spin, 0.5 / spin, "lubrication: rollers move too far past each other")
+    return Limit(2.5 / spin, 1.01 / spin, "the drive: rollers move too far past each other")
+
+
+def _of_equal_spheres(physics: Physics) -> Iterator[Limit]:
     tau, spin = repulsion_time(physics), physics.drive.rate
     yield Limit(0.75 * tau, tau / 2, "the repulsion: rollers overlap and the run may blow up")
     force = physics.strongest_steady_force
@@ -42,10 +79,8 @@ def limits_of(physics: Physics) -> Iterator[Limit]:
     if spin and physics.bodies:
         rate = spin * physics.body_radius
         yield Limit(0.75 / rate, 0.5 / rate, "the drive: a body's end swings too far in a step")
-    elif spin and physics.lubrication:
-        yield Limit(0.75 / spin, 0.5 / spin, "lubrication: rollers move too far past each other")
     elif spin:
-        yield Limit(2.5 / spin, 1.01 / spin, "the drive: rollers move too far past each other")
+        yield _of_passing(physics, spin)
     if spin and physics.bodies and physics.touches_floor:
         # Pivoting by this angle in a straight line lifts a body by about the roughness.
         turn = min(3 * math.sqrt(physics.roughness / physics.radius), 0.1) / physics.body_radius
@@ -81,7 +116,9 @@ def is_straight(physics: Physics, species: Species) -> bool:
     """Whether a body of blobs is too thin for a step to follow its turning about its axis."""
     if (thickness := _thickness_of_blobs(physics, species)) > _THIN:
         return False
-    too_fast = physics.dt > min(_of_thin_body(physics, species, thickness)).largest
+    too_fast = (
+        physics.dt > min(_of_thin_body(physics.with_only(species), species, thickness)).largest
+    )
     return thickness < _STRAIGHT or too_fast
 
 

@@ -4,6 +4,7 @@ import numpy as np
 from pydantic_core import to_json
 
 from ..files.poses import body_ids
+from ..files.species import OWN_TYPES, stored_sizes, type_names
 from ..setup import Setup
 from ..state import State
 
@@ -22,9 +23,9 @@ COUNTERS = {
 SELDOM_CHANGING = (
     *("particles/N", "particles/types", "particles/typeid"),
     *("particles/diameter", "particles/orientation", "log/particles/induced_moment"),
-    *("particles/body", "log/bodies"),
+    *("particles/body", "log/bodies", "log/sizes"),
 )
-_TYPE_NAMES = np.array([b"roller", b"passive", b"obstacle"], "S9").view("i1").reshape(3, 9)
+_FIRST_TYPES = (*OWN_TYPES, "obstacle")
 
 
 def chunk_names(setup: Setup) -> list[str]:
@@ -45,8 +46,12 @@ def frame_chunks(setup: Setup, state: State) -> dict[str, np.ndarray]:
     images = np.floor(positions / box + 0.5)
     inside = box / 2 - np.spacing(box)  # rounding must not put a particle on a face
 
+    own, of_species = setup.physics.spheres_of(state), type_names(setup.physics)
+    names = list(dict.fromkeys([*_FIRST_TYPES, *of_species]))
     types = np.full(len(positions), 2, "<u4")
-    types[:moving] = ~state.driven
+    types[:moving] = np.take([names.index(name) for name in of_species], own.species)
+    diameters = np.full(len(positions), 2 * setup.radius, "<f4")
+    diameters[:moving] = 2 * own.radii
     velocity = np.zeros((len(positions), 3), "<f4")
     velocity[:moving] = 0.0 if state.velocity is None else state.velocity
     quaternions = np.full((len(positions), 4), (1, 0, 0, 0), "<f4")
@@ -66,11 +71,12 @@ def frame_chunks(setup: Setup, state: State) -> dict[str, np.ndarray]:
         "log/radius": np.array([setup.radius], "<f8"),
         "configuration/dimensions": np.array([3], "u1"),
         "particles/N": np.array([len(positions)], "<u4"),
-        "particles/types": _TYPE_NAMES[: types.max() + 1],
+        "particles/types": _as_table(names)[: types.max() + 1],
         "particles/typeid": types,
-        "particles/diameter": np.full(len(positions), 2 * setup.radius, "<f4"),
+        "particles/diameter": diameters,
         "particles/orientation": quaternions,
         **(_body_chunks(setup) if setup.bodies else {}),
+        **({"log/sizes": _as_json(stored_sizes(setup))} if setup.physics.is_mixture else {}),
         "configuration/step": np.array([state.step], "<u8"),
         "configuration/box": np.array([*box, 0, 0, 0], "<f4"),
         "particles/position": np.clip(positions - images * box, -inside, inside).astype("<f4"),
@@ -87,8 +93,17 @@ def frame_chunks(setup: Setup, state: State) -> dict[str, np.ndarray]:
 def _body_chunks(setup: Setup) -> dict[str, np.ndarray]:
     """The chunks of body ids, and of the setup's bodies as JSON, so that the file opens alone."""
     ids = np.concatenate([body_ids(setup), np.full(len(setup.physics.solids.centres), -1)])
-    entries = np.frombuffer(to_json(setup.bodies), "u1")
-    return {"particles/body": ids.astype("<i4"), "log/bodies": entries}
+    return {"particles/body": ids.astype("<i4"), "log/bodies": _as_json(setup.bodies)}
+
+
+def _as_json(value: object) -> np.ndarray:
+    return np.frombuffer(to_json(value), "u1")
+
+
+def _as_table(names: list[str]) -> np.ndarray:
+    """A row of UTF-8 for each name, with a zero at its end."""
+    encoded = [name.encode() for name in names]
+    return np.array(encoded, f"S{max(map(len, encoded)) + 1}").view("i1").reshape(len(names), -1)
 
 
 def _turning_z_to(directions: np.ndarray) -> np.ndarray:

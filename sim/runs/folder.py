@@ -186,7 +186,11 @@ def save_run(
         raise InputError("There are no frames to save.")
     changes = list(changes)
     is_first = start is None or np.array_equal(start, last.positions)
-    first = last if is_first else State(np.array(start), passive=last.passive)
+    first = (
+        last
+        if is_first
+        else State(np.array(start), passive=last.passive, radii=last.radii, species=last.species)
+    )
     with locked(folder):
         vacate(folder, overwrite)
         with closing(TrajectoryWriter(folder / TRAJECTORY_FILE, setup, 0)) as trajectory:

@@ -15,7 +15,7 @@ from microrollers.kernels import InputError
 
 from ..files.archives import MAX_FILE_BYTES, reading
 from ..files.clones import config_frames
-from ..files.points import are_passive
+from ..files.points import Points, are_passive
 from ..files.poses import state_of
 from ..files.positions.hoomd import GsdFrame
 from ..files.source import Report, Source, file_size, open_source
@@ -54,7 +54,11 @@ class GsdFrames:
                 raise InputError(f"{self._name} holds no frames yet.")
             if first.is_ours:
                 check_version(self._name, _scalar(first, "log/format_version"), FORMAT_VERSION)
-            self.radii, self.box = first.radii(), first.box(count - 1)
+            described = first.described(Points(first.positions))
+            described = described._replace(types=first.type_names[first.type_ids])
+            self.points = described.taking(np.arange(len(first.positions))[first.moving])
+            """The first frame's spheres, with their types and sizes."""
+            self.box = first.box(count - 1)
             entries = first.chunk("log/bodies") if first.is_ours else None
             self.bodies = [] if entries is None else json.loads(entries.tobytes())
             frames = [GsdFrame(self._file, index) for index in range(count)]
@@ -149,7 +153,7 @@ def _with_one_structure(setup: Setup, count: int, source: Source) -> Setup:
     if not setup.bodies or count in (setup.mover_count, setup.sphere_count):
         return setup
     fitting = [(0, [entry]) for entry in setup.bodies if entry.count == count]
-    fitting += [(count, [])] if count == setup.particles else []
+    fitting += [(count, [])] if count == setup.loose_count else []
     if len(fitting) != 1:
         raise source.error(
             f"its {count:,} lines a frame fit {len(fitting)} of the setup's kinds of bodies and "
@@ -157,4 +161,5 @@ def _with_one_structure(setup: Setup, count: int, source: Source) -> Setup:
             "OUTPUT_NAME.STRUCTURE.config, or give a setup that has this kind alone."
         )
     source.note(f"taken as the one kind of which the setup has {count:,}. The others are left out.")
-    return setup.replace(particles=fitting[0][0], bodies=fitting[0][1], periodic=setup.periodic)
+    loose = {} if fitting[0][0] else {"particles": 0} | ({"species": ()} if setup.species else {})
+    return setup.replace(**loose, bodies=fitting[0][1], periodic=setup.periodic)

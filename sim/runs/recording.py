@@ -21,6 +21,7 @@ from ..files.positions.choice import AS_WRITTEN
 from ..files.setup_files import read_setup
 from ..files.setups import SETUP_FILE
 from ..files.source import Report, Source, file_size, open_source
+from ..files.species import labelled, stated_sizes
 from ..setup import Setup
 from ..setup.protocol import at_start
 from ..starts import with_count
@@ -60,6 +61,10 @@ class Recording(Sequence[State]):
         """The positions at t = 0."""
         self.setup = with_count(setup, len(self.start))
         """The setup before any change."""
+        self._spheres: dict[str, Any] = {}
+        if isinstance(frames, GsdFrames) and len(frames.points.values) == len(self.start):
+            first = labelled(Source(self.name, b""), frames.read(0), frames.points, self.setup)
+            self._spheres = {"radii": first.radii, "species": first.species}
 
     def __len__(self) -> int:
         return len(self.steps)
@@ -79,9 +84,10 @@ class Recording(Sequence[State]):
                 f"{self._path}: frame {index} does not hold {len(self.start):,} finite positions."
             )
         try:
-            state = self.setup.physics.labelled(with_quaternions(self.setup, state))
+            state = with_quaternions(self.setup, replace(state, **self._spheres))
         except InputError as error:
             raise InputError(f"{self._path}, frame {index}: {error}") from None
+        state = self.setup.physics.labelled(state)
         if state.quaternions is None or state.orientations is None:
             return state
         moments = with_fixed_moments(self.setup.physics, state.orientations, state.quaternions)
@@ -108,6 +114,7 @@ class Recording(Sequence[State]):
 
         `frame` counts equal intervals of steps, so that uneven saving shows as gaps in a track.
         With bodies, a row is a sphere, and `body` is the first sphere of its body, or -1.
+        A mixture also has each sphere's `species` and `radius`.
         """
         import pandas as pd
 
@@ -118,8 +125,14 @@ class Recording(Sequence[State]):
             "time": self.times.repeat(count),
             "particle": np.tile(np.arange(count), len(self)),
         }
-        if (passive := self[0].passive) is not None:
-            labels["passive"] = np.tile(passive, len(self))
+        physics = self.setup.physics.of(first := self[0])
+        if physics.further:
+            names = np.array([each.name for each in physics.species], object)
+            labels["species"] = np.tile(names[physics.spheres.species], len(self))
+        if first.passive is not None:
+            labels["passive"] = np.tile(first.passive, len(self))
+        if physics.sizes is not None:
+            labels["radius"] = np.tile(physics.spheres.radii, len(self))
         if self.setup.bodies:
             labels["body"] = np.tile(body_ids(self.setup), len(self))
         return pd.DataFrame(labels | dict(zip("xyz", self.positions.reshape(-1, 3).T, strict=True)))
@@ -203,7 +216,7 @@ def read_recording(
     frames: GsdFrames | TextFrames
     if path.suffix.lower() == ".gsd":
         frames = GsdFrames(path, setup.dt)
-        fixed = {"radius", "periodic"} if known else set(overrides)
+        fixed = {"radius", "diameter_spread", "species", "periodic"} if known else set(overrides)
         setup = _with_gsd_settings(setup, fixed, frames, Source(path.name, b"", report).note)
     else:
         frames = TextFrames(path, setup, report)
@@ -218,14 +231,12 @@ def read_recording(
 
 
 def _with_gsd_settings(setup: Setup, fixed: set[str], frames: GsdFrames, report: Report) -> Setup:
-    """The setup with a GSD's radius, box and bodies. Settings that are `fixed` get a note."""
-    box, radii = frames.box, frames.radii
-    if len(radii) > 1:
-        report(f"its radii go from {radii[0]:g} to {radii[-1]:g}, but rollers are all equal.")
-    stated: dict[str, Any] = {"radius": float(radii[0])} if len(radii) and radii[0] > 0 else {}
+    """The setup with a GSD's sizes, box and bodies. Settings that are `fixed` get a note."""
+    box, radius = frames.box, frames.points.radius
+    stated = ({"radius": radius} if radius and radius > 0 else {}) | stated_sizes(frames.points)
     if box and box.certain:
         stated["periodic"] = box.periodic
-    taken = {name: value for name, value in stated.items() if name not in fixed}
+    taken = {name: value for name, value in stated.items() if name not in fixed and value}
     if frames.bodies:
         taken = {"bodies": frames.bodies, "periodic": setup.periodic} | taken
     setup = setup.replace(**taken)

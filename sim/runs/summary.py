@@ -15,6 +15,7 @@ from ..observables.catalogue import of_passive
 from ..observables.curve import NO_CURVE
 from ..observables.growth import peclet_history, power_peak
 from ..observables.instability import BAND, Wavenumbers, checked_band
+from ..observables.species import SpeciesFigures, species_figures
 from ..observables.trajectory import DEFAULT_LAG, Moment, Trajectory, times_of
 from ..physics import Physics
 from ..setup.notes import strobe_note
@@ -74,15 +75,20 @@ class Summary:
     that time and a row for each group of rollers. A trend shows that the run had not settled."""
     too_short: str = ""
     """Why the run could show no such trend, if it could not. It then has no `blocks`."""
+    species: dict[str, SpeciesFigures] = field(default_factory=dict)
+    """The speed, height, diffusion and curves of each species by name, if there are several."""
 
     def __repr__(self) -> str:
         parts = [f"{len(self.times):,} frames to t = {self.times[-1]:.4g} s"]
+        speeds = self.kind_speeds | {
+            n: s.speed.value for n, s in self.species.items() if not s.driven
+        }
         figures = {
             f"t* {'=' if self.peaked else '≥'} {self.t_star:.4g} s": self.t_star,
             f"wavelength {self.wavelength:.3g} µm": self.wavelength,
             f"Pe {self.peclet:.3g}": self.peclet,
             f"mean speed {self.speed:.3g} µm/s over a lag of {self.lag:.4g} s": self.speed,
-            **{f"{name} {speed:.3g} µm/s": speed for name, speed in self.kind_speeds.items()},
+            **{f"{name} {speed:.3g} µm/s": speed for name, speed in speeds.items()},
             f"final mean height {self.mean_heights[-1]:.3g} µm": self.mean_heights[-1],
         }
         parts += [text for text, value in figures.items() if math.isfinite(value)]
@@ -171,6 +177,7 @@ def summarize_trajectory(
         height=float(np.mean([moment.mean_height for moment in run.settled])),
         blocks={} if too_short else _blocks(run),
         too_short=too_short,
+        species=species_figures(run),
     )
 
 

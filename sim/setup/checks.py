@@ -3,7 +3,7 @@
 import math
 
 from microrollers.kernels.errors import InputError, Note
-from microrollers.kernels.interface import MAX_PARTICLES
+from microrollers.kernels.interface import MAX_PARTICLES, MAX_RATIO
 from microrollers.kernels.near.resistance import (
     PAIR_REACH,
     THINNEST_FILM,
@@ -19,6 +19,9 @@ from .named import unchanged_figures
 
 ANY_RADIUS = 1e-3, 1e9
 """The radii that stand in for the real one while a protocol's entry is checked by itself."""
+RESERVED_KEYS = ("roller", "passive", "obstacle", "obstacles", "spheres", "all")
+"""The words that files and tables use for others, and that no species may be called."""
+_WIDEST = MAX_RATIO // 10  # which leaves room for the spreads
 _ROUGHEST = 0.5  # radii
 
 
@@ -48,6 +51,7 @@ def check_whole(setup: SetupBase) -> None:
     assembly_of(setup.bodies, setup.loose_count, setup.radius)  # which checks each body's spheres
     if setup.species or setup.bodies:
         _check_names(setup)
+        _check_sizes(setup)
     try:
         _check_room(setup, setup.lubrication or "lubrication" in scheduled)
     except InputError as error:
@@ -79,7 +83,7 @@ def check_whole(setup: SetupBase) -> None:
 
 def _check_names(setup: SetupBase) -> None:
     """Files tell species apart by their keys, and the setup's own spheres by their types."""
-    taken = {key: key for key in ("roller", "passive", "obstacle", "obstacles", "spheres", "all")}
+    taken = {key: key for key in RESERVED_KEYS}
     for each in setup.physics.species:
         if each.key in taken:
             raise InputError(
@@ -88,6 +92,17 @@ def _check_names(setup: SetupBase) -> None:
                 code="name-taken",
             )
         taken[each.key] = each.name
+
+
+def _check_sizes(setup: SetupBase) -> None:
+    by_size = sorted(setup.physics.species, key=lambda each: each.radius)
+    if (large := by_size[-1]).radius > _WIDEST * (small := by_size[0]).radius:
+        raise InputError(
+            f"`{'species' if setup.species else 'bodies'}`: {large.name!r} are {2 * large.radius:g} "
+            f"µm across and {small.name!r} {2 * small.radius:g} µm, and the ratio may be at most "
+            f"{_WIDEST}. Check the units. For tracers of no size, use Simulation.flow.",
+            code="bad-value",
+        )
 
 
 def _check_roughness(setup: SetupBase) -> None:

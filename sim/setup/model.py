@@ -245,3 +245,21 @@ class Setup(SetupBase, ReleasedMembers):
     def _as_a_number(cls, value: Any, field: ValidationInfo) -> Any:
         declared = SETTINGS[field.field_name or ""]
         return value if isinstance(declared.default, bool) else as_number(value, declared.unit)
+
+
+def with_count(setup: Setup, spheres: int) -> Setup:
+    """The setup whose loose spheres and bodies have so many positions, in the same box."""
+    if spheres < (others := setup.sphere_count - setup.particles) and setup.species:
+        raise InputError(
+            f"There are {spheres:,} positions, but the `species` and any bodies alone have "
+            f"{others:,} spheres. List the setup's own beads first, then each species in turn.",
+            code="wrong-count",
+        )
+    if spheres < others:
+        raise InputError(
+            f"There are {spheres:,} positions, but the bodies alone have {others:,} spheres. "
+            "List the loose spheres first, then each body's spheres in turn."
+        )
+    if spheres == setup.sphere_count:
+        return setup
+    return setup.replace(particles=spheres - others, periodic=setup.periodic)

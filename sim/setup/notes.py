@@ -13,6 +13,7 @@ from .base import SetupBase
 from .named import figures_of, unchanged_figures
 from .settings import CHOICES, MODEL_PHYSICS, SETTINGS, schema_of
 from .slips import slips
+from .species_notes import of_entries
 from .time_step import stages
 
 _LINEAR_UP_TO = 20.0  # mT
@@ -38,6 +39,7 @@ def notes(setup: SetupBase) -> list[Note]:
         *_sinking(staged),
         *_sticking(setup),
         *_of_induction(staged),
+        *of_entries(setup, staged),
         *_of_bodies(setup, any(stage.lubrication for stage in staged)),
     ]
 
@@ -192,14 +194,15 @@ def _without_effect(setup: SetupBase, staged: list[SetupBase]) -> Iterator[Note]
 
 
 def _sinking(staged: list[SetupBase]) -> Iterator[Note]:
-    for stage in staged:
-        physics = stage.physics
+    for stage, physics in ((s, part) for s in staged for part in s.physics.parts or [s.physics]):
         present = physics.species[: 2 if stage.has_passive else 1]
         weight, (energy, decay) = max(physics.pressing(s)[1] for s in present), physics.wall_steric
         # A rod or a disc lies on all its spheres, and anything else on three.
-        weight *= max([1, *(e.size / 3 for e in stage.bodies if e.shape in ("ball", "spheres"))])
+        bodies = (each.body.entry for each in physics.species if each.body)
+        weight *= max([1, *(e.size / 3 for e in bodies if e.shape in ("ball", "spheres"))])
         if not stage.lubrication and energy < (weight - physics.bearing_force) * decay:
             load = "The weight" if physics.has_boltzmann_heights else "The pull toward the wall"
+            load += f" of {physics.rollers.name!r}" if stage.physics.is_mixture else ""
             yield Note(
                 "sinking",
                 f"{load}, {weight:.3g} pN, is more than the wall's repulsion can bear, "
@@ -224,14 +227,18 @@ def _sticking(setup: SetupBase) -> Iterator[Note]:
 
 
 def _of_induction(staged: list[SetupBase]) -> Iterator[Note]:
-    inducing = [stage for stage in staged if stage.physics.rollers.susceptibility]
-    if any("moment" not in stage.chosen for stage in inducing):
+    inducing = [stage for stage in staged if stage.physics.induces]
+    if any(
+        "moment" not in stage.chosen and each.susceptibility and each.moment == stage.moment
+        for stage in inducing
+        for each in stage.physics.species
+    ):
         yield Note(
             "default-moment",
             "`susceptibility` adds to the default permanent moment, "
             f"{SETTINGS['moment'].default:g} A·m². For superparamagnetic beads set `moment` = 0.",
         )
-    linear = (stage.physics for stage in inducing if stage.saturation is None)
+    linear = (stage.physics for stage in inducing if _is_linear(stage.physics))
     strongest = max((physics.drive.strongest_field for physics in linear), default=0.0)
     if strongest > _LINEAR_UP_TO:
         yield Note(
@@ -240,6 +247,10 @@ def _of_induction(staged: list[SetupBase]) -> Iterator[Note]:
             f"{_LINEAR_UP_TO:g} mT. Give their `saturation`, or the `susceptibility` at that "
             "field.",
         )
+
+
+def _is_linear(physics: Physics) -> bool:
+    return any(each.susceptibility and each.saturation is None for each in physics.species)
 
 
 def _of_bodies(setup: SetupBase, lubricated: bool) -> Iterator[Note]:
@@ -262,13 +273,13 @@ def _of_bodies(setup: SetupBase, lubricated: bool) -> Iterator[Note]:
         if is_straight(physics, species) and kind.thickness > _BENT:
             yield Note(
                 "taken-as-straight",
-                f"{entry} its blobs are within {math.sqrt(kind.thickness) * setup.radius:.1g} µm "
+                f"{entry} its blobs are within {math.sqrt(kind.thickness) * kind.radius:.1g} µm "
                 "of a line. A step could not follow its spin about that line, so it is taken as "
                 "straight, with none.",
             )
-        if kind.entry.shape == "spheres" and kind.span > _FAR_APART * species.size * setup.radius:
+        if kind.entry.shape == "spheres" and kind.span > _FAR_APART * species.size * kind.radius:
             yield Note(
                 "unit-slip",
-                f"{entry} its spheres are up to {kind.span / setup.radius:,.0f} radii apart. "
+                f"{entry} its spheres are up to {kind.span / kind.radius:,.0f} radii apart. "
                 "Their positions are taken in µm.",
             )

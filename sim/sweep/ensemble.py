@@ -16,6 +16,7 @@ from microrollers.sim.sweep.plan import Case
 from microrollers.sim.sweep.settling import Settling, settling_of
 
 Scalar = Literal["t_star", "wavelength", "peclet", "speed", "height"]
+SpeciesFigure = Literal["speed", "height", "diffusion"]
 History = Literal["power", "front", "wavelengths", "mean_heights"]
 CurveName = Literal["heights", "density", "spectrum", "tilt"]
 
@@ -56,6 +57,20 @@ class Ensemble:
     def speed_of(self, kind: str) -> tuple[float, float]:
         """The mean speed of one of `kinds` and its standard error, in µm/s. NaN for any other."""
         return _scalar([summary.kind_speeds.get(kind, np.nan) for summary in self.summaries])
+
+    @property
+    def species(self) -> list[str]:
+        """The names of all species, driven or not, if there are several."""
+        return list(self.summaries[0].species)
+
+    def of_species(self, name: str, figure: SpeciesFigure) -> tuple[float, float]:
+        """The mean of one of the `species`' figures, and its standard error."""
+        values = (getattr(summary.species[name], figure) for summary in self.summaries)
+        return _scalar([np.nan if v is None else getattr(v, "value", v) for v in values])
+
+    def curve_of_species(self, name: str, curve: str) -> Band:
+        """The mean of one of its curves, such as `heights`, `speeds` or `msd`."""
+        return _band([summary.species[name].curves[curve] for summary in self.summaries], curve)
 
     def history(self, name: History) -> Band:
         """The mean against time, for as long as every realisation ran."""

@@ -6,7 +6,14 @@ from typing import Any, get_args
 
 from microrollers.sim.files import csv_text, write_atomically
 from microrollers.sim.runs import Summary
-from microrollers.sim.sweep.ensemble import Band, CurveName, Ensemble, Scalar, ensembles
+from microrollers.sim.sweep.ensemble import (
+    Band,
+    CurveName,
+    Ensemble,
+    Scalar,
+    SpeciesFigure,
+    ensembles,
+)
 from microrollers.sim.sweep.outcome import Outcome
 from microrollers.sim.sweep.plan import Case, parameter_text
 
@@ -40,6 +47,8 @@ def write_tables(root: Path, outcomes: Sequence[Outcome]) -> None:
     }
     if any(outcome.summary and outcome.summary.passive for outcome in outcomes):
         tables["passive.csv"] = _curves(cases, lambda run: run.passive, Ensemble.passive)
+    if any(ensemble.species for ensemble in cases):
+        tables |= {"species.csv": _species(cases), "species_curves.csv": _species_curves(cases)}
     for file, (header, rows) in tables.items():
         body = ([*_parameters(case, names), *row] for case, row in rows)
         write_atomically(root / file, csv_text([*names, *header], body))
@@ -86,6 +95,31 @@ def _curves(
         for point in zip(*band_of(ensemble, name), strict=True)
     )
     return ["curve", "x", "mean", "error"], rows
+
+
+def _species(cases: Sequence[Ensemble]) -> Table:
+    figures, rows = get_args(SpeciesFigure), []
+    for ensemble in cases:
+        first = ensemble.summaries[0]
+        for name, own in first.species.items():
+            means = (value for figure in figures for value in ensemble.of_species(name, figure))
+            kind = name, own.count, own.diameter, own.driven
+            rows.append(
+                (ensemble.case, [*kind, len(ensemble.summaries), first.lag, first.since, *means])
+            )
+    header = ["species_name", "count", "species_diameter", "driven", "runs", "lag", "since"]
+    return header + [f"{figure}{end}" for figure in figures for end in ("", "_error")], iter(rows)
+
+
+def _species_curves(cases: Sequence[Ensemble]) -> Table:
+    rows = (
+        (ensemble.case, (name, curve, *point))
+        for ensemble in cases
+        for name, own in ensemble.summaries[0].species.items()
+        for curve in own.curves
+        for point in zip(*ensemble.curve_of_species(name, curve), strict=True)
+    )
+    return ["species_name", "curve", "x", "mean", "error"], rows
 
 
 def _speeds(cases: Sequence[Ensemble]) -> Table:

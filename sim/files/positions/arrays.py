@@ -10,7 +10,7 @@ import numpy as np
 
 from ...physics.quaternions import unturned
 from ..archives import MAX_FILE_BYTES, Budget, reading, unzip
-from ..points import Box, Points, note_sizes, with_types
+from ..points import Box, Points, with_sizes, with_types
 from ..signatures import readable_format
 from ..source import Source, excerpt
 from ..storage import check_version
@@ -99,7 +99,10 @@ def read_arrays(source: Source, choice: Choice) -> Points:
     if (radius := _numbers(arrays, "radius", 1)) is not None:
         points = points._replace(radius=radius[0])
     for name in filter(headings.is_size, arrays):
-        note_sizes(source, name, _numbers(arrays, name, len(array)) or [])
+        points = with_sizes(points, name, _numbers(arrays, name, len(array)) or [])
+    types = arrays.get("types")
+    if types is not None and types.shape == (len(array),) and types.dtype.kind == "U":
+        return with_types(source, points, types)
     if "passive" not in arrays:
         return points
     passive = _numbers(arrays, "passive", len(array))

@@ -11,11 +11,12 @@ import numpy as np
 
 from ...physics.quaternions import matrices_of, normalised, unturned
 from ..archives import reading
-from ..points import BodyShape, Box, Points, are_obstacles, note_sizes, with_types
+from ..points import BodyShape, Box, Points, are_obstacles, with_sizes, with_types
 from ..source import Source, excerpt
 from .choice import Choice
 
 _DEFAULT_DIAMETER = 1.0
+_OF_A_MIXTURE = ("radius", "diameter_spread", "species")
 
 
 class GsdFrame:
@@ -89,16 +90,28 @@ class GsdFrame:
         others = are_obstacles(self.type_names)[ids] | _bare_centres(self.owners, ids)
         return np.flatnonzero(~others) if others.any() else slice(None)
 
-    def radii(self) -> np.ndarray:
-        """The distinct radii of the moving spheres, in rising order. Other shapes have none."""
+    @cached_property
+    def diameters(self) -> np.ndarray:
+        """Each particle's, (N,). Other shapes than spheres have NaN."""
         diameters = self.chunk("particles/diameter")
         if diameters is None or (diameters == _DEFAULT_DIAMETER).all():
             diameters = np.full(len(self.positions), _DEFAULT_DIAMETER)
             for index, shape in self.type_shapes().items():
                 is_sphere = shape["type"] == "Sphere"
                 diameters[self.type_ids == index] = shape["diameter"] if is_sphere else np.nan
-        distinct = np.unique(diameters[self.moving])
-        return np.array([_as_typed(diameter) / 2 for diameter in distinct[~np.isnan(distinct)]])
+        return diameters.reshape(len(self.positions))
+
+    def described(self, points: Points) -> Points:
+        """The points of all its particles, with their sizes. Only moving spheres have any."""
+        radii = np.full(len(self.positions), np.nan)
+        radii[self.moving] = self.diameters[self.moving] / 2
+        points, stored = with_sizes(points, "radius", radii), self.chunk("log/sizes")
+        if points.radii is None and np.isfinite(radii).any():
+            points = points._replace(radius=_as_typed(np.nanmax(self.diameters[self.moving])) / 2)
+        if self.is_ours and stored is not None:
+            settings = json.loads(stored.tobytes())
+            return points._replace(settings={name: settings[name] for name in _OF_A_MIXTURE})
+        return points
 
     def box(self, last_frame: int) -> Box | None:
         """The box. The schema cannot mark an axis as open, so it is certain only in our files."""
@@ -120,7 +133,7 @@ class GsdFrame:
         """Whether the box is the least power of two that holds the particles, as when open."""
         if (box := self.chunk("configuration/box")) is None:
             raise ValueError("no box")
-        reach = 2.001 * (np.abs(self.positions[:, axis]).max() + self.radii()[0])
+        reach = 2.001 * (np.abs(self.positions[:, axis]).max() + np.nanmin(self.diameters) / 2)
         return bool(np.log2(box[axis]) % 1 == 0 and 0.9999 * reach <= box[axis] <= 2.0002 * reach)
 
 
@@ -147,7 +160,7 @@ def read_gsd(source: Source, choice: Choice) -> Points:
             frame = GsdFrame(file, choice.frame_in(source, file.nframes))
             positions, names, ids = frame.positions, frame.type_names, frame.type_ids
             types, owners = names[ids], frame.owners
-            radii, box = frame.radii(), frame.box(file.nframes - 1)
+            points, box = frame.described(Points(positions)), frame.box(file.nframes - 1)
             dimensions = frame.chunk("configuration/dimensions")
             sides = None if frame.is_ours else frame.chunk("configuration/box")
             bodies = frame.chunk("particles/body")
@@ -159,11 +172,9 @@ def read_gsd(source: Source, choice: Choice) -> Points:
                         f"the type {excerpt(str(names[index]))} has the shape "
                         f"{excerpt(str(shape['type']))}, but each particle runs as one sphere."
                     )
-    note_sizes(source, "radius", radii.tolist())
-    points = Points(
-        positions[:, :2] if dimensions is not None and 2 in dimensions else positions,
+    points = points._replace(
+        values=positions[:, :2] if dimensions is not None and 2 in dimensions else positions,
         box=box,
-        radius=float(radii[0]) if len(radii) == 1 else None,
         # HOOMD's box is centred on the origin.
         floor=None if sides is None or positions[:, 2].min() > 0 else -_as_typed(sides[2]) / 2,
         quaternions=quaternions,

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..clones import as_count, records, take_rows
 from ..numbers import Row, read_numbers
-from ..points import Box, Points, note_sizes, with_types
+from ..points import Box, Points, with_sizes, with_types
 from ..source import Source, excerpt
 from .choice import Choice
 
@@ -70,12 +70,12 @@ def read_lammps(source: Source, choice: Choice) -> Points:
         values += given * edges[k] + origin * np.eye(3)[k] if "s" in style else given * np.eye(3)[k]
         if "u" not in style and (image := "i" + "xyz"[k]) in names:
             values += numbers(image) * edges[k]
-    for name in {"radius", "diameter"}.intersection(names):
-        note_sizes(source, name, (fields[names.index(name)] for _, fields in rows))
 
     unit = _MICRONS.get(items["UNITS"].body.strip()) if "UNITS" in items else None
     lines = [line for line, _ in rows]
     points = Points(values[:, : len(present)], lines, [unit] * 3, box=box, floor=float(origin[2]))
+    for name in sorted({"radius", "diameter"}.intersection(names)):
+        points = with_sizes(points, name, (fields[names.index(name)] for _, fields in rows))
     # A parallel run writes its atoms in any order.
     order = np.argsort(numbers("id")[:, 0], kind="stable") if "id" in names else np.arange(count)
     points = points.taking(order)

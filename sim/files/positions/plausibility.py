@@ -36,19 +36,19 @@ def note_doubts(
     source: Source, positions: np.ndarray, setup: Setup, rescale: str, has_box: bool = False
 ) -> None:
     """Note what is unlikely about a start. `rescale` says how to change its units."""
-    loose = len(positions) - setup.sphere_count + setup.particles
+    loose = len(positions) - setup.sphere_count + setup.loose_count
     if setup.bodies and loose >= 0:  # A body counts as one particle: its own spheres may overlap.
         positions = assembly_of(setup.bodies, loose, setup.radius).centres(positions)
     radius, count = setup.radius, len(positions)
+    smallest = min(each.radius for each in setup.physics.present) / radius
     units = f"The units look wrong for a radius of {radius:g} µm. {rescale}"
     spacing = _spacing(positions, (0.0, 0.0)) / radius
     height = float(np.median(positions[:, 2])) / radius if positions.shape[1] == 3 else None
+    present = setup.physics.present if setup.physics.is_mixture else [setup.physics.rollers]
     resting = (
-        1 + setup.kT / (setup.physics.rollers.weight * radius)
-        if setup.physics.rollers.weight
-        else np.inf
+        max(s.radius + (setup.kT / s.weight if s.weight else np.inf) for s in present) / radius
     )
-    overlapping = np.mean(spacing < _DEEP_OVERLAP) if setup.physics.steric[0] else 0
+    overlapping = np.mean(spacing < _DEEP_OVERLAP * smallest) if setup.physics.steric[0] else 0
     if overlapping >= _HEAVY:
         area = np.prod(np.ptp(positions[:, :2], axis=0) + 2 * radius)
         cause = (
@@ -59,12 +59,12 @@ def note_doubts(
         source.note(
             f"{overlapping:.0%} of the particles overlap another by more than a radius. {cause}"
         )
-    elif height is not None and height < 0.5:
+    elif height is not None and height < 0.5 * smallest:
         source.note(
             f"the median height is {height:.2g} radii, inside the wall. z must be the height of "
             f"the centre, not the gap. If it is, check the units. {rescale}"
         )
-    elif height is not None and height < 1 and count > 1 and not np.ptp(positions[:, 2]):
+    elif height is not None and height < smallest and count > 1 and not np.ptp(positions[:, 2]):
         source.note(
             f"every centre is {height:.2g} radii above the wall, so each sphere begins partly "
             "inside it. If z is no height, leave it out: in a table, with --columns z=none."

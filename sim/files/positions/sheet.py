@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..numbers import SPREADSHEET_ERROR, cell_fault, plain_numbers, read_numbers, to_number
-from ..points import Points, note_sizes, with_types
+from ..points import Points, with_sizes, with_types
 from ..source import Source, excerpt
 from . import headings
 from .choice import Choice
@@ -213,7 +213,8 @@ def one_frame(sheet: Sheet, frame: int | None) -> Points:
             f'is a height: --columns "z={sheet.filled(sheet.roles.axes[2:])[0].name}".'
         )
     if sizes := sheet.roles.sizes:
-        note_sizes(sheet.source, sizes[0].name, sheet.text(sizes[0], rows))
+        unit = headings.MICRONS.get(headings.unit_of(name := sizes[0].name))
+        points = with_sizes(points, name, sheet.text(sizes[0], rows), unit)
     types = types_in(sheet, rows)
     return points if types is None else with_types(sheet.source, points, types)
 

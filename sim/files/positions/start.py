@@ -11,12 +11,14 @@ from microrollers.kernels.interface import checked_vectors
 
 from ...dynamics.sampling import sample_heights
 from ...setup import Setup
+from ...setup.model import with_count
 from ...state import State
 from .. import bundle
 from ..points import Points
 from ..poses import check_above_wall, check_count, state_of
 from ..setup_files import read_setup
 from ..source import Source, excerpt, open_source
+from ..species import with_spheres
 from .arrays import named_columns
 from .choice import Choice
 from .formats import checked, read_points
@@ -38,22 +40,26 @@ def read_start_state(setup: Setup) -> State:
     return start_state(source, read_points(source, Choice.of(setup)), setup)
 
 
-def given_start(positions: Any, setup: Setup) -> tuple[np.ndarray, np.ndarray | None]:
-    """The (N, 3) positions in µm and any (N,) passive mask, from an array or a DataFrame."""
+def given_start(positions: Any, setup: Setup) -> tuple[np.ndarray, np.ndarray | None, State]:
+    """The (N, 3) positions in µm from an array or a DataFrame, any (N,) passive mask, and a state
+    with all that it says of the spheres."""
     source = Source("positions", b"")
     if (columns := named_columns(positions)) is None:
-        array, passive = checked_vectors("positions", positions), None
-        known = array
+        known = checked_vectors("positions", positions).copy()
+        state = State(known)
     else:
         points = checked(source, one_frame(sheet_of(source, columns, Choice()), None))
         known = in_microns(source, points, 1.0)
-        array, passive = _with_heights(source, known, points, setup), points.passive
+        state = State(known, passive=points.passive)
+        counted = with_count(setup, len(known))
+        state = with_spheres(source, state, points.in_microns(1.0), counted)
+        state = _with_heights(source, state, counted)
     # A script may want odd positions, so these get a note where a file's would be refused.
     if cause := units_fault(known, setup):
         source.note(f"{cause} {_IN_MEMORY}")
     else:
         note_doubts(source, known, setup, _IN_MEMORY)
-    return array, passive
+    return state.positions, state.passive, state
 
 
 def open_positions(path: Path) -> Source:
@@ -73,6 +79,7 @@ def start_state(source: Source, points: Points, setup: Setup) -> State:
     """The state in µm, with heights sampled if the file has none, and only the file's types."""
     check_count(source, points, setup)
     points = points._replace(values=in_microns(source, points, setup.positions_scale))
+    points = points.in_microns(setup.positions_scale)
     lists_spheres = len(points.values) == setup.sphere_count
     if lists_spheres and (cause := units_fault(points.values, setup)):
         raise source.error(f"{cause} {SET_SCALE}")
@@ -85,10 +92,9 @@ def start_state(source: Source, points: Points, setup: Setup) -> State:
     # Unwrapped positions may lie outside the file's own box.
     has_box = bool(points.box and any(points.box.periodic))
     note_doubts(source, state.positions, setup, SET_SCALE, has_box)
-    positions = _with_heights(source, state.positions, points, setup)
-    return replace(
-        state, positions=positions, passive=None if points.passive is None else state.passive
-    )
+    state = _with_heights(source, state, setup)
+    says_nothing = points.passive is None and not (setup.species and points.types is not None)
+    return replace(state, passive=None) if says_nothing else state
 
 
 def in_microns(source: Source, points: Points, scale: float) -> np.ndarray:
@@ -129,12 +135,9 @@ def _note_what_differs(source: Source, points: Points, setup: Setup) -> None:
         )
 
 
-def _with_heights(
-    source: Source, positions: np.ndarray, points: Points, setup: Setup
-) -> np.ndarray:
-    if positions.shape[1] == 3:
-        return positions
+def _with_heights(source: Source, state: State, setup: Setup) -> State:
+    if state.positions.shape[1] == 3:
+        return state
     source.note("there is no z, so heights are sampled from the equilibrium distribution.")
-    return np.column_stack(
-        [positions, sample_heights(setup.physics, len(positions), points.passive)]
-    )
+    heights = sample_heights(setup.physics.of(state), len(state.positions))
+    return replace(state, positions=np.column_stack([state.positions, heights]))

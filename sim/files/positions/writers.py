@@ -8,11 +8,14 @@ import numpy as np
 
 from microrollers.kernels.errors import InputError
 
+from ...physics import Physics
+from ...physics.entries import key_of
 from ...physics.quaternions import unturned
 from ...setup import Setup
 from ...state import State
 from ..clones import clones_text
 from ..poses import QUATERNION_COLUMNS, body_ids, mover_quaternions, with_quaternions
+from ..species import type_names
 from ..storage import csv_text, write_atomically
 from .arrays import NPZ_VERSION
 
@@ -20,20 +23,25 @@ _PROPERTIES = {"type": ":type:S:1", "body": ":body:I:1", "qw": ":quaternion:R:4"
 
 
 def _spheres(state: State, setup: Setup) -> dict[str, list[Any]]:
-    """The columns x, y, z, and the type, body and quaternion if needed. Fixed spheres come last."""
+    """The columns x, y, z, and any type, radius, body and quaternion. Fixed spheres come last."""
     fixed = len(setup.physics.solids.centres)
     positions = np.vstack([state.positions, setup.physics.solids.centres])
     columns: dict[str, list[Any]] = dict(zip("xyz", positions.T.tolist(), strict=True))
-    if state.passive is not None or fixed:
-        columns["type"] = (
-            np.where(state.driven, "roller", "passive").tolist() + ["obstacle"] * fixed
-        )
+    physics = setup.physics.of(state)
+    if state.passive is not None or fixed or physics.further:
+        columns["type"] = _types(physics).tolist() + ["obstacle"] * fixed
+    if physics.sizes is not None:
+        columns["radius"] = physics.spheres.radii.tolist() + [setup.radius] * fixed
     if setup.bodies:
         columns["body"] = body_ids(setup).tolist() + [-1] * fixed
         turns = mover_quaternions(setup, state)[setup.physics.assembly.owners]
         turns = np.vstack([turns, unturned(fixed)])
         columns.update(zip(QUATERNION_COLUMNS, turns.T.tolist(), strict=True))
     return columns
+
+
+def _types(physics: Physics) -> np.ndarray:
+    return np.array(type_names(physics)).take(physics.spheres.species)
 
 
 def _csv(state: State, setup: Setup) -> bytes:
@@ -47,6 +55,8 @@ def _npz(state: State, setup: Setup) -> bytes:
     names = "passive", "orientations", "induced_moments", "quaternions"
     optional = {name: getattr(state, name) for name in names} | {"obstacles": fixed}
     optional["body"] = body_ids(setup) if setup.bodies else None
+    if (physics := setup.physics.of(state)).is_mixture:
+        optional |= {"radii": physics.spheres.radii, "types": _types(physics)}
     present: dict[str, Any] = {name: array for name, array in optional.items() if array is not None}
     np.savez(
         output,
@@ -66,7 +76,11 @@ def _xyz(state: State, setup: Setup) -> bytes:
     lx, ly, lz = np.where([*setup.periodic, 0], [*setup.periodic, 0], reach).tolist()
     periodic = " ".join("T" if length else "F" for length in (*setup.periodic, 0))
     columns = _spheres(state, setup)
-    spheres = list(zip(*columns.values(), strict=True))
+    radii = columns.pop("radius", [setup.radius] * len(columns["x"]))
+    if "type" in columns:  # A space would part the fields.
+        keys = {name: key_of(name) for name in set(columns["type"])}
+        columns["type"] = [keys[name] for name in columns["type"]]
+    spheres = list(zip(radii, *columns.values(), strict=True))
     more = "".join(_PROPERTIES.get(name, "") for name in columns)
     head = (
         f'{len(spheres)}\nLattice="{lx!r} 0 0 0 {ly!r} 0 0 0 {lz!r}" '
@@ -74,7 +88,7 @@ def _xyz(state: State, setup: Setup) -> bytes:
         f"Time={float(state.time)!r} Step={state.step}\n"
     )
     # X is the dummy element: readers made for atoms insist on a chemical symbol.
-    rows = (" ".join(map(str, ["X", *row[:3], setup.radius, *row[3:]])) + "\n" for row in spheres)
+    rows = (" ".join(map(str, ["X", *row[:3], a, *row[3:]])) + "\n" for a, *row in spheres)
     return (head + "".join(rows)).encode()
 
 

@@ -14,5 +14,11 @@ def of_passive(now: Moment) -> list[Observable]:
     return [each for each in OBSERVABLES.values() if each.has_passive_curve(now)]
 
 
+def of_species(now: Moment) -> list[Observable]:
+    """Those that are given for each species, at a moment that stands for one."""
+    own = [each for each in OBSERVABLES.values() if each.passive and each.had_by(now)]
+    return [*own, OBSERVABLES["pairs"]] if len(now.start) > 1 else own
+
+
 def of_kind(kind: str) -> list[Observable]:
     return [observable for observable in OBSERVABLES.values() if observable.kind == kind]

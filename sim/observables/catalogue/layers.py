@@ -28,9 +28,13 @@ def _over_shown(profile: Callable[[Moment], Curve]) -> Callable[[Trajectory], Cu
     return lambda run: mean_curve([profile(moment) for moment in run.shown])
 
 
+def _alone(now: Moment) -> Physics:
+    return now.setup.physics.with_only(now.material)
+
+
 def _heights(run: Trajectory) -> Curve:
     positions = np.concatenate([moment.positions for moment in run.pooled])
-    physics = run.now.setup.physics
+    physics = _alone(run.now)
     # A few heights do not show how wide their distribution is.
     least_span = _thermal_span(physics) if len(positions) < FEWEST_POOLED else 0.0
     return resolved_height_distribution(positions, physics.radius, least_span)
@@ -66,9 +70,9 @@ def _remark_tilts(run: Trajectory, _: Curve) -> Remarks:
 
 
 def _pairs(moment: Moment) -> Curve:
-    setup = moment.setup
+    physics = _alone(moment)
     return pair_correlation(
-        moment.positions, setup.radius * setup.physics.body_radius, setup.periodic
+        moment.positions, physics.radius * physics.body_radius, physics.periodic
     )
 
 
@@ -76,8 +80,9 @@ def _contact(label: str, radii: float) -> Callable[[Moment], Guide | None]:
     """Where loose spheres touch. A body's centre has no one such place."""
 
     def guide(now: Moment) -> Guide | None:
-        place = radii * now.setup.radius
-        return Guide(label, place, place) if now.setup.particles else None
+        place = radii * now.material.radius
+        is_loose = now.setup.loose_count and not now.material.body
+        return Guide(label, place, place) if is_loose else None
 
     return guide
 
