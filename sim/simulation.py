@@ -205,7 +205,7 @@ class Simulation:
         physics = setup.physics.of(state)
         far = self._far
         if physics.sizes is not None and len(physics.sizes) != far.options.count:  # new obstacles
-            far = far_field(physics, far.device)
+            far = far_field(physics, "cuda" if far.device == "cuda" else "cpu")
             self._far.close()
         self._far, self._model, self._setup = far, Model(physics, far, self._extra_forces), setup
 

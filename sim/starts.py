@@ -86,11 +86,12 @@ def _note_step_for_given_sizes(physics: Physics) -> None:
 def with_spheres(physics: Physics, state: State) -> State:
     """The state with its `radii` and `species`, checked against the setup or taken from it."""
     count, loose = len(state.positions), physics.assembly.loose
-    for name in "radii", "species":
-        if (given := getattr(state, name)) is not None and np.shape(given) != (count,):
-            if name == "radii" and np.ptp(given):
-                raise InputError(f"The state has {count:,} positions, but not as many radii.")
-            state = replace(state, **dict.fromkeys([name]))
+    if state.radii is not None and np.shape(state.radii) != (count,):
+        if np.ptp(state.radii):
+            raise InputError(f"The state has {count:,} positions, but not as many radii.")
+        state = replace(state, radii=None)
+    if np.shape(state.species) != (count,):
+        state = replace(state, species=None)
     if state.radii is not None:
         state = replace(state, radii=checked_radii(state.radii))
     if state.species is not None and physics.further:

@@ -98,9 +98,10 @@ def _check_sizes(setup: SetupBase) -> None:
     by_size = sorted(setup.physics.species, key=lambda each: each.radius)
     if (large := by_size[-1]).radius > _WIDEST * (small := by_size[0]).radius:
         raise InputError(
-            f"`{'species' if setup.species else 'bodies'}`: {large.name!r} are {2 * large.radius:g} "
-            f"µm across and {small.name!r} {2 * small.radius:g} µm, and the ratio may be at most "
-            f"{_WIDEST}. Check the units. For tracers of no size, use Simulation.flow.",
+            f"`{'species' if setup.species else 'bodies'}`: {large.name!r} are "
+            f"{2 * large.radius:g} µm across and {small.name!r} {2 * small.radius:g} µm, and the "
+            f"ratio may be at most {_WIDEST}. Check the units. For tracers of no size, use "
+            "Simulation.flow.",
             code="bad-value",
         )
 

@@ -32,10 +32,11 @@ def of_entries(setup: SetupBase, staged: list[SetupBase]) -> Iterator[Note]:
             is_weighed = has_weight or entry.weight is not None or entry.density
             taken = {"weight": not is_weighed, "moment": species.moment and entry.moment is None}
             for name in filter(taken.get, taken):
+                keys = "density or weight" if name == "weight" else name
                 yield Note(
                     "not-scaled",
-                    f"{label} it takes the beads' {name} as it is, though it has {size**3:.3g} times "
-                    f"their volume. Give it its own {'density or ' if name == 'weight' else ''}{name}.",
+                    f"{label} it takes the beads' {name} as it is, though it has {size**3:.3g} "
+                    f"times their volume. Give it its own {keys}.",
                 )
         if not has_field and (key := next((k for k in MAGNETIC if getattr(entry, k)), None)):
             yield Note("no-effect", f'{label} its {key} has no effect. It needs `drive` = "field".')
