@@ -96,6 +96,8 @@ class Hydro:
         self._sizes = far.options.sizes
         if lubrication and self._sizes is not None:
             check_ratio_for_lubrication(self._radius * self._sizes)
+        # Small spheres' noise swells the norm by which a solve is judged, at the others' expense.
+        self._margin = 1.0 if self._sizes is None else min(np.mean(1 / self._sizes) ** -0.5, 1.0)
         self._lubricated, self._surfaces = lubrication, surfaces or Surfaces()
         self._spins = spins or lubrication or not all(kind.blobs for kind in bodies)
         self._kT, self._dt, self._rfd_delta = kT, dt, rfd_delta
@@ -177,7 +179,7 @@ class Hydro:
             flow[:rows] += ambient[:rows] / unit
 
         problem = Problem(applied, slips, flow, constraints, tied, spins, is_held)
-        rates, exerted, iterations = balance.solve(problem, self.tolerance)
+        rates, exerted, iterations = balance.solve(problem, self._margin * self.tolerance)
         own = each_alone(balance.lone_mobility, exerted)
         for constraint in constraints:
             some = constraint.spheres

@@ -13,7 +13,8 @@ from ..interface import Array, Workspace
 from ..runtime.jit import compiled
 from .balance import APPLIED, FLOW, LOADS, MOTION, PRESCRIBED, SLIP, Balance, Problem
 from .constraints import Constraint
-from .films import Films, Lubrication
+from .film_terms import Films
+from .films import Lubrication
 from .preconditioner import ENOUGH, SPRING, diagonal_blocks, invert_blocks
 
 # The host cannot see when the sparse solve has ended, so it launches what nearly always suffices:

@@ -18,7 +18,8 @@ from ..near.modes import UP, Mixing, Mode, mode_in, respond, six_in
 from ..runtime.jit import compiled, inlined
 from ..runtime.simd import TILE, load, rsqrt, spread, store, total, width
 from ..runtime.triples import load3
-from .films import Films, end_loads, pair_motions, with_mixing
+from .film_terms import Films
+from .films import end_loads, pair_motions, with_mixing
 from .rigid import NOTHING, add_resultant, carried, times
 
 ENOUGH = {False: 0.005, True: 0.03}

@@ -36,7 +36,7 @@ class Neighbours:
     ) -> None:
         self.centres, self.period, self.moving, self._reach = centres, period, moving, reach
         self.sizes = sizes
-        self._lock = threading.RLock()
+        self._sorting, self._listing = threading.Lock(), threading.Lock()
         self._cells: Cells | None = None
         self._listed: Listed | None = None
 
@@ -44,21 +44,20 @@ class Neighbours:
         """The sorted spheres. Only a longer `reach` than the list's own takes a second sort."""
         if reach > self._reach:
             return sort_into_cells(self.centres, self.period, reach)
-        with self._lock:
+        with self._sorting:
             self._cells = self._cells or sort_into_cells(self.centres, self.period, self._reach)
         return self._cells
 
     def listed(self) -> Listed:
         """The pairs within the list's reach."""
-        with self._lock:
+        with self._listing:
             if self._listed is None and self.sizes is not None:
                 ranges = self._reach / 2 * self.sizes
                 self._listed = overlapping(self.centres, ranges, self.period, self.moving)
-            cells = None if self._listed else self.cells(self._reach)
-        if cells and not self._listed:  # Outside the lock, for which the repulsion may be waiting.
-            found = sorted_pairs(cells, self.period, self._reach, self.moving)
-            self._listed = Listed(cells.order, cells.points, *found)
-        assert self._listed
+            elif self._listed is None:
+                cells = self.cells(self._reach)
+                found = sorted_pairs(cells, self.period, self._reach, self.moving)
+                self._listed = Listed(cells.order, cells.points, *found)
         return self._listed
 
     def at_least(self, reach: float) -> Listed:

@@ -91,7 +91,7 @@ def test_a_kernel_depends_on_every_file_whose_code_it_may_take_in():
     def imported(name):
         return {path.stem for path in cache._imported(REPOSITORY / "kernels" / name)}
 
-    expected = {"modes", "films", "rigid", "jit", "simd", "triples"}
+    expected = {"modes", "film_terms", "films", "rigid", "jit", "simd", "triples"}
     assert imported("hydro/preconditioner.py") == expected
     assert "resistance" in imported("hydro/films.py")
     assert "pair" in imported("farfield/cpu/interact.py")

@@ -8,6 +8,7 @@ from scipy.linalg import block_diag
 
 from microrollers.kernels import InputError, create_mobility
 from microrollers.kernels.hydro import BodyKind, Hydro, Loads, Surfaces
+from microrollers.kernels.hydro import preconditioner as sparse
 from microrollers.kernels.hydro.films import Lubrication
 from microrollers.kernels.near.neighbours import Neighbours
 from microrollers.kernels.near.potential import Potential
@@ -82,6 +83,29 @@ def test_the_films_are_positive_and_their_noise_has_them_for_its_covariance():
     while basis.taken < basis.size:
         root.append(films.random_loads(basis).ravel())
     np.testing.assert_allclose(np.transpose(root) @ root / scale, matrix / scale, atol=1e-9)
+
+
+def test_the_preconditioner_has_a_stiff_film_whole():
+    sizes, positions = np.array([2.0, 0.5]), np.array([[0, 0, 2.1], [1.6, 1.2, 0.55]])
+    films, matrix = films_of(positions, sizes)
+    terms = sparse.local_terms(films.films, np.zeros((2, 5)), np.dtype(float))
+    blocks, order = sparse.diagonal_blocks(terms), terms.order
+    for place, i in enumerate(order):  # The springs change only the translations' part.
+        ours, exact = blocks[0, :, place].reshape(6, 6), matrix.reshape(2, 6, 2, 6)[i, :, i]
+        np.testing.assert_allclose(ours[3:], exact[3:], atol=1e-12)
+    inverses = sparse.invert_blocks(blocks, order, np.zeros((2, 6), bool))
+    found = sparse.solve_locally(terms, inverses, None, False, 1e-12, 0 * LOADS[:2], LOADS[:2])
+    assert relative_error(found, np.linalg.solve(matrix, LOADS[:2].ravel())) < 1e-9
+
+
+def test_a_card_takes_as_few_iterations_as_the_host(card):
+    counts = []
+    for device in "cpu", "cuda":
+        with far_field(device, RADII) as far:
+            hydro = Hydro(far, lubrication=True, tolerance=1e-5)
+            hydro.place(POSITIONS)
+            counts.append(hydro.solve(split(LOADS)).iterations)
+    assert counts[1] <= counts[0] + 1 <= 9
 
 
 def test_nearly_equal_spheres_have_the_films_of_equal_ones():
