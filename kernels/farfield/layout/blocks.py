@@ -213,7 +213,7 @@ def _strength(tree: Tree, sizes: np.ndarray | None, a: int, b: int, gap: float) 
     strength *= max(sizes[a, TYPICAL], sizes[b, TYPICAL])  # A sphere's own mobility is 1/a.
     # Among very unequal spheres the few large ones bear the load, so errors do not average out.
     ratio = max(sizes[a, LARGEST] / sizes[a, SMALLEST], sizes[b, LARGEST] / sizes[b, SMALLEST])
-    return strength / (1 + strength) * min(max(ratio / 2, 1.0), 2.0) ** 3
+    return strength / (1 + strength) * min(max(ratio / 1.7, 1.0), 2.3) ** 3
 
 
 @inlined
