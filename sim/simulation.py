@@ -206,8 +206,10 @@ class Simulation:
         far = self._far
         if physics.sizes is not None and len(physics.sizes) != far.options.count:  # new obstacles
             far = far_field(physics, "cuda" if far.device == "cuda" else "cpu")
+        self._model, self._setup = Model(physics, far, self._extra_forces), setup
+        if far is not self._far:
             self._far.close()
-        self._far, self._model, self._setup = far, Model(physics, far, self._extra_forces), setup
+            self._far = far
 
     def _settle(self, state: State) -> None:
         self._state = state

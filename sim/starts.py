@@ -10,6 +10,7 @@ from microrollers.kernels.farfield.base import tree_from
 from microrollers.kernels.interface import Array, checked_radii, checked_vectors
 from microrollers.kernels.near.neighbours import near_pairs
 from microrollers.kernels.near.resistance import check_room_for_lubrication
+from microrollers.kernels.near.unequal_resistance import check_ratio_for_lubrication
 from microrollers.kernels.runtime.memory import require_memory
 from microrollers.kernels.warm_up import compile_ahead
 
@@ -36,6 +37,7 @@ def prepare_kernels(physics: Physics) -> None:
         obstacles=bool(physics.obstacles),
         spins=bool(physics.magnet),
         bodies=bool(physics.bodies),
+        unequal=physics.is_mixture,
     )
 
 
@@ -114,8 +116,6 @@ def with_spheres(physics: Physics, state: State) -> State:
         own.radii[loose:], physics.spheres.radii[loose:], 1e-6, 0
     ):
         raise InputError("The state gives a body's spheres other radii than the setup does.")
-    if physics.lubrication:
-        check_room_for_lubrication(physics.periodic, float(own.radii.max()))
     return own
 
 
@@ -139,6 +139,9 @@ def check_runnable(physics: Physics, state: State) -> None:
     _require_memory(physics)
     if not physics.lubrication:
         return
+    if state.radii is not None and np.ptp(state.radii):  # A start file may have given them.
+        check_room_for_lubrication(physics.periodic, float(state.radii.max()))
+        check_ratio_for_lubrication(state.radii, "positions_file")
     # Other overlaps relax, but nothing tells spheres at one point which way to part.
     points = np.array(state.positions)
     pairs, _ = near_pairs(points, physics.periodic, 1e-3 * physics.radius, len(points))

@@ -77,10 +77,10 @@ def drawn_radii(kinds: tuple[Species, ...], species: np.ndarray, seed: int) -> A
     return np.asarray(radii * np.exp(width * normal) / mean)
 
 
-def largest_radius(kind: Species) -> float:
-    """The largest that can be drawn."""
+def radius_range(kind: Species) -> tuple[float, float]:
+    """The smallest and the largest radius that can be drawn."""
     width, mean = _log_normal(kind.spread)
-    return kind.radius * math.exp(_CUT * width) / mean
+    return kind.radius * math.exp(-_CUT * width) / mean, kind.radius * math.exp(_CUT * width) / mean
 
 
 @lru_cache(maxsize=128)

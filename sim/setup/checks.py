@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from microrollers.kernels.errors import InputError, Note
 from microrollers.kernels.interface import MAX_PARTICLES, MAX_RATIO
 from microrollers.kernels.near.resistance import (
@@ -9,11 +11,12 @@ from microrollers.kernels.near.resistance import (
     THINNEST_FILM,
     check_room_for_lubrication,
 )
+from microrollers.kernels.near.unequal_resistance import check_ratio_for_lubrication
 
 from ..physics.assembly import assembly_of
 from ..physics.bodies import MAX_SPHERES_IN_BODIES
 from ..physics.obstacles import check_obstacles
-from ..physics.spheres import largest_radius
+from ..physics.spheres import radius_range
 from .base import SetupBase
 from .named import unchanged_figures
 
@@ -51,7 +54,7 @@ def check_whole(setup: SetupBase) -> None:
     assembly_of(setup.bodies, setup.loose_count, setup.radius)  # which checks each body's spheres
     if setup.species or setup.bodies:
         _check_names(setup)
-        _check_sizes(setup)
+        _check_sizes(setup, setup.lubrication or "lubrication" in scheduled)
     try:
         _check_room(setup, setup.lubrication or "lubrication" in scheduled)
     except InputError as error:
@@ -94,16 +97,20 @@ def _check_names(setup: SetupBase) -> None:
         taken[each.key] = each.name
 
 
-def _check_sizes(setup: SetupBase) -> None:
+def _check_sizes(setup: SetupBase, lubrication: bool) -> None:
+    name = "species" if setup.species else "bodies"
     by_size = sorted(setup.physics.species, key=lambda each: each.radius)
     if (large := by_size[-1]).radius > _WIDEST * (small := by_size[0]).radius:
         raise InputError(
-            f"`{'species' if setup.species else 'bodies'}`: {large.name!r} are "
+            f"`{name}`: {large.name!r} are "
             f"{2 * large.radius:g} µm across and {small.name!r} {2 * small.radius:g} µm, and the "
             f"ratio may be at most {_WIDEST}. Check the units. For tracers of no size, use "
             "Simulation.flow.",
             code="bad-value",
         )
+    if lubrication:
+        radii = [radius for each in setup.physics.present for radius in radius_range(each)]
+        check_ratio_for_lubrication(np.array(radii + [setup.radius] * bool(setup.obstacles)), name)
 
 
 def _check_roughness(setup: SetupBase) -> None:
@@ -133,7 +140,7 @@ def _check_room(setup: SetupBase, lubrication: bool) -> None:
     """Nothing may touch its own periodic image, nor have a lubrication film with it."""
     a, side = setup.radius, min(length or math.inf for length in setup.periodic)
     if setup.species or setup.diameter_spread:
-        a = max(map(largest_radius, setup.physics.species))
+        a = max(radius_range(each)[1] for each in setup.physics.present)
     if side < 2 * a:
         raise InputError(
             f"`periodic` = {list(setup.periodic)}: each length must be 0 (open) or at least one "
