@@ -25,6 +25,7 @@ from .million import step_at_size
 from .prediction import predictions
 from .realistic import steps_that_solve
 from .tracks import tracking_tables
+from .unequal import unequal_spheres
 from .yardsticks import PEER_SIZE, peak_multiply_adds, peer_seconds, seconds
 
 # Multiplications and multiply-adds that the pair formula needs for both directions of one pair.
@@ -132,6 +133,7 @@ class Benchmark:
             "lubrication": lambda: releases.lubrication_at_scale(report),
             "forcing": lambda: forcing(report),
             "bodies": lambda: rigid_bodies(report),
+            "unequal": lambda: unequal_spheres(report),
             "predict": lambda: predictions(report),
             "tracks": lambda: tracking_tables(report),
             "host": lambda: host_shares(report),

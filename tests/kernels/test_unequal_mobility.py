@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.polynomial.legendre import leggauss
 
-from microrollers.kernels import DeviceError, InputError, create_mobility
+from microrollers.kernels import DeviceError, InputError, create_mobility, device_timing
 from microrollers.kernels.farfield import blocks
 from microrollers.kernels.farfield.cuda import compiler
 from microrollers.kernels.farfield.flow import fluid_velocity
@@ -167,6 +167,29 @@ def test_the_noise_of_a_mixture_takes_few_products(solver):
     positions *= (2, 4, 1)
     white = np.random.default_rng(1).normal(size=(200, 6))
     assert correlated_noise(solver(positions, radius=radii), white, 1e-3)[1] <= 10
+
+
+def test_a_solvers_stored_matrix_is_the_same():
+    mobility = reference(POSITIONS, RADII, periodic=(31.0, 43.0))
+    loads = np.random.default_rng(0).normal(size=(len(RADII), 6))
+    assert 0 < relative_error(mobility.times(loads, 1e-3), mobility.times(loads)) < 1e-12
+
+
+def test_a_nudge_keeps_each_sphere_clear_of_the_wall_by_its_own_radius():
+    (positions, radii), rng = crowd(800), np.random.default_rng(1)
+    positions[::7, 2] = radii[::7]
+    moves, forces = 0.05 * rng.normal(size=(2, 800, 3))
+    tree = reference(positions, radii, method="tree")
+    assert tree.nudge(moves / tree.options.radius, 1e-2)
+    truth = reference(positions + moves, radii).times(forces)
+    assert relative_error(tree.times(forces, 1e-2), truth) < 2e-3
+
+
+def test_auto_times_all_the_spheres_that_were_given_radii(clock, monkeypatch):
+    monkeypatch.setattr(device_timing, "_MOST_TIMED", 4)
+    with create_mobility(radius=RADII, viscosity=1.0) as mobility:
+        mobility.set_positions(POSITIONS)
+        assert mobility.device == "cuda" and "of 9 spheres" in mobility.note
 
 
 def test_the_blocks_are_those_of_the_matrix():
