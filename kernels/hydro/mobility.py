@@ -7,7 +7,7 @@ import numpy as np
 from ..farfield.base import FarField
 from ..interface import Array, Mobility, Response, Workspace
 from .blocks import BodyKind
-from .hydro import Hydro, Loads
+from .hydro import Hydro, Loads, Motion
 
 # The solver judges its residual against a first guess of the answer, and spins dominate both.
 _MARGIN = 0.1
@@ -33,9 +33,7 @@ class CorrectedMobility(Mobility):
     def product(
         self, response: Response, forces: Array, torques: Array | None, allowed_error: float = 0.0
     ) -> Array:
-        a = self.options.radius
-        loads = Loads(forces, np.zeros_like(forces) if torques is None else a * torques)
-        motion = self._hydro.solve(loads)
+        a, motion = self.options.radius, self._solved(forces, torques)
         columns = {"velocity": slice(3), "spin": slice(3, 6), "motion": slice(6)}[response]
         return np.hstack([motion.velocities, a * motion.spins])[:, columns] / self.unit
 
@@ -46,10 +44,12 @@ class CorrectedMobility(Mobility):
         self._far.close()
 
     def _flow(self, points: Array, forces: Array, torques: Array | None) -> Array:
-        a = self.options.radius
-        loads = Loads(forces, np.zeros_like(forces) if torques is None else a * torques)
-        exerted = self._hydro.solve(loads).exerted
-        return self._far._flow(points, exerted.forces, exerted.torques / a)
+        exerted = self._solved(forces, torques).exerted
+        return self._far._flow(points, exerted.forces, exerted.torques / self.options.radius)
+
+    def _solved(self, forces: Array, torques: Array | None) -> Motion:
+        turning = np.zeros_like(forces) if torques is None else self.options.radius * torques
+        return self._hydro.solve(Loads(forces, turning))
 
     def _place(self, positions: Array) -> None:
         self._hydro.place(positions * self.options.radius)

@@ -162,11 +162,15 @@ def test_the_noise_has_the_covariance_m_for_every_sphere(solver, spins):
     assert np.abs((root.T @ root - truth) * scale).max() < 1e-4
 
 
-def test_the_noise_of_a_mixture_takes_few_products(solver):
+def test_a_few_products_give_even_the_cargo_its_noise(solver):
     positions, radii = crowd(200)
     positions *= (2, 4, 1)
     white = np.random.default_rng(1).normal(size=(200, 6))
-    assert correlated_noise(solver(positions, radius=radii), white, 1e-3)[1] <= 10
+    mobility = solver(positions, radius=radii)
+    noise, products = correlated_noise(mobility, white, 1e-3)
+    converged, _ = correlated_noise(mobility, white, 1e-6)
+    assert products <= 10
+    assert relative_error(noise[radii > 3, 3:], converged[radii > 3, 3:]) < 5e-3
 
 
 def test_a_solvers_stored_matrix_is_the_same():

@@ -20,7 +20,7 @@ class CardWorkspace(Workspace):
     def __init__(self, product: CardProduct, spins: bool, damping: Array | None = None) -> None:
         """With `damping`, that and the `lone_roots` are left to `get`, and out of `multiply`."""
         self._roots = None if damping is None else lone_roots(product.options.sizes, spins)
-        if self._roots is not None:
+        if damping is not None and self._roots is not None:
             damping = damping * self._roots
         self.product, self._card, self._damping = product, product.card, damping
         self._halves = 2 if spins else 1
