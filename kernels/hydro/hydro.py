@@ -97,7 +97,7 @@ class Hydro:
         if lubrication and self._sizes is not None:
             check_ratio_for_lubrication(self._radius * self._sizes)
         # Small spheres' noise swells the norm by which a solve is judged, at the others' expense.
-        self._margin = 1.0 if self._sizes is None else min(np.mean(1 / self._sizes) ** -0.5, 1.0)
+        self._margin = 1.0 if self._sizes is None else min(np.mean(self._sizes**-2) ** -0.5, 1.0)
         self._lubricated, self._surfaces = lubrication, surfaces or Surfaces()
         self._spins = spins or lubrication or not all(kind.blobs for kind in bodies)
         self._kT, self._dt, self._rfd_delta = kT, dt, rfd_delta

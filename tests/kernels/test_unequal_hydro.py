@@ -233,3 +233,18 @@ class Given:
 
     def standard_normal(self, shape):
         return self.parts.get(shape, np.zeros(shape))
+
+
+def test_the_noise_of_small_spheres_does_not_use_up_the_tolerance_of_the_others():
+    stream, radii = np.random.default_rng(3), np.repeat([1.0, 0.1], [100, 99])
+    grid = 2.2 * np.mgrid[:10, :10, :1].reshape(3, -1).T
+    rollers = grid + (0, 0, 1.05) + 0.15 * stream.random((100, 3))  # noqa: RUF005
+    hydro = Hydro(far_field(radii=radii), lubrication=True, kT=1.0)
+    hydro.place(np.vstack([rollers, np.add(grid[:99], (1.1, 1.1, 0.5))]))
+    errors, still = [], split(np.zeros((199, 6)))
+    for _ in range(12):
+        slip, found = hydro.noise(stream).slip, []
+        for hydro.tolerance in 1e-6, 1e-3:
+            found.append(hydro.solve(still, slip).velocities[:100])
+        errors.append(relative_error(found[1], found[0]))
+    assert np.mean(errors) < 3e-3  # It is 1.4e-2 if the solve is judged as for equal spheres.
