@@ -238,7 +238,7 @@ class Given:
 def test_the_noise_of_small_spheres_does_not_use_up_the_tolerance_of_the_others():
     stream, radii = np.random.default_rng(3), np.repeat([1.0, 0.1], [100, 99])
     grid = 2.2 * np.mgrid[:10, :10, :1].reshape(3, -1).T
-    rollers = grid + (0, 0, 1.05) + 0.15 * stream.random((100, 3))  # noqa: RUF005
+    rollers = grid + (0, 0, 1.05) + 0.15 * stream.random((100, 3))
     hydro = Hydro(far_field(radii=radii), lubrication=True, kT=1.0)
     hydro.place(np.vstack([rollers, np.add(grid[:99], (1.1, 1.1, 0.5))]))
     errors, still = [], split(np.zeros((199, 6)))
