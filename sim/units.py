@@ -17,6 +17,8 @@ _KINDS = {
     "radii": ("length", "1.5 radii"),
     "pN·µm": ("energy or torque", "4 pN nm"),
     "pN": ("force", "30 fN"),
+    "µm/s": ("speed", "12 um/s"),
+    "µm²/s": ("diffusion", "0.1 um2/s"),
     "g/cm³": ("density", "1.4 g/cm3"),
     "": ("a share", "40 %"),
     "Pa·s": ("dynamic viscosity", "1 cP"),

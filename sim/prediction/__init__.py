@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -52,10 +52,7 @@ def predict(
     The runs for `weaker_wall` and `stronger_wall` are made when those are first read, or with
     `other_walls` at once, as part of the progress.
     """
-    if isinstance(setup, str | Path):
-        setup = load_setup(setup)
-    if not isinstance(setup, Setup):
-        raise InputError(f"Expected a Setup, a preset's name or a file, not {setup!r:.60}.")
+    setup = as_setup(setup)
     check_accuracy(accuracy)
     case, choices = case_of(setup)
     physics = case.physics
@@ -75,11 +72,10 @@ def predict(
     others = [*at_once, *ranging.cases]
     if not runs:
         found = lone.by_quadrature(physics, others)
-    elif progress is True:
-        with _bar(case) as show:
-            found = measure(case, others, accuracy, show, tqdm.external_write_mode()(announce))
     else:
-        found = measure(case, others, accuracy, progress or (lambda done, total: None), announce)
+        title = f"predict: {physics.drive.frequency:.4g} Hz"
+        with shown_progress(progress, title, announce) as telling:
+            found = measure(case, others, accuracy, *telling)
     ranges = ranging.ranges(found.averages.turned(own, along), found.others[len(at_once) :])
     speed, diffusion, height, sideways = ranges.estimates
     at_walls: list[Any] = [partial(_at_wall, found.averages_of, w, own, along) for w in walls]
@@ -106,6 +102,14 @@ def predict(
         step_out_range=ranges.step_out,
         causes=ranges.causes,
     )
+
+
+def as_setup(setup: Setup | str | Path) -> Setup:
+    if isinstance(setup, str | Path):
+        return load_setup(setup)
+    if not isinstance(setup, Setup):
+        raise InputError(f"Expected a Setup, a preset's name or a file, not {setup!r:.60}.")
+    return setup
 
 
 def _with_other_walls(case: Setup) -> list[Setup]:
@@ -144,13 +148,22 @@ def _unit_vector(direction: Sequence[float]) -> Heading:
 
 
 @contextmanager
-def _bar(case: Setup) -> Iterator[Progress]:
-    title = f"predict: {case.physics.drive.frequency:.4g} Hz"
+def shown_progress(
+    progress: bool | Progress, title: str, announce: Callable[[str], None]
+) -> Iterator[tuple[Progress, Callable[[str], None]]]:
+    """Where to tell of progress and of early news. If `progress` is True, the first is a bar."""
+    if progress is not True:
+        yield progress or (lambda done, total: None), announce
+        return
     look = "{desc} {percentage:3.0f}%|{bar}| {elapsed}, at least {remaining} to go"
-    with tqdm(desc=title, total=1, bar_format=look, leave=False, smoothing=0.05) as bar:
+    with ExitStack() as stack:
+        bars: list[tqdm] = []
 
         def show(done: int, total: int) -> None:
-            bar.total = total
-            bar.update(done - bar.n)
+            if not bars:
+                bar = tqdm(desc=title, initial=done, bar_format=look, leave=False, smoothing=0.05, total=total)
+                bars.append(stack.enter_context(bar))
+            bars[0].total = total
+            bars[0].update(done - bars[0].n)
 
-        yield show
+        yield show, tqdm.external_write_mode()(announce)

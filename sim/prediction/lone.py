@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 
 from microrollers.kernels.interface import Array
-from microrollers.kernels.near.potential import STERIC_REACH
+from microrollers.kernels.near.potential import STERIC_REACH, Potential
 
 from ..dynamics.forces import wall_potentials
 from ..dynamics.lone_sphere import driven_velocity
@@ -21,6 +21,7 @@ from .result import Averages, Findings, Heading, axes_of
 
 _TABLE_ERROR = 2e-4  # of the resistances, against the series solutions
 _POINTS = 1001
+_POOLED = 12  # heights that a coarse average takes as one
 _BEYOND = 30.0  # kT
 
 
@@ -38,12 +39,17 @@ def _averages_of(case: Setup) -> Averages:
     return averages(case.physics)
 
 
-def averages(physics: Physics) -> Averages:
+def averages(physics: Physics, coarse: bool = False) -> Averages:
     """A lone bead's speed, diffusion and height, under any drive.
 
-    In a field for which `reason_to_run` has a reason, the speeds are only a guide.
+    In a field for which `reason_to_run` has a reason, the speeds are only a guide. `coarse`
+    takes fewer heights, for a search that needs many answers.
     """
     heights, shares = _heights(physics)
+    if coarse and len(heights) > 1:
+        starts = np.arange(0, len(heights), _POOLED)
+        moments, shares = np.add.reduceat([shares * heights, shares], starts, axis=1)
+        heights, shares = moments[shares > 0] / shares[shares > 0], shares[shares > 0]
     speed, sideways = axes_of(direction_of_travel(physics)) @ driven_velocity(physics, heights)
     mobility = physics.lone_mobility(heights / physics.radius).across
     diffusion = physics.noise * physics.kT * mobility * physics.radius**2 / physics.spin_drag
@@ -84,29 +90,38 @@ def _weight(physics: Physics) -> float:
     return physics.rollers.weight * -physics.downward[2]
 
 
-@lru_cache(1)  # The step-out is asked for after the averages.
 def _heights(physics: Physics) -> tuple[Array, Array]:
     """Heights in µm, and the share of the time that a lone bead spends at each."""
-    weight, potentials = _weight(physics), wall_potentials(physics)
+    wall_ends = 1.2 * physics.radius + physics.roughness + STERIC_REACH * physics.wall_steric[1]
+    lowest = max(physics.lowest, 1e-3) * physics.radius
+    return _in_well(
+        _weight(physics), wall_potentials(physics), lowest, wall_ends, physics.kT, physics.noise
+    )
 
+
+@lru_cache(8)  # All frequencies have the same.
+def _in_well(
+    weight: float,
+    potentials: tuple[Potential, ...],
+    low: float,
+    wall_ends: float,
+    kT: float,
+    noise: bool,
+) -> tuple[Array, Array]:
     def energies(heights: Array) -> Array:
         """The potential energies, in kT above the lowest."""
         total = weight * heights + sum(p.energies(heights) for p in potentials)
-        return np.asarray((total - total.min()) / physics.kT)
+        return np.asarray((total - total.min()) / kT)
 
     # The energy is convex, so its well can be closed in on, however narrow a heavy bead's is.
-    wall_ends = 1.2 * physics.radius + physics.roughness + STERIC_REACH * physics.wall_steric[1]
-    low, high = (
-        max(physics.lowest, 1e-3) * physics.radius,
-        wall_ends + _BEYOND * physics.kT / weight,
-    )
+    high = wall_ends + _BEYOND * kT / weight
     for _ in range(8):
         heights = np.linspace(low, high, _POINTS)
-        well = np.flatnonzero(energies(heights) <= _BEYOND * physics.noise)
+        well = np.flatnonzero(energies(heights) <= _BEYOND * noise)
         low, high = heights[max(well[0] - 1, 0)], heights[min(well[-1] + 1, _POINTS - 1)]
         if len(well) > _POINTS // 2:
             break
-    if not physics.noise:
+    if not noise:
         return heights[well].mean(keepdims=True), np.ones(1)
     # A light bead's well is wide, yet the resistances change within a hundredth of a radius.
     heights = np.union1d(heights, low + (high - low) * np.geomspace(1e-9, 1, 2 * _POINTS))

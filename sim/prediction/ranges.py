@@ -13,7 +13,7 @@ from microrollers.kernels.interface import Array
 
 from ..setup import Setup
 from . import lone
-from .result import DEVIATIONS, STATISTICS, Averages, Cause, Heading, Ranged, leading
+from .result import DEVIATIONS, MISFIT, STATISTICS, Averages, Cause, Heading, Ranged, leading
 from .search import HEIGHT, PACE, SIDEWAYS, SPEED, STEP_OUT, Search, never_touches
 from .unknowns import AS_GIVEN, Surface, Unknown, Unknowns
 
@@ -60,6 +60,11 @@ class OfOneBead:
         method: tuple[str, ...],
     ) -> Ranges:
         unknowns, column = self._unknowns, leading(zip(low, high, strict=True))
+        if (misfits := unknowns.misfits()).any():
+            values = np.array(found)[:, 0]
+            missed = DEVIATIONS * misfits * np.abs(values)
+            low, high = values - np.hypot(values - low, missed), values + np.hypot(high - values, missed)
+            spreads = {**spreads, MISFIT: 2 * missed}
         sizes = {name: each[column] for name, each in spreads.items()}
         causes = tuple(
             Cause(name, float(size), *self._described(name))
@@ -79,7 +84,7 @@ class OfOneBead:
                 "The ends for surfaces that were not given were chosen to hold known measurements, "
                 "so a measurement within the range is no test of the model.",
             )
-        if not unknowns.doubted:
+        if all(each.varied for each in unknowns.doubts.numbers):
             limits += (
                 "The range takes the sizes, densities and other numbers as exact. Write one with "
                 'its doubt, as in "2.8 ± 0.1 um", to have that in the range.',
@@ -187,7 +192,8 @@ class OfRuns(OfOneBead):
             for name, share in self._shares(probe).items():
                 spreads[name] = spreads[name] + share * beyond_noise
         spans = restored(centre + moves[1]) - restored(centre - moves[0])
-        for (name, _), span in zip(self._unknowns.doubted, spans, strict=True):
+        for axis, span in enumerate(spans):
+            name = self._unknowns.cause_of(axis)
             spreads[name] = np.hypot(spreads.get(name, 0.0), span)
 
         ends, noise = surfaces[:, 0], DEVIATIONS * surfaces[:, 1]

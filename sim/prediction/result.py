@@ -20,6 +20,8 @@ DEVIATIONS = 2.0
 """The standard deviations of a doubt, and the standard errors, that a range holds each way."""
 STATISTICS = "statistics"
 """The name of the `Cause` that no measurement removes."""
+FIT, MISFIT = "fit", "misfit"
+"""The names of the causes that a fit leaves: its values' ranges, and by how much it missed."""
 COLUMNS = "Range", "As set up"
 _AXES = {0.0: "+x", 90.0: "+y", 180.0: "−x", -180.0: "−x", -90.0: "−y"}
 
@@ -51,7 +53,8 @@ class Cause(NamedTuple):
     """One unknown that widens a prediction's range."""
 
     name: str
-    """A doubted setting, or "charge", "salt", "roughness", "friction" or "statistics"."""
+    """A doubted setting, or "charge", "salt", "roughness", "friction", "fit", "misfit" or
+    "statistics"."""
     spread: float
     """The most by which it alone moves the answer, from one of its ends to the other."""
     words: str

@@ -82,7 +82,7 @@ class Search:
     def of_doubt(self, axis: int, surface: Surface) -> dict[float, Array]:
         """The answers at some shifts of one doubted number, from −1 to 1."""
         line = self._line(lambda t: self.at(self.unknowns.along(axis, t), surface), -1.0, 1.0)
-        self._note(self.unknowns.doubted[axis][0], list(line.values()))
+        self._note(self.unknowns.cause_of(axis), list(line.values()))
         return line
 
     @cached_property

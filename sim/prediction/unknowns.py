@@ -8,19 +8,26 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from microrollers.kernels.errors import InputError, Note
+from microrollers.kernels.interface import Array
 from microrollers.kernels.near.resistance import THINNEST_FILM
 
 from ..physics import Physics
 from ..setup import Setup, water
+from ..setup.fitted import Doubts
 from ..setup.settings import SETTINGS
 from .case import case_of, check_steady, is_lone
-from .result import DEVIATIONS
+from .result import DEVIATIONS, FIT, MISFIT, Averages
 
 # The ends of the plausible surfaces. They were chosen to hold known measurements.
 _WEAKEST = 4.0  # kT
 _ZETA = -60.0  # mV
 _SALTS = 100.0, 0.01  # mM
 _ROUGHNESS, _FRICTION = 0.005, 0.5  # µm, and Coulomb's μ
+
+FLOOR = frozenset(
+    ("roughness", "friction", "zeta", "wall_zeta", "wall_repulsion", "wall_repulsion_range")
+) | {"salt", "debye_length"}
+"""The settings that describe the surfaces between a bead and the floor."""
 
 _THIN = 0.025  # a repulsion's range, in radii
 _HALVINGS = 8  # in the search for a setting's bound
@@ -62,10 +69,13 @@ class Unknowns:
         self._setup, self._case = setup, case
         physics = case.physics
         # The settings of each repulsion that acts: its energy, and its range.
-        self._repulsions = [("wall_repulsion", "wall_repulsion_range")]
+        self.doubts = Doubts.of(setup)
+        # Fitted values of the floor stand for all that holds a bead at its height.
+        is_calibrated = not FLOOR.isdisjoint(self.doubts.varied)
+        self._repulsions = [] if is_calibrated else [("wall_repulsion", "wall_repulsion_range")]
         self._repulsions += [] if is_lone(physics) else [("repulsion", "repulsion_range")]
         self._energies = [name for name, _ in self._repulsions if getattr(case, name) is None]
-        if case.zeta and case.wall_zeta is None:
+        if case.zeta and case.wall_zeta is None and not is_calibrated:
             self._energies = ["wall_repulsion"]
         self._ranges = [
             name
@@ -83,12 +93,9 @@ class Unknowns:
         """The surface with every unknown part at 0."""
         self.silent = [name for name, level in self.smooth._asdict().items() if level is not None]
         """The names of those parts."""
-        self.doubted = [
-            (name, part)
-            for name, doubt in setup.doubts.items()
-            for part in np.flatnonzero(doubt).tolist()
-        ]
-        """The setting, and the part of it, that each of the `Shifts` moves."""
+        self.doubted = [(each.name, each.part) for each in self.doubts.numbers]
+        """The setting, and the part of it, that each of the `Shifts` moves. Numbers that a fit
+        found to be correlated with it move along."""
         self.unmoved: Shifts = (0.0,) * len(self.doubted)
         # A search makes many setups. That is quicker with no doubts to read and nothing to choose.
         values = self._values(self.unmoved)
@@ -172,8 +179,26 @@ class Unknowns:
                     f"{_with_unit(f'{value:.4g}', name)}.",
                 )
 
+    def cause_of(self, axis: int) -> str:
+        """The name under which a shift is ranked. Fitted numbers move together, and share one."""
+        number = self.doubts.numbers[axis]
+        return FIT if number.varied else number.name
+
+    def misfits(self) -> Array:
+        """The relative error that a poor fit adds to the speed, the diffusion and the height."""
+        fitted = self._setup.fitted if self.doubts.varied else None
+        return np.array(
+            [fitted.misfit if fitted and fitted.measured == n else 0.0 for n in Averages._fields]
+        )
+
     def described(self, name: str) -> Unknown:
         """A part of the `Surface`, or else a doubted setting, in words."""
+        if name == FIT:
+            names = " and ".join(f"`{each}`" for each in self.doubts.varied)
+            return _unknown(f"the fit of {names}", "measure more beads, and fit again")
+        if name == MISFIT:
+            words = f"the {self.misfits().max():.1%} by which the fit missed its data"
+            return _unknown(words, "find what the fitted setup lacks, and fit again")
         if name in self._setup.doubts:
             doubts = ", ".join(f"{part:.2g}" for part in np.ravel(self._setup.doubts[name]))
             words = f"the doubt of `{name}`, ± {_with_unit(doubts, name)}"
@@ -223,11 +248,7 @@ class Unknowns:
         return setup if self._is_direct else case_of(setup)[0]
 
     def _values(self, shifts: Shifts) -> dict[str, Any]:
-        doubts = self._setup.doubts
-        values = {name: np.array(getattr(self._setup, name), dtype=float) for name in doubts}
-        for (name, part), shift in zip(self.doubted, shifts, strict=True):
-            values[name].flat[part] += DEVIATIONS * shift * np.ravel(doubts[name])[part]
-        return {name: value.tolist() for name, value in values.items()}
+        return self.doubts.values(self._setup, shifts)
 
     def _changes(self, case: Setup, surface: Surface) -> Iterator[tuple[str, float]]:
         kelvin = water.nearest_liquid(case.temperature)

@@ -63,7 +63,7 @@ class Work:
         plan = Plan.of(self._plan.needs, accuracy)
         own, larger = self._steps(plan, plan.most), plan.steps_in_larger_box
         steps = max(own, larger) if self._in_parallel else own + larger
-        wait = _span_text(steps * self._pace)
+        wait = span_text(steps * self._pace)
         if accuracy < FINEST_ACCURACY:
             return f"No accuracy {gain}: that would take about {wait} at this pace."
         return f"An accuracy of {accuracy:g} {gain}, and takes about {wait} at this pace."
@@ -88,7 +88,7 @@ class Work:
         return f"MAY NOT BE STEADY: {cause}. {settles}"
 
 
-def _span_text(seconds: float) -> str:
+def span_text(seconds: float) -> str:
     size, unit = next((size, unit) for least, size, unit in _SPANS if seconds >= least)
     count = max(seconds / size, 2)
     return f"{round(count, -math.floor(math.log10(count / 2))):,.0f} {unit}"

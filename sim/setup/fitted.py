@@ -1,8 +1,10 @@
 """`Fitted`: what a setup keeps of a fit, beyond each value's "± error"."""
 
-from typing import Annotated, Literal, Self
+from collections.abc import Iterable
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from microrollers.kernels.interface import Array
@@ -25,6 +27,8 @@ class FittedNumber(BaseModel):
     low: float
     high: float
     """The ends of the 95% range, which need not be symmetric about the value."""
+    varied: bool = True
+    """False for a doubt that the setup stated, on which the fitted numbers depend."""
     correlations: tuple[Annotated[float, Field(ge=-1, le=1)], ...] = ()
     """With each of the numbers before it."""
 
@@ -67,3 +71,72 @@ class Fitted(BaseModel):
         for row, each in enumerate(self.numbers):
             matrix[row, :row] = matrix[:row, row] = each.correlations
         return matrix
+
+
+class Doubts(NamedTuple):
+    """A setup's doubted numbers, each with its range, and their correlations."""
+
+    numbers: tuple[FittedNumber, ...]
+    correlations: Array
+
+    @classmethod
+    def of(cls, setup: Any) -> "Doubts":
+        """A number that has been changed since its fit counts as a plain doubt."""
+        plain = {
+            (name, part): _plain(name, part, np.ravel(getattr(setup, name))[part], error)
+            for name, doubt in setup.doubts.items()
+            for part, error in enumerate(np.ravel(doubt).tolist())
+            if error
+        }
+        stored = setup.fitted.numbers if setup.fitted else ()
+        kept = [
+            row
+            for row, each in enumerate(stored)
+            if (own := plain.get((each.name, each.part)))
+            and np.allclose((own.value, own.error), (each.value, each.error), rtol=1e-9, atol=0)
+            and plain.pop((each.name, each.part))
+        ]
+        correlations = np.eye(len(plain) + len(kept))
+        if kept:
+            correlations[len(plain) :, len(plain) :] = setup.fitted.correlations[np.ix_(kept, kept)]
+        return cls((*plain.values(), *(stored[row] for row in kept)), correlations)
+
+    @property
+    def varied(self) -> list[str]:
+        """The settings whose values come from a fit."""
+        return list(dict.fromkeys(each.name for each in self.numbers if each.varied))
+
+    @property
+    def mixing(self) -> Array:
+        """The Cholesky factor. Its columns are independent ways for the numbers to shift."""
+        return root_of(self.correlations)
+
+    def values(self, setup: Any, shifts: ArrayLike) -> dict[str, Any]:
+        """The settings at independent shifts, of which 1 is two standard deviations."""
+        mixed = (self.mixing @ np.asarray(shifts)).tolist()
+        return with_numbers(setup, self.numbers, [n.at(s) for n, s in zip(self.numbers, mixed, strict=True)])
+
+
+def root_of(correlations: Array) -> Array:
+    """The Cholesky factor of correlations that may have been rounded."""
+    sizes, axes = np.linalg.eigh(correlations)
+    if not len(sizes) or sizes[0] > 1e-9:
+        return np.linalg.cholesky(correlations)
+    return np.linalg.cholesky(axes * np.maximum(sizes, 1e-9) @ axes.T)
+
+
+def with_numbers(setup: Any, numbers: Iterable[Any], values: Iterable[Any]) -> dict[str, Any]:
+    """Settings with new values for `numbers`, each of which has a `name` and a `part`."""
+    changes: dict[str, Any] = {}
+    for number, value in zip(numbers, values, strict=True):
+        if isinstance(whole := changes.get(number.name, getattr(setup, number.name)), tuple):
+            value = (*whole[: number.part], value, *whole[number.part + 1 :])
+        changes[number.name] = value
+    return changes
+
+
+def _plain(name: str, part: int, value: float, error: float) -> FittedNumber:
+    low, high = value - 2 * error, value + 2 * error
+    return FittedNumber(
+        name=name, part=part, value=value, error=error, low=low, high=high, varied=False
+    )

@@ -10,6 +10,7 @@ from ..physics.step_limits import is_straight
 from ..units import has_doubt
 from . import water
 from .base import SetupBase
+from .fitted import Doubts
 from .named import figures_of, unchanged_figures
 from .settings import CHOICES, MODEL_PHYSICS, SETTINGS, schema_of
 from .slips import slips
@@ -91,16 +92,24 @@ def _of_the_model(setup: SetupBase) -> Iterator[Note]:
 
 
 def _of_doubts(setup: SetupBase) -> Iterator[Note]:
+    fitted = Doubts.of(setup).varied if setup.fitted else []
     for name, doubt in setup.doubts.items():
         value, schema = getattr(setup, name), schema_of(name)
         is_positive = schema.get("minimum", schema.get("exclusiveMinimum", -1)) >= 0
-        if is_positive and 0 < value < doubt:
+        if is_positive and 0 < value < doubt and name not in fitted:
             sizes = f"{value:.4g} ± {doubt:.4g} {SETTINGS[name].unit or ''}".strip()
             yield Note(
                 "large-doubt",
                 f"`{name}` is taken as {sizes}, with a doubt that is larger than the value. Check "
                 "the doubt's unit.",
             )
+    stored = [each.name for each in setup.fitted.numbers if each.varied] if setup.fitted else []
+    if changed := [name for name in stored if name not in fitted]:
+        yield Note(
+            "changed-since-fit",
+            f"`{changed[0]}` is not as it was fitted, so the fit's range for it is not used, and "
+            "the other fitted values may no longer hold.",
+        )
     if any(has_doubt(value) for event in setup.protocol for value in event.values.values()):
         yield Note(
             "no-effect",

@@ -1,7 +1,7 @@
 """What the user has said about a positions file: its columns, the frame, and where the wall is."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from microrollers.kernels.errors import InputError
@@ -48,7 +48,9 @@ class Choice(NamedTuple):
         return self.frame % frames
 
 
-def parse_columns(columns: str | Mapping[str, str | int] | None) -> dict[str, str]:
+def parse_columns(
+    columns: str | Mapping[str, str | int] | None, roles: Sequence[str] = ROLES
+) -> dict[str, str]:
     """The column for each role, from text such as "x=col, y=row, frame=3" or from a mapping."""
     if isinstance(columns, str):
         parts = re.split(r"[,;\s]+(?=\w+\s*=)", columns.strip()) if columns.strip() else []
@@ -59,10 +61,11 @@ def parse_columns(columns: str | Mapping[str, str | int] | None) -> dict[str, st
     for role, name in pairs:
         role, name = role.strip('" ').lower(), name.strip().strip("\"'")
         role = _SYNONYMS.get(role, role)
-        if role not in ROLES or not name or role in named:
+        if role not in roles or not name or role in named:
+            example = "x=col,y=row,frame=3" if "x" in roles else "frequency=f,speed=2"
             raise InputError(
-                f"columns = {excerpt(str(columns))}: expected pairs such as x=col,y=row,frame=3. "
-                f"Each of {', '.join(ROLES)} may be given a name, a number from 1, or none."
+                f"columns = {excerpt(str(columns))}: expected pairs such as {example}. "
+                f"Each of {', '.join(roles)} may be given a name, a number from 1, or none."
             )
         named[role] = name
     return named

@@ -1,0 +1,182 @@
+"""`fit`: the values of a setup's unknown settings that best explain a table of measurements."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from microrollers.kernels.errors import InputError, Note, warn
+from microrollers.kernels.interface import Array
+
+from ..files.measurements import Data, read_measurements
+from ..prediction import ACCURACY, as_setup, check_accuracy, shown_progress
+from ..prediction.case import case_of
+from ..prediction.work import Progress
+from ..setup import Setup
+from ..setup.fitted import with_numbers
+from .estimation import Solution, best_places, solve
+from .models import Experiment, LoneModel
+from .parameters import Parameter, check_varied, likely_unknowns, parameters_of
+from .points import Points
+from .result import Fit, FittedValue, fit_of
+from .runs import MOST_ROUNDS, PROBE, RunsModel, Store
+
+__all__ = ["Fit", "FittedValue", "fit"]
+
+_WORTH_A_PARAMETER = 6.0  # the fall in χ², of which chance gives as much about once in seventy
+_SURFACES = {"roughness", "friction"}  # which are kept even if the data only bound them
+
+
+def fit(
+    setup: Setup | str | Path,
+    data: Data,
+    vary: str | Sequence[str] | None = None,
+    *,
+    units: str | Sequence[str] = (),
+    columns: str | Mapping[str, str | int] | None = None,
+    error: str | None = None,
+    accuracy: float = ACCURACY,
+    progress: bool | Progress = False,
+    keep: str | Path | None = None,
+) -> Fit:
+    """The values of the settings in `vary` that bring `predict` nearest to the measurements.
+
+    `data` is a CSV or Excel file, a DataFrame, or one number such as "12 ± 1 um/s". `units` gives
+    those that its header lacks, as in "Hz um/s", `columns` names those that are not found, and
+    `error` is that of every value, as in "5%". Without `vary`, the fit takes the few settings that
+    are not given and that the data can determine.
+
+    A layer or a body needs runs, to the `accuracy` of `predict`. They are kept in the file `keep`,
+    so that the same call carries on where it was stopped. After Ctrl-C, the best fit so far is
+    returned, if there is one.
+    """
+    points, found = Points.of(read_measurements(data, columns, units, error)), None
+    with shown_progress(progress, "fit", warn) as (show, announce):
+        try:
+            for better in fits(as_setup(setup), points, vary, accuracy, keep, show, announce):
+                found = better
+        except KeyboardInterrupt:
+            if found is None:
+                raise
+    assert found is not None
+    return found
+
+
+def fits(
+    setup: Setup,
+    points: Points,
+    vary: str | Sequence[str] | None,
+    accuracy: float,
+    keep: str | Path | None,
+    progress: Progress,
+    announce: Callable[[str], None],
+) -> Iterator[Fit]:
+    """The fit after each round of runs. One that needs no run is the only one."""
+    check_accuracy(accuracy)
+    experiment = experiment_of(setup, points)
+    names = vary.replace(",", " ").split() if isinstance(vary, str) else list(vary or ())
+    if is_automatic := not names:
+        names = _candidates(experiment, points)
+    check_varied(names, points.table.settings, experiment.cases)
+    model = LoneModel(experiment, [p for name in names for p in _allowed(name, experiment)])
+    places = model.start
+    if experiment.is_one_sphere:
+        places = best_places(model, points, places)
+        if is_automatic:
+            model, places = _pruned(model, points, places)
+        judged, ranged = solve(model, points, places, model.doubted)
+        if not experiment.needs_runs(model.changes(places := judged.places)):
+            yield fit_of(model, judged, ranged, is_automatic)
+            return
+    store = Store(None if keep is None else Path(keep).expanduser())
+    runs = RunsModel(experiment, model.parameters, accuracy, store, progress, announce)
+    yield from _by_runs(runs, points, places, is_automatic)
+
+
+def experiment_of(setup: Setup, points: Points) -> Experiment:
+    """The setup at each of the table's settings. Those that the table sets lose their doubts."""
+    settings = [points.settings_of(point) for point in range(len(points.means))]
+    if "area_fraction" in points.table.settings and not any(setup.periodic):
+        setup = setup.replace(shape="layer", particles=max(setup.particles, Setup().particles))
+    doubted = {name: getattr(setup, name) for name in settings[0] if name in setup.doubts}
+    experiment = Experiment(setup.replace(**doubted), settings, points.table.measured)
+    check_varied((), points.table.settings, experiment.cases)
+    for note in case_of(experiment.setups[-1])[0].notes:
+        warn(note)
+    return experiment
+
+
+def _candidates(experiment: Experiment, points: Points) -> list[str]:
+    names = likely_unknowns(experiment.setup, experiment.cases, experiment.measured)
+    names = [name for name in names if name not in points.table.settings]
+    if not names:
+        raise InputError(
+            "The setup gives all that a fit would choose to vary. Name the settings to vary, as in "
+            "--vary roughness friction."
+        )
+    count = len(points.means)
+    return names[: max(count - 1, 1) if experiment.is_one_sphere else min(count, 2)]
+
+
+def _allowed(name: str, experiment: Experiment) -> Iterator[Parameter]:
+    for parameter in parameters_of(name, experiment.cases):
+
+        def is_allowed(value: float, parameter: Parameter = parameter) -> bool:
+            try:
+                experiment.check(with_numbers(experiment.setup, [parameter], [value]))
+            except InputError:
+                return False
+            return True
+
+        try:
+            experiment.check(with_numbers(experiment.setup, [parameter], [parameter.start]))
+        except InputError as error:
+            raise InputError(Note("", f"`{name}` cannot be varied: ") + error.note) from None
+        yield parameter.narrowed(is_allowed)
+
+
+def _pruned(model: LoneModel, points: Points, places: Array) -> tuple[LoneModel, Array]:
+    """The model without the parameters that the data have no need of, the least likely first."""
+    solution = solve(model, points, places, model.doubted)[1]
+    points = replace(solution.points, errors=solution.errors)
+
+    def chi_square(model: LoneModel, places: Array) -> float:
+        return Solution(model, points, places, solution.doubted).chi_square
+
+    for index in reversed(range(len(places))):
+        if len(places) == 1:
+            break
+        is_surface = model.parameters[index].name in _SURFACES
+        if is_surface and Solution(model, points, places, solution.doubted).has_effect(index):
+            continue
+        fewer = LoneModel(model.experiment, model.parameters[:index] + model.parameters[index + 1 :])
+        rest = np.delete(places, index)
+        for scan in False, True:
+            rest = best_places(fewer, points, rest, scan)
+            if chi_square(fewer, rest) < chi_square(model, places) + _WORTH_A_PARAMETER:
+                model, places = fewer, rest
+                break
+    return model, places
+
+
+def _by_runs(model: RunsModel, points: Points, places: Array, is_automatic: bool) -> Iterator[Fit]:
+    probes = places + np.where(places > 0.5, -PROBE, PROBE)
+    while True:
+        model.run_at(places := places.round(3), probes.round(3))
+        noisy = replace(points, errors=np.hypot(points.errors, model.errors))
+        best = best_places(model, noisy, places, scan=False)
+        judged, ranged = solve(model, noisy, best, model.doubted)
+        best = judged.places
+        # It is done once the best values are as good as those that were run.
+        moved = np.abs(model(best) - model(places)) / ranged.errors
+        is_near = np.linalg.norm(moved) < 2 and np.abs(best - places).max() < PROBE
+        is_done = model.rounds > 1 and is_near
+        found = fit_of(model, judged, ranged, is_automatic, model.rounds, is_done)
+        yield found
+        if is_done or model.rounds == MOST_ROUNDS:
+            return
+        # The next slopes are taken on the other side, so that they hold across the range.
+        sides = np.where(probes > places, -PROBE, PROBE)
+        places = places + np.clip(best - places, -2 * PROBE, 2 * PROBE)
+        probes = places + np.where(np.abs(places + sides - 0.5) > 0.5, -sides, sides)

@@ -1,0 +1,111 @@
+"""What the simulator predicts at each point of a table, as a function of the varied numbers."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from microrollers.kernels.errors import InputError, Note
+from microrollers.kernels.interface import Array
+
+from ..prediction import lone
+from ..prediction.case import case_of, check_steady, is_lone, needs_run
+from ..prediction.curve import curve_direction
+from ..prediction.result import DEVIATIONS, Averages
+from ..setup import Setup
+from ..setup.fitted import Doubts, Measured, with_numbers
+from .parameters import Parameter
+
+_NUDGE = 0.25  # of a doubt's shift, in its derivative
+
+
+class Experiment:
+    """A setup at each of a table's settings, and one quantity that is measured of it."""
+
+    def __init__(
+        self, setup: Setup, settings: Sequence[Mapping[str, float]], measured: Measured
+    ) -> None:
+        self.setup, self.measured = setup, measured
+        plain = setup.replace(**{name: getattr(setup, name) for name in setup.doubts}, fitted=None)
+        self.setups = [_at(plain, each) for each in settings]
+        self.cases = [case_of(each)[0] for each in self.setups]
+        self.direction = lone.direction_of_travel(self.cases[0].physics)
+        if any("frequency" in each for each in settings):
+            self.direction = curve_direction(self.cases[0])
+        # A fixed step saves choosing one for each of many setups that will never run.
+        self._guides = [case.replace(dt=case.dt, duration=None) for case in self.cases]
+
+    @property
+    def is_one_sphere(self) -> bool:
+        return all(is_lone(case.physics) and not case.bodies for case in self.cases)
+
+    def needs_runs(self, changes: Mapping[str, Any]) -> bool:
+        return any(needs_run(case.replace(**changes).physics) for case in self._guides)
+
+    def check(self, changes: Mapping[str, Any]) -> None:
+        """Refuse changes that any of the setups cannot be predicted with."""
+        for setup in self._guides:
+            check_steady(setup.replace(**changes))
+
+    def of_one_bead(self, changes: Mapping[str, Any]) -> Array:
+        """The quantity for a lone bead with no run. For anything else that is only a guide."""
+        cases = [case.replace(**changes) for case in self._guides]
+        for case in cases:
+            check_steady(case)
+        return np.array([self.of(c, lone.averages(c.physics, coarse=True))[0] for c in cases])
+
+    def of(self, case: Setup, found: Averages) -> tuple[float, float]:
+        """The measured quantity among a case's averages, with its error."""
+        turned = found.turned(lone.direction_of_travel(case.physics), self.direction)
+        value, error = getattr(turned, self.measured)
+        return value, error
+
+
+def _at(setup: Setup, settings: Mapping[str, float]) -> Setup:
+    try:
+        return setup.replace(**settings)
+    except InputError as error:
+        raise InputError(Note("", "A row of the table cannot be used: ") + error.note) from None
+
+
+class LoneModel:
+    """The quantity at each point, from the places of some parameters. It remembers its answers."""
+
+    def __init__(self, experiment: Experiment, parameters: Sequence[Parameter]) -> None:
+        self.experiment, self.parameters = experiment, list(parameters)
+        names = {each.name for each in parameters}
+        held = {name: getattr(experiment.setup, name) for name in names & {*experiment.setup.doubts}}
+        self.doubts = Doubts.of(experiment.setup.replace(**held))
+        """The setup's doubts of the settings that are not varied."""
+        self._known: dict[bytes, Array] = {}
+
+    @property
+    def start(self) -> Array:
+        return np.array([each.place_of(each.start) for each in self.parameters])
+
+    def changes(self, places: Array) -> dict[str, Any]:
+        values = [each.at(place) for each, place in zip(self.parameters, places, strict=True)]
+        return with_numbers(self.experiment.setup, self.parameters, values)
+
+    def __call__(self, places: Array) -> Array:
+        if (key := np.asarray(places, float).tobytes()) not in self._known:
+            try:
+                self._known[key] = self.experiment.of_one_bead(self.changes(places))
+            except InputError:  # Values that are each allowed may not be so together.
+                self._known[key] = np.full(len(self.experiment.cases), 1e9)
+        return self._known[key]
+
+    def doubted(self, places: Array) -> Array:
+        """How the curve moves with each independent doubt, at one standard deviation."""
+        moves = np.zeros((len(self.doubts.numbers), len(self.experiment.cases)))
+        for axis, unit in enumerate(np.eye(len(moves))):
+            found = {0.0: self(places)}
+            for shift in -_NUDGE, _NUDGE:
+                try:
+                    values = self.doubts.values(self.experiment.setup, shift * unit)
+                    found[shift] = self.experiment.of_one_bead(self.changes(places) | values)
+                except InputError:
+                    continue
+            if (least := min(found)) < (most := max(found)):
+                moves[axis] = (found[most] - found[least]) / (most - least) / DEVIATIONS
+        return moves
