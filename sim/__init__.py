@@ -8,4 +8,14 @@ from .setup import Setup
 from .simulation import Simulation
 from .state import State
 
-__all__ = ["Estimate", "Fit", "Prediction", "Setup", "Simulation", "State", "fit", "load_setup", "predict"]
+__all__ = [
+    "Estimate",
+    "Fit",
+    "Prediction",
+    "Setup",
+    "Simulation",
+    "State",
+    "fit",
+    "load_setup",
+    "predict",
+]

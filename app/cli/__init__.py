@@ -20,6 +20,7 @@ _DEFAULT = "dashboard"
 _COMMANDS = {
     "dashboard": "open the live dashboard (the default)",
     "predict": "from a lab's numbers to a speed, a diffusion and a height, with error bars",
+    "fit": "find the surfaces or the magnetism that explain a table of measurements",
     "run": "run a setup without a page and save it in a folder",
     "resume": "carry on or extend a saved run",
     "render": "make a movie, a still or a positions file from a saved run",

@@ -37,7 +37,7 @@ def supervise(job: Callable[..., RunResult], folder: str, args: argparse.Namespa
     resume = f"{program()} resume {shlex.quote(folder)}"
     begun = False
     with (
-        _deferred_signals(lambda: begun) as received,
+        deferred_signals(lambda: begun) as received,
         _preparation_shown(args.quiet) as prepared,
         progress_bar("run") as show,
     ):
@@ -113,7 +113,7 @@ def _preparation_shown(quiet: bool) -> Iterator[threading.Event]:
 
 
 @contextmanager
-def _deferred_signals(begun: Callable[[], bool]) -> Iterator[list[int]]:
+def deferred_signals(begun: Callable[[], bool]) -> Iterator[list[int]]:
     """Collect SIGINT and SIGTERM in a list, so that the step can end first. A second Ctrl-C acts
     at once, as does a signal that comes before there is anything to save."""
     received: list[int] = []

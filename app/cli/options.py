@@ -13,7 +13,9 @@ from tqdm import tqdm
 from microrollers.kernels import InputError
 from microrollers.sim.files import load_setup
 from microrollers.sim.files.archives import base_name
+from microrollers.sim.files.measurements import read_measurements
 from microrollers.sim.files.positions.choice import ROLES
+from microrollers.sim.fitting.points import Points
 from microrollers.sim.observables.instability import BAND
 from microrollers.sim.observables.trajectory import DEFAULT_LAG
 from microrollers.sim.presets import preset_names
@@ -130,7 +132,7 @@ def _value(key: str, text: str) -> Any:
             "tables as in '[{shape=\"pillar\", center=[1, 2]}]', with text in double quotes, and "
             "all in single quotes for the shell."
         ) from None
-    return [value] if isinstance(value, dict) else value  # No setting takes a table but in a list.
+    return [value] if isinstance(value, dict) and schema.get("type") == "array" else value
 
 
 def positions_options(args: argparse.Namespace) -> dict[str, Any]:
@@ -151,6 +153,30 @@ def setup_from(args: argparse.Namespace) -> Setup:
         flag = next(iter(given)).replace("positions_", "--")
         raise InputError(f"{flag} applies to a positions file. Name one with --positions.")
     return setup
+
+
+def add_table_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--units",
+        nargs="+",
+        default=[],
+        metavar="UNIT",
+        help="the units that the table's header lacks, as in Hz um/s, or speed=0.5um/s for pixels",
+    )
+    parser.add_argument(
+        "--columns",
+        metavar="ROLE=NAME,...",
+        help="the table's columns that are not found by themselves, by heading or by number from "
+        "1, as in frequency=1,speed=2+3+4. A role is a setting, or speed, diffusion, height, "
+        "error, sd, count, bead or sheet",
+    )
+    parser.add_argument(
+        "--error", help="the error of every value in the table, as in 5%% or 0.3um/s"
+    )
+
+
+def points_from(table: str, args: argparse.Namespace) -> Points:
+    return Points.of(read_measurements(table, args.columns, args.units, args.error))
 
 
 def add_recording_arguments(parser: argparse.ArgumentParser) -> None:

@@ -11,7 +11,6 @@ from microrollers.kernels.interface import Array
 
 from ..files.measurements import Data, read_measurements
 from ..prediction import ACCURACY, as_setup, check_accuracy, shown_progress
-from ..prediction.case import case_of
 from ..prediction.work import Progress
 from ..setup import Setup
 from ..setup.fitted import with_numbers
@@ -74,7 +73,9 @@ def fits(
 ) -> Iterator[Fit]:
     """The fit after each round of runs. One that needs no run is the only one."""
     check_accuracy(accuracy)
-    experiment = experiment_of(setup, points)
+    experiment = Experiment.for_table(setup, points)
+    for note in experiment.cases[-1].notes:
+        warn(note)
     names = vary.replace(",", " ").split() if isinstance(vary, str) else list(vary or ())
     if is_automatic := not names:
         names = _candidates(experiment, points)
@@ -92,19 +93,6 @@ def fits(
     store = Store(None if keep is None else Path(keep).expanduser())
     runs = RunsModel(experiment, model.parameters, accuracy, store, progress, announce)
     yield from _by_runs(runs, points, places, is_automatic)
-
-
-def experiment_of(setup: Setup, points: Points) -> Experiment:
-    """The setup at each of the table's settings. Those that the table sets lose their doubts."""
-    settings = [points.settings_of(point) for point in range(len(points.means))]
-    if "area_fraction" in points.table.settings and not any(setup.periodic):
-        setup = setup.replace(shape="layer", particles=max(setup.particles, Setup().particles))
-    doubted = {name: getattr(setup, name) for name in settings[0] if name in setup.doubts}
-    experiment = Experiment(setup.replace(**doubted), settings, points.table.measured)
-    check_varied((), points.table.settings, experiment.cases)
-    for note in case_of(experiment.setups[-1])[0].notes:
-        warn(note)
-    return experiment
 
 
 def _candidates(experiment: Experiment, points: Points) -> list[str]:
@@ -150,7 +138,9 @@ def _pruned(model: LoneModel, points: Points, places: Array) -> tuple[LoneModel,
         is_surface = model.parameters[index].name in _SURFACES
         if is_surface and Solution(model, points, places, solution.doubted).has_effect(index):
             continue
-        fewer = LoneModel(model.experiment, model.parameters[:index] + model.parameters[index + 1 :])
+        fewer = LoneModel(
+            model.experiment, model.parameters[:index] + model.parameters[index + 1 :]
+        )
         rest = np.delete(places, index)
         for scan in False, True:
             rest = best_places(fewer, points, rest, scan)
@@ -171,7 +161,7 @@ def _by_runs(model: RunsModel, points: Points, places: Array, is_automatic: bool
         # It is done once the best values are as good as those that were run.
         moved = np.abs(model(best) - model(places)) / ranged.errors
         is_near = np.linalg.norm(moved) < 2 and np.abs(best - places).max() < PROBE
-        is_done = model.rounds > 1 and is_near
+        is_done = model.rounds > 1 and bool(is_near)
         found = fit_of(model, judged, ranged, is_automatic, model.rounds, is_done)
         yield found
         if is_done or model.rounds == MOST_ROUNDS:

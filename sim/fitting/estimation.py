@@ -116,7 +116,7 @@ class Solution:
 
     @property
     def chance(self) -> float:
-        """How often a right model gives so large a χ². NaN if the table has no errors to judge by."""
+        """How often a right model gives so large a χ². NaN if the table has no errors."""
         if self.points.basis in ("residuals", "assumed"):
             return math.nan
         freedom = max(self.freedom, 1)
@@ -176,13 +176,15 @@ class Solution:
         common = np.full(len(self.curve), math.sqrt(self.common_share))
         shared = np.vstack([common, self.doubted / self.errors]) @ self._span @ self._span.T
         own = _student(self._known_with)
-        return _whitening(np.vstack([self._of_beads(self._span), shared]) / own) / (own * self.errors)
+        return _whitening(np.vstack([self._of_beads(self._span), shared]) / own) / (
+            own * self.errors
+        )
 
     @cached_property
     def _covariance(self) -> Array:
         """That of the places, for a straight model and places that are unknown within 0 to 1."""
         slopes = self._whitened @ (self._slopes * self.errors[:, None])
-        return np.linalg.inv(slopes.T @ slopes + np.eye(len(self.places)))
+        return np.asarray(np.linalg.inv(slopes.T @ slopes + np.eye(len(self.places))), float)
 
     @property
     def correlations(self) -> Array:

@@ -9,12 +9,13 @@ from microrollers.kernels.errors import InputError, Note
 from microrollers.kernels.interface import Array
 
 from ..prediction import lone
-from ..prediction.case import case_of, check_steady, is_lone, needs_run
+from ..prediction.case import case_of, check_steady, grown, is_lone, needs_run
 from ..prediction.curve import curve_direction
 from ..prediction.result import DEVIATIONS, Averages
 from ..setup import Setup
 from ..setup.fitted import Doubts, Measured, with_numbers
-from .parameters import Parameter
+from .parameters import Parameter, check_varied
+from .points import Points
 
 _NUDGE = 0.25  # of a doubt's shift, in its derivative
 
@@ -34,6 +35,17 @@ class Experiment:
             self.direction = curve_direction(self.cases[0])
         # A fixed step saves choosing one for each of many setups that will never run.
         self._guides = [case.replace(dt=case.dt, duration=None) for case in self.cases]
+
+    @classmethod
+    def for_table(cls, setup: Setup, points: Points) -> "Experiment":
+        """The settings that the table sets lose their doubts."""
+        settings = [points.settings_of(point) for point in range(len(points.means))]
+        if "area_fraction" in settings[0]:
+            setup = grown(_at(setup, {"area_fraction": settings[0]["area_fraction"]}), settings[0])
+        exact = {name: getattr(setup, name) for name in settings[0] if name in setup.doubts}
+        experiment = cls(setup.replace(**exact), settings, points.table.measured)
+        check_varied((), points.table.settings, experiment.cases)
+        return experiment
 
     @property
     def is_one_sphere(self) -> bool:
@@ -74,7 +86,9 @@ class LoneModel:
     def __init__(self, experiment: Experiment, parameters: Sequence[Parameter]) -> None:
         self.experiment, self.parameters = experiment, list(parameters)
         names = {each.name for each in parameters}
-        held = {name: getattr(experiment.setup, name) for name in names & {*experiment.setup.doubts}}
+        held = {
+            name: getattr(experiment.setup, name) for name in names & {*experiment.setup.doubts}
+        }
         self.doubts = Doubts.of(experiment.setup.replace(**held))
         """The setup's doubts of the settings that are not varied."""
         self._known: dict[bytes, Array] = {}
@@ -94,6 +108,10 @@ class LoneModel:
             except InputError:  # Values that are each allowed may not be so together.
                 self._known[key] = np.full(len(self.experiment.cases), 1e9)
         return self._known[key]
+
+    def with_values(self, values: Mapping[str, Any]) -> Array:
+        """The quantity at each point, with any settings changed."""
+        return self.experiment.of_one_bead(values)
 
     def doubted(self, places: Array) -> Array:
         """How the curve moves with each independent doubt, at one standard deviation."""

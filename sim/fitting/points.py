@@ -49,7 +49,9 @@ class Points:
                 f"{MOST_POINTS} at most. Round them, so that rows at nearly one setting are pooled."
             )
         if not table.values.any():
-            raise InputError(f"{table.name}: every {table.measured} is 0, so nothing can be fitted.")
+            raise InputError(
+                f"{table.name}: every {table.measured} is 0, so nothing can be fitted."
+            )
         owners = owners.ravel()
         beads = _in_turn(owners) if table.beads is None else table.beads
         beads = np.unique(beads, return_inverse=True)[1]
@@ -99,7 +101,7 @@ class Points:
 
     def _with_errors(self, factors: Array) -> "Points":
         repeated = self.counts[self.owners] > 1
-        freedom = len(self.owners) - len(self.means) - max(np.count_nonzero(factors != 1) - 1, 0)
+        freedom = len(self.owners) - len(self.means) - max(int(np.sum(factors != 1)) - 1, 0)
         if not repeated.any() or freedom < 1:
             if self.table.errors is None:
                 return replace(self, errors=ASSUMED_ERROR * self.sizes / np.sqrt(self.counts))

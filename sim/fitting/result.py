@@ -1,8 +1,9 @@
 """What a fit holds, and the setup that carries it on."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from ..setup.fitted import Fitted, FittedNumber, with_numbers
 from ..setup.settings import SETTINGS
 from . import report
 from .estimation import Solution
+from .lines import Line, fitted_lines
 from .models import LoneModel
 from .parameters import Parameter
 from .points import Points
@@ -65,7 +67,10 @@ class Fit:
     """The fitted model at each point."""
     method: tuple[str, ...] = ()
     limits: tuple[str, ...] = ()
-    _model: Any = field(default=None, compare=False)
+    paragraph: str = ""
+    """The method and the result, for a paper."""
+    lines: Callable[[], list[Line]] = list
+    """A function that gives the fitted curves, with their 95% bands."""
 
     @property
     def residuals(self) -> Array:
@@ -120,11 +125,14 @@ def fit_of(
         is_finished,
         judged.points,
         judged.curve,
-        _model=model,
     )
-    vars(found)["method"] = tuple(report.method(found, model, ranged, is_automatic, rounds))
-    vars(found)["limits"] = tuple(report.limits(found, model, rounds))
-    return found
+    return replace(
+        found,
+        method=tuple(report.method(found, model, ranged, is_automatic, rounds)),
+        limits=tuple(report.limits(found, model, rounds)),
+        paragraph=report.paragraph(found, model, rounds),
+        lines=partial(fitted_lines, model, setup, judged.points, not rounds),
+    )
 
 
 def _name_of(parameter: Parameter, setup: Setup) -> str:

@@ -3,8 +3,9 @@
 import hashlib
 import json
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -40,7 +41,9 @@ class Store:
             try:
                 content = json.loads(path.read_bytes())
                 version, results = content["format_version"], content["results"]
-                self.results = {k: np.array(v, float).reshape(-1, 2).tolist() for k, v in results.items()}
+                self.results = {
+                    k: np.array(v, float).reshape(-1, 2).tolist() for k, v in results.items()
+                }
             except (OSError, ValueError, LookupError, TypeError, AttributeError):
                 raise InputError(f"{path} is damaged. Delete it to make the runs again.") from None
             check_version(str(path), version, _FORMAT_VERSION)
@@ -80,13 +83,24 @@ class RunsModel(LoneModel):
     def __call__(self, places: Array) -> Array:
         return np.asarray(self._guide(places) * (self._factors @ np.r_[1, places - self.centre]))
 
+    def with_values(self, values: Mapping[str, Any]) -> Array:
+        places = np.array(
+            [
+                each.place_of(np.ravel(values[each.name])[each.part])
+                if each.name in values
+                else own
+                for each, own in zip(self.parameters, self.centre, strict=True)
+            ]
+        )
+        alone = super().with_values(values)
+        return np.asarray(self(places) / self._guide(places) * _as_a_guide(alone))
+
     def doubted(self, places: Array) -> Array:
         """A lone bead's relative changes stand for those of the runs."""
         return np.asarray(super().doubted(places) * self(places) / self._guide(places))
 
     def _guide(self, places: Array) -> Array:
-        alone = LoneModel.__call__(self, places)
-        return np.where(np.abs(alone) > 1e-9, alone, 1.0)
+        return _as_a_guide(super().__call__(places))
 
     def run_at(self, centre: Array, probes: Array) -> None:
         """Make one round. `probes` are the places to which each parameter is moved in turn."""
@@ -141,7 +155,10 @@ class RunsModel(LoneModel):
 
     def _tick(self, point: int, share: float) -> None:
         points = len(self.experiment.cases)
-        done, whole = self.rounds * points + point + share, max(USUAL_ROUNDS, self.rounds + 1) * points
+        done, whole = (
+            self.rounds * points + point + share,
+            max(USUAL_ROUNDS, self.rounds + 1) * points,
+        )
         if self._began is None and share > _TIMED[0]:
             self._began = time.monotonic(), done
         elif self._began and not self._is_announced and done > self._began[1] + _TIMED[1]:
@@ -153,3 +170,8 @@ class RunsModel(LoneModel):
                 "Finished runs are kept if it is stopped."
             )
         self._progress(int(_PARTS * done), _PARTS * whole)
+
+
+def _as_a_guide(alone: Array) -> Array:
+    """A lone bead may stand still where a layer or a body moves."""
+    return np.where(np.abs(alone) > 1e-9, alone, 1.0)

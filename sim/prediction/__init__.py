@@ -15,7 +15,7 @@ from microrollers.kernels.errors import InputError, Note, warn
 from ..files import load_setup
 from ..setup import Setup
 from . import lone
-from .case import case_of, needs_run, why_one_bead_runs
+from .case import as_sample, case_of, needs_run, why_one_bead_runs
 from .caveats import assumptions, limits
 from .layer import measure
 from .plan import FINEST_ACCURACY
@@ -52,7 +52,7 @@ def predict(
     The runs for `weaker_wall` and `stronger_wall` are made when those are first read, or with
     `other_walls` at once, as part of the progress.
     """
-    setup = as_setup(setup)
+    setup = as_sample(as_setup(setup))
     check_accuracy(accuracy)
     case, choices = case_of(setup)
     physics = case.physics
@@ -106,7 +106,7 @@ def predict(
 
 def as_setup(setup: Setup | str | Path) -> Setup:
     if isinstance(setup, str | Path):
-        return load_setup(setup)
+        setup = load_setup(setup)
     if not isinstance(setup, Setup):
         raise InputError(f"Expected a Setup, a preset's name or a file, not {setup!r:.60}.")
     return setup
@@ -161,7 +161,14 @@ def shown_progress(
 
         def show(done: int, total: int) -> None:
             if not bars:
-                bar = tqdm(desc=title, initial=done, bar_format=look, leave=False, smoothing=0.05, total=total)
+                bar = tqdm(
+                    desc=title,
+                    initial=done,
+                    bar_format=look,
+                    leave=False,
+                    smoothing=0.05,
+                    total=total,
+                )
                 bars.append(stack.enter_context(bar))
             bars[0].total = total
             bars[0].update(done - bars[0].n)

@@ -1,7 +1,7 @@
 """The setup that a prediction is made with: the user's, with a model and a box chosen for it."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from microrollers.kernels.errors import InputError, Note
@@ -54,6 +54,23 @@ def beads_or_layer(fields: Mapping[str, Any]) -> Setup:
     return Setup().replace(**{**({} if "periodic" in fields else {"shape": "layer"}), **fields})
 
 
+def as_sample(setup: Setup) -> Setup:
+    """A setup that only describes its beads, as one bead, or with an area fraction as a layer."""
+    given = setup.chosen
+    is_bare = given.isdisjoint(("particles", "shape", "periodic", "positions_file", "from_preset"))
+    has_beads = not given.isdisjoint(("diameter", "radius"))
+    return beads_or_layer(setup.written) if is_bare and has_beads else setup
+
+
+def grown(setup: Setup, changed: Collection[str]) -> Setup:
+    """One bead as a layer or a body, if its area fraction or its bodies have just been changed."""
+    if "particles" in changed or {"area_fraction", "bodies"}.isdisjoint(changed):
+        return setup
+    if any(setup.periodic) or not (setup.particles == 1 or is_lone(setup.physics)):
+        return setup
+    return beads_or_layer({n: value for n, value in setup.written.items() if n != "particles"})
+
+
 def _bodies_or_layer(fields: dict[str, Any]) -> Setup:
     if "periodic" in fields or fields.get("shape", "layer") != "layer":
         return Setup().replace(**fields)
@@ -67,7 +84,7 @@ def _bodies_or_layer(fields: dict[str, Any]) -> Setup:
 
 def case_of(setup: Setup) -> tuple[Setup, list[str]]:
     """The setup to use, and sentences that say how it was chosen."""
-    check_steady(setup)
+    check_steady(setup := as_sample(setup))
     given, is_paper = setup.chosen, setup.model == "paper"
     # A layer's count is chosen below, so only a bead or a box that stays can round to all passive.
     stays = is_lone(setup.physics) or setup.obstacles or not setup.particles
@@ -82,6 +99,14 @@ def case_of(setup: Setup) -> tuple[Setup, list[str]]:
         setup = setup.replace(passive_fraction=0, passive_weight=None)
         said.append(f"The passive beads, under 1 in {_MOST}, are left out.")
     if is_lone(setup.physics):
+        if setup.fitted and "area_fraction" in given:
+            said.append(
+                Note(
+                    "kept",
+                    "This is one bead, whatever the `area_fraction`. For a layer, "
+                    'set `shape` = "layer" and `particles` = 100.',
+                )
+            )
         setup = setup.replace(periodic=(0, 0), shape="disc", passive_fraction=0)
     elif not setup.obstacles:
         setup = _in_a_small_box(setup)

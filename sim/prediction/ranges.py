@@ -63,7 +63,10 @@ class OfOneBead:
         if (misfits := unknowns.misfits()).any():
             values = np.array(found)[:, 0]
             missed = DEVIATIONS * misfits * np.abs(values)
-            low, high = values - np.hypot(values - low, missed), values + np.hypot(high - values, missed)
+            low, high = (
+                values - np.hypot(values - low, missed),
+                values + np.hypot(high - values, missed),
+            )
             spreads = {**spreads, MISFIT: 2 * missed}
         sizes = {name: each[column] for name, each in spreads.items()}
         causes = tuple(

@@ -114,7 +114,9 @@ class Doubts(NamedTuple):
     def values(self, setup: Any, shifts: ArrayLike) -> dict[str, Any]:
         """The settings at independent shifts, of which 1 is two standard deviations."""
         mixed = (self.mixing @ np.asarray(shifts)).tolist()
-        return with_numbers(setup, self.numbers, [n.at(s) for n, s in zip(self.numbers, mixed, strict=True)])
+        return with_numbers(
+            setup, self.numbers, [n.at(s) for n, s in zip(self.numbers, mixed, strict=True)]
+        )
 
 
 def root_of(correlations: Array) -> Array:
@@ -122,7 +124,7 @@ def root_of(correlations: Array) -> Array:
     sizes, axes = np.linalg.eigh(correlations)
     if not len(sizes) or sizes[0] > 1e-9:
         return np.linalg.cholesky(correlations)
-    return np.linalg.cholesky(axes * np.maximum(sizes, 1e-9) @ axes.T)
+    return np.asarray(np.linalg.cholesky(axes * np.maximum(sizes, 1e-9) @ axes.T), float)
 
 
 def with_numbers(setup: Any, numbers: Iterable[Any], values: Iterable[Any]) -> dict[str, Any]:

@@ -70,6 +70,11 @@ class Heading(NamedTuple):
         return _NUMBERED.sub("", self.words).strip()
 
 
+def labelled(role: str) -> str:
+    """A quantity with its unit, as a heading that is read back."""
+    return f"{role.replace('_', ' ')} ({UNITS[role]})".removesuffix(" ()")
+
+
 def is_unit_of(unit: str, role: str) -> bool:
     """Whether text such as "mm/s" or "0.5 um/s" is a unit of the role's quantity."""
     with suppress(ValueError):

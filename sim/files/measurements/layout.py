@@ -105,12 +105,16 @@ def _readings(above: list[Row]) -> Iterator[list[Heading]]:
         if not (are_units or is_merged):
             break
         if not are_units:  # A merged cell's text stands in its first column.
-            upper = list(accumulate(upper + [""] * len(texts), lambda left, own: own or left))
+            upper = list(accumulate(upper + [""] * len(texts), _filled_from_left))
         pairs = zip_longest(upper, texts, fillvalue="")
         joined = [f"{a} ({b})" if are_units and b[:1].isalnum() else f"{a} {b}" for a, b in pairs]
         texts = [text.strip() for text in joined[: None if are_units else len(texts)]]
         headings = list(map(heading_of, texts))
     yield headings
+
+
+def _filled_from_left(left: str, own: str) -> str:
+    return own or left
 
 
 def _checked(source: Source, layout: Layout) -> Layout:

@@ -35,7 +35,11 @@ def columns_of(
                 f'its unit, or say which with --columns "{each.roles[0]}={each.text}".',
                 layout.line,
             )
-        if not each.roles and re.search(r"\b(ci|confidence)\b", each.words) and "error" not in named:
+        if (
+            not each.roles
+            and re.search(r"\b(ci|confidence)\b", each.words)
+            and "error" not in named
+        ):
             raise source.error(
                 f"{excerpt(each.text)} is a confidence interval, and not a standard error. Convert "
                 "it and call it error, or leave it out with --columns error=none.",
@@ -173,7 +177,7 @@ def _without_other_errors(kept: Columns, measured: Columns) -> Columns:
 
 
 def _with_units(source: Source, columns: Columns, units: Sequence[str]) -> Columns:
-    lacking = {}
+    lacking: dict[str, str] = {}
     for place, each in columns.items():
         if each.role not in UNITS:
             continue
@@ -199,7 +203,9 @@ def _with_units(source: Source, columns: Columns, units: Sequence[str]) -> Colum
             lacking.setdefault(each.role, each.text or f"column {place + 1}")
         columns[place] = each._replace(unit=each.unit if is_sound else "".join(given))
     for unit in units:
-        if not any(_given_unit(each.role, [unit]) for each in columns.values() if each.role in UNITS):
+        if not any(
+            _given_unit(each.role, [unit]) for each in columns.values() if each.role in UNITS
+        ):
             raise source.error(f"--units {excerpt(unit)} is the unit of none of its columns.")
     if lacking:
         raise source.error(

@@ -128,7 +128,10 @@ def test_what_the_user_says_of_a_table():
     assert table.values.tolist() == SPEEDS and table.errors == pytest.approx([0.35, 0.7])
     assert notes == ["t.csv: not used: 'time'."]
     assert read("f (Hz),v (px/s)\n1,7\n", units="speed=0.5um/s").values.tolist() == [3.5]
-    assert read("1 3 4\n", columns="frequency=1,speed=2+3", units="Hz,um/s").beads.tolist() == [0, 1]
+    assert read("1 3 4\n", columns="frequency=1,speed=2+3", units="Hz,um/s").beads.tolist() == [
+        0,
+        1,
+    ]
     both = "f (Hz),v (um/s),D (um2/s)\n1,3,0.2\n"
     assert read(both, columns="diffusion=D").values.tolist() == [0.2]
 

@@ -1,0 +1,93 @@
+"""Whether the ranges hold the truth as often as they claim, on made-up data.
+
+The model is Goldman, Cox and Brenner's closed form for a sliding sphere, so that hundreds of fits
+are quick. scripts/fit_coverage.py does the same with the product's own model.
+"""
+
+import numpy as np
+import pytest
+
+from microrollers.sim.files.measurements import Measurements
+from microrollers.sim.fitting.estimation import best_places, solve
+from microrollers.sim.fitting.points import Points
+
+HERTZ = np.arange(1.0, 13.0)
+TRUTH = np.array([0.5, 0.4])
+TRIALS = 600
+
+
+def model(places):
+    log = 9 - 7 * places[0]
+    return ((2 / 15 * log - 0.2526) * 15 * HERTZ + 30 * places[1]) / (8 / 15 * log + 0.9588)
+
+
+def table(values, errors=None, labelled=True):
+    """From values as (beads, frequencies), with NaN for a missing one."""
+    beads, columns = np.nonzero(~np.isnan(values))
+    named = beads if labelled and len(values) > 1 else None
+    return Measurements(
+        "made up",
+        "speed",
+        ("frequency",),
+        HERTZ[columns, None],
+        values[beads, columns],
+        errors,
+        named,
+    )
+
+
+def noisy(random, curves, share=0.03):
+    return curves * (1 + share * random.normal(size=np.shape(curves)))
+
+
+def unlike_beads(random, count=5):
+    places = TRUTH + random.normal(size=(count, 2)) * [0.04, 0.03]
+    return noisy(random, np.array([model(each) for each in places]), 0.02)
+
+
+def with_gaps(random):
+    values = unlike_beads(random)
+    values[1:][random.random(values[1:].shape) < 0.2] = np.nan
+    return table(values)
+
+
+def only_their_mean(random):
+    values = noisy(random, np.outer(1 + 0.1 * random.normal(size=12), model(TRUTH)), 0.02)
+    return table(values.mean(axis=0)[None], values.std(axis=0, ddof=1) / np.sqrt(12))
+
+
+TABLES = {
+    "stated errors": lambda r: table(noisy(r, model(TRUTH)[None]), 0.03 * model(TRUTH)),
+    "no errors": lambda r: table(noisy(r, model(TRUTH)[None])),
+    "unlike beads": lambda r: table(unlike_beads(r)),
+    "unlike beads, unnamed": lambda r: table(unlike_beads(r), labelled=False),
+    "unlike beads, with gaps": with_gaps,
+    "the mean of unlike beads": only_their_mean,
+}
+
+
+def solved(measurements, doubted=()):
+    points = Points.of(measurements)
+    places = best_places(model, points, np.array([0.6, 0.3]), scan=False)
+    return solve(model, points, places, lambda _: np.reshape(doubted, (-1, len(HERTZ))))
+
+
+def holds(solution, index):
+    """Only the end toward the truth matters."""
+    limit = float(TRUTH[index] > solution.places[index])
+    return abs(solution.end(index, limit) - solution.places[index]) >= abs(
+        TRUTH[index] - solution.places[index]
+    )
+
+
+@pytest.mark.parametrize("kind", TABLES)
+def test_95_percent_ranges_hold_the_truth_about_so_often(kind):
+    random = np.random.default_rng(1)
+    fits = [solved(TABLES[kind](random)) for _ in range(TRIALS)]
+    held = np.mean([[holds(ranged, index) for index in (0, 1)] for _, ranged in fits], axis=0)
+    widths = np.median([np.diff([r.end(0, 0), r.end(0, 1)]) for _, r in fits[:20]])
+    scatter = np.std([ranged.places[0] for _, ranged in fits])
+    print(kind, held, widths / scatter / 4, np.mean([judged.is_poor for judged, _ in fits]))
+    assert held.min() >= 0.9
+    assert 0.8 < widths / (4 * scatter) < 1.5  # Nor are they wider than Student's t makes them.
+    assert np.mean([judged.is_poor for judged, _ in fits]) < 0.05
