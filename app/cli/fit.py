@@ -36,8 +36,9 @@ from microrollers.app.cli.reports import (
 from microrollers.app.export.comparisons import FIT_FILES, write_fit
 from microrollers.kernels import InputError
 from microrollers.sim import Fit
-from microrollers.sim.fitting import fits, report
+from microrollers.sim.fitting import fits
 from microrollers.sim.fitting.lines import Line
+from microrollers.sim.fitting.result import correlation_lines, rows, verdict
 from microrollers.sim.prediction import shown_progress
 from microrollers.sim.setup.fitted import Doubts
 
@@ -118,8 +119,8 @@ def _json_line(fit: Fit, lines: Sequence[Line], worded: Callable[[str], str]) ->
             "correlations": [[*names, size] for names, size in fit.correlations.items()],
             "settings": {name: written[name] for name in Doubts.of(fit.setup).varied},
             "fitted": written.get("fitted"),
-            "rows": [[worded(name), *texts] for name, *texts in report.rows(fit)],
-            "verdict": list(map(worded, (report.verdict(fit), *report.correlation_lines(fit)))),
+            "rows": [[worded(name), *texts] for name, *texts in rows(fit)],
+            "verdict": list(map(worded, (verdict(fit), *correlation_lines(fit)))),
             "remarks": {
                 "Method": list(map(worded, fit.method)),
                 "Limits": list(map(worded, fit.limits)),

@@ -13,8 +13,9 @@ from microrollers.app.view import run_colour
 from microrollers.sim import Fit, Prediction, Setup
 from microrollers.sim.files import csv_text, setup_to_toml, write_atomically
 from microrollers.sim.files.measurements.headings import UNITS, labelled
+from microrollers.sim.fitting.axis import Axis
 from microrollers.sim.fitting.comparison import Comparison
-from microrollers.sim.fitting.lines import Axis, Line, model_at
+from microrollers.sim.fitting.lines import Line, model_at
 from microrollers.sim.fitting.points import Points
 
 FIT_FILES = ("setup.toml", "fit.png", "fit.pdf", "fit.csv", "methods.txt", "report.txt")

@@ -16,15 +16,17 @@ from ..setup import Setup
 from ..setup.fitted import with_numbers
 from .estimation import Solution, best_places, solve
 from .models import Experiment, LoneModel
-from .parameters import Parameter, check_varied, likely_unknowns, parameters_of
+from .outcome import fit_of
+from .parameters import Parameter, check_effects, check_varied, likely_unknowns, parameters_of
 from .points import Points
-from .result import Fit, FittedValue, fit_of
+from .result import Fit, FittedValue
 from .runs import MOST_ROUNDS, PROBE, RunsModel, Store
 
 __all__ = ["Fit", "FittedValue", "fit"]
 
 _WORTH_A_PARAMETER = 6.0  # the fall in χ², of which chance gives as much about once in seventy
-_SURFACES = {"roughness", "friction"}  # which are kept even if the data only bound them
+_MOST_CHOSEN, _ANCHORINGS = 3, 2
+_OPTIONAL = {"max_torque", "wall_repulsion"}  # Others are kept even if the data only bound them.
 
 
 def fit(
@@ -79,15 +81,20 @@ def fits(
     names = vary.replace(",", " ").split() if isinstance(vary, str) else list(vary or ())
     if is_automatic := not names:
         names = _candidates(experiment, points)
-    check_varied(names, points.table.settings, experiment.cases)
+    check_varied(names, points.table.settings)
     model = LoneModel(experiment, [p for name in names for p in _allowed(name, experiment)])
     places = model.start
+    check_effects(names, [case.replace(**model.changes(places)) for case in experiment.cases])
     if experiment.is_one_sphere:
         places = best_places(model, points, places)
         if is_automatic:
             model, places = _pruned(model, points, places)
-        judged, ranged = solve(model, points, places, model.doubted)
-        if not experiment.needs_runs(model.changes(places := judged.places)):
+        for _ in range(_ANCHORINGS):
+            model.anchor(places)
+            places = best_places(model, points, places, scan=False)
+            judged, ranged = solve(model, points, places, model.doubted)
+            places = judged.places
+        if not experiment.needs_runs(model.changes(places)):
             yield fit_of(model, judged, ranged, is_automatic)
             return
     store = Store(None if keep is None else Path(keep).expanduser())
@@ -104,7 +111,7 @@ def _candidates(experiment: Experiment, points: Points) -> list[str]:
             "--vary roughness friction."
         )
     count = len(points.means)
-    return names[: max(count - 1, 1) if experiment.is_one_sphere else min(count, 2)]
+    return names[: max(count - 1, 1) if experiment.is_one_sphere else min(count, 2)][:_MOST_CHOSEN]
 
 
 def _allowed(name: str, experiment: Experiment) -> Iterator[Parameter]:
@@ -126,6 +133,7 @@ def _allowed(name: str, experiment: Experiment) -> Iterator[Parameter]:
 
 def _pruned(model: LoneModel, points: Points, places: Array) -> tuple[LoneModel, Array]:
     """The model without the parameters that the data have no need of, the least likely first."""
+    model.anchor(places)
     solution = solve(model, points, places, model.doubted)[1]
     points = replace(solution.points, errors=solution.errors)
 
@@ -135,12 +143,12 @@ def _pruned(model: LoneModel, points: Points, places: Array) -> tuple[LoneModel,
     for index in reversed(range(len(places))):
         if len(places) == 1:
             break
-        is_surface = model.parameters[index].name in _SURFACES
-        if is_surface and Solution(model, points, places, solution.doubted).has_effect(index):
+        is_optional = model.parameters[index].name in _OPTIONAL
+        if not is_optional and Solution(model, points, places, solution.doubted).region.has_effect(
+            index
+        ):
             continue
-        fewer = LoneModel(
-            model.experiment, model.parameters[:index] + model.parameters[index + 1 :]
-        )
+        fewer = model.without(index)
         rest = np.delete(places, index)
         for scan in False, True:
             rest = best_places(fewer, points, rest, scan)

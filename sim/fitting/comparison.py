@@ -10,10 +10,11 @@ from microrollers.kernels.errors import InputError
 
 from ..prediction.result import Prediction, remarks_of, remarks_text
 from ..setup import Setup
-from .lines import Axis, Line, model_at
+from .axis import Axis
+from .lines import Line, lines_at_points, model_at
 from .models import Experiment
 from .points import Points
-from .report import residual_lines
+from .result import residual_lines
 
 
 class Comparison:
@@ -37,7 +38,7 @@ class Comparison:
         ranged = [getattr(each, self.points.table.measured) for each in found]
         rows = [(each.value, each.low, each.high) for each in ranged]
         if self._is_at_points:
-            return self._axis.lines(rows)
+            return lines_at_points(self._axis, rows)
         x = np.array([each.frequency for each in found])
         return [Line("", np.arange(len(self.points.means)), x, *np.transpose(rows))]
 

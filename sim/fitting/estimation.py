@@ -16,51 +16,26 @@ from microrollers.kernels.interface import Array
 
 from ..prediction.result import DEVIATIONS
 from .points import Points
-
-Model = Callable[[Array], Array]
+from .region import PULL, Model, Region, least, slopes_of
 
 POOR = 0.01
 """A fit is poor if a right model would miss by so much less often than this."""
-_WORST_SCATTER, _FAINT_TREND = 0.25, 0.02  # relative, for values that have no errors
-_STEP = 2e-3  # of a place, in a derivative
-_PULL = 0.1  # errors over a whole span, toward the start. It decides only where the data do not.
+WORST_SCATTER, _FAINT_TREND = 0.25, 0.02  # relative, for values that have no errors
 _SCANNED = 8  # points for each parameter, in the search for a start
-_TRIALS = 7  # in the search for one end of a range
 
 
 def best_places(model: Model, points: Points, start: Array, scan: bool = True) -> Array:
     """The least squares. With `scan` it looks all over first, since wide regions are flat."""
 
     def misses(places: Array) -> Array:
-        return np.r_[(model(places) - points.means) / points.errors, _PULL * (places - start)]
+        return np.r_[(model(places) - points.means) / points.errors, PULL * (places - start)]
 
     tried = [start]
     if scan:
         spread = scipy.stats.qmc.Halton(len(start), seed=0).random(_SCANNED * len(start))
         tried += sorted(spread, key=lambda each: np.sum(misses(each) ** 2))[:2]
-    return min((_least(misses, each) for each in tried), key=lambda found: found[1])[0]
-
-
-def _least(misses: Model, start: Array, tolerance: float = 1e-4) -> tuple[Array, float]:
-    """The places of the least sum of squares, and that sum."""
-    if not len(start):
-        return start, float(np.sum(misses(start) ** 2))
-    found = scipy.optimize.least_squares(
-        misses,
-        np.clip(start, 1e-6, 1 - 1e-6),
-        lambda places: _slopes(misses, places),
-        bounds=(0, 1),
-        ftol=tolerance,
-        xtol=1e-4,
-        max_nfev=25,
-    )
-    return found.x, 2 * found.cost
-
-
-def _slopes(model: Model, places: Array) -> Array:
-    steps = np.where(places > 0.5, -_STEP, _STEP)
-    moved = np.array([model(places + step) for step in np.diag(steps)])
-    return np.asarray((moved - model(places)).T / steps)
+    best = min((least(misses, each, 1e-4) for each in tried), key=lambda found: found[1])[0]
+    return np.where(np.abs(best - 0.5) > 0.4999, best.round(), best)
 
 
 @dataclass(frozen=True)
@@ -90,7 +65,7 @@ class Solution:
 
     @cached_property
     def _slopes(self) -> Array:
-        return np.asarray(_slopes(self.model, self.places) / self.errors[:, None])
+        return np.asarray(slopes_of(self.model, self.places) / self.errors[:, None])
 
     @cached_property
     def _span(self) -> Array:
@@ -132,7 +107,7 @@ class Solution:
             return self.chance < POOR
         if self.points.basis == "assumed":
             return self.chi_square > DEVIATIONS**2 * len(self.curve)
-        return self.scatter > _WORST_SCATTER or (self.scatter > _FAINT_TREND and self._has_trend)
+        return self.scatter > WORST_SCATTER or (self.scatter > _FAINT_TREND and self._has_trend)
 
     @property
     def _has_trend(self) -> bool:
@@ -199,41 +174,10 @@ class Solution:
         deviations = np.sqrt(np.diag(whole))
         return np.asarray(whole / np.outer(deviations, deviations))
 
-    def has_effect(self, index: int) -> bool:
-        """Whether a parameter alone can move the curve by a standard deviation."""
-        ends = (np.where(np.arange(len(self.places)) == index, end, self.places) for end in (0, 1))
-        return any(np.linalg.norm((self.model(e) - self.curve) / self.errors) > 1 for e in ends)
-
-    def end(self, index: int, limit: float) -> float:
-        """One end of a parameter's 95% range, toward a `limit` of 0 or 1.
-
-        It is where the curve, with the other parameters making up for it as well as they can, has
-        moved by two standard deviations.
-        """
-        best, others = self.places[index], np.arange(len(self.places)) != index
-        leaning = self._covariance[others, index] / self._covariance[index, index]
-        known = {best: (self.places[others], 0.0)}
-
-        def excess(place: float) -> float:
-            def moved(rest: Array) -> Array:
-                change = self.model(np.insert(rest, index, place)) - self.curve
-                return np.r_[self._whitened @ change, _PULL * (rest - self.places[others])]
-
-            if place not in known:
-                near = min(known, key=lambda each: abs(each - place))
-                known[place] = _least(moved, known[near][0] + leaning * (place - near), 0.02)
-            return math.sqrt(known[place][1]) - DEVIATIONS
-
-        inner, reach = best, DEVIATIONS * math.sqrt(self._covariance[index, index])
-        while excess(outer := float(best + np.clip(limit - best, -reach, reach))) < 0:
-            if reach >= abs(limit - best):
-                return limit
-            # Aim a little beyond where a straight line would end.
-            inner, reach = outer, reach * min(1.1 * DEVIATIONS / (excess(outer) + 2.001), 3.0)
-        found = scipy.optimize.root_scalar(
-            excess, bracket=(inner, outer), xtol=0.02 * abs(outer - best), maxiter=_TRIALS
-        )
-        return float(found.root)
+    @cached_property
+    def region(self) -> Region:
+        """The places that the data allow."""
+        return Region(self.model, self.places, self._whitened, self._covariance)
 
 
 def _basis(vectors: Array) -> Array:

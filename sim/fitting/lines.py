@@ -9,14 +9,13 @@ import numpy as np
 from microrollers.kernels.errors import InputError
 from microrollers.kernels.interface import Array
 
-from ..files.measurements.headings import UNITS
 from ..prediction.result import DEVIATIONS
 from ..setup import Setup
 from ..setup.fitted import Doubts
+from .axis import Axis
 from .models import Experiment, LoneModel
 from .points import Points
 
-MOST_LINES = 6
 _NODES = 24  # between the points, in all lines together
 
 
@@ -34,55 +33,21 @@ class Line(NamedTuple):
     """False if its points differ in other settings too."""
 
 
-class Axis(NamedTuple):
-    """The setting of which a table has the most values."""
-
-    name: str
-    values: Array
-    """At each point."""
-    groups: dict[str, np.ndarray]
-    """The points at each value of the other settings, by its label."""
-    is_joined: bool
-
-    @classmethod
-    def of(cls, points: Points, setup: Setup) -> "Axis":
-        names, conditions = points.table.settings, points.conditions
-        if not names:
-            return cls(
-                "frequency", np.array([setup.physics.drive.frequency]), {"": np.zeros(1, int)}, True
-            )
-        counts = [len(np.unique(column)) for column in conditions.T]
-        own = int(np.argmax(counts))
-        others = [k for k in range(len(names)) if k != own and counts[k] > 1]
-        groups: dict[str, list[int]] = {}
-        for point, row in enumerate(conditions):
-            label = ", ".join(f"{names[k]} {row[k]:.6g} {UNITS[names[k]]}".strip() for k in others)
-            groups.setdefault(label.replace("_", " "), []).append(point)
-        if not (is_joined := len(groups) <= MOST_LINES):
-            groups = {"": list(range(len(conditions)))}
-        return cls(
-            names[own], conditions[:, own], {k: np.array(v) for k, v in groups.items()}, is_joined
-        )
-
-    @property
-    def is_logarithmic(self) -> bool:
-        return bool(self.values.min() > 0 and self.values.max() > 50 * self.values.min())
-
-    def lines(self, known: Sequence[Sequence[float]]) -> list[Line]:
-        """From the model's value, low and high at the points, or at the first few of them."""
-        rows = np.array(known, float).reshape(-1, 3)
-        return [
-            Line(label, own, self.values[done], *rows[done].T)._replace(is_joined=self.is_joined)
-            for label, own in self.groups.items()
-            for done in [own[own < len(rows)]]
-        ]
+def lines_at_points(axis: Axis, known: Sequence[Sequence[float]]) -> list[Line]:
+    """From the model's value, low and high at the points, or at the first few of them."""
+    rows, lines = np.array(known, float).reshape(-1, 3), []
+    for label, own in axis.groups.items():
+        done = own[own < len(rows)]
+        y, low, high = rows[done].T
+        lines.append(Line(label, own, axis.values[done], y, low, high, axis.is_joined))
+    return lines
 
 
 def fitted_lines(model: LoneModel, fitted: Setup, points: Points, is_quick: bool) -> list[Line]:
     """The fitted model with its 95% band. One that `is_quick` is drawn between the points too."""
     axis = Axis.of(points, fitted)
     if not (is_quick and axis.is_joined and np.ptp(axis.values)):
-        return axis.lines(_with_band(model, fitted).T.tolist())
+        return lines_at_points(axis, _with_band(model, fitted).T.tolist())
     return list(_smooth_lines(model.experiment, fitted, points, axis))
 
 

@@ -1,6 +1,6 @@
 """What the simulator predicts at each point of a table, as a function of the varied numbers."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,8 @@ from ..prediction.curve import curve_direction
 from ..prediction.result import DEVIATIONS, Averages
 from ..setup import Setup
 from ..setup.fitted import Doubts, Measured, with_numbers
-from .parameters import Parameter, check_varied
+from .axis import Axis
+from .parameters import Parameter, check_effects, check_varied
 from .points import Points
 
 _NUDGE = 0.25  # of a doubt's shift, in its derivative
@@ -22,6 +23,8 @@ _NUDGE = 0.25  # of a doubt's shift, in its derivative
 
 class Experiment:
     """A setup at each of a table's settings, and one quantity that is measured of it."""
+
+    axis: Axis | None = None
 
     def __init__(
         self, setup: Setup, settings: Sequence[Mapping[str, float]], measured: Measured
@@ -44,7 +47,9 @@ class Experiment:
             setup = grown(_at(setup, {"area_fraction": settings[0]["area_fraction"]}), settings[0])
         exact = {name: getattr(setup, name) for name in settings[0] if name in setup.doubts}
         experiment = cls(setup.replace(**exact), settings, points.table.measured)
-        check_varied((), points.table.settings, experiment.cases)
+        check_varied((), points.table.settings)
+        check_effects(points.table.settings, experiment.cases)
+        experiment.axis = Axis.of(points, setup)
         return experiment
 
     @property
@@ -59,9 +64,11 @@ class Experiment:
         for setup in self._guides:
             check_steady(setup.replace(**changes))
 
-    def of_one_bead(self, changes: Mapping[str, Any]) -> Array:
-        """The quantity for a lone bead with no run. For anything else that is only a guide."""
-        cases = [case.replace(**changes) for case in self._guides]
+    def of_one_bead(self, changes: Mapping[str, Any], points: Iterable[int] | None = None) -> Array:
+        """The quantity for a lone bead with no run, at all points or some. For anything else that
+        is only a guide."""
+        guides = self._guides if points is None else [self._guides[point] for point in points]
+        cases = [case.replace(**changes) for case in guides]
         for case in cases:
             check_steady(case)
         return np.array([self.of(c, lone.averages(c.physics, coarse=True))[0] for c in cases])
@@ -81,7 +88,11 @@ def _at(setup: Setup, settings: Mapping[str, float]) -> Setup:
 
 
 class LoneModel:
-    """The quantity at each point, from the places of some parameters. It remembers its answers."""
+    """The quantity at each point, from the places of some parameters.
+
+    A search needs hundreds of curves. So a long one is computed at a few knots and interpolated,
+    and `anchor` makes that exact where the search has arrived.
+    """
 
     def __init__(self, experiment: Experiment, parameters: Sequence[Parameter]) -> None:
         self.experiment, self.parameters = experiment, list(parameters)
@@ -92,6 +103,13 @@ class LoneModel:
         self.doubts = Doubts.of(experiment.setup.replace(**held))
         """The setup's doubts of the settings that are not varied."""
         self._known: dict[bytes, Array] = {}
+        self._offsets = np.zeros(len(experiment.cases))
+        self._knots, self._weights = self._knots_for(self._offsets)
+
+    def without(self, index: int) -> "LoneModel":
+        fewer = LoneModel(self.experiment, self.parameters[:index] + self.parameters[index + 1 :])
+        fewer._knots, fewer._weights, fewer._offsets = self._knots, self._weights, self._offsets
+        return fewer
 
     @property
     def start(self) -> Array:
@@ -104,10 +122,24 @@ class LoneModel:
     def __call__(self, places: Array) -> Array:
         if (key := np.asarray(places, float).tobytes()) not in self._known:
             try:
-                self._known[key] = self.experiment.of_one_bead(self.changes(places))
+                self._known[key] = self._interpolated(self.changes(places))
             except InputError:  # Values that are each allowed may not be so together.
                 self._known[key] = np.full(len(self.experiment.cases), 1e9)
         return self._known[key]
+
+    def _interpolated(self, changes: Mapping[str, Any]) -> Array:
+        return self._weights @ self.experiment.of_one_bead(changes, self._knots) + self._offsets
+
+    def anchor(self, places: Array) -> None:
+        """Move the knots to where the curve bends at these places, and make it exact there."""
+        if len(self._knots) < len(self._offsets):
+            whole = self.experiment.of_one_bead(self.changes(places))
+            self._knots, self._weights = self._knots_for(whole)
+            self._offsets, self._known = whole - self._weights @ whole[self._knots], {}
+
+    def _knots_for(self, curve: Array) -> tuple[np.ndarray, Array]:
+        axis = self.experiment.axis
+        return axis.knots_for(curve) if axis else (np.arange(len(curve)), np.eye(len(curve)))
 
     def with_values(self, values: Mapping[str, Any]) -> Array:
         """The quantity at each point, with any settings changed."""
@@ -121,7 +153,7 @@ class LoneModel:
             for shift in -_NUDGE, _NUDGE:
                 try:
                     values = self.doubts.values(self.experiment.setup, shift * unit)
-                    found[shift] = self.experiment.of_one_bead(self.changes(places) | values)
+                    found[shift] = self._interpolated(self.changes(places) | values)
                 except InputError:
                     continue
             if (least := min(found)) < (most := max(found)):

@@ -63,7 +63,7 @@ def likely_unknowns(setup: Setup, cases: Sequence[Setup], measured: Measured) ->
     physics, names = case.physics, ["roughness"]
     if measured == "speed":
         names += ["friction"]
-        names += ["max_torque"] if physics.drive.rate and len(cases) > 2 else []
+        names += ["max_torque"] if len({each.physics.drive.rate for each in cases}) > 2 else []
         names += ["relaxation_time"] if physics.rollers.susceptibility else ["moment"]
     names += ["wall_repulsion"]
     given = setup.chosen.difference(Doubts.of(setup).varied)
@@ -72,8 +72,16 @@ def likely_unknowns(setup: Setup, cases: Sequence[Setup], measured: Measured) ->
     return [name for name in names if name not in given and not SETTINGS[name].lacking(case)]
 
 
-def check_varied(names: Sequence[str], columns: Sequence[str], cases: Sequence[Setup]) -> None:
-    """Refuse a setting that is no number, has no effect, or says the same as another."""
+def check_effects(names: Sequence[str], cases: Sequence[Setup]) -> None:
+    """Refuse a varied setting, or one of a table's, that has no effect."""
+    for name in names:
+        if all(lacking := [SETTINGS[name].lacking(case) for case in cases]):
+            said = Note("no-effect", f"`{name}` has no effect in this setup. It needs ")
+            raise InputError(said + (lacking[0] or "") + ".")
+
+
+def check_varied(names: Sequence[str], columns: Sequence[str]) -> None:
+    """Refuse a setting that is no number, or says the same as another."""
     numeric = [name for name in SETTINGS if _is_numeric(name)]
     for name in names:
         if name not in numeric:
@@ -85,10 +93,6 @@ def check_varied(names: Sequence[str], columns: Sequence[str], cases: Sequence[S
                 code="bad-value",
             )
     for index, name in enumerate(taken := [*columns, *names]):
-        whose = "the table's column" if name in columns else "varying"
-        if all(lacking := [SETTINGS[name].lacking(case) for case in cases]):
-            said = Note("no-effect", f"`{name}` has no effect here, so {whose} of it means nothing")
-            raise InputError(said + ". It needs " + (lacking[0] or "") + ".")
         for other in taken[:index]:
             if other == name or other in GIVES.get(name, ()) or name in GIVES.get(other, ()):
                 where = "is a column of the table" if other in columns else "is varied already"

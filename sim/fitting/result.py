@@ -1,28 +1,29 @@
-"""What a fit holds, and the setup that carries it on."""
+"""What a fit holds, and how it reads."""
 
 import math
+import textwrap
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any, Literal, NamedTuple
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Literal, NamedTuple
 
 import numpy as np
 
+from microrollers.kernels.errors import Note
 from microrollers.kernels.interface import Array
 
-from ..prediction.result import DEVIATIONS
+from ..files.measurements.headings import labelled
+from ..observables.averages import Estimate
+from ..prediction.result import range_texts, remarks_text
 from ..setup import Setup
-from ..setup.doubts import with_doubt
-from ..setup.fitted import Fitted, FittedNumber, with_numbers
-from ..setup.settings import SETTINGS
-from . import report
-from .estimation import Solution
-from .lines import Line, fitted_lines
-from .models import LoneModel
-from .parameters import Parameter
+from .estimation import POOR, WORST_SCATTER
+from .lines import Line
 from .points import Points
 
-_AT_A_LIMIT = 1e-3  # of the span
+COLUMNS = "Fitted", "Value", "95% range"
+QUANTITIES = {"speed": "speed", "diffusion": "diffusion coefficient", "height": "height"}
+_TIED = 0.9  # a correlation
+_MOST_ROWS = 30
 
 
 class FittedValue(NamedTuple):
@@ -78,101 +79,111 @@ class Fit:
         return np.asarray(self.points.means - self.curve)
 
     def __repr__(self) -> str:
-        return report.text_of(self)
+        return _text_of(self)
 
 
-def fit_of(
-    model: LoneModel,
-    judged: Solution,
-    ranged: Solution,
-    is_automatic: bool,
-    rounds: int = 0,
-    is_finished: bool = True,
-) -> Fit:
-    """`judged` has the table's own errors, and `ranged` any that a poor fit adds."""
-    parameters, stated = model.parameters, len(model.doubts.numbers)
-    names = [_name_of(each, model.experiment.setup) for each in parameters]
-    values = [_value_of(each, ranged, index) for index, each in enumerate(parameters)]
-    mixing = np.eye(stated + len(names))
-    mixing[:stated, :stated] = model.doubts.mixing
-    correlations = np.clip(mixing @ ranged.correlations @ mixing.T, -1, 1)
-    pairs = {
-        (one, two): float(correlations[stated + i, stated + j])
-        for i, one in enumerate(names)
-        for j, two in enumerate(names)
-        if i != j
-    }
-    # A number that has no effect on the data stays as unknown as it was.
-    kept = [
-        index
-        for index, value in enumerate(values)
-        if value.status != "undetermined" or ranged.has_effect(index)
+def value_texts(found: FittedValue) -> tuple[str, str]:
+    """A value with its error, or else its bound, and its range."""
+    scale, unit = (1e3, "nm") if found.unit == "µm" and found.value < 1 else (1.0, found.unit)
+    value, error, low, high = (scale * x for x in (found.value, found.error, found.low, found.high))
+    if found.status == "undetermined":
+        texts = "undetermined", f"all of {_short(low)} to {_short(high)} {unit}"
+    elif found.status != "determined":
+        bound = high if found.status == "at most" else low
+        texts = (
+            f"{found.status} {_short(bound)} {unit}",
+            f"the best fit is at {_short(value)} {unit}",
+        )
+    else:
+        power = math.floor(math.log10(max(abs(value), error)))
+        size, exponent = (10.0**power, f"e{power}") if power < -3 else (1.0, "")
+        own = Estimate(value / size, error / size)
+        span = range_texts(low / size, high / size, value / size)[0]
+        if low * high > 0 and max(high / low, low / high) > 3:
+            span = f"{_short(low / size)} to {_short(high / size)}"
+        shown = "({}){} {}" if exponent else "{}{} {}"
+        central = f"about {_short(value)} {unit}" if 0 < low < value < error else ""
+        texts = central or shown.format(own, exponent, unit), shown.format(span, exponent, unit)
+    return texts[0].strip(), texts[1].strip()
+
+
+def _short(number: float) -> str:
+    """Two figures, with no power of ten for a number in the hundreds."""
+    return f"{float(f'{number:.2g}') if abs(number) > 1e-30 else 0:g}"
+
+
+def rows(fit: Fit) -> list[tuple[str, str, str]]:
+    return [
+        (Note("", f"`{n}`") if n.isidentifier() else n, *value_texts(v))
+        for n, v in fit.values.items()
     ]
-    numbers = [*model.doubts.numbers, *(_number(parameters[k], values[k]) for k in kept)]
-    rows = [*range(stated), *(stated + index for index in kept)]
-    setup = _fitted_setup(model, numbers, correlations[np.ix_(rows, rows)], ranged.misfit)
-    is_judged = not math.isnan(judged.chance)
-    found = Fit(
-        dict(zip(names, values, strict=True)),
-        pairs,
-        setup,
-        judged.chi_square if is_judged else math.nan,
-        judged.chance,
-        judged.freedom,
-        judged.scatter,
-        judged.is_poor,
-        ranged.misfit,
-        is_finished,
-        judged.points,
-        judged.curve,
+
+
+def verdict(fit: Fit) -> str:
+    """How well the model fits, and what χ² means."""
+    count, quantity = len(fit.curve), QUANTITIES[fit.points.table.measured]
+    said = f"The model is within {fit.scatter:.1%} (rms) of the {count} measured {quantity}s."
+    if count == 1:
+        said = f"The model is within {fit.scatter:.1%} of the measured {quantity}."
+    if fit.freedom < 1 and not fit.is_poor:
+        return f"{said} There are no more points than fitted values, so that tests nothing."
+    if math.isnan(fit.chance):
+        said += " The table gives no errors, so χ² cannot judge that."
+        cause = "The residuals are large, or follow a trend that the model lacks."
+    else:
+        freedom = max(fit.freedom, 1)
+        degrees = "degree" if freedom == 1 else "degrees"
+        often = f"{fit.chance:.0%} of the time" if fit.chance >= POOR else "under 1% of the time"
+        said += (
+            f" χ² is {fit.chi_square:,.3g} for {freedom} {degrees} of freedom. A right model "
+            f"would give about {freedom}, and so much or more {often}."
+        )
+        cause = "The model misses the data by more than their errors allow."
+    if not fit.is_poor:
+        return said
+    if fit.scatter > WORST_SCATTER:
+        cause += " Check the table's units, and the setup's size, density and drive."
+    return (
+        f"POOR FIT. {said} {cause} The values are effective ones, and their ranges and those of "
+        f"predictions are widened by a further error of {fit.misfit:.1%} in each {quantity}."
     )
-    return replace(
-        found,
-        method=tuple(report.method(found, model, ranged, is_automatic, rounds)),
-        limits=tuple(report.limits(found, model, rounds)),
-        paragraph=report.paragraph(found, model, rounds),
-        lines=partial(fitted_lines, model, setup, judged.points, not rounds),
-    )
 
 
-def _name_of(parameter: Parameter, setup: Setup) -> str:
-    is_vector = isinstance(getattr(setup, parameter.name), tuple)
-    return f"{parameter.name}[{parameter.part}]" if is_vector else parameter.name
+def correlation_lines(fit: Fit) -> list[str]:
+    lines: list[str] = []
+    for one, two in combinations(fit.values, 2):
+        size = fit.correlations[one, two]
+        tied = ", so the data fix a combination better than either" if abs(size) > _TIED else ""
+        lines.append(Note("", f"The correlation of `{one}` and `{two}` is {size:+.2f}{tied}."))
+    return lines
 
 
-def _value_of(parameter: Parameter, solution: Solution, index: int) -> FittedValue:
-    ends = [solution.end(index, limit) for limit in (0.0, 1.0)]
-    low, value, high = map(parameter.at, (ends[0], solution.places[index], ends[1]))
-    is_open = ends[0] < _AT_A_LIMIT, ends[1] > 1 - _AT_A_LIMIT
-    status: Any = (("determined", "at least"), ("at most", "undetermined"))[is_open[0]][is_open[1]]
-    error = math.inf if any(is_open) else (high - low) / (2 * DEVIATIONS)
-    return FittedValue(value, error, low, high, status, SETTINGS[parameter.name].unit or "")
+def _text_of(fit: Fit) -> str:
+    table = [COLUMNS, *rows(fit)]
+    widths = [max(len(row[column]) for row in table) + 3 for column in (0, 1)]
+    lines = [f"{a:<{widths[0]}}{b:<{widths[1]}}{c}" for a, b, c in table]
+    words = [
+        line for text in (*correlation_lines(fit), verdict(fit)) for line in textwrap.wrap(text, 96)
+    ]
+    remarks = remarks_text({"Method": fit.method, "Limits": fit.limits})
+    return "\n".join([*lines, "", *words, "", *residual_lines(fit.points, fit.curve), "", remarks])
 
 
-def _number(parameter: Parameter, found: FittedValue) -> FittedNumber:
-    """With the digits that a file shows, so that it reads back as it is."""
-    width = (found.high - found.low) / (2 * DEVIATIONS)
-    digits = 4 + max(math.ceil(math.log10(abs(found.value) / width + 1e-300)) - 1, 0)
-    low, value, high = (float(f"{x:.{digits}g}") for x in (found.low, found.value, found.high))
-    name, part, error = parameter.name, parameter.part, float(f"{width:.2g}")
-    return FittedNumber(name=name, part=part, value=value, error=error, low=low, high=high)
-
-
-def _fitted_setup(
-    model: LoneModel, numbers: list[FittedNumber], correlations: Array, misfit: float
-) -> Setup:
-    setup, new = model.experiment.setup, numbers[len(model.doubts.numbers) :]
-    if not new:
-        return setup
-    texts = [with_doubt(each.value, each.error) for each in new]
-    entries = tuple(_with_correlations(numbers, correlations))
-    fitted = Fitted(numbers=entries, measured=model.experiment.measured, misfit=round(misfit, 4))
-    # A run of it should have the physics that was fitted.
-    physics = {} if setup.model else {"model": "realistic"}
-    return setup.replace(**with_numbers(setup, new, texts), **physics, fitted=fitted.model_dump())
-
-
-def _with_correlations(numbers: list[FittedNumber], matrix: Array) -> Iterator[FittedNumber]:
-    for row, number in enumerate(numbers):
-        own = tuple((matrix[row, :row].round(6) + 0.0).tolist())
-        yield number.model_copy(update={"correlations": own})
+def residual_lines(points: Points, curve: Array, ranges: Array | None = None) -> Iterator[str]:
+    """A table of the measured means beside a model, with its rows of low and high if it has any."""
+    cells = [[*map(labelled, (*points.table.settings, points.table.measured)), "model", "residual"]]
+    for k in range(min(len(curve), _MOST_ROWS)):
+        residual = round((points.means[k] - curve[k]) / points.sizes[k], 3) + 0.0
+        model = [f"{curve[k]:.4g}", f"{residual:+.1%}"] if math.isfinite(curve[k]) else ["", ""]
+        measured = Estimate(points.means[k], points.bars[k])
+        cells.append([*(f"{value:.4g}" for value in points.conditions[k]), str(measured), *model])
+        if ranges is not None:
+            cells[-1].append(model[0] and range_texts(ranges[0, k], ranges[1, k], curve[k])[0])
+    cells[0] += [] if ranges is None else ["range"]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    for row in cells:
+        yield "   ".join(
+            cell.rjust(width) for cell, width in zip(row, widths, strict=True)
+        ).rstrip()
+    if (more := len(curve) - _MOST_ROWS) > 0:
+        yield f"and {more} more"

@@ -123,7 +123,7 @@ def root_of(correlations: Array) -> Array:
     """The Cholesky factor of correlations that may have been rounded."""
     sizes, axes = np.linalg.eigh(correlations)
     if not len(sizes) or sizes[0] > 1e-9:
-        return np.linalg.cholesky(correlations)
+        return np.asarray(np.linalg.cholesky(correlations), float)
     return np.asarray(np.linalg.cholesky(axes * np.maximum(sizes, 1e-9) @ axes.T), float)
 
 

@@ -72,20 +72,17 @@ def solved(measurements, doubted=()):
     return solve(model, points, places, lambda _: np.reshape(doubted, (-1, len(HERTZ))))
 
 
-def holds(solution, index):
-    """Only the end toward the truth matters."""
-    limit = float(TRUTH[index] > solution.places[index])
-    return abs(solution.end(index, limit) - solution.places[index]) >= abs(
-        TRUTH[index] - solution.places[index]
-    )
+def holds(solution):
+    low, high = solution.region.ends.T
+    return (low <= TRUTH) & (high >= TRUTH)
 
 
 @pytest.mark.parametrize("kind", TABLES)
 def test_95_percent_ranges_hold_the_truth_about_so_often(kind):
     random = np.random.default_rng(1)
     fits = [solved(TABLES[kind](random)) for _ in range(TRIALS)]
-    held = np.mean([[holds(ranged, index) for index in (0, 1)] for _, ranged in fits], axis=0)
-    widths = np.median([np.diff([r.end(0, 0), r.end(0, 1)]) for _, r in fits[:20]])
+    held = np.mean([holds(ranged) for _, ranged in fits], axis=0)
+    widths = np.median([np.diff(ranged.region.ends[0]) for _, ranged in fits])
     scatter = np.std([ranged.places[0] for _, ranged in fits])
     print(kind, held, widths / scatter / 4, np.mean([judged.is_poor for judged, _ in fits]))
     assert held.min() >= 0.9
