@@ -33,7 +33,7 @@ from microrollers.app.cli.reports import (
     sample_from,
     wording,
 )
-from microrollers.app.export.comparisons import FIT_FILES, write_fit
+from microrollers.app.export.comparisons import FIT_FILES, RUNS_FILE, write_fit
 from microrollers.kernels import InputError
 from microrollers.sim import Fit
 from microrollers.sim.fitting import fits
@@ -41,8 +41,6 @@ from microrollers.sim.fitting.lines import Line
 from microrollers.sim.fitting.result import correlation_lines, rows, verdict
 from microrollers.sim.prediction import shown_progress
 from microrollers.sim.setup.fitted import Doubts
-
-RUNS_FILE = "runs.json"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

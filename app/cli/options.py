@@ -176,7 +176,7 @@ def add_table_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def points_from(table: str, args: argparse.Namespace) -> Points:
-    return Points.of(read_measurements(table, args.columns, args.units, args.error))
+    return Points.of(read_measurements(table, args.columns, " ".join(args.units), args.error))
 
 
 def add_recording_arguments(parser: argparse.ArgumentParser) -> None:

@@ -40,6 +40,7 @@ class Actions:
         self._lab, self._exports = lab, exports
         self._viewer, self._charts = viewer, charts
         self._form, self._predictor = form, services.predictor
+        self._measurements = services.measurements
         self._tools = tools = ViewTools(lab, viewer)
         # The messages that are passed on as they come.
         self.play = lab.play
@@ -57,6 +58,7 @@ class Actions:
         self.methods = exports.methods
         self.setup = exports.setup
         self.save = exports.run
+        self.forget_measurements = services.measurements.forget
 
     # The run
 
@@ -131,6 +133,16 @@ class Actions:
     def predict(self, texts: dict[str, str], dipoles: bool) -> None:
         if draft := self._form.read(texts, dipoles):
             self._predictor.start(draft.setup, draft.options, for_the_form)
+
+    def compare(
+        self, texts: dict[str, str], dipoles: bool, alone: bool, only_if_quick: bool
+    ) -> None:
+        if draft := self._form.read(texts, dipoles):
+            self._measurements.compare(draft, alone, only_if_quick)
+
+    def fit(self, texts: dict[str, str], dipoles: bool, alone: bool, vary: list[str]) -> None:
+        if draft := self._form.read(texts, dipoles):
+            self._measurements.fit(draft, alone, vary)
 
     def run_draft(self, texts: dict[str, str], dipoles: bool) -> Pending:
         if draft := self._form.read(texts, dipoles):

@@ -1,5 +1,6 @@
 """The form in lab units: from what is typed to a setup, and to what the form shows of it."""
 
+import json
 import math
 import shlex
 from collections.abc import Container
@@ -11,6 +12,7 @@ from microrollers.app.live.predictor import Request
 from microrollers.app.program import program
 from microrollers.kernels.errors import InputError, as_note
 from microrollers.sim import Setup
+from microrollers.sim.files.setup_files import toml_text
 from microrollers.sim.physics.bodies import MAX_SPHERES_A_BODY
 from microrollers.sim.prediction import ACCURACY, check_accuracy
 from microrollers.sim.prediction.case import beads_or_layer, case_of, is_lone, is_unaligned
@@ -18,6 +20,7 @@ from microrollers.sim.prediction.curve import frequencies_in
 from microrollers.sim.prediction.lone import step_out_frequency
 from microrollers.sim.prediction.result import direction_text
 from microrollers.sim.setup.errors import advice_on
+from microrollers.sim.setup.fitted import Doubts
 from microrollers.sim.setup.named import BEADS, citations, figures_of
 from microrollers.sim.setup.settings import (
     MAGNETIC,
@@ -215,8 +218,11 @@ class Draft(NamedTuple):
         """What `microrollers predict` takes beside the setup, to the last digit."""
         own, *others = self.frequencies
         hertz = (repr(each).removesuffix(".0") for each in (own, *sorted(others)))
-        accuracy = ["--accuracy", repr(self.accuracy)] if self.accuracy != ACCURACY else []
-        return [*accuracy, "--frequencies", *hertz]
+        return [*self.accuracy_options, "--frequencies", *hertz]
+
+    @property
+    def accuracy_options(self) -> list[str]:
+        return ["--accuracy", repr(self.accuracy)] if self.accuracy != ACCURACY else []
 
     def live_setup(self) -> Setup:
         """The setup of a live run: the prediction's, with enough beads to look at."""
@@ -290,6 +296,7 @@ def _read(texts: dict[str, str], dipoles: bool, figures: Container[str]) -> Draf
         fields["bodies"] = [_body(shape, spheres, is_across)]
     # The model goes into the setup that is downloaded, so that `run` agrees with the prediction.
     fields["model"] = "realistic"
+    fields |= _fit_that_holds(fields, texts.get("fitted", ""))
     setup = beads_or_layer(fields)
     case_of(setup)
     frequencies, doubt = _frequencies(setup.frequency or 0.0, others)
@@ -300,6 +307,15 @@ def _read(texts: dict[str, str], dipoles: bool, figures: Container[str]) -> Draf
             f"than one layer. If you meant a percentage, write {share}%."
         )
     return Draft(fields, setup, frequencies, accuracy, doubts)
+
+
+def _fit_that_holds(fields: dict[str, Any], stored: str) -> dict[str, Any]:
+    """The record of a fit, for as long as any box still has a value from it."""
+    with suppress(ValueError, RecursionError):
+        record = {"fitted": json.loads(stored)}
+        if Doubts.of(beads_or_layer(fields | record)).varied:
+            return record
+    return {}
 
 
 def _text_of(box: Box, texts: dict[str, str]) -> str:
@@ -395,6 +411,8 @@ def _step_out_text(hertz: float) -> str:
 
 
 def _as_typed(value: Any) -> str:
+    if isinstance(value, dict):
+        return toml_text({"v": value}).removeprefix("v = ").strip()
     if isinstance(value, list) and isinstance(value[0], dict):
         return f"[{bodies_as_typed(value)}]"
     return ", ".join(value) if isinstance(value, list) else _WORDS.get(repr(value), str(value))

@@ -26,6 +26,7 @@ from microrollers.sim.presets import preset_descriptions
 from .charts import Charts
 from .controls import fields, twin_choices
 from .my_experiment import FORM
+from .my_measurements import VARIED
 from .plot_choices import TABS
 from .services import Services
 from .tab import Tab
@@ -49,6 +50,7 @@ def build_page(services: Services, sessions: dict[str, Charts]) -> pn.Template:
         "key": key,
         "fields": fields(),
         "form": FORM,
+        "varied": VARIED,
         "observables": OBSERVABLES,
         "tabs": TABS,
         "twin_choices": twin_choices(),

@@ -10,6 +10,7 @@ from microrollers.app.live.predictor import Predictor
 from microrollers.app.live.render_loop import RenderLoop
 
 from .charts import Analyst
+from .my_measurements import MyMeasurements
 
 
 class Services:
@@ -21,6 +22,7 @@ class Services:
         self.lab = Lab(self.drawing.wake)
         self.exports = Exports(self.lab, self.drawing, folder)
         self.predictor = Predictor(self.exports.jobs)
+        self.measurements = MyMeasurements(self.exports.jobs)
         self.analyst = Analyst()
         self.token = secrets.token_urlsafe(16)
         """In the addresses of uploads and downloads, so that only our own page can use them."""

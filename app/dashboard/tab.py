@@ -74,6 +74,7 @@ class Tab:
         now = status(self._services, self._viewer)
         now |= self._charts.status()
         now |= self._form.status(self._services.predictor.latest)
+        now["measurements"] = self._services.measurements.status()
         now["upload"] = {"url": f"upload/{self._services.token}", "limit": MAX_FILE_BYTES}
         news = {key: value for key, value in now.items() if self._told.get(key, ...) != value}
         self._told = now

@@ -23,6 +23,7 @@ from microrollers.kernels import InputError
 from microrollers.sim import uploads
 from microrollers.sim.units import whole_number
 
+from .my_measurements import in_page_words
 from .services import Services
 
 _CHUNK = 2**20
@@ -73,12 +74,25 @@ def open_files(
     folder = Path(tempfile.mkdtemp(prefix="upload-", dir=services.folder))
     try:
         with _ONE_AT_A_TIME:
+            if boxes.get("measurements"):
+                return _open_measurements(services, files, boxes, folder)
             answer = _open(services.lab, files, boxes, folder)
         return answer | {"notes": list(map(_for_the_page, answer.get("notes", [])))}
     except Exception as error:
         shutil.rmtree(folder, ignore_errors=True)
         nothing = " None of the files was opened." if len(files) > 1 else ""
         return {"error": _for_the_page(explain(error)) + nothing}
+
+
+def _open_measurements(
+    services: Services, files: dict[str, bytes], boxes: dict[str, str], folder: Path
+) -> dict[str, Any]:
+    try:
+        services.measurements.open(files, boxes, folder)
+    except InputError as error:
+        shutil.rmtree(folder, ignore_errors=True)
+        return {"error": in_page_words(error.note)}
+    return {}
 
 
 def _number(boxes: dict[str, str], name: str, meaning: str, low: float = -math.inf) -> float | None:

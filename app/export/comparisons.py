@@ -19,6 +19,7 @@ from microrollers.sim.fitting.lines import Line, model_at
 from microrollers.sim.fitting.points import Points
 
 FIT_FILES = ("setup.toml", "fit.png", "fit.pdf", "fit.csv", "methods.txt", "report.txt")
+RUNS_FILE = "runs.json"
 DATA_FILES = ("data-and-model.png", "data-and-model.pdf", "data-and-model.csv", "report.txt")
 _COLOURS = ("#c2188f", "#1f6fd0", "#d97706", "#1a9850", "#7b3fbf", "#555555")
 

@@ -1,14 +1,16 @@
-"""Predictions for the page. They are made by the command, in a process of its own.
+"""Predictions and fits for the page. They are made by the command, in a process of its own.
 
 So the page and the command cannot differ, and a prediction never holds up the run or the server.
 """
 
 import json
+import shutil
 import subprocess
 import sys
 import threading
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -18,6 +20,18 @@ from microrollers.sim import Setup
 from microrollers.sim.files import setup_to_toml, write_atomically
 
 from .jobs import Job, Jobs
+
+
+class Command(NamedTuple):
+    word: str
+    title: str
+    files: tuple[str, ...]
+    """What it writes for the user."""
+    kept: tuple[str, ...] = ()
+    """The files that it takes over from the one before, so as not to repeat its work."""
+
+
+_PREDICT = Command("predict", "Prediction", FILES)
 
 
 class Request(NamedTuple):
@@ -37,24 +51,33 @@ class Predictor:
         self._jobs = jobs
         self.latest: Request | None = None
 
-    def start(self, setup: Setup, options: list[str], worded: Callable[[Note], str]) -> None:
+    def start(
+        self,
+        setup: Setup,
+        options: list[str],
+        worded: Callable[[Note], str],
+        command: Command = _PREDICT,
+    ) -> None:
         """`options` are the command's. `worded` puts its remarks and errors in the page's words."""
-        if self.latest:
-            self.latest.job.cancelled = True
+        if earlier := self.latest:
+            earlier.job.cancelled = True
         results: list[dict[str, Any]] = []
         notes: list[str] = []
 
         def work(job: Job) -> list[Path]:
-            return self._run(Request(setup, options, job, results, notes), worded)
+            for name in command.kept if earlier else ():
+                with suppress(OSError):
+                    shutil.copy(earlier.job.folder / name, job.folder)  # type: ignore[union-attr]
+            return self._run(Request(setup, options, job, results, notes), worded, command)
 
-        self.latest = Request(setup, options, self._jobs.start("Prediction", work), results, notes)
+        self.latest = Request(setup, options, self._jobs.start(command.title, work), results, notes)
 
-    def _run(self, request: Request, worded: Callable[[Note], str]) -> list[Path]:
+    def _run(self, request: Request, worded: Callable[[Note], str], own: Command) -> list[Path]:
         setup, options, job, results, notes = request
         path, log = job.folder / "my-experiment.toml", job.folder / "log"
         write_atomically(path, setup_to_toml(setup))
-        command = [sys.executable, "-P", "-m", "microrollers.app", "predict", str(path), "--json"]
-        command += ["--mark-settings", "--threads", "1", "--out", str(job.folder), *options]
+        command = [sys.executable, "-P", "-m", "microrollers.app", own.word, str(path), *options]
+        command += ["--json", "--mark-settings", "--threads", "1", "--out", str(job.folder)]
         is_saving = False
 
         def end_when_cancelled() -> None:
@@ -92,14 +115,16 @@ class Predictor:
                 raise MicrorollersError(worded(Note("", last)))
             raise MicrorollersError(f"It ended with code {process.returncode}. {said[-300:]}")
         # The points that were saved before a cancellation are kept.
-        files = [path, *(job.folder / name for name in FILES)]
+        files = [path, *(job.folder / name for name in own.files)]
         return files if all(file.exists() for file in files) else []
 
 
 def _reword(result: dict[str, Any], worded: Callable[[str], str]) -> None:
-    for lines in result["remarks"].values():
+    for lines in *result["remarks"].values(), result.get("verdict", []):
         lines[:] = map(worded, lines)
-    ranking = result["ranking"]
-    ranking["advice"] = worded(ranking["advice"])
-    for cause in ranking["causes"]:
-        cause["words"] = worded(cause["words"])
+    for row in result["rows"]:
+        row[0] = worded(row[0])
+    if ranking := result.get("ranking"):
+        ranking["advice"] = worded(ranking["advice"])
+        for cause in ranking["causes"]:
+            cause["words"] = worded(cause["words"])

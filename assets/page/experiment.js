@@ -14,12 +14,12 @@ const isFilled = (box) => box.classList.contains("filled");
 const isNamed = (box) => Boolean(form.elements[box.dataset.filledBy]?.value);
 let figures = {};
 
-const typed = () => ({
+export const typed = () => ({
   texts: Object.fromEntries(boxes.map((box) => [box.name, isFilled(box) ? "" : box.value])),
   dipoles: $("#mine-dipoles").checked,
 });
 
-function check() {
+export function check() {
   stored("experiment", JSON.stringify(typed()));
   for (const label of $$("#mine [data-kinds]")) {
     const { kinds, shapes } = label.dataset;
@@ -132,6 +132,11 @@ function showRanking({ heading, causes, advice }) {
   }));
 }
 
+export const remarksOf = (remarks) => Object.entries(remarks).reverse().flatMap(([title, lines]) => [
+  element("h3", {}, title),
+  element("ul", {}, ...lines.map((text) => element("li", {}, text))),
+]);
+
 on("prediction", (prediction) => {
   const results = prediction?.results ?? [];
   job = prediction?.job ?? null;
@@ -147,9 +152,6 @@ on("prediction", (prediction) => {
   const heading = tableRow("th", [`At ${Number(frequency_Hz.toPrecision(4))} Hz`, "Range", "As set up"]);
   $("#mine-table").replaceChildren(heading, ...rows.map((cells) => tableRow("td", cells)));
   showRanking(ranking);
-  $("#mine-remarks").replaceChildren(...Object.entries(remarks).reverse().flatMap(([title, lines]) => [
-    element("h3", {}, title),
-    element("ul", {}, ...lines.map((text) => element("li", {}, text))),
-  ]));
+  $("#mine-remarks").replaceChildren(...remarksOf(remarks));
   drawCurve($("#mine-curve"), results);
 });

@@ -3,6 +3,7 @@ import "./experiment.js";
 import "./field_path.js";
 import "./files.js";
 import "./help.js";
+import "./measurements.js";
 import "./open.js";
 import "./plots.js";
 import "./steering.js";

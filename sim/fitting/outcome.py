@@ -12,7 +12,6 @@ from microrollers.kernels.interface import Array
 
 from ..prediction.result import DEVIATIONS
 from ..setup import Setup
-from ..setup.doubts import with_doubt
 from ..setup.fitted import Fitted, FittedNumber, with_numbers
 from ..setup.settings import SETTINGS
 from . import report
@@ -108,12 +107,18 @@ def _fitted_setup(
     setup, new = model.experiment.setup, numbers[len(model.doubts.numbers) :]
     if not new:
         return setup
-    texts = [with_doubt(each.value, each.error) for each in new]
+    texts = list(map(_as_typed, new))
     entries = tuple(_with_correlations(numbers, correlations))
     fitted = Fitted(numbers=entries, measured=model.experiment.measured, misfit=round(misfit, 4))
     # A run of it should have the physics that was fitted.
     physics = {} if setup.model else {"model": "realistic"}
     return setup.replace(**with_numbers(setup, new, texts), **physics, fitted=fitted.model_dump())
+
+
+def _as_typed(number: FittedNumber) -> str:
+    unit = SETTINGS[number.name].unit or ""
+    scale, unit = (1e3, "nm") if unit == "µm" and number.value < 1 else (1.0, unit)
+    return f"{scale * number.value:.12g} ± {scale * number.error:.12g} {unit}".strip()
 
 
 def _with_correlations(numbers: list[FittedNumber], matrix: Array) -> Iterator[FittedNumber]:
