@@ -20,12 +20,13 @@ from .outcome import fit_of
 from .parameters import Parameter, check_effects, check_varied, likely_unknowns, parameters_of
 from .points import Points
 from .result import Fit, FittedValue
-from .runs import MOST_ROUNDS, PROBE, RunsModel, Store
+from .runs import MOST_ROUNDS, RunsModel, Store
 
 __all__ = ["Fit", "FittedValue", "fit"]
 
 _WORTH_A_PARAMETER = 6.0  # the fall in χ², of which chance gives as much about once in seventy
 _MOST_CHOSEN, _ANCHORINGS = 3, 2
+_FIRST_PROBE, _SETTLED = 0.35, 0.1  # distances between places
 _OPTIONAL = {"max_torque", "wall_repulsion"}  # Others are kept even if the data only bound them.
 
 
@@ -159,22 +160,22 @@ def _pruned(model: LoneModel, points: Points, places: Array) -> tuple[LoneModel,
 
 
 def _by_runs(model: RunsModel, points: Points, places: Array, is_automatic: bool) -> Iterator[Fit]:
-    probes = places + np.where(places > 0.5, -PROBE, PROBE)
+    """Each round runs at the best values so far and at their ranges' ends, until those stay."""
+    steps = _FIRST_PROBE * np.eye(len(places))
+    trials = np.clip([places, *(places - steps), *(places + steps)], 0, 1)
     while True:
-        model.run_at(places := places.round(3), probes.round(3))
-        noisy = replace(points, errors=np.hypot(points.errors, model.errors))
-        best = best_places(model, noisy, places, scan=False)
+        model.run_at(trials)
+        best = best_places(model, points, places)
+        noisy = replace(points, errors=np.hypot(points.errors, model.errors_at(best)))
         judged, ranged = solve(model, noisy, best, model.doubted)
-        best = judged.places
-        # It is done once the best values are as good as those that were run.
-        moved = np.abs(model(best) - model(places)) / ranged.errors
-        is_near = np.linalg.norm(moved) < 2 and np.abs(best - places).max() < PROBE
-        is_done = model.rounds > 1 and bool(is_near)
-        found = fit_of(model, judged, ranged, is_automatic, model.rounds, is_done)
-        yield found
+        places = judged.places
+        ranged = replace(ranged, model=model.cautious(places, ranged.errors))
+        ran, trials = trials, np.vstack([places, ranged.region.extremes])
+        is_known = (
+            model.errors_at(places) <= np.maximum(points.errors, 2 * model.errors_at(ran[0]))
+        ).all()
+        moves = np.abs(trials - ran)[np.arange(1, len(ran)), np.arange(len(ran) - 1) // 2]
+        is_done = bool(model.rounds > 1 and is_known and moves.max() < _SETTLED)
+        yield fit_of(model, judged, ranged, is_automatic, model.rounds, is_done)
         if is_done or model.rounds == MOST_ROUNDS:
             return
-        # The next slopes are taken on the other side, so that they hold across the range.
-        sides = np.where(probes > places, -PROBE, PROBE)
-        places = places + np.clip(best - places, -2 * PROBE, 2 * PROBE)
-        probes = places + np.where(np.abs(places + sides - 0.5) > 0.5, -sides, sides)

@@ -149,7 +149,7 @@ class LoneModel:
         """How the curve moves with each independent doubt, at one standard deviation."""
         moves = np.zeros((len(self.doubts.numbers), len(self.experiment.cases)))
         for axis, unit in enumerate(np.eye(len(moves))):
-            found = {0.0: self(places)}
+            found = {0.0: LoneModel.__call__(self, places)}
             for shift in -_NUDGE, _NUDGE:
                 try:
                     values = self.doubts.values(self.experiment.setup, shift * unit)

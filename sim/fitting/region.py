@@ -78,6 +78,16 @@ class Region:
         reached = np.vstack([ends.T, self._inside])
         return np.transpose([reached.min(axis=0), reached.max(axis=0)])
 
+    @property
+    def extremes(self) -> Array:
+        """The places at those ends, with the other parameters refitted: (2 × parameters, …)."""
+        found = []
+        for index, ends in enumerate(self.ends):
+            for end in ends:
+                near = min(self._inside, key=lambda each: abs(each[index] - end))
+                found.append(np.where(np.arange(len(near)) == index, end, near))
+        return np.array(found)
+
     def _far_places(self, moved: np.ndarray) -> list[Array]:
         levels = (0.0, 0.5, 1.0) if moved.sum() < 3 else (0.0, 1.0)
         choices = [levels if m else (own,) for m, own in zip(moved, self._best, strict=True)]

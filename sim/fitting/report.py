@@ -45,9 +45,9 @@ def method(
         yield Note("", f"The ranges include the doubt of {names}, which the fit leaves as given.")
     if rounds:
         yield (
-            f"Each setting was run in {rounds} round(s), with a short run for each value moved. "
-            "Between and beyond those runs, the model is a lone bead's curve times a fitted "
-            "factor. The runs' errors are added to the table's."
+            f"Each setting was run in {rounds} round(s), at the best values so far and at the "
+            "ends of their ranges. A Gaussian process interpolates between the runs, and its "
+            "errors are added to the table's."
         )
 
 

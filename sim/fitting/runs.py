@@ -1,4 +1,4 @@
-"""A model for what needs runs: a lone bead's curve, times a factor that runs have measured."""
+"""A model for what needs runs: it makes them in rounds, keeps them, and interpolates."""
 
 import hashlib
 import json
@@ -18,15 +18,14 @@ from ..prediction.case import case_of
 from ..prediction.layer import measure
 from ..prediction.work import Progress, span_text
 from ..setup import Setup
+from .emulator import Emulator
 from .models import Experiment, LoneModel
 from .parameters import Parameter
+from .region import Model
 
 MOST_ROUNDS, USUAL_ROUNDS = 5, 3
-PROBE = 0.2
-"""How far a short run's parameter is from its round's own, as a share of the whole span."""
 
 _FORMAT_VERSION = 1
-_BENDING = 0.03  # the relative error of a straight factor, one probe's length away
 _PARTS = 1000  # of one point's runs, in the progress
 _TIMED = 0.02, 0.06  # the shares of the first runs between which their pace is taken
 
@@ -56,11 +55,7 @@ class Store:
 
 
 class RunsModel(LoneModel):
-    """Each round runs every point at one set of values, with a short run for each parameter moved.
-
-    The factor between those and a lone bead is fitted as linear in the places, with the runs near
-    the latest values counting most.
-    """
+    """Each round runs every point at one set of values, and makes short runs at a few others."""
 
     def __init__(
         self,
@@ -76,65 +71,67 @@ class RunsModel(LoneModel):
         self._progress, self._announce = progress, announce
         self.rounds = 0
         self._places: list[Array] = []
-        self._results: list[Array] = []  # each (points, 2): the values and their errors
+        self._results: list[Array] = []  # each (points, runs, 2): the values and their errors
         self._began: tuple[float, float] | None = None
         self._is_announced = False
 
     def __call__(self, places: Array) -> Array:
-        return np.asarray(self._guide(places) * (self._factors @ np.r_[1, places - self.centre]))
+        return self._emulator.at(places, self._guide(places))
+
+    def errors_at(self, places: Array) -> Array:
+        """How well the runs so far fix the model there."""
+        return self._emulator.error_at(places, self._guide(places))
+
+    def cautious(self, best: Array, errors: Array) -> Model:
+        """The model with its change from `best` counted only as far as runs have shown it."""
+        curve, known = self(best), self.errors_at(best)
+
+        def model(places: Array) -> Array:
+            unknown = np.maximum(self.errors_at(places) ** 2 - known**2, 0.0)
+            return curve + (self(places) - curve) * errors / np.sqrt(errors**2 + unknown)
+
+        return model
 
     def with_values(self, values: Mapping[str, Any]) -> Array:
-        places = np.array(
-            [
-                each.place_of(np.ravel(values[each.name])[each.part])
-                if each.name in values
-                else own
-                for each, own in zip(self.parameters, self.centre, strict=True)
-            ]
+        places = self.start
+        for index, each in enumerate(self.parameters):
+            if each.name in values:
+                places[index] = each.place_of(np.ravel(values[each.name])[each.part])
+        return self(places) + self._as_for_runs(
+            super().with_values(values) - self._guide(places), places
         )
-        alone = super().with_values(values)
-        return np.asarray(self(places) / self._guide(places) * _as_a_guide(alone))
 
     def doubted(self, places: Array) -> Array:
+        return self._as_for_runs(super().doubted(places), places)
+
+    def _as_for_runs(self, changes: Array, places: Array) -> Array:
         """A lone bead's relative changes stand for those of the runs."""
-        return np.asarray(super().doubted(places) * self(places) / self._guide(places))
+        alone = self._guide(places)
+        return np.asarray(changes * self(places) / np.where(np.abs(alone) > 1e-9, alone, np.inf))
 
     def _guide(self, places: Array) -> Array:
-        return _as_a_guide(super().__call__(places))
+        return super().__call__(places)
 
-    def run_at(self, centre: Array, probes: Array) -> None:
-        """Make one round. `probes` are the places to which each parameter is moved in turn."""
-        trials = [centre, *np.where(np.eye(len(centre), dtype=bool), probes, centre)]
-        found = np.array([self._runs(point, trials) for point in range(len(self.experiment.cases))])
-        self._places += trials
-        self._results += list(found.transpose(1, 0, 2))
-        self.rounds, self.centre, self.errors = self.rounds + 1, centre, found[:, 0, 1]
-
-        places = np.array(self._places)
-        values, errors = np.transpose(self._results)
-        bending = _BENDING * np.sum(((places - centre) / PROBE) ** 2, axis=1)
-        weights = 1 / np.hypot(errors + 1e-12, bending * found[:, :1, 0])
-        terms = np.column_stack([np.ones(len(places)), places - centre])
+    def run_at(self, trials: Array) -> None:
+        """Make one round: a whole prediction at the first places, and short runs at the rest."""
+        # Rounded, so that a fit that is taken up again asks for the very runs that it has.
+        trials = trials.round(3)
+        found = [self._runs(point, trials) for point in range(len(self.experiment.cases))]
+        self._places.append(trials)
+        self._results.append(np.array(found))
+        self.rounds += 1
+        places, results = np.vstack(self._places), np.hstack(self._results)
         guides = np.transpose([self._guide(each) for each in places])
-        self._factors = np.array(
-            [
-                np.linalg.lstsq(terms * (guide * weight)[:, None], value * weight)[0]
-                for guide, value, weight in zip(guides, values, weights, strict=True)
-            ]
-        )
+        self._emulator = Emulator(places, results[..., 0], results[..., 1], guides)
 
-    def _runs(self, point: int, trials: list[Array]) -> list[list[float]]:
+    def _runs(self, point: int, trials: Array) -> list[list[float]]:
         setup = self.experiment.setups[point]
-        cases = [case_of(setup.replace(**self._rounded(each)))[0] for each in trials]
+        cases = [case_of(setup.replace(**self.changes(each)))[0] for each in trials]
         about = [*map(setup_to_toml, cases), self._accuracy, self.experiment.measured]
         key = hashlib.sha256(repr([*about, self.experiment.direction]).encode()).hexdigest()[:24]
         if len(self._store.results.get(key, ())) != len(cases):
             self._store.keep(key, self._measured(point, cases))
         return self._store.results[key]
-
-    def _rounded(self, places: Array) -> dict[str, object]:
-        """So that a fit that is taken up again asks for the very runs that it has."""
-        return dict(self.changes(places.round(3)))
 
     def _measured(self, point: int, cases: list[Setup]) -> list[list[float]]:
         found = measure(
@@ -170,8 +167,3 @@ class RunsModel(LoneModel):
                 "Finished runs are kept if it is stopped."
             )
         self._progress(int(_PARTS * done), _PARTS * whole)
-
-
-def _as_a_guide(alone: Array) -> Array:
-    """A lone bead may stand still where a layer or a body moves."""
-    return np.where(np.abs(alone) > 1e-9, alone, 1.0)

@@ -44,6 +44,8 @@ _PATTERNS = {
     for names in [(_WORDS.get(role), role.replace("_", " ").lower())]
 }
 _BY_UNIT_ALONE = ("speed", "diffusion", "frequency", "field", "salt")
+# Units that cannot be mistaken in a heading of capitals. MM could be mm or mM.
+_IN_CAPITALS = {unit.upper(): unit for unit in ("um/s", "mm/s", "um2/s", "um", "nm", "mT")}
 _BRACKETS = re.compile(r"[(\[{]([^=]+?)[)\]}](?![)\]}])")
 _NUMBERED = re.compile(r"\d|(?<=\s)[a-h]$")
 _CONDITION = re.compile(r"(?<![\w.])(\d+(?:[.,]\d+)?) ?(mT|G|k?Hz|rpm|mM|[µμu]m|nm)\b(?!/)")
@@ -96,6 +98,7 @@ def in_own_unit(number: float, unit: str, role: str) -> float:
 def heading_of(text: str) -> Heading:
     rest, condition = _without_condition(unicodedata.normalize("NFKC", text.replace("²", "^2")))
     rest, unit = _without_unit(rest)
+    unit = _IN_CAPITALS.get(unit.replace("Μ", "U"), unit)
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z\d])|(?<=±)|(?=±)", " ", re.sub(r"\+ ?/? ?-", "±", rest))
     words = " ".join(re.findall(r"[^\W_]+|±", spaced.lower()))
     return Heading(text, _roles(words, unit), unit, words, condition)

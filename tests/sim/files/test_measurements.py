@@ -28,6 +28,7 @@ def read(text, notes=None, **options):
         "Freq / Hz;Velocity / µm s⁻¹\n1;3,5\n2,5;7\n",
         "f/Hz,v/(µm/s)\n1,3.5\n2.5,7\n",
         "frequency_Hz,speed_um_per_s\n1,3.5\n2.5,7\n",
+        "FREQUENCY (HZ),SPEED (ΜM/S)\n1,3.5\n2.5,7\n",
         "freq_hz,speed_um_s\n1,3.5\n2.5,7\n",
         "frequency in Hz,mean speed in mm/s\n1,0.0035\n2.5,0.007\n",
         "Rotation speed (rpm),Speed (µm/min)\n60,210\n150,420\n",

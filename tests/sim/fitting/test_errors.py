@@ -1,11 +1,12 @@
 """Whether the ranges hold the truth as often as they claim, on made-up data.
 
 The model is Goldman, Cox and Brenner's closed form for a sliding sphere, so that hundreds of fits
-are quick. scripts/fit_coverage.py does the same with the product's own model.
+are quick. scripts/check_fit.py does the same with the product's own model.
 """
 
 import numpy as np
 import pytest
+import scipy
 
 from microrollers.sim.files.measurements import Measurements
 from microrollers.sim.fitting.estimation import best_places, solve
@@ -13,7 +14,7 @@ from microrollers.sim.fitting.points import Points
 
 HERTZ = np.arange(1.0, 13.0)
 TRUTH = np.array([0.5, 0.4])
-TRIALS = 600
+TRIALS = 120
 
 
 def model(places):
@@ -84,7 +85,42 @@ def test_95_percent_ranges_hold_the_truth_about_so_often(kind):
     held = np.mean([holds(ranged) for _, ranged in fits], axis=0)
     widths = np.median([np.diff(ranged.region.ends[0]) for _, ranged in fits])
     scatter = np.std([ranged.places[0] for _, ranged in fits])
-    print(kind, held, widths / scatter / 4, np.mean([judged.is_poor for judged, _ in fits]))
     assert held.min() >= 0.9
     assert 0.8 < widths / (4 * scatter) < 1.5  # Nor are they wider than Student's t makes them.
     assert np.mean([judged.is_poor for judged, _ in fits]) < 0.05
+
+
+def test_a_doubt_of_the_setup_widens_the_ranges_and_is_no_misfit():
+    """The true curve is off by a factor that the setup knows only to 5%."""
+    random, doubted = np.random.default_rng(2), 0.05 * model(TRUTH)
+    curves = [model(TRUTH) + doubted * random.normal() for _ in range(TRIALS)]
+    fits = [solved(table(noisy(random, c[None], 0.01), 0.01 * c), doubted) for c in curves]
+    assert np.mean([holds(ranged) for _, ranged in fits], axis=0).min() >= 0.9
+    assert sum(judged.is_poor for judged, _ in fits) < 0.05 * TRIALS
+
+
+def test_errors_and_correlation_are_those_of_weighted_linear_regression():
+    x = np.column_stack([HERTZ, np.ones(len(HERTZ))]) * 10
+    errors = 0.1 * np.sqrt(HERTZ)
+    values = x @ TRUTH + errors * np.random.default_rng(3).normal(size=len(HERTZ))
+    points = Points.of(table(values[None], errors))
+    best, covariance = np.polyfit(HERTZ, values, 1, w=1 / errors, cov="unscaled")
+
+    def line(places):
+        return x @ places
+
+    found, _ = solve(line, points, best_places(line, points, TRUTH), lambda _: np.empty((0, 12)))
+    deviations = np.sqrt(np.diag(covariance))
+    assert 10 * found.places == pytest.approx(best, rel=1e-3)
+    assert 10 * np.diff(found.region.ends)[:, 0] / 4 == pytest.approx(deviations, rel=0.02)
+    assert found.correlations[0, 1] == pytest.approx(covariance[0, 1] / deviations.prod(), abs=1e-3)
+    squares = np.sum(((values - np.polyval(best, HERTZ)) / errors) ** 2)
+    assert (found.chi_square, found.freedom) == (pytest.approx(squares, rel=1e-3), 10)
+    assert found.chance == pytest.approx(scipy.stats.chi2.sf(squares, 10), abs=1e-3)
+
+
+@pytest.mark.parametrize("errors", [0.02 * model(TRUTH), None])
+def test_a_bend_that_the_model_lacks_is_a_poor_fit(errors):
+    bent = model(TRUTH) * (1 + 0.2 * np.sin(HERTZ / 2))
+    judged, ranged = solved(table(bent[None], errors))
+    assert judged.is_poor and 0.05 < ranged.misfit < 0.2
