@@ -28,7 +28,9 @@ def halves(folder: str) -> None:
         parts = {"all": hertz > 0, "odd": hertz % 2 == 1, "1 to 10": hertz <= 10}
         for name, used in parts.items():
             columns = {"f (Hz)": hertz, "v (um/s)": table.values, "bead": table.beads}
-            found = fit(setup, {key: np.asarray(v)[used] for key, v in columns.items()}, list(TRUTH))
+            found = fit(
+                setup, {key: np.asarray(v)[used] for key, v in columns.items()}, list(TRUTH)
+            )
             others = np.unique(hertz if used.all() else hertz[~used])
             means = np.array([table.values[hertz == f].mean() for f in others])
             speeds = [predict(found.setup.replace(frequency=f)).speed for f in others]
@@ -48,7 +50,9 @@ def made_up(random: np.random.Generator, beads: int, truth: Setup) -> dict[str, 
         own = {"roughness": (truth.roughness or 0.06) * np.exp(0.15 * random.normal())}
         bead = truth.replace(**own, friction=(truth.friction or 0.4) + 0.05 * random.normal())
         speeds = np.array([predict(bead.replace(frequency=f)).speed.value for f in HERTZ])
-        columns[f"bead {number} (um/s)"] = list(speeds * (1 + 0.025 * random.normal(size=len(HERTZ))))
+        columns[f"bead {number} (um/s)"] = list(
+            speeds * (1 + 0.025 * random.normal(size=len(HERTZ)))
+        )
     return columns
 
 

@@ -53,7 +53,7 @@ def fit_of(
     ]
     numbers = [*model.doubts.numbers, *(_number(parameters[k], values[k]) for k in kept)]
     rows = [*range(stated), *(stated + index for index in kept)]
-    setup = _fitted_setup(model, numbers, correlations[np.ix_(rows, rows)], ranged.misfit)
+    setup = _fitted_setup(model, numbers, correlations[np.ix_(rows, rows)], ranged)
     is_judged = not math.isnan(judged.chance)
     found = Fit(
         dict(zip(names, values, strict=True)),
@@ -102,14 +102,17 @@ def _number(parameter: Parameter, found: FittedValue) -> FittedNumber:
 
 
 def _fitted_setup(
-    model: LoneModel, numbers: list[FittedNumber], correlations: Array, misfit: float
+    model: LoneModel, numbers: list[FittedNumber], correlations: Array, solution: Solution
 ) -> Setup:
     setup, new = model.experiment.setup, numbers[len(model.doubts.numbers) :]
     if not new:
         return setup
     texts = list(map(_as_typed, new))
     entries = tuple(_with_correlations(numbers, correlations))
-    fitted = Fitted(numbers=entries, measured=model.experiment.measured, misfit=round(misfit, 4))
+    table, misfit = solution.points.table, round(solution.misfit, 4)
+    columns = zip(table.settings, table.conditions.T, strict=True)
+    spans = tuple((name, float(own.min()), float(own.max())) for name, own in columns)
+    fitted = Fitted(numbers=entries, measured=table.measured, spans=spans, misfit=misfit)
     # A run of it should have the physics that was fitted.
     physics = {} if setup.model else {"model": "realistic"}
     return setup.replace(**with_numbers(setup, new, texts), **physics, fitted=fitted.model_dump())

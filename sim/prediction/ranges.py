@@ -81,7 +81,7 @@ class OfOneBead:
         if self._search.given[STEP_OUT]:
             least, most = (end[STEP_OUT] for end in self._search.envelope)
             step_out = float(least), float(most)
-        limits = tuple(unknowns.cut_short())
+        limits = (*unknowns.cut_short(), *unknowns.beyond_the_fit())
         if any(cause.name in unknowns.silent for cause in causes):
             limits += (
                 "The ends for surfaces that were not given were chosen to hold known measurements, "

@@ -179,6 +179,19 @@ class Unknowns:
                     f"{_with_unit(f'{value:.4g}', name)}.",
                 )
 
+    def beyond_the_fit(self) -> Iterator[str]:
+        """A sentence on each setting that lies outside the table to which the setup was fitted."""
+        fitted = self._setup.fitted
+        for name, least, most in fitted.spans if fitted and self.doubts.varied else ():
+            value = getattr(self._setup, name, None)
+            if isinstance(value, float) and not least <= value <= most:
+                span = _with_unit(f"{least:.4g} to {most:.4g}", name)
+                yield Note(
+                    "beyond-the-fit",
+                    f"The fit's data have a `{name}` of {span}. Beyond them the range holds only "
+                    "if nothing new sets in, such as a step-out.",
+                )
+
     def cause_of(self, axis: int) -> str:
         """The name under which a shift is ranked. Fitted numbers move together, and share one."""
         number = self.doubts.numbers[axis]

@@ -54,6 +54,8 @@ class Fitted(BaseModel):
 
     numbers: tuple[FittedNumber, ...] = Field(max_length=40)
     measured: Measured = "speed"
+    spans: tuple[tuple[str, float, float], ...] = Field((), max_length=40)
+    """Each of the table's settings, with its least and its greatest value."""
     misfit: float = Field(0.0, ge=0)
     """The relative scatter of the measurements about the fit that their errors do not explain."""
 

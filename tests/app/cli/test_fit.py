@@ -33,7 +33,11 @@ def test_the_readmes_fit_writes_a_setup_that_carries_on(capsys):
     said = capsys.readouterr().out
     readme = (EXAMPLES.parent / "README.md").read_text("utf-8")
     for value in "60 ± 7 nm", "0.40 ± 0.07":
-        assert value in said and value in readme and value in Path("mine/methods.txt").read_text("utf-8").replace("\n", " ")
+        assert (
+            value in said
+            and value in readme
+            and value in Path("mine/methods.txt").read_text("utf-8").replace("\n", " ")
+        )
     assert {path.name for path in Path("mine").iterdir()} == set(FIT_FILES)
     assert all(Path(name).read_bytes() == (EXAMPLES / name).read_bytes() for name in BOTH)
     row, speed = rows_of("mine/fit.csv")[2], predict(load_setup("mine", frequency=4)).speed
@@ -74,16 +78,25 @@ def test_predict_draws_the_data_and_fits_nothing(capsys, more, reached):
     assert main(["predict", "beads.toml", "--data", BOTH[1], *more]) == 0
     assert f"of {reached}." in capsys.readouterr().out
     assert {path.name for path in Path("prediction").iterdir()} == set(DATA_FILES)
-    row, speed = rows_of("prediction/data-and-model.csv")[1], predict(load_setup("beads.toml", frequency=2)).speed
+    row, speed = (
+        rows_of("prediction/data-and-model.csv")[1],
+        predict(load_setup("beads.toml", frequency=2)).speed,
+    )
     found = [float(row[f"{name} (µm/s)"]) for name in ("model", "low", "high")]
     assert found == pytest.approx([speed.value, speed.low, speed.high])
 
 
 def test_the_figure_has_a_line_for_each_value_of_another_setting():
-    table = {"f (Hz)": [2, 4, 8] * 2, "diameter (um)": [3] * 3 + [6] * 3, "v (um/s)": [2, 4, 7, 4, 8, 15]}
+    table = {
+        "f (Hz)": [2, 4, 8] * 2,
+        "diameter (um)": [3] * 3 + [6] * 3,
+        "v (um/s)": [2, 4, 7, 4, 8, 15],
+    }
     found = fit("beads.toml", table, "roughness")
     top, bottom = comparison_figure(found.points, found.lines(), found.setup, "fit").axes
     labels = [text.get_text() for text in top.get_legend().get_texts()]
     assert {"diameter 3 µm", "diameter 6 µm", "95% range", "measured"} == set(labels)
     drawn = [y for each in bottom.containers for y in each.lines[0].get_ydata()]
-    assert sorted(drawn) == pytest.approx(sorted(100 * found.residuals / found.points.means), abs=0.1)
+    assert sorted(drawn) == pytest.approx(
+        sorted(100 * found.residuals / found.points.means), abs=0.1
+    )

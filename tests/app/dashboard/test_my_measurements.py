@@ -29,9 +29,15 @@ _RESET = """() => {
 }"""
 
 
+@pytest.fixture(autouse=True)
+def _empty_form(tab):
+    tab.page.evaluate(_RESET)
+    yield
+    tab.page.evaluate(_RESET)
+
+
 def test_drop_see_fit_and_start_the_live_run(tab, tmp_path):
     page, table = tab.page, (EXAMPLES / "made-up-speeds.csv").read_text()
-    page.evaluate(_RESET)
     tab.button("My experiment").click()
     for name, text in BEADS.items():
         page.fill(f"#mine [name={name}]", text)
@@ -56,8 +62,8 @@ def test_drop_see_fit_and_start_the_live_run(tab, tmp_path):
     page.click("#mine-run")
     wait_until(lambda: tab.line("particles") == "144")
     tab.click_any("body.moving #play")
-    tab.unfold("Export")
-    live = load_setup(tab.download(tab.page.locator("#setup"), tmp_path))
+    tab.unfold("Open and save")
+    live = load_setup(tab.download("Save setup", tmp_path))
     assert (live.friction, live.area_fraction) == (expected.setup.friction, 0.2)
     assert live.fitted == expected.setup.fitted
 
@@ -68,4 +74,3 @@ def test_drop_see_fit_and_start_the_live_run(tab, tmp_path):
     assert page.input_value("#mine [name=friction]") == ""
     page.click("#fit-remove")
     wait_until(lambda: page.is_visible("#fit-invitation"))
-    page.evaluate(_RESET)

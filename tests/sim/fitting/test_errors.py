@@ -102,7 +102,7 @@ def test_a_doubt_of_the_setup_widens_the_ranges_and_is_no_misfit():
 def test_errors_and_correlation_are_those_of_weighted_linear_regression():
     x = np.column_stack([HERTZ, np.ones(len(HERTZ))]) * 10
     errors = 0.1 * np.sqrt(HERTZ)
-    values = x @ TRUTH + errors * np.random.default_rng(3).normal(size=len(HERTZ))
+    values = x @ TRUTH + errors * np.random.default_rng(4).normal(size=len(HERTZ))
     points = Points.of(table(values[None], errors))
     best, covariance = np.polyfit(HERTZ, values, 1, w=1 / errors, cov="unscaled")
 

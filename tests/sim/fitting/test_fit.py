@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import scipy
 
 from microrollers.kernels import InputError
 from microrollers.sim import Setup, fit, load_setup, predict
@@ -14,7 +15,7 @@ from microrollers.sim.prediction import lone
 from microrollers.sim.prediction.case import case_of, is_lone
 from microrollers.sim.prediction.unknowns import Unknowns
 from microrollers.sim.setup.fitted import Doubts, FittedNumber
-from support.needs import shared_file
+from support.needs import reference_data
 
 EXAMPLES = Path(__file__).parents[3] / "examples"
 BEADS = load_setup(EXAMPLES / "beads.toml")
@@ -38,7 +39,9 @@ def test_the_closed_form_of_a_sliding_sphere_gives_back_its_surfaces():
     """Goldman, Cox and Brenner's resistances, which the product does not use at this gap."""
     a, eta, weight, log = 10.0, 1e-3, 40.0, math.log(10.0 / 0.02)
     drag, coupling = 8 / 15 * log + 0.9588, 2 / 15 * log - 0.2526
-    speeds = (coupling * a * 2 * math.pi * np.array(HERTZ) + 0.25 * weight / (6 * math.pi * eta * a)) / drag
+    speeds = (
+        coupling * a * 2 * math.pi * np.array(HERTZ) + 0.25 * weight / (6 * math.pi * eta * a)
+    ) / drag
     setup = Setup(radius=a, viscosity=eta, weight="40 pN", wall_repulsion=0)
     found = fit(setup, {"f (Hz)": HERTZ, "v (um/s)": speeds}, error="1%")
     assert list(found.values) == ["roughness", "friction"]
@@ -60,7 +63,13 @@ def test_the_closed_form_of_a_sliding_sphere_gives_back_its_surfaces():
         (
             {"zeta": -20, "wall_zeta": -60},
             {"zeta": -45},
-            {"name": "salt", "unit": "mM", "values": [0.01, 0.1], "quantity": "height", "share": 1e-3},
+            {
+                "name": "salt",
+                "unit": "mM",
+                "values": [0.01, 0.1],
+                "quantity": "height",
+                "share": 1e-3,
+            },
         ),
         (
             {},
@@ -134,16 +143,19 @@ def test_the_fitted_setup_gives_a_narrower_range_that_holds(example, tmp_path):
     assert after.speed.high - after.speed.low < 0.5 * (before.speed.high - before.speed.low)
     assert [cause.name for cause in after.causes] == ["fit"]
     assert not fitted.notes
+    assert "have a frequency of 1 to 16 Hz" in str(after) and "1 to 16" not in str(predict(fitted))
 
 
-def test_the_correlation_narrows_the_range_and_the_band_is_that_range(example):
+def test_the_range_allows_for_the_correlation_and_is_the_figures_band(example):
     assert example.correlations["roughness", "friction"] < -0.5
     (line,) = example.lines()
     speed = predict(example.setup.replace(frequency=4)).speed
     band = [np.interp(4, line.x, each) for each in (line.low, line.high)]
     assert band == pytest.approx([speed.low, speed.high], rel=0.01)
-    plain = predict(example.setup.replace(frequency=4, fitted=None, wall_repulsion="4 kT")).speed
-    assert speed.high - speed.low < 0.7 * (plain.high - plain.low)
+    # At a frequency that was measured, that is Student's range for the mean of the five beads.
+    beads = np.array([4.95, 5.67, 5.70, 5.73, 6.07])
+    half = scipy.stats.t.isf(0.02275, 4) * beads.std(ddof=1) / math.sqrt(5)
+    assert (speed.high - speed.low) / 2 == pytest.approx(half, rel=0.1)
 
 
 def test_a_layer_of_fitted_beads_lacks_only_their_own_repulsion(example):
@@ -158,11 +170,15 @@ def test_a_layer_of_fitted_beads_lacks_only_their_own_repulsion(example):
 
 
 def test_a_stated_doubt_stays_and_is_tied_to_the_fitted_values(example):
-    found = fit(BEADS.replace(density="1.6 ± 0.1"), EXAMPLES / "made-up-speeds.csv", list(example.values))
+    found = fit(
+        BEADS.replace(density="1.6 ± 0.1"), EXAMPLES / "made-up-speeds.csv", list(example.values)
+    )
     assert found.setup.density == 1.6 and found.setup.doubts["density"] == 0.1
     assert found.values["friction"].error > 1.3 * example.values["friction"].error
     assert Doubts.of(found.setup).correlations[0, 2] < -0.5  # The data fix μ times the weight.
-    with_doubt, exact = (predict(each.setup.replace(frequency=2)).speed for each in (found, example))
+    with_doubt, exact = (
+        predict(each.setup.replace(frequency=2)).speed for each in (found, example)
+    )
     assert with_doubt.high - with_doubt.low < 1.4 * (exact.high - exact.low)
 
 
@@ -201,7 +217,7 @@ def test_what_cannot_be_fitted_is_refused(vary, column, said):
 @pytest.mark.parametrize(("diameter", "scatter", "is_poor"), [(5, 0.10, False), (20, 0.07, True)])
 def test_two_measured_tables(diameter, scatter, is_poor):
     setup = Setup(diameter=diameter, density=2, temperature="22 C")
-    table = shared_file(f"speeds/spheres-{diameter}um.xlsx")
+    table = reference_data(f"speeds/spheres-{diameter}um.xlsx")
     found = fit(setup, table, ["roughness", "friction"], units="Hz um/s")
     assert 0.7 * scatter < found.scatter < scatter and found.is_poor == is_poor
     speeds = [predict(found.setup.replace(frequency=f)).speed for f in (1, 11, 20)]

@@ -12,7 +12,13 @@ from microrollers.sim.fitting import runs
 from microrollers.sim.prediction.result import Averages, Findings
 
 LAYER = Setup(
-    diameter=2.8, density=1.6, temperature="22 C", salt=1, frequency=5, area_fraction=0.3, noise=False
+    diameter=2.8,
+    density=1.6,
+    temperature="22 C",
+    salt=1,
+    frequency=5,
+    area_fraction=0.3,
+    noise=False,
 )
 HERTZ = [5.0, 10.0]
 RESPONSES = {
@@ -98,6 +104,8 @@ def test_real_runs_find_the_drag_of_a_bead_in_a_shaped_field():
     bead = Setup(diameter=2.8, density=1.6, frequency=50, drive="field", field=1, moment=1e-15)
     bead = bead.replace(field_bias=(0, 0.1, 0), viscosity=2e-3, noise=False, roughness=0.1)
     speed = predict(bead, accuracy=0.2).speed.value
-    found = fit(bead.replace(viscosity=1e-3), f"{speed} um/s", "viscosity", error="3%", accuracy=0.2)
+    found = fit(
+        bead.replace(viscosity=1e-3), f"{speed} um/s", "viscosity", error="3%", accuracy=0.2
+    )
     assert "round(s)" in " ".join(found.method)
     assert found.values["viscosity"].value == pytest.approx(2e-3, rel=0.05)
