@@ -22,7 +22,7 @@ from .cases import FEWEST, PAPER_SIZE, SCALING, paper_starts
 from .forcing import forcing
 from .host import host_shares
 from .million import step_at_size
-from .prediction import predictions
+from .prediction import fits, predictions
 from .realistic import steps_that_solve
 from .tracks import tracking_tables
 from .yardsticks import PEER_SIZE, peak_multiply_adds, peer_seconds, seconds
@@ -133,6 +133,7 @@ class Benchmark:
             "forcing": lambda: forcing(report),
             "bodies": lambda: rigid_bodies(report),
             "predict": lambda: predictions(report),
+            "fit": lambda: fits(report),
             "tracks": lambda: tracking_tables(report),
             "host": lambda: host_shares(report),
         }

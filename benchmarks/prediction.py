@@ -1,12 +1,15 @@
-"""How long a user waits for `microrollers predict`, with the kernels compiled."""
+"""How long a user waits for `predict` and `fit`, with the kernels compiled."""
 
 import json
 import subprocess
 import sys
 import time
 from functools import partial
+from typing import Any
 
-from microrollers.sim import Setup, Simulation, predict
+import numpy as np
+
+from microrollers.sim import Setup, Simulation, fit, predict
 from microrollers.sim.prediction.case import case_of
 from microrollers.sim.prediction.lone import averages
 
@@ -24,6 +27,15 @@ IN_A_FIELD = {
     "near step-out": {"moment": 5e-16, "frequency": 2.5},
     "superparamagnetic": {"moment": 0, "frequency": 5, **_INDUCED},
     "with both moments": {"moment": 5e-16, "frequency": 3, **_INDUCED},
+}
+_FIELD = {"drive": "field", "field": 5}
+FITTED: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
+    "with a torque limit": ({}, {"friction": 0.3, "max_torque": 40}),
+    "with a permanent moment": (_FIELD, {"moment": 8e-15}),
+    "with an induced moment": (
+        _FIELD | {"moment": 0, "susceptibility": 1},
+        {"relaxation_time": 2e-4},
+    ),
 }
 
 
@@ -63,6 +75,22 @@ def predictions(report: Report) -> None:
     took = _command(*words, "--set=zeta=-40mV", "--set=wall_zeta=-60mV")[0]
     value = f"{took:.0f} s, {took / plain:.2f} × without them"
     report("predict, the README's layer with zeta potentials", value, took < 3 * plain, "3 ×")
+
+
+def fits(report: Report) -> None:
+    """Twenty made-up speeds of one bead. The peer is predicting each of them once."""
+    hertz = np.arange(2.0, 42, 2).tolist()
+    beads = Setup(diameter=4.5, density=1.6, temperature="22 C", salt=1)
+    for name, (given, truth) in FITTED.items():
+        setups = [beads.replace(**given | truth, roughness=0.05, frequency=f) for f in hertz]
+        began = time.perf_counter()
+        speeds = np.array([predict(each).speed.value for each in setups])
+        peer = time.perf_counter() - began
+        noisy = speeds * (1 + 0.03 * np.random.default_rng(0).normal(size=len(hertz)))
+        table = {"f (Hz)": hertz, "v (um/s)": noisy}
+        took = seconds(partial(fit, beads.replace(**given), table, error="3%"), 1)
+        value = f"{took:.1f} s, {took / peer:.1f} × predicting its points"
+        report(f"fit, one bead {name}", value, took < 20, "20 s")
 
 
 def _command(*words: str) -> tuple[float, dict[str, float]]:

@@ -39,6 +39,12 @@ def animate(folder: Path) -> None:
     main(["render", run, "--out", f"{PICTURES}/fingering.gif", *options])
 
 
+def fitted(folder: Path) -> None:
+    examples = [str(ROOT / "examples" / name) for name in ("beads.toml", "made-up-speeds.csv")]
+    main(["fit", *examples, "--out", str(folder / "fit")])
+    Image.open(folder / "fit" / "fit.png").reduce(3).save(PICTURES / "fit.png", optimize=True)
+
+
 def shoot(tab: Tab, name: str) -> None:
     tab.page.mouse.move(0, 0)
     tab.page.evaluate("document.activeElement.blur()")
@@ -93,6 +99,7 @@ def own_beads(tab: Tab) -> None:
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as temporary:
         animate(Path(temporary))
+        fitted(Path(temporary))
     with Server("--paused") as server, chromium() as browser:
         tour(tab := Tab(browser, server.url).ready())
         own_beads(tab)
