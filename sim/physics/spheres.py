@@ -12,7 +12,7 @@ from microrollers.kernels.interface import Array
 
 from .species import Species
 
-_CUT = 3.0  # standard deviations of the logarithm, beyond which no size is drawn
+CUT = 3.0  # standard deviations of the logarithm, beyond which no size is drawn
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,17 +70,22 @@ def drawn_radii(kinds: tuple[Species, ...], species: np.ndarray, seed: int) -> A
     radii = np.array([kind.radius for kind in kinds]).take(species)
     if not any(kind.spread for kind in kinds):
         return radii
-    tail = scipy.special.ndtr(-_CUT)
+    tail = scipy.special.ndtr(-CUT)
     stream = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(4,)))
     normal = scipy.special.ndtri(stream.uniform(tail, 1 - tail, len(species)))
     width, mean = np.array([_log_normal(kind.spread) for kind in kinds]).take(species, axis=0).T
     return np.asarray(radii * np.exp(width * normal) / mean)
 
 
+def scale_at(spread: float, deviations: float) -> float:
+    """The radius over the mean one, so many standard deviations up the distribution."""
+    width, mean = _log_normal(spread)
+    return math.exp(deviations * width) / mean
+
+
 def radius_range(kind: Species) -> tuple[float, float]:
     """The smallest and the largest radius that can be drawn."""
-    width, mean = _log_normal(kind.spread)
-    return kind.radius * math.exp(-_CUT * width) / mean, kind.radius * math.exp(_CUT * width) / mean
+    return kind.radius * scale_at(kind.spread, -CUT), kind.radius * scale_at(kind.spread, CUT)
 
 
 @lru_cache(maxsize=128)
@@ -88,8 +93,8 @@ def _log_normal(spread: float) -> tuple[float, float]:
     """The s for which exp(s x) has that spread if x is a cut normal variable, and its mean."""
 
     def mean(s: float) -> float:
-        inside = math.erf((_CUT - s) / math.sqrt(2)) + math.erf((_CUT + s) / math.sqrt(2))
-        return math.exp(s * s / 2) * inside / (2 * math.erf(_CUT / math.sqrt(2)))
+        inside = math.erf((CUT - s) / math.sqrt(2)) + math.erf((CUT + s) / math.sqrt(2))
+        return math.exp(s * s / 2) * inside / (2 * math.erf(CUT / math.sqrt(2)))
 
     width = spread
     for _ in range(8 if spread > 1e-4 else 0):  # Below that, rounding would swamp the variance.

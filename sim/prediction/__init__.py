@@ -78,6 +78,10 @@ def predict(
             found = measure(case, others, accuracy, *telling)
     ranges = ranging.ranges(found.averages.turned(own, along), found.others[len(at_once) :])
     speed, diffusion, height, sideways = ranges.estimates
+    species = {
+        name: Averages(*ranging.ranges(each.turned(own, along), short[len(at_once) :]).estimates)
+        for name, (each, short) in found.species.items()
+    }
     at_walls: list[Any] = [partial(_at_wall, found.averages_of, w, own, along) for w in walls]
     for index, averages in enumerate(found.others[: len(at_once)]):
         at_walls[index] = AtOtherWall(*averages.turned(own, along)[:3])
@@ -101,6 +105,7 @@ def predict(
         direction=along,
         step_out_range=ranges.step_out,
         causes=ranges.causes,
+        species=species,
     )
 
 

@@ -4,15 +4,19 @@ import math
 from collections.abc import Collection, Mapping
 from typing import Any
 
+import numpy as np
+
 from microrollers.kernels.errors import InputError, Note
 
 from ..physics import Physics
+from ..physics.spheres import radius_range
 from ..setup import Setup
 from ..setup.named import citations
 from ..setup.notes import has_driven_axis
 from ..setup.settings import CHOICES, MODEL_PHYSICS
 from ..setup.written import scaled_counts
 from .in_field import reason_to_run
+from .sizes import each_size
 
 _FEWEST, _MOST = 48, 512
 _FEWEST_ROLLERS = 4  # among passive beads. Their scatter is needed for the error.
@@ -25,7 +29,11 @@ def is_lone(physics: Physics) -> bool:
 
 
 def needs_run(physics: Physics) -> bool:
-    return not is_lone(physics) or bool(physics.bodies or reason_to_run(physics))
+    return not is_lone(physics) or bool(physics.bodies or _reason_to_run(physics))
+
+
+def _reason_to_run(physics: Physics) -> str:
+    return next(filter(None, (reason_to_run(each) for _, each in each_size(physics))), "")
 
 
 def why_one_bead_runs(setup: Setup, case: Setup) -> str:
@@ -33,7 +41,7 @@ def why_one_bead_runs(setup: Setup, case: Setup) -> str:
     physics = case.physics
     if not (is_lone(physics) and physics.magnet) or physics.bodies:
         return ""
-    reason = reason_to_run(physics)
+    reason = _reason_to_run(physics)
     if not reason and (doubted := sorted(setup.doubts.keys() & _OF_A_FIELDS_SHAPE)):
         reason = f"within the doubt of `{doubted[0]}` the field is not a plain circle"
     return reason and Note("needs-run", f"This bead needs runs, because {reason}.")
@@ -89,7 +97,14 @@ def case_of(setup: Setup) -> tuple[Setup, list[str]]:
     # A layer's count is chosen below, so only a bead or a box that stays can round to all passive.
     stays = is_lone(setup.physics) or setup.obstacles or not setup.particles
     all_passive = not setup.physics.rollers.count if stays else setup.passive_fraction == 1
-    if all_passive and all(kind.passive for kind in setup.bodies):
+    if setup.species and is_lone(setup.physics):
+        raise InputError(
+            "For one bead, leave `species` out, and describe it with the setup's own settings.",
+            code="bad-value",
+        )
+    if setup.species or any(kind.has_own_spheres for kind in setup.bodies):
+        setup = _mixed_in(setup)
+    elif all_passive and all(kind.passive for kind in setup.bodies):
         undriven: dict[str, Any] = {"omega": 0, "drive": "torque", "max_torque": None}
         if setup.bodies:
             undriven["bodies"] = [entry | {"passive": False} for entry in setup.written["bodies"]]
@@ -109,7 +124,14 @@ def case_of(setup: Setup) -> tuple[Setup, list[str]]:
             )
         setup = setup.replace(periodic=(0, 0), shape="disc", passive_fraction=0)
     elif not setup.obstacles:
-        setup = _in_a_small_box(setup)
+        counts = [each.count for each in setup.physics.further]
+        asked, setup = np.divide(counts, setup.mover_count), _in_a_small_box(setup)
+        for each, share in zip(setup.physics.further, asked, strict=True):
+            if each.count > 1.1 * share * setup.mover_count:
+                said.append(
+                    f"The box has {each.count} of {each.name!r} among {setup.mover_count}, where "
+                    f"the setup has 1 among {1 / share:,.0f}. So they disturb the others more."
+                )
     # The paper's physics, too, needs all images in so small a box.
     chosen = setup.realistic_values({*given, *(MODEL_PHYSICS if is_paper else ())})
     case = setup.replace(positions_file=None, passive_center=None, **chosen)
@@ -131,6 +153,14 @@ def case_of(setup: Setup) -> tuple[Setup, list[str]]:
     return case, [*said, Note("kept", f"As the setup says: {', '.join(kept)}.")] if kept else said
 
 
+def _mixed_in(setup: Setup) -> Setup:
+    """A mixture with no patches, and with no drive if there is nothing for that to turn."""
+    species = [entry | {"center": None} for entry in setup.written.get("species", ())]
+    is_driven = any(each.driven for each in setup.physics.present)
+    undriven = {} if is_driven else {"omega": 0, "drive": "torque", "max_torque": None}
+    return setup.replace(species=species, **undriven)
+
+
 def check_steady(setup: Setup) -> None:
     physics = setup.physics
     if setup.protocol:
@@ -148,7 +178,7 @@ def check_steady(setup: Setup) -> None:
             "count of 1.",
             code="no-steady-state",
         )
-    present = physics.species[: 2 if setup.has_passive else 1]
+    present = physics.present if physics.is_mixture else physics.species[: 1 + setup.has_passive]
     if not (min(physics.pressing(species)[0] for species in present) > 0 and physics.kT):
         lifted = "" if physics.has_boltzmann_heights else ", against any pull away from it"
         raise InputError(
@@ -164,15 +194,21 @@ def _spheres_for_a_box(physics: Physics, covered: float) -> int:
     height = physics.gravitational_height
     if physics.bodies:  # They may stand upright.
         height = (height if physics.assembly.loose else 1) + 1.5 * physics.body_radius
+    # A mixture's box must suit its largest spheres too.
+    largest = max(radius_range(each)[1] for each in physics.present) / physics.radius
+    areas = [
+        each.count * each.size * (each.radius / physics.radius) ** 2 for each in physics.present
+    ]
+    side, area = max(4 * height, 12, 6 * largest), sum(areas) / physics.sphere_count
     fewest = max(_FEWEST, math.ceil(_FEWEST_BODIES * physics.sphere_count / physics.mover_count))
-    return max(math.ceil(covered * max(4 * height, 12) ** 2 / math.pi), fewest)
+    return max(math.ceil(covered * side**2 / (math.pi * area)), fewest)
 
 
 def _in_a_small_box(setup: Setup) -> Setup:
     asked = "area_fraction" in setup.chosen and not setup.positions_file
     covered = setup.area_fraction if asked else setup.physics.covered
     count = _spheres_for_a_box(setup.physics, covered)
-    if count > _MOST and not setup.bodies:
+    if count > _MOST and not (setup.bodies or setup.species):
         height = setup.physics.gravitational_height
         raise InputError(
             f"These beads are so light that they hover {height:.3g} radii above the wall, where "
@@ -182,9 +218,18 @@ def _in_a_small_box(setup: Setup) -> Setup:
         )
     per_sphere = setup.mover_count / setup.sphere_count
     most = _MOST_WITH_BODIES if setup.bodies else _MOST
-    if movers := _mixed_rightly(setup, math.ceil(count * per_sphere), int(most * per_sphere)):
+    movers = _mixed_rightly(setup, math.ceil(count * per_sphere), int(most * per_sphere))
+    if setup.species and not movers and count <= _MOST_WITH_BODIES:
+        movers = math.ceil(max(count, _MOST) * per_sphere)  # A rare kind is then too common.
+    if movers:
         share = setup.stated["area_fraction"] if asked else covered  # with any doubt
         return setup.replace(**scaled_counts(setup, movers), shape="layer", area_fraction=share)
+    if setup.species:
+        raise InputError(
+            f"A layer of these `species` needs over {_MOST_WITH_BODIES:,} spheres, which is too "
+            "many for a prediction. Leave out the largest or the smallest kind, or follow a run.",
+            code="too-many",
+        )
     if setup.bodies:
         raise InputError(
             f"A layer of these bodies needs over {most:,} spheres, which is too many for a "
@@ -202,10 +247,14 @@ def _in_a_small_box(setup: Setup) -> Setup:
 def _mixed_rightly(setup: Setup, fewest: int, most: int) -> int | None:
     """The least number of movers that has every kind in very nearly its share, and some rollers."""
     passive = setup.passive_fraction * setup.particles
-    counts = [setup.particles - passive, passive, *(entry.count for entry in setup.bodies)]
+    counts = [
+        setup.particles - passive,
+        passive,
+        *(e.count for e in (*setup.species, *setup.bodies)),
+    ]
     for movers in range(fewest, most + 1):
         shares = [movers * count / setup.mover_count for count in counts]
-        has_rollers = setup.bodies or round(shares[0]) >= _FEWEST_ROLLERS
+        has_rollers = setup.bodies or setup.species or round(shares[0]) >= _FEWEST_ROLLERS
         if has_rollers and all(abs(round(share) - share) <= 0.02 * share for share in shares):
             return sum(map(round, shares))
     return None

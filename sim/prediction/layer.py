@@ -17,7 +17,7 @@ from ..simulation import Simulation
 from .case import is_lone
 from .helper import meanwhile
 from .plan import FIRST_SAMPLES, LARGER, Needs, Plan
-from .result import QUANTITIES, Averages, Findings
+from .result import QUANTITIES, Averages, Findings, OfSpecies
 from .short_runs import Settled, run, start_of
 from .steady import Record, RunAverages
 from .work import Progress, Work
@@ -64,16 +64,23 @@ def measure(
 
         finer, skipped = setup.replace(dt=setup.dt / 2), plan.resettling(first.count)
         checks = {"Half the step": run(finer, settled.state, 2 * every, skipped, length, work.tick)}
-        of_others = [settled.averages_of(other, work.tick) for other in others]
+        of_others = [settled.run_of(other, work.tick) for other in others]
         if larger:
             checks[f"A box of {_counted(box)}"] = larger()
         work.finish()
 
-    own, *rest = _with_shared_errors([first.outcome(), *checks.values()])
-    drifting = _drifting(first, accuracy)
-    combined = zip(own._fields, map(_combined, own.sizes, own, *rest), strict=True)
-    widened = (Estimate(v, math.hypot(e, drifting.get(name, 0.0))) for name, (v, e) in combined)
-    averages = settled.completed(physics, Averages(*widened))
+    def of(name: str | None) -> tuple[OfSpecies, Averages, list[Averages]]:
+        """One species' findings, its first run's averages, and those of the checks."""
+        own, *rest = _with_shared_errors([run.of(name) for run in (outcome, *checks.values())])
+        moving = _drifting(first, accuracy, name)
+        combined = zip(own._fields, map(_combined, own.sizes, own, *rest), strict=True)
+        widened = (Estimate(v, math.hypot(e, moving.get(field, 0.0))) for field, (v, e) in combined)
+        pairs = zip(others, of_others, strict=True)
+        short = [settled.completed(other.physics, run.of(name).averages) for other, run in pairs]
+        return OfSpecies(settled.completed(physics, Averages(*widened)), short), own, rest
+
+    outcome, drifting = first.outcome(), _drifting(first, accuracy)
+    (averages, short), own, rest = of(None)
     own, compared = settled.measured(own), dict(zip(checks, rest, strict=True))
 
     shortfall = work.shortfall(first.count)
@@ -85,13 +92,19 @@ def measure(
             "includes that change, but the steady state may lie beyond it."
             + ("" if shortfall else f" {longer}")
         )
+    for name in first.species if physics.is_mixture and not drifting else ():
+        if moving := _drifting(first, accuracy, name):
+            doubts.append(
+                f"The {_named(moving)} of {name!r} still changed when the run ended. The error "
+                "includes that change, but the steady state may lie beyond it."
+            )
     doubts += _disagreements(own, compared)
     error, velocity = averages.speed.error, averages.sizes[0]
     if error > 2 * accuracy * velocity and (physics.drifts or velocity > _SIGNIFICANT * error):
         doubts.append(f"The speed's error is above the {100 * accuracy:g}% aimed at. {longer}")
     return Findings(
         averages,
-        of_others,
+        short,
         settled.averages_of,
         (
             _run_text(physics, first),
@@ -99,6 +112,7 @@ def measure(
         ),
         tuple(doubts),
         steady=not (drifting or shortfall),
+        species={name: of(name)[0] for name in first.species},
     )
 
 
@@ -113,9 +127,11 @@ def _is_enough(record: Record, plan: Plan, accuracy: float) -> bool:
     return not (imprecise or _drifting(record, accuracy))
 
 
-def _drifting(record: Record, accuracy: float) -> dict[str, float]:
+def _drifting(record: Record, accuracy: float, species: str | None = None) -> dict[str, float]:
     """How much each quantity has changed in the course of its average, where that matters."""
-    pairs = zip(Averages._fields, record.drifts(), record.averages().sizes, strict=True)
+    pairs = zip(
+        Averages._fields, record.drifts(species), record.averages(species).sizes, strict=True
+    )
     return {
         name: change
         for name, (change, error), size in pairs
@@ -167,7 +183,7 @@ def _run_text(physics: Physics, record: Record) -> str:
 
 
 def _counted(setup: Setup) -> str:
-    kinds = (setup.particles, "beads"), (setup.body_count, "bodies")
+    kinds = (setup.loose_count, "beads"), (setup.body_count, "bodies")
     return " and ".join(f"{count:,} {name}" for count, name in kinds if count)
 
 

@@ -18,6 +18,7 @@ from ..physics.drives import Drive
 from ..setup import Setup
 from .in_field import method_in_field, speed_in_field, step_out_rates
 from .result import Averages, Findings, Heading, axes_of
+from .sizes import each_size, one_kind
 
 _TABLE_ERROR = 2e-4  # of the resistances, against the series solutions
 _POINTS = 1001
@@ -28,6 +29,8 @@ _BEYOND = 30.0  # kT
 def by_quadrature(physics: Physics, others: Sequence[Setup]) -> Findings:
     over = "averaged over its heights" if physics.noise else "at the height where it rests"
     found, said = averages(physics), f"One bead needs no run: its resistances are {over}. "
+    if physics.rollers.spread:
+        said += "The answers are means over its spread of sizes. "
     if physics.magnet and physics.drive.rolls:
         said += method_in_field(physics, found.speed)
     else:
@@ -43,8 +46,12 @@ def averages(physics: Physics, coarse: bool = False) -> Averages:
     """A lone bead's speed, diffusion and height, under any drive.
 
     In a field for which `reason_to_run` has a reason, the speeds are only a guide. `coarse`
-    takes fewer heights, for a search that needs many answers.
+    takes fewer heights, for a search that needs many answers. One bead with a spread of sizes
+    stands for the mean of many that are far apart.
     """
+    if physics.is_mixture:
+        parts = [share * np.array(averages(each, coarse)) for share, each in each_size(physics)]
+        return Averages(*(Estimate(*pair) for pair in np.sum(parts, axis=0).tolist()))
     heights, shares = _heights(physics)
     if coarse and len(heights) > 1:
         starts = np.arange(0, len(heights), _POOLED)
@@ -64,7 +71,10 @@ def step_out_frequency(physics: Physics) -> float:
     """The frequency in Hz above which a lone bead falls behind its drive.
 
     It is infinite if nothing limits the torque, and NaN where a bead has no one such frequency.
+    In a mixture it is that of the leading species' mean size.
     """
+    if physics.is_mixture and not physics.bodies:
+        physics = one_kind(physics)
     if math.isinf(torque := physics.drive.greatest_torque(physics.rollers.moment)):
         return math.inf
     if not physics.has_step_out:

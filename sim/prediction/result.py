@@ -2,8 +2,8 @@
 
 import math
 import textwrap
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ import numpy as np
 from microrollers.kernels.interface import Array
 
 from ..observables.averages import Estimate
+from ..physics.entries import key_of
 from ..setup import Setup
 
 Heading = tuple[float, float]
@@ -97,6 +98,13 @@ QUANTITIES = (("Mean speed", "µm/s"), ("Diffusion along wall", "µm²/s"), ("Me
 UNMEASURED = Ranged(math.nan, math.nan)
 
 
+class OfSpecies(NamedTuple):
+    """One species' part of the `Findings`."""
+
+    averages: Averages
+    others: list[Averages]
+
+
 class Findings(NamedTuple):
     """What a quadrature or a set of runs gives."""
 
@@ -108,6 +116,7 @@ class Findings(NamedTuple):
     method: tuple[str, ...]
     doubts: tuple[str, ...] = ()
     steady: bool = True
+    species: Mapping[str, OfSpecies] = {}
 
 
 @dataclass(frozen=True, repr=False)
@@ -145,6 +154,9 @@ class Prediction:
     causes: tuple[Cause, ...] = ()
     """What widens the range of the speed, the largest first. With no speed it is the diffusion's,
     and with no noise either the height's."""
+    species: Mapping[str, Averages] = field(default_factory=dict, hash=False)
+    """Each species' own `speed`, `diffusion`, `height` and `sideways` by its name, if there are
+    several. The estimates above are those of all driven species together."""
 
     def __getattribute__(self, name: str) -> Any:
         """Either wall may be given as a function, which is called when that is first read."""
@@ -183,6 +195,9 @@ class Prediction:
         if self.drifts_sideways:
             x, y = self.direction
             shown.insert(1, ((f"Drift along {direction_text((-y, x))}", "µm/s"), self.sideways))
+        for species, own in self._of_a_mixture.items():
+            quantities = zip(("speed", "diffusion", "height"), QUANTITIES, own, strict=False)
+            shown += [((f"{species}: {name}", unit), each) for name, (_, unit), each in quantities]
         rows = []
         for (name, unit), each in shown:
             if math.isnan(each.value):
@@ -194,6 +209,10 @@ class Prediction:
             low, high = self.step_out_range or (hertz, hertz)
             rows.append(("Lone bead's step-out", *range_texts(low, high, hertz, "Hz")))
         return rows
+
+    @property
+    def _of_a_mixture(self) -> Mapping[str, Any]:
+        return self.species if self.setup.physics.is_mixture else {}
 
     @property
     def record(self) -> dict[str, float | None]:
@@ -218,6 +237,15 @@ class Prediction:
         ends = {n: (getattr(self, n).low, getattr(self, n).high) for n in Averages._fields}
         for name, pair in (ends | {"step_out": self.step_out_range or (None, None)}).items():
             record[f"{name}_low"], record[f"{name}_high"] = pair
+        for species, own in self._of_a_mixture.items():
+            for name, each in zip(Averages._fields, own, strict=True):
+                numbers = {
+                    "value": each.value,
+                    "error": each.error,
+                    "low": each.low,
+                    "high": each.high,
+                }
+                record |= {f"{key_of(species)}_{name}_{k}": v for k, v in numbers.items()}
         return {
             name: v if v is not None and math.isfinite(v) else None for name, v in record.items()
         }
@@ -226,7 +254,8 @@ class Prediction:
     def table(self) -> str:
         rows = [(f"At {self.frequency:.4g} Hz", *COLUMNS), *self.rows]
         width = max(24, *(len(span) for _, span, _ in rows))
-        table = [f"{a:<22}{b:<{width}}  {c}".rstrip() for a, b, c in rows]
+        first = max(22, *(len(name) + 2 for name, _, _ in rows))
+        table = [f"{a:<{first}}{b:<{width}}  {c}".rstrip() for a, b, c in rows]
         heading, lines, advice = ranking_of(self)
         if lines:
             width = max(len(words) for words, _ in lines)

@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from microrollers.kernels.interface import Array
+
 from ..dynamics.sampling import sampled_state
 from ..dynamics.streams import probe_stream
 from ..observables.averages import Estimate
@@ -20,6 +22,7 @@ from . import lone
 from .case import is_lone
 from .plan import APART, FEWEST_TURNS, Plan, far_apart, in_time_with_the_drive
 from .result import UNMEASURED, Averages
+from .sizes import one_kind
 from .steady import Record, RunAverages
 
 _DEAREST = 2.0  # times the first run's steps in a sample, unless the motion needs whole turns
@@ -56,6 +59,7 @@ class ShortRun(NamedTuple):
         # tumbling body finds its own within a turn or two.
         tumbles = bool(case.bodies and period)
         is_fresh = (is_lone(case.physics) and not tumbles) or _layout(setup) != _layout(first)
+        is_fresh |= case.physics.is_mixture  # whose species would each need lifting
         return cls(setup, is_fresh, every, settling if is_fresh else settling // 4, length)
 
     @property
@@ -72,7 +76,10 @@ class Settled:
     """The samples that it took."""
     state: State
 
-    def averages_of(self, other: Setup, tick: Callable[[], None] = lambda: None) -> Averages:
+    def averages_of(self, other: Setup) -> Averages:
+        return self.completed(other.physics, self.run_of(other).averages)
+
+    def run_of(self, other: Setup, tick: Callable[[], None] = lambda: None) -> RunAverages:
         setup, is_fresh, every, skipped, samples = ShortRun.of(other, self.plan, self.count)
         start, before = None, self.plan.setup.physics
         if not is_fresh:
@@ -80,8 +87,7 @@ class Settled:
             if setup.physics.steric[0] > 2 * (weaker := max(before.steric[0], before.kT)):
                 start = _parted(start, setup, weaker, every * (skipped // 2), tick)
                 skipped -= skipped // 2
-        found = run(setup, start, every, skipped, samples, tick)
-        return self.completed(other.physics, found.averages)
+        return run(setup, start, every, skipped, samples, tick)
 
     def measured(self, averages: Averages) -> Averages:
         """The averages without the speeds, if the runs were too short to give them."""
@@ -126,8 +132,18 @@ def start_of(physics: Physics) -> State:
     state = sampled_state(physics)
     positions = state.positions.copy()
     if physics.covered <= APART and not (physics.noise or physics.bodies):
-        positions[:, 2] = lone.averages(physics).height.value
+        positions[:, 2] = _resting_heights(physics)
     return replace(state, positions=positions, orientations=orientations)
+
+
+def _resting_heights(physics: Physics) -> Array | float:
+    if not physics.is_mixture:
+        return lone.averages(physics).height.value
+    spheres = physics.spheres
+    kinds = zip(spheres.species.tolist(), spheres.scales.tolist(), strict=True)
+    return np.array(
+        [lone.averages(one_kind(physics, physics.species[k], s)).height.value for k, s in kinds]
+    )
 
 
 def _step_for(other: Setup, case: Setup) -> float:

@@ -24,16 +24,37 @@ class RunAverages(NamedTuple):
     averages: Averages
     samples: int
     particles: int
+    species: dict[str, Averages]
+    """Each species' own, by its name, if there are several."""
+
+    def of(self, name: str | None) -> "RunAverages":
+        """The run as seen by one species. None is all that is driven."""
+        return self if name is None else self._replace(averages=self.species[name])
 
 
 class Record:
-    """The `Averages` of each roller's centre, every so many steps."""
+    """The `Averages` of each centre, every so many steps.
+
+    They are taken over one species by its name, or else over all that is driven.
+    """
 
     def __init__(self, simulation: Simulation, every: int, stepped: Callable[[], None]) -> None:
         self.simulation, self.every, self._stepped = simulation, every, stepped
         self._physics = simulation.setup.physics
         self._samples: list[Array] = []
         self._skipped = 0
+        physics, state = self._physics, simulation.state
+        kinds, driven = (
+            a[physics.assembly.first] for a in (physics.species_of(state), state.driven)
+        )
+        self._members: dict[str | None, np.ndarray] = {None: driven if driven.any() else ~driven}
+        for number in numbers if len(numbers := np.unique(kinds)) > 1 else ():
+            self._members[physics.species[number].name] = kinds == number
+
+    @property
+    def species(self) -> list[str]:
+        """The names of the species, if there are several."""
+        return [name for name in self._members if name is not None]
 
     @property
     def count(self) -> int:
@@ -58,29 +79,28 @@ class Record:
     def extend(self, samples: int) -> "Record":
         simulation = self.simulation
         axes, assembly = axes_of(direction_of_travel(self._physics)), self._physics.assembly
-        rollers = simulation.state.driven[assembly.first]
         for _ in range(samples):
             before = simulation.positions
             diffusion, heights = self._follow()
             moves = assembly.centres(simulation.positions - before)[:, :2]
             speeds, sideways = axes @ moves.T / self.seconds(1)
-            self._samples.append(np.array([speeds, diffusion, heights, sideways])[:, rollers])
+            self._samples.append(np.array([speeds, diffusion, heights, sideways]))
         return self
 
-    def averages(self) -> Averages:
-        samples = self._settled()
+    def averages(self, name: str | None = None) -> Averages:
+        samples = self._settled(name)
         means, errors = np.array([time_average(series) for series in samples.mean(axis=2).T]).T
         errors = np.maximum(errors, self._from_scatter(samples.mean(axis=0), samples, 4))
         return Averages(*map(Estimate, means.tolist(), errors.tolist()))
 
     def outcome(self) -> RunAverages:
-        samples = self.count - self.settling
-        return RunAverages(self.averages(), samples, self._physics.mover_count)
+        samples, own = self.count - self.settling, {n: self.averages(n) for n in self.species}
+        return RunAverages(self.averages(), samples, self._physics.mover_count, own)
 
-    def drifts(self) -> Averages:
+    def drifts(self, name: str | None = None) -> Averages:
         """The mean of the last third less that of the first, with the error that it would have in
         a steady state."""
-        samples = self._settled()
+        samples = self._settled(name)
         third = len(samples) // 3
         changes = samples[-third:].mean(axis=0) - samples[:third].mean(axis=0)
         times = np.linspace(-1, 1, len(samples))[:, None, None]
@@ -106,9 +126,10 @@ class Record:
         sparse = math.sqrt(2 / values.shape[1]) * (1 - crowding / _CROWDED)
         return np.asarray(values.std(axis=1) * np.maximum(surviving, sparse))
 
-    def _settled(self) -> Array:
+    def _settled(self, name: str | None = None) -> Array:
         """The samples, (samples, quantities, rollers). If the motion lurches, means over a turn."""
         samples = np.array(self._samples[self.settling - self._skipped :])
+        samples = np.ascontiguousarray(samples[..., self._members[name]])
         if 1 < (turn := samples_in_a_turn(self._physics, self.every)) <= len(samples) // 2:
             return np.asarray(sliding_window_view(samples, turn, axis=0).mean(axis=-1))
         return samples
