@@ -92,7 +92,7 @@ def with_spheres(physics: Physics, state: State) -> State:
         if np.ptp(state.radii):
             raise InputError(f"The state has {count:,} positions, but not as many radii.")
         state = replace(state, radii=None)
-    if np.shape(state.species) != (count,):
+    if state.species is not None and np.shape(state.species) != (count,):
         state = replace(state, species=None)
     if state.radii is not None:
         state = replace(state, radii=checked_radii(state.radii))

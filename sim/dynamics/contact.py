@@ -88,15 +88,33 @@ def hold_apart(physics: Physics, start: Neighbours, moved: Array) -> None:
     floor = np.minimum(floor, start.centres[: len(moved), 2])
     for _ in range(_MOST_ROUNDS):  # A shift may bring together two that were not near.
         pairs, offsets = _between_movers(physics, *start.after_move(moved / a, 2.1))
+        lowest = floor - moved[:, 2] / a
+        if physics.is_mixture:
+            pairs, offsets, lowest = _of_loaded_species(physics, pairs, offsets, lowest)
         were = nearest_image(a * (start.centres[pairs[:, 0]] - start.centres[pairs[:, 1]]), physics)
         least = _contacts(physics, pairs) - DEEPEST + _SLACK
         least = np.minimum(np.linalg.norm(were, axis=1) / a, least)
-        lowest = assembly.over_each(np.maximum, floor - moved[:, 2] / a)
+        lowest = assembly.over_each(np.maximum, lowest)
         shifts = np.zeros((len(lowest), 3))
         separate(_movers(physics, pairs), offsets, least, lowest, shifts, _SLACK, sizes)
         moved += a * assembly.to_spheres(shifts)
         if np.abs(shifts).max() < 0.03:
             return
+
+
+def _of_loaded_species(
+    physics: Physics, pairs: np.ndarray, offsets: Array, lowest: Array
+) -> tuple[np.ndarray, Array, Array]:
+    """Only the pairs with a species that needs the hard core, and the floor only under those.
+
+    One heavy cargo then leaves the contacts among the rollers as they are without it.
+    """
+    held = np.zeros(len(lowest) + len(physics.solids.centres), np.bool_)
+    for part, (_, rows) in zip(physics.parts, physics.spheres.groups, strict=True):
+        held[rows] = part.has_hard_core
+    kept = held[pairs[:, 0]] | held[pairs[:, 1]]
+    held[pairs[kept]] = True
+    return pairs[kept], offsets[kept], np.where(held[: len(lowest)], lowest, -np.inf)
 
 
 def _between_movers(

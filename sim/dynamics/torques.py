@@ -160,7 +160,8 @@ class FieldTorques(Torques):
         physics, strength = self.physics, self.physics.drive.strongest_field
         if state.field_phase is not None:
             strength = math.hypot(*field_at(physics, state.field_phase))
-        sizes = 1e15 * physics.spheres.moments[:, None] * strength
+        moments = physics.spheres.moments[:, None] if physics.is_mixture else physics.rollers.moment
+        sizes = 1e15 * moments * strength * state.driven[:, None]
         torques = sizes * cross(state.orientations, state.field_direction)
         if state.induction is not None:
             torques[rollers_of(state)] += energy_units(physics) * Induction.of(state).torques

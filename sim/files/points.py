@@ -26,6 +26,7 @@ class Box(NamedTuple):
 class BodyShape(NamedTuple):
     positions: np.ndarray  # (spheres, 3), in the body's own frame
     copies: int
+    radius: float | None = None  # the mean of its spheres', if the file's sizes differ
 
 
 class Points(NamedTuple):

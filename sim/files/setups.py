@@ -96,7 +96,8 @@ def with_stated(setup: Setup, source: Source, points: Points, keep: set[str]) ->
     if points.shapes:
         stated["bodies"] = [
             {"shape": "spheres", "positions": (shape * unit).round(9).tolist(), "count": copies}
-            for shape, copies in points.shapes
+            | ({"diameter": 2 * radius * unit} if radius else {})
+            for shape, copies, radius in points.shapes
         ]
     keep = keep | {"radius"} if "diameter" in keep else keep
     fields = {k: v for k, v in stated.items() if k not in keep and v not in (getattr(setup, k), [])}

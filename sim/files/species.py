@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..physics import Physics
+from ..physics.bodies import MAX_KINDS
 from ..physics.entries import MAX_SPREAD, is_a_name, key_of
 from ..setup import Setup
 from ..setup.checks import RESERVED_KEYS
@@ -92,10 +93,16 @@ def stated_sizes(points: Points) -> dict[str, Any]:
     if points.settings:
         return points.settings
     loose = len(points.values) - points.in_bodies
-    if points.radii is None or not (loose and (points.radii > 0).all()):
+    if points.radii is None or not (points.radii > 0).all():
         return {}
+    if not loose:
+        return {"radius": float(f"{np.median(points.radii):.7g}")}
     radii = points.radii[:loose]
     types = np.full(loose, OWN_TYPES[0]) if points.types is None else points.types[:loose]
+    names, which = np.unique(types, return_inverse=True)
+    spelt = {key_of(name): name for name in names.tolist()}  # Two spellings are one type.
+    is_few = len(spelt) <= MAX_KINDS
+    types = np.array([spelt[key_of(name)] if is_few else OWN_TYPES[0] for name in names])[which]
     names, counts = np.unique(types, return_counts=True)
     is_own = are_rollers(names) | np.isin([key_of(name) for name in names], list(RESERVED_KEYS))
     if not are_rollers(names).any():

@@ -117,7 +117,7 @@ class Moment:
         """The species that it stands for, or the first if it pools several."""
         physics = self.setup.physics
         if not physics.is_mixture:
-            return physics.rollers
+            return physics.species[self.only or 0]
         return physics.species[self._own(self._species()).min()]
 
     def _species(self) -> np.ndarray:

@@ -286,7 +286,7 @@ class Physics:
     @property
     def drifts(self) -> bool:
         """Whether a drive, a flow or a steady force carries the spheres along the wall."""
-        pulled = any(self.gravity[:2]) or any(self.sliding_force)
+        pulled = any(self.gravity[:2]) or any(any(p.sliding_force) for p in self.parts or [self])
         return self.drive.rolls or any(self.shear_rate) or pulled
 
     @property

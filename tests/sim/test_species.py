@@ -157,6 +157,15 @@ def test_a_lone_sphere_of_a_species_moves_as_beads_of_its_size(shared, own, gap,
     assert np.abs(found - expected).max() < 1e-3 * np.abs(expected[0, :2]).max()
 
 
+@pytest.mark.parametrize("shared", [{}, HEAVY | {"friction": 0.3, "roughness": 0.01}])
+def test_a_body_of_its_own_spheres_moves_as_one_of_beads_of_that_size(shared):
+    dimer, start = {"shape": "rod", "spheres": 2}, np.array([[0, 0, 0.61], [0.96, 0, 1.33]])
+    base = STILL.replace(weight=0.5, solver_tolerance=1e-6, dt=1e-4, **shared)
+    expected = velocities(base.replace(particles=0, radius=0.6, bodies=[dimer]), start, 5)
+    found = velocities(base.replace(particles=0, bodies=[dimer | {"diameter": 1.2}]), start, 5)
+    assert np.abs(found - expected).max() < 1e-3 * np.abs(expected).max()
+
+
 def test_a_torque_limit_follows_the_volume():
     setup = STILL.replace(particles=5, diameter_spread=0.2, drive="angular_velocity")
     with Simulation(setup.replace(max_torque=0.01), np.outer(range(1, 6), (9, 0, 2))) as run:
@@ -182,11 +191,11 @@ def test_unequal_beads_magnetise_and_pull_each_other(saturation):
 
     moments, permanent = np.zeros((3, 3)), np.outer([0, 0.2, 0], [0, 0, 1])
     for _ in range(200):
-        field = [0, 0, 2, *np.einsum("ijab,jb->ia", coupling(q), moments + permanent)]
+        field = np.einsum("ijab,jb->ia", coupling(q), moments + permanent) + np.array([0, 0, 2])
         moments = (chi * radii**3 / 3)[:, None] * field
         if saturation:
-            x = 3 * chi * np.linalg.norm(field, axis=1) / (0.4 * math.pi * saturation) + 1e-3 * ~(
-                chi > 0
+            x = np.maximum(
+                3 * chi * np.linalg.norm(field, axis=1) / (0.4 * math.pi * saturation), 1e-3
             )
             moments *= (3 * (1 / np.tanh(x) - 1 / x) / x)[:, None]
     with Simulation(setup, q) as run:
@@ -203,7 +212,7 @@ def test_unequal_beads_magnetise_and_pull_each_other(saturation):
 def height_chances(setup, state):
     """Where each height lies in its own sphere's Boltzmann distribution, from 0 to 1."""
     own, (energy, decay) = setup.physics.spheres, setup.physics.wall_steric
-    gaps, chances = np.linspace(-0.25, 6, 25_001), []
+    gaps, chances = np.linspace(-0.25, 6, 6_001), []
     for kind, radius, height in zip(own.species, own.radii, state[:, 2], strict=True):
         mean, weight = setup.physics.species[kind].radius, setup.physics.species[kind].weight
         terms = [(energy, gaps / decay)]
@@ -211,7 +220,7 @@ def height_chances(setup, state):
             terms += [(4 * KT, (gaps / mean + 0.01) * math.log(10) / 0.02)]
         total = weight * (radius / mean) ** 3 * gaps
         total += sum(size * np.where(x < 0, 1 - x, np.exp(-np.abs(x))) for size, x in terms)
-        cumulative = np.cumsum(np.exp(-(total - total.min()) / KT))
+        cumulative = np.cumsum(density := np.exp(-(total - total.min()) / KT)) - density / 2
         chances.append(np.interp(height - radius, gaps, cumulative / cumulative[-1]))
     return np.array(chances)
 
@@ -236,15 +245,32 @@ def test_each_sphere_starts_at_its_own_boltzmann_height(lubrication):
     assert_boltzmann(setup, height_chances(setup, sample_start(setup.physics)))
 
 
-@pytest.mark.parametrize(("lubrication", "dt", "steps"), [(False, 0.008, 150), (True, 0.02, 300)])
-def test_each_species_finds_its_boltzmann_heights_by_brownian_motion(lubrication, dt, steps):
-    setup = dilute(150, lubrication=lubrication, dt=dt, solver_tolerance=0.01)
-    start = sample_start(setup.physics)
-    with Simulation(setup, start) as run:
-        run.step(steps)
-        chances = height_chances(setup, run.positions)
-    assert np.corrcoef(chances, height_chances(setup, start))[0, 1] < 0.5
-    assert_boltzmann(setup, chances)
+@pytest.mark.parametrize(("lubrication", "dt"), [(False, 0.008), (True, 0.016)])
+def test_each_species_keeps_its_boltzmann_heights_in_brownian_motion(lubrication, dt):
+    setup = dilute(40, lubrication=lubrication, dt=dt, solver_tolerance=0.01)
+    with Simulation(setup) as run:
+        states = run.step(720, record=60)
+    chances = np.array([height_chances(setup, state.positions) for state in states])
+    assert np.corrcoef(chances[1:].ravel(), chances[:-1].ravel())[0, 1] < 0.3
+    assert_boltzmann(setup, chances[1:])
+
+
+def test_a_heavy_cargo_rests_on_the_wall_and_leaves_other_contacts_alone():
+    setup = STILL.replace(particles=2, lubrication=True, omega=0, weight=0.01, dt=0.005)
+    setup = setup.replace(solver_tolerance=1e-6)
+    start = np.array([[0, 900, 0.99], [2.0, 900, 0.99], [0, 0, 3]])
+    squeeze = [lambda state: np.outer([1, -1, 0], (4, 0, 0))[: len(state.positions)]]
+    with (
+        Simulation(
+            setup.replace(species=[CARGO | {"weight": 90}]), start, extra_forces=squeeze
+        ) as run,
+        Simulation(setup, start[:2], extra_forces=squeeze) as without,
+    ):
+        run.step(30)
+        without.step(30)
+        assert 0.98 < run.positions[2, 2] / 3 < 1.01
+        assert np.allclose(run.positions[:2], without.positions, atol=2e-3)
+        assert np.ptp(without.positions[:, 0]) < 1.95
 
 
 def test_patches_are_placed_and_nothing_starts_inside_a_cargo():

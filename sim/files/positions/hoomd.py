@@ -209,6 +209,10 @@ def _with_bodies(
         centres = np.unique(owners[kinds == kind])
         offsets = values[(owners == centres[0]) & ~bare] - values[centres[0]]
         axes = matrices_of(normalised(turns[centres[:1]]))[0]
-        shapes.append(BodyShape(offsets @ axes[: offsets.shape[1]], len(centres)))
+        own = None if points.radii is None else points.radii[(kinds == kind) & ~bare]
+        if own is not None and np.ptp(own) > 0:
+            source.note("a body's spheres must be equal, so they take their mean diameter.")
+        radius = float(f"{own.mean():.7g}") if own is not None and (own > 0).all() else None
+        shapes.append(BodyShape(offsets @ axes[: offsets.shape[1]], len(centres), radius))
     points = points._replace(values=values, quaternions=turns, shapes=shapes).taking(rows)
     return rows, points._replace(in_bodies=int((owners[rows] >= 0).sum()))

@@ -120,6 +120,17 @@ def test_a_start_files_diameters_and_types_are_read(file, name):
     assert read_start_state(setup).passive is None
 
 
+def test_a_hoomd_body_keeps_the_size_of_its_spheres(tmp_path):
+    frame = gsd.hoomd.Frame()
+    frame.particles.N, frame.particles.position = 3, [(0, 0, 3), (2, 0, 3), (9, 0, 3)]
+    frame.particles.diameter, frame.particles.body = [2, 2, 1], [0, 0, -1]
+    frame.configuration.box = [80, 80, 80, 0, 0, 0]
+    with gsd.hoomd.open(path := tmp_path / "a.gsd", "w") as frames:
+        frames.append(frame)
+    with Simulation(load_setup(path, device="cpu")) as run:
+        assert run.state.radii.tolist() == [0.5, 1, 1] and run.setup.body_count == 1
+
+
 def test_sizes_that_cannot_be_run_are_told(file, notes):
     with pytest.raises(InputError, match=r"line 3.*particle 2 has no size"):
         text = "x,y,z,radius\n0,0,2,1\n5,0,2,\n9,0,2,0.9\n"
@@ -144,6 +155,12 @@ def test_a_summary_gives_each_species_its_own_figures(tmp_path):
     assert [each.height for each in found.values()] == pytest.approx(heights)
     assert [each.count for each in found.values()] == [4, 2, 3, 1]
     assert found["cargo"].curves["msd"].y[-1] == pytest.approx(9)
+
+
+def test_plain_passive_spheres_are_a_species_too(tmp_path):
+    start_run(MIXED.replace(species=[], diameter_spread=0), tmp_path)
+    with open_recording(tmp_path) as recording:
+        assert [each.driven for each in summarize(recording).species.values()] == [True, False]
 
 
 def test_a_sweep_has_a_row_for_each_species(file, tmp_path):
