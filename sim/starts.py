@@ -103,7 +103,7 @@ def with_spheres(physics: Physics, state: State) -> State:
             is_whole and np.isin(species[:loose], known).all()
         ):
             raise InputError("The state's species are not those of this setup. Give its own setup.")
-    own = physics.labelled(state)
+    own = replace(state, **physics.spheres_of(state).labels)
     if (own.driven & ~state.driven).any():
         row = int(np.argmax(own.driven & ~state.driven))
         raise InputError(

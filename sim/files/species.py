@@ -82,7 +82,7 @@ def labelled(source: Source, state: State, points: Points, setup: Setup) -> Stat
         if not np.allclose(given, radii[:loose], rtol=_STORED, atol=0):
             radii[:loose] = given
             state = replace(state, radii=radii)
-    return physics.labelled(state)
+    return replace(state, **physics.spheres_of(state).labels)
 
 
 def stated_sizes(points: Points) -> dict[str, Any]:

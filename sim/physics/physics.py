@@ -10,12 +10,11 @@ from microrollers.kernels.interface import Array, Images, Method, Precision
 from microrollers.kernels.near.modes import Mode
 from microrollers.kernels.near.resistance import SMALLEST_GAP, lone_mobility_at
 
-from ..state import State
 from .assembly import Assembly
 from .drives import Drive, RotatingField, Vector
 from .obstacles import Obstacle, Solids, solids_of
 from .species import Species
-from .spheres import Spheres, drawn_radii
+from .spheres import OfSpheres, Spheres, drawn_radii
 
 Pair = tuple[float, float]
 
@@ -151,32 +150,27 @@ class Physics:
         radii = drawn_radii(self.species, species, self.seed)
         return Spheres(self.species, species, radii)
 
-    def species_of(self, state: State) -> np.ndarray:
+    def species_of(self, state: OfSpheres) -> np.ndarray:
         """Each sphere's place in `species`. `passive` decides among the setup's own beads."""
         species = self.spheres.species if state.species is None else state.species
         if not self.further:
             species = self.spheres.species
-        if len(species) != len(state.positions):
-            species = np.zeros(len(state.positions), np.int16)
-        return np.where(species < 2, ~state.driven, species)
+        if len(species) != len(driven := state.driven):
+            species = np.zeros(len(driven), np.int16)
+        return np.where(species < 2, ~driven, species)
 
-    def spheres_of(self, state: State) -> Spheres:
+    def spheres_of(self, state: OfSpheres) -> Spheres:
         """A state's spheres. What it does not say about them follows from the setup."""
         species = self.species_of(state)
         if state.radii is None or len(state.radii) != len(species) or not np.ptp(state.radii):
             return self._drawn(species)
         return Spheres(self.species, species, state.radii)
 
-    def of(self, state: State) -> "Physics":
+    def of(self, state: OfSpheres) -> "Physics":
         """The physics of a state's own spheres, which a start file may have given."""
         spheres = self.spheres_of(state)
         is_mixture = self.is_mixture or bool(np.ptp(spheres.radii))
         return replace(self, given=(spheres.species, spheres.radii), is_mixture=is_mixture)
-
-    def labelled(self, state: State) -> State:
-        """The state with its `radii`, `species` and `passive` complete."""
-        own = self.spheres_of(state)
-        return replace(state, radii=own.radii, species=own.species, passive=own.passive)
 
     @cached_property
     def radii(self) -> Array | float:

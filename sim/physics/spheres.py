@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from typing import Any, Protocol
 
 import numpy as np
 import scipy
@@ -15,6 +16,17 @@ from .species import Species
 _CUT = 3.0  # standard deviations of the logarithm, beyond which no size is drawn
 
 
+class OfSpheres(Protocol):
+    """What a `State` says of its spheres."""
+
+    @property
+    def driven(self) -> np.ndarray: ...
+    @property
+    def species(self) -> np.ndarray | None: ...
+    @property
+    def radii(self) -> Array | None: ...
+
+
 @dataclass(frozen=True, eq=False)
 class Spheres:
     """The moving spheres of a run, in the order of a state's positions."""
@@ -24,6 +36,11 @@ class Spheres:
     """Each sphere's place in `physics.species`, (N,)."""
     radii: Array
     """(N,), in µm."""
+
+    @property
+    def labels(self) -> dict[str, Any]:
+        """The fields of a `State` that has these spheres."""
+        return {"species": self.species, "radii": self.radii, "passive": self.passive}
 
     def of_each(self, quantity: Callable[[Species], float]) -> Array:
         """A quantity of each sphere's species, (N,)."""

@@ -87,7 +87,7 @@ class Recording(Sequence[State]):
             state = with_quaternions(self.setup, replace(state, **self._spheres))
         except InputError as error:
             raise InputError(f"{self._path}, frame {index}: {error}") from None
-        state = self.setup.physics.labelled(state)
+        state = replace(state, **self.setup.physics.spheres_of(state).labels)
         if state.quaternions is None or state.orientations is None:
             return state
         moments = with_fixed_moments(self.setup.physics, state.orientations, state.quaternions)

@@ -9,7 +9,7 @@ from scipy import stats
 
 from microrollers.kernels import InputError
 from microrollers.sim import Setup, Simulation, State
-from microrollers.sim.dynamics.sampling import sample_start
+from microrollers.sim.dynamics.sampling import sample_heights, sample_start
 from tests.support.loads import loads_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::microrollers.kernels.errors.InputWarning")
@@ -209,11 +209,11 @@ def test_unequal_beads_magnetise_and_pull_each_other(saturation):
     assert np.allclose(forces.ravel(), 10 * np.array(pulls) / 4e-5, rtol=1e-3, atol=1e-5)
 
 
-def height_chances(setup, state):
+def height_chances(setup, heights):
     """Where each height lies in its own sphere's Boltzmann distribution, from 0 to 1."""
     own, (energy, decay) = setup.physics.spheres, setup.physics.wall_steric
     gaps, chances = np.linspace(-0.25, 6, 6_001), []
-    for kind, radius, height in zip(own.species, own.radii, state[:, 2], strict=True):
+    for kind, radius, height in zip(own.species, own.radii, heights, strict=True):
         mean, weight = setup.physics.species[kind].radius, setup.physics.species[kind].weight
         terms = [(energy, gaps / decay)]
         if setup.lubrication:
@@ -235,22 +235,24 @@ def dilute(count, **changes):
 
 def assert_boltzmann(setup, chances):
     own = setup.physics.spheres
-    for rows in [rows for _, rows in own.groups] + [own.scales < 0.9, own.scales > 1.1]:
+    by_size = own.scales < 0.9, own.scales > 1.1, slice(None)
+    for rows in *(rows for _, rows in own.groups), *by_size:
         assert stats.kstest(chances[..., rows].ravel(), "uniform").pvalue > 1e-3
 
 
 @pytest.mark.parametrize("lubrication", [False, True])
 def test_each_sphere_starts_at_its_own_boltzmann_height(lubrication):
     setup = dilute(700, lubrication=lubrication)
-    assert_boltzmann(setup, height_chances(setup, sample_start(setup.physics)))
+    for heights in sample_start(setup.physics)[:, 2], sample_heights(setup.physics, 2100):
+        assert_boltzmann(setup, height_chances(setup, heights))
 
 
 @pytest.mark.parametrize(("lubrication", "dt"), [(False, 0.008), (True, 0.016)])
 def test_each_species_keeps_its_boltzmann_heights_in_brownian_motion(lubrication, dt):
     setup = dilute(40, lubrication=lubrication, dt=dt, solver_tolerance=0.01)
     with Simulation(setup) as run:
-        states = run.step(720, record=60)
-    chances = np.array([height_chances(setup, state.positions) for state in states])
+        states = run.step(1200, record=60)
+    chances = np.array([height_chances(setup, state.positions[:, 2]) for state in states])
     assert np.corrcoef(chances[1:].ravel(), chances[:-1].ravel())[0, 1] < 0.3
     assert_boltzmann(setup, chances[1:])
 
