@@ -92,7 +92,7 @@ def with_spheres(physics: Physics, state: State) -> State:
         if np.ptp(state.radii):
             raise InputError(f"The state has {count:,} positions, but not as many radii.")
         state = replace(state, radii=None)
-    if np.shape(state.species) != (count,):
+    if state.species is not None and np.shape(state.species) != (count,):
         state = replace(state, species=None)
     if state.radii is not None:
         state = replace(state, radii=checked_radii(state.radii))
@@ -103,7 +103,7 @@ def with_spheres(physics: Physics, state: State) -> State:
             is_whole and np.isin(species[:loose], known).all()
         ):
             raise InputError("The state's species are not those of this setup. Give its own setup.")
-    own = physics.labelled(state)
+    own = replace(state, **physics.spheres_of(state).labels)
     if (own.driven & ~state.driven).any():
         row = int(np.argmax(own.driven & ~state.driven))
         raise InputError(
