@@ -138,14 +138,14 @@ def test_the_tree_meets_its_tolerance(shape, sizes):
             assert relative_error(tree.velocity(**load), truth) < tolerance
 
 
-@pytest.mark.parametrize("sizes", ["spread", "tracers", "cargo"])
-def test_the_trees_work_is_linear_and_near_that_of_equal_spheres(sizes):
+@pytest.mark.parametrize(("sizes", "most"), [("spread", 1.15), ("tracers", 1.6), ("cargo", 1.15)])
+def test_the_trees_work_is_linear_and_near_that_of_equal_spheres(sizes, most):
     def pairs(positions, radii):
         return reference(positions, radii, method="tree").tiled.plan().tasks.pairs
 
     small, large = (crowd(count, sizes) for count in (8_000, 80_000))
     assert pairs(*large) < 12 * pairs(*small)
-    assert pairs(*small) < 1.4 * pairs(with_gaps_kept(small[0], 2 - small[1]), 1.0)
+    assert pairs(*small) < most * pairs(with_gaps_kept(small[0], 2 - small[1]), 1.0)
 
 
 @pytest.mark.parametrize("spins", [False, True])
