@@ -33,7 +33,7 @@ _JOINED = re.compile(
 
 def words_of(heading: str) -> list[str]:
     """Lower-case words in the singular, however the heading joins them."""
-    heading = unicodedata.normalize("NFKC", heading).replace("μ", "u")
+    heading = unicodedata.normalize("NFKC", heading).replace("μ", "u").replace("Μ", "U")
     heading = re.sub(r"(?<=[a-z]{3})(?=[A-Z])|(?<=\b[xyzXYZ])(?=[A-Z][a-z])", " ", heading).lower()
     heading = re.sub(r"\b([xyz])(?:pos|coord)\b|\bpos([xyz])\b", r"\1\2", heading)
     heading = re.sub(r"\b(t|time)(sec|ms|min)\b", r"\1 \2", heading)
