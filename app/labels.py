@@ -7,7 +7,9 @@ from typing import Any, NamedTuple
 from microrollers.kernels.errors import as_note
 from microrollers.sim import Setup
 from microrollers.sim.observables.kinds import body_name
+from microrollers.sim.physics import Species
 from microrollers.sim.physics.bodies import Body
+from microrollers.sim.physics.entries import LooseSpheres
 from microrollers.sim.setup.doubts import without_doubts
 from microrollers.sim.setup.errors import advice_on
 from microrollers.sim.setup.events import Event
@@ -170,6 +172,8 @@ def setting_text(field: str, value: Any, digits: int = 3) -> str:
         return "Another protocol"
     if field == "bodies":
         return ", ".join(map(bodies_text, value)) or "No bodies"
+    if field == "species":
+        return ", ".join(map(species_text, value)) or "No further species"
     if field == "obstacles":
         return counted(len(value), "obstacle") if value else "No obstacles"
     if field == "gravity" and not value[1]:
@@ -184,14 +188,34 @@ def bodies_text(entry: Body) -> str:
     return counted(entry.count, name) + size
 
 
+def species_text(entry: LooseSpheres) -> str:
+    """An entry of `species`, as in "600 tracers of 1 µm"."""
+    size = "" if entry.diameter is None else f" of {entry.diameter:.6g} µm"
+    return _of_a_species(entry) + size
+
+
+def _of_a_species(entry: LooseSpheres) -> str:
+    if entry.name is None:
+        return counted(entry.count, "passive sphere" if entry.passive else "further sphere")
+    # A name that begins with a digit would run into the count.
+    return f"{entry.count:,}{' ×' * entry.name[0].isdigit()} {entry.name}"
+
+
+def passive_name(species: Sequence[Species]) -> str:
+    """What the passive ones among a mixture's species are called together."""
+    names = [each.name for each in species if not each.driven]
+    return names[0] if len(names) == 1 else "passive"
+
+
 def population_text(setup: Setup) -> str:
     """All that moves, as in "2,048 rollers" or "100 spheres and 150 dimers"."""
-    if not setup.bodies:
-        return counted(setup.particles, "roller")
-    bodies = list(map(bodies_text, setup.bodies))
+    species, bodies = list(map(_of_a_species, setup.species)), list(map(bodies_text, setup.bodies))
+    if len(species) > _MOST_KINDS_NAMED:
+        species = [f"{setup.loose_count - setup.particles:,} spheres of {len(species)} species"]
     if len(bodies) > _MOST_KINDS_NAMED:
         bodies = [f"{setup.body_count:,} bodies of {len(bodies)} kinds"]
-    return listed([counted(setup.particles, "sphere"), *bodies] if setup.particles else bodies)
+    own = [counted(setup.particles, "sphere" if bodies else "roller")] if setup.particles else []
+    return listed([*own, *species, *bodies])
 
 
 def listed(parts: Sequence[str]) -> str:
@@ -210,8 +234,9 @@ def changes_text(values: Mapping[str, Any], digits: int = 3) -> list[str]:
     """A `setting_text` for each change, but for lab settings that only made way for another."""
     shown = {name: v for name, v in values.items() if v is not None or not SETTINGS[name].lab}
     texts = {name: setting_text(name, value, digits) for name, value in (shown or values).items()}
-    if values.get("bodies") and "particles" in values:
-        texts["particles"] = counted(values["particles"], "loose sphere")
+    if (values.get("bodies") or values.get("species")) and "particles" in values:
+        noun = "loose sphere" if values.get("bodies") else "roller"
+        texts["particles"] = counted(values["particles"], noun)
     return list(texts.values())
 
 

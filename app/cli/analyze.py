@@ -4,6 +4,7 @@
   tilt                                the same for bodies that have an axis
   history                             the front and the mean height against time
   motion                              speeds over a lag, mean speed, mean square displacement
+  species                             all of that for each species of a mixture, such as a cargo
   summary.csv, methods.md             t*, wavelength and Pe; every value, scale and source
 
 examples:
@@ -27,7 +28,7 @@ from microrollers.app.cli.options import (
     progress_bar,
     recording_from,
 )
-from microrollers.app.export.analysis import Report, write_analysis, write_motion
+from microrollers.app.export.analysis import Report, parts_of, write_analysis, write_motion
 from microrollers.app.export.figures import FIGURE_FORMATS
 from microrollers.app.export.replay import Replay
 from microrollers.app.export.targets import default_target
@@ -113,11 +114,19 @@ def _analyze_run(args: argparse.Namespace, out: Path) -> list[str]:
         report = Report(out, args.formats)
         summary = write_analysis(report, recording, run, times, progress)
         write_motion(report, run, kinds, lag)
-        parts = {"Mean speed, pooled" if run.kinds else "Mean speed": run}
-        parts |= {f"Mean speed of the {name}": part for name, part in run.kinds.items()}
+        named = parts_of(run)
+        parts = {"Mean speed, pooled": run} if run.kinds else {} if named else {"Mean speed": run}
+        # Among equal spheres too, the passive ones are a cargo.
+        named = named | {name: own for name, own in run.species.items() if _is_cargo(own)}
+        parts |= {f"Mean speed of the {name}": part for name, part in named.items()}
         findings = [_instability(summary, run)]
         findings += [_motion(title, part.travel, args.lag) for title, part in parts.items()]
     return [*findings, *_findings(kinds, lag)]
+
+
+def _is_cargo(species: Trajectory) -> bool:
+    now = species.now
+    return now.only is not None and not now.setup.physics.species[now.only].driven
 
 
 def _refuse(args: argparse.Namespace, purpose: str, *names: str) -> None:

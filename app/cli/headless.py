@@ -62,7 +62,7 @@ def supervise(job: Callable[..., RunResult], folder: str, args: argparse.Namespa
             change = " --set dt=..." if isinstance(error, SimulationError) else ""
             advice = f"The last checkpoint is whole. Carry on with: {resume}{change}"
             raise type(error)(f"{error}\n{advice}") from error
-    counts = {"particles": setup.particles, "bodies": setup.body_count}
+    counts = {"particles": setup.loose_count, "bodies": setup.body_count}
     movers = " and ".join(f"{count:,} {name}" for name, count in counts.items() if count)
     where = f"{movers} at step {state.step:,}, t = {state.time:.6g} s"
     if not finished:

@@ -37,7 +37,7 @@ from microrollers.app.view import COLOURINGS, VIEWS, Renderer, create_renderer, 
 from microrollers.app.view.camera import Aim
 from microrollers.app.view.scene import BACKGROUNDS, OVERLAYS
 from microrollers.kernels import InputError
-from microrollers.sim.dynamics.flow_sources import flow_sources
+from microrollers.sim.dynamics.flow_sources import flow_sources, radii_of_sources
 from microrollers.sim.files import POSITION_FORMATS, write_positions
 from microrollers.sim.runs import Recording, open_recording
 
@@ -153,7 +153,7 @@ def _write_data(out: Path, replay: Replay, time: float, kind: str) -> None:
     recording, scene = replay.recordings[0], replay.scene(time)
     pane = scene.panes[0]
     if kind == "velocities":
-        data.write_velocities(out, pane.setup, pane.positions, pane.velocity, pane.passive)
+        data.write_velocities(out, pane.setup, pane.state)
     elif kind == "tracks":
         with progress_bar("render", "frame") as progress:
             data.write_tracks(out, pane.setup, recording, recording.steps, progress)
@@ -162,7 +162,8 @@ def _write_data(out: Path, replay: Replay, time: float, kind: str) -> None:
         y = None if replay.traced is None else float(pane.centres[replay.traced, 1])
         camera = replace(replay, view="side").camera(scene)
         sources = flow_sources(pane.setup.physics, state)
-        data.write_flow(out, flow_slice(pane.setup, *sources, camera, y))
+        radii = radii_of_sources(pane.setup.physics, state)
+        data.write_flow(out, flow_slice(pane.setup, *sources, camera, y, radii))
     elif replay.traced is None:
         raise InputError("Say whose trail to write, as in --trace 0.")
     else:

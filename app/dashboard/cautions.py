@@ -27,7 +27,8 @@ def crossing_warning(frame: Frame, history: History) -> str:
 
 
 def _sinking_warning(frame: Frame) -> str:
-    level = _SUNK * frame.setup.radius
+    radii = frame.tracks[0].state.radii
+    level = _SUNK * (frame.setup.radius if radii is None else radii)
     sunk = max(int((track.state.positions[:, 2] < level).sum()) for track in frame.tracks)
     if sunk <= max(_FEWEST_CROSSINGS, _SUNK_SHARE * len(frame.start)):
         return ""

@@ -3,7 +3,7 @@
 import json
 import math
 import tomllib
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 from microrollers.app.labels import (
@@ -35,8 +35,13 @@ from microrollers.sim.units import decimal_comma_in, has_unit, vector_parts, who
 _SWITCHES = [name for name, each in SETTINGS.items() if isinstance(each.default, bool)]
 _ON_THE_PAGE = [name for name, each in SETTINGS.items() if each.page != "none"]
 _TYPED = [name for name in _ON_THE_PAGE if name not in (*_SWITCHES, "drive")]
-_LOOSE = "loose_spheres"  # With bodies the box for `particles` counts them too, and this one not.
+_LOOSE = "loose_spheres"  # The box for `particles` counts bodies and species too, and this one not.
 _OF_THE_COUNT = "How many rollers move. A body counts as one, and each kind keeps its share."
+# The settings that are lists of entries, each with an example.
+_LISTS = {
+    "bodies": '{shape = "rod", spheres = 2, count = 150}',
+    "species": '{name = "cargo", diameter = 10, count = 1, passive = true}',
+}
 _NO_TWINS = BOOKKEEPING | {"frequency"}  # The last is offered as "hertz".
 _AXES = {0.0: "along the wall", 90.0: "along z", -90.0: "along −z"}
 _SHAPES = {0.0: "a line", 1.0: "a circle"}
@@ -79,7 +84,9 @@ def fields() -> dict[str, Field]:
     loose = count._replace(name=_LOOSE, label="Loose spheres", section="advanced")
     return described | {
         "particles": count._replace(help=_OF_THE_COUNT, low=1),
-        _LOOSE: loose._replace(help="The number of spheres that are in no body."),
+        _LOOSE: loose._replace(
+            help="The number of spheres that are in no body or further species."
+        ),
     }
 
 
@@ -87,20 +94,27 @@ def typed_changes(setup: Setup, name: str, text: str) -> dict[str, Any]:
     """The settings that one box sets."""
     if name == _LOOSE:
         return {"particles": typed_value("particles", text)}
-    if name != "particles" or not setup.bodies:
+    if name != "particles" or not (setup.bodies or setup.species):
         return {name: typed_value(name, text)}
     count = Setup().replace(particles=typed_value(name, text)).particles
-    return scaled_counts(setup, count) if count != setup.mover_count else {}
+    if count == setup.mover_count:
+        return {}
+    changes = scaled_counts(setup, count)
+    for entry, scaled in zip(setup.species, changes.get("species", ()), strict=True):
+        if entry.count == 1 and setup.particles:  # One cargo stays one.
+            changes["particles"] += scaled["count"] - 1
+            scaled["count"] = 1
+    return changes
 
 
 def typed_value(name: str, text: str) -> Any:
     """What was typed into a box, in a form that the setup can check."""
     if name not in _ON_THE_PAGE:
         raise InputError(f"{name!r} cannot be set from the page.")
-    if text.strip().lower() == "none" and (name == "bodies" or schema_of(name)["nullable"]):
+    if text.strip().lower() == "none" and (name in _LISTS or schema_of(name)["nullable"]):
         text = ""  # as the box's hint says
-    if name == "bodies":
-        return _typed_bodies(text.strip())
+    if name in _LISTS:
+        return _typed_entries(name, text.strip())
     if schema_of(name)["type"] == "integer" and (whole := whole_number(text)) is not None:
         return whole
     if schema_of(name)["type"] == "array" and (text.strip() or not schema_of(name)["nullable"]):
@@ -114,18 +128,18 @@ def typed_value(name: str, text: str) -> Any:
     return text.strip() or None
 
 
-def _typed_bodies(text: str) -> Any:
+def _typed_entries(name: str, text: str) -> Any:
     try:
-        return tomllib.loads("bodies = " + (text if text[:1] == "[" else f"[{text}]"))["bodies"]
+        return tomllib.loads(f"{name} = " + (text if text[:1] == "[" else f"[{text}]"))[name]
     except (ValueError, RecursionError):
         raise InputError(
-            'Write bodies as in {shape = "rod", spheres = 2, count = 150}, with commas between '
-            "kinds. They are unchanged."
+            f"Write {name} as in {_LISTS[name]}, with commas between kinds. They are unchanged."
         ) from None
 
 
-def bodies_as_typed(given: list[dict[str, Any]]) -> str:
-    pairs = ((f"{key} = {json.dumps(value)}" for key, value in each.items()) for each in given)
+def entries_as_typed(given: list[dict[str, Any]]) -> str:
+    text = partial(json.dumps, ensure_ascii=False)
+    pairs = ((f"{key} = {text(value)}" for key, value in each.items()) for each in given)
     return ", ".join(f"{{{', '.join(each)}}}" for each in pairs)
 
 
@@ -169,12 +183,18 @@ def settings(setup: Setup, now: float = 0.0) -> dict[str, Any]:
     scale = tau if 1e-100 < (tau := repulsion_time(physics)) < 1e100 else 2 * Setup().dt
     notch = 10.0 ** math.floor(math.log10(scale / 10))
     bodies = [{"shape": e.shape} | e.model_dump(exclude_defaults=True) for e in setup.bodies]
+    species = entries_as_typed([entry.model_dump(exclude_defaults=True) for entry in setup.species])
     return {
-        "fields": {name: _field(setup, name) for name in _TYPED if name != "bodies"}
+        "fields": {name: _field(setup, name) for name in _TYPED if name not in _LISTS}
         | {
             "particles": {"text": str(setup.mover_count), "hint": "", "shown": True},
-            _LOOSE: {"text": str(setup.particles), "hint": "", "shown": bool(setup.bodies)},
-            "bodies": {"text": bodies_as_typed(bodies), "hint": "none", "shown": True},
+            _LOOSE: {
+                "text": str(setup.particles),
+                "hint": "",
+                "shown": bool(setup.bodies or species),
+            },
+            "bodies": {"text": entries_as_typed(bodies), "hint": "none", "shown": True},
+            "species": {"text": species, "hint": "none", "shown": True},
         },
         "switches": {name: getattr(setup, name) for name in _SWITCHES},
         "drive": setup.drive,

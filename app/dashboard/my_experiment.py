@@ -33,7 +33,7 @@ from microrollers.sim.setup.settings import (
 from microrollers.sim.setup.written import scaled_counts
 from microrollers.sim.units import has_doubt, has_unit, in_unit, parse, parted, whole_number
 
-from .controls import bodies_as_typed, typed_value
+from .controls import entries_as_typed, typed_value
 
 KINDS = {
     "follows": "Keeps up with the field",
@@ -414,5 +414,5 @@ def _as_typed(value: Any) -> str:
     if isinstance(value, dict):
         return toml_text({"v": value}).removeprefix("v = ").strip()
     if isinstance(value, list) and isinstance(value[0], dict):
-        return f"[{bodies_as_typed(value)}]"
+        return f"[{entries_as_typed(value)}]"
     return ", ".join(value) if isinstance(value, list) else _WORDS.get(repr(value), str(value))

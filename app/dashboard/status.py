@@ -8,7 +8,7 @@ import numpy as np
 
 from microrollers.app.labels import for_the_page, has_noisy_velocity, population_text
 from microrollers.app.live.experiment import Activity
-from microrollers.app.live.frames import Frame
+from microrollers.app.live.frames import Frame, Track
 from microrollers.app.live.history import History
 from microrollers.app.live.jobs import Job
 from microrollers.app.live.scenes import Look
@@ -19,7 +19,7 @@ from microrollers.kernels.runtime.progress import preparation
 from microrollers.sim import Setup
 from microrollers.sim.dynamics.contact import overload_note
 from microrollers.sim.dynamics.field import harmonics, phase_of
-from microrollers.sim.observables.kinds import body_name, centre_of, kind_numbers, tilt_of
+from microrollers.sim.observables.kinds import body_name, centre_of, tilt_of
 from microrollers.sim.setup.events import SLACK
 
 from .captions import caption
@@ -101,7 +101,7 @@ def _look(look: Look, frame: Frame) -> dict[str, Any]:
     ends = [f"{end:.3g}" for end in (scale.low, scale.high)]
     return {
         "colour": look.colour,
-        "kinds": bool(frame.setup.bodies),
+        "kinds": "species" if frame.setup.species else "kind of body" * bool(frame.setup.bodies),
         "flow": look.flow,
         "range": look.colour_range,
         "ends": ends,
@@ -157,7 +157,9 @@ def _line(services: Services, frame: Frame) -> dict[str, str]:
         "contacts": " | ".join(str(track.state.obstacle_contacts) for track in frame.tracks)
         if frame.setup.obstacles
         else "",
-        "particles": population_text(frame.setup) if frame.setup.bodies else f"{frame.movers:,}",
+        "particles": population_text(frame.setup)
+        if frame.setup.bodies or frame.setup.species
+        else f"{frame.movers:,}",
         "engine": f"{engine.device.upper()} · {engine.method}" if engine else "saved run",
         "note": engine.note if engine else "",
     }
@@ -178,11 +180,23 @@ def _particle(frame: Frame, index: int | None) -> dict[str, Any] | None:
         rows.append([style.name, *(f"{value:.2f}" for value in (*centre, travelled)), speed])
         if np.isfinite(tilt := tilt_of(setup, state.positions, index)):
             rows[-1].append(f"{tilt:.0f}")
-    if setup.bodies and (number := kind_numbers(setup)[index]):
-        kind = body_name(setup.bodies[number - 1]).capitalize()
+    return {"index": index, **_described(frame.tracks[0], index), "rows": rows}
+
+
+def _described(track: Track, mover: int) -> dict[str, str]:
+    """A mover's kind and, in a mixture, the diameter of its spheres."""
+    physics, state = track.setup.physics, track.state
+    sphere = physics.assembly.first[mover]
+    number = physics.species_of(state)[sphere]
+    if number < 2:
+        kind = "Passive" if number else "Roller"
+    elif (body := physics.species[number].body) and not body.entry.name:
+        kind = body_name(body.entry).capitalize()
     else:
-        kind = "Roller" if frame.tracks[0].state.driven[index] else "Passive"
-    return {"index": index, "kind": kind, "rows": rows}
+        kind = physics.species[number].name
+    if not physics.is_mixture:
+        return {"kind": kind}
+    return {"kind": kind, "size": f"⌀ {2 * physics.spheres_of(state).radii[sphere]:.3g} µm"}
 
 
 def _job(job: Job, services: Services) -> dict[str, Any]:

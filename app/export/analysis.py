@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
-from microrollers.app.export.charts import Chart, Line, chart_of, with_measured
+from microrollers.app.export.charts import Chart, Line, chart_of, species_at, with_measured
 from microrollers.app.export.figures import (
     START_STYLE,
     Labels,
@@ -28,7 +28,7 @@ from microrollers.app.export.replay import nearest_frame
 from microrollers.sim.files import csv_text, write_atomically
 from microrollers.sim.files.storage import writing
 from microrollers.sim.observables import OBSERVABLES, Curve
-from microrollers.sim.observables.catalogue import of_kind, of_passive
+from microrollers.sim.observables.catalogue import of_kind, of_passive, of_species
 from microrollers.sim.observables.definition import Observable
 from microrollers.sim.observables.estimator import Spread, Travel
 from microrollers.sim.observables.measured import Measured
@@ -91,7 +91,10 @@ def write_analysis(
             report.figure(observable.name, figure)
 
     _write_histories(report, trajectory, summary)
-    _write_passive(report, trajectory, frames)
+    if species_at(trajectory.now):
+        _write_species(report, trajectory, frames, summary)
+    else:
+        _write_passive(report, trajectory, frames)
     results = {
         "t_star_s": summary.t_star,
         "wavelength_um": summary.wavelength,
@@ -134,12 +137,54 @@ def _write_passive(report: Report, trajectory: Trajectory, frames: list[int]) ->
     report.figure("passive", charts_figure([chart_of(each, [trajectory]) for each in had]))
 
 
+def _write_species(report: Report, run: Trajectory, frames: list[int], summary: Summary) -> None:
+    """Each species' figures, and the curves that `write_motion` does not give."""
+    header = "species", "driven", "count", "diameter_um", "mean_height_um"
+    motions = {name: _motion_row(own.travel, own.spread) for name, own in run.species.items()}
+    rows = (
+        (
+            name,
+            str(own.driven).lower(),
+            own.count,
+            own.diameter,
+            own.height,
+            *motions[name].values(),
+        )
+        for name, own in summary.species.items()
+    )
+    report.table("species", (*header, *next(iter(motions.values()))), rows)
+    charts = []
+    for each in OBSERVABLES.values():
+        having = {name: own for name, own in run.species.items() if each in of_species(own.now)}
+        if not having or not each.applies_to([moment.setup for moment in run.moments]):
+            continue
+        charts.append(chart_of(each, [run]))
+        if each.kind == "profile":
+            points = (
+                (name, moment.time, *point)
+                for name, own in having.items()
+                for moment in map(own.moments.__getitem__, frames)
+                for point in np.column_stack(each.measure(Trajectory.of(moment))).tolist()
+            )
+            columns = "species", "time_s", each.x.column, each.y.column
+            report.table(f"species_{each.name}", columns, points)
+        elif not each.in_plane:
+            curves = ((name, each.measure(own)) for name, own in having.items())
+            report.curves(f"species_{each.name}", each, "species", curves)
+    report.figure("species", charts_figure(charts))
+
+
+def parts_of(run: Trajectory) -> dict[str, Trajectory]:
+    """Those whose motion is given beside the rollers': a mixture's species, or else their kinds."""
+    return run.species if species_at(run.now) else run.kinds
+
+
 def write_motion(
     report: Report, run: Trajectory | None, measured: Sequence[Measured], lag: float
 ) -> None:
     """The in-plane observables of a run, of a microscope's tracks, or of one over the other."""
     kinds = {"measured_passive" if kind.is_passive else "measured": kind for kind in measured}
-    runs = {"run": run} | {f"run_{name}": part for name, part in run.kinds.items()} if run else {}
+    runs = {"run": run} | {f"run_{name}": own for name, own in parts_of(run).items()} if run else {}
     charts = []
     for each in (each for each in OBSERVABLES.values() if each.in_plane):
         chart = chart_of(each, [run]) if run else Chart(each, [], each.logarithmic)
@@ -148,15 +193,15 @@ def write_motion(
         curves |= {name: kind.observed(each.name, lag)[0] for name, kind in kinds.items()}
         report.curves(each.name, each, "source", curves.items())
     report.figure("motion", charts_figure(charts))
-    motions = [_motion_row(name, part.travel, part.spread) for name, part in runs.items()]
-    motions += [_motion_row(name, kind.travel(lag), kind.spread) for name, kind in kinds.items()]
-    report.table("motion", list(motions[0]), [row.values() for row in motions])
+    motions = {name: _motion_row(part.travel, part.spread) for name, part in runs.items()}
+    motions |= {name: _motion_row(kind.travel(lag), kind.spread) for name, kind in kinds.items()}
+    rows = [(name, *row.values()) for name, row in motions.items()]
+    report.table("motion", ("source", *next(iter(motions.values()))), rows)
 
 
-def _motion_row(source: str, travel: Travel, spread: Spread | None) -> dict[str, object]:
+def _motion_row(travel: Travel, spread: Spread | None) -> dict[str, object]:
     diffusion, intercept = spread or ((math.nan, math.nan), math.nan)
     return {
-        "source": source,
         "from_s": travel.since,
         "to_s": travel.until,
         "lag_s": travel.lag,

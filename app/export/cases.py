@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from microrollers.app.labels import bodies_text, listed, name_and_unit
+from microrollers.app.labels import bodies_text, listed, name_and_unit, species_text
 from microrollers.sim.sweep import Case
 from microrollers.sim.sweep.plan import parameter_text
 
@@ -28,6 +28,8 @@ def case_texts(cases: Sequence[Case], names: Sequence[str]) -> list[str]:
 def _short(name: str, value: Any) -> str:
     if name == "bodies" and value:
         return listed(list(map(bodies_text, value)))
+    if name == "species" and value:
+        return listed(list(map(species_text, value)))
     if isinstance(value, float):
         return f"{value:.6g}"
     if isinstance(value, tuple) and value and isinstance(value[0], float):

@@ -1,50 +1,67 @@
 """What a run holds: how many there are of each kind, where they start, and what they cover."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
+import numpy as np
+
+from microrollers.app.labels import value_text
 from microrollers.sim import Setup, State
-from microrollers.sim.observables.kinds import kind_names
+from microrollers.sim.physics import Physics, Species
 from microrollers.sim.setup.time_step import stages
 
 CENSUS_HEADER = ("Kind", "Number", "Spheres", "Area fraction")
 
 
-def loose_passive(setup: Setup, state: State | None) -> int:
-    """How many loose spheres are passive. A file's marks, which a state has, overrule the setup."""
-    if state is None:
-        return setup.physics.passive.count
-    return 0 if state.passive is None else int(state.passive[: setup.particles].sum())
+def physics_of(setup: Setup, state: State | None) -> Physics:
+    """The physics of the run's own spheres. What a file gave, a state has, and the setup not."""
+    return setup.physics if state is None else setup.physics.of(state)
 
 
-def census_rows(setup: Setup, passive: int) -> list[tuple[str, ...]]:
+def loose_passive(physics: Physics) -> int:
+    """How many of the setup's own beads are passive."""
+    return int((physics.spheres.species == 1).sum())
+
+
+def census_rows(setup: Setup, physics: Physics) -> list[tuple[str, ...]]:
     """A table's row for each species, and one for their sum if there are several."""
     driven = "driven " if any(any(stage.omega) for _, stage in stages(setup)) else ""
-    kinds = [(f"{driven}spheres", setup.particles - passive, 1), ("passive spheres", passive, 1)]
-    kinds += [
-        (name if entry.passive else driven + name, entry.count, entry.size)
-        for name, entry in zip(kind_names(setup)[1:], setup.bodies, strict=True)
-    ]
-    counts = [(name, number, number * size) for name, number, size in kinds if number]
+    counts = []
+    for each, rows in physics.spheres.groups:
+        name = "spheres" if each is physics.rollers else each.name
+        name = each.name if physics.is_mixture else driven * each.driven + name
+        # A patch need not lie in the strip or the disc at all.
+        is_apart = _has_patch(setup, each) and not _is_box(setup)
+        covered = math.nan if is_apart else math.pi * np.sum(physics.spheres.radii[rows] ** 2)
+        counts.append((name, len(rows) // each.size, len(rows), covered))
     if len(counts) > 1:
-        counts.append(("all", setup.mover_count, setup.sphere_count))
-    area = _area(setup)
-    # Such a patch need not lie in the strip or the disc at all.
-    apart = ("passive spheres", "all") if _has_patch(setup, passive) and not _is_box(setup) else ()
+        counts.append(("all", setup.mover_count, setup.sphere_count, sum(c[3] for c in counts)))
+    area = _area(setup) or math.nan
     return [
-        (
-            name,
-            f"{number:,}",
-            f"{spheres:,}",
-            f"{spheres * math.pi * setup.radius**2 / area:.4g}"
-            if area and name not in apart
-            else "–",
-        )
-        for name, number, spheres in counts
+        (name, f"{number:,}", f"{spheres:,}", f"{covered / area:.4g}".replace("nan", "–"))
+        for name, number, spheres, covered in counts
     ]
 
 
-def start_sentences(setup: Setup, passive: int) -> Iterator[str]:
+def species_table(physics: Physics) -> tuple[tuple[str, ...], list[tuple[str, ...]]]:
+    """The header and the rows of a table of a mixture's species. Other runs have no rows."""
+    properties: dict[str, Callable[[Species], object]] = {
+        "Driven": lambda each: "yes" if each.driven else "no",
+        "Diameter (µm)": lambda each: 2 * each.radius,
+        "Spread": lambda each: each.spread,
+        "Weight (pN)": lambda each: each.weight,
+        "Moment (A·m²)": lambda each: each.moment,
+        "Susceptibility": lambda each: each.susceptibility,
+        "Relaxation time (s)": lambda each: each.relaxation_time,
+        "Saturation (kA/m)": lambda each: each.saturation,
+    }
+    groups = physics.spheres.groups if physics.is_mixture else []
+    used = {name: of for name, of in properties.items() if any(of(each) for each, _ in groups)}
+    rows = [(each.name, *(value_text(of(each), 6) for of in used.values())) for each, _ in groups]
+    return ("Species", *used), rows
+
+
+def start_sentences(setup: Setup, physics: Physics) -> Iterator[str]:
     shape = "disc" if setup.physics.starts_as_disc else "strip"
     region = "periodic box" if _is_box(setup) else shape
     if setup.positions_file:
@@ -54,8 +71,12 @@ def start_sentences(setup: Setup, passive: int) -> Iterator[str]:
             f"The start was sampled in a {region}, by Monte Carlo, from the equilibrium with no "
             "drive, field or flow."
         )
-    if _has_patch(setup, passive):
-        yield "The passive spheres began as a round patch of their own."
+    for each, rows in physics.spheres.groups:
+        if _has_patch(setup, each) and each is physics.passive:
+            yield "The passive spheres began as a round patch of their own."
+        elif _has_patch(setup, each):
+            how = "as a round patch " * (len(rows) > 1)
+            yield f"The species “{each.name}” began {how}at {value_text(each.center, 6)} µm."
     if not _area(setup):
         yield "With no box, and no region that was filled, there is no area fraction."
         return
@@ -85,8 +106,8 @@ def _is_box(setup: Setup) -> bool:
     return all(setup.periodic)
 
 
-def _has_patch(setup: Setup, passive: int) -> bool:
-    return bool(passive and setup.passive_center is not None and not setup.positions_file)
+def _has_patch(setup: Setup, species: Species) -> bool:
+    return species.center is not None and not setup.positions_file
 
 
 def _area(setup: Setup) -> float:

@@ -8,19 +8,23 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from microrollers.app.labels import passive_name
 from microrollers.app.view.styles import (
     KIND_TONES,
     PASSIVE_TONES,
+    SPECIES_TONES,
     Style,
     noise_tone,
     run_name,
+    species_tones,
     styles_of,
 )
 from microrollers.kernels.interface import Array
 from microrollers.sim.observables import Curve
+from microrollers.sim.observables.catalogue import of_species
 from microrollers.sim.observables.definition import Guide, Observable, Remarks
 from microrollers.sim.observables.measured import Measured
-from microrollers.sim.observables.trajectory import Trajectory
+from microrollers.sim.observables.trajectory import Moment, Trajectory
 from microrollers.sim.setup.written import differences
 
 _SLACK = 1e-9  # s
@@ -88,6 +92,7 @@ def chart_of(
     """One observable of a run, or of twins that were one run until the time `fork`.
 
     A single run with a few kinds of rollers has a curve for each, in place of the pooled one.
+    So has each species of a mixture, driven or not.
     """
     first, is_history = runs[0], observable.kind == "history"
     lines, told, scope = [], [], ""
@@ -99,6 +104,8 @@ def chart_of(
         runs = runs[:1]  # An average up to the fork is the same for both twins.
     apart = len(runs) == 1 and len(first.now.kinds) <= len(KIND_TONES)
     kinds = _kinds_in(observable, first) if apart else {}
+    if by_species := len(runs) == 1 and 0 < len(species_at(first.now)) <= len(SPECIES_TONES):
+        kinds = _species_in(observable, first.now)
     if start and observable.kind == "profile" and len(kinds) < 2 and observable.had_by(first.now):
         curve = observable.measure(first.start)
         lines.append(Line(*curve, "start", "neutral", first.began, "start"))
@@ -108,7 +115,7 @@ def chart_of(
             Line,
             time=run.now.time,
             twin="second" if is_second else "first" if len(runs) > 1 else "",
-            span=(over[0].time, over[-1].time) if len(over) > 1 else None,
+            span=_span(over),
             dashed=is_second,
         )
         said = remark(run, curve := observable.measure(run))
@@ -124,18 +131,23 @@ def chart_of(
             lines += _by_noise(line, run) if is_split else [line]
         each = []
         for name, tone in kinds.items():
-            curve = observable.measure(run.kinds[name])
+            curve = observable.measure(part := (run.species if by_species else run.kinds)[name])
             lines.append(line_of(*curve, name, tone))
-            each.append(_named(f"{name} ", remark(run.kinds[name], curve), tone))
+            own = remark(part, curve)
+            if by_species and own.scope != said.scope:  # The profile of a few takes in their past.
+                lines[-1] = lines[-1]._replace(span=_span(observable.taken_over(part)))
+                own = own._replace(readout=own.readout and f"{own.readout} ({own.scope})")
+            each.append(_named(f"{name} ", own, tone))
         # A remark such as "needs 1 s" holds for all of them.
         is_shared = len(each) > 1 and all(own.readout.endswith(said.readout) for own, _ in each)
         pooled = _named(_pooling(observable, run) * (not is_shared), said, style.tone)
         told += each if each and not is_shared else [pooled]
-        if observable.has_passive_curve(run.now) and run.passive:
-            label = "passive" if len(runs) == 1 else f"{style.name}, passive"
+        if not by_species and observable.has_passive_curve(run.now) and run.passive:
+            label = "passive" if len(runs) == 1 else f"{style.name}, {_passive_name(run.now)}"
             tone, curve = PASSIVE_TONES[is_second], observable.measure(run.passive)
             lines.append(line_of(*curve, label, tone))
-            if len(runs) == 1 and (own := remark(run.passive, curve)).readout != said.readout:
+            is_told = len(runs) == 1 or species_at(run.now)
+            if is_told and (own := remark(run.passive, curve)).readout != said.readout:
                 told.append(_named(_pooling(observable, run.passive), Remarks(own.readout), tone))
     if is_history and len(runs) > 1 and fork > first.moments[0].time:
         later = [line.part(int(np.searchsorted(line.x, fork + _SLACK))) for line in lines]
@@ -171,6 +183,25 @@ def _kinds_in(observable: Observable, run: Trajectory) -> dict[str, str]:
     return {n: tone for n, tone in tones if observable.had_by(kinds[n])}
 
 
+def species_at(now: Moment) -> dict[str, Moment]:
+    """The species that are told apart by name: those of a mixture, if it has several."""
+    return now.species if now.setup.physics.is_mixture else {}
+
+
+def _species_in(observable: Observable, now: Moment) -> dict[str, str]:
+    """The tone of each species that has the curve."""
+    tones = species_tones([own.material for own in now.species.values()])
+    return {name: tones[name] for name, own in now.species.items() if observable in of_species(own)}
+
+
+def _passive_name(now: Moment) -> str:
+    return passive_name([own.material for own in species_at(now).values()])
+
+
+def _span(moments: Sequence[Moment]) -> tuple[float, float] | None:
+    return (moments[0].time, moments[-1].time) if len(moments) > 1 else None
+
+
 def _pooling(observable: Observable, run: Trajectory) -> str:
     return "pooled: " if len(_kinds_in(observable, run)) > 1 else ""
 
@@ -201,7 +232,8 @@ def _shared_past(observable: Observable, run: Trajectory, twins: list[Line]) -> 
     """
     shared, named = [], {line.label: line for line in twins}
     passive = run.passive if observable.has_passive_curve(run.now) else None
-    for part, suffix, tone in (run, "", "shared"), (passive, ", passive", "neutral"):
+    parts = (run, "", "shared"), (passive, f", {_passive_name(run.now)}", "neutral")
+    for part, suffix, tone in parts:
         if part is None:
             continue
         line = Line(*observable.measure(part), f"Before the fork{suffix}", tone, twins[0].time)

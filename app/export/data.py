@@ -23,25 +23,29 @@ _TYPES = ("roller", "passive")
 _PLACE = ("x_um", "y_um", "z_um")
 
 
-def _labels(setup: Setup, passive: np.ndarray | None) -> dict[str, list[Any]]:
-    """The `type` and `body` columns, for a run that has passive particles or bodies."""
+def _labels(setup: Setup, state: State, radius: str) -> dict[str, list[Any]]:
+    """The columns for passive particles, for bodies and for a mixture, if the run has those.
+
+    `radius` is the heading of the last.
+    """
     first = setup.physics.assembly.first if setup.bodies else slice(None)
-    types = {} if passive is None else {"type": [_TYPES[flag] for flag in passive[first].tolist()]}
-    return types | ({"body": body_ids(setup)[first].tolist()} if setup.bodies else {})
+    labels: dict[str, list[Any]] = {}
+    if state.passive is not None:
+        labels["type"] = [_TYPES[flag] for flag in state.passive[first].tolist()]
+    if setup.bodies:
+        labels["body"] = body_ids(setup)[first].tolist()
+    if (physics := setup.physics.of(state)).is_mixture:
+        labels["species"] = [physics.species[n].name for n in physics.spheres.species[first]]
+        labels[radius] = physics.spheres.radii[first].tolist()
+    return labels
 
 
-def write_velocities(
-    path: Path,
-    setup: Setup,
-    positions: np.ndarray,
-    velocity: np.ndarray | None,
-    passive: np.ndarray | None = None,
-) -> None:
-    if velocity is None:
+def write_velocities(path: Path, setup: Setup, state: State) -> None:
+    if state.velocity is None:
         raise InputError("There are no velocities before the first step. Take one.")
     header = ("particle", *_PLACE, *(f"v{axis}_um_per_s" for axis in "xyz"))
-    numbers = setup.physics.assembly.centres(np.hstack([positions, velocity]))
-    labels = _labels(setup, passive)
+    numbers = setup.physics.assembly.centres(np.hstack([state.positions, state.velocity]))
+    labels = _labels(setup, state, "radius_um")
     rows = zip(range(len(numbers)), *numbers.T.tolist(), *labels.values(), strict=True)
     write_atomically(path, csv_text((*header, *labels), rows))
 
@@ -64,7 +68,7 @@ def write_tracks(
     progress: Callable[[int, int], None],
 ) -> None:
     """Write the columns that trackpy expects, in µm and s, a frame at a time."""
-    centres, labels = setup.physics.assembly.centres, _labels(setup, states[0].passive)
+    centres, labels = setup.physics.assembly.centres, _labels(setup, states[0], "radius")
     ends = [""] * len(centres(states[0].positions))
     for column in labels.values():
         ends = [f"{end},{cell}" for end, cell in zip(ends, column, strict=True)]

@@ -1,11 +1,13 @@
 """Figures of a sweep: means over realisations, with their standard errors."""
 
 from collections.abc import Sequence
+from itertools import product
 from pathlib import Path
-from typing import get_args
+from typing import Any, get_args
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from microrollers.app.export.cases import case_texts
 from microrollers.app.export.figures import (
@@ -16,12 +18,20 @@ from microrollers.app.export.figures import (
     plot_band,
     write_figure,
 )
-from microrollers.app.export.scalars import heat_map_figure, scalar_figure, styles_of
+from microrollers.app.export.scalars import (
+    heat_map_figure,
+    scalar_figure,
+    species_figure,
+    species_in,
+    styles_of,
+)
 from microrollers.sim.observables import OBSERVABLES
 from microrollers.sim.runs.summary import HISTORIES
 from microrollers.sim.sweep import Ensemble
 from microrollers.sim.sweep.ensemble import CurveName, History
 from microrollers.sim.sweep.plan import varied
+
+_OF_EACH_SPECIES = ("heights", "speeds", "mean_speed", "msd")
 
 
 def write_ensemble_figures(folder: Path, ensembles: Sequence[Ensemble]) -> None:
@@ -36,6 +46,9 @@ def write_ensemble_figures(folder: Path, ensembles: Sequence[Ensemble]) -> None:
         figures["heat_map"] = heat_map
     if mixed := [ensemble for ensemble in ensembles if ensemble.summaries[0].passive]:
         figures["passive"] = _band_figure(ensembles, "passive", list(mixed[0].summaries[0].passive))
+    if species_in(ensembles):
+        figures["species"] = species_figure(ensembles)
+        figures["species_curves"] = _species_curves_figure(ensembles)
     for name, figure in figures.items():
         for kind in "png", "pdf":
             write_figure(figure, folder / f"{name}.{kind}")
@@ -47,20 +60,43 @@ def _applying(ensembles: Sequence[Ensemble], literal: object) -> list[str]:
     return [n for n in get_args(literal) if OBSERVABLES[HISTORIES.get(n, n)].applies_to(setups)]
 
 
+def _band_styles(ensembles: Sequence[Ensemble]) -> list[dict[str, Any]]:
+    """Each case's label, colour and dashes."""
+    cases = [ensemble.case for ensemble in ensembles]
+    settings = varied(cases)
+    texts, styles = case_texts(cases, settings), styles_of(cases, settings)
+    return [
+        style | {"label": plain(f"{text or 'all runs'} (n = {len(ensemble.summaries)})")}
+        for ensemble, text, style in zip(ensembles, texts, styles, strict=True)
+    ]
+
+
+def _species_curves_figure(ensembles: Sequence[Ensemble]) -> Figure:
+    """A row of panels for each species, with a band for each case that has it."""
+    names = species_in(ensembles)
+    figure, panels = new_figure(_OF_EACH_SPECIES * len(names), len(_OF_EACH_SPECIES))
+    styles, legend = _band_styles(ensembles), dict[object, Line2D]()
+    for axes, (name, curve) in zip(panels, product(names, _OF_EACH_SPECIES), strict=True):
+        axes.set_title(plain(name), fontsize=9)
+        for ensemble, style in zip(ensembles, styles, strict=True):
+            if name in ensemble.species:
+                plot_band(axes, ensemble.curve_of_species(name, curve), **style)
+        legend |= {line.get_label(): line for line in axes.get_legend_handles_labels()[0]}
+    figure.suptitle("Each species, with its heights at the end of each run", fontsize=10)
+    legend_below(figure, list(legend.values())[:LEGEND_ENTRIES])
+    return figure
+
+
 def _band_figure(
     ensembles: Sequence[Ensemble], kind: str, names: Sequence[str], columns: int = 3
 ) -> Figure:
     """A panel for each name, with a band for each case. `kind` names a method of `Ensemble`."""
     figure, panels = new_figure(names, min(columns, len(names)))
-    cases = [ensemble.case for ensemble in ensembles]
-    settings = varied(cases)
-    texts, styles = case_texts(cases, settings), styles_of(cases, settings)
-    for ensemble, text, style in zip(ensembles, texts, styles, strict=True):
+    for ensemble, style in zip(ensembles, _band_styles(ensembles), strict=True):
         if kind == "passive" and not ensemble.summaries[0].passive:
             continue
-        label = plain(f"{text or 'all runs'} (n = {len(ensemble.summaries)})")
         for axes, name in zip(panels, names, strict=True):
-            plot_band(axes, getattr(ensemble, kind)(name), label=label, **style)
+            plot_band(axes, getattr(ensemble, kind)(name), **style)
     if kind == "curve":
         figure.suptitle("Each run at its own $t^*$, or else at its end", fontsize=10)
     elif kind == "passive":

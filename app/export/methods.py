@@ -9,6 +9,8 @@ from microrollers.app.export.census import (
     census_rows,
     is_alone,
     loose_passive,
+    physics_of,
+    species_table,
     start_sentences,
     start_sizes,
 )
@@ -20,6 +22,7 @@ from microrollers.app.labels import (
     has_effect,
     in_force,
     listed,
+    species_text,
     tilt_of,
     value_text,
 )
@@ -87,18 +90,22 @@ def account_of(
     setup: Setup, changes: Sequence[tuple[float, dict[str, Any]]], last: State | None
 ) -> Account:
     course = course_of(setup, changes, last.time if last and last.time else math.inf)
-    sampled, setup, passive = setup, course.first, loose_passive(setup, last)
+    sampled, setup = setup, course.first
+    physics = physics_of(setup, last)
+    passive = loose_passive(physics)
     is_steady = len({stage.setup.gravity for stage in course.stages}) == 1
     model = _dated(course, lambda s: [*_model(s), *_surroundings(s, passive, last, is_steady)])
     if course.protocol or course.adjustments:
         model.append("Settings changed during the run, as listed below.")
     if setup.doubts:
         model.append("A figure after ± is one standard deviation, and the run took the value.")
-    start = list(start_sentences(setup, passive))
+    start = list(start_sentences(setup, physics))
     start[1:1] = _sampled_with(sampled, setup)
-    paragraphs = [model, _dated(course, _rigid_bodies), _dated(course, _forcing), start]
+    mixture = _dated(course, _unequal_spheres)
+    paragraphs = [model, mixture, _dated(course, _rigid_bodies), _dated(course, _forcing), start]
     tables: dict[str, tuple[tuple[str, ...], list[tuple[str, ...]]]] = {
-        "Particles": (CENSUS_HEADER, census_rows(setup, passive)),
+        "Particles": (CENSUS_HEADER, census_rows(setup, physics)),
+        "Species": species_table(physics),
         "Bodies": (("Lengths in µm",), [(_body(entry),) for entry in setup.bodies]),
         "Obstacles at the start": (
             ("Lengths in µm",),
@@ -165,9 +172,10 @@ def _adjustment_row(adjustment: Adjustment) -> tuple[str, str]:
 
 def _model(setup: Setup) -> Iterator[str]:
     physics, movers = setup.physics, [counted(setup.particles, "sphere")] if setup.particles else []
+    movers += [*map(species_text, setup.species), *map(bodies_text, setup.bodies)]
     yield (
-        f"We simulated {listed([*movers, *map(bodies_text, setup.bodies)])} above a no-slip wall "
-        f"with microrollers {PROGRAM_VERSION}, after [1]."
+        f"We simulated {listed(movers)} above a no-slip wall with microrollers "
+        f"{PROGRAM_VERSION}, after [1]."
     )
     yield (
         "Hydrodynamic interactions were those of the Rotne-Prager-Yamakawa mobility with the "
@@ -208,12 +216,46 @@ def _model(setup: Setup) -> Iterator[str]:
     )
 
 
+def _unequal_spheres(setup: Setup) -> Iterator[str]:
+    physics = setup.physics
+    if not physics.is_mixture:
+        return
+    yield (
+        "The spheres differed, as listed under Species, where the weights and moments are those of "
+        "a sphere of the mean diameter. The mobility took each sphere's own radius, and so did the "
+        "gaps and the drive. Elsewhere a, and all that follows from it, is that of the setup's own "
+        "beads."
+    )
+    has_spread = any(each.spread for each in physics.present)
+    if setup.positions_file:
+        yield "Any unequal sizes that the start's file gave took the place of drawn ones."
+    if has_spread and not (setup.diameter_spread and has_effect(setup, "diameter_spread")):
+        yield SETTINGS["diameter_spread"].sentence or ""
+    yield (
+        "The repulsions' strength grew with the radius, or with a pair's harmonic mean, as in "
+        "Derjaguin's approximation."
+        if physics.is_charged
+        else "The repulsions had the same strength and range for all sizes."
+    )
+    yield (
+        "The far field had no stresslets, so a large sphere did not bend a flow round itself, and "
+        "the motion of smaller ones close to it was approximate."
+    )
+    if setup.lubrication:
+        yield (
+            "A film between unequal spheres was that of a lone pair in unbounded fluid, "
+            "interpolated in the ratio of the radii. Films were added in pairs, which is "
+            "approximate where three surfaces were close."
+        )
+
+
 def _rigid_bodies(setup: Setup) -> Iterator[str]:
     if not setup.bodies:
         return
     drift = ", with the thermal drift of rigid bodies" if setup.noise and setup.kT else ""
+    size = "their own radius" if any(e.diameter for e in setup.bodies) else "the radius a"
     yield (
-        "Each body was made of spheres of the radius a, tied to one rigid motion by constraint "
+        f"Each body was made of spheres of {size}, tied to one rigid motion by constraint "
         "forces that entered the hydrodynamics. Its centre and its orientation took trapezoidal "
         f"steps{drift}. Spheres of one body had no lubrication films or repulsion between them. "
         "The weight, torques, moments and scales given here are each sphere's."
@@ -235,7 +277,11 @@ def _forcing(setup: Setup) -> Iterator[str]:
             yield setting.sentence
     physics = setup.physics
     rollers, roller = physics.rollers, "driven sphere" if physics.bodies else "roller"
-    if rollers.moment:
+    moment = rollers.moment
+    if physics.is_mixture:  # The table of species says which.
+        roller, moment = "sphere so listed", max(each.moment for each in physics.present)
+        rollers = max(physics.present, key=lambda s: (bool(s.saturation), s.susceptibility))
+    if moment:
         yield f"Each {roller} had a permanent moment that turned with it."
     if rollers.susceptibility:
         law = (
@@ -243,9 +289,10 @@ def _forcing(setup: Setup) -> Iterator[str]:
             if rollers.saturation
             else f"χVB/μ₀ in each {roller}, with no saturation"
         )
+        owner = "sphere" if physics.is_mixture else roller
         yield f"The field induced a moment {law}, " + (
-            f"toward which it relaxed in the time τ in the {roller}'s own frame."
-            if rollers.relaxation_time
+            f"toward which it relaxed in the time τ in the {owner}'s own frame."
+            if any(each.relaxation_time for each in (rollers, *physics.present))
             else "and with no lag."
         )
     if physics.magnet and physics.dipoles:
@@ -265,15 +312,19 @@ def _surroundings(
     setup: Setup, passive: int, last: State | None, is_tilt_steady: bool
 ) -> Iterator[str]:
     if passive:
-        spheres = "loose spheres" if setup.bodies else "spheres"
+        spheres = "loose spheres" if setup.bodies or setup.species else "spheres"
         verb = "was" if passive == 1 else "were"
         yield f"{passive:,} of the {spheres} {verb} passive, and felt no drive."
+    for each in setup.physics.further:
+        if not each.driven:
+            yield f"The species “{each.name}” was passive, and felt no drive."
     if any(entry.passive for entry in setup.bodies):
         yield "A passive body felt no drive."
     if setup.obstacles:
+        size = "radius a" if setup.physics.is_mixture else "same radius"
         yield (
             f"Obstacles were made of {len(setup.physics.solids.centres):,} fixed spheres of the "
-            "same radius, held by constraint forces that entered the hydrodynamics."
+            f"{size}, held by constraint forces that entered the hydrodynamics."
         )
     if tilt := tilt_of(setup.gravity):
         yield (
@@ -300,7 +351,15 @@ def _changes_text(values: dict[str, Any]) -> str:
 
 def _values(setup: Setup, passive: int, last: State | None) -> Quantities:
     """The values of the settings that had an effect."""
-    left_out = {"description", "from_preset", "fitted", "bodies", "obstacles", "protocol"}
+    left_out = {
+        "description",
+        "from_preset",
+        "fitted",
+        "bodies",
+        "species",
+        "obstacles",
+        "protocol",
+    }
     left_out |= {
         name
         for name, setting in SETTINGS.items()

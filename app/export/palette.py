@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 
 from microrollers.app.view import Scene
 from microrollers.app.view.colouring import OBSTACLE_COLOUR, PASSIVE_COLOURS, colour_table
-from microrollers.app.view.styles import KIND_TONES, PASSIVE_TONES, tone_rgb
+from microrollers.app.view.styles import KIND_TONES, PASSIVE_TONES, SPECIES_TONES, tone_rgb
 from microrollers.app.view.theme import theme
 
 _BITS = 6  # per channel in the look-up table; enough to tell the wall from the water
@@ -17,19 +17,21 @@ _TONES = ("brownian", "deterministic", "other")
 
 def indexed(image: Image.Image, scene: Scene) -> tuple[np.ndarray, np.ndarray]:
     """Each pixel's palette index, and the palette as ARGB bytes."""
-    nearest, argb = _palette(scene.colour, scene.dark)
+    nearest, argb = _palette(scene.colour, scene.dark, any(p.mixture for p in scene.panes))
     return nearest.take(_cell(np.asarray(image))), argb
 
 
 @cache
-def _palette(quantity: str, dark: bool) -> tuple[np.ndarray, np.ndarray]:
+def _palette(quantity: str, dark: bool, is_mixture: bool) -> tuple[np.ndarray, np.ndarray]:
     """The nearest entry for each cell of the look-up table, and the entries."""
     colours = theme(dark)
     wall = np.array(colours.wall)
     if quantity == "kind":  # It has a few tones, and no scale.
-        tones = np.array([tone_rgb(tone, dark=True) for tone in KIND_TONES])
-        curves = [tone_rgb(tone, dark) for tone in KIND_TONES]
-        hues = np.concatenate([*(tones * light for light in np.linspace(1, 0.75, 9)), curves])
+        names, shades = (SPECIES_TONES, 2) if is_mixture else (KIND_TONES, 9)
+        tones = np.array([tone_rgb(tone, dark=True) for tone in names])
+        curves = [tone_rgb(tone, dark) for tone in names]
+        lights = np.linspace(1, 0.9 if is_mixture else 0.75, shades)
+        hues = np.concatenate([*(tones * light for light in lights), curves])
     else:
         hues = colour_table(quantity, dark)[::8, :3].astype(float)
     lines = [tone_rgb(tone, dark) for tone in _TONES]
@@ -47,6 +49,8 @@ def _palette(quantity: str, dark: bool) -> tuple[np.ndarray, np.ndarray]:
         ),
         np.array([tone_rgb(tone, dark) for tone in PASSIVE_TONES]),
     ]
+    if is_mixture:  # for the curves beside the view
+        entries.append(np.array([tone_rgb(tone, dark) for tone in KIND_TONES]))
     # No colour may appear twice: FFmpeg 7 writes the first entry in place of a repeated one.
     used = dict.fromkeys(map(tuple, np.concatenate(entries).round().astype(int).tolist()))
     # The rest stay free: the encoder takes one to mark unchanged pixels.

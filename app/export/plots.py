@@ -57,7 +57,7 @@ def profile_names(setups: Sequence[Setup]) -> list[str]:
 
 def _charts(scene: Scene, names: Sequence[str]) -> list[Chart]:
     runs = [
-        Trajectory.of(Moment.of(p.setup, p.time, p.positions, p.start, p.passive))
+        Trajectory.of(Moment.of(p.setup, p.time, p.positions, p.start, p.passive, p.species))
         for p in scene.panes
     ]
     start = scene.panes[0].start is not None

@@ -54,7 +54,8 @@ def _title(chart: Chart, dated: bool) -> str:
     if not (dated or chart.observable.kind != "history" or chart.marks or chart.scope):
         return ""
     twins = {line.tone: line.label for line in chart.lines if line.twin and line.kind == "data"}
-    names, words = {"passive": "passive"} | twins, []
+    names = {line.tone: "passive" for line in chart.lines if line.label == "passive"} | twins
+    words = []
     for text, tone in chart.readouts:
         if not text.endswith("–"):
             name = names.get(tone, "")

@@ -2,8 +2,8 @@
 
 import math
 import textwrap
-from collections.abc import Iterable, Sequence
-from typing import Any, get_args
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, cast, get_args
 
 import numpy as np
 from matplotlib import colormaps
@@ -17,7 +17,7 @@ from microrollers.app.export.figures import LEGEND_ENTRIES, Labels, legend_below
 from microrollers.app.labels import name_and_unit, with_unit
 from microrollers.app.view import run_colour
 from microrollers.sim.sweep import Case, Ensemble
-from microrollers.sim.sweep.ensemble import Scalar
+from microrollers.sim.sweep.ensemble import Scalar, SpeciesFigure
 from microrollers.sim.sweep.plan import varied
 
 _SCALAR_LABELS = {
@@ -26,6 +26,11 @@ _SCALAR_LABELS = {
     "peclet": "Pe",
     "speed": "mean speed (µm/s)",
     "height": "mean height (µm)",
+}
+_SPECIES_LABELS: dict[SpeciesFigure, str] = {
+    "speed": "speed (µm/s)",
+    "height": "mean height (µm)",
+    "diffusion": "$D$ (µm²/s)",
 }
 _SETTING_LABELS = {"gravitational_height": "$h_g/a$", "dt": r"$\Delta t$ (s)", "radius": "$a$ (µm)"}
 _NOT_PEAKED = "ended before the spectral power peaked"
@@ -44,8 +49,30 @@ _MOST_NUMBERED = 8  # cells along a side of a heat map, for their values to be p
 _MOST_TICKS = 12
 _WIDE = 100  # the ratio of values from which a scale is logarithmic
 
+Result = str | tuple[str, SpeciesFigure | None]
+"""A scalar's name; or a species' name with one of its figures, or a kind of roller's with None."""
 
-def scalar_figure(ensembles: Sequence[Ensemble]) -> Figure:
+
+def species_in(ensembles: Sequence[Ensemble]) -> list[str]:
+    """The names of the species that get panels. There are none unless some case is a mixture."""
+    if not any(each.case.setup.physics.is_mixture for each in ensembles):
+        return []
+    return list(dict.fromkeys(name for each in ensembles for name in each.species))[:_MOST_KINDS]
+
+
+def species_figure(ensembles: Sequence[Ensemble]) -> Figure:
+    """A `scalar_figure` with a row for each species."""
+    names = species_in(ensembles)
+    figures = [f for f in _SPECIES_LABELS if any(_has(ensembles, (name, f)) for name in names)]
+    titles = {(name, f): _of_a_species(name, f) for name in names for f in figures}
+    return scalar_figure(ensembles, titles, len(figures))
+
+
+def scalar_figure(
+    ensembles: Sequence[Ensemble],
+    titles: Mapping[Any, str] | None = None,
+    columns: int | None = None,
+) -> Figure:
     """A figure of each result against one setting, with a line for each value of the others."""
     cases = [each.case for each in ensembles]
     along = next(iter(_axes_of(cases)), "particles")
@@ -54,10 +81,12 @@ def scalar_figure(ensembles: Sequence[Ensemble]) -> Figure:
     places, ticks = _places(cases, along)
     x = places if numbers is None else numbers
     wide = numbers is not None and 0 < _WIDE * x.min() <= x.max()
-    titles = _titles(ensembles)
+    titles = titles or _titles(ensembles)
     scale = "log" if wide else "linear"
     x_label = _axis_label(cases, along)
-    figure, panels = new_figure([Labels(x_label, title, scale) for title in titles.values()])
+    figure, panels = new_figure(
+        [Labels(x_label, title, scale) for title in titles.values()], columns
+    )
     series: dict[str, list[int]] = {}
     texts = case_texts(cases, rest)
     for index in np.lexsort([x, *(_places(cases, name)[0] for name in rest[::-1])]).tolist():
@@ -140,24 +169,39 @@ def styles_of(cases: Sequence[Case], names: Sequence[str]) -> list[dict[str, Any
     ]
 
 
-def _titles(ensembles: Sequence[Ensemble]) -> dict[str, str]:
-    """The axis title of each result that some case has, by scalar name or kind of roller."""
+def _titles(ensembles: Sequence[Ensemble]) -> dict[Result, str]:
+    """The axis title of each result that some case has."""
     kinds = list(dict.fromkeys(kind for each in ensembles for kind in each.kinds))[:_MOST_KINDS]
-    titles = {name: _SCALAR_LABELS[name] for name in get_args(Scalar)}
+    titles: dict[Result, str] = {name: _SCALAR_LABELS[name] for name in get_args(Scalar)}
     if kinds:
-        titles |= {"speed": "pooled speed (µm/s)"} | {kind: f"{kind} (µm/s)" for kind in kinds}
-    return {
-        name: title
-        for name, title in titles.items()
-        if any(np.isfinite(_result(each, name)[0]) for each in ensembles)
-    }
+        titles["speed"] = "pooled speed (µm/s)"
+    if names := species_in(ensembles):
+        titles |= {(name, "speed"): _of_a_species(name, "speed") for name in names}
+        if not kinds and all(each.species for each in ensembles):  # It is one of those.
+            del titles["speed"]
+    else:
+        titles |= {(kind, None): f"{kind} (µm/s)" for kind in kinds}
+    return {name: title for name, title in titles.items() if _has(ensembles, name)}
 
 
-def _result(ensemble: Ensemble, name: Any) -> tuple[float, float]:
-    return ensemble.scalar(name) if name in _SCALAR_LABELS else ensemble.speed_of(name)
+def _of_a_species(name: str, figure: SpeciesFigure) -> str:
+    return f"{_wrapped(name, 24)}\n{_SPECIES_LABELS[figure]}"
 
 
-def _doubt(ensemble: Ensemble, name: str) -> str:
+def _has(ensembles: Sequence[Ensemble], result: Result) -> bool:
+    return any(np.isfinite(_result(each, result)[0]) for each in ensembles)
+
+
+def _result(ensemble: Ensemble, result: Any) -> tuple[float, float]:
+    if isinstance(result, str):
+        return ensemble.scalar(cast(Scalar, result))
+    name, figure = result
+    if figure is None:
+        return ensemble.speed_of(name)
+    return ensemble.of_species(name, figure) if name in ensemble.species else (math.nan, math.nan)
+
+
+def _doubt(ensemble: Ensemble, name: Result) -> str:
     if name not in ("t_star", "wavelength", "peclet"):
         return ensemble.settling.verdict
     early = any(np.isfinite(run.t_star) and not run.peaked for run in ensemble.summaries)
@@ -165,14 +209,14 @@ def _doubt(ensemble: Ensemble, name: str) -> str:
 
 
 def _mark_doubts(
-    axes: Axes, ensembles: Sequence[Ensemble], name: str, x: Any, y: Any, **style: Any
+    axes: Axes, ensembles: Sequence[Ensemble], name: Result, x: Any, y: Any, **style: Any
 ) -> None:
     for doubt, (marker, _) in _DOUBTS.items():
         if any(chosen := [_doubt(each, name) == doubt for each in ensembles]):
             axes.plot(x[chosen], y[chosen], marker=marker, **_OPEN, **style)
 
 
-def _doubt_handles(ensembles: Sequence[Ensemble], names: Iterable[str]) -> list[Line2D]:
+def _doubt_handles(ensembles: Sequence[Ensemble], names: Iterable[Result]) -> list[Line2D]:
     found = {_doubt(each, name) for name in names for each in ensembles}
     return [
         Line2D([], [], marker=marker, markersize=5, color="black", label=text, **_OPEN)

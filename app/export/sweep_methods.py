@@ -6,6 +6,7 @@ from typing import TypeVar
 
 from microrollers.app.export.cases import value_texts
 from microrollers.app.export.methods import Account, Quantities, account_of, table
+from microrollers.app.export.scalars import species_in
 from microrollers.app.labels import counted, listed, name_and_unit, value_text, with_unit
 from microrollers.sim.observables.averages import BLOCKS
 from microrollers.sim.runs.folder import load_checkpoint
@@ -94,6 +95,8 @@ def _averaging(cases: Sequence[Ensemble]) -> Iterator[str]:
         "and its height is the mean height of the centres. Both are averaged over the time given "
         "under Cases. A body counts once, and passive particles among rollers are left out."
     )
+    if species_in(cases):
+        yield "species.csv has the same figures for each species, passive or not."
     counts = {len(each.summaries) for each in cases}
     if max(counts) > 1:
         yield (

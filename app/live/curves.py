@@ -64,7 +64,7 @@ class Analysis:
             if track not in self._moments:
                 state = track.state
                 self._moments[track] = Moment.of(
-                    track.setup, state.time, state.positions, of.start, state.passive
+                    track.setup, state.time, state.positions, of.start, state.passive, state.species
                 )
             return self._moments[track]
 

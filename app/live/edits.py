@@ -10,6 +10,7 @@ from microrollers.app.labels import changes_text
 from microrollers.sim import Setup
 from microrollers.sim.setup import LIVE_FIELDS
 from microrollers.sim.setup.protocol import scheduled_values
+from microrollers.sim.setup.resolve import in_beads
 from microrollers.sim.setup.written import differences, stated_values, with_relatives
 
 from .frames import Frame
@@ -34,7 +35,8 @@ class Edit(NamedTuple):
 
 def edit_of(before: Setup, wanted: Changes) -> Edit:
     asked = changes = wanted(before) if callable(wanted) else wanted
-    if "bodies" in changes or changes.get("particles", before.particles) != before.particles:
+    is_recounted = changes.get("particles", before.particles) != before.particles
+    if is_recounted or changes.keys() & {"bodies", "species"}:
         changes = {"positions_file": None} | changes
     changes = keeping_the_axis(before, _with_box(before, changes))
     setup = before.replace(**changes)
@@ -103,7 +105,7 @@ def _with_box(setup: Setup, changes: dict[str, Any]) -> dict[str, Any]:
     covered = setup.physics.covered
     opened = setup.replace(**{"area_fraction": min(covered, 3)} | changes, periodic=(0, 0))
     larger = opened.radius / setup.radius
-    more = opened.sphere_count / setup.sphere_count
+    more = in_beads(opened, opened.radius) / in_beads(setup, setup.radius)
     growth = larger**2 * covered / opened.area_fraction * more
     box = (x * math.sqrt(growth), y * math.sqrt(growth)) if x else (0.0, y * growth / larger)
     return {"area_fraction": opened.area_fraction} | changes | {"periodic": box}

@@ -117,7 +117,7 @@ class Exports:
                 elif (pane := scene.panes[twin]).flow:
                     data.write_flow(path, pane.flow)
                 else:
-                    data.write_velocities(path, setup, pane.positions, pane.velocity, pane.passive)
+                    data.write_velocities(path, setup, pane.state)
             return paths
 
         return self.jobs.start(kind.capitalize(), work)
@@ -241,7 +241,10 @@ def _write_setup(setup: Setup, first: Frame, path: Path, note: str = "") -> list
     if setup.positions_file:
         paths.append(path.with_name(f"{path.stem}-start.csv"))
         state = first.tracks[0].state
-        start = state if first.is_start else State(first.start, passive=state.passive)
+        spheres = State(
+            first.start, passive=state.passive, radii=state.radii, species=state.species
+        )
+        start = state if first.is_start else spheres
         write_positions(paths[1], start, setup)
         setup = setup.replace(positions_file=paths[1].name, **AS_WRITTEN)
     comment = "".join(f"# {line}\n" for line in textwrap.wrap(note, 96))

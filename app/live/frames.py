@@ -25,7 +25,8 @@ class Track:
 
     @cached_property
     def nbytes(self) -> int:
-        values = vars(self.state).values()
+        shared = "radii", "species"  # All frames of a run have the same arrays.
+        values = (value for name, value in vars(self.state).items() if name not in shared)
         return sum(value.nbytes for value in values if isinstance(value, np.ndarray))
 
 

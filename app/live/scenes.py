@@ -9,7 +9,7 @@ from microrollers.app.view import Camera, Pane, Scene, flow_slice
 from microrollers.app.view.presentation import Presentation
 from microrollers.app.view.scene import ColourRange
 from microrollers.kernels.interface import Array
-from microrollers.sim.dynamics.flow_sources import flow_sources
+from microrollers.sim.dynamics.flow_sources import flow_sources, radii_of_sources
 
 from .frames import Frame, Track
 from .history import History
@@ -44,7 +44,8 @@ class Look:
             flow = None
             if self.flow and camera is not None:
                 y = None if selected is None else float(pane.wrap(pane.centres)[selected, 1])
-                flow = flow_slice(track.setup, *_flow_sources(track), camera, y)
+                radii = radii_of_sources(track.setup.physics, track.state)
+                flow = flow_slice(track.setup, *_flow_sources(track), camera, y, radii)
             panes.append(replace(pane, trail=trail, flow=flow))
         look = self.colour, selected, self.dark, self.colour_range, self.background, self.hidden
         return Scene(tuple(panes), *look)

@@ -37,13 +37,20 @@ def joined_into_bodies(
 
     `order` is each sprite's sphere index. It holds all of a body's spheres, or none.
     """
-    if not setup.bodies or spheres.radius < _SMALLEST_JOINED:
+    if not setup.bodies:
         return spheres
     assembly, sprite = setup.physics.assembly, np.full(len(nearness), -1)
     sprite[order] = np.arange(len(order))
     sprite[order[spheres.colours[:, 3] < 255]] = -1  # A faded body would show them through itself.
-    beads = _beads(assembly, setup.radius)
+    own = spheres.radii / spheres.radius
+    sprite[order[spheres.radii < _SMALLEST_JOINED]] = -1
+    beads = _beads(assembly)
     first, second, share, sizes = (part[sprite[beads.first] >= 0] for part in beads)
+    if not len(first):
+        return spheres
+    scales = own[sprite[first]]
+    outlines = np.minimum(_OUTLINE * scales, _THINNEST * scales + 1 / spheres.radius)
+    sizes = sizes * scales
     one, other = spheres.centres[sprite[first]], spheres.centres[sprite[second]]
     centres, colours = one + share[:, None] * (other - one), spheres.colours[sprite[first]]
     # A neck lies behind both of its spheres, and an outline behind its whole body.
@@ -52,9 +59,9 @@ def joined_into_bodies(
     ink = colours.copy()
     ink[:, :3] = theme(dark).ink
     layers = [
-        (rears[first], centres, ink, sizes + min(_OUTLINE, _THINNEST + 1 / spheres.radius)),
+        (rears[first], centres, ink, sizes + outlines),
         tuple(part[first != second] for part in (depths, centres, colours, sizes)),
-        (nearness[order], spheres.centres, spheres.colours, np.ones(len(order))),
+        (nearness[order], spheres.centres, spheres.colours, own),
     ]
     depths, centres, colours, sizes = map(np.concatenate, zip(*layers, strict=True))
     painted = np.argsort(depths, kind="stable")
@@ -62,11 +69,11 @@ def joined_into_bodies(
 
 
 @lru_cache(maxsize=4)
-def _beads(assembly: Assembly, radius: float) -> _Beads:
+def _beads(assembly: Assembly) -> _Beads:
     """The beads of all bodies. They include the spheres themselves, which need an outline too."""
     kinds = []
     for kind in assembly.kinds:
-        first, second, share, size = _beads_of(kind.shape / radius)
+        first, second, share, size = _beads_of(kind.shape / kind.radius)
         rows, count = kind.grouped(np.arange(len(assembly.owners))), kind.entry.count
         ends = rows[:, first].ravel(), rows[:, second].ravel()
         kinds.append((*ends, np.tile(share, count), np.tile(size, count)))

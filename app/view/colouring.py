@@ -10,7 +10,7 @@ from matplotlib import colormaps
 
 from microrollers.app.labels import has_noisy_velocity, in_force
 from microrollers.app.view.scene import Pane, Scene
-from microrollers.app.view.styles import KIND_TONES, tone_rgb
+from microrollers.app.view.styles import KIND_TONES, species_tones, tone_rgb
 from microrollers.app.view.theme import Colour
 from microrollers.sim.observables.kinds import kind_numbers
 
@@ -52,6 +52,10 @@ class ColourScale:
 
     def colours(self, pane: Pane, indices: np.ndarray) -> np.ndarray:
         """The spheres' RGBA bytes, (N, 4): one colour for a body, and grey if there is no value."""
+        if self.quantity == "kind" and pane.mixture:
+            named = species_colours(pane)
+            table = [(*named.get(each.name, _UNKNOWN[:3]), 255) for each in pane.mixture.kinds]
+            return np.array(table, np.uint8).take(pane.mixture.species[indices], axis=0)
         values = _values(pane, self.quantity, pane.movers_of(indices))
         if values is None:
             colours = np.full((len(indices), 4), _UNKNOWN, np.uint8)
@@ -98,6 +102,13 @@ def kind_colours(pane: Pane) -> dict[int, Colour]:
     return dict(zip(numbers, tones, strict=False))
 
 
+def species_colours(pane: Pane) -> dict[str, Colour]:
+    """The same for each species of a mixture, by its name."""
+    tones = species_tones([each for each, _ in pane.mixture.groups] if pane.mixture else [])
+    colours = {name: tone_rgb(tone, dark=True) for name, tone in tones.items()}
+    return colours | {n: PASSIVE_COLOURS["kind"] for n, tone in tones.items() if tone == "passive"}
+
+
 def _rollers(pane: Pane) -> np.ndarray | slice:
     if pane.passive is None:
         return slice(None)
@@ -133,7 +144,10 @@ def _usual_scale(scene: Scene) -> tuple[str, float, float]:
         return "kind", 0.0, 1.0
     pane = scene.panes[0]
     setup, physics = pane.setup, pane.setup.physics
-    rim_speed = physics.drive.rate * physics.radius * physics.body_radius
+    driven = [each for each in physics.present if each.driven] or [physics.rollers]
+    smallest = min(each.radius * (1 - 2 * each.spread) for each in driven)
+    largest = max(each.radius for each in driven)
+    rim_speed = physics.drive.rate * max(largest, physics.radius * physics.body_radius)
     excess = min(in_force(setup, "gravitational_height") - 1, 1e3)
     top = physics.body_radius + max(7 * excess, 1.0)
     if (rim_speed > 0 or physics.has_dipoles) and len(pane.centres) > 1:
@@ -141,7 +155,7 @@ def _usual_scale(scene: Scene) -> tuple[str, float, float]:
         plume = _PLUME_HEIGHT * math.sqrt(2 * excess) if has_plume else 0.0
         top = max(top, _LAYER_HEIGHT + physics.body_radius - 1, plume)
     if scene.colour == "height":
-        return "height (µm)", setup.radius, top * setup.radius
+        return "height (µm)", smallest, top * largest
     if scene.colour == "speed":
         carried = math.hypot(*setup.shear_rate) * top * setup.radius
         high = max(2 * rim_speed, 5 * physics.rollers.weight / physics.drag, carried) or 1.0

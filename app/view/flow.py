@@ -20,8 +20,12 @@ def flow_slice(
     torques: np.ndarray,
     camera: Camera,
     y: float | None = None,
+    radii: np.ndarray | float | None = None,
 ) -> FlowSlice:
-    """The fluid's velocity in the x–z plane at `y`, by default through the camera's centre."""
+    """The fluid's velocity in the x–z plane at `y`, by default through the camera's centre.
+
+    `radii` are those of the spheres at the `positions`, unless all have the setup's.
+    """
     width = camera.window[0] if camera.view == "side" else camera.window[1]
     spacing = max(width, 1.7 * min(camera.window)) / _COLUMNS
     x = camera.centre[0] + spacing * (np.arange(_COLUMNS) - (_COLUMNS - 1) / 2)
@@ -33,7 +37,7 @@ def flow_slice(
         positions,
         forces,
         torques,
-        radius=setup.radius,
+        radius=setup.radius if radii is None else radii,
         viscosity=setup.viscosity,
         periodic=setup.periodic,
         images=setup.images,

@@ -11,7 +11,8 @@ _STRAYS = 0.004  # the share at each edge that may leave the picture
 # In radii. A longer strip is shown in part, since its spheres would be far below a pixel.
 _LONGEST = 1500.0
 _SHORTEST_WAKE = 120.0
-_OBSTACLE_REACH = 80.0
+_REACH = 80.0
+_LARGE = 2.0
 
 
 def framed_points(pane: Pane) -> tuple[np.ndarray, np.ndarray]:
@@ -43,10 +44,18 @@ def framed_points(pane: Pane) -> tuple[np.ndarray, np.ndarray]:
     points[:, 2] += overhang
     points = np.clip(points, low, high)
 
+    # A large sphere is no stray: all of it is shown, until the front has left it far behind.
+    if pane.mixture and len(large := np.flatnonzero(pane.mixture.radii > _LARGE * radius)):
+        large = large[:: len(large) // _SAMPLE + 1]
+        centres, radii = pane.in_box[large], pane.mixture.radii[large, None]
+        within = _near(centres, low - radii, high + radii, radius)
+        ends = np.concatenate([(centres - radii)[within], (centres + radii)[within]])
+        points = np.concatenate([points, ends])
+        low, high = np.minimum(low, points.min(axis=0)), np.maximum(high, points.max(axis=0))
+
     # Obstacles that the rollers are about to meet, or have just passed, belong in the picture.
     fixed = pane.wrap(pane.setup.physics.solids.centres)
-    reach = _OBSTACLE_REACH * radius
-    near = fixed[((fixed > low - reach) & (fixed < high + reach))[:, :2].all(axis=1)]
+    near = fixed[_near(fixed, low, high, radius)]
     if len(near):
         low, high = np.minimum(low, near.min(axis=0)), np.maximum(high, near.max(axis=0))
 
@@ -55,6 +64,12 @@ def framed_points(pane: Pane) -> tuple[np.ndarray, np.ndarray]:
     # Heights take part only through the particles, so that a 3D view is not mostly empty water.
     floor = [(x, y, 0.0) for x, y in itertools.product(*zip(low[:2], high[:2], strict=True))]
     return np.clip(points, low, high), np.array(floor)
+
+
+def _near(points: np.ndarray, low: np.ndarray, high: np.ndarray, radius: float) -> np.ndarray:
+    """Which points are within reach of a rectangle on the wall."""
+    reach = _REACH * radius
+    return np.asarray(((points > low - reach) & (points < high + reach))[:, :2].all(axis=1))
 
 
 def _bounds(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

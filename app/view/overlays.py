@@ -10,6 +10,7 @@ import matplotlib
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
+from microrollers.app.labels import passive_name
 from microrollers.app.view.camera import Camera, Size, pane_size
 from microrollers.app.view.colouring import (
     OBSTACLE_COLOUR,
@@ -17,6 +18,7 @@ from microrollers.app.view.colouring import (
     ColourScale,
     colour_table,
     kind_colours,
+    species_colours,
 )
 from microrollers.app.view.flow import full_arrow_speed
 from microrollers.app.view.scene import Scene
@@ -26,6 +28,8 @@ from microrollers.app.view.wall import ruler_length
 from microrollers.sim.observables.kinds import kind_names
 
 _PLATE_OPACITY = 205
+_LEGEND_LETTERS = 80  # in a row
+_Kinds = tuple[tuple[str, Colour], ...]
 
 
 def draw_overlays(
@@ -76,23 +80,38 @@ def draw_overlays(
             below, above = map(_share_text, scale.shares_beyond(scene))
             paste(bar := _colour_bar(scale, below, above, colours, unit), -margin - 1, bottom)
             bottom -= bar.height
-        if kinds := _other_kinds(scene):
-            paste(_legend(kinds, colours, unit), -margin - 1, bottom)
+        for row in reversed(_in_rows(_other_kinds(scene))):
+            paste(legend := _legend(row, colours, unit), -margin - 1, bottom)
+            bottom -= legend.height
     if "axes" not in scene.hidden:
         paste(_compass(camera.azimuth, camera.elevation, colours, unit), -margin - 1, margin)
 
 
-def _other_kinds(scene: Scene) -> tuple[tuple[str, Colour], ...]:
+def _other_kinds(scene: Scene) -> _Kinds:
     """The legend's names and colours, for spheres that are not on the colour scale."""
-    kinds = []
-    if scene.colour == "kind":
-        names = kind_names(scene.panes[0].setup)
-        kinds += [(names[n], colour) for n, colour in kind_colours(scene.panes[0]).items()]
-    if any(pane.passive is not None for pane in scene.panes):
-        kinds.append(("passive", PASSIVE_COLOURS[scene.colour]))
+    kinds: list[tuple[str, Colour]] = []
+    first = scene.panes[0]
+    if scene.colour == "kind" and not first.mixture:
+        names = kind_names(first.setup)
+        kinds += [(names[n], colour) for n, colour in kind_colours(first).items()]
+    for pane in scene.panes:
+        if scene.colour == "kind" and pane.mixture:
+            kinds += species_colours(pane).items()
+        elif pane.passive is not None:
+            species = [each for each, _ in pane.mixture.groups] if pane.mixture else []
+            kinds.append((passive_name(species), PASSIVE_COLOURS[scene.colour]))
     if any(pane.setup.obstacles for pane in scene.panes):
         kinds.append(("obstacle", OBSTACLE_COLOUR))
-    return tuple(kinds)
+    return tuple(dict.fromkeys(kinds))
+
+
+def _in_rows(kinds: _Kinds) -> list[_Kinds]:
+    rows: list[_Kinds] = []
+    for kind in kinds:
+        if not rows or sum(len(name) + 4 for name, _ in (*rows[-1], kind)) > _LEGEND_LETTERS:
+            rows.append(())
+        rows[-1] += (kind,)
+    return rows
 
 
 def _share_text(share: float) -> str:
@@ -123,7 +142,7 @@ def _label(text: str, points: int, ink: Colour, colours: Theme, unit: float) -> 
 
 
 @lru_cache(maxsize=8)
-def _legend(kinds: tuple[tuple[str, Colour], ...], colours: Theme, unit: float) -> Image.Image:
+def _legend(kinds: _Kinds, colours: Theme, unit: float) -> Image.Image:
     font = _font(round(11 * unit))
     widths = [font.getlength(name) + 26 * unit for name, _ in kinds]
     plate, draw = _plate((round(sum(widths) + 6 * unit), round(19 * unit)), colours, unit)

@@ -24,29 +24,37 @@ _SMALLEST_SPOTTED = 4.0  # pixels of radius
 _SPOT = 0.3  # of the radius
 _NORTH, _SOUTH = (255, 255, 255), (20, 24, 32)
 _NEIGHBOURS = 12  # that may hide a spot
+_LARGE = 1.3  # radii; a larger sphere may hide a spot and not be among those
 
 
 def particle_shapes(pane: Pane, camera: Camera, size: Size, scale: ColourScale) -> Shapes:
     fixed = pane.setup.physics.solids.centres
     positions = np.concatenate([pane.in_box, pane.wrap(fixed)]) if len(fixed) else pane.in_box
     radius = max(pane.setup.radius * camera.scale(size), _SMALLEST_RADIUS)
+    radii: np.ndarray | float = radius
+    if pane.mixture:
+        radii = np.maximum(pane.mixture.radii * camera.scale(size), _SMALLEST_RADIUS)
+        radii = np.append(radii, np.full(len(fixed), radius))
     x, y, nearness = camera.project(positions, size)
-    within = (x > -radius) & (x < size[0] + radius) & (y > -radius) & (y < size[1] + radius)
+    within = (x > -radii) & (x < size[0] + radii) & (y > -radii) & (y < size[1] + radii)
     if pane.setup.bodies:  # A bond may be in the picture while one of its spheres is not.
         owners = pane.setup.physics.assembly.owners
         within[: len(owners)] = np.bincount(owners, within[: len(owners)])[owners] > 0
     visible = np.flatnonzero(within)
-    # Equal spheres painted from back to front need no depth buffer, and can have smooth edges.
+    # Spheres painted in their centres' order need no depth buffer, and can have smooth edges.
     order = visible[np.argsort(nearness[visible].astype(np.float32))]
     moving = order < len(pane.positions)
+    sizes = radii[order] / radius if isinstance(radii, np.ndarray) else None
     colours = scale.colours(pane, np.where(moving, order, 0))
     colours[~moving, :3] = OBSTACLE_COLOUR
     if pane.flow is not None:
         across = positions[order, 1]
         across[moving] = pane.wrap(pane.centres)[pane.movers_of(order[moving]), 1]
         reach = (_SLICE_HALF_WIDTH + pane.setup.physics.body_radius - 1) * pane.setup.radius
-        colours[np.abs(across - pane.flow.points[0, 1]) > reach, 3] = _FADED
-    spheres = Sprites(np.column_stack([x[order], y[order]]), colours, radius)
+        distances = np.abs(across - pane.flow.points[0, 1])
+        distances[moving] -= pane.radii_of(order[moving]) - pane.setup.radius
+        colours[distances > reach, 3] = _FADED
+    spheres = Sprites(np.column_stack([x[order], y[order]]), colours, radius, sizes=sizes)
     shapes: Shapes = [joined_into_bodies(spheres, order, nearness, pane.setup, scale.dark)]
     if pane.orientations is not None:
         marked = np.flatnonzero(moving)
@@ -61,7 +69,7 @@ def particle_shapes(pane: Pane, camera: Camera, size: Size, scale: ColourScale) 
         feet = camera.project(positions[order] * (1.0, 1.0, 0.0), size)[:2].T
         shade = np.full((len(feet), 4), _SHADOW, np.uint8)
         squash = max(math.sin(math.radians(camera.elevation)), 0.1)
-        shapes.insert(0, Sprites(feet, shade, radius, squash))
+        shapes.insert(0, Sprites(feet, shade, radius, squash, sizes))
     return shapes
 
 
@@ -69,20 +77,28 @@ def _spin_shapes(
     spheres: Sprites, marked: np.ndarray, moments: np.ndarray, camera: Camera
 ) -> Shapes:
     """A spot on the magnetic pole that faces the viewer, for each of the `marked` spheres."""
-    if spheres.radius < _SMALLEST_SPOTTED or not len(marked):
+    radii = spheres.radii
+    large_enough = radii[marked] >= _SMALLEST_SPOTTED
+    marked, moments = marked[large_enough], moments[large_enough]
+    if not len(marked):
         return []
     seen = np.einsum("ij,nj->ni", camera.axes, moments)
     north = seen[:, 2] >= 0
     offsets = np.where(north[:, None], seen, -seen)[:, :2] * (1.0, -1.0)
-    centres = spheres.centres[marked] + (1 - _SPOT) * spheres.radius * offsets
+    centres = spheres.centres[marked] + (1 - _SPOT) * radii[marked, None] * offsets
     # Spheres are listed from back to front, so a later one that covers the spot hides it.
-    _, covering = KDTree(spheres.centres).query(
-        centres, _NEIGHBOURS, distance_upper_bound=spheres.radius
+    distances, near = KDTree(spheres.centres).query(
+        centres, _NEIGHBOURS, distance_upper_bound=_LARGE * spheres.radius
     )
-    shown = ~((covering > marked[:, None]) & (covering < len(spheres.centres))).any(axis=1)
+    shown = ~((near > marked[:, None]) & (distances < radii.take(near, mode="clip"))).any(axis=1)
+    if len(large := np.flatnonzero(radii > _LARGE * spheres.radius)):
+        covered = KDTree(centres).query_ball_point(spheres.centres[large], radii[large])
+        for sphere, spots in zip(large, covered, strict=True):
+            shown[spots] &= marked[spots] >= sphere
     colours = spheres.colours[marked]
     colours[:, :3] = np.where(north[:, None], _NORTH, _SOUTH)
-    return [Sprites(centres[shown], colours[shown], _SPOT * spheres.radius)]
+    sizes = None if spheres.sizes is None else spheres.sizes[marked[shown]]
+    return [Sprites(centres[shown], colours[shown], _SPOT * spheres.radius, sizes=sizes)]
 
 
 def selection_shapes(
@@ -92,7 +108,7 @@ def selection_shapes(
         return []
     own = pane.movers_of(np.arange(len(pane.positions))) == selected
     centres = camera.project(pane.in_box[own], size)[:2].T
-    radius = pane.setup.radius * camera.scale(size) + 4 * line
+    radius = np.max(pane.radii_of(own)) * camera.scale(size) + 4 * line
     angles = np.linspace(0.0, 2 * math.pi, 41)
     ring = _joined(radius * np.column_stack([np.cos(angles), np.sin(angles)]))
     arcs = (centres[:, None, None] + ring).reshape(-1, 2, 2)
@@ -115,7 +131,7 @@ def pick(
     index = min(max(int(at[0] // size[0]), 0), len(scene.panes) - 1)
     pane = scene.panes[index]
     x, y, nearness = camera.project(pane.in_box, size)
-    gap = np.hypot(x + index * size[0] - at[0], y - at[1]) - pane.setup.radius * camera.scale(size)
+    gap = np.hypot(x + index * size[0] - at[0], y - at[1]) - pane.radii_of() * camera.scale(size)
     if gap.min() > _PICK_REACH:
         return None
     hits = np.flatnonzero(gap <= max(gap.min(), 0.0))

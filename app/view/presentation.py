@@ -60,6 +60,13 @@ _PRESETS = {
         colour_range=(None, 6.0), plots=("density", "mean_speed", "heights"), tool="build"
     ),
     "cargo": Presentation(colour_range=(None, 12.0), plots=("density", "mean_speed", "heights")),
+    "big-cargo": Presentation(
+        "3d",
+        colour_range=(None, 8.0),
+        plots=("mean_speed", "mean_height", "speeds"),
+        close_up=Aim(azimuth=-15.0, elevation=32.0),
+    ),
+    "tracers": Presentation("side", "kind", plots=("heights", "density", "mean_speed")),
     "step-out": Presentation(
         "3d", colour_range=(None, 4.0), plots=("mean_speed", "speeds", "heights"), lag=0.5
     ),
@@ -107,6 +114,10 @@ def presentation_of(setup: Setup) -> Presentation:
     if chosen := _PRESETS.get(setup.from_preset or ""):
         return chosen
     usual = Presentation() if has_front(setup) else _LAYER if setup.physics.drifts else _PASSIVE
+    drives = [each.driven for each in setup.physics.present]
+    # A colour scale tells only the driven from the passive.
+    if setup.physics.is_mixture and len(drives) > len(set(drives)):
+        usual = replace(usual, colour="kind")
     if has_tilt(setup) and not has_front(setup):
         return replace(usual, plots=(usual.plots[0], "tilt", usual.plots[2]))
     return usual

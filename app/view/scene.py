@@ -8,6 +8,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from microrollers.kernels import InputError
+from microrollers.sim.physics.spheres import Spheres
 from microrollers.sim.setup import Setup
 from microrollers.sim.state import State
 
@@ -43,11 +44,32 @@ class Pane:
     orientations: np.ndarray | None = None
     planned: np.ndarray | None = None
     """The spheres of an obstacle that is being placed, and does not act yet."""
+    radii: np.ndarray | None = None
+    species: np.ndarray | None = None
+    """These two are a state's. Without them the spheres are the setup's own."""
 
     @classmethod
     def of(cls, setup: Setup, state: State, start: np.ndarray | None = None) -> Self:
         pane = cls(setup, state.positions, state.time, state.velocity, start)
+        pane = replace(pane, radii=state.radii, species=state.species)
         return replace(pane, passive=state.passive, orientations=state.orientations)
+
+    @cached_property
+    def state(self) -> State:
+        """What it knows of the state that it shows."""
+        state = State(self.positions.view(), self.time, velocity=self.velocity)
+        return replace(state, passive=self.passive, radii=self.radii, species=self.species)
+
+    @cached_property
+    def mixture(self) -> Spheres | None:
+        """Each sphere's species and radius. None if they differ only in being passive."""
+        physics = self.setup.physics
+        differ = physics.is_mixture or (self.radii is not None and np.ptp(self.radii))
+        return physics.spheres_of(self.state) if differ else None
+
+    def radii_of(self, spheres: np.ndarray | slice = slice(None)) -> np.ndarray | float:
+        """The radii of moving spheres in µm, or one number if all are equal."""
+        return self.mixture.radii[spheres] if self.mixture else self.setup.radius
 
     @cached_property
     def centres(self) -> np.ndarray:

@@ -1,12 +1,14 @@
 """What runs that are shown together are called, and in which colours."""
 
 from collections.abc import Sequence
+from itertools import cycle
 from typing import NamedTuple
 
 from PIL import ImageColor
 
 from microrollers.app.labels import in_force, setting_text
 from microrollers.app.view.theme import Colour
+from microrollers.sim.physics import Species
 from microrollers.sim.setup import Setup
 from microrollers.sim.setup.settings import BOOKKEEPING
 
@@ -26,6 +28,8 @@ _TONES = {
 }
 PASSIVE_TONES = ("passive", "passive-twin")
 KIND_TONES = ("first-kind", "second-kind", "third-kind")
+# The driven species take these from the start, and the passive ones from the end.
+SPECIES_TONES = (*KIND_TONES, "shared", "deterministic", "brownian", *PASSIVE_TONES[::-1])
 
 
 class Style(NamedTuple):
@@ -40,6 +44,12 @@ def tone_colour(tone: str, dark: bool = False) -> str:
 def tone_rgb(tone: str, dark: bool = False) -> Colour:
     red, green, blue, *_ = ImageColor.getrgb(tone_colour(tone, dark))
     return red, green, blue
+
+
+def species_tones(species: Sequence[Species]) -> dict[str, str]:
+    """The tone of each species by name, for its spheres and its curves. Only many share one."""
+    tones = {True: cycle(SPECIES_TONES), False: cycle(SPECIES_TONES[::-1])}
+    return {each.name: next(tones[each.driven]) for each in species}
 
 
 def noise_tone(noise: bool) -> str:

@@ -30,7 +30,7 @@ export const downloadLink = ({ name, url }) => element("a", { href: url, downloa
 
 /** Sets text in which h_g and τ_U get their subscripts, and no line ends between a number and its unit. */
 export function setText(node, text) {
-  const parts = text.split(/(?<=[τh])(_[gUD])\b|((?:lag |t = |at )?[\d.]+(?: ± [\d.]+)? (?:s|Hz|µm[²/s]*)(?![a-z]))/);
+  const parts = text.split(/(?<=τ|\bh)(_[gUD])\b|((?:lag |t = |at )?[\d.]+(?: ± [\d.]+)? (?:s|Hz|µm[²/s]*)(?![a-z]))/);
   const nodeOf = (part, i) => [part, element("sub", {}, part.slice(1)), element("span", { className: "together" }, part)][i % 3];
   node.replaceChildren(...parts.flatMap((part, i) => (part ? [nodeOf(part, i)] : [])));
   return node;

@@ -139,7 +139,7 @@ $("#flow").onchange = ({ target }) => {
 
 on("look", (look) => {
   $("#colour").value = look.colour;
-  $('#colour [value="kind"]').hidden = !look.kinds;
+  Object.assign($('#colour [value="kind"]'), { hidden: !look.kinds, textContent: look.kinds || "kind" });
   $("#fit-colours").parentElement.hidden = look.colour === "kind";
   $("#flow").checked = look.flow;
   for (const [i, end] of ends.entries()) {
@@ -154,7 +154,8 @@ on("particle", (particle) => {
   $("#particle").hidden = !particle;
   showIn($("#selected"), particle?.index);
   if (!particle) return;
-  const labels = [`${particle.kind} ${particle.index}`, "x (µm)", "y (µm)", "h (µm)", "moved (µm)", "v (µm/s)", "tilt (°)"];
+  const title = `${particle.kind} ${particle.index}${particle.size ? `, ${particle.size}` : ""}`;
+  const labels = [title, "x (µm)", "y (µm)", "h (µm)", "moved (µm)", "v (µm/s)", "tilt (°)"];
   labels.length = particle.rows[0].length;
   $("#particle").replaceChildren(tableRow("th", labels), ...particle.rows.map((cells) => tableRow("td", cells)));
 });

@@ -90,7 +90,7 @@ class Settings(BaseModel):
         (), "Species",
         'Further kinds of loose spheres, such as [{name = "tracer", diameter = "1 um", density = '
         "1.2, count = 200, passive = true}]. Each takes what it does not set from the beads.",
-        max_length=MAX_KINDS, page="none")
+        max_length=MAX_KINDS)
     bead: Literal["MyOne", "M-270", "M-450", "silica"] | None = _beads(
         None, "Bead",
         "A common bead by name. It fills in those of its figures that are not given beside it.",
