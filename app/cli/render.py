@@ -54,7 +54,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     add = parser.add_argument_group("pictures").add_argument
     add("--size", type=_size, default=(1280, 720), metavar="WxH", help="default: 1280x720")
-    add("--colour", "--color", choices=COLOURINGS, default="height", help="default: height")
+    add(
+        "--colour",
+        "--color",
+        choices=COLOURINGS,
+        default="height",
+        help="default: height; kind tells species and kinds of body apart",
+    )
     add(
         "--colour-range",
         "--color-range",
@@ -62,6 +68,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs=2,
         metavar=("LOW", "HIGH"),
         help="the ends of the colour scale",
+    )
+    add(
+        "--streaks",
+        type=positive_float,
+        default=0.0,
+        metavar="T",
+        help="passive spheres' paths over the last T s, moving with the rollers",
     )
     add("--background", choices=BACKGROUNDS, default="theme", help="transparent needs .png or .mov")
     add("--hide", nargs="+", choices=(*OVERLAYS, "all"), default=[], help="overlays to leave out")
@@ -146,7 +159,7 @@ def _replay(recordings: list[Recording], args: argparse.Namespace) -> Replay:
         "background": args.background,
         "hidden": frozenset(OVERLAYS if "all" in args.hide else args.hide),
     }
-    return Replay(recordings, args.view, args.trace, aim, look)
+    return Replay(recordings, args.view, args.trace, aim, look, args.streaks)
 
 
 def _write_data(out: Path, replay: Replay, time: float, kind: str) -> None:

@@ -176,6 +176,11 @@ class Actions:
     def flow(self, shown: bool) -> None:
         self._viewer.show(replace(self._viewer.look, flow=bool(shown)))
 
+    def streaks(self, seconds: float | None) -> None:
+        if not 0 <= (seconds or 0) < math.inf:
+            raise InputError("A streak's length must be a time in s, or 0 for none.")
+        self._viewer.show(replace(self._viewer.look, streaks=float(seconds or 0)))
+
     def colour(self, colour: str) -> None:
         colour = _one_of(colour, COLOURINGS)
         self._viewer.show(replace(self._viewer.look, colour=colour, colour_range=(None, None)))

@@ -1,5 +1,7 @@
 """Warnings about the run on show."""
 
+import numpy as np
+
 from microrollers.app.labels import counted
 from microrollers.app.live.frames import Frame
 from microrollers.app.live.history import History
@@ -29,13 +31,22 @@ def crossing_warning(frame: Frame, history: History) -> str:
 def _sinking_warning(frame: Frame) -> str:
     radii = frame.tracks[0].state.radii
     level = _SUNK * (frame.setup.radius if radii is None else radii)
-    sunk = max(int((track.state.positions[:, 2] < level).sum()) for track in frame.tracks)
-    if sunk <= max(_FEWEST_CROSSINGS, _SUNK_SHARE * len(frame.start)):
-        return ""
-    return (
-        f"{sunk:,} rollers are pressed more than halfway into the wall, where they can hardly "
-        "move. That distorts the heights. Stiffen the wall."
-    )
+    marks = max((track.state.positions[:, 2] < level for track in frame.tracks), key=np.sum)
+    if (sunk := int(marks.sum())) > max(_FEWEST_CROSSINGS, _SUNK_SHARE * len(frame.start)):
+        return (
+            f"{sunk:,} rollers are pressed more than halfway into the wall, where they can hardly "
+            "move. That distorts the heights. Stiffen the wall."
+        )
+    # One cargo is too few for that, but is all of its species.
+    physics = frame.setup.physics
+    groups = physics.spheres_of(frame.tracks[0].state).groups if sunk and physics.further else ()
+    for species, rows in groups:
+        if marks[rows].mean() > 0.5:
+            return (
+                f"The species “{species.name}” is pressed more than halfway into the wall, where "
+                "it can hardly move. Stiffen the wall, or switch lubrication on."
+            )
+    return ""
 
 
 def forces_note(frame: Frame) -> str:

@@ -97,12 +97,13 @@ def _styles(frame: Frame) -> list[Style]:
 
 
 def _look(look: Look, frame: Frame) -> dict[str, Any]:
-    scale = colour_scale(replace(look, selected=None).scene(frame, History((frame,))))
+    scale = colour_scale(replace(look, selected=None, streaks=0.0).scene(frame, History((frame,))))
     ends = [f"{end:.3g}" for end in (scale.low, scale.high)]
     return {
         "colour": look.colour,
         "kinds": "species" if frame.setup.species else "kind of body" * bool(frame.setup.bodies),
         "flow": look.flow,
+        "streaks": None if frame.tracks[0].state.passive is None else look.streaks,
         "range": look.colour_range,
         "ends": ends,
     }

@@ -110,6 +110,7 @@ def chart_of(
         curve = observable.measure(first.start)
         lines.append(Line(*curve, "start", "neutral", first.began, "start"))
     for run, style in zip(runs, _styles(observable, runs, fork), strict=True):
+        style = _of_the_driven(run.now) if by_species else style
         over, is_second = observable.taken_over(run), run is not first
         line_of = partial(
             Line,
@@ -127,21 +128,22 @@ def chart_of(
         is_pooled = not kinds or (said.reference and len(kinds) > 1)  # as the reference is
         if is_pooled and observable.had_by(run.now):
             line = line_of(*curve, *style)
-            is_split = is_history and len(runs) == 1 and len(line.x)
+            is_split = is_history and len(runs) == 1 and len(line.x) and not by_species
             lines += _by_noise(line, run) if is_split else [line]
         each = []
         for name, tone in kinds.items():
             curve = observable.measure(part := (run.species if by_species else run.kinds)[name])
-            lines.append(line_of(*curve, name, tone))
-            own = remark(part, curve)
-            if by_species and own.scope != said.scope:  # The profile of a few takes in their past.
-                lines[-1] = lines[-1]._replace(span=_span(observable.taken_over(part)))
-                own = own._replace(readout=own.readout and f"{own.readout} ({own.scope})")
+            line, own = line_of(*curve, name, tone), remark(part, curve)
+            if by_species:
+                line, own = _as_a_few_have_it(observable, part, line, own)
+            lines.append(line)
             each.append(_named(f"{name} ", own, tone))
         # A remark such as "needs 1 s" holds for all of them.
         is_shared = len(each) > 1 and all(own.readout.endswith(said.readout) for own, _ in each)
         pooled = _named(_pooling(observable, run) * (not is_shared), said, style.tone)
         told += each if each and not is_shared else [pooled]
+        if by_species and is_shared:
+            told += [(Remarks(mark=own.mark), tone) for own, tone in each]
         if not by_species and observable.has_passive_curve(run.now) and run.passive:
             label = "passive" if len(runs) == 1 else f"{style.name}, {_passive_name(run.now)}"
             tone, curve = PASSIVE_TONES[is_second], observable.measure(run.passive)
@@ -192,6 +194,28 @@ def _species_in(observable: Observable, now: Moment) -> dict[str, str]:
     """The tone of each species that has the curve."""
     tones = species_tones([own.material for own in now.species.values()])
     return {name: tones[name] for name, own in now.species.items() if observable in of_species(own)}
+
+
+def _of_the_driven(now: Moment) -> Style:
+    """The style of a curve that all driven species have together, as the front's are."""
+    species = [own.material for own in now.species.values()]
+    driven = [each.name for each in species if each.driven]
+    if len(driven) == 1:
+        return Style(driven[0], species_tones(species)[driven[0]])
+    return Style("pooled", "other")
+
+
+def _as_a_few_have_it(
+    observable: Observable, species: Trajectory, line: Line, said: Remarks
+) -> tuple[Line, Remarks]:
+    """A profile of a few spheres may take in their past. If not, one sphere's is just a mark."""
+    if (span := _span(observable.taken_over(species))) and span != line.span:
+        readout = said.readout and f"{said.readout} over {span[1] - span[0]:.3g} s"
+        return line._replace(span=span), said._replace(readout=readout)
+    if observable.kind == "profile" and not observable.pools and len(species.now.start) == 1:
+        mark = float(np.average(line.x, weights=line.y))
+        return line._replace(x=line.x[:0], y=line.y[:0]), said._replace(mark=mark)
+    return line, said
 
 
 def _passive_name(now: Moment) -> str:

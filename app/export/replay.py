@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from microrollers.app.export.movie import Movie
 from microrollers.app.view import Camera, Pane, Renderer, Scene
 from microrollers.app.view.camera import Aim
+from microrollers.app.view.streaks import with_streaks
 from microrollers.kernels.errors import InputError, warn
 from microrollers.sim.observables.kinds import centre_of
 from microrollers.sim.runs import Recording
@@ -19,6 +20,10 @@ _MOST_FRAMES = 1_000_000
 
 def nearest_frame(recording: Recording, time: float) -> int:
     return int(np.abs(recording.times - time).argmin())
+
+
+def _positions(recording: Recording, time: float) -> np.ndarray:
+    return recording[nearest_frame(recording, time)].positions
 
 
 def _repeats_note(recording: Recording, times: np.ndarray, fps: float) -> str:
@@ -58,6 +63,8 @@ class Replay:
     aim: Aim = field(default_factory=Aim)
     look: dict[str, Any] = field(default_factory=dict)
     """Keyword arguments of `Scene`."""
+    streaks: float = 0.0
+    """For how many seconds passive spheres leave a streak."""
 
     @property
     def span(self) -> tuple[float, float]:
@@ -75,7 +82,10 @@ class Replay:
         return time
 
     def scene(self, time: float) -> Scene:
-        panes = [pane_at(recording, time) for recording in self.recordings]
+        panes = [
+            with_streaks(pane_at(recording, time), self.streaks, partial(_positions, recording))
+            for recording in self.recordings
+        ]
         for index, trail in enumerate(self._trails):
             so_far = trail[: nearest_frame(self.recordings[index], time) + 1]
             panes[index] = replace(panes[index], trail=so_far)

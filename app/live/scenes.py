@@ -1,13 +1,14 @@
 """From frames to what the renderer draws."""
 
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
 from microrollers.app.view import Camera, Pane, Scene, flow_slice
 from microrollers.app.view.presentation import Presentation
 from microrollers.app.view.scene import ColourRange
+from microrollers.app.view.streaks import with_streaks
 from microrollers.kernels.interface import Array
 from microrollers.sim.dynamics.flow_sources import flow_sources, radii_of_sources
 
@@ -28,11 +29,11 @@ class Look:
     colour_range: ColourRange = (None, None)
     background: str = "theme"
     hidden: frozenset[str] = frozenset()
+    streaks: float = 0.0
 
     def presenting(self, presentation: Presentation) -> "Look":
-        return Look(
-            presentation.colour, self.dark, False, presentation.traced, presentation.colour_range
-        )
+        look = Look(presentation.colour, self.dark, False, presentation.traced)
+        return replace(look, colour_range=presentation.colour_range, streaks=presentation.streaks)
 
     def scene(self, frame: Frame, history: History, camera: Camera | None = None) -> Scene:
         """The flow is computed over what `camera` shows, so it is left out without one."""
@@ -40,6 +41,7 @@ class Look:
         panes = []
         for index, track in enumerate(frame.tracks):
             pane = Pane.of(track.setup, track.state, frame.start)
+            pane = with_streaks(pane, self.streaks, partial(_positions, frame, history, index))
             trail = None if selected is None else _trail(frame, history, index, selected)
             flow = None
             if self.flow and camera is not None:
@@ -52,6 +54,8 @@ class Look:
 
     def selection_in(self, frame: Frame) -> int | None:
         """The selected mover, unless a smaller run has replaced its own."""
+        if self.selected == -1:
+            return frame.movers - 1
         return self.selected if (self.selected or 0) < frame.movers else None
 
 
@@ -59,6 +63,12 @@ class Look:
 def _flow_sources(track: Track) -> tuple[Array, Array, Array]:
     """It may take a solve, which a moving camera must not repeat."""
     return flow_sources(track.setup.physics, track.state)
+
+
+def _positions(frame: Frame, history: History, twin: int, time: float) -> Array:
+    """Those at an earlier time, unless the frame's run has been replaced just now."""
+    earlier = history.at(time) if history.head.start is frame.start else frame
+    return earlier.track(twin).state.positions
 
 
 def _trail(frame: Frame, history: History, twin: int, mover: int) -> Array:

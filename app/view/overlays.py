@@ -61,6 +61,9 @@ def draw_overlays(
             lines.append((f"longest arrow {speed:g} µm/s, length ∝ √speed", 11, colours.ink))
             if across := pane.setup.shear_rate[1]:
                 lines.append((f"not drawn: a shear of {across:.3g} s⁻¹ along y", 11, colours.ink))
+        if pane.streaks is not None and "ruler" not in scene.hidden:
+            frame = ", moving with the rollers" * bool(pane.state.driven.any())
+            lines.append((f"streaks of {pane.streaks.seconds:g} s{frame}", 11, colours.ink))
         top = margin
         for text, points, ink in lines:
             plate = _label(text, points, ink, colours, unit)

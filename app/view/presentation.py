@@ -20,12 +20,15 @@ class Presentation:
     colour: str = "height"
     colour_range: ColourRange = (None, None)
     traced: int | None = None
+    """A mover's number. -1 is the last."""
     plots: tuple[str, ...] = ("heights", "density", "spectrum")
     lag: float = DEFAULT_LAG
     close_up: Aim | None = None
     """A camera that stands still, in place of one that follows. A mere turn still follows."""
     tool: str = ""
     """What the page opens with it: "build" or "steer"."""
+    streaks: float = 0.0
+    """For how many seconds passive spheres leave a streak."""
 
     def camera(self, scene: Scene) -> Camera:
         if self.close_up is None:
@@ -62,11 +65,14 @@ _PRESETS = {
     "cargo": Presentation(colour_range=(None, 12.0), plots=("density", "mean_speed", "heights")),
     "big-cargo": Presentation(
         "3d",
-        colour_range=(None, 8.0),
+        colour_range=(None, 12.0),
+        traced=-1,
         plots=("mean_speed", "mean_height", "speeds"),
         close_up=Aim(azimuth=-15.0, elevation=32.0),
     ),
-    "tracers": Presentation("side", "kind", plots=("heights", "density", "mean_speed")),
+    "tracers": Presentation(
+        "side", "kind", plots=("heights", "density", "mean_speed"), streaks=4.0
+    ),
     "step-out": Presentation(
         "3d", colour_range=(None, 4.0), plots=("mean_speed", "speeds", "heights"), lag=0.5
     ),

@@ -20,6 +20,7 @@ from microrollers.app.view.overlays import draw_overlays
 from microrollers.app.view.particles import particle_shapes, selection_shapes
 from microrollers.app.view.scene import Scene
 from microrollers.app.view.software import SoftwareRasteriser
+from microrollers.app.view.streaks import streak_shapes
 from microrollers.app.view.theme import Colour, theme
 from microrollers.app.view.wall import wall_shapes
 
@@ -65,6 +66,8 @@ class Renderer:
         for pane in scene.panes:
             style = camera, each, colours, text_scale
             shapes = wall_shapes(pane.setup.periodic, *style, ruled="grid" not in scene.hidden)
+            if pane.streaks is not None:
+                shapes += streak_shapes(pane.streaks, *style)
             shapes += particle_shapes(pane, camera, each, scale)
             if pane.flow is not None:
                 shapes += flow_shapes(pane.flow, *style)

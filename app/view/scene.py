@@ -28,6 +28,13 @@ class FlowSlice(NamedTuple):
     spacing: float
 
 
+class Streaks(NamedTuple):
+    """Where some spheres have been over so many seconds, as (times, spheres, 3), newest first."""
+
+    paths: np.ndarray
+    seconds: float
+
+
 @dataclass(frozen=True, eq=False)
 class Pane:
     """One run at one moment. Arrays are (N, 3) and unwrapped, as the simulator holds them."""
@@ -47,6 +54,7 @@ class Pane:
     radii: np.ndarray | None = None
     species: np.ndarray | None = None
     """These two are a state's. Without them the spheres are the setup's own."""
+    streaks: Streaks | None = None
 
     @classmethod
     def of(cls, setup: Setup, state: State, start: np.ndarray | None = None) -> Self:

@@ -132,6 +132,8 @@ for (const end of ends) {
 }
 $("#fit-colours").onclick = () => send("fit_colours");
 $("#colour").onchange = ({ target }) => send("colour", { colour: target.value });
+$("#streaks").onchange = () => send("streaks", { seconds: numberIn($("#streaks")) });
+$("#streaks").onblur = () => retell("look");
 $("#flow").onchange = ({ target }) => {
   if (target.checked && view === "top") send("face", { view: "side" });
   send("flow", { shown: target.checked });
@@ -142,6 +144,8 @@ on("look", (look) => {
   Object.assign($('#colour [value="kind"]'), { hidden: !look.kinds, textContent: look.kinds || "kind" });
   $("#fit-colours").parentElement.hidden = look.colour === "kind";
   $("#flow").checked = look.flow;
+  $("#streaks").parentElement.hidden = look.streaks === null;
+  showIn($("#streaks"), look.streaks || null);
   for (const [i, end] of ends.entries()) {
     showIn(end, look.range[i]);
     end.placeholder = look.ends[i];
