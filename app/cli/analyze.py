@@ -4,7 +4,7 @@
   tilt                                the same for bodies that have an axis
   history                             the front and the mean height against time
   motion                              speeds over a lag, mean speed, mean square displacement
-  species                             all of that for each species of a mixture, such as a cargo
+  species                             figures and curves of each species of a mixture
   summary.csv, methods.md             t*, wavelength and Pe; every value, scale and source
 
 examples:

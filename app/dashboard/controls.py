@@ -187,7 +187,8 @@ def settings(setup: Setup, now: float = 0.0) -> dict[str, Any]:
     return {
         "fields": {name: _field(setup, name) for name in _TYPED if name not in _LISTS}
         | {
-            "particles": {"text": str(setup.mover_count), "hint": "", "shown": True},
+            "particles": {"text": str(setup.mover_count), "hint": "", "shown": True}
+            | {"label": "Particles" if species else label("particles")},
             _LOOSE: {
                 "text": str(setup.particles),
                 "hint": "",

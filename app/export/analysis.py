@@ -156,7 +156,11 @@ def _write_species(report: Report, run: Trajectory, frames: list[int], summary: 
     charts = []
     for each in OBSERVABLES.values():
         having = {name: own for name, own in run.species.items() if each in of_species(own.now)}
-        if not having or not each.applies_to([moment.setup for moment in run.moments]):
+        if (
+            each.in_plane
+            or not having
+            or not each.applies_to([moment.setup for moment in run.moments])
+        ):
             continue
         charts.append(chart_of(each, [run]))
         if each.kind == "profile":
@@ -168,7 +172,7 @@ def _write_species(report: Report, run: Trajectory, frames: list[int], summary: 
             )
             columns = "species", "time_s", each.x.column, each.y.column
             report.table(f"species_{each.name}", columns, points)
-        elif not each.in_plane:
+        else:
             curves = ((name, each.measure(own)) for name, own in having.items())
             report.curves(f"species_{each.name}", each, "species", curves)
     report.figure("species", charts_figure(charts))

@@ -202,7 +202,7 @@ def _of_the_driven(now: Moment) -> Style:
     driven = [each.name for each in species if each.driven]
     if len(driven) == 1:
         return Style(driven[0], species_tones(species)[driven[0]])
-    return Style("pooled", "other")
+    return Style("pooled", "neutral")
 
 
 def _as_a_few_have_it(

@@ -22,7 +22,6 @@ from microrollers.app.labels import (
     has_effect,
     in_force,
     listed,
-    species_text,
     tilt_of,
     value_text,
 )
@@ -172,7 +171,8 @@ def _adjustment_row(adjustment: Adjustment) -> tuple[str, str]:
 
 def _model(setup: Setup) -> Iterator[str]:
     physics, movers = setup.physics, [counted(setup.particles, "sphere")] if setup.particles else []
-    movers += [*map(species_text, setup.species), *map(bodies_text, setup.bodies)]
+    movers += [f"{counted(s.count, 'sphere')} of the species “{s.name}”" for s in physics.further]
+    movers += map(bodies_text, setup.bodies)
     yield (
         f"We simulated {listed(movers)} above a no-slip wall with microrollers "
         f"{PROGRAM_VERSION}, after [1]."

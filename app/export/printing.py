@@ -16,7 +16,7 @@ from microrollers.app.export.figures import labels_of, legend_below, new_figure,
 from microrollers.app.view.styles import tone_colour
 from microrollers.sim.files import csv_text, write_atomically
 
-_TITLE_LETTERS = 44
+_TITLE_LETTERS, _LONGEST_READOUT = 44, 56
 _TITLE_ROW_INCHES = 0.13
 _KINDS: dict[str, dict[str, Any]] = {
     "start": {"linestyle": ":", "linewidth": 1.2},
@@ -60,10 +60,15 @@ def _title(chart: Chart, dated: bool) -> str:
         if not text.endswith("–"):
             name = names.get(tone, "")
             gap = "\n" if len(name + text) > _TITLE_LETTERS else " "
-            words.append(f"{name}:{gap}{text}" if name else text)
+            words.append(f"{name}:{gap}{text}" if name else _wrapped(text))
     words.append(chart.scope)
     joint = "\n" if twins or sum(map(len, words)) > _TITLE_LETTERS else ", "
     return joint.join(filter(None, words))
+
+
+def _wrapped(readout: str) -> str:
+    """A readout that a long name would carry beyond its panel is parted at a comma."""
+    return readout.replace(", ", ",\n", 1) if len(readout) > _LONGEST_READOUT else readout
 
 
 def draw_line(axes: Axes, chart: Chart, line: Line, dark: bool = False) -> Line2D:

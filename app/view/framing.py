@@ -34,6 +34,12 @@ def framed_points(pane: Pane) -> tuple[np.ndarray, np.ndarray]:
     # A flow from behind carries a few lifted rollers far ahead, and those are no front.
     has_lead = heading.any() and heading[along] * pane.setup.shear_rate[along] <= 0
     if has_lead and not pane.setup.periodic[along]:
+        if pane.mixture and pane.passive is not None and not pane.passive.all():
+            # Tracers are left behind, or thrown up, long before rollers are.
+            rollers = _bounds(pane.in_box[~pane.passive][:: len(pane.positions) // _SAMPLE + 1])
+            ahead, behind = (high, rollers[0]) if heading[along] > 0 else (low, rollers[1])
+            wake = min(wake, abs(ahead - behind)[along] + _LARGE * radius)
+            high[2] = min(high[2], 1.5 * rollers[1][2] + 4 * radius)
         if heading[along] > 0:
             low[along] = max(low[along], high[along] - wake)
         else:

@@ -18,6 +18,7 @@ _MOST_SHADOWS = 5000  # more would hide each other and double the cost
 _SHADOW = (0, 0, 0, 34)
 _SLICE_HALF_WIDTH = 8.0  # radii; spheres farther from a flow slice are faded
 _FADED = 22
+_HAZE = 6000  # the opacity, out of 255, that all rollers share under streaks
 _PLANNED = (20, 160, 148, 110)
 _PICK_REACH = 8.0  # pixels
 _SMALLEST_SPOTTED = 4.0  # pixels of radius
@@ -47,6 +48,9 @@ def particle_shapes(pane: Pane, camera: Camera, size: Size, scale: ColourScale) 
     sizes = radii[order] / radius if isinstance(radii, np.ndarray) else None
     colours = scale.colours(pane, np.where(moving, order, 0))
     colours[~moving, :3] = OBSTACLE_COLOUR
+    if pane.streaks is not None:  # The rollers would hide the core of their vortex.
+        rollers = moving & pane.state.driven.take(order, mode="clip")
+        colours[rollers, 3] = np.clip(_HAZE // max(rollers.sum(), 1), _FADED, 128)
     if pane.flow is not None:
         across = positions[order, 1]
         across[moving] = pane.wrap(pane.centres)[pane.movers_of(order[moving]), 1]

@@ -65,13 +65,13 @@ _PRESETS = {
     "cargo": Presentation(colour_range=(None, 12.0), plots=("density", "mean_speed", "heights")),
     "big-cargo": Presentation(
         "3d",
-        colour_range=(None, 12.0),
+        colour_range=(None, 15.0),
         traced=-1,
         plots=("mean_speed", "mean_height", "speeds"),
         close_up=Aim(azimuth=-15.0, elevation=32.0),
     ),
     "tracers": Presentation(
-        "side", "kind", plots=("heights", "density", "mean_speed"), streaks=4.0
+        "side", "kind", plots=("heights", "density", "mean_speed"), streaks=1.2
     ),
     "step-out": Presentation(
         "3d", colour_range=(None, 4.0), plots=("mean_speed", "speeds", "heights"), lag=0.5

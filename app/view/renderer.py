@@ -66,9 +66,9 @@ class Renderer:
         for pane in scene.panes:
             style = camera, each, colours, text_scale
             shapes = wall_shapes(pane.setup.periodic, *style, ruled="grid" not in scene.hidden)
+            shapes += particle_shapes(pane, camera, each, scale)
             if pane.streaks is not None:
                 shapes += streak_shapes(pane.streaks, *style)
-            shapes += particle_shapes(pane, camera, each, scale)
             if pane.flow is not None:
                 shapes += flow_shapes(pane.flow, *style)
             shapes += selection_shapes(pane, scene.selected, *style)

@@ -29,7 +29,7 @@ _TONES = {
 PASSIVE_TONES = ("passive", "passive-twin")
 KIND_TONES = ("first-kind", "second-kind", "third-kind")
 # The driven species take these from the start, and the passive ones from the end.
-SPECIES_TONES = (*KIND_TONES, "shared", "deterministic", "brownian", *PASSIVE_TONES[::-1])
+SPECIES_TONES = (*KIND_TONES, "shared", "passive-twin", "deterministic", "brownian", "passive")
 
 
 class Style(NamedTuple):

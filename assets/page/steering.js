@@ -60,7 +60,8 @@ $("#until").onchange = ({ target }) => {
 
 on("settings", ({ fields, switches, drive, restarting, sliders, readouts, step_warning, notes }) => {
   for (const input of $$("[data-field]")) {
-    const { text, hint, shown } = fields[input.dataset.field];
+    const { text, hint, shown, label } = fields[input.dataset.field];
+    if (label) input.previousElementSibling.textContent = label;
     if (input !== edited) input.value = text;
     input.placeholder = hint;
     input.parentElement.hidden = !shown;
