@@ -148,6 +148,8 @@ def _groups() -> dict[str, list[Box]]:
             # An example shows its unit, and a hint does not.
             text = own.label or (setting.label if own.example else label(name))
             box = Box(name, text, setting.help, own.example, own.hint, own.beads or tuple(KINDS))
+            if name == "diameter_spread":  # A body's spheres are equal.
+                box = box._replace(shapes=("sphere",))
             groups.setdefault(own.group, []).extend([box, *_AFTER.get(name, ())])
     groups[SURFACES] = groups.pop(SURFACES)  # Last, as the page folds it away.
     return groups

@@ -107,7 +107,7 @@ class Settings(BaseModel):
         0.0, "Diameter spread",
         "The polydispersity: the standard deviation of the loose spheres' diameters over their "
         "mean. Weights, moments and a torque limit follow each sphere's volume.",
-        unit="", ge=0, le=MAX_SPREAD, optional=True,
+        unit="", ge=0, le=MAX_SPREAD, optional=True, form=Box(SURFACES, hint="none"),
         needs=(Need(lambda s: s.loose_count, "loose spheres. A body's spheres are equal"),),
         sentence="Diameters were drawn from a log-normal distribution, cut off at three standard "
         "deviations. Weights and moments were in proportion to the volume.")
