@@ -28,6 +28,7 @@ from microrollers.sim.files.positions.start import start_state
 from microrollers.sim.files.setup_files import read_setup
 from microrollers.sim.files.setups import SETUP_FILE, with_count, with_stated
 from microrollers.sim.files.source import Report, check_size
+from microrollers.sim.files.species import named_species
 from microrollers.sim.files.storage import write_atomically
 from microrollers.sim.runs.folder import CHECKPOINT_FILE, RUN_FILES, START_FILE, TRAJECTORY_FILE
 from microrollers.sim.runs.recording import Recording, read_recording
@@ -133,6 +134,10 @@ def _setup(bundle: Bundle, base: Setup, folder: Path, asked: dict[str, Any]) -> 
     setup = setup.replace(**asked)
     points = read_points(source, Choice.of(setup))
     if described is None:
+        types = points.types if setup.species and points.radii is not None else None
+        if types is not None and (named_species(types, setup) < 0).all():
+            # The file has species of its own, and the run on show only lends its other settings.
+            setup = setup.replace(species=(), particles=setup.loose_count)
         setup = with_stated(setup, source, points, keep=set())
     is_stated = None not in (count, named) and asked.keys() <= {"positions_scale", "positions_wall"}
     setup = with_count(setup, source, points, stated=is_stated)

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any, get_args
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 
 from microrollers.app.export.cases import case_texts
 from microrollers.app.export.figures import (
@@ -48,7 +48,7 @@ def write_ensemble_figures(folder: Path, ensembles: Sequence[Ensemble]) -> None:
         figures["passive"] = _band_figure(ensembles, "passive", list(mixed[0].summaries[0].passive))
     if species_in(ensembles):
         figures["species"] = species_figure(ensembles)
-        figures["species_curves"] = _species_curves_figure(ensembles)
+        figures["species_curves"] = species_curves_figure(ensembles)
     for name, figure in figures.items():
         for kind in "png", "pdf":
             write_figure(figure, folder / f"{name}.{kind}")
@@ -71,11 +71,11 @@ def _band_styles(ensembles: Sequence[Ensemble]) -> list[dict[str, Any]]:
     ]
 
 
-def _species_curves_figure(ensembles: Sequence[Ensemble]) -> Figure:
+def species_curves_figure(ensembles: Sequence[Ensemble]) -> Figure:
     """A row of panels for each species, with a band for each case that has it."""
     names = species_in(ensembles)
     figure, panels = new_figure(_OF_EACH_SPECIES * len(names), len(_OF_EACH_SPECIES))
-    styles, legend = _band_styles(ensembles), dict[object, Line2D]()
+    styles, legend = _band_styles(ensembles), dict[object, Artist]()
     for axes, (name, curve) in zip(panels, product(names, _OF_EACH_SPECIES), strict=True):
         axes.set_title(plain(name), fontsize=9)
         for ensemble, style in zip(ensembles, styles, strict=True):

@@ -10,9 +10,9 @@ from microrollers.app.cli import main
 from microrollers.app.dashboard.cautions import crossing_warning
 from microrollers.app.dashboard.controls import settings, typed_changes
 from microrollers.app.export.charts import chart_of
-from microrollers.app.export.ensemble import write_ensemble_figures
+from microrollers.app.export.ensemble import species_curves_figure
 from microrollers.app.export.methods import methods_text
-from microrollers.app.export.scalars import scalar_figure
+from microrollers.app.export.scalars import scalar_figure, species_figure
 from microrollers.app.live.frames import Frame, Track
 from microrollers.app.live.history import History
 from microrollers.app.live.scenes import Look
@@ -26,6 +26,7 @@ from microrollers.sim.observables.trajectory import Moment, Trajectory
 from microrollers.sim.runs import open_recording, save_run, summarize
 from microrollers.sim.starts import with_spheres
 from microrollers.sim.sweep import Case, Ensemble
+from microrollers.sim.uploads import read_upload
 
 CARGO = {"name": "Big cargo (5%)", "diameter": 10, "passive": True}
 TRACERS = {"name": "speed", "diameter": 0.5, "count": 2, "passive": True}
@@ -146,8 +147,11 @@ def test_a_sweep_draws_each_species_even_one_that_is_named_like_a_result(tmp_pat
         ensembles = [Ensemble(Case({}, MIXTURE), (summarize(recording),))]
     drawn = {a.get_ylabel(): a.lines[0].get_ydata()[0] for a in scalar_figure(ensembles).axes}
     assert drawn["speed\nspeed (µm/s)"] == 1 and drawn["Big cargo (5%)\nspeed (µm/s)"] == 2
-    write_ensemble_figures(tmp_path, ensembles)
-    assert (tmp_path / "species.png").exists() and (tmp_path / "species_curves.png").exists()
+    drawn = {a.get_ylabel(): a.lines[0].get_ydata()[0] for a in species_figure(ensembles).axes}
+    assert drawn["Big cargo (5%)\nmean height (µm)"] == 6
+    mean_speed = species_curves_figure(ensembles).axes[-2]
+    assert mean_speed.get_title() == CARGO["name"]
+    assert mean_speed.lines[0].get_ydata() == pytest.approx(2)
 
 
 def test_the_methods_say_what_differs_and_what_is_approximate():
@@ -162,6 +166,12 @@ def test_a_new_count_keeps_the_shares_and_one_cargo():
     assert [setup.particles, *(entry.count for entry in setup.species)] == [29, 20, 1]
     typed = settings(setup)["fields"]["species"]["text"]
     assert setup.replace(**typed_changes(setup, "species", typed)).species == setup.species
+
+
+def test_an_opened_start_with_other_species_replaces_those_on_show(tmp_path):
+    start = b"x,y,z,radius,type\n0,0,2,1,roller\n9,0,4,3,yeast\n0,5,2,1,roller\n"
+    setup = read_upload({"start.csv": start}, MIXTURE, tmp_path).setup
+    assert (setup.particles, [(e.name, e.diameter) for e in setup.species]) == (2, [("yeast", 6)])
 
 
 def test_one_sunken_cargo_is_warned_of():
