@@ -13,7 +13,7 @@ from microrollers.app.view.theme import Theme
 from microrollers.app.view.wall import project_lines
 
 _PIECES = 8  # of a streak
-_MOST = 200  # streaks; more would hide each other
+_MOST = 400  # streaks; more would hide each other
 
 
 def with_streaks(pane: Pane, seconds: float, positions_at: Callable[[float], np.ndarray]) -> Pane:
