@@ -13,9 +13,11 @@ import numpy as np
 
 from microrollers.sim import Setup, fit, load_setup, predict
 from microrollers.sim.files.measurements import read_measurements
+from microrollers.sim.prediction.case import case_of
+from microrollers.sim.prediction.lone import averages
 
 BEADS = load_setup(Path(__file__).parents[1] / "examples" / "beads.toml")
-TRUTH = {"roughness": 0.06, "friction": 0.4}
+TRUTH = {"roughness": 0.02, "friction": 0.3}
 HERTZ = [1, 2, 4, 6, 8, 12, 16]
 TRIALS = 200
 
@@ -47,9 +49,11 @@ def made_up(random: np.random.Generator, beads: int, truth: Setup) -> dict[str, 
     """Beads that differ by 15% in their gap and 0.05 in friction, each measured to 2.5%."""
     columns: dict[str, list[float]] = {"f (Hz)": [float(f) for f in HERTZ]}
     for number in range(beads):
-        own = {"roughness": (truth.roughness or 0.06) * np.exp(0.15 * random.normal())}
-        bead = truth.replace(**own, friction=(truth.friction or 0.4) + 0.05 * random.normal())
-        speeds = np.array([predict(bead.replace(frequency=f)).speed.value for f in HERTZ])
+        own = {"roughness": TRUTH["roughness"] * np.exp(0.15 * random.normal())}
+        bead = truth.replace(**own, friction=TRUTH["friction"] + 0.05 * random.normal())
+        speeds = np.array(
+            [averages(case_of(bead.replace(frequency=f))[0].physics).speed.value for f in HERTZ]
+        )
         columns[f"bead {number} (um/s)"] = list(
             speeds * (1 + 0.025 * random.normal(size=len(HERTZ)))
         )
@@ -58,10 +62,10 @@ def made_up(random: np.random.Generator, beads: int, truth: Setup) -> dict[str, 
 
 def coverage() -> None:
     random = np.random.default_rng(0)
-    for name, setup in ("exact", BEADS), ("doubted", BEADS.replace(density="1.6 ± 0.05")):
+    for name, setup in ("exact", BEADS), ("doubted", BEADS.replace(density="2 ± 0.1")):
         held, poor = [], 0
         for _ in range(TRIALS):
-            density = 1.6 + setup.doubts.get("density", 0) * random.normal()
+            density = 2 + setup.doubts.get("density", 0) * random.normal()
             truth = BEADS.replace(**TRUTH, density=density)
             found = fit(setup, made_up(random, 5, truth), list(TRUTH))
             ranged = [found.values[key] for key in TRUTH]
@@ -78,7 +82,7 @@ def swarm() -> None:
     setups["truth"] = BEADS.replace(**TRUTH, wall_repulsion="4 kT", repulsion="4 kT", seed=7)
     dimer = {"bodies": [{"shape": "rod", "spheres": 2}], "drive": "field", "field": 5}
     samples = {"30 Hz": {"frequency": 30}, "layer": {"area_fraction": 0.2}}
-    for sample, changes in (samples | {"dimer": dimer | {"moment": 2e-14}}).items():
+    for sample, changes in (samples | {"dimer": dimer | {"moment": 2e-13}}).items():
         for name, setup in setups.items():
             print(sample, name, predict(setup.replace(**changes)).rows[0], flush=True)
 

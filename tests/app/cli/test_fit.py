@@ -32,7 +32,7 @@ def test_the_readmes_fit_writes_a_setup_that_carries_on(capsys):
     assert main(["fit", *BOTH, "--vary", "roughness", "friction", "--out", "mine"]) == 0
     said = capsys.readouterr().out
     readme = (EXAMPLES.parent / "README.md").read_text("utf-8")
-    for value in "60 ± 7 nm", "0.40 ± 0.07":
+    for value in "20.5 ± 2.6 nm", "0.30 ± 0.07":
         assert (
             value in said
             and value in readme
@@ -42,7 +42,7 @@ def test_the_readmes_fit_writes_a_setup_that_carries_on(capsys):
     assert all(Path(name).read_bytes() == (EXAMPLES / name).read_bytes() for name in BOTH)
     row, speed = rows_of("mine/fit.csv")[2], predict(load_setup("mine", frequency=4)).speed
     assert float(row["model (µm/s)"]) == pytest.approx(speed.value, rel=1e-3)
-    assert float(row["residual (µm/s)"]) == pytest.approx(5.624 - speed.value, abs=0.02)
+    assert float(row["residual (µm/s)"]) == pytest.approx(19.88 - speed.value, abs=0.03)
 
 
 @pytest.mark.parametrize("first_line", ["", "particles = 1\n"])

@@ -11,8 +11,8 @@ from support.runs import START_PATIENCE, wait_until
 pytestmark = pytest.mark.browser
 
 EXAMPLES = Path(__file__).parents[3] / "examples"
-BEADS = {"diameter": "4.5 um", "density": "1.6 g/cm3", "temperature": "22 C", "salt": "1 mM"}
-BEADS |= {"frequency": "5 Hz", "area_fraction": "0.2"}
+BEADS = {"diameter": "10 um", "density": "2 g/cm3", "temperature": "22 C", "salt": "1 mM"}
+BEADS |= {"frequency": "4 Hz", "area_fraction": "0.2"}
 _DROP = """([name, text]) => {
   const dataTransfer = new DataTransfer();
   dataTransfer.items.add(new File([text], name));

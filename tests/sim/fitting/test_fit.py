@@ -18,7 +18,8 @@ from microrollers.sim.setup.fitted import Doubts, FittedNumber
 from support.needs import reference_data
 
 EXAMPLES = Path(__file__).parents[3] / "examples"
-BEADS = load_setup(EXAMPLES / "beads.toml")
+HEAVY = load_setup(EXAMPLES / "beads.toml")
+BEADS = Setup(diameter=4.5, density=1.6, temperature="22 C", salt=1, frequency=5)
 HERTZ = [2.0, 5.0, 10.0, 20.0, 40.0]
 FIELD = {"drive": "field", "field": 5}
 
@@ -32,7 +33,7 @@ def measured(truth, name="frequency", unit="Hz", values=HERTZ, quantity="speed",
 
 @pytest.fixture(scope="module")
 def example():
-    return fit(BEADS, EXAMPLES / "made-up-speeds.csv", ["roughness", "friction"])
+    return fit(HEAVY, EXAMPLES / "made-up-speeds.csv", ["roughness", "friction"])
 
 
 def test_the_closed_form_of_a_sliding_sphere_gives_back_its_surfaces():
@@ -137,8 +138,8 @@ def test_the_fitted_setup_gives_a_narrower_range_that_holds(example, tmp_path):
     (tmp_path / "fitted.toml").write_text(setup_to_toml(example.setup), encoding="utf-8")
     fitted = load_setup(tmp_path / "fitted.toml")
     assert fitted == example.setup and fitted.doubts.keys() == {"roughness", "friction"}
-    truth = BEADS.replace(roughness=0.06, friction=0.4)
-    before, after, true = (predict(each.replace(frequency=30)) for each in (BEADS, fitted, truth))
+    truth = HEAVY.replace(roughness=0.02, friction=0.3)
+    before, after, true = (predict(each.replace(frequency=30)) for each in (HEAVY, fitted, truth))
     assert after.speed.low < true.speed.value < after.speed.high
     assert after.speed.high - after.speed.low < 0.5 * (before.speed.high - before.speed.low)
     assert [cause.name for cause in after.causes] == ["fit"]
@@ -147,13 +148,13 @@ def test_the_fitted_setup_gives_a_narrower_range_that_holds(example, tmp_path):
 
 
 def test_the_range_allows_for_the_correlation_and_is_the_figures_band(example):
-    assert example.correlations["roughness", "friction"] < -0.5
+    assert example.correlations["roughness", "friction"] < -0.4
     (line,) = example.lines()
     speed = predict(example.setup.replace(frequency=4)).speed
     band = [np.interp(4, line.x, each) for each in (line.low, line.high)]
     assert band == pytest.approx([speed.low, speed.high], rel=0.01)
     # At a frequency that was measured, that is Student's range for the mean of the five beads.
-    beads = np.array([4.95, 5.67, 5.70, 5.73, 6.07])
+    beads = np.array([17.5, 20.1, 20.0, 19.7, 22.1])
     half = scipy.stats.t.isf(0.02275, 4) * beads.std(ddof=1) / math.sqrt(5)
     assert (speed.high - speed.low) / 2 == pytest.approx(half, rel=0.1)
 
@@ -171,9 +172,9 @@ def test_a_layer_of_fitted_beads_lacks_only_their_own_repulsion(example):
 
 def test_a_stated_doubt_stays_and_is_tied_to_the_fitted_values(example):
     found = fit(
-        BEADS.replace(density="1.6 ± 0.1"), EXAMPLES / "made-up-speeds.csv", list(example.values)
+        HEAVY.replace(density="2 ± 0.25"), EXAMPLES / "made-up-speeds.csv", list(example.values)
     )
-    assert found.setup.density == 1.6 and found.setup.doubts["density"] == 0.1
+    assert found.setup.density == 2 and found.setup.doubts["density"] == 0.25
     assert found.values["friction"].error > 1.3 * example.values["friction"].error
     assert Doubts.of(found.setup).correlations[0, 2] < -0.5  # The data fix μ times the weight.
     with_doubt, exact = (
