@@ -13,11 +13,10 @@ import numpy as np
 
 from microrollers.sim import Setup, fit, load_setup, predict
 from microrollers.sim.files.measurements import read_measurements
-from microrollers.sim.prediction.case import case_of
-from microrollers.sim.prediction.lone import averages
 
-BEADS = load_setup(Path(__file__).parents[1] / "examples" / "beads.toml")
-TRUTH = {"roughness": 0.02, "friction": 0.3}
+EXAMPLES = Path(__file__).parents[1] / "examples"
+BEADS = Setup(diameter=4.5, density=1.6, temperature="22 C", salt=1, frequency=5)
+TRUTH = {"roughness": 0.06, "friction": 0.4}
 HERTZ = [1, 2, 4, 6, 8, 12, 16]
 TRIALS = 200
 
@@ -51,9 +50,7 @@ def made_up(random: np.random.Generator, beads: int, truth: Setup) -> dict[str, 
     for number in range(beads):
         own = {"roughness": TRUTH["roughness"] * np.exp(0.15 * random.normal())}
         bead = truth.replace(**own, friction=TRUTH["friction"] + 0.05 * random.normal())
-        speeds = np.array(
-            [averages(case_of(bead.replace(frequency=f))[0].physics).speed.value for f in HERTZ]
-        )
+        speeds = np.array([predict(bead.replace(frequency=f)).speed.value for f in HERTZ])
         columns[f"bead {number} (um/s)"] = list(
             speeds * (1 + 0.025 * random.normal(size=len(HERTZ)))
         )
@@ -62,10 +59,10 @@ def made_up(random: np.random.Generator, beads: int, truth: Setup) -> dict[str, 
 
 def coverage() -> None:
     random = np.random.default_rng(0)
-    for name, setup in ("exact", BEADS), ("doubted", BEADS.replace(density="2 ± 0.1")):
+    for name, setup in ("exact", BEADS), ("doubted", BEADS.replace(density="1.6 ± 0.05")):
         held, poor = [], 0
         for _ in range(TRIALS):
-            density = 2 + setup.doubts.get("density", 0) * random.normal()
+            density = 1.6 + setup.doubts.get("density", 0) * random.normal()
             truth = BEADS.replace(**TRUTH, density=density)
             found = fit(setup, made_up(random, 5, truth), list(TRUTH))
             ranged = [found.values[key] for key in TRUTH]
@@ -77,9 +74,10 @@ def coverage() -> None:
 
 
 def swarm() -> None:
-    table = BEADS, Path(__file__).parents[1] / "examples" / "made-up-speeds.csv"
-    setups = {"before": BEADS, "fitted": fit(*table, list(TRUTH)).setup}
-    setups["truth"] = BEADS.replace(**TRUTH, wall_repulsion="4 kT", repulsion="4 kT", seed=7)
+    beads = load_setup(EXAMPLES / "beads.toml")
+    fitted = fit(beads, EXAMPLES / "made-up-speeds.csv", list(TRUTH)).setup
+    truth = beads.replace(roughness=0.02, friction=0.3, wall_repulsion="4 kT", repulsion="4 kT")
+    setups = {"before": beads, "fitted": fitted, "truth": truth.replace(seed=7)}
     dimer = {"bodies": [{"shape": "rod", "spheres": 2}], "drive": "field", "field": 5}
     samples = {"30 Hz": {"frequency": 30}, "layer": {"area_fraction": 0.2}}
     for sample, changes in (samples | {"dimer": dimer | {"moment": 2e-13}}).items():
