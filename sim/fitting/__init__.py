@@ -6,28 +6,26 @@ from pathlib import Path
 
 import numpy as np
 
-from microrollers.kernels.errors import InputError, Note, warn
+from microrollers.kernels.errors import warn
 from microrollers.kernels.interface import Array
 
 from ..files.measurements import Data, read_measurements
 from ..prediction import ACCURACY, as_setup, check_accuracy, shown_progress
 from ..prediction.work import Progress
 from ..setup import Setup
-from ..setup.fitted import with_numbers
-from .estimation import Solution, best_places, solve
+from .choosing import candidates, pruned
+from .estimation import best_places, solve
 from .models import Experiment, LoneModel
 from .outcome import fit_of
-from .parameters import Parameter, check_effects, check_varied, likely_unknowns, parameters_of
+from .parameters import check_effects, check_varied
 from .points import Points
 from .result import Fit, FittedValue
 from .runs import MOST_ROUNDS, RunsModel, Store
 
 __all__ = ["Fit", "FittedValue", "fit"]
 
-_WORTH_A_PARAMETER = 6.0  # the fall in χ², of which chance gives as much about once in seventy
-_MOST_CHOSEN, _ANCHORINGS = 3, 2
+_ANCHORINGS = 2
 _FIRST_PROBE, _SETTLED = 0.35, 0.1  # distances between places
-_OPTIONAL = {"max_torque", "wall_repulsion"}  # Others are kept even if the data only bound them.
 
 
 def fit(
@@ -81,15 +79,15 @@ def fits(
         warn(note)
     names = vary.replace(",", " ").split() if isinstance(vary, str) else list(vary or ())
     if is_automatic := not names:
-        names = _candidates(experiment, points)
+        names = candidates(experiment, points)
     check_varied(names, points.table.settings)
-    model = LoneModel(experiment, [p for name in names for p in _allowed(name, experiment)])
+    model = LoneModel(experiment, [p for name in names for p in experiment.parameters_of(name)])
     places = model.start
     check_effects(names, [case.replace(**model.changes(places)) for case in experiment.cases])
     if experiment.is_one_sphere:
         places = best_places(model, points, places)
         if is_automatic:
-            model, places = _pruned(model, points, places)
+            model, places = pruned(model, points, places)
         for _ in range(_ANCHORINGS):
             model.anchor(places)
             places = best_places(model, points, places, scan=False)
@@ -103,66 +101,10 @@ def fits(
     yield from _by_runs(runs, points, places, is_automatic)
 
 
-def _candidates(experiment: Experiment, points: Points) -> list[str]:
-    names = likely_unknowns(experiment.setup, experiment.cases, experiment.measured)
-    names = [name for name in names if name not in points.table.settings]
-    if not names:
-        raise InputError(
-            "The setup gives all that a fit would choose to vary. Name the settings to vary, as in "
-            "--vary roughness friction."
-        )
-    count = len(points.means)
-    return names[: max(count - 1, 1) if experiment.is_one_sphere else min(count, 2)][:_MOST_CHOSEN]
-
-
-def _allowed(name: str, experiment: Experiment) -> Iterator[Parameter]:
-    for parameter in parameters_of(name, experiment.cases):
-
-        def is_allowed(value: float, parameter: Parameter = parameter) -> bool:
-            try:
-                experiment.check(with_numbers(experiment.setup, [parameter], [value]))
-            except InputError:
-                return False
-            return True
-
-        try:
-            experiment.check(with_numbers(experiment.setup, [parameter], [parameter.start]))
-        except InputError as error:
-            raise InputError(Note("", f"`{name}` cannot be varied: ") + error.note) from None
-        yield parameter.narrowed(is_allowed)
-
-
-def _pruned(model: LoneModel, points: Points, places: Array) -> tuple[LoneModel, Array]:
-    """The model without the parameters that the data have no need of, the least likely first."""
-    model.anchor(places)
-    solution = solve(model, points, places, model.doubted)[1]
-    points = replace(solution.points, errors=solution.errors)
-
-    def chi_square(model: LoneModel, places: Array) -> float:
-        return Solution(model, points, places, solution.doubted).chi_square
-
-    for index in reversed(range(len(places))):
-        if len(places) == 1:
-            break
-        is_optional = model.parameters[index].name in _OPTIONAL
-        if not is_optional and Solution(model, points, places, solution.doubted).region.has_effect(
-            index
-        ):
-            continue
-        fewer = model.without(index)
-        rest = np.delete(places, index)
-        for scan in False, True:
-            rest = best_places(fewer, points, rest, scan)
-            if chi_square(fewer, rest) < chi_square(model, places) + _WORTH_A_PARAMETER:
-                model, places = fewer, rest
-                break
-    return model, places
-
-
 def _by_runs(model: RunsModel, points: Points, places: Array, is_automatic: bool) -> Iterator[Fit]:
     """Each round runs at the best values so far and at their ranges' ends, until those stay."""
     steps = _FIRST_PROBE * np.eye(len(places))
-    trials = np.clip([places, *(places - steps), *(places + steps)], 0, 1)
+    trials = np.clip([places, *(places + side * s for s in steps for side in (-1, 1))], 0, 1)
     while True:
         model.run_at(trials)
         best = best_places(model, points, places)
@@ -171,11 +113,11 @@ def _by_runs(model: RunsModel, points: Points, places: Array, is_automatic: bool
         places = judged.places
         ranged = replace(ranged, model=model.cautious(places, ranged.errors))
         ran, trials = trials, np.vstack([places, ranged.region.extremes])
-        is_known = (
-            model.errors_at(places) <= np.maximum(points.errors, 2 * model.errors_at(ran[0]))
-        ).all()
-        moves = np.abs(trials - ran)[np.arange(1, len(ran)), np.arange(len(ran) - 1) // 2]
-        is_done = bool(model.rounds > 1 and is_known and moves.max() < _SETTLED)
+        enough = np.maximum(points.errors, 2 * model.errors_at(ran[0]))
+        is_done = model.rounds > 1 and bool((model.errors_at(places) <= enough).all())
+        # After the best places come each parameter's two ends.
+        moves = np.abs(trials - ran)[1:] * np.eye(len(places)).repeat(2, axis=0)
+        is_done &= bool(moves.max() < _SETTLED)
         yield fit_of(model, judged, ranged, is_automatic, model.rounds, is_done)
         if is_done or model.rounds == MOST_ROUNDS:
             return

@@ -1,6 +1,7 @@
 """What the simulator predicts at each point of a table, as a function of the varied numbers."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from ..prediction.result import DEVIATIONS, Averages
 from ..setup import Setup
 from ..setup.fitted import Doubts, Measured, with_numbers
 from .axis import Axis
-from .parameters import Parameter, check_effects, check_varied
+from .parameters import Parameter, check_effects, check_varied, parameters_of
 from .points import Points
 
 _NUDGE = 0.25  # of a doubt's shift, in its derivative
@@ -59,10 +60,20 @@ class Experiment:
     def needs_runs(self, changes: Mapping[str, Any]) -> bool:
         return any(needs_run(case.replace(**changes).physics) for case in self._guides)
 
-    def check(self, changes: Mapping[str, Any]) -> None:
-        """Refuse changes that any of the setups cannot be predicted with."""
-        for setup in self._guides:
-            check_steady(setup.replace(**changes))
+    def parameters_of(self, name: str) -> Iterator[Parameter]:
+        """A setting's numbers, each with the limits within which every point can be predicted."""
+        for parameter in parameters_of(name, self.cases):
+            if refusal := self._refusal(parameter, parameter.start):
+                raise InputError(Note("", f"`{name}` cannot be varied: ") + refusal)
+            yield parameter.narrowed(partial(self._refusal, parameter))
+
+    def _refusal(self, parameter: Parameter, value: float) -> str:
+        try:
+            for case in self._guides:
+                check_steady(case.replace(**with_numbers(self.setup, [parameter], [value])))
+        except InputError as error:
+            return error.note
+        return ""
 
     def of_one_bead(self, changes: Mapping[str, Any], points: Iterable[int] | None = None) -> Array:
         """The quantity for a lone bead with no run, at all points or some. For anything else that

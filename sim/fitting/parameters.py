@@ -12,7 +12,6 @@ from microrollers.kernels.near.resistance import THINNEST_FILM
 
 from ..files.source import excerpt
 from ..setup import Setup
-from ..setup.fitted import Doubts, Measured
 from ..setup.settings import GIVES, SETTINGS, schema_of
 
 _WIDE = 30.0  # the factor about a setting's present value, where nothing better is known
@@ -45,31 +44,16 @@ class Parameter(NamedTuple):
             return math.log(value / self.low) / math.log(self.high / self.low)
         return (value - self.low) / (self.high - self.low)
 
-    def narrowed(self, is_allowed: Callable[[float], bool]) -> "Parameter":
+    def narrowed(self, is_refused: Callable[[float], object]) -> "Parameter":
         """The same, with limits at which the setup can still be predicted."""
         ends = []
         for outer in 0.0, 1.0:
-            inner = outer if is_allowed(self.at(outer)) else self.place_of(self.start)
+            inner = self.place_of(self.start) if is_refused(self.at(outer)) else outer
             for _ in range(_HALVINGS if inner != outer else 0):
                 middle = (inner + outer) / 2
-                inner, outer = (middle, outer) if is_allowed(self.at(middle)) else (inner, middle)
+                inner, outer = (inner, middle) if is_refused(self.at(middle)) else (middle, outer)
             ends.append(self.at(inner))
         return self._replace(low=ends[0], high=ends[1])
-
-
-def likely_unknowns(setup: Setup, cases: Sequence[Setup], measured: Measured) -> list[str]:
-    """The settings that act on what was measured and that the user has not given, by importance."""
-    case = max(cases, key=lambda each: each.physics.drive.rate)
-    physics, names = case.physics, ["roughness"]
-    if measured == "speed":
-        names += ["friction"]
-        names += ["max_torque"] if len({each.physics.drive.rate for each in cases}) > 2 else []
-        names += ["relaxation_time"] if physics.rollers.susceptibility else ["moment"]
-    names += ["wall_repulsion"]
-    given = setup.chosen.difference(Doubts.of(setup).varied)
-    given |= {name for source in given for name in GIVES.get(source, ())}
-    given |= {"friction"} if setup.roughness == 0 else set()
-    return [name for name in names if name not in given and not SETTINGS[name].lacking(case)]
 
 
 def check_effects(names: Sequence[str], cases: Sequence[Setup]) -> None:
