@@ -14,7 +14,8 @@ import numpy as np
 from microrollers.sim import Setup, fit, load_setup, predict
 from microrollers.sim.files.measurements import read_measurements
 
-BEADS = load_setup(Path(__file__).parents[1] / "examples" / "beads.toml")
+EXAMPLES = Path(__file__).parents[1] / "examples"
+BEADS = Setup(diameter=4.5, density=1.6, temperature="22 C", salt=1, frequency=5)
 TRUTH = {"roughness": 0.06, "friction": 0.4}
 HERTZ = [1, 2, 4, 6, 8, 12, 16]
 TRIALS = 200
@@ -47,8 +48,8 @@ def made_up(random: np.random.Generator, beads: int, truth: Setup) -> dict[str, 
     """Beads that differ by 15% in their gap and 0.05 in friction, each measured to 2.5%."""
     columns: dict[str, list[float]] = {"f (Hz)": [float(f) for f in HERTZ]}
     for number in range(beads):
-        own = {"roughness": (truth.roughness or 0.06) * np.exp(0.15 * random.normal())}
-        bead = truth.replace(**own, friction=(truth.friction or 0.4) + 0.05 * random.normal())
+        own = {"roughness": TRUTH["roughness"] * np.exp(0.15 * random.normal())}
+        bead = truth.replace(**own, friction=TRUTH["friction"] + 0.05 * random.normal())
         speeds = np.array([predict(bead.replace(frequency=f)).speed.value for f in HERTZ])
         columns[f"bead {number} (um/s)"] = list(
             speeds * (1 + 0.025 * random.normal(size=len(HERTZ)))
@@ -73,12 +74,13 @@ def coverage() -> None:
 
 
 def swarm() -> None:
-    table = BEADS, Path(__file__).parents[1] / "examples" / "made-up-speeds.csv"
-    setups = {"before": BEADS, "fitted": fit(*table, list(TRUTH)).setup}
-    setups["truth"] = BEADS.replace(**TRUTH, wall_repulsion="4 kT", repulsion="4 kT", seed=7)
+    beads = load_setup(EXAMPLES / "beads.toml")
+    fitted = fit(beads, EXAMPLES / "made-up-speeds.csv", list(TRUTH)).setup
+    truth = beads.replace(roughness=0.02, friction=0.3, wall_repulsion="4 kT", repulsion="4 kT")
+    setups = {"before": beads, "fitted": fitted, "truth": truth.replace(seed=7)}
     dimer = {"bodies": [{"shape": "rod", "spheres": 2}], "drive": "field", "field": 5}
     samples = {"30 Hz": {"frequency": 30}, "layer": {"area_fraction": 0.2}}
-    for sample, changes in (samples | {"dimer": dimer | {"moment": 2e-14}}).items():
+    for sample, changes in (samples | {"dimer": dimer | {"moment": 2e-13}}).items():
         for name, setup in setups.items():
             print(sample, name, predict(setup.replace(**changes)).rows[0], flush=True)
 
