@@ -87,7 +87,7 @@ def _note_step_for_given_sizes(physics: Physics) -> None:
 
 def with_spheres(physics: Physics, state: State) -> State:
     """The state with its `radii` and `species`, checked against the setup or taken from it."""
-    count, loose = len(state.positions), physics.assembly.loose
+    given, count, loose = state, len(state.positions), physics.assembly.loose
     if state.radii is not None and np.shape(state.radii) != (count,):
         if np.ptp(state.radii):
             raise InputError(f"The state has {count:,} positions, but not as many radii.")
@@ -103,7 +103,7 @@ def with_spheres(physics: Physics, state: State) -> State:
             is_whole and np.isin(species[:loose], known).all()
         ):
             raise InputError("The state's species are not those of this setup. Give its own setup.")
-    own = replace(state, **physics.spheres_of(state).labels)
+    own = replace(state, **(labels := physics.spheres_of(state).labels))
     if (own.driven & ~state.driven).any():
         row = int(np.argmax(own.driven & ~state.driven))
         raise InputError(
@@ -116,7 +116,11 @@ def with_spheres(physics: Physics, state: State) -> State:
         own.radii[loose:], physics.spheres.radii[loose:], 1e-6, 0
     ):
         raise InputError("The state gives a body's spheres other radii than the setup does.")
-    return own
+    were = {name: getattr(given, name) for name in labels}
+    is_same = all(
+        type(were[n]) is type(v) and np.array_equal(were[n], v) for n, v in labels.items()
+    )
+    return given if is_same else own
 
 
 def checked_start(positions: ArrayLike) -> Array:

@@ -114,12 +114,12 @@ def test_sampling_shows_its_progress_and_ends_on_ctrl_c(tmp_path):
 _SIGNALLED_IN_A_KERNEL = """
 import signal, sys, threading
 import numpy as np
-from microrollers.app.cli.headless import _deferred_signals
+from microrollers.app.cli.headless import deferred_signals
 from microrollers.kernels.near.cells import sort_into_cells
 points = 1000 * np.random.default_rng(1).random((2_000_000, 3))
 sort_into_cells(points, (1000.0, 1000.0), 2.0)
 try:
-    with _deferred_signals(lambda: False):
+    with deferred_signals(lambda: False):
         threading.Timer(0.005, signal.raise_signal, [int(sys.argv[1])]).start()
         sort_into_cells(points, (1000.0, 1000.0), 2.0)
         for _ in range(3000):

@@ -102,7 +102,7 @@ def test_a_stopped_fit_keeps_what_it_has_and_carries_on(made_up, tmp_path):
 def test_real_runs_find_the_drag_of_a_bead_in_a_shaped_field():
     """A field along a cone needs runs. With no noise they are short, and the speed is 1/η."""
     bead = Setup(diameter=2.8, density=1.6, frequency=50, drive="field", field=1, moment=1e-15)
-    bead = bead.replace(field_bias=(0, 0.1, 0), viscosity=2e-3, noise=False, roughness=0.1)
+    bead = bead.replace(field_bias=(0, 0.1, 0), viscosity=2e-3, noise=False, lubrication=False)
     speed = predict(bead, accuracy=0.2).speed.value
     found = fit(
         bead.replace(viscosity=1e-3), f"{speed} um/s", "viscosity", error="3%", accuracy=0.2
