@@ -105,6 +105,9 @@ class LoneModel:
     and `anchor` makes that exact where the search has arrived.
     """
 
+    is_steady = True
+    """False once any run has ended before it was seen to be steady."""
+
     def __init__(self, experiment: Experiment, parameters: Sequence[Parameter]) -> None:
         self.experiment, self.parameters = experiment, list(parameters)
         names = {each.name for each in parameters}

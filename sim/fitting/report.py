@@ -69,6 +69,8 @@ def limits(fit: Fit, model: LoneModel, rounds: int) -> Iterator[str]:
     points, varied = fit.points, {each.name for each in model.parameters}
     if not fit.is_finished:
         yield f"NOT FINISHED: after {rounds} round(s) of runs, the values were still moving."
+    if not model.is_steady:
+        yield "A run ended before it was seen to be steady. A finer accuracy runs for longer."
     if points.basis == "assumed":
         yield (
             f"ERRORS ASSUMED: the ranges rest on a guess of {ASSUMED_ERROR:.0%} for the error. "

@@ -5,7 +5,7 @@ import json
 import time
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -30,25 +30,30 @@ _PARTS = 1000  # of one point's runs, in the progress
 _TIMED = 0.02, 0.06  # the shares of the first runs between which their pace is taken
 
 
+class _Result(NamedTuple):
+    rows: list[list[float]]
+    """The value and its error for the whole prediction, and then for each short run."""
+    is_steady: bool
+
+
 class Store:
     """The results of runs, by their setups. With a file, a stopped fit loses none of them."""
 
     def __init__(self, path: Path | None) -> None:
         self._path = path
-        self.results: dict[str, list[list[float]]] = {}
+        self.results: dict[str, _Result] = {}
         if path and path.exists():
             try:
                 content = json.loads(path.read_bytes())
-                version, results = content["format_version"], content["results"]
-                self.results = {
-                    k: np.array(v, float).reshape(-1, 2).tolist() for k, v in results.items()
-                }
+                version = content["format_version"]
+                for key, (rows, is_steady) in content["results"].items():
+                    self.results[key] = _Result(np.array(rows, float).tolist(), bool(is_steady))
             except (OSError, ValueError, LookupError, TypeError, AttributeError):
                 raise InputError(f"{path} is damaged. Delete it to make the runs again.") from None
             check_version(str(path), version, _FORMAT_VERSION)
 
-    def keep(self, key: str, results: list[list[float]]) -> None:
-        self.results[key] = results
+    def keep(self, key: str, result: _Result) -> None:
+        self.results[key] = result
         if self._path:
             content = {"format_version": _FORMAT_VERSION, "results": self.results}
             write_atomically(self._path, json.dumps(content))
@@ -129,11 +134,13 @@ class RunsModel(LoneModel):
         cases = [case_of(setup.replace(**self.changes(each)))[0] for each in trials]
         about = [*map(setup_to_toml, cases), self._accuracy, self.experiment.measured]
         key = hashlib.sha256(repr([*about, self.experiment.direction]).encode()).hexdigest()[:24]
-        if len(self._store.results.get(key, ())) != len(cases):
-            self._store.keep(key, self._measured(point, cases))
-        return self._store.results[key]
+        kept = self._store.results.get(key)
+        if not kept or np.shape(kept.rows) != (len(cases), 2):
+            self._store.keep(key, kept := self._measured(point, cases))
+        self.is_steady &= kept.is_steady
+        return kept.rows
 
-    def _measured(self, point: int, cases: list[Setup]) -> list[list[float]]:
+    def _measured(self, point: int, cases: list[Setup]) -> _Result:
         found = measure(
             cases[0],
             cases[1:],
@@ -146,9 +153,7 @@ class RunsModel(LoneModel):
         if not np.isfinite(results).all():
             said = " ".join(found.doubts[:1]) or "Ask for a finer accuracy."
             raise InputError(Note("no-speed", "The runs are too short to fit. ") + said)
-        if not found.steady:
-            self._announce("A run was not seen to be steady. A finer accuracy runs for longer.")
-        return results
+        return _Result(results, found.steady)
 
     def _tick(self, point: int, share: float) -> None:
         points = len(self.experiment.cases)

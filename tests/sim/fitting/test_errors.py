@@ -124,3 +124,9 @@ def test_a_bend_that_the_model_lacks_is_a_poor_fit(errors):
     bent = model(TRUTH) * (1 + 0.2 * np.sin(HERTZ / 2))
     judged, ranged = solved(table(bent[None], errors))
     assert judged.is_poor and 0.05 < ranged.misfit < 0.2
+
+
+def test_the_mean_curve_does_not_jump_where_a_fast_bead_is_missing():
+    values = np.outer([0.8, 0.9, 1.3], model(TRUTH))
+    values[2, 4:8] = np.nan
+    assert Points.of(table(values)).means == pytest.approx(model(TRUTH), rel=1e-6)
