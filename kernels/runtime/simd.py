@@ -184,6 +184,22 @@ def if_given(_typing: Any, option: Any, numbers: Any) -> Any:
 
 
 @intrinsic
+def align_stack(_typing: Any) -> Any:
+    """Align the calling kernel's stack to a cache line.
+
+    A long loop keeps many vectors on the stack. Unaligned, half of those straddle two lines, and
+    the loop's speed depends on where its thread's stack happens to begin.
+    """
+
+    def lower(context: Any, builder: Any, _call: Any, _values: Any) -> Any:
+        builder.function.attributes.alignstack = 64
+        builder.function.attributes.add("noinline")
+        return context.get_dummy_value()
+
+    return types.none(), lower
+
+
+@intrinsic
 def width(_typing: Any, tiles: Any) -> Any:
     """How many of an array's numbers fit in one vector."""
     lanes = Vector(tiles.dtype).width

@@ -5,7 +5,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...runtime.jit import compiled, inlined
-from ...runtime.simd import TILE, broadcast, claim, if_given, if_greater, load, total, width
+from ...runtime.simd import (
+    TILE,
+    align_stack,
+    broadcast,
+    claim,
+    if_given,
+    if_greater,
+    load,
+    total,
+    width,
+)
 from ...runtime.triples import broadcast3, clear, load3, store3
 from .. import pair as formula
 from .tasks import Tasks
@@ -41,6 +51,7 @@ def _kernel(mode: int) -> Any:
     def interact(
         ticket: np.ndarray, count: int, tasks: Tasks, points: Points, sums: Sums, more: Sums
     ) -> None:
+        align_stack()
         _interact(mode, ticket, count, tasks, points, sums, more)
 
     interact.__qualname__ = interact.__name__ = f"interact_{mode}"
