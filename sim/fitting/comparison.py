@@ -50,8 +50,8 @@ class Comparison:
         miss = math.sqrt(np.mean(((points.means - y) / points.sizes)[known] ** 2))
         held = np.sum((low <= points.means) & (points.means <= high))
         return (
-            f"Nothing is fitted here. As set up, the model is within {miss:.1%} (rms) of the "
-            f"measurements, and its range holds {held} of {count}."
+            f"Nothing is fitted here. As set up, the model misses the measurements by {miss:.1%} "
+            f"(rms), and its range holds {held} of {count}."
         )
 
     def report(self, found: Sequence[Prediction]) -> str:

@@ -74,7 +74,8 @@ class Solution:
 
     @property
     def freedom(self) -> int:
-        return len(self.curve) - self._span.shape[1]
+        """A point at rest, which any values would fit, does not count."""
+        return int(np.sum((self.curve != 0) | (self.points.means != 0))) - self._span.shape[1]
 
     @property
     def scatter(self) -> float:

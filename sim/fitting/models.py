@@ -63,9 +63,12 @@ class Experiment:
     def parameters_of(self, name: str) -> Iterator[Parameter]:
         """A setting's numbers, each with the limits within which every point can be predicted."""
         for parameter in parameters_of(name, self.cases):
-            if refusal := self._refusal(parameter, parameter.start):
-                raise InputError(Note("", f"`{name}` cannot be varied: ") + refusal)
-            yield parameter.narrowed(partial(self._refusal, parameter))
+            refusal = partial(self._refusal, parameter)
+            allowed = parameter.narrowed(refusal)
+            if refusal(parameter.start) or allowed.low == allowed.high:
+                why = refusal(parameter.start) or refusal(parameter.high)
+                raise InputError(Note("", f"`{name}` cannot be varied: ") + why)
+            yield allowed
 
     def _refusal(self, parameter: Parameter, value: float) -> str:
         try:

@@ -96,7 +96,13 @@ def _number(parameter: Parameter, found: FittedValue) -> FittedNumber:
     """With the digits that a file shows, so that it reads back as it is."""
     width = (found.high - found.low) / (2 * DEVIATIONS)
     digits = 4 + max(math.ceil(math.log10(abs(found.value) / width + 1e-300)) - 1, 0)
-    low, value, high = (float(f"{x:.{digits}g}") for x in (found.low, found.value, found.high))
+
+    def rounded(number: float) -> float:
+        """One that is near a limit must not pass it."""
+        short = float(f"{number:.{digits}g}")
+        return short if parameter.low <= short <= parameter.high else float(f"{number:.12g}")
+
+    low, value, high = sorted(map(rounded, (found.low, found.value, found.high)))
     name, part, error = parameter.name, parameter.part, float(f"{width:.2g}")
     return FittedNumber(name=name, part=part, value=value, error=error, low=low, high=high)
 

@@ -11,6 +11,7 @@ from microrollers.kernels.errors import InputError, Note
 from microrollers.kernels.near.resistance import THINNEST_FILM
 
 from ..files.source import excerpt
+from ..prediction.case import is_lone
 from ..setup import Setup
 from ..setup.settings import GIVES, SETTINGS, schema_of
 
@@ -59,6 +60,8 @@ class Parameter(NamedTuple):
 def check_effects(names: Sequence[str], cases: Sequence[Setup]) -> None:
     """Refuse a varied setting, or one of a table's, that has no effect."""
     for name in names:
+        if name == "area_fraction" and is_lone(cases[0].physics):
+            raise InputError("To vary `area_fraction`, give it a first guess.", code="bad-value")
         if all(lacking := [SETTINGS[name].lacking(case) for case in cases]):
             said = Note("no-effect", f"`{name}` has no effect in this setup. It needs ")
             raise InputError(said + (lacking[0] or "") + ".")

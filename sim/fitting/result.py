@@ -122,9 +122,9 @@ def rows(fit: Fit) -> list[tuple[str, str, str]]:
 def verdict(fit: Fit) -> str:
     """How well the model fits, and what χ² means."""
     count, quantity = len(fit.curve), QUANTITIES[fit.points.table.measured]
-    said = f"The model is within {fit.scatter:.1%} (rms) of the {count} measured {quantity}s."
+    said = f"The model misses the {count} measured {quantity}s by {fit.scatter:.1%} (rms)."
     if count == 1:
-        said = f"The model is within {fit.scatter:.1%} of the measured {quantity}."
+        said = f"The model misses the measured {quantity} by {fit.scatter:.1%}."
     if fit.freedom < 1 and not fit.is_poor:
         return f"{said} There are no more points than fitted values, so that tests nothing."
     if math.isnan(fit.chance):
@@ -138,7 +138,7 @@ def verdict(fit: Fit) -> str:
             f" χ² is {fit.chi_square:,.3g} for {freedom} {degrees} of freedom. A right model "
             f"would give about {freedom}, and so much or more {often}."
         )
-        cause = "The model misses the data by more than their errors allow."
+        cause = "The residuals are larger than the errors allow."
     if not fit.is_poor:
         return said
     if fit.scatter > WORST_SCATTER:

@@ -47,7 +47,7 @@ _BY_UNIT_ALONE = ("speed", "diffusion", "frequency", "field", "salt")
 # Units that cannot be mistaken in a heading of capitals. MM could be mm or mM.
 _IN_CAPITALS = {unit.upper(): unit for unit in ("um/s", "mm/s", "um2/s", "um", "nm", "mT")}
 _BRACKETS = re.compile(r"[(\[{]([^=]+?)[)\]}](?![)\]}])")
-_NUMBERED = re.compile(r"\d|(?<=\s)[a-h]$")
+_NUMBERED = re.compile(r"\d|(?<!\S)[a-h]$")
 _CONDITION = re.compile(r"(?<![\w.])(\d+(?:[.,]\d+)?) ?(mT|G|k?Hz|rpm|mM|[µμu]m|nm)\b(?!/)")
 _LOOKS_LIKE_A_UNIT = re.compile(r"[\w²^]+/\w+|px|pixels?", re.IGNORECASE)
 

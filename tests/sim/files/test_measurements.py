@@ -82,6 +82,7 @@ def test_errors(text):
         ("f (Hz),bead A (um/s),bead B (um/s)\n1,3,4\n2.5,6,8\n", ""),
         ("f (Hz),v1 (um/s),v2 (um/s),mean (um/s),SD\n1,3,4,3.5,0.7\n2.5,6,8,7,1.4\n", ""),
         ("f (Hz),bead 1,bead 2,mean speed (um/s),SD\n1,3,4,3.5,0.7\n2.5,6,8,7,1.4\n", ""),
+        ("f (Hz),A (um/s),B (um/s)\n1,3,4\n2.5,6,8\n", ""),
         ("f (Hz),1,2\n1,3,4\n2.5,6,8\n", "um/s"),
         ("Frequency (Hz),Speed (um/s),\n,bead 1,bead 2\n1,3,4\n2.5,6,8\n", ""),
         ("bead,f (Hz),v (um/s)\nb,1,4\na,1,3\na,2.5,6\nb,2.5,8\n", ""),

@@ -125,6 +125,18 @@ def test_a_valley_far_from_the_best_values_is_in_the_range():
     assert torque.low < 0.45 and torque.high > 2
 
 
+def test_the_origin_is_no_evidence_of_small_errors():
+    found = fit(HEAVY, {"f (Hz)": [0, 2, 4], "v (um/s)": [0, 12, 20]}, "roughness friction")
+    assert found.freedom == 0 and "ERRORS ASSUMED" in str(found)
+
+
+def test_a_value_at_the_limit_of_what_a_setup_allows():
+    table = {"f (Hz)": [2, 4], "v (um/s)": [12, 20]}
+    assert 1 < fit(HEAVY, table, "gravitational_height").setup.gravitational_height < 1.01
+    with pytest.raises(InputError, match=r"friction cannot be varied.*roughness = 0"):
+        fit(HEAVY.replace(roughness=0), table, "friction")
+
+
 def test_one_number():
     found = fit(BEADS, "7 um/s")
     assert list(found.values) == ["roughness"] and math.isnan(found.chi_square)
@@ -206,6 +218,7 @@ def test_a_range_may_be_of_equal_factors_or_one_sided(low, high, halfway):
         ("roughness", "field (mT)", "field has no effect"),
         ("frequency", "frequency (Hz)", "is a column of the table"),
         ("diameter radius", "frequency (Hz)", "diameter is varied already"),
+        ("area_fraction", "frequency (Hz)", "a first guess"),
         ("shear_rate", "frequency (Hz)", "a first guess"),
         ("roughness", "density (g/cm3)", "A row of the table cannot be used"),
     ],
