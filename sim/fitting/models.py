@@ -31,7 +31,7 @@ class Experiment:
         self, setup: Setup, settings: Sequence[Mapping[str, float]], measured: Measured
     ) -> None:
         self.setup, self.measured = setup, measured
-        plain = setup.replace(**{name: getattr(setup, name) for name in setup.doubts}, fitted=None)
+        plain = _exact(setup, setup.doubts).replace(fitted=None)
         self.setups = [_at(plain, each) for each in settings]
         self.cases = [case_of(each)[0] for each in self.setups]
         self.direction = lone.direction_of_travel(self.cases[0].physics)
@@ -46,8 +46,7 @@ class Experiment:
         settings = [points.settings_of(point) for point in range(len(points.means))]
         if "area_fraction" in settings[0]:
             setup = grown(_at(setup, {"area_fraction": settings[0]["area_fraction"]}), settings[0])
-        exact = {name: getattr(setup, name) for name in settings[0] if name in setup.doubts}
-        experiment = cls(setup.replace(**exact), settings, points.table.measured)
+        experiment = cls(_exact(setup, settings[0]), settings, points.table.measured)
         check_varied((), points.table.settings)
         check_effects(points.table.settings, experiment.cases)
         experiment.axis = Axis.of(points, setup)
@@ -94,6 +93,11 @@ class Experiment:
         return value, error
 
 
+def _exact(setup: Setup, names: Iterable[str]) -> Setup:
+    """The setup without the doubts of these settings."""
+    return setup.replace(**{name: getattr(setup, name) for name in names if name in setup.doubts})
+
+
 def _at(setup: Setup, settings: Mapping[str, float]) -> Setup:
     try:
         return setup.replace(**settings)
@@ -113,11 +117,7 @@ class LoneModel:
 
     def __init__(self, experiment: Experiment, parameters: Sequence[Parameter]) -> None:
         self.experiment, self.parameters = experiment, list(parameters)
-        names = {each.name for each in parameters}
-        held = {
-            name: getattr(experiment.setup, name) for name in names & {*experiment.setup.doubts}
-        }
-        self.doubts = Doubts.of(experiment.setup.replace(**held))
+        self.doubts = Doubts.of(_exact(experiment.setup, (each.name for each in parameters)))
         """The setup's doubts of the settings that are not varied."""
         self._known: dict[bytes, Array] = {}
         self._offsets = np.zeros(len(experiment.cases))

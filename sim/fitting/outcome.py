@@ -19,7 +19,7 @@ from .estimation import Solution
 from .lines import fitted_lines
 from .models import LoneModel
 from .parameters import Parameter
-from .result import Fit, FittedValue
+from .result import Fit, FittedValue, readable_unit
 
 _AT_A_LIMIT = 1e-3  # of the span
 
@@ -125,8 +125,7 @@ def _fitted_setup(
 
 
 def _as_typed(number: FittedNumber) -> str:
-    unit = SETTINGS[number.name].unit or ""
-    scale, unit = (1e3, "nm") if unit == "µm" and number.value < 1 else (1.0, unit)
+    scale, unit = readable_unit(number.value, SETTINGS[number.name].unit or "")
     return f"{scale * number.value:.12g} ± {scale * number.error:.12g} {unit}".strip()
 
 

@@ -13,7 +13,8 @@ from microrollers.kernels.near.resistance import THINNEST_FILM
 from ..files.source import excerpt
 from ..prediction.case import is_lone
 from ..setup import Setup
-from ..setup.settings import GIVES, SETTINGS, schema_of
+from ..setup.doubts import type_of
+from ..setup.settings import GIVES, SETTINGS
 
 _WIDE = 30.0  # the factor about a setting's present value, where nothing better is known
 _LINEAR = {"friction", "field_ellipticity"}
@@ -140,10 +141,8 @@ def _usual_limits(cases: Sequence[Setup]) -> dict[str, tuple[float, float]]:
 
 
 def _is_numeric(name: str) -> bool:
-    schema = schema_of(name)
     is_direction = name in ("gravity", "spin_axis", "field_major_axis", "periodic")
-    kind = schema.get("prefixItems", [schema])[0].get("type")
-    return kind == "number" and not (SETTINGS[name].exact or is_direction)
+    return type_of(name) == "number" and not (SETTINGS[name].exact or is_direction)
 
 
 def _needs_a_guess(name: str) -> InputError:

@@ -82,9 +82,14 @@ class Fit:
         return _text_of(self)
 
 
+def readable_unit(value: float, unit: str) -> tuple[float, str]:
+    """The factor and the unit in which to write a value. A small length is in nm."""
+    return (1e3, "nm") if unit == "µm" and value < 1 else (1.0, unit)
+
+
 def value_texts(found: FittedValue) -> tuple[str, str]:
     """A value with its error, or else its bound, and its range."""
-    scale, unit = (1e3, "nm") if found.unit == "µm" and found.value < 1 else (1.0, found.unit)
+    scale, unit = readable_unit(found.value, found.unit)
     value, error, low, high = (scale * x for x in (found.value, found.error, found.low, found.high))
     if found.status == "undetermined":
         texts = "undetermined", f"all of {_short(low)} to {_short(high)} {unit}"

@@ -21,6 +21,7 @@ from .sizes import each_size
 _FEWEST, _MOST = 48, 512
 _FEWEST_ROLLERS = 4  # among passive beads. Their scatter is needed for the error.
 _FEWEST_BODIES, _MOST_WITH_BODIES = 16, 4096  # bodies, and spheres
+_UNDRIVEN: dict[str, Any] = {"omega": 0, "drive": "torque", "max_torque": None}
 _OF_A_FIELDS_SHAPE = {"field_bias", "field_ellipticity", "field_gradient"}
 
 
@@ -105,7 +106,7 @@ def case_of(setup: Setup) -> tuple[Setup, list[str]]:
     if setup.species or any(kind.has_own_spheres for kind in setup.bodies):
         setup = _mixed_in(setup)
     elif all_passive and all(kind.passive for kind in setup.bodies):
-        undriven: dict[str, Any] = {"omega": 0, "drive": "torque", "max_torque": None}
+        undriven = dict(_UNDRIVEN)
         if setup.bodies:
             undriven["bodies"] = [entry | {"passive": False} for entry in setup.written["bodies"]]
         setup = setup.replace(**undriven, weight=setup.physics.passive.weight, passive_fraction=0)
@@ -157,7 +158,7 @@ def _mixed_in(setup: Setup) -> Setup:
     """A mixture with no patches, and with no drive if there is nothing for that to turn."""
     species = [entry | {"center": None} for entry in setup.written.get("species", ())]
     is_driven = any(each.driven for each in setup.physics.present)
-    undriven = {} if is_driven else {"omega": 0, "drive": "torque", "max_torque": None}
+    undriven = {} if is_driven else _UNDRIVEN
     return setup.replace(species=species, **undriven)
 
 

@@ -30,7 +30,7 @@ def doubts_in(fields: Mapping[str, Any]) -> dict[str, Doubted]:
     return {
         name: _doubted(name, value)
         for name, value in fields.items()
-        if has_doubt(value) and name in SETTINGS and _type_of(name) in ("number", "integer")
+        if has_doubt(value) and name in SETTINGS and type_of(name) in ("number", "integer")
     }
 
 
@@ -45,7 +45,7 @@ def with_doubt(value: Any, doubt: Doubt) -> Any:
     return " ± ".join(repr(x).removesuffix(".0") for x in (value, doubt)) if doubt else value
 
 
-def _type_of(name: str) -> str:
+def type_of(name: str) -> str:
     """The JSON type of a setting, or of a vector's parts."""
     schema = schema_of(name)
     return str(schema.get("prefixItems", [schema])[0].get("type"))
@@ -54,7 +54,7 @@ def _type_of(name: str) -> str:
 def _doubted(name: str, written: Any) -> Doubted:
     is_vector = not isinstance(written, str)
     try:
-        if SETTINGS[name].exact or _type_of(name) == "integer":
+        if SETTINGS[name].exact or type_of(name) == "integer":
             raise ValueError("it is chosen and not measured, so it takes no doubt. Leave that out")
         parts = [
             _taken_apart(name, part) if has_doubt(part) else (part, Quantity(0.0))

@@ -1,7 +1,9 @@
 """`Fitted`: what a setup keeps of a fit, beyond each value's "± error"."""
 
 from collections.abc import Iterable
-from typing import Annotated, Any, Literal, NamedTuple, Self
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -75,7 +77,8 @@ class Fitted(BaseModel):
         return matrix
 
 
-class Doubts(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Doubts:
     """A setup's doubted numbers, each with its range, and their correlations."""
 
     numbers: tuple[FittedNumber, ...]
@@ -108,10 +111,10 @@ class Doubts(NamedTuple):
         """The settings whose values come from a fit."""
         return list(dict.fromkeys(each.name for each in self.numbers if each.varied))
 
-    @property
+    @cached_property
     def mixing(self) -> Array:
         """The Cholesky factor. Its columns are independent ways for the numbers to shift."""
-        return root_of(self.correlations)
+        return _root_of(self.correlations)
 
     def values(self, setup: Any, shifts: ArrayLike) -> dict[str, Any]:
         """The settings at independent shifts, of which 1 is two standard deviations."""
@@ -121,7 +124,7 @@ class Doubts(NamedTuple):
         )
 
 
-def root_of(correlations: Array) -> Array:
+def _root_of(correlations: Array) -> Array:
     """The Cholesky factor of correlations that may have been rounded."""
     sizes, axes = np.linalg.eigh(correlations)
     if not len(sizes) or sizes[0] > 1e-9:
