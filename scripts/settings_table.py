@@ -14,22 +14,26 @@ PAGE = Path(__file__).parents[1] / "docs" / "settings.md"
 MARK = "<!-- scripts/settings_table.py writes what follows. -->\n"
 
 
-def row(name: str, setting: Setting) -> str:
+def default_of(name: str, setting: Setting) -> str:
+    """The default with its unit, followed by any other choices."""
     default = setting.default
-    shown = f"{default:.8g}" if isinstance(default, float) else json.dumps(default)
-    shown = (
-        "none"
-        if default in (None, (), "")
-        else f"`{shown.replace('.0,', ',').replace('.0]', ']')}`"
-    )
+    if default in (None, (), ""):
+        shown = f"none ({setting.unit})" if setting.unit else "none"
+    else:
+        text = f"{default:.8g}" if isinstance(default, float) else json.dumps(default)
+        shown = f"`{text.replace('.0,', ',').replace('.0]', ']')}` {setting.unit or ''}".strip()
     others = [f'`"{choice}"`' for choice in schema_of(name).get("enum", ()) if choice != default]
-    shown += f", or {', '.join(others)}" if others else ""
+    return f"{shown}, or {', '.join(others)}" if others else shown
+
+
+def row(name: str, setting: Setting) -> str:
     live = "●" if setting.live else ""
-    return f"| `{name}` | {shown} | {setting.unit or ''} | {live} | {setting.meaning} |\n"
+    meaning = setting.meaning.replace("|", r"\|")
+    return f"| `{name}` | {default_of(name, setting)} | {live} | {meaning} |\n"
 
 
 def tables() -> str:
-    head = "| Setting | Default | Unit | Live | Meaning |\n| --- | --- | --- | --- | --- |\n"
+    head = "| Setting | Default | Live | Meaning |\n|---|---|---|---|\n"
     return "".join(
         f"\n## {topic}\n\n{head}{''.join(row(*each) for each in settings)}"
         for topic, settings in groupby(SETTINGS.items(), lambda each: each[1].topic)
