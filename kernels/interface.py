@@ -152,13 +152,13 @@ class Mobility(ABC):
         return False
 
     def velocity(self, forces: ArrayLike | None = None, torques: ArrayLike | None = None) -> Array:
-        """M F + M_C T."""
+        """The velocities M F + M_C T, in µm/s."""
         return self._respond("velocity", forces, torques) * self.unit
 
     def angular_velocity(
         self, forces: ArrayLike | None = None, torques: ArrayLike | None = None
     ) -> Array:
-        """M_Cᵀ F + M_R T."""
+        """The angular velocities M_Cᵀ F + M_R T, in rad/s."""
         return self._respond("spin", forces, torques) * (self.unit / self.options.radius)
 
     def motion(

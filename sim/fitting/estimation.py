@@ -1,7 +1,7 @@
 """Weighted least squares, with errors that allow for what the points have in common.
 
 A model takes the parameters' places, each from 0 to 1, and gives a value for each point.
-docs/fitting.md has the method.
+docs/predictions.md has the method.
 """
 
 import math

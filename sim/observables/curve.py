@@ -9,7 +9,7 @@ from microrollers.kernels.interface import Array
 
 
 class Curve(NamedTuple):
-    """Values `y` at the points `x`, which for a histogram are the centres of its bins."""
+    """A curve: values `y` at the points `x`, which for a histogram are the centres of its bins."""
 
     x: Array
     y: Array

@@ -64,7 +64,10 @@ class Observable:
     applies: Callable[[Setup], bool] = lambda setup: True
     guide: Callable[[Moment], Guide | None] | None = None
     in_plane: bool = False
-    """Whether x and y are enough for it, so that a microscope's tracks have it too."""
+    """Whether x and y are enough for it, so that a microscope's tracks have it too.
+
+    Such an observable also needs a branch in `Measured.observed`.
+    """
     passive: bool = False
     """Whether passive particles have a curve of their own, and so each kind of mover."""
     had_by: Callable[[Moment], bool] = lambda moment: True

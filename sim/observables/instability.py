@@ -30,7 +30,10 @@ class Span(NamedTuple):
 
 
 def strip_span(setup: Setup, start_positions: Array) -> Span:
-    """The period, or the setup's cell if the start fills it, or else the extent of the start."""
+    """The interval of y over which a run's spectra are taken, in µm.
+
+    It is the period, or the setup's cell if the start fills it, or else the extent of the start.
+    """
     if setup.periodic[1]:
         return Span(0.0, setup.periodic[1], periodic=True)
     y, cell = start_positions[:, 1], setup.physics.cell[1]
@@ -42,8 +45,9 @@ def strip_span(setup: Setup, start_positions: Array) -> Span:
 
 
 def front_spectrum(positions: Array, span: Span) -> Curve:
-    """|n̂(k)|²/n at k = 2πm/L, m = 1, 2, … up to 0.5 1/µm, where n̂ = Σ exp(−iky).
+    """The power spectrum of the front's density along y.
 
+    It is |n̂(k)|²/n at k = 2πm/L, m = 1, 2, … up to 0.5 1/µm, where n̂ = Σ exp(−iky).
     The sum is over the n rollers, 70% of all, with the largest x, so that rollers placed at random
     give 1. Those that have left an open span are left out of the sum but stay in n.
     """
@@ -72,18 +76,21 @@ def spectral_power(spectrum: Curve, band: Wavenumbers = BAND) -> float:
 
 
 def dominant_wavelength(spectrum: Curve, band: Wavenumbers = BAND) -> float:
-    """2π/k of the strongest mode in the band, or NaN if the span is too short for any."""
+    """The wavelength in µm of the band's strongest mode, or NaN if the span is too short."""
     k, power = (part[in_band(spectrum, band)] for part in spectrum)
     return float(2 * math.pi / k[np.argmax(power)]) if len(k) else math.nan
 
 
 def characteristic_time(times: ArrayLike, powers: ArrayLike) -> float:
-    """t*: the time at which the spectral power is greatest."""
+    """The characteristic time t* in s, at which the spectral power is greatest."""
     return float(np.asarray(times)[np.argmax(np.asarray(powers))])
 
 
 def peclet_number(setup: Setup, distance: float, time: float) -> float:
-    """Pe = v (h_g − a)/D for a front that went `distance` in `time`, with D = kT/(6πηa)."""
+    """The Péclet number of a front that went `distance` in `time`.
+
+    Pe = v (h_g − a)/D, with D = kT/(6πηa).
+    """
     weight = abs(setup.physics.rollers.weight)
     return distance / time * setup.physics.drag / weight if time and weight else math.nan
 

@@ -46,9 +46,10 @@ def speeds_over_lag(
     direction: ArrayLike = (1.0, 0.0),
     most_pairs: int | None = None,
 ) -> Array:
-    """Δq·e/lag in µm/s, for every particle and every two frames that are `lag` apart, flattened.
+    """The speeds in µm/s of every particle between every two frames `lag` apart, flattened.
 
-    e is the unit vector along `direction`. `most_pairs` limits the work to evenly spread pairs.
+    Each is Δq·e/lag, where e is the unit vector along `direction`.
+    `most_pairs` limits the work to evenly spread pairs.
     """
     x, y = _unit(direction)
     moves = _displacements(times, positions, lag, most_pairs)
@@ -58,7 +59,7 @@ def speeds_over_lag(
 def speed_distribution(
     speeds: Array, edges: ArrayLike | None = None, weights: Array | None = None
 ) -> Curve:
-    """P(v) in s/µm. It integrates to the share of the speeds that lie within `edges`.
+    """The distribution of speeds P(v), in s/µm. It integrates to the share within `edges`.
 
     By default the bins hold every speed, end in an empty one on either side and have an edge at 0.
     Their width is a power of two, so that those of similar runs coincide.
@@ -77,7 +78,7 @@ def speed_distribution(
 
 
 def mean_speed(times: ArrayLike, positions: Frames, direction: ArrayLike = (1.0, 0.0)) -> Curve:
-    """⟨Δq·e⟩/Δt in µm/s from each frame to the next, at the middle of that interval.
+    """The mean speed along `direction` from each frame to the next, in µm/s at mid-interval.
 
     `direction` may also be (F, 2), one for the interval that follows each frame.
     """
@@ -100,8 +101,9 @@ def mean_square_displacement(
     lags: ArrayLike | None = None,
     most_pairs: int | None = None,
 ) -> Curve:
-    """⟨Δx² + Δy²⟩ in µm² against the lag, over particles and starting frames. Drift stays in.
+    """The mean square displacement ⟨Δx² + Δy²⟩ in µm² against the lag, drift included.
 
+    The mean is over particles and starting frames.
     By default the lags are those of `spread_lags`.
     """
     chosen = spread_lags(times) if lags is None else np.atleast_1d(np.asarray(lags, dtype=float))

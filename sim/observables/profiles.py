@@ -19,7 +19,7 @@ _BINS_PER_RADIUS = 10  # of g(r)
 
 
 def height_distribution(positions: Array, radius: float) -> Curve:
-    """P(h) in 1/µm, on 40 logarithmic bins a decade from 0.1a to 1000a.
+    """The distribution of heights P(h) in 1/µm, on 40 logarithmic bins a decade, 0.1a to 1000a.
 
     It integrates to the fraction of rollers in that range.
     """
@@ -65,7 +65,7 @@ def tilt_distribution(tilts: Array) -> Curve:
 
 
 def density_along_x(positions: Array, radius: float, period: float = 0.0) -> Curve:
-    """ρ(x) in 1/µm, integrating to 1.
+    """The density profile ρ(x) in 1/µm, integrating to 1.
 
     Bins are a diameter wide with an edge at x = 0, and double in width until 2,048 are enough. An
     open profile ends in an empty bin on either side; a periodic one covers one period.
@@ -86,7 +86,7 @@ def density_along_x(positions: Array, radius: float, period: float = 0.0) -> Cur
 
 
 def front_position(positions: Array, radius: float) -> float:
-    """x_f: the peak of ρ(x), after binomial smoothing over five bins to steady it."""
+    """The front's position in µm: the peak of ρ(x), after binomial smoothing over five bins."""
     x, density = density_along_x(positions, radius)
     return float(x[np.argmax(np.convolve(density, [1, 4, 6, 4, 1])[2:-2])])
 
@@ -94,8 +94,9 @@ def front_position(positions: Array, radius: float) -> float:
 def pair_correlation(
     positions: Array, radius: float, periodic: tuple[float, float] = (0.0, 0.0)
 ) -> Curve:
-    """g(r) up to 10a or half a period: distances in 3D, normalised as if the layer were 2D.
+    """The pair correlation function g(r), up to 10a or half a period.
 
+    Distances are in 3D, and are normalised as if the layer were 2D.
     Along an open axis the area is that of an even spread with the same variance, and edges are not
     corrected for, so only a periodic layer is sure to tend to 1.
     """

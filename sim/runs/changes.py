@@ -21,7 +21,7 @@ _PARAMETERS = LIVE_FIELDS - RUN_LENGTH
 
 
 class Change(NamedTuple):
-    """New `values` of live fields, set once `step` steps were done."""
+    """A change during a run: new `values` of live settings, made after `step` steps."""
 
     step: int
     time: float

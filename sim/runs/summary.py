@@ -130,8 +130,9 @@ def summarize(
     since: float | None = None,
     band: Wavenumbers = BAND,
 ) -> Summary:
-    """Motion is taken at the lag nearest to `lag`, by default over the later half of the run.
+    """The observables of a saved run, as a `Summary`.
 
+    Motion is taken at the lag nearest to `lag`, by default over the later half of the run.
     t* and the wavelength are sought over the wavenumbers of `band`, by default the paper's.
     """
     return summarize_trajectory(trajectory_of(recording, lag, since, band), progress)

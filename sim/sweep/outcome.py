@@ -36,7 +36,7 @@ class Analysis(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    """A finished run has a summary, a failed one an error, and an unfinished one neither."""
+    """The result of one run in a sweep: a summary if it finished, an error if it failed."""
 
     case: Case
     realisation: int
@@ -105,7 +105,7 @@ def complete(
 def collect(
     sweep: Sweep, folder: Path | str, *, lag: float = DEFAULT_LAG, band: Wavenumbers = BAND
 ) -> list[Outcome]:
-    """What a sweep's folder holds now, without running anything."""
+    """The outcomes that a sweep's folder holds now. Nothing is run."""
     root, analysis = Path(folder).absolute(), Analysis(lag, band).checked()
     outcomes = []
     for run in runs_of(sweep):
