@@ -163,5 +163,5 @@ def check_runnable(physics: Physics, state: State) -> None:
         i, j = sorted(pairs[0])
         raise InputError(
             f"positions[{i}] and positions[{j}] are at the same point, from which lubrication "
-            "cannot part them. Remove one, or check the units of the positions."
+            "cannot separate them. Remove one, or check the units of the positions."
         )

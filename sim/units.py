@@ -89,7 +89,7 @@ _ADVICE = {
     ),
     "rad/s": (r"(1?/ ?)?(min|h\b|hour)", 'Say what is counted, as in "rpm" or "rad/min"'),
 }
-_NO_DOUBT = "this number takes no doubt, so leave that out"
+_NO_DOUBT = "this number takes no uncertainty, so leave out the ±"
 _LONGEST = 200  # characters. Longer text is no quantity, and would be slow to match.
 _SCALES = {"c": "degC", "celsius": "degC", "f": "degF", "fahrenheit": "degF", "k": "K"}
 _RAISED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺", "0123456789-+")
@@ -151,9 +151,11 @@ def parted(text: str, is_share: bool = False) -> tuple[str, str]:
     value, _, doubt = text.partition("±")
     first, second = _as_quantity(value), _as_quantity(doubt)
     if not (first and second) or "±" in doubt:
-        raise ValueError('write the value and then one doubt, as in "2.8 ± 0.1" or "2.8 ± 5%"')
+        raise ValueError(
+            'write the value and then one uncertainty, as in "2.8 ± 0.1" or "2.8 ± 5%"'
+        )
     if doubt.startswith("-"):
-        raise ValueError("a doubt is a standard deviation, so it cannot be negative")
+        raise ValueError("an uncertainty is a standard deviation, so it cannot be negative")
     if second[2] and not (first[2] or first[4] or "e" in value.lower()):
         raise ValueError('to give both numbers the power of ten, write it as in "(5 ± 1)e-13"')
     if not second[4]:
@@ -162,7 +164,7 @@ def parted(text: str, is_share: bool = False) -> tuple[str, str]:
         return value, doubt
     if second[4] == "%" and abs(number := _number_in(first)) <= 1:
         raise ValueError(
-            f'the % may be a share of the value, or its unit. Write "{value} ± '
+            f'the % may mean a fraction of the value, or its unit. Write "{value} ± '
             f'{abs(number) * _number_in(second) / 100:g}" for the first, or "{value}% ± {doubt}"'
         )
     return f"{value} {second[4]}", doubt

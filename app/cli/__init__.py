@@ -19,15 +19,15 @@ _DEFAULT = "dashboard"
 # Listed here so that help and start-up import only the command that is asked for.
 _COMMANDS = {
     "dashboard": "open the live dashboard (the default)",
-    "predict": "from a lab's numbers to a speed, a diffusion and a height, with error bars",
-    "fit": "find the surfaces or the magnetism that explain a table of measurements",
-    "run": "run a setup without a page and save it in a folder",
-    "resume": "carry on or extend a saved run",
+    "predict": "predict the speed, diffusion and height of your beads, with ranges",
+    "fit": "fit unknown settings, such as the roughness, to your measurements",
+    "run": "run a simulation without the dashboard, and save it in a folder",
+    "resume": "continue or extend a saved run",
     "render": "make a movie, a still or a positions file from a saved run",
-    "analyze": "make tables and figures from a saved run",
+    "analyze": "make tables and figures from a saved run or from measured tracks",
     "sweep": "run a grid of parameters, here or on a cluster",
     "reproduce": "regenerate the paper's results as a report",
-    "doctor": "check the GPU, OpenGL, the encoder and the threads",
+    "doctor": "check the GPU, OpenGL, the movie encoder and the CPU threads",
 }
 _PLAINLY = {"µ": "u", "×": "x", "−": "-", "·": "*", "²": "^2", "³": "^3", "±": "+/-", "°": " deg"}
 _FAILED, _BAD_INPUT, _INTERRUPTED = 1, 2, 130

@@ -1,11 +1,13 @@
 """Make CSV tables and publication figures from a saved run, or from a microscope's tracks.
 
   heights, density, spectrum, pairs   profiles at chosen times, and as a map against time
-  tilt                                the same for bodies that have an axis
+  tilt                                the same for the tilt of rods, discs and other bodies
   history                             the front and the mean height against time
   motion                              speeds over a lag, mean speed, mean square displacement
   species                             figures and curves of each species of a mixture
-  summary.csv, methods.md             t*, wavelength and Pe; every value, scale and source
+  summary.csv, methods.md             t*, wavelength and Péclet number; methods for a paper
+
+t* is the time at which the front's fingers are strongest: the peak of their spectral power.
 
 examples:
   microrollers analyze run1
@@ -47,7 +49,7 @@ from microrollers.sim.runs.summary import trajectory_of
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_recording_arguments(parser)
     add = parser.add_argument
-    add("--out", type=Path, metavar="DIR", help="default: RUN/analysis")
+    add("--out", type=Path, metavar="DIR", help="the output folder; default: RUN/analysis")
     add(
         "--times",
         type=float,
@@ -56,33 +58,44 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="T",
         help="when to draw the profiles, in s; default: the start, t* and the end",
     )
-    add("--formats", nargs="+", choices=FIGURE_FORMATS, default=FIGURE_FORMATS, help="default: all")
+    add(
+        "--formats",
+        nargs="+",
+        choices=FIGURE_FORMATS,
+        default=FIGURE_FORMATS,
+        help="the figures' formats; default: all",
+    )
     add(
         "--from",
         dest="since",
         type=float,
         metavar="T",
-        help="when averages of motion begin, in s; default: halfway since the last change",
+        help="average speeds from this time on, in s; default: halfway between the last change of "
+        "a setting and the end",
     )
     add_analysis_arguments(parser)
 
     tracks = parser.add_argument_group("a microscope's tracks, given as RUN or with --tracks")
     add = tracks.add_argument
-    add("--tracks", metavar="FILE", help="a tracking table, to be drawn over the run's motion")
-    add("--fps", type=positive_float, help="its frames per second, unless it has times in s")
+    add("--tracks", metavar="FILE", help="a table of tracks, to plot beside the run's motion")
+    add("--fps", type=positive_float, help="frames per second, unless the table has times in s")
     add(
         "--scale",
         type=positive_float,
         metavar="UM",
-        help="µm per unit, such as a pixel; default: 1",
+        help="µm per unit of the table, such as the size of a pixel; default: 1",
     )
     add(
         "--columns",
         metavar="ROLE=NAME,...",
-        help="those not found by themselves: x=col,y=row,frame=3,particle=id,sheet=2",
+        help="say which column is which, if they are not recognised: "
+        "x=col,y=row,frame=3,particle=id,sheet=2",
     )
     add(
-        "--direction", type=float, metavar="DEG", help="of its drive, from +x toward +y; default: 0"
+        "--direction",
+        type=float,
+        metavar="DEG",
+        help="the direction in which the drive rolls the beads, from +x toward +y; default: 0",
     )
 
 
@@ -160,7 +173,9 @@ def _findings(kinds: list[Measured], lag: float) -> Iterator[str]:
         yield _motion(f"{title} mean speed", kind.travel(lag), lag)
         if kind.spread:
             diffusion, intercept = kind.spread
-            error = f", as from an error of {math.sqrt(abs(intercept)) / 2:.2g} µm in x and y"
+            error = (
+                f", as from a tracking error of {math.sqrt(abs(intercept)) / 2:.2g} µm in x and y"
+            )
             yield (
                 f"{title} D: {diffusion} µm²/s, from the slope with each track's drift removed. "
                 f"The intercept is {intercept:.2g} µm²{error * (intercept > 0)}."
@@ -171,16 +186,21 @@ def _instability(summary: Summary, run: Trajectory) -> str:
     if not any(has_front(moment.setup) for moment in run.moments):
         return "The run has no front, and so no t* or wavelength."
     if math.isnan(summary.t_star):
-        return "The run is too narrow across the drive to have a wave in the band, and so a t*."
+        return (
+            "The front is too short to hold any wavelength in the band searched, so it has no t*."
+        )
     if not run.moments[summary.frame].front.above_noise:
         return "No wavelength in the band searched stands out, so the front has no t* yet."
     if not summary.peaked:
         return (
-            f"The spectral power is still rising at t = {summary.t_star:.4g} s: run on to find t*."
+            f"The spectral power is still rising at t = {summary.t_star:.4g} s: run for longer to "
+            "find t*."
         )
     peclet = f", Pe = {summary.peclet:.3g}" if math.isfinite(summary.peclet) else ""
     if math.isnan(summary.wavelength):
-        return f"t* = {summary.t_star:.4g} s{peclet}. The strongest wave is outside the band."
+        return (
+            f"t* = {summary.t_star:.4g} s{peclet}. The strongest wave is outside the band searched."
+        )
     low, high = wavelength_bounds(summary.spectrum, summary.wavelength)
     return (
         f"t* = {summary.t_star:.4g} s, wavelength = {summary.wavelength:.3g} µm "

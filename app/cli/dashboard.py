@@ -22,7 +22,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--no-browser", action="store_true", help="only print the page's address")
     parser.add_argument("--paused", action="store_true", help="wait at t = 0 until Play is pressed")
-    parser.add_argument("--window", action="store_true", help="also show a native window")
+    parser.add_argument(
+        "--window", action="store_true", help="also show the view in a desktop window"
+    )
     parser.add_argument(
         "--host",
         default="127.0.0.1",
@@ -33,16 +35,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="?",
         const="",
         metavar="SECRET",
-        help="serve only those who have the printed address, as Jupyter does; recommended on "
-        f"shared machines. Without SECRET it is random, or the value of {_TOKEN_VARIABLE}",
+        help="require a secret token in the page's address, as Jupyter does; recommended on shared "
+        f"machines. Without SECRET the token is random, or the value of {_TOKEN_VARIABLE}",
     )
     parser.add_argument(
         "--allow-origin",
         action="append",
         default=[],
         metavar="NAME:PORT",
-        help="another name by which browsers reach the page, as through a tunnel, or a site "
-        "that may show it in a frame; repeatable",
+        help="accept another host name for the page, such as that of an SSH tunnel, or let that "
+        "site show the page in a frame; repeatable",
     )
 
 

@@ -50,7 +50,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--report",
         type=Path,
         metavar="FILE",
-        help="instead, compare the GPU with the CPU at several sizes, in an anonymous file",
+        help="instead of the checks, compare the GPU with the CPU at several sizes, and write an "
+        "anonymous report to FILE",
     )
 
 
@@ -58,7 +59,7 @@ def run(args: argparse.Namespace) -> int:
     setup = setup_from(args)
     if args.report:
         if args.set or setup != load_setup("fingering"):
-            raise InputError("A report has setups of its own, so give no other with --report.")
+            raise InputError("--report runs its own setups, so do not give one.")
         return _report(args.report)
     print(
         f"microrollers {version('microrollers')}, Python {platform.python_version()}, "

@@ -1,14 +1,14 @@
-"""Find the values of unknown settings, such as the roughness, that explain a table of measurements.
+"""Fit unknown settings, such as the roughness, to a table of measurements.
 
-The table has a speed, a diffusion coefficient or a height against any settings, as CSV or Excel.
-It may have a column of errors, a column for each bead, or a row for each measurement. One number,
-such as "12.5 +- 0.5 um/s", will do in its place.
+The table, in CSV or Excel, gives a speed, a diffusion coefficient or a height against settings such
+as the frequency. It may have a column of errors, a column for each bead, or a row for each
+measurement. TABLE may also be one number, such as "12.5 +- 0.5 um/s".
 
-The folder gets the fitted setup, a figure, a table, a methods paragraph and the report. `predict`
-takes that setup, and its ranges then come from the fit.
+The output folder gets the fitted setup, a figure, a table, a methods paragraph and the report. Give
+the fitted setup to `predict`, and the predicted ranges come from the fit.
 
-One bead takes seconds. A layer or a body needs runs, which are kept in the folder: stop at any
-time, and give the same command to carry on.
+A fit to single beads takes seconds. A layer or a rigid body needs simulations, which are kept in
+the folder: stop at any time, and repeat the command to continue.
 
 examples:
   microrollers fit beads.toml speeds.xlsx --vary roughness friction --out mine
@@ -52,10 +52,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--vary",
         nargs="+",
         metavar="SETTING",
-        help="the settings to fit (default: a few unknown ones that the data determine)",
+        help="the settings to fit (default: up to three that you have not given and that affect "
+        "the data)",
     )
     parser.add_argument(
-        "--out", type=Path, default=Path("fit"), metavar="DIR", help="the folder (default: fit)"
+        "--out",
+        type=Path,
+        default=Path("fit"),
+        metavar="DIR",
+        help="the output folder (default: fit)",
     )
     add_shared_arguments(parser)
 
@@ -83,7 +88,8 @@ def run(args: argparse.Namespace) -> int:
             except KeyboardInterrupt:
                 kept = "The best fit so far, and every" if found else "Every"
                 print(
-                    f"\nStopped. {kept} finished run is in {args.out}. Repeat to carry on.",
+                    f"\nStopped. {kept} finished run is in {args.out}. Repeat the command to carry "
+                    "on.",
                     file=sys.stderr,
                 )
                 return 130

@@ -60,7 +60,7 @@ def supervise(job: Callable[..., RunResult], folder: str, args: argparse.Namespa
             if not begun:
                 raise
             change = " --set dt=..." if isinstance(error, SimulationError) else ""
-            advice = f"The last checkpoint is whole. Carry on with: {resume}{change}"
+            advice = f"The last checkpoint is intact. Carry on with: {resume}{change}"
             raise type(error)(f"{error}\n{advice}") from error
     counts = {"particles": setup.loose_count, "bodies": setup.body_count}
     movers = " and ".join(f"{count:,} {name}" for name, count in counts.items() if count)
@@ -70,9 +70,9 @@ def supervise(job: Callable[..., RunResult], folder: str, args: argparse.Namespa
         return 128 + received[0]
     print(f"Finished: {where}, in {folder}")
     if state.wall_crossings:
-        print(f"Moves through the wall that were refused: {state.wall_crossings:,}")
+        print(f"Moves that were refused because they crossed a wall: {state.wall_crossings:,}")
     if state.obstacle_contacts:
-        print(f"Moves that an obstacle's hard core cut short: {state.obstacle_contacts:,}")
+        print(f"Moves that were cut short at an obstacle: {state.obstacle_contacts:,}")
     return 0
 
 

@@ -84,18 +84,22 @@ def add_setup_arguments(parser: argparse.ArgumentParser, default: str | None = N
     parser.add_argument(
         "--columns",
         metavar="ROLE=NAME,...",
-        help="columns that are not found by themselves, by heading or by number from 1, as in "
-        f"x=col,y=row,frame=3. The roles are {', '.join(ROLES)}; none ignores one",
+        help="say which column is which, if they are not recognised. Give headings or numbers from "
+        f"1, as in x=col,y=row,frame=3. The roles are {', '.join(ROLES)}, and ROLE=none ignores a "
+        "column",
     )
     parser.add_argument(
         "--frame",
         type=int,
         metavar="N",
-        help="the frame to start from: a table's own number, or else counted from 0; -1 is the "
-        "last (default: a table's first, a trajectory's last)",
+        help="the frame to start from: its number in the table's frame column, or else counted "
+        "from 0; -1 is the last (default: the first of a table, the last of a trajectory)",
     )
     parser.add_argument(
-        "--wall", type=float, metavar="Z", help="the z of the wall in that file (default: 0)"
+        "--wall",
+        type=float,
+        metavar="Z",
+        help="the z of the floor in the positions file (default: 0)",
     )
 
 
@@ -161,14 +165,15 @@ def add_table_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         default=[],
         metavar="UNIT",
-        help="the units that the table's header lacks, as in Hz um/s, or speed=0.5um/s for pixels",
+        help="the table's units, if its header has none, as in Hz um/s. For speeds in pixels of "
+        "0.5 um per second, write speed=0.5um/s",
     )
     parser.add_argument(
         "--columns",
         metavar="ROLE=NAME,...",
-        help="the table's columns that are not found by themselves, by heading or by number from "
-        "1, as in frequency=1,speed=2+3+4. A role is a setting, or speed, diffusion, height, "
-        "error, sd, count, bead or sheet",
+        help="say which column is which, if they are not recognised. Give headings or numbers from "
+        "1, as in frequency=1,speed=2+3+4. A role is the name of a setting, or speed, diffusion, "
+        "height, error, sd, count, bead or sheet",
     )
     parser.add_argument(
         "--error", help="the error of every value in the table, as in 5%% or 0.3um/s"
@@ -186,7 +191,8 @@ def add_recording_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--setup",
         metavar="SETUP",
-        help="for a bare trajectory: the input file, setup or preset that gives its radius and dt",
+        help="for a trajectory with no run folder: the input file, setup or preset that gives its "
+        "radius and dt",
     )
     add_set_argument(parser)
 
@@ -202,16 +208,16 @@ def add_analysis_arguments(parser: argparse.ArgumentParser) -> None:
         type=positive_float,
         default=DEFAULT_LAG,
         metavar="S",
-        help="the time over which speeds are taken, or the nearest that frames have; default: "
-        f"{DEFAULT_LAG:g} s",
+        help="the time over which displacements are measured for speeds, rounded to the saved "
+        f"frames; default: {DEFAULT_LAG:g} s",
     )
     parser.add_argument(
         "--band",
         type=float,
         nargs=2,
         metavar=("LOW", "HIGH"),
-        help="the wavenumbers in 1/µm over which t* and the wavelength are sought; default: the "
-        f"paper's, {BAND[0]:g} {BAND[1]:g}",
+        help="the wavenumbers in 1/µm in which to look for the front's wavelength and for t*, the "
+        f"time when its fingers are strongest; default: the paper's, {BAND[0]:g} {BAND[1]:g}",
     )
 
 
@@ -221,13 +227,14 @@ def add_sweep_arguments(parser: argparse.ArgumentParser) -> None:
         "--workers",
         type=positive_int,
         metavar="N",
-        help="runs at a time on this machine, which share its cores (default: one per core, or "
-        "with device = cuda one per card)",
+        help="how many runs go at once on this machine (default: one per core, or one per GPU with "
+        "device = cuda)",
     )
     where.add_argument(
         "--scheduler",
         metavar="ADDRESS",
-        help="use a running Dask scheduler, whose workers see the output folder at the same path",
+        help="send the runs to a running Dask scheduler. Its workers must see the output folder at "
+        "the same path",
     )
 
 

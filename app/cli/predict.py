@@ -1,11 +1,11 @@
 """Predict the steady speed, diffusion and height of one bead or of a layer, each as a range.
 
-The range holds the surfaces that are not given, doubts such as diameter=2.8+-0.1um, and the
-statistical error. The report ranks them.
+Each range covers the surface properties that you did not give, any uncertainties that you did give
+(as in diameter=2.8+-0.1um), and the statistical error. The report says which matters most.
 
-Unless the setup says otherwise, it uses model = "realistic": lubrication, a held spin, all periodic
-images and the automatic step. A setup that only describes its beads is a layer if area_fraction is
-set, and else one bead.
+The default is model = "realistic": lubrication, a prescribed angular velocity, all periodic images
+and the automatic time step. If you only describe your beads, the prediction is for one bead. Add an
+area_fraction to predict a layer.
 
 examples:
   microrollers predict --set diameter=2.8um --set density=1.6g/cm3 --set temperature=22C \\
@@ -49,19 +49,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--frequencies",
         nargs="+",
         metavar="F",
-        help="predict at each of these, in Hz or with a unit, and write a table and a figure",
+        help="predict at each of these frequencies, in Hz or with a unit, and write a table and a "
+        "figure",
     )
     parser.add_argument(
         "--data",
         metavar="TABLE",
-        help="draw these measurements beside the model, at the table's own settings or at "
-        "--frequencies. Nothing is fitted",
+        help="plot a table of measurements beside the model, with nothing fitted. The model is "
+        "computed at the table's settings, or at --frequencies",
     )
     parser.add_argument(
         "--out",
         type=Path,
         metavar="DIR",
-        help="where to write them (default with several frequencies or with data: prediction)",
+        help="the folder for the table, figure and report (default with several frequencies or "
+        "with --data: prediction)",
     )
     add_shared_arguments(parser)
 

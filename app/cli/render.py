@@ -1,4 +1,4 @@
-"""Make a movie, a still or a table from a saved run. The name of --out chooses which.
+"""Make a movie, a still or a table from a saved run. The extension of --out chooses which.
 
   .mp4 .gif .mov             a movie, with frames evenly spaced in simulated time
   .png .jpg                  a still, at --time
@@ -46,11 +46,25 @@ _finite = number_type(float, "a number", lambda number: abs(number) <= 1e12)
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_recording_arguments(parser)
-    parser.add_argument("--out", type=Path, metavar="FILE", help="default: RUN/movie.mp4")
+    parser.add_argument(
+        "--out", type=Path, metavar="FILE", help="the file to write; default: RUN/movie.mp4"
+    )
     parser.add_argument("--overwrite", action="store_true", help="replace FILE if it exists")
-    parser.add_argument("--time", type=float, metavar="T", help="s; default: the last frame")
-    parser.add_argument("--data", choices=data.DATA_KINDS, help="write this table to --out, a .csv")
-    parser.add_argument("--trace", type=int, metavar="N", help="the roller whose trail is wanted")
+    parser.add_argument(
+        "--time",
+        type=float,
+        metavar="T",
+        help="the time of a still or a table, in s; default: the last frame",
+    )
+    parser.add_argument(
+        "--data", choices=data.DATA_KINDS, help="write this kind of table. --out must be a .csv"
+    )
+    parser.add_argument(
+        "--trace",
+        type=int,
+        metavar="N",
+        help="the number of the roller, from 0, whose trail to draw or write",
+    )
 
     add = parser.add_argument_group("pictures").add_argument
     add("--size", type=_size, default=(1280, 720), metavar="WxH", help="default: 1280x720")
@@ -59,7 +73,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--color",
         choices=COLOURINGS,
         default="height",
-        help="default: height; kind tells species and kinds of body apart",
+        help="what the colours show; default: height. kind gives each species and kind of body a "
+        "colour",
     )
     add(
         "--colour-range",
@@ -74,23 +89,29 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=positive_float,
         default=0.0,
         metavar="T",
-        help="passive spheres' paths over the last T s, moving with the rollers",
+        help="draw the passive spheres' paths over the last T s, as seen by an observer who moves "
+        "with the rollers",
     )
     add("--background", choices=BACKGROUNDS, default="theme", help="transparent needs .png or .mov")
     add("--hide", nargs="+", choices=(*OVERLAYS, "all"), default=[], help="overlays to leave out")
     add("--dark", action="store_true", help="a dark background")
-    add("--plots", action="store_true", help="P(h), ρ(x) and the spectrum beside the view")
-    add("--beside", metavar="RUN", help="a second run, such as a twin, on the same camera")
+    add("--plots", action="store_true", help="plot heights, density and spectrum beside the view")
+    add("--beside", metavar="RUN", help="show a second run alongside, from the same viewpoint")
 
     add = parser.add_argument_group("camera").add_argument
     add("--view", choices=VIEWS, default="top", help="default: top")
-    add("--azimuth", type=_finite, metavar="DEG", help="0 has +x to the right, -90 has it ahead")
-    add("--elevation", type=_finite, metavar="DEG", help="from 0, the side, to 90, the top")
+    add(
+        "--azimuth",
+        type=_finite,
+        metavar="DEG",
+        help="at 0, +x points right; at -90, ahead (up, in the top view)",
+    )
+    add("--elevation", type=_finite, metavar="DEG", help="0 is a side view, and 90 a top view")
     add(
         "--zoom",
         type=positive_float,
         default=1.0,
-        help="magnification; default: 1, all of the front",
+        help="magnification; default: 1, which shows the whole front",
     )
     add(
         "--centre",
@@ -100,11 +121,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar=("X", "Y", "Z"),
         help="look at this point, in µm",
     )
-    add("--fixed", action="store_true", help="keep the first frame's camera rather than follow")
+    add(
+        "--fixed",
+        action="store_true",
+        help="hold the camera still, instead of following the rollers",
+    )
 
     add = parser.add_argument_group("movies").add_argument
-    add("--from", dest="first", type=float, metavar="T", help="s; default: the first frame")
-    add("--to", dest="last", type=float, metavar="T", help="s; default: the last frame")
+    add(
+        "--from",
+        dest="first",
+        type=float,
+        metavar="T",
+        help="start time in s; default: the first frame",
+    )
+    add("--to", dest="last", type=float, metavar="T", help="end time in s; default: the last frame")
     add("--fps", type=positive_float, default=25.0, help="frames per second; default: 25")
     add(
         "--speed",
@@ -178,7 +209,7 @@ def _write_data(out: Path, replay: Replay, time: float, kind: str) -> None:
         radii = radii_of_sources(pane.setup.physics, state)
         data.write_flow(out, flow_slice(pane.setup, *sources, camera, y, radii))
     elif replay.traced is None:
-        raise InputError("Say whose trail to write, as in --trace 0.")
+        raise InputError("Say which roller's trail to write, as in --trace 0.")
     else:
         data.write_trail(out, pane.setup, recording, replay.traced)
 

@@ -32,8 +32,8 @@ def add_shared_arguments(parser: argparse.ArgumentParser) -> None:
         type=positive_float,
         default=ACCURACY,
         metavar="X",
-        help=f"the relative error that runs aim at (default: {ACCURACY:g}). Half takes four times "
-        "as long",
+        help=f"the relative statistical error to aim for (default: {ACCURACY:g}). Halving it takes "
+        "up to four times as long",
     )
     add_table_arguments(parser)
     parser.add_argument(

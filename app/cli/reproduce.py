@@ -1,12 +1,14 @@
-"""Compute the paper's results and two experiments, and report them beside the published figures.
+"""Repeat the paper's simulations and two published experiments, and report how well they agree.
 
-  part 1   Lanczos error against iteration, with the wall and without it
-  part 2   P(h) and g(r) of a passive layer against Monte Carlo, for both schemes at four time steps
-  part 3   the instability at three heights, Brownian and deterministic: t*, wavelength and Pe
+The paper is Balboa Usabiaga, Delmotte and Donev, J. Chem. Phys. 146, 134104 (2017).
+
+  part 1   convergence of the Brownian noise (the Lanczos method), with and without the wall
+  part 2   heights and g(r) of a passive layer against Monte Carlo: two schemes, four time steps
+  part 3   fingering at three heights, with and without noise: its time t*, wavelength and Pe
   part 4   the speeds in a dense layer of rollers, against experiment
   part 5   diffusion in a passive monolayer, against experiment
 
-Runs are kept in --out. The same command again reuses those that are finished and resumes the rest.
+Runs are kept in --out. Repeating the command reuses the finished runs and resumes the rest.
 
 examples:
   microrollers reproduce --quick
@@ -81,27 +83,53 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         add(flag, type=Path, metavar="DIR", help=f"overlay {files} from this folder")
     add_sweep_arguments(parser)
 
-    add = parser.add_argument_group("sizes, in place of the usual, quick or full ones").add_argument
-    add("--lanczos-particles", type=positive_int, nargs="+", metavar="N", help="part 1")
-    add("--layer-particles", type=positive_int, metavar="N", help="parts 2 and 5")
+    add = parser.add_argument_group(
+        "sizes, which override the defaults, --quick and --full"
+    ).add_argument
+    add(
+        "--lanczos-particles", type=positive_int, nargs="+", metavar="N", help="particles in part 1"
+    )
+    add("--layer-particles", type=positive_int, metavar="N", help="particles in parts 2 and 5")
     add(
         "--layer-seconds",
         type=positive_float,
         metavar="T",
-        help="the length of a run in part 2; half of it in part 5, and in part 4 up to 30",
+        help="simulated seconds per run in part 2. Part 5 takes half as many, and part 4 at most "
+        "30",
     )
     add(
         "--particles",
         type=positive_int,
         metavar="N",
-        help="part 3, usually 4096; and part 4, up to 2048",
+        help="rollers in part 3 (default: 4096), and in part 4 up to 2048",
     )
     add(
-        "--realisations", "--realizations", type=positive_int, metavar="N", help="part 3; usually 2"
+        "--realisations",
+        "--realizations",
+        type=positive_int,
+        metavar="N",
+        help="independent runs of each case in part 3; default: 2",
     )
-    add("--length", type=positive_float, metavar="X", help="part 3: in published t*; usually 2")
-    add("--heights", type=float, nargs="+", choices=PUBLISHED, help="part 3: h_g/a; default: all")
-    add("--runs", nargs="+", type=str.lower, choices=_NOISES, help="part 3; default: both")
+    add(
+        "--length",
+        type=positive_float,
+        metavar="X",
+        help="length of the runs in part 3, as a multiple of the published t*; default: 2",
+    )
+    add(
+        "--heights",
+        type=float,
+        nargs="+",
+        choices=PUBLISHED,
+        help="gravitational heights in part 3, in radii; default: all",
+    )
+    add(
+        "--runs",
+        nargs="+",
+        type=str.lower,
+        choices=_NOISES,
+        help="kinds of run in part 3; default: both",
+    )
 
 
 def run(args: argparse.Namespace) -> int:

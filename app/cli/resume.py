@@ -1,6 +1,6 @@
-"""Carry on a run from its checkpoint, or extend a finished one.
+"""Continue a run from its checkpoint, or extend a finished one.
 
-On the same machine, the run ends bit for bit where an unbroken run would.
+On the same machine, the result is identical, bit for bit, to that of an uninterrupted run.
 
 examples:
   microrollers resume run1
@@ -21,7 +21,7 @@ from microrollers.sim.runs import resume_run
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("folder", metavar="DIR", help="a run folder")
-    parser.add_argument("--steps", type=positive_int, metavar="N", help="a new total length")
+    parser.add_argument("--steps", type=positive_int, metavar="N", help="the total steps to reach")
     add_set_argument(parser)
     add_headless_arguments(parser)
 

@@ -1,7 +1,7 @@
-"""Run a setup without a page and save it in a folder.
+"""Run a simulation without the dashboard, and save it in a folder.
 
-The folder gets setup.toml, trajectory.gsd, a checkpoint and, at the end, final.clones. A run that
-is stopped in any way is carried on by `microrollers resume`.
+The folder gets setup.toml, trajectory.gsd, a checkpoint and, at the end, final.clones. If the run
+is stopped in any way, `microrollers resume` continues it.
 
 examples:
   microrollers run fingering --out run1 --set particles=4096 --set steps=1000

@@ -1,8 +1,11 @@
-"""Run a grid of parameters times realisations, on this machine or on a Dask cluster.
+"""Run every combination of some settings, on this machine or on a Dask cluster.
 
-Run it again to skip what is finished and resume what is not. The output folder gets a run folder
-for each run, tidy CSV tables, figures of the ensemble averages, and a methods summary. A note
-names the cases whose speed or height had not settled.
+Each combination is a case, and each case runs `realisations` times with different random seeds.
+
+Repeating the command skips the finished runs and resumes the rest.
+
+The output folder gets a folder for each run, CSV tables, figures of the ensemble averages, and a
+methods summary. A note names any cases whose speed or height had not reached a steady state.
 
 a sweep file:
   setup = "fingering"
@@ -113,8 +116,9 @@ def _comparison_notes(sweep: Sweep) -> Iterator[str]:
         )
     if len(headings := dict.fromkeys(s.physics.heading for s in setups if s.physics.drifts)) > 1:
         yield (
-            "each case's speed is along its own drive, or with none along its flow or +x. Here "
-            f"those differ ({', '.join(map(direction_text, headings))}), so mind the signs."
+            "each case's speed is measured along its own drive, or without a drive along its flow "
+            f"or +x. Here those directions differ ({', '.join(map(direction_text, headings))}), so "
+            "mind the signs."
         )
 
 

@@ -24,7 +24,8 @@ def crossing_warning(frame: Frame, history: History) -> str:
         return _sinking_warning(frame)
     return (
         f"Rollers stepped through the wall {crossings:,} times in the last {steps:,} steps. Those "
-        "moves are refused, which distorts the heights. Lower the time step, or stiffen the wall."
+        "moves are refused, which distorts the heights. Lower the time step, or raise “Wall "
+        "repulsion” under Advanced."
     )
 
 
@@ -35,7 +36,7 @@ def _sinking_warning(frame: Frame) -> str:
     if is_many_sunk(sunk := int(marks.sum()), len(frame.start)):
         return (
             f"{sunk:,} rollers are pressed more than halfway into the wall, where they can hardly "
-            "move. That distorts the heights. Stiffen the wall."
+            "move. That distorts the heights. Raise “Wall repulsion” under Advanced."
         )
     # One cargo is too few for that, but is all of its species.
     physics = frame.setup.physics
@@ -44,7 +45,8 @@ def _sinking_warning(frame: Frame) -> str:
         if marks[rows].mean() > 0.5:
             return (
                 f"The species “{species.name}” is pressed more than halfway into the wall, where "
-                "it can hardly move. Stiffen the wall, or switch lubrication on."
+                "it can hardly move. Raise “Wall repulsion” under Advanced, or switch lubrication "
+                "on."
             )
     return ""
 
@@ -53,4 +55,4 @@ def forces_note(frame: Frame) -> str:
     if not (count := frame.tracks[0].state.extra_forces):
         return ""
     forces = counted(count, "extra force")
-    return f"This run has {forces} written in Python, which no saved setup holds."
+    return f"This run has {forces} written in Python, which a saved setup cannot include."

@@ -36,7 +36,10 @@ _SWITCHES = [name for name, each in SETTINGS.items() if isinstance(each.default,
 _ON_THE_PAGE = [name for name, each in SETTINGS.items() if each.page != "none"]
 _TYPED = [name for name in _ON_THE_PAGE if name not in (*_SWITCHES, "drive")]
 _LOOSE = "loose_spheres"  # The box for `particles` counts bodies and species too, and this one not.
-_OF_THE_COUNT = "How many rollers move. A body counts as one, and each kind keeps its share."
+_OF_THE_COUNT = (
+    "The number of moving particles. A rigid body counts as one, and a mixture keeps its "
+    "proportions. Changing it restarts the run."
+)
 # The settings that are lists of entries, each with an example.
 _LISTS = {
     "bodies": '{shape = "rod", spheres = 2, count = 150}',
@@ -82,12 +85,10 @@ def fields() -> dict[str, Field]:
             high=schema.get("maximum", schema.get("exclusiveMaximum")),
         )
     count = described["particles"]
-    loose = count._replace(name=_LOOSE, label="Loose spheres", section="advanced")
+    loose = count._replace(name=_LOOSE, label="Single spheres", section="advanced")
     return described | {
         "particles": count._replace(help=_OF_THE_COUNT, low=1),
-        _LOOSE: loose._replace(
-            help="The number of spheres that are in no body or further species."
-        ),
+        _LOOSE: loose._replace(help="The number of single beads, not counting bodies or species."),
     }
 
 

@@ -86,8 +86,9 @@ _FIRST = (
     Box(
         "bead",
         "Bead",
-        "A bead by name fills in the figures for which we found a source. You can change each.",
-        choices={"": "My own figures"} | BEADS,
+        "Choosing a bead from the list fills in its published values, where we found a source. You "
+        "can change each value.",
+        choices={"": "My own values"} | BEADS,
     ),
     Box(
         "kind",
@@ -98,8 +99,8 @@ _FIRST = (
     Box(
         "body",
         "Shape",
-        "All but the sphere are rigid bodies of touching spheres. The diameter, weight, moment and "
-        "torque limit are then each sphere's.",
+        "Every shape but the sphere is a rigid body of touching spheres. The diameter, weight, "
+        "moment and torque limit are then per sphere.",
         "sphere",
         choices=SHAPES,
     ),
@@ -114,7 +115,8 @@ _FIRST = (
 _FLUID = Box(
     "fluid",
     "Fluid",
-    "A mixture fills in its viscosity and density at the temperature. For any other, type them.",
+    "Sets the viscosity and density at your temperature. For another fluid, type its viscosity and "
+    "density.",
     choices={"" if name == "water" else name: name.capitalize() for name in get_args(Fluid)},
 )
 _OF_A_BEAD = ("diameter", "density", "moment", "susceptibility", "relaxation_time", "saturation")
@@ -127,8 +129,9 @@ _AFTER = {
     "moment": (
         Box(
             "moment_axis",
-            "Its direction",
-            "Along a dimer or a rod, or in a disc's plane; or else at right angles to that.",
+            "Moment's direction",
+            "“Along” is the axis of a dimer or a rod, or the plane of a disc. “Across” is at right "
+            "angles to that.",
             kinds=PERMANENT,
             shapes=("dimer", "rod", "disc"),
             choices={"along": "Along the body", "across": "Across the body"},
@@ -145,12 +148,16 @@ _AFTER = {
         ),
     ),
     "frequency": (
-        Box("frequencies", "Curve also at (Hz)", "More frequencies with commas between, or none."),
+        Box(
+            "frequencies",
+            "Curve also at (Hz)",
+            "More frequencies for the curve of speed against frequency, with commas between. Type "
+            "none for no curve.",
+        ),
         Box(
             "accuracy",
             "Accuracy",
-            "The relative error that a prediction aims at. Half of it allows runs that are four "
-            "times as long.",
+            "The relative statistical error to aim for. Halving it takes up to four times as long.",
             hint=f"{ACCURACY:g}",
         ),
     ),
@@ -188,6 +195,7 @@ _PHRASES = {
     ", with a `moment_axis`": "",
     "a `field_ellipticity`": "an `field_ellipticity`",
     "As the setup says: `drive` = field.": "A rotating field drives the beads.",
+    "set `dipoles` = true": "switch `dipoles` on",
     "`dipoles` = true": "the switch `dipoles`",
     "set `dipoles` = false": "switch `dipoles` off",
     "set `particles` = 1": "leave `area_fraction` empty",

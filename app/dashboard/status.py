@@ -28,7 +28,7 @@ from .controls import settings
 from .marks import marks, protocol_note
 from .services import Services
 
-_COMPILING = "On first use this compiles kernels, which can take a minute."
+_COMPILING = "On first use the code is compiled, which can take a minute."
 
 
 def status(services: Services, viewer: Viewer) -> dict[str, Any]:
@@ -142,7 +142,7 @@ def _activity(services: Services) -> dict[str, Any]:
 def _line(services: Services, frame: Frame) -> dict[str, str]:
     worker, engine = services.lab.worker, services.lab.experiment.engine
     rate = worker.steps_per_second
-    held = " (at the pace limit)" if rate * frame.dt > 0.95 * worker.pace else ""
+    held = " (limited by the playback speed)" if rate * frame.dt > 0.95 * worker.pace else ""
     limited = [t.state for t in frame.tracks if t.setup.max_torque and t.state.torques is not None]
     # Twins may differ in their noise or their solver, and either may be the one that has it.
     lanczos = max(track.state.lanczos_iterations for track in frame.tracks)

@@ -68,11 +68,11 @@ def start_sentences(setup: Setup, physics: Physics) -> Iterator[str]:
         (x, y), (width, length) = opening.corner, opening.sides
         region = f"rectangle from ({x:g}, {y:g}) to ({x + width:g}, {y + length:g}) µm"
     if setup.positions_file:
-        yield "The start was read from a file."
+        yield "The start positions were read from a file."
     else:
         yield (
-            f"The start was sampled in a {region}, by Monte Carlo, from the equilibrium with no "
-            "drive, field or flow."
+            f"The start positions were sampled in a {region}, by Monte Carlo, from the equilibrium "
+            "with no drive, field or flow."
         )
     for each, rows in physics.spheres.groups:
         if _has_patch(setup, each) and each is physics.passive:

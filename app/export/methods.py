@@ -99,7 +99,9 @@ def account_of(
     if course.protocol or course.adjustments:
         model.append("Settings changed during the run, as listed below.")
     if setup.doubts:
-        model.append("A figure after ± is one standard deviation, and the run took the value.")
+        model.append(
+            "A figure after ± is one standard deviation, and the run used the central value."
+        )
     start = list(start_sentences(setup, physics))
     start[1:1] = _sampled_with(sampled, setup)
     mixture = _dated(course, _unequal_spheres)
@@ -112,8 +114,8 @@ def account_of(
             ("Lengths in µm",),
             [(_obstacle_text(obstacle),) for obstacle in setup.obstacles],
         ),
-        "Figures taken by name": (
-            ("Figures and their source",),
+        "Published values": (
+            ("Values and their source",),
             [(note.worded("`{}`".format),) for note in citations(setup)],
         ),
         "Protocol": (
@@ -161,7 +163,10 @@ def _sampled_with(sampled: Setup, first: Setup) -> Iterator[str]:
     }
     if earlier and not sampled.positions_file:
         texts = listed(changes_text(earlier, _DIGITS))
-        yield f"That equilibrium had settings which were changed before the first step: {texts}."
+        yield (
+            "That equilibrium was sampled with these earlier settings, which were changed before "
+            f"the first step: {texts}."
+        )
 
 
 def _adjustment_row(adjustment: Adjustment) -> tuple[str, str]:
@@ -192,7 +197,7 @@ def _model(setup: Setup) -> Iterator[str]:
     if by := [name for name, (energy, _) in repelled.items() if energy]:
         yield (
             f"The spheres were repelled by {listed(by)} with the potential U₀ exp(−gap/b), which "
-            "went on linearly where they overlapped."
+            "was continued linearly where they overlapped."
         )
     if setup.lubrication and any(map(physics.is_tall, repelled.values())):
         yield (
@@ -200,7 +205,7 @@ def _model(setup: Setup) -> Iterator[str]:
             "the gap was raised to its stiffness times the step."
         )
     if physics.has_hard_core:
-        yield "A step ended by parting any spheres that it had pressed too deep."
+        yield "After each step, any spheres that overlapped too deeply were moved apart."
     sides = " and ".join(axis for axis, length in zip("xy", setup.periodic, strict=True) if length)
     periodicity = {
         "nearest": f"The layer was pseudo-periodic in {sides}: only the nearest images acted.",
@@ -231,13 +236,12 @@ def _unequal_spheres(setup: Setup) -> Iterator[str]:
         return
     yield (
         "The spheres differed, as listed under Species, where the weights and moments are those of "
-        "a sphere of the mean diameter. The mobility took each sphere's own radius, and so did the "
-        "gaps and the drive. Elsewhere a, and all that follows from it, is that of the setup's own "
-        "beads."
+        "a sphere of the mean diameter. The mobility, the gaps and the drive used each sphere's "
+        "own radius. Elsewhere, a and the scales derived from it refer to the main beads."
     )
     has_spread = any(each.spread for each in physics.present)
     if setup.positions_file:
-        yield "Any unequal sizes that the start's file gave took the place of drawn ones."
+        yield "Any unequal sizes in the file of start positions replaced the randomly drawn sizes."
     if has_spread and not (setup.diameter_spread and has_effect(setup, "diameter_spread")):
         yield SETTINGS["diameter_spread"].sentence or ""
     yield (
@@ -252,9 +256,9 @@ def _unequal_spheres(setup: Setup) -> Iterator[str]:
     )
     if setup.lubrication:
         yield (
-            "A film between unequal spheres was that of a lone pair in unbounded fluid, "
-            "interpolated in the ratio of the radii. Films were added in pairs, which is "
-            "approximate where three surfaces were close."
+            "Lubrication between unequal spheres was that of an isolated pair in unbounded fluid, "
+            "interpolated in the ratio of the radii. It was added pairwise, which is approximate "
+            "where three surfaces were close."
         )
 
 
@@ -264,10 +268,10 @@ def _rigid_bodies(setup: Setup) -> Iterator[str]:
     drift = ", with the thermal drift of rigid bodies" if setup.noise and setup.kT else ""
     size = "their own radius" if any(e.diameter for e in setup.bodies) else "the radius a"
     yield (
-        f"Each body was made of spheres of {size}, tied to one rigid motion by constraint "
-        "forces that entered the hydrodynamics. Its centre and its orientation took trapezoidal "
+        f"Each body was made of spheres of {size}, tied to one rigid motion by constraint forces "
+        "that entered the hydrodynamics. Its centre and its orientation took trapezoidal "
         f"steps{drift}. Spheres of one body had no lubrication films or repulsion between them. "
-        "The weight, torques, moments and scales given here are each sphere's."
+        "The weight, torques, moments and scales given here are per sphere."
     )
     if any(entry.blobs for entry in setup.bodies) and not setup.lubrication:
         yield "The spheres of a body of blobs only marked its surface, and spun freely."
@@ -289,7 +293,7 @@ def _forcing(setup: Setup) -> Iterator[str]:
     rollers, roller = physics.rollers, "driven sphere" if physics.bodies else "roller"
     moment = rollers.moment
     if physics.is_mixture:  # The table of species says which.
-        roller, moment = "sphere so listed", max(each.moment for each in physics.present)
+        roller, moment = "magnetic sphere", max(each.moment for each in physics.present)
         rollers = max(physics.present, key=lambda s: (bool(s.saturation), s.susceptibility))
     if moment:
         yield f"Each {roller} had a permanent moment that turned with it."
@@ -308,10 +312,10 @@ def _forcing(setup: Setup) -> Iterator[str]:
     if physics.magnet and physics.dipoles:
         yield (
             "The moments exerted the forces and torques of point dipoles on each other, exact to "
-            "three quarters of the dipoles' reach and tapered to zero at it."
+            "three quarters of the cutoff (the dipoles' reach) and tapered to zero at the cutoff."
         )
         if rollers.susceptibility:
-            yield "The inducing field included that of the neighbours within that reach."
+            yield "The inducing field included that of the neighbours within that cutoff."
     elif physics.magnet:
         yield "There were no dipole forces or torques between the rollers."
         if physics.has_dipoles:
@@ -322,7 +326,7 @@ def _surroundings(
     setup: Setup, passive: int, last: State | None, is_tilt_steady: bool
 ) -> Iterator[str]:
     if passive:
-        spheres = "loose spheres" if setup.bodies or setup.species else "spheres"
+        spheres = "single spheres" if setup.bodies or setup.species else "spheres"
         verb = "was" if passive == 1 else "were"
         yield f"{passive:,} of the {spheres} {verb} passive, and felt no drive."
     for each in setup.physics.further:
@@ -337,7 +341,10 @@ def _surroundings(
             f"{size}, held by constraint forces that entered the hydrodynamics."
         )
     if setup.physics.blocks:
-        yield "Those of a drawn shape lay just inside its outline, at most about a diameter apart."
+        yield (
+            "The spheres of a drawn shape lay just inside its outline, at most about a diameter "
+            "apart."
+        )
     if tilt := tilt_of(setup.gravity):
         yield (
             f"The wall was tilted by {abs(tilt):.4g}°."

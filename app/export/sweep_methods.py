@@ -77,13 +77,13 @@ def _design(outcomes: Sequence[Outcome], cases: Sequence[Ensemble]) -> Iterator[
     if names := varied([each.case for each in cases]):
         settings = listed([f"`{name}`" for name in names])
         yield f"We ran {len(cases):,} cases, in which we varied {settings}."
-        yield "What is said here holds for all of them, unless it names some."
+        yield "Each statement holds for all cases, unless it names particular ones."
     counts = sorted({len(each.summaries) for each in cases})
     some = f"{counts[0]} to " if len(counts) > 1 else ""
     yield f"{'Each' if names else 'The'} case had {some}{counted(counts[-1], 'realisation')}."
     yield (
         "Each run's seed was a hash of `seed`, the case's values and the realisation's number, so "
-        "that any sampled start and any noise were its own. results.csv lists the seeds."
+        "that each run had independent start positions and noise. results.csv lists the seeds."
     )
     if missing := sum(outcome.summary is None for outcome in outcomes):
         yield f"This leaves out {counted(missing, 'run')} that did not finish."
@@ -109,12 +109,12 @@ def _averaging(cases: Sequence[Ensemble]) -> Iterator[str]:
         yield "A case with one realisation has no error bars."
     yield (
         f"To test for drift, that time was cut into {BLOCKS} equal blocks, and a line was fitted "
-        "to the blocks' mean heights, and to their speeds if anything drove the spheres along. "
-        "Its error is the greater of those from the scatter in time and between groups of "
-        "rollers. A "
-        f"case is drifting if a line changed by over {NEGLIGIBLE:.0%} of the mean and passed a t "
-        f"test at {CONFIDENCE:.0%}. It is too short to tell if it could have hidden a change of "
-        f"{HIDDEN:.0%}, or was too brief for the test."
+        "to the blocks' mean heights, and to their speeds if anything drove the spheres along. The "
+        "slope's error is the greater of two estimates, from the scatter in time and from the "
+        "scatter between groups of rollers. A case is drifting if a line changed by over "
+        f"{NEGLIGIBLE:.0%} of the mean and passed a t test at {CONFIDENCE:.0%}. A case is marked "
+        f"“too short to tell” if its noise could hide a change of {HIDDEN:.0%}, or if it was too "
+        "brief for the test."
     )
     if any(run.t_star >= 0 for each in cases for run in each.summaries):
         low, high = cases[0].summaries[0].band

@@ -98,7 +98,7 @@ class Exports:
         look = replace(viewer.look, flow=kind == "flow")
         traced = look.selection_in(frame)
         if kind == "trail" and traced is None:
-            raise InputError("Click a roller first, to say whose trail you want.")
+            raise InputError("Click a roller first, to choose the trail to export.")
         whole = kind in ("trail", "tracks")
         stem = f"{self._stem(None if whole else frame)}-{kind}"
 
@@ -188,8 +188,9 @@ class Exports:
             return job
         if self._lab.playhead:
             raise InputError(
-                "Record films new steps, and this is the past. For a movie of it, use Export "
-                "movie. To film from here on, press Resume here first."
+                "Record films new steps, and you are looking at an earlier time. For a movie of "
+                "what has already run, use Export movie. To film from here on, press Resume here "
+                "first."
             )
         draw, name = Shot(self._lab, viewer, self._drawing, form), self._movie_name(form)
         recorder = Recorder(self._lab.experiment)

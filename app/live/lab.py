@@ -235,7 +235,7 @@ class Lab(Player):
             if not differences(head.setup, self.experiment.head.setup):
                 why = ", as the protocol has since replaced it" if head.setup.protocol else ""
                 return Settings.of(head), f"Nothing changes{why}."
-            later = f"That acts from the latest moment, t = {head.time:.4g} s."
+            later = f"That change applies from the latest moment, t = {head.time:.4g} s."
             return Settings.of(head), later if left.playhead else ""
         self.worker.play(False)
         if isinstance(way, Place):
@@ -245,4 +245,4 @@ class Lab(Player):
         self.origin, self.experiment.extra_forces = way.origin, way.origin.extra_forces
         self.worker.error, self.worker.until = "", None
         self._look(way.playhead)
-        return left, f"On show is {way.origin.name}, paused at t = {self.stored.time:.4g} s."
+        return left, f"Now showing {way.origin.name}, paused at t = {self.stored.time:.4g} s."

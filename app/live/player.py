@@ -95,7 +95,7 @@ class Player:
     def set_pace(self, pace: float) -> None:
         """Limit the run and the replay to so many simulated seconds per second."""
         if not pace > 0:
-            raise InputError("The pace must be greater than zero.")
+            raise InputError("The playback speed must be greater than zero.")
         self.worker.pace = pace
         if self.playhead and self.moving:
             self.play(True)

@@ -93,7 +93,7 @@ def section(outcomes: Sequence[Outcome]) -> Section:
             "samples.",
             Table(
                 "equilibrium",
-                "L2 distance from Monte Carlo (lengths in µm), with the sampling noise taken off "
+                "L2 distance from Monte Carlo (lengths in µm), with the sampling noise subtracted "
                 "in quadrature. An error below its noise is not resolved.",
                 header,
                 rows,

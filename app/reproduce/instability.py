@@ -35,8 +35,8 @@ _METHOD = (
     f"{peaks.NEAR:.0%} of it (or else “unsteady”)."
 )
 _TOO_FEW = (
-    "One or two realisations cannot carry a wavelength or a t*, so such cases show only what "
-    "their single runs gave. Use --realisations 8."
+    "One or two realisations are too few to give a reliable wavelength or t*, so such cases show "
+    "only what their single runs gave. Use --realisations 8."
 )
 
 
@@ -189,7 +189,7 @@ def _shapes_table(cases: Sequence[Ensemble]) -> Table:
         "instability-shapes",
         "At the published t*. λ (µm) is the peak of the mean spectrum after a Gaussian filter of "
         f"{measures.SPECTRUM_SMOOTHING:g} 1/µm. A single run gives its strongest mode, if that "
-        "stands out from noise. Pe counts the front's travel from the strip's rear. Peaks are "
+        "stands out from noise. Pe uses the front's distance from the strip's rear. Peaks are "
         "those of P(h).",
         [*_CASE, *wavelengths, "Pe", "paper's peaks", "peaks"],
         rows,

@@ -112,8 +112,9 @@ def beside_the_paper(
     return [
         Table(
             "profiles",
-            "All are taken over the range that the paper's curves span, and the shares are of all "
-            "rollers. A difference is the area between the curves, over the paper's.",
+            "All figures are taken over the range that the paper's curves span, and the shares are "
+            "fractions of all rollers. A difference is the area between the two curves, divided by "
+            "the area under the paper's.",
             [*header, "difference in P(h)", "difference in ρ(x)"],
             [
                 ["the paper", *map(number, landmarks(paper)), "", ""],

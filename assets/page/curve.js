@@ -64,7 +64,7 @@ export function drawCurve(svg, results) {
   const path = (some, key) => some.map((p) => `${x(p.hertz)},${y(p[key])}`).join(" ");
   const band = (some, low, high, kind) => shape("polygon", { class: kind, points: `${path(some, low)} ${path(some.toReversed(), high)}` });
   const stepOut = results[0].step_out_Hz ?? Infinity;
-  const key = `Band: range. Line: as set up.${aside.length ? " Dashed: sideways." : ""}${points.every((p) => p.steady) ? "" : " Open: not yet steady."}`;
+  const key = `Band: range. Line: as set up.${aside.length ? " Dashed: sideways." : ""}${points.every((p) => p.steady) ? "" : " Hollow: not yet steady."}`;
   svg.replaceChildren(
     ...frame([across, x], [up, y], ["frequency (Hz)", `${results[0].rows[0][0].toLowerCase()} (µm/s)`], key),
     ...(stepOut > across.at(-1) ? [] : [

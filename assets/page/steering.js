@@ -128,5 +128,5 @@ on("line", (line) => {
     if (node.textContent !== text) node.textContent = text;
     node.parentElement.hidden = !text;
   }
-  $("#engine").dataset.tip = `The device and the method of the mobility product. ${line.note}`;
+  $("#engine").dataset.tip = `Where and how the hydrodynamic interactions are computed. ${line.note}`;
 });

@@ -53,7 +53,7 @@ def posed(physics: Physics, state: State) -> State:
     if misfits[worst := misfits.argmax()] > MISFIT:
         raise InputError(
             f"positions[{worst}] is {misfits[worst]:.2g} radii from its place in body "
-            f"{assembly.owners[worst] - assembly.loose + 1}. List the loose spheres first, then "
+            f"{assembly.owners[worst] - assembly.loose + 1}. List the single spheres first, then "
             "each body's spheres in turn, in the shape and the order that the setup gives them."
         )
     if np.abs(lengths - 1).max() > 1e-12 or state.quaternions is None:

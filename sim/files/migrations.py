@@ -10,6 +10,14 @@ from ..setup.events import TIMING
 from ..setup.settings import SETTINGS
 from ..units import has_doubt, has_unit, parse, read_with_any_unit
 
+# The descriptions that presets had up to version 3, where they have changed since.
+_FORMER_DESCRIPTIONS = {
+    "cone": "Beads line up along their travel. At t = 0.8 s a bias makes the field a cone, and "
+    "they regroup in ranks across it. It changes back and forth.",
+    "dimers": "Bonded pairs tumble end over end beside single beads, in one field. They step where "
+    "a sphere slips, and soon leave the beads behind.",
+}
+
 
 def upgraded(fields: dict[str, Any], version: int) -> dict[str, Any]:
     """The settings of a stored setup, as the present version means them.
@@ -44,7 +52,7 @@ def upgraded(fields: dict[str, Any], version: int) -> dict[str, Any]:
         )
         return then.number
 
-    presets = {text: name for name, text in preset_descriptions().items()}
+    presets = {text: name for name, text in (preset_descriptions() | _FORMER_DESCRIPTIONS).items()}
     if preset := presets.get(str(fields.get("description"))):
         fields = fields | {"from_preset": preset}
     return {name: as_it_was_read(name, value) for name, value in fields.items()}

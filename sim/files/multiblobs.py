@@ -178,7 +178,7 @@ def multiblobs_setup(source: Source) -> Setup:
             f"microrollers' own {step} step, which tends to the same motion as dt falls."
         )
     if any(after.is_loose and not before.is_loose for before, after in pairwise(structures)):
-        source.note("structures of a single blob are loose spheres, which now come before bodies.")
+        source.note("structures of a single blob are single spheres, which now come before bodies.")
     if setup.sphere_count <= _EXACT_UP_TO:
         return setup.replace(method="direct", precision="double")
     solves = setup.noise or setup.obstacles or setup.bodies or setup.drive == "angular_velocity"

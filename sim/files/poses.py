@@ -111,10 +111,10 @@ def check_count(source: Source, points: Points, setup: Setup) -> None:
     marked = f", of which {points.in_bodies:,} are of bodies" if points.in_bodies else ""
     raise source.error(
         f"the file holds {count:,} positions{marked}, but the setup has particles = "
-        f"{setup.particles:,}{more} and {setup.body_count:,} bodies. "
-        "List the loose spheres and then every sphere of each "
-        f"body, {setup.sphere_count:,} in all; or a body a line, with its quaternion as in a "
-        f".clones file, {setup.mover_count:,} in all. Or else change particles or bodies."
+        f"{setup.particles:,}{more} and {setup.body_count:,} bodies. List the single spheres and "
+        f"then every sphere of each body, {setup.sphere_count:,} in all; or a body a line, with "
+        f"its quaternion as in a .clones file, {setup.mover_count:,} in all. Or else change "
+        "particles or bodies."
     )
 
 

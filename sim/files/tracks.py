@@ -242,7 +242,9 @@ class _Clocks(NamedTuple):
         for name, fault in faults.items():
             is_time = name in (column.name for column in roles.times)
             why = f" {fault}" if is_time else ""
-            source.note(f"the column {excerpt(name)} is no clock, and is left out.{why}")
+            source.note(
+                f"the column {excerpt(name)} does not hold usable times, and is left out.{why}"
+            )
         if self.track is None:
             source.note("no column names a track, so all rows are taken as one.")
         return frames, times

@@ -31,8 +31,8 @@ def candidates(experiment: Experiment, points: Points) -> list[str]:
     given |= {name for source in given for name in GIVES.get(source, ())}
     if not (names := [n for n in names if n not in given and not SETTINGS[n].lacking(case)]):
         raise InputError(
-            "The setup gives all that a fit would choose to vary. Name the settings to vary, as in "
-            "--vary roughness friction."
+            "The setup already gives every setting that a fit would choose to vary. Name the "
+            "settings to vary, as in --vary roughness friction."
         )
     most = _MOST if experiment.is_one_sphere else _MOST_WITH_RUNS
     return names[: min(max(len(rates) - 1, 1), most)]

@@ -23,8 +23,9 @@ class Comparison:
     def __init__(self, setup: Setup, points: Points, frequencies: Sequence[Any] = ()) -> None:
         if frequencies and points.table.settings != ("frequency",):
             raise InputError(
-                f"{points.table.name} is not against the frequency alone, so it cannot be drawn "
-                "beside a curve of frequencies. Leave those out, to predict at its own settings."
+                f"{points.table.name} does not vary the frequency alone, so it cannot be drawn "
+                "beside a curve of frequencies. Leave the frequencies out, to predict at the "
+                "table's own settings."
             )
         experiment = Experiment.for_table(setup, points)
         settings = [{"frequency": each} for each in frequencies]
@@ -51,7 +52,7 @@ class Comparison:
         held = np.sum((low <= points.means) & (points.means <= high))
         return (
             f"Nothing is fitted here. As set up, the model misses the measurements by {miss:.1%} "
-            f"(rms), and its range holds {held} of {count}."
+            f"(rms), and its range contains {held} of {count} points."
         )
 
     def report(self, found: Sequence[Prediction]) -> str:

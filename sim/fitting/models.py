@@ -75,7 +75,10 @@ class Experiment:
                 check_steady(new := case.replace(**with_numbers(self.setup, [parameter], [value])))
                 is_flipped = new.physics.rollers.weight * case.physics.rollers.weight < 0
                 if is_flipped and self.measured == "diffusion":
-                    return "beads diffuse alike at either wall, so they are kept at their own."
+                    return (
+                        "diffusion is the same at the floor and at the ceiling, so the fit keeps "
+                        "the beads at the wall where the setup puts them."
+                    )
         except InputError as error:
             return error.note
         return ""

@@ -23,9 +23,13 @@ def method(
     experiment, points = model.experiment, fit.points
     if is_automatic:
         names = _listed(list(dict.fromkeys(each.name for each in model.parameters)))
-        why = "are not given and that the data have need of" if not rounds else "are not given"
-        yield Note("", f"Chosen to vary: {names}, from the settings that {why}.")
-    yield from (said for said in case_of(experiment.setups[-1])[1] if "To have the" not in said)
+        why = (
+            "were not given and that are needed to explain the data"
+            if not rounds
+            else "were not given"
+        )
+        yield Note("", f"Chosen to vary: {names}. The choice was among the settings that {why}.")
+    yield from (said for said in case_of(experiment.setups[-1])[1] if "To get the same" not in said)
     if experiment.measured == "speed" and experiment.direction != (1.0, 0.0):
         yield f"The speed is along {direction_text(experiment.direction)}."
     if experiment.measured == "height":
@@ -38,30 +42,35 @@ def method(
         )
     if solution.common_share:
         yield (
-            "The residuals are far smaller than the stated errors, as when those are the scatter "
-            "of a few beads. So most of each error is taken as common to all points."
+            "The residuals are far smaller than the stated errors, as happens when the errors are "
+            "the scatter between a few beads. So most of each error is treated as an offset shared "
+            "by all points."
         )
     if model.doubts.numbers:
         names = _listed(list(dict.fromkeys(each.name for each in model.doubts.numbers)))
-        yield Note("", f"The ranges include the doubt of {names}, which the fit leaves as given.")
+        yield Note(
+            "", f"The ranges include the uncertainty of {names}, which the fit does not change."
+        )
     if rounds:
         yield (
-            f"Each setting was run in {rounds} round(s), at the best values so far and at the "
-            "ends of their ranges. A Gaussian process interpolates between the runs, and its "
-            "errors are added to the table's."
+            f"Each point of the table was simulated in {rounds} round(s), at the best-fit values "
+            "so far and at the ends of their ranges. A Gaussian process interpolates between the "
+            "runs, and its errors are added to the table's."
         )
 
 
 def _errors_sentence(fit: Fit) -> str:
     points = fit.points
     beads = (
-        f"The differences between the {points.bead_count} beads were counted once, and not at "
-        "every setting, with Student's t for so few beads."
+        f"The differences between the {points.bead_count} beads were treated as errors shared by "
+        "all of a bead's points, and widened by Student's t for so few beads."
     )
     return {
         "stated": "The points were weighted by their stated errors.",
         "scatter": "The mean at each setting was fitted, with errors from the beads' scatter.",
-        "residuals": "Every value was taken to have one relative error, found from the residuals.",
+        "residuals": (
+            "All values were taken to have the same relative error, estimated from the residuals."
+        ),
         "assumed": f"Every value was assumed to have an error of {ASSUMED_ERROR:.0%}.",
     }[points.basis] + (f" {beads}" if points.bead_count > 1 and len(fit.curve) > 1 else "")
 
@@ -71,7 +80,10 @@ def limits(fit: Fit, model: LoneModel, rounds: int) -> Iterator[str]:
     if not fit.is_finished:
         yield f"NOT FINISHED: after {rounds} round(s) of runs, the values were still moving."
     if not model.is_steady:
-        yield "A run ended before it was seen to be steady. A finer accuracy runs for longer."
+        yield (
+            "A run ended before it reached a steady state. Ask for a finer accuracy to run for "
+            "longer."
+        )
     if points.basis == "assumed":
         yield (
             f"ERRORS ASSUMED: the ranges rest on a guess of {ASSUMED_ERROR:.0%} for the error. "
@@ -80,17 +92,21 @@ def limits(fit: Fit, model: LoneModel, rounds: int) -> Iterator[str]:
     if points.bead_count == 1 and points.basis == "residuals":
         yield "The ranges hold for this one curve. Other beads of the batch may differ by more."
     if kept := sorted(varied - set(Doubts.of(fit.setup).varied)):
-        yield Note("", f"The data say nothing of {_listed(kept)}. The setup keeps what it had.")
+        yield Note(
+            "",
+            f"The data do not constrain {_listed(kept)}, so the fitted setup keeps what you gave.",
+        )
     if varied & FLOOR:
         yield (
-            "The fitted values stand for all that acts between a bead and the wall. Other "
-            "surfaces may fit as well, so they are a calibration, and no measurement of the wall."
+            "The fitted values are a calibration, and not a measurement of the wall. They absorb "
+            "everything that acts between a bead and the wall, and other surface properties may "
+            "fit equally well."
         )
     case = case_of(model.experiment.setups[-1].replace(**model.changes(model.start)))[0]
     last = model.experiment.setups[-1].replace(**{n: getattr(fit.setup, n) for n in varied})
     yield from whereabouts(last.physics)
     if held := list(assumptions(case)):
-        said = Note("assumed", "Not given and not varied, so the fit took ") + held[0]
+        said = Note("assumed", "These were neither given nor fitted, so the fit assumed ") + held[0]
         for each in held[1:]:
             said += "; " + each
         yield said + ". The ranges leave out any error in these."
@@ -133,10 +149,10 @@ def paragraph(fit: Fit, model: LoneModel, rounds: int) -> str:
         f"The measured {quantity} of {what}{against} was fitted by weighted least squares with "
         f"microrollers {PROGRAM_VERSION}.",
         f"The model has {films} of spheres {where}, and its {quantity} was {how}.",
-        f"It took {_joined(held)}." if held else "",
+        f"The model assumed {_joined(held)}." if held else "",
         _errors_sentence(fit),
-        "Each range is where the model, with the other values refitted, moves by two standard "
-        "deviations.",
+        "Each range ends where the model curve, with the other values refitted, has moved from the "
+        "best fit by two standard deviations.",
         f"In the fit {_joined(results)}.",
         *correlation_lines(fit),
         verdict(fit).replace("POOR FIT.", "The fit is poor."),

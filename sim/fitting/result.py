@@ -92,7 +92,7 @@ def value_texts(found: FittedValue) -> tuple[str, str]:
     scale, unit = readable_unit(found.value, found.unit)
     value, error, low, high = (scale * x for x in (found.value, found.error, found.low, found.high))
     if found.status == "undetermined":
-        texts = "undetermined", f"all of {_short(low)} to {_short(high)} {unit}"
+        texts = "undetermined", f"anywhere from {_short(low)} to {_short(high)} {unit}"
     elif found.status != "determined":
         bound = high if found.status == "at most" else low
         texts = (
@@ -131,17 +131,20 @@ def verdict(fit: Fit) -> str:
     if count == 1:
         said = f"The model misses the measured {quantity} by {fit.scatter:.1%}."
     if fit.freedom < 1 and not fit.is_poor:
-        return f"{said} There are no more points than fitted values, so that tests nothing."
+        return (
+            f"{said} There are no more points than fitted values, so the agreement does not test "
+            "the model."
+        )
     if math.isnan(fit.chance):
-        said += " The table gives no errors, so χ² cannot judge that."
+        said += " The table gives no errors, so there is no χ² test."
         cause = "The residuals are large, or follow a trend that the model lacks."
     else:
         freedom = max(fit.freedom, 1)
         degrees = "degree" if freedom == 1 else "degrees"
         often = f"{fit.chance:.0%} of the time" if fit.chance >= POOR else "under 1% of the time"
         said += (
-            f" χ² is {fit.chi_square:,.3g} for {freedom} {degrees} of freedom. A right model "
-            f"would give about {freedom}, and so much or more {often}."
+            f" χ² is {fit.chi_square:,.3g} for {freedom} {degrees} of freedom. A correct model "
+            f"would give about {freedom}, and would give this χ² or more {often}."
         )
         cause = "The residuals are larger than the errors allow."
     if not fit.is_poor:
@@ -149,8 +152,8 @@ def verdict(fit: Fit) -> str:
     if fit.scatter > WORST_SCATTER:
         cause += " Check the table's units, and the setup's size, density and drive."
     return (
-        f"POOR FIT. {said} {cause} The values are effective ones, and their ranges and those of "
-        f"predictions are widened by a further error of {fit.misfit:.1%} in each {quantity}."
+        f"POOR FIT. {said} {cause} Treat the fitted values as effective ones. Their ranges, and "
+        f"the ranges of predictions, include an extra error of {fit.misfit:.1%} in each {quantity}."
     )
 
 
@@ -158,7 +161,11 @@ def correlation_lines(fit: Fit) -> list[str]:
     lines: list[str] = []
     for one, two in combinations(fit.values, 2):
         size = fit.correlations[one, two]
-        tied = ", so the data fix a combination better than either" if abs(size) > _TIED else ""
+        tied = (
+            ", so the data determine a combination of the two better than either alone"
+            if abs(size) > _TIED
+            else ""
+        )
         lines.append(Note("", f"The correlation of `{one}` and `{two}` is {size:+.2f}{tied}."))
     return lines
 

@@ -63,7 +63,8 @@ class Measured:
         found = []
         if not self.is_passive and (degrees := self.other_direction) is not None:
             found.append(
-                f"the particles drift another way. If the drive does too: --direction {degrees:.0f}"
+                "the particles drift in another direction. If the drive rolls them that way, give "
+                f"--direction {degrees:.0f}"
             )
         if 0 < (share := self.rows.share_of(self.rows.over(lag))) < _REPRESENTATIVE:
             found.append(

@@ -101,7 +101,7 @@ class HeldSpin(Drive):
     @property
     def sentence(self) -> str:
         limit = ", up to the torque limit" if self.max_torque else ""
-        held = f"The torques were solved for at each step to hold the spin at ω{limit}."
+        held = f"The torques were solved for at each step to hold the angular velocity at ω{limit}."
         return held if self.rate else super().sentence
 
 

@@ -73,7 +73,9 @@ def _of_equal_spheres(physics: Physics) -> Iterator[Limit]:
     yield Limit(tau / 2, tau / 4, "the dipoles: they pull rollers into each other within a step")
     tau = physics.tau_diffusion
     if physics.lubrication:
-        yield Limit(tau / 200, tau / 250, "lubrication: a step jumps across the thin films")
+        yield Limit(
+            tau / 200, tau / 250, "lubrication: a step jumps across the thin gaps between surfaces"
+        )
     elif physics.noise:
         yield Limit(tau / 5, tau / 20, "the noise: a step jumps half a radius")
     if spin and physics.bodies:

@@ -39,8 +39,8 @@ def why_one_bead_runs(setup: Setup, case: Setup) -> str:
         return ""
     reason = _reason_to_run(physics)
     if not reason and (doubted := sorted(setup.doubts.keys() & _OF_A_FIELDS_SHAPE)):
-        reason = f"within the doubt of `{doubted[0]}` the field is not a plain circle"
-    return reason and Note("needs-run", f"This bead needs runs, because {reason}.")
+        reason = f"within the uncertainty of `{doubted[0]}` the field is not circular"
+    return reason and Note("needs-run", f"This bead has to be simulated, because {reason}.")
 
 
 def is_unaligned(physics: Physics) -> bool:
@@ -153,7 +153,9 @@ def _with_a_model(setup: Setup, given: Collection[str]) -> tuple[Setup, list[str
         whose = "The realistic model" if setup.model == "realistic" else "Chosen for you"
         said.append(f"{whose}: {words}.")
     if setup.model is None and chosen.keys() & MODEL_PHYSICS:
-        said.append('To have the same in run, sweep and the page, set model = "realistic".')
+        said.append(
+            'To get the same model in run, sweep and the dashboard, set model = "realistic".'
+        )
     said += citations(case)
     kept = ["`model` = paper"] if is_paper else []
     kept += [
@@ -169,8 +171,8 @@ def check_steady(setup: Setup) -> None:
     physics = setup.physics
     if setup.protocol:
         raise InputError(
-            "This setup has a `protocol`, so it has no one steady state to predict. Set `protocol` "
-            "= [], or follow it in time with `microrollers run`.",
+            "This setup has a `protocol`, so it has no single steady state to predict. Set "
+            "`protocol` = [], or follow it in time with `microrollers run`.",
             code="no-steady-state",
         )
     if setup.is_drawn and not all(physics.periodic):
@@ -184,8 +186,8 @@ def check_steady(setup: Setup) -> None:
         raise InputError(
             f"A {'start from a file' if setup.positions_file else start} spreads out for ever, so "
             'it has no steady state to predict. Set `shape` = "layer" and an `area_fraction` for '
-            "an endless layer, or `particles` = 1 for one bead. One body is `particles` = 0 with a "
-            "count of 1.",
+            "an endless layer, or `particles` = 1 for one bead. For one rigid body, set "
+            "`particles` = 0 and give the body a count of 1.",
             code="no-steady-state",
         )
     present = physics.present if physics.is_mixture else physics.species[: 1 + setup.has_passive]
@@ -210,7 +212,7 @@ def _check_between_walls(physics: Physics, present: Sequence[Species]) -> None:
     if not (physics.noise or all(any(physics.pressing(species)) for species in present)):
         raise InputError(
             "With no weight and no Brownian motion, a bead stays at the height where it starts, so "
-            "there is no one steady state. Give a `density` other than the fluid's, or set `noise` "
-            "= true.",
+            "there is no single steady state. Give a `density` other than the fluid's, or set "
+            "`noise` = true.",
             code="no-steady-state",
         )

@@ -52,24 +52,31 @@ def limits(physics: Physics, found: Averages, step_out: float) -> Iterator[str]:
     yield from whereabouts(physics)
     if not physics.lubrication:
         yield (
-            "WITHOUT LUBRICATION this is no prediction of an experiment: a measured dense layer "
-            'comes out far too fast. Set model = "realistic", and leave lubrication out.'
+            "WITHOUT LUBRICATION this does not predict an experiment: a measured dense layer comes "
+            'out far too fast. Set model = "realistic", and leave lubrication out.'
         )
     if driven and not physics.drive.keeps_pace:
-        yield "A constant torque turns a bead slower than the frequency. A magnetic drive does not."
+        yield (
+            "At constant torque, a bead near the wall turns more slowly than the drive's "
+            "frequency. In a magnetic field, a real bead keeps up until it steps out."
+        )
     if physics.images == "nearest" and not is_lone(physics):
-        yield 'With images = "nearest" a small box is too slow. Leave images out of the setup.'
+        yield (
+            'With images = "nearest" the speed in a small box comes out too low. Leave images out '
+            "of the setup."
+        )
     rests = clearance(found.height.value, physics.ceiling) < (1 + 2 * SMALLEST_GAP) * a
     if physics.lubrication and rests and not physics.roughness:
         yield Note(
             "smallest-gap",
-            f"As set up, the beads rest on a smooth wall's smallest gap, {SMALLEST_GAP:g} radii. "
-            "A real gap is set by the `roughness`, and with `friction` a bead rolls faster.",
+            "As set up, the beads rest at the smallest gap that the model allows above a smooth "
+            f"wall, {SMALLEST_GAP:g} radii. The real gap depends on the `roughness`, and "
+            "`friction` makes a bead roll faster.",
         )
     if driven and a > _LARGE_AND_FAST[0] and a * spin > _LARGE_AND_FAST[1]:
         yield (
-            "Large, fast rollers may be far slower than the range: nothing here explains those "
-            "that Disharoon et al. (2019) measured. docs/predictions.md has the comparison."
+            "Large, fast rollers may be far slower than the range: this model does not explain the "
+            "speeds that Disharoon et al. (2019) measured. docs/predictions.md has the comparison."
         )
     fastest = max(spin, math.hypot(*physics.shear_rate))
     reynolds = 1e-9 * physics.fluid_density * a * a * fastest / physics.viscosity
@@ -79,14 +86,15 @@ def limits(physics: Physics, found: Averages, step_out: float) -> Iterator[str]:
         if math.isinf(step_out):
             yield Note(
                 "keeps-up",
-                "Every bead is taken to keep up with the drive. To find the step-out, give "
-                '`max_torque`, or `drive` = "field" with the field and the moment.',
+                "Every bead is assumed to keep up with the drive. To find the step-out frequency, "
+                'give `max_torque`, or `drive` = "field" with the field and the moment.',
             )
         elif spin > 2 * math.pi * step_out:
             yield Note(
                 "above-step-out",
-                "Above step-out a limited torque keeps its speed, but a magnetic bead slips and "
-                'slows. Use `drive` = "field" there.',
+                "Above the step-out frequency, a bead with a torque limit keeps its speed, but a "
+                'real magnetic bead slips behind the field and slows down. Use `drive` = "field" '
+                "there.",
             )
     if physics.bodies:
         yield from _of_bodies(physics)
@@ -104,11 +112,14 @@ def limits(physics: Physics, found: Averages, step_out: float) -> Iterator[str]:
 
 def _of_bodies(physics: Physics) -> Iterator[str]:
     yield (
-        "A body is as bumpy as its spheres, and the numbers are those of its centre. The weight, "
-        "the moment and the torque are each sphere's."
+        "A body is modelled as a cluster of spheres, so its surface is bumpy. The results are for "
+        "its centre, but the weight, moment and torque are per sphere."
     )
     if sum(species.driven and species.count > 0 for species in physics.species) > 1:
-        yield "The means are over all kinds together. Predict each alone, or follow a live run."
+        yield (
+            "The means are over all kinds of particle together. Predict each kind alone, or watch "
+            "a live run."
+        )
     if is_unaligned(physics):
         yield Note(
             "unaligned",
@@ -116,9 +127,15 @@ def _of_bodies(physics: Physics) -> Iterator[str]:
             'also aligns it, which changes its speed: use `drive` = "field", with a `moment_axis`.',
         )
     elif physics.magnet and physics.drive.rate and any(each.driven for each in physics.bodies):
-        yield "A body steps out sooner than a bead, and at no one frequency. Compare several."
+        yield (
+            "A body steps out sooner than a bead, and has no single step-out frequency. Compare "
+            "several frequencies."
+        )
         if not physics.noise:
-            yield "With no noise a body may keep to one of several gaits, which its start decides."
+            yield (
+                "With no noise a body may settle into one of several ways of tumbling, depending "
+                "on how it starts."
+            )
 
 
 def _of_moments(physics: Physics) -> Iterator[str]:
@@ -126,8 +143,8 @@ def _of_moments(physics: Physics) -> Iterator[str]:
     if physics.rollers.susceptibility:
         law = "along one Langevin curve" if physics.rollers.saturation else "in proportion"
         yield (
-            f"The induced moment is taken to grow with the field {law}, with one relaxation "
-            "time. Real beads have many, so give the one that fits this frequency."
+            f"The induced moment is taken to grow with the field {law}, with one relaxation time. "
+            "Real beads have many relaxation times, so give the one that fits this frequency."
         )
         paired = physics.bodies or (physics.dipoles and not is_lone(physics))
         if not (physics.rollers.relaxation_time or physics.rollers.moment or paired):
@@ -141,32 +158,36 @@ def _of_moments(physics: Physics) -> Iterator[str]:
     if not physics.dipoles:
         yield Note(
             "no-dipoles",
-            f"Touching beads attract with {_rounded(attraction)} kT, which `dipoles` = true adds.",
+            f"Touching beads attract with {_rounded(attraction)} kT, but that attraction is left "
+            "out. To include it, set `dipoles` = true.",
         )
         return
     yield (
         f"Touching beads attract with {_rounded(attraction)} kT, so chains and clusters may go on "
         "growing for far longer than this run, and beyond its box. Their speed depends on their "
-        "size: follow a large live run too."
+        "size: check with a large live run."
     )
     reach = physics.reach_of_dipoles
     if (dropped := attraction * (2 / reach) ** 3) > 1:
         yield Note(
             "short-reach",
-            f"The dipoles end at {reach:.3g} radii, where two beads would still attract with "
-            f"{_rounded(dropped)} kT. A greater `dipole_reach` follows them farther.",
+            f"Dipole forces are cut off at {reach:.3g} radii, where two beads would still attract "
+            f"with {_rounded(dropped)} kT. Raise `dipole_reach` to include more.",
         )
 
 
 def _of_shear(physics: Physics) -> Iterator[str]:
     if physics.drive.rolls or physics.idle_axis:
-        yield "The speed includes the flow, and changes sign where the flow wins."
+        yield "The speed includes the flow, and changes sign where the flow overcomes the rolling."
     if not is_lone(physics):
-        yield "There are no stresslets, so close pairs in the shear are approximate."
+        yield (
+            "The model has no stresslets, so the motion of close pairs in the shear flow is "
+            "approximate."
+        )
     if physics.ceiling:
         yield "The flow is the parabola of a wide channel. Near a side wall it is slower."
     else:
-        yield "The flow is a plain shear, as in the lowest tenth of a wide channel."
+        yield "The flow is a linear shear, as in the lowest tenth of a wide channel."
 
 
 def _rounded(value: float) -> str:

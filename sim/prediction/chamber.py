@@ -37,9 +37,9 @@ def whereabouts(physics: Physics) -> Iterator[str]:
         if _OFTEN < upper < 1 - _OFTEN:
             seconds = float(f"{physics.tau_height:.2g}")
             yield (
-                f"Left to itself, a bead spends {upper:.0%} of its time in the upper half of the "
-                "chamber, where it rolls against those in the lower half. The mean speed is what "
-                f"remains of the two, over times well beyond {seconds:,.10g} s."
+                f"An isolated bead spends {upper:.0%} of its time in the upper half of the "
+                "chamber, where it rolls the opposite way. The mean speed is the net result, and "
+                f"applies to times much longer than {seconds:,.10g} s."
             )
 
 
@@ -48,35 +48,39 @@ def of_the_chamber(physics: Physics, height: float) -> Iterator[str]:
     is_layer = not is_lone(physics)
     if physics.lubrication and (physics.ceiling_in_radii or math.inf) < _TIGHT:
         yield (
-            "In so low a chamber both walls' films act at once. They are added as if each acted "
-            "alone, which overstates a bead's drag by some percent or more."
+            "In so low a chamber, lubrication acts at both walls at once. The model adds the two "
+            "as if each wall acted alone, which overstates a bead's drag by some percent or more."
         )
     if is_layer and physics.ceiling and physics.drive.rolls:
         yield (
             "Under a ceiling a layer may gather, over hundreds of turns, into bands that are wider "
-            "than this box. They change its speed and height: follow a large live run too."
+            "than this box. Such bands change its speed and height: check with a large live run."
         )
     if not physics.ceiling:
         if is_layer and physics.drive.rolls:
             yield Note(
                 "no-ceiling",
-                "There is no ceiling. A low one slows a layer severalfold, and in a closed chamber "
-                "the return flow slows it too. Give the `ceiling`, and say if it is sealed.",
+                "There is no ceiling. A low ceiling slows a layer severalfold, and in a closed "
+                "chamber the return flow slows it too. Give the `ceiling`, and say if it is "
+                "sealed.",
             )
         elif height > 3 * physics.radius:
-            yield f"There is no ceiling: the chamber must be far above {height:.2g} µm."
+            yield (
+                "There is no ceiling, so this holds only for a chamber much higher than "
+                f"{height:.2g} µm."
+            )
     elif is_layer and not physics.drifts:
         if physics.sealed:
             yield Note("sealed", "`sealed` makes no difference here, as nothing drives a net flow.")
     elif is_layer and physics.sealed:
         yield (
             "The chamber is sealed, and the layer fills it from side to side, so all of its flow "
-            "returns between the walls. A patch, round which the flow can return, is nearer to an "
-            "open chamber."
+            "returns between the walls. If your beads form only a patch, the flow can return "
+            "around it, and an open chamber is the better model."
         )
     elif is_layer:
         yield Note(
             "open",
             "The chamber is open at its ends, so the layer pumps fluid through it freely. For a "
-            "closed one, or a syringe pump, set `sealed` = true.",
+            "closed chamber, or a syringe pump, set `sealed` = true.",
         )

@@ -24,7 +24,7 @@ def frequencies_in(text: str) -> tuple[list[float], str]:
             "them, and write decimals with a point."
         )
     if has_doubt(text):
-        raise InputError("A curve's frequencies take no doubt. Give the values alone.")
+        raise InputError("A curve's frequencies take no uncertainty. Give the values alone.")
     parts = listed_parts(text)
     if len(parts) > MOST_FREQUENCIES:
         raise InputError(f"A curve takes {MOST_FREQUENCIES:,} frequencies at most.")

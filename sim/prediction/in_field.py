@@ -38,7 +38,7 @@ def reason_to_run(physics: Physics) -> str:
     if physics.pull_per_moment.any():
         return "the field has a gradient"
     if drive.is_shaped and drive.rate:
-        return "the field is not a plain circle"
+        return "the field is not circular"
     if not physics.drifts:
         return ""
     if drive.spin[2] or not drive.rolls:
@@ -89,17 +89,21 @@ def method_in_field(physics: Physics, speed: Estimate) -> str:
     """How `speed_in_field` found that speed, for the report."""
     if _greatest_torques(physics)[0]:
         seconds = float(f"{physics.spin_drag / (6 * physics.kT):.1g}")
-        tipping = f", and then noise tips it out of the field's plane, in about {seconds:,.10g} s"
+        tipping = (
+            f", and then noise tips the moment out of the field's plane, in about {seconds:,.10g} s"
+        )
         tipping = tipping if physics.noise else ""
         return (
-            f"Its moment follows the field or slips behind it{tipping}. That is solved for the "
-            "steady state, and the speed's error covers the difference from long runs."
+            f"The bead's moment follows the field or slips behind it{tipping}. The steady state of "
+            "this motion is solved for, and the speed's error covers the difference from long "
+            "simulations."
         )
-    said = "Its induced moment lags by the angle that is steady at each height."
+    said = "At each height, the induced moment lags behind the field by a steady angle."
     if speed.error > 2 * _FORGOTTEN * abs(speed.value):
         said += (
-            " Where it can either follow the field or slip, as its past decides, the speed is that "
-            "of following, and the error reaches to the other."
+            " At this frequency the bead can either follow the field or slip, depending on its "
+            "history. The speed given is for following, and its error extends to the speed for "
+            "slipping."
         )
     return said
 

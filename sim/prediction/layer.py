@@ -63,7 +63,11 @@ def measure(
         settled = Settled(plan, first.count, simulation.state)
 
         finer, skipped = setup.replace(dt=setup.dt / 2), plan.resettling(first.count)
-        checks = {"Half the step": run(finer, settled.state, 2 * every, skipped, length, work.tick)}
+        checks = {
+            "Halving the time step": run(
+                finer, settled.state, 2 * every, skipped, length, work.tick
+            )
+        }
         of_others = [settled.run_of(other, work.tick) for other in others]
         if larger:
             checks[f"A box of {_counted(box)}"] = larger()
@@ -101,7 +105,7 @@ def measure(
     doubts += _disagreements(own, compared)
     error, velocity = averages.speed.error, averages.sizes[0]
     if error > 2 * accuracy * velocity and (physics.drifts or velocity > _SIGNIFICANT * error):
-        doubts.append(f"The speed's error is above the {100 * accuracy:g}% aimed at. {longer}")
+        doubts.append(f"The speed's error is above the {100 * accuracy:g}% aimed for. {longer}")
     return Findings(
         averages,
         short,
@@ -171,14 +175,14 @@ def _combined(size: float, own: Estimate, *checks: Estimate) -> Estimate:
 def _run_text(physics: Physics, record: Record) -> str:
     setup = record.simulation.setup
     what = (
-        f"{_counted(setup)} too far apart to feel each other"
+        f"{_counted(setup)} too far apart to interact"
         if is_lone(physics)
         else f"{_counted(setup)} at an area fraction of {setup.physics.covered:.3g}"
     )
     settling, averaged = map(record.seconds, (record.settling, record.count - record.settling))
     return (
-        f"{what}, with a step of {setup.dt:.4g} s, settled for {settling:.3g} s and were averaged "
-        f"over {averaged:.3g} s. The checks below join that average."
+        f"{what}, with a time step of {setup.dt:.4g} s, settled for {settling:.3g} s and were "
+        f"averaged over {averaged:.3g} s. The average also includes any check runs below."
     )
 
 
@@ -199,7 +203,7 @@ def _disagreements(own: Averages, checks: dict[str, Averages]) -> Iterator[str]:
     for check, other in checks.items():
         pairs = zip(Averages._fields, own.sizes, own, other, strict=True)
         if which := _named(name for name, size, a, b in pairs if _differs(size, a, b)):
-            yield f"{check} changes the {which}. The answer and its error allow for that."
+            yield f"{check} changes the {which}. The result and its error include that change."
 
 
 def _named(fields: Iterable[str]) -> str:

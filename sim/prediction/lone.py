@@ -28,14 +28,18 @@ _BEYOND = 30.0  # kT
 
 
 def by_quadrature(physics: Physics, others: Sequence[Setup]) -> Findings:
-    over = "averaged over its heights" if physics.noise else "at the height where it rests"
-    found, said = averages(physics), f"One bead needs no run: its resistances are {over}. "
+    over = (
+        "averaged over its Boltzmann distribution of heights"
+        if physics.noise
+        else "taken at the height where it rests"
+    )
+    found, said = averages(physics), f"One bead needs no run: its drag coefficients are {over}. "
     if physics.rollers.spread:
-        said += "The answers are means over its spread of sizes. "
+        said += "The results are averaged over the spread of sizes. "
     if physics.magnet and physics.drive.rolls:
         said += method_in_field(physics, found.speed)
     else:
-        said += "The errors are those of their table."
+        said += "The errors come from the table of drag coefficients."
     return Findings(found, list(map(_averages_of, others)), _averages_of, (said,))
 
 

@@ -84,13 +84,14 @@ class OfOneBead:
         limits = (*unknowns.cut_short(), *unknowns.beyond_the_fit())
         if any(cause.name in unknowns.silent for cause in causes):
             limits += (
-                "The ends for surfaces that were not given were chosen to hold known measurements, "
-                "so a measurement within the range is no test of the model.",
+                "For surface properties that you did not give, the range uses bounds that were "
+                "chosen to cover known measurements. So a measurement within the range is no test "
+                "of the model.",
             )
         if all(each.varied for each in unknowns.doubts.numbers):
             limits += (
-                "The range takes the sizes, densities and other numbers as exact. Write one with "
-                'its doubt, as in "2.8 ± 0.1 um", to have that in the range.',
+                "The range treats your sizes, densities and other numbers as exact. To include an "
+                'uncertainty, write the number as in "2.8 ± 0.1 um".',
             )
         estimates = [Ranged(*estimate, least, most) for estimate, least, most in ends]
         return Ranges(estimates, step_out, causes, method, limits)
@@ -232,11 +233,12 @@ class OfRuns(OfOneBead):
         doubts = sum(probe.axis is not None for probe in self._run)
         if surfaces := len(self._run) - doubts:
             yield (
-                f"For the range, {_runs(surfaces)} took the ends of the surfaces that were not "
-                "given. The shares of their parts are a lone bead's."
+                f"For the range, {_runs(surfaces)} tried the extremes of the surface properties "
+                "that were not given. The effect is divided among charge, salt, roughness and "
+                "friction as it is for one bead."
             )
         if doubts:
-            yield f"For the range, {_runs(doubts)} moved the doubted settings, one at a time."
+            yield f"For the range, {_runs(doubts)} varied the uncertain settings, one at a time."
 
 
 def _differs(other: Setup, case: Setup) -> bool:

@@ -294,7 +294,7 @@ def ranking_of(prediction: Prediction) -> tuple[str, list[tuple[str, str]], str]
     if not (p.causes and (remedy := p.causes[0].remedy)):
         return heading, [], ""
     lines = [(c.words, f"{_to_power(c.spread, _last_digit(c.spread))} {unit}") for c in p.causes]
-    advice = "To narrow it most, " + remedy + "."
+    advice = "To narrow the range most, " + remedy + "."
     if p.causes[0].name == STATISTICS and len(p.causes) > 1:
         advice += " After that, " + p.causes[1].remedy + "."
     return heading, lines, advice

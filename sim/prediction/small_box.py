@@ -24,8 +24,9 @@ def in_a_small_box(setup: Setup) -> tuple[Setup, list[str]]:
     for asked, each in zip(setup.physics.further, small.physics.further, strict=True):
         if each.count > 1.1 * (share := asked.count / setup.mover_count) * small.mover_count:
             said.append(
-                f"The box has {each.count} of {each.name!r} among {small.mover_count}, where "
-                f"the setup has 1 among {1 / share:,.0f}. So they disturb the others more."
+                f"The box has {each.count} of {each.name!r} among {small.mover_count}, where the "
+                f"setup has 1 among {1 / share:,.0f}. So they disturb the other beads more than "
+                "they should."
             )
     return small, said
 
@@ -89,7 +90,7 @@ def _scaled_down(setup: Setup) -> Setup:
         )
     raise InputError(
         f"`passive_fraction` = {setup.passive_fraction:g}: a prediction's box holds {most} beads "
-        "at most, which is too few to have both kinds in those shares. Use a share up to "
+        "at most, which is too few to have both kinds in that proportion. Use a fraction up to "
         f"{1 - _FEWEST_ROLLERS / most:.2g}, or follow a large run.",
         code="too-many",
     )

@@ -184,8 +184,8 @@ class Unknowns:
                 what = "beads that float" if code in _LIFTED else "values that are not allowed"
                 yield Note(
                     "doubt-cut-short",
-                    f"The doubt of `{name}` reaches {what}. On that side the range stops at "
-                    f"{_with_unit(f'{value:.4g}', name)}.",
+                    f"The uncertainty of `{name}` extends to {what}. On that side the range stops "
+                    f"at {_with_unit(f'{value:.4g}', name)}.",
                 )
 
     def beyond_the_fit(self) -> Iterator[str]:
@@ -197,8 +197,8 @@ class Unknowns:
                 span = _with_unit(f"{least:.4g} to {most:.4g}", name)
                 yield Note(
                     "beyond-the-fit",
-                    f"The fit's data have a `{name}` of {span}. Beyond them the range holds only "
-                    "if nothing new sets in, such as a step-out.",
+                    f"The fit's data have a `{name}` of {span}. Outside those values the "
+                    "prediction holds only if nothing new sets in, such as a step-out.",
                 )
 
     def cause_of(self, axis: int) -> str:
@@ -223,8 +223,8 @@ class Unknowns:
             return _unknown(words, "find what the fitted setup lacks, and fit again")
         if name in self._setup.doubts:
             doubts = ", ".join(f"{part:.2g}" for part in np.ravel(self._setup.doubts[name]))
-            words = f"the doubt of `{name}`, ± {_with_unit(doubts, name)}"
-            return _unknown(words, f"measure `{name}` more closely")
+            words = f"the uncertainty of `{name}`, ± {_with_unit(doubts, name)}"
+            return _unknown(words, f"measure `{name}` more precisely")
         if name == "charge" and self._case.zeta:
             words = f"the wall's charge, from {_WEAKEST:g} kT to {-abs(_ZETA):g} mV"
             return _unknown(words, "measure the wall's zeta potential, and give `wall_zeta`")

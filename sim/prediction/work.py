@@ -80,7 +80,7 @@ class Work:
             if (for_turns := needs.accuracy_for(needs.turns)) > for_settling:
                 remedies.insert(0, self.offer(for_turns, "gives a speed"))
             return (
-                f"NO SPEED: with a step of {plan.setup.dt:.3g} s, the averages cover only "
+                f"NO SPEED: with a time step of {plan.setup.dt:.3g} s, the averages cover only "
                 f"{plan.turns(samples):.2g} turns of the drive, and a speed needs {FEWEST_TURNS}. "
                 + " ".join(remedies)
             )

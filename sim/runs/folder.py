@@ -73,7 +73,7 @@ def check_vacant(folder: Path, overwrite: bool) -> None:
     if present and not overwrite:
         holds = "a run" if CHECKPOINT_FILE in present else present[0]
         raise InputError(
-            f"{folder} already holds {holds}. Choose another folder, carry a run on with "
+            f"{folder} already holds {holds}. Choose another folder, continue the run with "
             "`microrollers resume`, or replace it with --overwrite."
         )
 

@@ -102,7 +102,7 @@ def resume_run(
             if checkpoint.engine not in ("", _engine(simulation)):
                 warn(
                     f"The run was made by {checkpoint.engine} and goes on with "
-                    f"{_engine(simulation)}, so it will not match an unbroken run bit for bit."
+                    f"{_engine(simulation)}, so it will not match an uninterrupted run bit for bit."
                 )
             if values:
                 simulation.update(**values)

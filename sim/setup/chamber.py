@@ -44,8 +44,8 @@ def check_chamber(setup: SetupBase) -> None:
     is_forced = physics.drive.holds_spin and physics.drive.greatest_torque(0.0) == math.inf
     if is_forced and (jam := next(_jams(physics), None)):
         raise InputError(
-            f"{jam} A held spin would force it through the walls. Raise the ceiling, give a "
-            '`max_torque`, or set `drive` = "torque".',
+            f"{jam} A prescribed angular velocity would force it through the walls. Raise the "
+            'ceiling, give a `max_torque`, or set `drive` = "torque".',
             code="low-ceiling",
         )
 

@@ -36,7 +36,7 @@ def derived_from(given: SetupBase) -> dict[str, Any]:
         if width < height * (1 - 1e-9):
             raise InputError(
                 f"`channel_width` = {width:g} µm is less than the `ceiling`, {height:g} µm, and "
-                "the flow in so narrow a channel is no parabola between floor and ceiling. Check "
+                "the flow in so narrow a channel is not parabolic between floor and ceiling. Check "
                 "the units, or give the `shear_rate` at the floor.",
                 code="too-narrow",
             )

@@ -55,7 +55,10 @@ def _doubted(name: str, written: Any) -> Doubted:
     is_vector = not isinstance(written, str)
     try:
         if SETTINGS[name].exact or type_of(name) == "integer":
-            raise ValueError("it is chosen and not measured, so it takes no doubt. Leave that out")
+            raise ValueError(
+                "this setting is chosen and not measured, so it takes no uncertainty. Leave out "
+                "the ±"
+            )
         parts = [
             _taken_apart(name, part) if has_doubt(part) else (part, Quantity(0.0))
             for part in (written if is_vector else [written])
@@ -79,18 +82,20 @@ def _taken_apart(name: str, text: Any) -> tuple[str | float, Quantity]:
     whole = parse(value, unit or "")
     if is_percentage:
         if unit == "K" and parse(f"0 {unit_in(value)}", unit).number:
-            raise ValueError('a percentage of that is unclear: give degrees, as in "22 ± 1 C"')
+            raise ValueError(
+                'a percentage of a temperature is ambiguous: give degrees, as in "22 ± 1 C"'
+            )
         if not whole.number:
-            raise ValueError("a percentage of 0 is no doubt: give it as a number")
+            raise ValueError("a percentage of 0 is 0: give the uncertainty as a number")
         size = whole._replace(number=abs(whole.number) * parse(doubt, "").number)
     else:
         size = parse(doubt, unit or "")
         if unit == "K":  # A doubt is a difference, so the zero of the scale drops out.
             size = Quantity(round(size.number - parse(f"0 {unit_in(doubt)}", unit).number, 11))
     if not math.isfinite(size.number):
-        raise ValueError("the doubt is too large")
+        raise ValueError("the uncertainty is too large")
     if size.is_relative and SETTINGS[name].absolute:
-        raise ValueError(f"give the doubt in a unit such as {unit}, not in kT or radii")
+        raise ValueError(f"give the uncertainty in a unit such as {unit}, not in kT or radii")
     if unit_in(doubt):  # So that 5% of 2.8 is 0.14.
         size = size._replace(number=float(f"{size.number:.13g}"))
     return value if unit_in(value) else whole.number, size

@@ -45,7 +45,9 @@ class Event(BaseModel):
         for name, value in self.values.items():
             is_number = isinstance(value, float | tuple) or has_unit(value)
             if self.ramp and (name == "obstacles" or not is_number):
-                raise ValueError(f"{name} is no number, so it cannot ramp: give it its own entry")
+                raise ValueError(
+                    f"{name} is not a number, so it cannot ramp: give it its own entry"
+                )
         return self
 
     @model_serializer

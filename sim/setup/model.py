@@ -221,8 +221,8 @@ class Setup(SetupBase, ReleasedMembers):
             if name in self._derived:
                 source = next(s for s in laboratory.sources_in(vars(self)) if name in GIVES[s])
                 raise InputError(
-                    f"`{name}` follows from `{source}` here, so its doubt would be lost. Keep one "
-                    "of them.",
+                    f"`{name}` follows from `{source}` here, so its uncertainty would be lost. "
+                    "Keep one of them.",
                     code="contradiction",
                 )
             size = each.doubt(self.kT, self.radius)
@@ -255,13 +255,14 @@ def with_count(setup: Setup, spheres: int) -> Setup:
     if spheres < (others := setup.sphere_count - setup.particles) and setup.species:
         raise InputError(
             f"There are {spheres:,} positions, but the `species` and any bodies alone have "
-            f"{others:,} spheres. List the setup's own beads first, then each species in turn.",
+            f"{others:,} spheres. List the main beads (`particles`) first, then each species in "
+            "turn.",
             code="wrong-count",
         )
     if spheres < others:
         raise InputError(
-            f"There are {spheres:,} positions, but the bodies alone have {others:,} spheres. "
-            "List the loose spheres first, then each body's spheres in turn."
+            f"There are {spheres:,} positions, but the bodies alone have {others:,} spheres. List "
+            "the single spheres first, then each body's spheres in turn."
         )
     if spheres == setup.sphere_count:
         return setup

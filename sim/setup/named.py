@@ -66,7 +66,7 @@ def citations(setup: SetupBase) -> list[Note]:
     return [
         Note("source", f"{BEADS.get(whose := getattr(setup, owner), whose.capitalize())}, ")
         + Note("", ", ".join(figures))
-        + f": {source}. The doubt{'s are' if len(figures) > 1 else ' is'} our own estimate."
+        + f": {source}. The uncertaint{'ies are' if len(figures) > 1 else 'y is'} our own estimate."
         for (owner, source), figures in sourced.items()
     ]
 
@@ -104,8 +104,8 @@ def _kelvin(written: Any) -> float:
         kelvin = float(in_unit(without_doubts({"temperature": written})["temperature"], "K"))
     if not water.FREEZING <= kelvin <= water.BOILING:
         raise InputError(
-            f"`temperature` = {kelvin:g} K: the figures of this `fluid` hold from 0 to 100 °C. "
-            'Write Celsius as in "22 C", or give `viscosity` and `fluid_density` in its place.',
+            f"`temperature` = {kelvin:g} K: the data for this `fluid` cover 0 to 100 °C. Write "
+            'Celsius as in "22 C", or give `viscosity` and `fluid_density` in its place.',
             code="not-liquid",
         )
     return kelvin

@@ -70,8 +70,8 @@ def strobe_note(setup: SetupBase) -> Note | None:
             return Note(
                 "frames-in-step",
                 f"`save_every` = {every} puts frames {turns * every:.3g} turns of the drive apart, "
-                "so they find the bodies at the same few angles, and their heights and tilts are "
-                f"not time averages. Use `save_every` = {better}.",
+                "so the frames catch the bodies at the same few angles, and the measured heights "
+                f"and tilts are not time averages. Use `save_every` = {better}.",
             )
     return None
 
@@ -91,9 +91,9 @@ def _of_the_model(setup: SetupBase) -> Iterator[Note]:
         papers = " and ".join(words for name, words in traits.items() if name in open_choices)
         yield Note(
             "no-model",
-            f"No `model` is chosen, so this is the paper's, with {papers}. To describe an "
+            f"No `model` is chosen, so this run uses the paper's, with {papers}. To describe an "
             'experiment, as predict does, set `model` = "realistic" (on the page, under Advanced). '
-            'To keep this one, set `model` = "paper".',
+            'To keep the paper\'s model, set `model` = "paper".',
         )
 
 
@@ -107,21 +107,21 @@ def _of_doubts(setup: SetupBase) -> Iterator[Note]:
             sizes = f"{value:.4g} ± {doubt:.4g} {SETTINGS[name].unit or ''}".strip()
             yield Note(
                 "large-doubt",
-                f"`{name}` is taken as {sizes}, with a doubt that is larger than the value. Check "
-                "the doubt's unit.",
+                f"`{name}` is taken as {sizes}, with an uncertainty larger than the value. Check "
+                "the uncertainty's unit.",
             )
     stored = [each.name for each in setup.fitted.numbers if each.varied] if setup.fitted else []
     if changed := [name for name in stored if name not in fitted]:
         yield Note(
             "changed-since-fit",
-            f"`{changed[0]}` is not as it was fitted, so the fit's range for it is not used, and "
-            "the other fitted values may no longer hold.",
+            f"`{changed[0]}` has changed since it was fitted, so the fit's range for it is not "
+            "used, and the other fitted values may no longer hold.",
         )
     if any(has_doubt(value) for event in setup.protocol for value in event.values.values()):
         yield Note(
             "no-effect",
-            "The doubts in the `protocol` are only a record: a run takes the values, and a "
-            "protocol has no prediction.",
+            "The uncertainties in the `protocol` have no effect: a run uses the central values, "
+            "and a protocol cannot be predicted.",
         )
 
 
@@ -131,15 +131,15 @@ def _of_names(setup: SetupBase) -> Iterator[Note]:
         if setup.chosen.isdisjoint((name, *SETTINGS[name].gives)):
             yield Note(
                 "no-figure",
-                f"`bead` = {setup.bead} has not given a `{name}`, so the default holds, which is "
-                "not this bead's. Give it.",
+                f"`bead` = {setup.bead} has no listed `{name}`, so the program's default is used, "
+                "which is not this bead's. Give the value.",
             )
     is_ionic = setup.salt is not None or setup.zeta is not None
     if is_ionic and "viscosity" in figures_of(vars(setup)):
         yield Note(
             "half-water",
-            "`fluid` sets no permittivity, so the double layers are taken as in water. Glycerol "
-            "makes them a little thinner and weaker.",
+            "`fluid` sets no permittivity, so the double layers are calculated as in water. "
+            "Glycerol makes them a little thinner and weaker.",
         )
 
 
@@ -153,8 +153,8 @@ def _of_the_fluid(setup: SetupBase) -> Iterator[Note]:
         yield Note(
             "half-water",
             f"`viscosity` is {1e3 * setup.viscosity:,.4g} mPa·s, but the fluid still has water's "
-            f"density, {setup.fluid_density:.3f} g/cm³. That sets the beads' weight, and whether "
-            "they sink at all. Give `fluid_density`.",
+            f"density, {setup.fluid_density:.3f} g/cm³. The fluid's density sets the beads' "
+            "weight, and whether they sink at all. Give `fluid_density`.",
         )
     elif "viscosity" not in given and abs(setup.fluid_density - water.density(kelvin)) > spread:
         yield Note(
@@ -171,8 +171,8 @@ def _of_passive_spheres(setup: SetupBase) -> Iterator[Note]:
         yield Note(
             "share-rounded",
             f"`passive_fraction` = {setup.passive_fraction:g} of {count:,} particles gives "
-            f"{round(asked):,} passive and {count - round(asked):,} driven. For a closer share, "
-            "use more particles.",
+            f"{round(asked):,} passive and {count - round(asked):,} driven. To come closer to that "
+            "fraction, use more particles.",
         )
 
 
@@ -275,8 +275,8 @@ def _of_bodies(setup: SetupBase, lubricated: bool) -> Iterator[Note]:
     if setup.bodies and "particles" not in setup.chosen:
         yield Note(
             "default-count",
-            f"`particles` is not given, so {setup.particles:,} loose spheres join the `bodies`. "
-            "For bodies alone, set `particles` = 0.",
+            f"`particles` is not given, so {setup.particles:,} single spheres are added to the "
+            "`bodies`. For bodies alone, set `particles` = 0.",
         )
     pairs = zip(physics.bodies, physics.assembly.kinds, strict=True)
     for number, (species, kind) in enumerate(pairs, start=1):
@@ -285,14 +285,14 @@ def _of_bodies(setup: SetupBase, lubricated: bool) -> Iterator[Note]:
             yield Note(
                 "blobs-ignored",
                 f"{entry} with `lubrication` its blobs are real spheres, which turn with the body "
-                "and have films of their own.",
+                "and have lubrication of their own.",
             )
         if is_straight(physics, species) and kind.thickness > _BENT:
             yield Note(
                 "taken-as-straight",
-                f"{entry} its blobs are within {math.sqrt(kind.thickness) * kind.radius:.1g} µm "
-                "of a line. A step could not follow its spin about that line, so it is taken as "
-                "straight, with none.",
+                f"{entry} its blobs are within {math.sqrt(kind.thickness) * kind.radius:.1g} µm of "
+                "a line. A step could not follow its spin about that line, so it is treated as "
+                "straight, and does not spin about that line.",
             )
         if kind.entry.shape == "spheres" and kind.span > _FAR_APART * species.size * kind.radius:
             yield Note(

@@ -15,13 +15,13 @@ def of_obstacles(setup: SetupBase) -> Iterator[Note]:
         yield Note(
             "cut-by-ceiling",
             f"The `obstacles` are up to {tallest:g} µm high, and end at the `ceiling`, "
-            f"{setup.ceiling:g} µm. With no height they reach it by themselves.",
+            f"{setup.ceiling:g} µm. Leave their height out, and they reach the ceiling exactly.",
         )
     if setup.sealed and setup.is_drawn:
         yield Note(
             "drawing",
             "`sealed` stops the net flow through the whole box. Walls of spheres are porous, so "
-            "part of the return flow passes behind them, and a drawn channel is less than sealed.",
+            "part of the return flow passes behind them, and a drawn channel is not fully sealed.",
         )
     for number, each in enumerate(setup.obstacles, start=1):
         if isinstance(each, Polygon | Mask):

@@ -69,7 +69,7 @@ def _of_a_bare_number(name: str, value: Any, known: Sizes | None) -> Note | None
     if name == "susceptibility" and 1e-5 < size < 5e-3:
         return Note(
             "unit-slip",
-            f"`susceptibility` = {size:g} is taken as that of a volume, in SI. If it is in "
+            f"`susceptibility` = {size:g} is taken as a volume susceptibility, in SI. If it is in "
             "m³/kg, multiply it by the beads' density in kg/m³.",
         )
     if name == "kT" and 250 < size < 400:

@@ -35,8 +35,8 @@ def of_entries(setup: SetupBase, staged: list[SetupBase]) -> Iterator[Note]:
                 keys = "density or weight" if name == "weight" else name
                 yield Note(
                     "not-scaled",
-                    f"{label} it takes the beads' {name} as it is, though it has {size**3:.3g} "
-                    f"times their volume. Give it its own {keys}.",
+                    f"{label} it has the same {name} as the main beads, though it has "
+                    f"{size**3:.3g} times their volume. Give it its own {keys}.",
                 )
         if not has_field and (key := next((k for k in MAGNETIC if getattr(entry, k)), None)):
             yield Note("no-effect", f'{label} its {key} has no effect. It needs `drive` = "field".')

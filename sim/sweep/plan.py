@@ -147,7 +147,8 @@ def make_sweep(
         case = _case(base, {**changes, **dict(zip(grid, point, strict=True))})
         if made.setdefault(_digest(_identity(case)), case) is not case:
             raise InputError(
-                f"The sweep has this case twice, but for its length or its doubts: {case.label}."
+                "The sweep has this case twice, apart from its length or its uncertainties: "
+                f"{case.label}."
             )
     return Sweep(tuple(made.values()), realisations)
 

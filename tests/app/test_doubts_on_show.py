@@ -48,9 +48,12 @@ def test_the_forms_doubts_choose_their_settings_and_reach_the_run_and_the_comman
 @pytest.mark.parametrize(
     ("texts", "words"),
     [
-        ({"diameter": "2.8 ± -1"}, "“Diameter” = '2.8 ± -1': a doubt is a standard deviation"),
+        (
+            {"diameter": "2.8 ± -1"},
+            "“Diameter” = '2.8 ± -1': an uncertainty is a standard deviation",
+        ),
         ({"salt": "30 nm ±"}, "“Salt or Debye length” = '30 nm ±': write the value and then"),
-        ({"frequencies": "2 ± 1, 8"}, "“Curve also at”: A curve's frequencies take no doubt"),
+        ({"frequencies": "2 ± 1, 8"}, "“Curve also at”: A curve's frequencies take no uncertainty"),
         ({"accuracy": "0.02 ± 0.01"}, "“Accuracy”"),
     ],
 )

@@ -290,7 +290,7 @@ def test_a_start_that_is_not_the_setups_bodies_is_refused():
             Simulation(setup, state=given)
     with pytest.raises(InputError, match="bodies cannot change during a run"):
         simulation.update(bodies=[DIMER | {"passive": True}])
-    assert "2,048 loose spheres join" in Setup(bodies=[DIMER]).notes[0]
+    assert "2,048 single spheres are added" in Setup(bodies=[DIMER]).notes[0]
 
 
 def test_the_prediction_for_a_passive_dimer_is_the_boltzmann_average():

@@ -209,7 +209,7 @@ def test_a_run_whose_card_is_gone_says_so_and_goes_on(clock, tmp_path):
         result = resume_run(tmp_path / "run", steps=4)
     told = " ".join(str(warning.message) for warning in caught)
     assert "was on a GPU, and goes on with the CPU. No NVIDIA card" in told
-    assert "will not match an unbroken run" in told
+    assert "will not match an uninterrupted run" in told
     assert result.finished and result.state.on_gpu is False
 
 

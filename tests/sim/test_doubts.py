@@ -82,10 +82,10 @@ def test_a_doubt_goes_with_its_value_and_only_with_it():
     ("fields", "words"),
     [
         ({"diameter": "2.8 ± -0.1"}, "cannot be negative"),
-        ({"diameter": "2.8 ±"}, "the value and then one doubt"),
-        ({"diameter": "± 5%"}, "the value and then one doubt"),
-        ({"diameter": "2.8 ± 1 ± 2"}, "the value and then one doubt"),
-        ({"diameter": "2.8 ± nan"}, "the value and then one doubt"),
+        ({"diameter": "2.8 ±"}, "the value and then one uncertainty"),
+        ({"diameter": "± 5%"}, "the value and then one uncertainty"),
+        ({"diameter": "2.8 ± 1 ± 2"}, "the value and then one uncertainty"),
+        ({"diameter": "2.8 ± nan"}, "the value and then one uncertainty"),
         ({"diameter": "2.8 ± 1e999"}, "too large"),
         ({"diameter": "2.8 ± 0,1"}, "decimal point"),
         ({"diameter": "2.8 um ± 1 s"}, "not a unit of length"),
@@ -95,10 +95,13 @@ def test_a_doubt_goes_with_its_value_and_only_with_it():
         ({"moment": "5 ± 1 × 10^-13 emu"}, r"\(5 ± 1\)e-13"),
         ({"susceptibility": "0.7 ± 0.1 um"}, "has no unit"),
         ({"area_fraction": "0.1 ± 2%"}, '"0.1 ± 0.002" for the first, or "0.1% ± 2%"'),
-        ({"particles": "100 ± 10"}, "takes no doubt"),
-        ({"dt": "1 ± 0.1 ms"}, "takes no doubt"),
-        ({"obstacles": [{"shape": "pillar", "center": [0, 0], "radius": "5 ± 1"}]}, "no doubt"),
-        ({"protocol": [{"time": "1 ± 0.1", "frequency": 5}]}, "takes no doubt"),
+        ({"particles": "100 ± 10"}, "takes no uncertainty"),
+        ({"dt": "1 ± 0.1 ms"}, "takes no uncertainty"),
+        (
+            {"obstacles": [{"shape": "pillar", "center": [0, 0], "radius": "5 ± 1"}]},
+            "no uncertainty",
+        ),
+        ({"protocol": [{"time": "1 ± 0.1", "frequency": 5}]}, "takes no uncertainty"),
         ({"radius": "1.4 ± 0.1", "diameter": 2.8}, "follows from diameter"),
     ],
 )
@@ -149,5 +152,5 @@ def test_a_doubt_moves_no_run_of_a_sweep():
     )
     assert [(r.place, r.setup.seed) for r in plain] == [(r.place, r.setup.seed) for r in doubted]
     assert [run.setup.doubts for run in doubted] == [{"frequency": 1}, {"frequency": 2}]
-    with pytest.raises(InputError, match="twice, but for its length or its doubts"):
+    with pytest.raises(InputError, match="twice, apart from its length or its uncertainties"):
         make_sweep(Setup(), grid={"frequency": ["5 ± 1", "5 ± 2"]})

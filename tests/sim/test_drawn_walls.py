@@ -156,7 +156,7 @@ def test_what_is_changed_or_assumed_is_said():
     for words in "1 solid speck", "1 hole", "thinner than", "gap narrower", "ends do not join":
         assert words in notes
     assert "entry 1 (a.png)" in notes
-    assert "less than sealed" in chamber(mask(CHANNEL), periodic=(30, 20), sealed=True).notes[0]
+    assert "not fully sealed" in chamber(mask(CHANNEL), periodic=(30, 20), sealed=True).notes[0]
     assert "no effect" in chamber(mask(CHANNEL), area_fraction=0.3).notes[0]
 
 

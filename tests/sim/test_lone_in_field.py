@@ -167,8 +167,8 @@ def test_predict_makes_no_run_for_the_usual_beads(fields, hertz, monkeypatch):
 @pytest.mark.parametrize(
     ("changes", "words"),
     [
-        ({"field_ellipticity": 0.5}, "not a plain circle"),
-        ({"field_ellipticity": "1 ± 0.05"}, "doubt of field_ellipticity"),
+        ({"field_ellipticity": 0.5}, "not circular"),
+        ({"field_ellipticity": "1 ± 0.05"}, "uncertainty of field_ellipticity"),
         ({"field_gradient": (1, 0, 0)}, "gradient"),
         ({"spin_axis": (0, 1, 1)}, "axis along the wall"),
         ({"shear_rate": (0, 1)}, "across"),

@@ -61,7 +61,7 @@ def test_a_mixture_follows_the_temperature_until_its_figure_is_replaced():
     assert warm.viscosity == 0.02 and warm.fluid_density < cool.fluid_density
     with pytest.raises(InputError, match="would change the fluid's viscosity"):
         cool.replace(protocol=[{"time": 1, "temperature": 300}])
-    with pytest.raises(InputError, match="from 0 to 100 °C"):
+    with pytest.raises(InputError, match="cover 0 to 100 °C"):
         cool.replace(temperature=22)
     with pytest.raises(InputError, match=r"bead = 'M450'.*'M-450'"):
         Setup(bead="M450")

@@ -123,7 +123,11 @@ def test_a_preset_is_known_by_its_name_until_it_is_described_anew(tmp_path):
     (tmp_path / "setup.toml").write_text(setup_to_toml(setup), encoding="utf-8")
     assert load_setup(tmp_path).from_preset == "dimers"
     assert setup.replace(description="Mine.").from_preset is None
-    old = f'format_version = 3\nprogram_version = "0.3.0"\ndescription = "{setup.description}"\n'
+    released = (
+        "Bonded pairs tumble end over end beside single beads, in one field. They step where a "
+        "sphere slips, and soon leave the beads behind."
+    )
+    old = f'format_version = 3\nprogram_version = "0.3.0"\ndescription = "{released}"\n'
     (tmp_path / "setup.toml").write_text(old, encoding="utf-8")
     assert load_setup(tmp_path).from_preset == "dimers"
 

@@ -127,7 +127,7 @@ def test_sealing_is_said_to_make_no_difference_to_one_bead(tmp_path):
         ({"sealed": True}, "all of its flow returns"),
         ({"sealed": True, "frequency": 0}, "makes no difference here"),
         ({"mean_flow": 3}, "parabola of a wide channel"),
-        ({"ceiling": 3.5}, "both walls' films"),
+        ({"ceiling": 3.5}, "lubrication acts at both walls"),
         ({"passive_fraction": 0.5, "passive_weight": -0.03}, "Part of the mixture"),
     ],
 )

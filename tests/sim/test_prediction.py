@@ -142,7 +142,7 @@ def test_a_field_keeps_up_below_step_out_and_slips_above_it(hertz):
 def test_a_layer_says_what_was_chosen_and_checked():
     """The page's test holds the dense layer against its measured speed."""
     layer = BEAD.replace(shape="layer", particles=2048, area_fraction=0.4)
-    assert "lubrication, a held spin, all periodic images" in case_of(layer)[1][0]
+    assert "lubrication, a prescribed angular velocity, all periodic images" in case_of(layer)[1][0]
     told = []
     prediction = predict(
         layer.replace(**QUICK), progress=lambda *work: told.append(np.divide(*work))
@@ -150,7 +150,7 @@ def test_a_layer_says_what_was_chosen_and_checked():
     assert prediction.steady and told[0] < 0.01 and told[-1] == 1
     assert prediction.weaker_wall.height.value < prediction.stronger_wall.height.value
     report = str(prediction)
-    assert all(words in report for words in ("Half the step", "A box of 144", "ceiling"))
+    assert all(words in report for words in ("Halving the time step", "A box of 144", "ceiling"))
     assert "assumed" not in report
 
 
@@ -177,7 +177,10 @@ def test_the_error_covers_heights_that_outlast_the_run():
     ("changes", "check"),
     [
         ({"area_fraction": 0.6}, "A box of 144 beads"),
-        ({"area_fraction": 0.05, "omega": 0, "dt": 0.04, "scheme": "euler"}, "Half the step"),
+        (
+            {"area_fraction": 0.05, "omega": 0, "dt": 0.04, "scheme": "euler"},
+            "Halving the time step",
+        ),
     ],
 )
 @pytest.mark.filterwarnings("ignore:dt =")
@@ -232,7 +235,7 @@ def test_a_spin_about_z_rolls_a_bead_sideways_in_a_tipped_field(one_wall):
     x, y, _ = (after.positions - before.positions)[0] / (after.time - before.time)
     assert y < -0.4 and prediction.sideways.value == pytest.approx(y, rel=0.02)
     assert prediction.speed.value == pytest.approx(x, abs=0.01) and prediction.speed.error < 0.01
-    assert "because the field is not a plain circle" in " ".join(prediction.method)
+    assert "because the field is not circular" in " ".join(prediction.method)
     assert "Drift along +y        -" in prediction.table
 
 
@@ -283,7 +286,7 @@ def test_what_the_setup_sets_is_kept_also_through_a_file(tmp_path):
         ({"diameter": 8.3, "frequency": 40, "density": 1.6}, "Disharoon"),
         ({"diameter": 100, "frequency": 40, "density": 7.9}, "Reynolds"),
         ({"diameter": 100, "density": 7.9}, "smallest gap"),
-        ({"max_torque": 0.5}, "slips and slows"),
+        ({"max_torque": 0.5}, "slips behind the field and slows"),
     ],
 )
 def test_a_limit_is_stated_where_it_applies(fields, words):

@@ -166,7 +166,7 @@ def test_a_doubt_stops_at_its_settings_bound_and_says_so():
     prediction = predict(rough.replace(friction="0.1 ± 0.1"))
     expected = exact(rough, friction=0)[0], exact(rough, friction=0.3)[0]
     assert (prediction.speed.low, prediction.speed.high) == pytest.approx(expected, rel=2e-3)
-    assert "The doubt of friction reaches" in " ".join(prediction.limits)
+    assert "The uncertainty of friction extends to" in " ".join(prediction.limits)
 
 
 def test_beads_that_may_float_have_no_greatest_height():

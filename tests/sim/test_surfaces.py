@@ -300,7 +300,7 @@ def test_the_surfaces_are_saved_resumed_and_described(tmp_path):
     with open_recording(tmp_path / "parts") as recording:
         assert recording.setup.roughness == load_setup(tmp_path / "whole" / "setup.toml").roughness
     text = methods_text(rough_layer())
-    for said in "`zeta` | -20 | mV", "`roughness` | 0.008", "`friction` | 0.19", "slid against μ":
+    for said in "`zeta` | -20 | mV", "`roughness` | 0.008", "`friction` | 0.19", "friction of μ":
         assert said in text
     implied = methods_text(rough_layer(roughness=None))
     assert "`wall_zeta` | -20 | mV" in implied and "`roughness` | 0.025" in implied

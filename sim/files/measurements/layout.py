@@ -123,7 +123,7 @@ def _checked(source: Source, layout: Layout) -> Layout:
         if any(cells[width:]):
             raise source.error(
                 f"{len(cells)} values where the header has {width} names. If the numbers have "
-                "decimal commas, part the columns with semicolons or tabs.",
+                "decimal commas, separate the columns with semicolons or tabs.",
                 line,
             )
     if len(rows) > 1 and len(rows[-1][1]) < len(rows[-2][1]) and not source.text.endswith("\n"):

@@ -206,7 +206,7 @@ def _with_units(source: Source, columns: Columns, units: Sequence[str]) -> Colum
         if not any(
             _given_unit(each.role, [unit]) for each in columns.values() if each.role in UNITS
         ):
-            raise source.error(f"--units {excerpt(unit)} is the unit of none of its columns.")
+            raise source.error(f"--units {excerpt(unit)} does not fit any of the table's columns.")
     if lacking:
         raise source.error(
             f"the unit of {' and of '.join(map(excerpt, lacking.values()))} is not stated. Write "

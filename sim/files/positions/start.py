@@ -118,7 +118,7 @@ def _note_what_differs(source: Source, points: Points, setup: Setup) -> None:
         how = "on its own" if points.shapes else "with its setup"
         source.note(
             f"{points.in_bodies:,} of its positions are of rigid bodies, but the setup has none, "
-            f"so each runs as one loose sphere. Open the file {how}, or set bodies."
+            f"so each runs as a single sphere. Open the file {how}, or set bodies."
         )
     unit = points.units[0] or setup.positions_scale
     if points.box and any(points.box.periodic):

@@ -104,8 +104,8 @@ def _checked(source: Source, rows: Iterator[Row], width: int, needed: int) -> It
         found, before = len(cells), found
         if found > width and any(cells[width:]):
             raise source.error(
-                f"{found} values where {width} are expected. If the numbers have decimal "
-                "commas, part the columns with semicolons or tabs.",
+                f"{found} values where {width} are expected. If the numbers have decimal commas, "
+                "separate the columns with semicolons or tabs.",
                 line,
             )
         if found < needed:

@@ -51,8 +51,9 @@ ALL = (
     _of_the_front(
         "power",
         "Spectral power",
-        "The spectrum integrated over its band. It is greatest at t*, dashed. While it still "
-        "rises, t* is only a lower bound.",
+        "The strength of the fingers: the spectrum integrated over the band searched. The dashed "
+        "line marks its peak, at the time t*. While the curve still rises, t* is only a lower "
+        "bound.",
         y=Axis("∫|n̂|² dk", "1/µm", "spectral_power_per_um", "spectral power"),
         measure=partial(front_history, part="power"),
         remark=_remark_power,
@@ -61,8 +62,8 @@ ALL = (
     _of_the_front(
         "wavelength",
         "Wavelength",
-        "The dominant wavelength of the front, wherever one stands out from noise. It can only be "
-        "the strip's length over a whole number.",
+        "The dominant wavelength of the front, shown when it stands out from the noise. It can "
+        "only be the strip's length divided by a whole number.",
         y=Axis("λ", "µm", "wavelength_um", r"wavelength $\lambda$"),
         measure=partial(front_history, part="wavelength"),
         remark=_remark_wavelength,
@@ -71,7 +72,7 @@ ALL = (
     _of_the_front(
         "position",
         "Front position",
-        "Where the density along the drive peaks.",
+        "The front's position: where the density peaks along the rolling direction.",
         y=Axis("x", "µm", "front_position_um", "front position $x_f$"),
         measure=partial(front_history, part="position"),
         remark=present_value("{:.0f} µm"),
@@ -79,7 +80,8 @@ ALL = (
     _of_the_front(
         "front_speed",
         "Front speed",
-        "The slope of the front's position, over a sixth of the time since the drive last turned.",
+        "The slope of the front's position against time, taken over a sixth of the time since the "
+        "drive last changed direction.",
         y=Axis("v", "µm/s", "front_speed_um_per_s", "front speed"),
         measure=front_speed,
         remark=present_value("{:.1f} µm/s"),
@@ -87,9 +89,9 @@ ALL = (
     _of_the_front(
         "peclet",
         "Péclet number",
-        "v (h_g − a) / D, where v is the front's travel along the drive from the rear of the "
-        "start, over t. A turn of the drive starts the count anew. In a flow, or with "
-        "bodies, there is none.",
+        "The Péclet number v (h_g − a) / D. Here v is the front's distance from the rear of the "
+        "starting region, divided by the time. It restarts when the drive changes direction, and "
+        "is not defined in a flow or for rigid bodies.",
         y=Axis("Pe", "", "peclet"),
         # At first the distance is only where in the strip the peak happens to lie.
         measure=partial(peclet_history, settling=0.2),

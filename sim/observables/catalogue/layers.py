@@ -113,7 +113,7 @@ ALL = (
         "heights",
         "Heights P(h)",
         "Distribution of the heights of the rollers' centres. At h = a a sphere touches the floor. "
-        "A second peak is a lifted layer.",
+        "A second peak means that a layer has lifted off.",
         "profile",
         Axis("h", "µm", "h_um", "$h$"),
         Axis("P", "1/µm", "P_per_um", "$P(h)$"),
@@ -146,8 +146,8 @@ ALL = (
     Observable(
         "density",
         "Density ρ(x)",
-        "Distribution of the rollers along the drive, or with none along the flow. Its peak is the "
-        "front, if there is one.",
+        "Distribution of the rollers along the rolling direction, or without a drive along the "
+        "flow. Its peak is the front, if there is one.",
         "profile",
         Axis("x", "µm", "x_um", "$x$"),
         Axis("ρ", "1/µm", "rho_per_um", r"$\rho(x)$"),
@@ -163,9 +163,10 @@ ALL = (
     Observable(
         "spectrum",
         "Spectrum",
-        "Fourier power across the drive of the leading 70% of the rollers. λ, dashed, is the "
-        "strongest mode in the shaded band, with the range that the strip's length cannot "
-        "resolve. A dash means that none stands out from noise.",
+        "Fourier spectrum of the density along the front, from the leading 70% of the rollers. The "
+        "dashed line is the fingers' wavelength λ, the strongest mode in the shaded band. The "
+        "range in brackets is its resolution, set by the strip's length. A dash means that no mode "
+        "stands out from the noise.",
         "profile",
         Axis("k", "1/µm", "ky_per_um", "$k_y$"),
         Axis("|n̂|²", "", "n_squared", r"$|\hat{n}(k_y)|^2$"),
@@ -178,8 +179,8 @@ ALL = (
     Observable(
         "pairs",
         "Pairs g(r)",
-        "Pair correlation: distances in 3D, normalised in 2D. Only in a periodic layer is it "
-        "sure to tend to 1.",
+        "The pair correlation function, from 3D distances and normalised by the density per area. "
+        "It need not tend to 1 unless the layer is periodic.",
         "profile",
         Axis("r", "µm", "r_um", "$r$"),
         Axis("g", "", "g", "$g(r)$"),

@@ -64,9 +64,9 @@ ALL = (
     Observable(
         "speeds",
         "Speeds P(v)",
-        "Displacement along the drive over one lag, divided by the lag, as a camera measures it. "
-        "The lag is the nearest that two stored frames have. The mean is dashed. With no drive "
-        "it is along the flow.",
+        "Distribution of speeds as a camera measures them: the displacement along the rolling "
+        "direction over a lag time, divided by that time. The lag is rounded to the stored frames. "
+        "The mean is dashed. Without a drive, speeds are along the flow.",
         "motion",
         Axis("v", "µm/s", "speed_um_per_s", "$v$"),
         Axis("P", "s/µm", "P_s_per_um", "$P(v)$"),
@@ -80,8 +80,8 @@ ALL = (
     Observable(
         "mean_speed",
         "Mean speed",
-        "The rollers' mean displacement along the drive between frames, over the time between. "
-        "The readout is its average over the time that is named, with the standard error.",
+        "The rollers' mean speed along the rolling direction, from one stored frame to the next. "
+        "The number shown is its average over the stated time, with the standard error.",
         "history",
         TIME,
         Axis("⟨v⟩", "µm/s", "mean_speed_um_per_s", "mean speed"),
@@ -94,10 +94,10 @@ ALL = (
     Observable(
         "msd",
         "Displacement",
-        "The mean square displacement in the plane against the lag, drift included. D is a "
-        "quarter of its slope over the first few frames, with each roller's own drift removed. "
-        "Beside measured tracks it is taken at their frame rate. It is called apparent if it "
-        "includes the changes of speed within each turn, as a camera's does.",
+        "The mean square displacement in the plane against the lag, drift included. D is a quarter "
+        "of its slope over the first few frames, with each roller's own drift removed. Beside "
+        "measured tracks, D is taken at their frame rate. D is called apparent when it includes "
+        "the changes of speed within each turn of the drive, as a camera's measurement does.",
         "motion",
         Axis("lag", "s", "lag_s"),
         Axis("⟨Δx² + Δy²⟩", "µm²", "msd_um2", r"$\langle\Delta x^2 + \Delta y^2\rangle$"),

@@ -25,7 +25,7 @@ def test_it_prints_what_python_gives_and_writes_nothing(tmp_path, monkeypatch, c
 def test_several_frequencies_give_a_table_and_a_figure(words, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     assert main([*WORDS, *words]) == 0
-    assert "At 8 Hz: Above step-out" in capsys.readouterr().out
+    assert "At 8 Hz: Above the step-out" in capsys.readouterr().out
     with (tmp_path / "prediction/speed-against-frequency.csv").open() as file:
         rows = list(csv.DictReader(file))
     for row, hertz in zip(rows, (2, 4, 8), strict=True):

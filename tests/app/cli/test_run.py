@@ -39,7 +39,7 @@ def test_a_run_says_how_often_an_obstacles_core_stood_in_for_the_repulsion(setup
     sets += ["repulsion=0", "weight=0.1", "steps=20"]
     options = ["--positions", "above.csv", *(f"--set={item}" for item in sets)]
     assert main(["run", setup_file, "--out", "a", *options]) == 0
-    assert "hard core cut short: " in capsys.readouterr().out
+    assert "cut short at an obstacle: " in capsys.readouterr().out
 
 
 def test_a_tracking_table_runs_with_one_note(setup_file, tmp_path, capsys):

@@ -257,7 +257,7 @@ def test_a_name_fills_in_boxes_and_keeps_what_was_typed(browser, server):
         assert box("density").input_value() == "1.5 g/cm3" and "not 1.6 ± 0.1" in tab.text(
             "#mine-kept"
         )
-        tab.button("Use the listed figures").click()
+        tab.button("Use the published values").click()
         shows("density", "1.6 ± 0.1 g/cm³")
 
         box("fluid").select_option("glycerol 60 wt%")

@@ -32,7 +32,7 @@ def test_a_box_sets_the_area_fraction():
     found = census(text := methods_text(setup))
     for kind, spheres in {"driven spheres": 15, "passive spheres": 5, "driven dimers": 10}.items():
         assert float(found[kind][2]) == pytest.approx(spheres * math.pi / 1000, rel=1e-3)
-    assert "5 of the loose spheres were passive" in text
+    assert "5 of the single spheres were passive" in text
 
 
 def test_a_patch_beside_the_strip_adds_nothing_to_its_area_fraction():

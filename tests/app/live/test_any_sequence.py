@@ -209,7 +209,7 @@ class User(RuleBasedStateMachine):
         assert notice.startswith("Redid" if redo else "Took back") and name in notice
         if kind == "run":
             assert now == then
-            assert f"On show is {now.name}," in notice
+            assert f"Now showing {now.name}," in notice
         elif kind == "place":
             assert now == left._replace(looking_at=then.looking_at, staged=then.staged)
         else:

@@ -108,10 +108,10 @@ def test_redo_reverses_the_last_undo_and_not_an_earlier_one(lab, steps):
 def test_a_run_that_undo_has_set_aside_outlasts_the_next_change(lab, steps):
     lab.start(small_setup(seed=9), "long", playing=False)
     long = steps(3)
-    assert "Took back starting long. On show is small," in lab.undo().result()
+    assert "Took back starting long. Now showing small," in lab.undo().result()
     lab.change({"noise": False})
     lab.undo()
-    assert "set long aside. On show is long," in lab.undo().result()
+    assert "set long aside. Now showing long," in lab.undo().result()
     assert lab.experiment.head is long
 
 

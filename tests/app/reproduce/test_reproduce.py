@@ -123,7 +123,7 @@ def test_the_report_stands_alone_and_a_rerun_reuses_the_runs(
     for published, outcome in zip(["9.40", "11.8"], outcomes, strict=True):
         cells = [published, "too few runs", "n/a", f"≥?{number(outcome.summary.t_star)}"]
         assert re.search("</td><td>".join(cells), page)
-    assert "cannot carry a wavelength" in page
+    assert "too few to give a reliable wavelength" in page
 
     kept = [*tmp_path.rglob("trajectory.gsd"), *tmp_path.glob("lanczos-*.json")]
     before = [path.stat().st_mtime_ns for path in kept]

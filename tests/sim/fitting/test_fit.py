@@ -115,7 +115,7 @@ def test_what_the_data_do_not_determine_is_a_bound_or_undetermined():
     lifted = BEADS.replace(salt=0.01, zeta=-60, wall_zeta=-60, roughness=0.01)
     found = fit(lifted, measured(lifted), "friction")
     assert found.values["friction"].status == "undetermined"
-    assert found.setup == lifted and "The data say nothing of friction" in str(found)
+    assert found.setup == lifted and "The data do not constrain friction" in str(found)
 
 
 def test_a_valley_far_from_the_best_values_is_in_the_range():
@@ -141,7 +141,7 @@ def test_one_number():
     found = fit(BEADS, "7 um/s")
     assert list(found.values) == ["roughness"] and math.isnan(found.chi_square)
     assert predict(found.setup).speed.value == pytest.approx(7, rel=2e-3)
-    assert "ERRORS ASSUMED" in str(found) and "tests nothing" in str(found)
+    assert "ERRORS ASSUMED" in str(found) and "does not test the model" in str(found)
     beyond = fit(BEADS, "700 ± 5 um/s")
     assert beyond.is_poor and "POOR FIT" in str(beyond) and "Check the table's units" in str(beyond)
 
