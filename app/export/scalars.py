@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import CenteredNorm, Colormap, LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.markers import CARETUPBASE
 
 from microrollers.app.export.cases import case_texts, value_texts
 from microrollers.app.export.figures import LEGEND_ENTRIES, Labels, legend_below, new_figure, plain
@@ -34,11 +35,13 @@ _SPECIES_LABELS: dict[SpeciesFigure, str] = {
 }
 _SETTING_LABELS = {"gravitational_height": "$h_g/a$", "dt": r"$\Delta t$ (s)", "radius": "$a$ (µm)"}
 _NOT_PEAKED = "ended before the spectral power peaked"
-# For each reason to doubt a value: its open marker, and its text in the legend.
+_ON_THE_CEILING = "on the ceiling: rolls the opposite way"
+# For each caution about a value: its open marker, and its text in the legend.
 _DOUBTS = {
     _NOT_PEAKED: ("o", _NOT_PEAKED),
     "drifting": ("^", "still drifting: run longer"),
     "too short to tell": ("s", "too short to tell if it settled: run longer"),
+    _ON_THE_CEILING: (CARETUPBASE, _ON_THE_CEILING),  # above the point, and any other marker
 }
 _OPEN: dict[str, Any] = {"linestyle": "none", "markerfacecolor": "white", "zorder": 3}
 _SLANTED: dict[str, Any] = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"}
@@ -201,23 +204,26 @@ def _result(ensemble: Ensemble, result: Any) -> tuple[float, float]:
     return ensemble.of_species(name, figure) if name in ensemble.species else (math.nan, math.nan)
 
 
-def _doubt(ensemble: Ensemble, name: Result) -> str:
+def _doubts(ensemble: Ensemble, name: Result) -> set[str]:
     if name not in ("t_star", "wavelength", "peclet"):
-        return ensemble.settling.verdict
+        physics = ensemble.case.setup.physics
+        is_speed = name == "speed" or name[1] in ("speed", None)
+        is_reversed = is_speed and physics.is_on_ceiling and physics.drive.rolls
+        return {ensemble.settling.verdict, _ON_THE_CEILING if is_reversed else ""}
     early = any(np.isfinite(run.t_star) and not run.peaked for run in ensemble.summaries)
-    return _NOT_PEAKED if early else ""
+    return {_NOT_PEAKED} if early else set()
 
 
 def _mark_doubts(
     axes: Axes, ensembles: Sequence[Ensemble], name: Result, x: Any, y: Any, **style: Any
 ) -> None:
     for doubt, (marker, _) in _DOUBTS.items():
-        if any(chosen := [_doubt(each, name) == doubt for each in ensembles]):
+        if any(chosen := [doubt in _doubts(each, name) for each in ensembles]):
             axes.plot(x[chosen], y[chosen], marker=marker, **_OPEN, **style)
 
 
 def _doubt_handles(ensembles: Sequence[Ensemble], names: Iterable[Result]) -> list[Line2D]:
-    found = {_doubt(each, name) for name in names for each in ensembles}
+    found = {doubt for name in names for each in ensembles for doubt in _doubts(each, name)}
     return [
         Line2D([], [], marker=marker, markersize=5, color="black", label=text, **_OPEN)
         for doubt, (marker, text) in _DOUBTS.items()

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from matplotlib.markers import CARETUPBASE
 
 from microrollers.app.export.figures import figure_bytes
 from microrollers.app.export.scalars import heat_map_figure, scalar_figure
@@ -66,6 +67,15 @@ def test_lines_have_units_and_mark_what_had_not_settled(outcomes):
     assert figure.axes[0].get_xlabel() == "diameter (µm)"
     assert texts(figure.legends[0].texts)[:2] == ["frequency = 1 Hz", "frequency = 10 Hz"]
     np.testing.assert_allclose(marked(figure.axes[0], "^"), [[4.5, 45]], 1e-5)
+
+
+def test_a_speed_on_the_ceiling_is_marked(outcomes):
+    cases = relabelled(outcomes, grid={"density": [0.5, 2], "ceiling": [8]})
+    figure = scalar_figure(cases)
+    speed, height = figure.axes
+    assert marked(speed, CARETUPBASE)[:, 0].tolist() == [0.5]
+    assert CARETUPBASE not in [line.get_marker() for line in height.lines]
+    assert texts(figure.legends[0].texts)[-1].startswith("on the ceiling")
 
 
 def test_only_settings_that_vary_apart_make_a_heat_map(outcomes):
