@@ -35,7 +35,7 @@ DIMERS = {"particles": 0, "bodies": [{"shape": "rod", "spheres": 2}]}
         ({"flow_rate": "1 um", "channel_width": 50}, "not a unit of flow rate"),
         ({"mean_flow": 5, "shear_rate": 1}, "contradict"),
         ({"bodies": [{"shape": "ball", "spheres": 42}]}, "entry 1: even lying flat"),
-        (DIMERS | {"ceiling": 4, "drive": "angular_velocity"}, r"4\.5 µm to turn over.*held"),
+        (DIMERS | {"ceiling": 4, "drive": "angular_velocity"}, r"4\.5 µm to turn over.*prescribed"),
     ],
     ids=str,
 )

@@ -76,7 +76,7 @@ def test_one_number_with_settings_alone_as_json(capsys):
 @pytest.mark.parametrize(("more", "reached"), [([], 7), (["--frequencies", "2", "8"], 4)])
 def test_predict_draws_the_data_and_fits_nothing(capsys, more, reached):
     assert main(["predict", "beads.toml", "--data", BOTH[1], *more]) == 0
-    assert f"of {reached}." in capsys.readouterr().out
+    assert f"of {reached} points." in capsys.readouterr().out
     assert {path.name for path in Path("prediction").iterdir()} == set(DATA_FILES)
     row, speed = (
         rows_of("prediction/data-and-model.csv")[1],
