@@ -26,7 +26,9 @@ from microrollers.sim.setup.errors import advice_on
 from microrollers.sim.setup.fitted import Doubts
 from microrollers.sim.setup.named import BEADS, citations, figures_of
 from microrollers.sim.setup.settings import (
+    CHAMBER,
     MAGNETIC,
+    MORE,
     PERMANENT,
     SETTINGS,
     SURFACES,
@@ -147,25 +149,31 @@ _AFTER = {
             follows="ceiling",
         ),
     ),
-    "frequency": (
-        Box(
-            "frequencies",
-            "Curve also at (Hz)",
-            "More frequencies for the curve of speed against frequency, with commas between. Type "
-            "none for no curve.",
-        ),
-        Box(
-            "accuracy",
-            "Accuracy",
-            "The relative statistical error to aim for. Halving it takes up to four times as long.",
-            hint=f"{ACCURACY:g}",
-        ),
-    ),
 }
+_LAST = (
+    Box(
+        "frequencies",
+        "Curve also at (Hz)",
+        "More frequencies for the curve of speed against frequency, with commas between. Type "
+        "none for no curve.",
+    ),
+    Box(
+        "accuracy",
+        "Accuracy",
+        "The relative statistical error to aim for. Halving it takes up to four times as long.",
+        hint=f"{ACCURACY:g}",
+    ),
+)
+FOLDS = {
+    CHAMBER: "a ceiling, or an imposed flow",
+    SURFACES: "charge, roughness, friction and the spread of sizes",
+    MORE: "viscosity, details of the drive, the curve's frequencies and the accuracy",
+}
+"""The groups that stay folded until they are wanted, each with what it holds."""
 
 
 def _groups() -> dict[str, list[Box]]:
-    groups = {"Beads": list(_FIRST), "Fluid": [_FLUID]}
+    groups = {"Beads": [*_FIRST], "Fluid": [_FLUID], "Drive": []} | {each: [] for each in FOLDS}
     for name, setting in SETTINGS.items():
         if own := setting.form:
             # An example shows its unit, and a hint does not.
@@ -174,10 +182,10 @@ def _groups() -> dict[str, list[Box]]:
             box = box._replace(follows=own.follows)
             if name == "diameter_spread":  # A body's spheres are equal.
                 box = box._replace(shapes=("sphere",))
-            groups.setdefault(own.group, []).extend([box, *_AFTER.get(name, ())])
-    for boxes in groups.values():  # The chamber comes last, so that no box moves as it unfolds.
-        boxes.sort(key=lambda box: _CHAMBER.index(box.name) if box.name in _CHAMBER else -1)
-    groups[SURFACES] = groups.pop(SURFACES)  # Last, as the page folds it away.
+            groups[own.group] += [box, *_AFTER.get(name, ())]
+    # The boxes that need a ceiling come after it, so that none moves as they appear.
+    groups[CHAMBER].sort(key=lambda box: _CHAMBER.index(box.name) if box.name in _CHAMBER else -1)
+    groups[MORE] += _LAST
     return groups
 
 
@@ -196,7 +204,6 @@ _PHRASES = {
     "a `field_ellipticity`": "an `field_ellipticity`",
     "As the setup says: `drive` = field.": "A rotating field drives the beads.",
     "set `dipoles` = true": "switch `dipoles` on",
-    "`dipoles` = true": "the switch `dipoles`",
     "set `dipoles` = false": "switch `dipoles` off",
     "set `particles` = 1": "leave `area_fraction` empty",
     "set `sealed` = true": "choose Sealed under `sealed`",

@@ -25,7 +25,7 @@ from microrollers.sim.presets import preset_descriptions
 
 from .charts import Charts
 from .controls import fields, twin_choices
-from .my_experiment import FORM
+from .my_experiment import FOLDS, FORM
 from .my_measurements import VARIED
 from .plot_choices import TABS
 from .services import Services
@@ -50,6 +50,7 @@ def build_page(services: Services, sessions: dict[str, Charts]) -> pn.Template:
         "key": key,
         "fields": fields(),
         "form": FORM,
+        "folds": FOLDS,
         "varied": VARIED,
         "observables": OBSERVABLES,
         "tabs": TABS,

@@ -38,7 +38,12 @@ if (kept.texts && !kept.texts.kind && (kept.texts.moment?.trim() || kept.texts.f
 $("#mine-dipoles").checked = Boolean(kept.dipoles);
 
 for (const box of boxes) box.classList.toggle("filled", isNamed(box) && !box.value);
-$("#mine-more").open = $$("#mine-more [name]").some((box) => box.value.trim());
+
+/** Open each fold that hides a value of the user's own. */
+export function unfoldUsed() {
+  for (const box of boxes) if (!isFilled(box) && box.value.trim()) box.closest(".fold")?.toggleAttribute("open", true);
+}
+unfoldUsed();
 
 // The boxes in which the user's own text stands in place of a figure.
 const overruled = () => boxes.filter((box) => figures[box.name] && !isFilled(box) && box.value.trim() && !box.parentElement.hidden);

@@ -1,7 +1,7 @@
 // "My experiment": a table of measurements beside the model, and its fit.
 import { drawComparison } from "./curve.js";
 import { $, $$, downloadLink, element, say, setPressed, showProgress, tableRow } from "./dom.js";
-import { check, remarksOf, typed } from "./experiment.js";
+import { check, remarksOf, typed, unfoldUsed } from "./experiment.js";
 import { on, refresh, send } from "./link.js";
 
 const form = $("#mine-form");
@@ -60,7 +60,7 @@ function fillIn(values) {
     form.elements[name].value = text;
     form.elements[name].classList.remove("filled");
   }
-  $("#mine-more").open ||= $$("#mine-more [name]").some((box) => box.value.trim());
+  unfoldUsed();
   check();
   return previous;
 }

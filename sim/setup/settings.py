@@ -55,8 +55,8 @@ _NO_DRAWING = Need(
 _A_REPULSION = Need(lambda s: s.repulsion != 0 or s.wall_repulsion != 0, "a `repulsion` above 0")
 _FILMS = Need(lambda s: s.lubrication, "`lubrication` = true")
 _RANGES = ("repulsion_range", "wall_repulsion_range")
-_SAMPLE, SURFACES = "Sample", "Surfaces"  # groups of the form
-_OF_A_FLOW = Box(_SAMPLE, hint="no flow", follows="ceiling")
+CHAMBER, SURFACES, MORE = "Chamber and flow", "Surfaces", "More"  # the form's folded groups
+_OF_A_FLOW = Box(CHAMBER, hint="no flow", follows="ceiling")
 # The kinds of bead in the form.
 PERMANENT, INDUCED = ("permanent", "both"), ("induced", "both")
 MAGNETIC = ("permanent", "induced", "both")
@@ -149,17 +149,17 @@ class Settings(BaseModel):
     viscosity: float = _fluid(
         1e-3, "Viscosity η", "The fluid's dynamic viscosity η.",
         unit="Pa·s", ge=1e-12, le=1e12, live=False, guessed=True,
-        sizes=Sizes((1e-5, 1e3), (1e-4, 0.25), {"cP": 1e-3}), form=Box("Fluid", hint="water's"))
+        sizes=Sizes((1e-5, 1e3), (1e-4, 0.25), {"cP": 1e-3}), form=Box(MORE, hint="water's"))
     fluid_density: float | None = _fluid(
         None, "Fluid density", "The fluid's mass density, by default water's.",
         unit="g/cm³", ge=0, le=1e9, lab=True, sizes=sizes.DENSITY,
-        form=Box("Fluid", hint="water's"),
+        form=Box(MORE, hint="water's"),
         needs=(Need(lambda s: _any_has(s, "density"), "the beads' `density`"),))
     shear_rate: tuple[_Coordinate, _Coordinate] = _fluid(
         (0.0, 0.0), "Shear rate",
         "The imposed flow's velocity gradient at the floor: [x, y], or a number for x. By default "
         "beads roll toward +x, so a negative rate opposes them.",
-        unit="1/s", sizes=Sizes((1e-6, 1e5)), form=Box(_SAMPLE, hint="no flow"), optional=True,
+        unit="1/s", sizes=Sizes((1e-6, 1e5)), form=Box(CHAMBER, hint="no flow"), optional=True,
         sentence="A shear flow u = γ̇z was imposed along the wall, and acted on every sphere. "
         "Stresslets between spheres were left out, so the motion of close pairs in it is "
         "approximate.",
@@ -207,7 +207,7 @@ class Settings(BaseModel):
         "The height H of a second wall, at least 3 radii of the largest sphere. It has the floor's "
         "surface properties.",
         unit="µm", gt=0, le=1e10, sizes=sizes.CHAMBER, optional=True, page="chamber",
-        form=Box(_SAMPLE, hint="no ceiling", label="Chamber height (µm)"),
+        form=Box(CHAMBER, hint="no ceiling", label="Chamber height (µm)"),
         full_label="Ceiling's height H",
         sentence="The ceiling stood at the height H, and had the same surface properties as the "
         "floor.")
@@ -236,7 +236,7 @@ class Settings(BaseModel):
         32768 * math.pi / (60 * 4915), "Area fraction",
         "The spheres' total πa² over the starting area. Ignored if you give a period in y.",
         unit="", ge=1e-6, le=3, guessed=True, full_label="Area fraction, counting all kinds",
-        form=Box(_SAMPLE, "0.1", hint="one bead"),
+        form=Box("Beads", "0.1", hint="one bead"),
         needs=(_A_SAMPLED_START, _NO_DRAWING,
                Need(lambda s: s.shape == "layer" or not s.periodic[1],
                     '`shape` = "layer", as the periodic box sets its own')))
@@ -261,7 +261,7 @@ class Settings(BaseModel):
         None, "Salt", "The concentration of a 1:1 salt in water. Sets the Debye length.",
         unit="mM", ge=1e-9, le=1e9, lab=True, gives=("debye_length", *_RANGES),
         needs=(_A_REPULSION,), sizes=Sizes((1e-5, 1e4), (2e-3, 6000), {"M": 1e3}),
-        form=Box(_SAMPLE, "0.1 mM", other="debye_length", label="Salt or Debye length"))
+        form=Box("Fluid", "0.1 mM", other="debye_length", label="Salt or Debye length"))
     debye_length: float | None = _surfaces(
         None, "Debye length", "Sets the decay length of the bead and wall repulsions.",
         unit="µm", gt=0, absolute=True, lab=True, gives=_RANGES, needs=(_A_REPULSION,),
@@ -336,7 +336,7 @@ class Settings(BaseModel):
         None, "Torque limit",
         "The largest torque available to maintain a prescribed angular velocity.",
         unit="pN·µm", gt=0, page="drive", sizes=Sizes((1e-6, 1e9), (1e-4, 1e9), {"N m": 1e18}),
-        form=Box("Drive", hint="none", beads=("follows",)),
+        form=Box(MORE, hint="none", beads=("follows",)),
         needs=(Need(lambda s: s.drive == "angular_velocity", '`drive` = "angular_velocity"'),))
     protocol: tuple[Event, ...] = _drive(
         (), "Protocol", "Changes at given times, such as [{time = 2.0, omega = [-62.8, 0, 0]}].",
@@ -349,18 +349,18 @@ class Settings(BaseModel):
     field_bias: _Vector = _magnetism(
         (0.0, 0.0, 0.0), "Bias field",
         "An added static field [x, y, z]. A bias along ω makes the field sweep a cone.",
-        unit="mT", sizes=Sizes((1e-4, 2e4)), form=Box("Drive", hint="0, 0, 0", beads=MAGNETIC),
+        unit="mT", sizes=Sizes((1e-4, 2e4)), form=Box(MORE, hint="0, 0, 0", beads=MAGNETIC),
         optional=True, sentence="A static bias was added to the field.")
     field_ellipticity: float = _magnetism(
         1.0, "Ellipticity", "The rotating field's minor over major axis: 1 is circular, 0 linear.",
-        unit="", ge=0, le=1, page="advanced", form=Box("Drive", hint="1, a circle", beads=MAGNETIC),
+        unit="", ge=0, le=1, page="advanced", form=Box(MORE, hint="1, a circle", beads=MAGNETIC),
         optional=True,
         sentence="The field's tip followed an ellipse across ω, with the semi-axes B and B times "
         "the ellipticity, at a phase that advanced evenly.")
     field_major_axis: _Direction = _magnetism(
         (0.0, 0.0, 1.0), "Major axis",
         "The direction of an elliptical field's major axis, projected into the plane of rotation.",
-        form=Box("Drive", hint="0, 0, 1", beads=MAGNETIC),
+        form=Box(MORE, hint="0, 0, 1", beads=MAGNETIC),
         needs=(_A_FIELD, Need(lambda s: s.field_ellipticity < 1, "a `field_ellipticity` below 1")))
     field_gradient: _Vector = _magnetism(
         (0.0, 0.0, 0.0), "Field gradient",
@@ -389,7 +389,7 @@ class Settings(BaseModel):
         "A whole bead's saturation magnetisation M_s. The induced moment follows a Langevin curve "
         "up to M_s V.",
         unit="kA/m", ge=1e-9, le=1e9, optional=True,
-        form=Box("Beads", hint="none", beads=INDUCED, label="Saturation (kA/m)"),
+        form=Box(MORE, hint="none", beads=INDUCED, label="Saturation (kA/m)"),
         sizes=Sizes((0.01, 2000), (0.1, 2000), {"A/m": 1e-3}),
         needs=(_A_FIELD, _AN_INDUCED_MOMENT))
     dipoles: bool = _magnetism(

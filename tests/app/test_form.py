@@ -106,7 +106,7 @@ def test_no_text_in_any_box_brings_out_a_settings_name(box):
         ({}, "“Bead repulsion”: 4 kT"),
         ({"max_torque": "0.01"}, "Use a magnetic “Kind of bead” there."),
         ({"body": "dimer"}, "changes its speed: use a magnetic “Kind of bead”."),
-        ({"kind": "induced"}, "which the switch “Dipole forces” adds."),
+        ({"kind": "induced"}, "To include it, switch “Dipole forces” on."),
         ({"kind": "induced", "relaxation_time": "0"}, "With no “Relaxation time τ” and no “Perm"),
     ],
 )

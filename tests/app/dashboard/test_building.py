@@ -104,7 +104,7 @@ def test_a_finger_builds_a_wall_and_removes_it_and_too_much_is_refused(tab, brow
 
 def test_the_field_the_tilt_and_cargo_have_controls_where_they_apply(tab, tmp_path):
     tab.unfold("Drive")
-    tab.unfold("Flow, tilt and cargo")
+    tab.unfold("Chamber, flow and cargo")
     assert not tab.page.locator('[data-field="field"], #dipoles').first.is_visible()
     tab.enter("passive_fraction", 0.25)
     tab.enter("passive_center", "20, 0")
@@ -148,7 +148,7 @@ def test_a_field_is_shaped_and_a_flow_keeps_its_heading(tab):
     assert tab.text("#field-path .length") == "5 mT" and inset.is_visible()
 
     tab.unfold("Advanced")
-    tab.unfold("Flow, tilt and cargo")
+    tab.unfold("Chamber, flow and cargo")
     tab.enter("shear_rate", "-3, 4")
     slide("shear", 0, 10)
     assert value("shear_rate") == "-6, 8"

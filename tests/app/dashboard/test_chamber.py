@@ -7,7 +7,7 @@ pytestmark = pytest.mark.browser
 
 def test_the_chambers_boxes_appear_as_they_come_to_apply(tab):
     page = tab.page
-    tab.unfold("Chamber")
+    tab.unfold("Chamber, flow and cargo")
     assert not (page.is_visible("#sealed") or page.is_visible('[data-field="mean_flow"]'))
     tab.enter("ceiling", "8 um")
     tab.wait_for('[data-line="chamber"]:text-is("ceiling at 8 µm")')
@@ -20,6 +20,7 @@ def test_the_chambers_boxes_appear_as_they_come_to_apply(tab):
     assert not tab.line("chamber") and not page.is_visible("#sealed")
 
     tab.button("My experiment").click()
+    page.click("#mine summary:has-text('Chamber')")
     for text, unfolds in ("20 um", True), ("No ceiling", False), ("", False):
         page.fill("#mine [name=ceiling]", text)
         shown = [page.is_visible(f"#mine [name={name}]") for name in ("sealed", "flow_rate")]

@@ -47,7 +47,7 @@ SAME = Setup(
 def fill_in(tab, **changes):
     if not tab.page.locator("#mine").is_visible():
         tab.button("My experiment").click()
-    tab.page.eval_on_selector("#mine-more", "fold => { fold.open = true; }")
+    tab.page.eval_on_selector_all("#mine .fold", "all => all.forEach(fold => fold.open = true)")
     for label, text in (BEADS | changes).items():
         tab.page.locator("#mine").get_by_label(label, exact=True).fill(text)
     tab.settle()
@@ -250,7 +250,8 @@ def test_a_name_fills_in_boxes_and_keeps_what_was_typed(browser, server):
         def shows(name, text):
             wait_until(lambda: box(name).input_value() == text)
 
-        assert not box("zeta").is_visible()
+        asked = form.locator("input:visible").evaluate_all("all => all.map(box => box.name)")
+        assert asked == ["diameter", "density", "area_fraction", "temperature", "salt", "frequency"]
         box("density").fill("1.5 g/cm3")
         box("bead").select_option("M-450")
         shows("diameter", "4.5 ± 0.1 µm")
