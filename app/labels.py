@@ -245,13 +245,14 @@ def changes_text(values: Mapping[str, Any], digits: int = 3) -> list[str]:
     shown = {name: v for name, v in values.items() if v is not None or not SETTINGS[name].lab}
     texts = {name: setting_text(name, value, digits) for name, value in (shown or values).items()}
     if (values.get("bodies") or values.get("species")) and "particles" in values:
-        noun = "loose sphere" if values.get("bodies") else "roller"
+        noun = "single sphere" if values.get("bodies") else "roller"
         texts["particles"] = counted(values["particles"], noun)
     return list(texts.values())
 
 
 def event_text(event: Event, digits: int = 3) -> str:
-    """A protocol's entry, as in "a ramp of 8 s to Drive 18 Hz, every 10 s"."""
+    """A protocol's entry, as in "Drive 18 Hz, ramped over 8 s, every 10 s"."""
     parts = changes_text(event.values, digits)
+    parts += [f"ramped over {event.ramp:g} s"] if event.ramp else []
     parts += [f"every {event.repeat:g} s"] if event.repeat else []
-    return (f"a ramp of {event.ramp:g} s to " if event.ramp else "") + ", ".join(parts)
+    return ", ".join(parts)

@@ -264,7 +264,7 @@ def _flow_text(physics: Physics, shear: float) -> str:
 def _beside_height(setup: Setup, height: float) -> str:
     if setup.physics.rollers.weight < 0:
         return "from the ceiling"
-    return "of one sphere" if setup.bodies else f"{figures(height * setup.radius)} µm"
+    return "for one sphere" if setup.bodies else f"{figures(height * setup.radius)} µm"
 
 
 def _beside_step(setup: Setup) -> str:
@@ -281,7 +281,7 @@ def _beside_frequency(physics: Physics) -> str:
             f" · step-out {figures(step_out_frequency(physics))} Hz" if physics.has_step_out else ""
         )
     if physics.drive.holds_spin:
-        return " held"
+        return " · constant"
     torque = f" · {figures(physics.spin_drag * physics.drive.rate)} pN·µm"
     return f"{torque} a sphere" if physics.bodies else torque
 

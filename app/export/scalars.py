@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import CenteredNorm, Colormap, LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.markers import CARETUPBASE
+from matplotlib.markers import CARETLEFTBASE
 
 from microrollers.app.export.cases import case_texts, value_texts
 from microrollers.app.export.figures import LEGEND_ENTRIES, Labels, legend_below, new_figure, plain
@@ -41,7 +41,7 @@ _DOUBTS = {
     _NOT_PEAKED: ("o", _NOT_PEAKED),
     "drifting": ("^", "still drifting: run longer"),
     "too short to tell": ("s", "too short to tell if it settled: run longer"),
-    _ON_THE_CEILING: (CARETUPBASE, _ON_THE_CEILING),  # above the point, and any other marker
+    _ON_THE_CEILING: (CARETLEFTBASE, _ON_THE_CEILING),  # beside the point and any other mark
 }
 _OPEN: dict[str, Any] = {"linestyle": "none", "markerfacecolor": "white", "zorder": 3}
 _SLANTED: dict[str, Any] = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"}

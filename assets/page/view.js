@@ -158,7 +158,7 @@ on("particle", (particle) => {
   $("#particle").hidden = !particle;
   showIn($("#selected"), particle?.index);
   if (!particle) return;
-  const title = `${particle.kind} ${particle.index}${particle.size ? `, ${particle.size}` : ""}`;
+  const title = `${particle.kind} ${particle.index}${particle.size ? `, ${particle.size.replaceAll(" ", "\u00a0")}` : ""}`;
   const labels = [title, "x (µm)", "y (µm)", "h (µm)", "moved (µm)", "v (µm/s)", "tilt (°)"];
   labels.length = particle.rows[0].length;
   $("#particle").replaceChildren(tableRow("th", labels), ...particle.rows.map((cells) => tableRow("td", cells)));

@@ -23,7 +23,7 @@ def _unit_of_speed(run: Trajectory) -> str:
 
 def _remark_speeds(run: Trajectory, _: Curve) -> Remarks:
     if not len(run.speeds):
-        return Remarks(f"needs {run.lag:g} s without a change")
+        return Remarks(f"appears after {run.lag:g} s at these settings")
     said = f"⟨v⟩ {run.travel.speed.value:.3g} {_unit_of_speed(run)}, lag {run.travel.lag:.4g} s"
     return Remarks(said, run.travel.speed.value, scope_of(run.settled))
 

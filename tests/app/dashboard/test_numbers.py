@@ -166,7 +166,7 @@ def test_plots_zoom_switch_scale_average_and_pin(tab, tmp_path):
 def test_speeds_at_a_chosen_lag_agree_with_the_exported_tracks(tab, tmp_path):
     tab.run_until(0.64)
     tab.show_plots("Motion")
-    wait_until(lambda: tab.readout("speeds") == "needs 1 s without a change")
+    wait_until(lambda: tab.readout("speeds") == "appears after 1 s at these settings")
     tab.type("#lag", 0.1)
     wait_until(lambda: tab.readout("speeds").endswith("lag 0.096 s"))
     tab.unfold("Export")

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from matplotlib.markers import CARETUPBASE
+from matplotlib.markers import CARETLEFTBASE
 
 from microrollers.app.export.figures import figure_bytes
 from microrollers.app.export.scalars import heat_map_figure, scalar_figure
@@ -73,8 +73,8 @@ def test_a_speed_on_the_ceiling_is_marked(outcomes):
     cases = relabelled(outcomes, grid={"density": [0.5, 2], "ceiling": [8]})
     figure = scalar_figure(cases)
     speed, height = figure.axes
-    assert marked(speed, CARETUPBASE)[:, 0].tolist() == [0.5]
-    assert CARETUPBASE not in [line.get_marker() for line in height.lines]
+    assert marked(speed, CARETLEFTBASE)[:, 0].tolist() == [0.5]
+    assert CARETLEFTBASE not in [line.get_marker() for line in height.lines]
     assert texts(figure.legends[0].texts)[-1].startswith("on the ceiling")
 
 

@@ -69,7 +69,7 @@ def test_a_turn_of_the_drive_starts_the_front_and_the_averages_anew():
         "⟨v⟩ 5 µm/s, lag 1 s",
         "t = 30–36 s",
     )
-    assert said("speeds", history, lag=13) == "needs 13 s without a change"
+    assert said("speeds", history, lag=13) == "appears after 13 s at these settings"
 
 
 def test_twins_are_averaged_over_the_same_stretch():

@@ -40,7 +40,7 @@ def test_reset_goes_back_to_where_the_protocol_began_with_twins_too(ramping, ste
     ramping.branch({"omega": (0.0, 10.0, 0.0)})
     first = steps(6)
     assert 62.8 < ramping.setup.omega[1] < 120
-    assert protocol_note(first).startswith("Protocol, now: a ramp of 0.2 s to Drive 19.1 Hz")
+    assert protocol_note(first).startswith("Protocol, now: Drive 19.1 Hz, ramped over 0.2 s")
     assert [m["kind"] for m in marks(ramping.experiment.past)] == ["protocol", "protocol", "fork"]
     ramping.reset().result()
     again = steps(6)
