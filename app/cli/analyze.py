@@ -70,8 +70,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         dest="since",
         type=float,
         metavar="T",
-        help="average speeds from this time on, in s; default: halfway between the last change of "
-        "a setting and the end",
+        help="average the motion from this time on, in s; default: halfway between the last change "
+        "of a setting and the end",
     )
     add_analysis_arguments(parser)
 

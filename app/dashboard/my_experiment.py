@@ -173,7 +173,8 @@ FOLDS = {
 
 
 def _groups() -> dict[str, list[Box]]:
-    groups = {"Beads": [*_FIRST], "Fluid": [_FLUID], "Drive": []} | {each: [] for each in FOLDS}
+    groups: dict[str, list[Box]] = {"Beads": [*_FIRST], "Fluid": [_FLUID], "Drive": []}
+    groups |= {each: [] for each in FOLDS}
     for name, setting in SETTINGS.items():
         if own := setting.form:
             # An example shows its unit, and a hint does not.

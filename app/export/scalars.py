@@ -37,7 +37,7 @@ _SETTING_LABELS = {"gravitational_height": "$h_g/a$", "dt": r"$\Delta t$ (s)", "
 _NOT_PEAKED = "ended before the spectral power peaked"
 _ON_THE_CEILING = "on the ceiling: rolls the opposite way"
 # For each caution about a value: its open marker, and its text in the legend.
-_DOUBTS = {
+_DOUBTS: dict[str, tuple[Any, str]] = {
     _NOT_PEAKED: ("o", _NOT_PEAKED),
     "drifting": ("^", "still drifting: run longer"),
     "too short to tell": ("s", "too short to tell if it settled: run longer"),
