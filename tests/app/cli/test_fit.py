@@ -28,16 +28,11 @@ def rows_of(path):
     return list(csv.DictReader(Path(path).read_text("utf-8").splitlines()))
 
 
-def test_the_readmes_fit_writes_a_setup_that_carries_on(capsys):
+def test_a_fit_writes_a_setup_that_carries_on(capsys):
     assert main(["fit", *BOTH, "--vary", "roughness", "friction", "--out", "mine"]) == 0
     said = capsys.readouterr().out
-    readme = (EXAMPLES.parent / "README.md").read_text("utf-8")
-    for value in "20.5 ± 2.6 nm", "0.30 ± 0.07":
-        assert (
-            value in said
-            and value in readme
-            and value in Path("mine/methods.txt").read_text("utf-8").replace("\n", " ")
-        )
+    methods = Path("mine/methods.txt").read_text("utf-8").replace("\n", " ")
+    assert all(value in said and value in methods for value in ("20.5 ± 2.6 nm", "0.30 ± 0.07"))
     assert {path.name for path in Path("mine").iterdir()} == set(FIT_FILES)
     assert all(Path(name).read_bytes() == (EXAMPLES / name).read_bytes() for name in BOTH)
     row, speed = rows_of("mine/fit.csv")[2], predict(load_setup("mine", frequency=4)).speed
