@@ -1,4 +1,4 @@
-"""One call in a second process. A small box's step is mostly Python, which threads cannot share.
+"""Calls in a second process. A small box's step is mostly Python, which threads cannot share.
 
 `multiprocessing` would import the user's script again, and with it make the prediction again.
 """
@@ -9,44 +9,64 @@ import subprocess
 import sys
 import threading
 from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
-from typing import TypeVar
+from queue import SimpleQueue
+from typing import Any, TypeVar
 
 from microrollers.kernels import set_threads
 
 T = TypeVar("T")
+Offer = Callable[[Callable[[], T]], Future[T]]
 
 
 @contextmanager
-def meanwhile(call: Callable[[], T]) -> Iterator[Callable[[], T]]:
-    """A function that waits for the call's result. If the process fails, it makes the call."""
+def second_process(is_wanted: bool) -> Iterator[Offer[Any]]:
+    """A function that offers a call to the process, which makes them in turn."""
+    if not is_wanted:
+        yield lambda call: Future()
+        return
     command = [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"]
-    pipe = subprocess.PIPE
-    with subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL) as process:
+    pipe, waiter = subprocess.PIPE, ThreadPoolExecutor(1)
+    process = subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL)
+
+    def ask(call: Callable[[], Any]) -> Any:
         assert process.stdin and process.stdout
-        answers = process.stdout
+        process.stdin.write(pickle.dumps(call))
+        process.stdin.flush()
+        return pickle.load(process.stdout)
 
-        def result() -> T:
-            with suppress(EOFError, pickle.UnpicklingError):
-                return pickle.load(answers)
-            return call()
+    try:
+        yield lambda call: waiter.submit(ask, call)
+    finally:
+        process.kill()
+        waiter.shutdown(cancel_futures=True)
+        process.communicate()
 
-        try:
-            with suppress(OSError):
-                os.write(process.stdin.fileno(), pickle.dumps(call))  # small enough for one write
-            yield result
-        finally:
-            process.kill()
+
+def result_of(offered: Future[T], here: Callable[[], T]) -> T:
+    """The second process's result. If it has not begun the call, or failed, it is made `here`."""
+    with suppress(OSError, EOFError, pickle.UnpicklingError):
+        if not offered.cancel():
+            return offered.result()
+    return here()
 
 
 def serve() -> None:
-    call = pickle.load(sys.stdin.buffer)
+    calls: SimpleQueue[Callable[[], Any]] = SimpleQueue()
 
-    def end_with_the_caller() -> None:
-        os.read(sys.stdin.fileno(), 1)
-        os._exit(1)
+    def work() -> None:
+        try:
+            while True:
+                sys.stdout.buffer.write(pickle.dumps(calls.get()()))
+                sys.stdout.flush()
+        finally:
+            os._exit(1)
 
-    threading.Thread(target=end_with_the_caller, daemon=True).start()
     set_threads(1)
-    sys.stdout.buffer.write(pickle.dumps(call()))
-    sys.stdout.flush()
+    threading.Thread(target=work, daemon=True).start()
+    try:
+        while True:  # Reading ends with the caller, even in the middle of a call.
+            calls.put(pickle.load(sys.stdin.buffer))
+    finally:
+        os._exit(1)

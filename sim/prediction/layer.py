@@ -15,7 +15,7 @@ from ..setup import Setup
 from ..setup.written import scaled_counts
 from ..simulation import Simulation
 from .case import is_lone
-from .helper import meanwhile
+from .helper import result_of, second_process
 from .plan import FIRST_SAMPLES, LARGER, Needs, Plan
 from .result import QUANTITIES, Averages, Findings, OfSpecies
 from .short_runs import Settled, run, start_of
@@ -41,16 +41,15 @@ def measure(
     work = Work(plan, others, in_parallel, progress, announce)
 
     with ExitStack() as stack:
-        larger: Callable[[], RunAverages] | None = None
+        offer = stack.enter_context(
+            second_process(in_parallel and bool(plan.in_larger_box or others))
+        )
         if plan.in_larger_box:
             box = setup.replace(
                 **scaled_counts(setup, LARGER * setup.mover_count), seed=setup.seed ^ 1 << 62
             )
-            call = partial(run, box, None, every, plan.skipped, plan.in_larger_box)
-            if in_parallel:
-                larger = stack.enter_context(meanwhile(call))
-            else:
-                larger = partial(call, partial(work.tick, LARGER))
+            larger = partial(run, box, None, every, plan.skipped, plan.in_larger_box)
+            of_larger = offer(larger)
 
         work.expect(plan.skipped + FIRST_SAMPLES)
         simulation = stack.enter_context(Simulation(setup, state=start_of(setup.physics)))
@@ -62,15 +61,20 @@ def measure(
         length = plan.check_length(first.count - first.settling)
         settled = Settled(plan, first.count, simulation.state)
 
+        short_runs = [partial(settled.run_of, other) for other in others]
+        offered = [offer(call) for call in short_runs]
         finer, skipped = setup.replace(dt=setup.dt / 2), plan.resettling(first.count)
         checks = {
             "Halving the time step": run(
                 finer, settled.state, 2 * every, skipped, length, work.tick
             )
         }
-        of_others = [settled.run_of(other, work.tick) for other in others]
-        if larger:
-            checks[f"A box of {_counted(box)}"] = larger()
+        # The second process takes them from the front, and this one from the back.
+        calls = zip(offered[::-1], short_runs[::-1], strict=True)
+        of_others = [result_of(each, partial(call, work.tick)) for each, call in calls][::-1]
+        if plan.in_larger_box:
+            here = partial(larger, partial(work.tick, LARGER))
+            checks[f"A box of {_counted(box)}"] = result_of(of_larger, here)
         work.finish()
 
     def of(name: str | None) -> tuple[OfSpecies, Averages, list[Averages]]:

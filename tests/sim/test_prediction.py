@@ -16,7 +16,7 @@ from microrollers.sim.files import InputWarning, setup_to_toml
 from microrollers.sim.observables.averages import time_average
 from microrollers.sim.prediction import ranges
 from microrollers.sim.prediction.case import beads_or_layer, case_of
-from microrollers.sim.prediction.helper import meanwhile
+from microrollers.sim.prediction.helper import result_of, second_process
 from microrollers.sim.prediction.plan import Needs, Plan
 from microrollers.sim.prediction.steady import Record
 from support.needs import reference_data
@@ -323,7 +323,11 @@ def test_a_setup_with_no_steady_state_is_refused(setup, message):
 
 
 def test_a_second_process_gives_its_result_or_leaves_the_call_to_this_one():
-    with meanwhile(os.getpid) as result:
-        assert result() != os.getpid()
-    with meanwhile(partial(Setup, radius=-1)) as result, pytest.raises(InputError, match="radius"):
-        result()
+    with second_process(True) as offer:
+        first, waiting = offer(os.getpid), offer(os.getpid)
+        assert result_of(waiting, os.getpid) == os.getpid()
+        assert first.result() == offer(os.getpid).result() != os.getpid()
+        failed = offer(wrong := partial(Setup, radius=-1))
+        assert isinstance(failed.exception(), EOFError)
+        with pytest.raises(InputError, match="radius"):
+            result_of(failed, wrong)
