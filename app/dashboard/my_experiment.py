@@ -49,8 +49,8 @@ KINDS = {
 SHAPES = {"sphere": "Sphere", "dimer": "Dimer", "rod": "Rod", "disc": "Disc", "ball": "Ball"}
 _LIVE_BEADS, _LIVE_BODIES = 144, 12  # the fewest spheres, and the fewest bodies
 _UNALIGNED = (
-    "A body that only keeps up tumbles at any angle, and its prediction may not be steady. A real "
-    "field aligns it: choose a kind of bead with a moment."
+    "With a torque limit a body tumbles at any angle, and its prediction may not be steady. A real "
+    "field aligns it: leave the limit empty, or choose a kind of bead with a moment."
 )
 # What "none" means in the boxes where an empty one stands for some default amount.
 _NONE = {"wall_repulsion": "0", "repulsion": "0", "frequencies": "none"}

@@ -48,6 +48,8 @@ class Surfaces(NamedTuple):
     Where one would relax faster than that, the film resists a change of the gap so much more that
     it takes a step. That changes neither a balance of forces nor the Boltzmann distribution.
     """
+    thickening: float = 1.0
+    """A factor on that resistance of every pair's film, for a pull that is too stiff for a step."""
 
 
 _PLAIN = Surfaces()
@@ -79,6 +81,7 @@ class Lubrication:
             of_pairs = tuple(each.between(*sizes[films.pairs.T]) for each in of_pairs)
         means = None if films.mixing is None else films.mixing[:, 6]
         _slow_down(films.wall, of_wall, [at for _, at in sides(points[:, 2], ceiling)], 1, sizes)
+        films.opposed[:, 0] *= surfaces.thickening
         _slow_down(films.opposed, of_pairs, [films.distances], 2, means)
         self.films, self._ceiling = films, ceiling
         self._points, self._period = points, neighbours.period

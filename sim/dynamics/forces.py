@@ -159,11 +159,13 @@ def surfaces_of(physics: Physics) -> Surfaces:
         scaled = (each._replace(energy=scale * each.energy) for each in potentials)
         return tuple(each.in_radii(physics.radius) for each in scaled)
 
-    (wall, *_), (pair, *firm) = wall_potentials(physics), pair_potentials(physics)
+    (wall, *floor), (pair, *firm) = wall_potentials(physics), pair_potentials(physics)
     of_pairs = [pair] if physics.is_tall(physics.steric) else []
+    of_wall = [wall] if physics.is_tall(physics.wall_steric) else []
     return Surfaces(
         rough=bool(physics.roughness),
-        of_wall=stiff([wall] if physics.is_tall(physics.wall_steric) else []),
+        thickening=physics.film_thickening,
+        of_wall=stiff([*of_wall, *(floor if physics.film_thickening > 1 else [])]),
         of_pairs=stiff([*of_pairs, *(firm if _beyond_smooth(physics) else [])]),
     )
 

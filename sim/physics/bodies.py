@@ -3,7 +3,7 @@
 import math
 from abc import abstractmethod
 from functools import lru_cache
-from typing import Annotated, Literal
+from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
 import scipy
@@ -113,6 +113,27 @@ class Cluster(_Body):
 
 
 Body = Annotated[Rod | Disc | Ball | Cluster, Field(discriminator="shape")]
+
+
+class TurningDrags(NamedTuple):
+    """A body's rotational drag in the bulk, over that of its spheres apart, to about 30%."""
+
+    least: float
+    """About any axis at right angles to its moment."""
+    greatest: float
+
+
+@lru_cache(maxsize=MAX_KINDS)
+def turning_drags(entry: Body, a: float) -> TurningDrags:
+    """Each sphere's Stokes drag, lessened by the shelter that the other spheres give it."""
+    shape = entry.centres(a) / a
+    shape = shape - shape.mean(axis=0)
+    nearness = (1 / np.maximum(scipy.spatial.distance.pdist(shape), 1.0)).sum() / len(shape)
+    inertia = (shape**2).sum() * np.eye(3) - shape.T @ shape
+    drags = np.eye(3) + 0.75 * inertia / (len(shape) * (1 + nearness))
+    across = scipy.linalg.null_space([entry.moment_axis])
+    least, greatest = np.linalg.eigvalsh(across.T @ drags @ across), np.linalg.eigvalsh(drags)
+    return TurningDrags(float(least[0]), float(greatest[-1]))
 
 
 def body_name(entry: Body) -> str:

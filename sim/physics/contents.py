@@ -30,6 +30,9 @@ class Contents:
     """Whether spheres may differ in more than being passive and having the `passive_weight`."""
     assembly: Assembly = field(compare=False)
     drive: Drive
+    takes_long_steps: bool
+    """Whether a step may pass over what settles within it. Only the realistic model does, so that
+    the automatic step of a stored run stays as it was."""
     idle_axis: Vector | None
     """The axis of a drive that stands at a frequency of 0, from which speeds take their sign."""
     steric: Pair

@@ -115,6 +115,8 @@ class RotatingField(Drive):
     """In mT."""
     ellipticity: float
     major_axis: Vector
+    is_ample: bool = False
+    """Whether the moments are not the beads' own, but chosen so that every body keeps up."""
 
     label = "Field"
     keeps_pace = True
@@ -149,6 +151,8 @@ class RotatingField(Drive):
     def sentence(self) -> str:
         if not self.rate:
             return "The magnetic field stood still."
+        if self.is_ample:
+            return "A rotating field drove the bodies, with a moment chosen so that they kept up."
         if not self.ellipticity:
             return "A magnetic field that oscillated along a line drove the rollers."
         return "A rotating magnetic field drove the rollers."

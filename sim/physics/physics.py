@@ -17,6 +17,9 @@ from .forcing import Forcing, height_at_rest
 DEEPEST = 0.02
 """How far a load may press a sphere into a wall or a neighbour with lubrication, in radii."""
 
+DRAINING = 0.25
+"""The step, in τ_m, that follows the film between two beads as their dipoles squeeze it out."""
+
 _TALL = 50.0  # kT
 
 
@@ -96,6 +99,23 @@ class Physics(Forcing):
         # A moment that relaxes slowly outlasts its field.
         pulls = self.dipole_pull or (self.has_dipoles and self.rollers.susceptibility)
         return self.lubrication and bool(self.bearing_force or pulls or self.bodies)
+
+    @property
+    def can_thicken_films(self) -> bool:
+        """Whether every film lies between two equal beads that a circular field pulls together."""
+        is_pure = self.rollers.count == self.sphere_count and not (self.parts or self.obstacles)
+        pulls = self.rollers.susceptibility and self.dipole_pull and not self.drive.is_shaped
+        return bool(self.takes_long_steps and is_pure and pulls)
+
+    @property
+    def film_thickening(self) -> float:
+        """The factor by which those films resist squeezing more, so that a step can follow them.
+
+        The contact then bears the same pull, and the beads only take a little longer to reach it.
+        """
+        if not self.can_thicken_films:
+            return 1.0
+        return max(self.dt / (DRAINING * self.time_to_move_a_radius(self.dipole_pull)), 1.0)
 
     @property
     def passing_rate(self) -> float:

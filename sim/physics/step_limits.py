@@ -4,11 +4,14 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from .physics import Physics
+from .bodies import turning_drags
+from .physics import DRAINING, Physics
 from .species import Species
 
 # Thicknesses of a body of blobs, in a². A thin one counts as straight rather than shorten the step.
 _STRAIGHT, _THIN = 1e-4, 0.01
+_SWINGING = 1.6  # τ_m: the step that still follows a chain as it bends
+_REGROUPING = 0.0125  # radians of the drive: the step in which thickened films drain unnoticed
 _FELT = 12.0  # kT: as far up a tall repulsion as noise carries a sphere
 
 
@@ -70,7 +73,12 @@ def _of_equal_spheres(physics: Physics) -> Iterator[Limit]:
     tau = physics.time_to_move_a_radius(physics.dipole_pull)
     if physics.rollers.susceptibility and not physics.lubrication:
         tau /= 3  # No film slows the contact's spring.
-    yield Limit(tau / 2, tau / 4, "the dipoles: they pull rollers into each other within a step")
+    step = DRAINING * tau
+    if physics.can_thicken_films:
+        rate = max(spin, physics.passing_rate)
+        step = max(step, min(_SWINGING * tau, _REGROUPING / rate if rate else math.inf))
+    largest = max(2 * DRAINING * tau, 1.25 * step)
+    yield Limit(largest, step, "the dipoles: they pull rollers into each other within a step")
     tau = physics.tau_diffusion
     if physics.lubrication:
         yield Limit(
@@ -94,8 +102,19 @@ def _of_equal_spheres(physics: Physics) -> Iterator[Limit]:
             yield from _of_thin_body(physics, species, thickness)
     if rate := physics.passing_rate:
         yield Limit(0.75 / rate, 0.5 / rate, "the shear: it carries spheres too far past others")
-    if rate := physics.drive.rate_to_resolve(physics.greatest_spin):
+    if rate := physics.drive.rate_to_resolve(_fastest_turning(physics)):
         yield Limit(0.5 / rate, 0.3 / rate, "the field: a step does not resolve the rotation")
+
+
+def _fastest_turning(physics: Physics) -> float:
+    """How fast the drive's greatest torque can turn anything, in rad/s."""
+    driven = [each for each in physics.species if each.driven and each.count]
+    bodies = [each.body for each in driven if each.body]
+    if not (physics.takes_long_steps and driven and len(bodies) == len(driven)):
+        return physics.greatest_spin
+    least = min(turning_drags(body.entry, body.radius).least for body in bodies)
+    torque = physics.drive.greatest_torque(physics.rollers.moment)
+    return min(physics.greatest_spin, torque / (least * physics.spin_drag))
 
 
 def repulsion_time(physics: Physics) -> float:

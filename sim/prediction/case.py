@@ -144,7 +144,11 @@ def _with_a_model(setup: Setup, given: Collection[str]) -> tuple[Setup, list[str
     is_paper = setup.model == "paper"
     # The paper's physics, too, needs all images in so small a box.
     chosen = setup.realistic_values({*given, *(MODEL_PHYSICS if is_paper else ())})
-    case = setup.replace(positions_file=None, passive_center=None, **chosen)
+    if chosen.get("drive") == "field":  # The model must go on fitting its strength to the case.
+        del chosen["drive"]
+    values = {name: value for name, value in chosen.items() if name != "moment"}
+    model = setup.model or "realistic"
+    case = setup.replace(positions_file=None, passive_center=None, model=model, **values)
     if not needs_run(case.physics):
         chosen.pop("dt", None)
 
@@ -152,7 +156,7 @@ def _with_a_model(setup: Setup, given: Collection[str]) -> tuple[Setup, list[str
     if words := ", ".join(CHOICES[name].words for name in chosen):
         whose = "The realistic model" if setup.model == "realistic" else "Chosen for you"
         said.append(f"{whose}: {words}.")
-    if setup.model is None and chosen.keys() & MODEL_PHYSICS:
+    if setup.model is None and chosen.keys() & {*MODEL_PHYSICS, "moment"}:
         said.append(
             'To get the same model in run, sweep and the dashboard, set model = "realistic".'
         )
@@ -162,7 +166,7 @@ def _with_a_model(setup: Setup, given: Collection[str]) -> tuple[Setup, list[str
         f"`{name}` = {str(case.stated[name]).lower()}"
         for name, choice in CHOICES.items()
         if name in given and case.stated[name] != choice.value
-        if not (name == "images" and case.ceiling)
+        if name != "moment" and not (name == "images" and case.ceiling)
     ]
     return case, [*said, Note("kept", f"As the setup says: {', '.join(kept)}.")] if kept else said
 

@@ -8,6 +8,7 @@ from microrollers.kernels.near.resistance import SMALLEST_GAP
 from microrollers.kernels.near.walls import clearance
 
 from ..physics import Physics
+from ..physics.drives import RotatingField
 from ..setup import Setup
 from ..setup.water import BOLTZMANN
 from .case import is_lone, is_unaligned
@@ -23,7 +24,7 @@ def assumptions(setup: Setup) -> Iterator[str]:
     """The inputs that matter and that the setup does not give."""
     physics = setup.physics
     (energy, decay), rollers = physics.wall_steric, physics.rollers
-    rough = 1e3 * physics.roughness
+    rough, magnet = 1e3 * physics.roughness, _real_field(physics)
     defaults = {
         ("diameter", "radius"): f"{2 * physics.radius:.4g} µm",
         ("density", "weight", "gravitational_height"): f"a weight of {rollers.weight:.3g} pN",
@@ -37,8 +38,8 @@ def assumptions(setup: Setup) -> Iterator[str]:
         ("repulsion", "zeta"): not is_lone(physics) and "4 kT",
         ("roughness",): physics.lubrication and (f"{rough:.3g} nm" if rough else "smooth"),
         ("friction",): physics.lubrication and setup.roughness != 0 and "0",
-        ("field",): physics.magnet and f"{physics.magnet.strength:g} mT",
-        ("moment",): physics.magnet and f"{rollers.moment:g} A·m²",
+        ("field",): magnet and f"{magnet.strength:g} mT",
+        ("moment",): magnet and f"{rollers.moment:g} A·m²",
         ("relaxation_time",): rollers.susceptibility and "0 s",
     }
     for names, value in defaults.items():
@@ -98,7 +99,7 @@ def limits(physics: Physics, found: Averages, step_out: float) -> Iterator[str]:
             )
     if physics.bodies:
         yield from _of_bodies(physics)
-    if physics.magnet:
+    if _real_field(physics):
         yield from _of_moments(physics)
     if any(physics.shear_rate):
         yield from _of_shear(physics)
@@ -108,6 +109,11 @@ def limits(physics: Physics, found: Averages, step_out: float) -> Iterator[str]:
             "Over a longer time the mean height may be some percent greater."
         )
     yield from of_the_chamber(physics, found.height.value)
+
+
+def _real_field(physics: Physics) -> RotatingField | None:
+    """The magnetic field, unless the model made up its strength."""
+    return None if physics.magnet and physics.magnet.is_ample else physics.magnet
 
 
 def _of_bodies(physics: Physics) -> Iterator[str]:
@@ -125,6 +131,12 @@ def _of_bodies(physics: Physics) -> Iterator[str]:
             "unaligned",
             "This drive turns a body about its axis whichever way the body points. A real field "
             'also aligns it, which changes its speed: use `drive` = "field", with a `moment_axis`.',
+        )
+    elif physics.magnet and physics.magnet.is_ample:
+        yield Note(
+            "keeps-up",
+            "The field is taken to be so strong that every body keeps up with it. To see whether "
+            'yours does, use `drive` = "field", and give the `field` and the `moment`.',
         )
     elif physics.magnet and physics.drive.rate and any(each.driven for each in physics.bodies):
         yield (

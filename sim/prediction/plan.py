@@ -187,7 +187,7 @@ class Plan:
 def far_apart(case: Setup) -> Setup:
     """Many of a lone bead or body, which cost little more than one."""
     many = scaled_counts(case, max(128 // case.physics.largest_body, 16))
-    return case.replace(**many, area_fraction=APART, dipoles=False)
+    return case.replace(**many, area_fraction=APART, dipoles=False, images="nearest")
 
 
 def left_out(samples: int, skipped: int) -> int:

@@ -8,6 +8,7 @@ from typing import Any, Self
 from ..physics import Physics
 from ..physics.obstacles import is_chamber
 from ..units import AUTO, is_relative
+from .ample_field import ample_field
 from .doubts import Doubt, doubts_in, with_doubt
 from .resolve import resolve
 from .settings import CHOICES, SETTINGS, Settings
@@ -30,7 +31,7 @@ class SetupBase(Settings):
     def physics(self) -> Physics:
         """What the setup comes to, in plain numbers."""
         if getattr(self, "_physics", None) is None:
-            self._keep_physics(resolve(self))
+            self._keep_physics(resolve(self, "moment" in self.chosen_by_model))
         return self._physics  # type: ignore[attr-defined]
 
     def _keep_physics(self, physics: Physics | None) -> None:
@@ -93,7 +94,8 @@ class SetupBase(Settings):
 
     def realistic_values(self, kept: Collection[str]) -> dict[str, Any]:
         """The realistic value of each setting that applies here and is not among those `kept`."""
-        return {n: c.value for n, c in CHOICES.items() if n not in kept and c.applies(self)}
+        values = {n: c.value for n, c in CHOICES.items() if n not in kept and c.applies(self)}
+        return values | ample_field(self, kept) if self.bodies else values
 
     @property
     def values_in_force(self) -> dict[str, float]:

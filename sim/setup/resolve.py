@@ -22,8 +22,11 @@ _COPIED = [each.name for each in fields(Physics) if each.name in SETTINGS]
 _ROLLERS, _PASSIVE = LooseSpheres(), LooseSpheres(passive=True)
 
 
-def resolve(setup: Settings) -> Physics:
-    """The physics of checked settings, in which the lab settings have given the model's own."""
+def resolve(setup: Settings, is_ample: bool = False) -> Physics:
+    """The physics of checked settings, in which the lab settings have given the model's own.
+
+    `is_ample` says that the model chose the field's strength.
+    """
     a, (x, y) = setup.radius, setup.periodic
     assembly = assembly_of(setup.bodies, setup.particles + sum(e.count for e in setup.species), a)
     spheres = in_beads(setup, a) * math.pi * a**2
@@ -53,7 +56,8 @@ def resolve(setup: Settings) -> Physics:
         # One mover on an endless plane drives no net flow.
         sealed=setup.sealed and bool(x or y or setup.obstacles or len(assembly.first) > 1),
         is_charged=setup.zeta is not None,
-        drive=_drive_of(setup),
+        drive=_drive_of(setup, is_ample),
+        takes_long_steps=setup.model == "realistic" and setup.lubrication,
         idle_axis=(setup.spin_axis or (0.0, 1.0, 0.0)) if setup.frequency == 0 else None,
         steric=repulsion(setup.repulsion, setup.repulsion_range),
         wall_steric=repulsion(setup.wall_repulsion, setup.wall_repulsion_range),
@@ -114,13 +118,14 @@ def _species(setup: Settings, entry: LooseSpheres | Body, name: str, **rest: Any
     return Species(
         **rest,
         radius=entry.radius(setup.radius),
-        weight=_weight(setup, entry),
+        weight=weight_of(setup, entry),
         driven=not entry.passive,
         name=name,
     )
 
 
-def _weight(setup: Settings, entry: LooseSpheres | Body) -> float:
+def weight_of(setup: Settings, entry: LooseSpheres | Body) -> float:
+    """The buoyant weight of one of an entry's spheres, in pN."""
     if entry.weight is not None:
         return entry.weight
     if entry.density is None and entry.passive and setup.passive_weight is not None:
@@ -134,10 +139,10 @@ def _weight(setup: Settings, entry: LooseSpheres | Body) -> float:
     return setup.weight
 
 
-def _drive_of(setup: Settings) -> Drive:
+def _drive_of(setup: Settings, is_ample: bool) -> Drive:
     if setup.drive == "field":
         shape = setup.field_bias, setup.field_ellipticity, setup.field_major_axis
-        return RotatingField(setup.omega, setup.field, *shape)
+        return RotatingField(setup.omega, setup.field, *shape, is_ample)
     if setup.drive == "angular_velocity":
         return HeldSpin(setup.omega, setup.max_torque)
     return Drive(setup.omega)

@@ -373,7 +373,10 @@ class Settings(BaseModel):
     moment: float = _magnetism(
         5e-16, "Permanent moment", "A bead's permanent magnetic moment m.",
         unit="A·m²", ge=0, le=1, guessed=True, sizes=sizes.of_a_moment,
-        form=Box("Beads", "5e-13 emu", beads=PERMANENT))
+        form=Box("Beads", "5e-13 emu", beads=PERMANENT),
+        # Only bodies get it, and `ample_field` finds its value.
+        realistic=Choice(None, "a field that is strong enough to turn and align the bodies",
+                         lambda s: False))
     susceptibility: float = _magnetism(
         0.0, "Susceptibility χ",
         "A whole bead's dimensionless SI susceptibility. The induced moment is χVB/μ₀.",
