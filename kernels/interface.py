@@ -53,6 +53,8 @@ class Options:
     """The height of a second wall, in the unit of `radius`."""
     sealed: bool = False
     """Whether the spheres can drive no net flow through a periodic box."""
+    refinement: float = 1.0
+    """How many times finer a tree is than the least `tolerance` makes it."""
 
     def __post_init__(self) -> None:
         for name in "radius", "viscosity":
@@ -225,6 +227,10 @@ class Mobility(ABC):
         forces, torques = self._checked_loads(forces, torques)
         if torques is None and response != "velocity":
             torques = np.zeros_like(forces)
+        return self.sure_product(response, forces, torques)
+
+    def sure_product(self, response: Response, forces: Array, torques: Array | None) -> Array:
+        """The `product` to `tolerance` even where flows cancel, for which it may not be linear."""
         return self.product(response, forces, torques)
 
     def multiply_beside(self, space: Workspace, forces: Array, torques: Array | None) -> Array:

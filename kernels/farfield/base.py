@@ -8,8 +8,9 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from ..interface import TOLERANCES, Array, Mobility, Options
+from ..interface import TOLERANCES, Array, Mobility, Options, Response
 from ..runtime.memory import require_memory
+from ..workspace import inner
 from . import blocks
 from .ceiling import Ceiling, ceiling_of
 from .drift import random_finite_difference
@@ -19,6 +20,11 @@ from .drift import random_finite_difference
 _TREE_FROM = (550, 400, 300)
 _PROBE = 1e-7  # radii: the size of a sphere that stands for a point
 _OF_A_FLOW = 0.1  # of the tolerance, since the parts of a flow often nearly cancel
+_CANCELLING = (
+    20.0  # An even vertical load that gives under so many times itself may have cancelled.
+)
+_FINER = 10.0, 100.0, 1000.0
+_CONVERGED = 3.0  # A tree ten times finer errs by under a third of the difference.
 _FEW = 200  # points or spheres, with which a flow is faster without the tree
 
 COLUMNS = {"velocity": slice(3), "spin": slice(3, 6), "motion": slice(6)}
@@ -33,6 +39,23 @@ def tree_from(periodic: tuple[float, float], tolerance: float) -> float:
 @lru_cache(maxsize=8)
 def _dense_blocks_under(ceiling: Ceiling) -> Callable[..., Array]:
     return partial(blocks.dense_blocks, ceiling=ceiling)
+
+
+def _even_part(loads: Array) -> float:
+    """The squared norm of the mean vertical load, or 0 if random loads could have that mean."""
+    vertical = loads[:, 2]
+    square = float(vertical.sum()) ** 2
+    return square / len(loads) if square > 16 * np.square(vertical).sum() else 0.0
+
+
+def _finer(options: Options, factor: float) -> Options:
+    tolerance = max(options.tolerance / factor, TOLERANCES[0])
+    return dataclasses.replace(
+        options,
+        tolerance=tolerance,
+        refinement=factor * tolerance / options.tolerance,
+        precision="double" if tolerance < 1e-4 else options.precision,
+    )
 
 
 class FarField(Mobility):
@@ -78,6 +101,24 @@ class FarField(Mobility):
         )
         difference *= self.unit / (delta * options.radius)
         return difference
+
+    def sure_product(self, response: Response, forces: Array, torques: Array | None) -> Array:
+        """A wide layer cannot sink or swirl as a whole, so such a load's flows nearly cancel while
+        the tree's errors add up. Finer trees then repeat the product until it stops changing."""
+        result, options = self.product(response, forces, torques), self.options
+        if self.method != "tree" or options.ceiling:
+            return result
+        even = _even_part(forces) + (0.0 if torques is None else _even_part(torques))
+        for factor in _FINER if inner(result, result) < _CANCELLING**2 * even else ():
+            with self.like_on_cpu(_finer(options, factor)) as finer:
+                finer._place(self._centres)
+                coarse, result = result, finer.product(response, forces, torques)
+            change = coarse - result
+            if inner(change, change) < (_CONVERGED * options.tolerance) ** 2 * inner(
+                result, result
+            ):
+                break
+        return result
 
     @abstractmethod
     def like_on_cpu(self, options: Options) -> "FarField":

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..farfield.base import FarField
-from ..interface import Array, Workspace
+from ..interface import Array, Response, Workspace
 from ..near.modes import upright_matrices
 from ..near.neighbours import Neighbours
 from ..near.resistance import PAIR_REACH
@@ -348,10 +348,11 @@ class Hydro:
     def _times(self, loads: Loads, allowed_error: float = 0.0) -> Array:
         """M times loads on all spheres, as a slip."""
         forces, torques = np.ascontiguousarray(loads.forces), loads.torques / self._radius
-        if self._spins:
-            return self._placed_far().product("motion", forces, torques, allowed_error) * self._unit
-        turning = torques if torques.any() else None
-        return self._placed_far().product("velocity", forces, turning, allowed_error) * self._unit
+        response: Response = "motion" if self._spins else "velocity"
+        turning, far = torques if self._spins or torques.any() else None, self._placed_far()
+        if allowed_error:
+            return far.product(response, forces, turning, allowed_error) * self._unit
+        return far.sure_product(response, forces, turning) * self._unit
 
     def _loads(self, rows: Array) -> Loads:
         return Loads(rows[:, :3], rows[:, 3:] * self._radius)

@@ -43,6 +43,26 @@ def test_the_error_is_within_the_tolerance_in_a_periodic_box(periodic):
     assert_within_tolerance(strip(1500, np.random.default_rng(0)), periodic=periodic)
 
 
+@pytest.mark.parametrize(
+    ("heights", "covered", "periodic", "images"),
+    [
+        (np.linspace(10, 16), 0.7, True, "nearest"),
+        (np.linspace(3, 9), 3.0, True, "all"),
+        ((1.1, 3.1), 1.5, False, "nearest"),
+    ],
+    ids=["raised", "thick", "two heights"],
+)
+def test_the_tolerance_holds_where_flows_cancel(heights, covered, periodic, images):
+    rng, side = np.random.default_rng(0), np.sqrt(1500 * np.pi / covered)
+    positions = np.column_stack([rng.uniform(0, side, (1500, 2)), rng.choice(heights, 1500)])
+    box = {"periodic": (periodic * side,) * 2, "images": images}
+    weights = np.tile([0.0, 0.0, -1.0], (1500, 1))
+    truth = mobility_at(positions, method="direct", tolerance=1e-4, **box).velocity(weights)
+    tree = mobility_at(positions, method="tree", **box)
+    assert relative_error(tree.velocity(weights), truth) < 1e-3
+    assert relative_error(tree.product("velocity", weights, None) * tree.unit, truth) > 1.5e-3
+
+
 def test_the_error_is_within_the_tolerance_on_the_papers_start():
     clones = reference_data("rigidmultiblobs/examples/rollers/rollers.clones")
     positions = np.loadtxt(clones, skiprows=1)[:, :3] / 0.656

@@ -50,7 +50,7 @@ class Arrangement:
         self._allowance = 0.0
         if method == "tree":
             _, leaf_size, share = next(row for row in _SETTINGS if options.tolerance >= row[0])
-            self._allowance = share * options.tolerance
+            self._allowance = share * options.tolerance / options.refinement
         else:
             # Sorting helps a direct sum only to find the images that it can skip.
             skips = self._windowed and self._period.any()
