@@ -44,11 +44,12 @@ def geometry(x: Any, y: Any, z: Any, zi: Any, zj: Any, radii: Any, rough: bool =
     c2 = inverse3 - ((qi + qj) * inverse2) * inverse3
     c3, c3_back, c4, c5 = inverse3, inverse3, -0.5 * inverse3, 1.5 * inverse2 * inverse3
     if radii is None:
-        c1 = if_greater(r2, 4.0, c1, 4 / 3 - (3 / 8) * r)
-        c2 = if_greater(r2, 4.0, c2, 0.125 * inverse)
-        c3 = c3_back = if_greater(r2, 4.0, c3, 0.5 - (3 / 16) * r)
-        c4 = if_greater(r2, 4.0, c4, 1.0 + r * ((5 / 64) * r2 - 27 / 32))
-        c5 = if_greater(r2, 4.0, c5, (9 / 32) * inverse - (3 / 64) * r)
+        if rough or any_greater(16.0 * inverse2, r2):  # Most pairs are apart.
+            c1 = if_greater(r2, 4.0, c1, 4 / 3 - (3 / 8) * r)
+            c2 = if_greater(r2, 4.0, c2, 0.125 * inverse)
+            c3 = c3_back = if_greater(r2, 4.0, c3, 0.5 - (3 / 16) * r)
+            c4 = if_greater(r2, 4.0, c4, 1.0 + r * ((5 / 64) * r2 - 27 / 32))
+            c5 = if_greater(r2, 4.0, c5, (9 / 32) * inverse - (3 / 64) * r)
     else:
         contact = (radii[0] + radii[1]) * (radii[0] + radii[1])
         if any_greater(contact, r2):  # Seldom, and the forms are too long to work out in vain.
