@@ -20,10 +20,11 @@ from .breakdown import shares
 from .card import Comparison
 from .cases import FEWEST, PAPER_SIZE, SCALING, paper_starts
 from .chamber import chambers
+from .fmm import against_fmm3d
 from .forcing import forcing
 from .host import host_shares
 from .million import step_at_size
-from .prediction import fits, predictions
+from .prediction import fits, predictions, slow_predictions
 from .realistic import steps_that_solve
 from .tracks import tracking_tables
 from .unequal import unequal_spheres
@@ -125,6 +126,7 @@ class Benchmark:
         report = self.report
         return {
             "peer": lambda: (self.direct_product(), self.default_preset(), self.paper_size()),
+            "fmm": lambda: against_fmm3d(report, self.starts),
             "scaling": self.scaling,
             "release": lambda: releases.against_the_release(report, self.starts),
             "realistic": lambda: steps_that_solve(report),
@@ -136,7 +138,7 @@ class Benchmark:
             "bodies": lambda: rigid_bodies(report),
             "unequal": lambda: unequal_spheres(report),
             "chamber": lambda: chambers(report),
-            "predict": lambda: predictions(report),
+            "predict": lambda: (predictions(report), slow_predictions(report)),
             "fit": lambda: fits(report),
             "tracks": lambda: tracking_tables(report),
             "host": lambda: host_shares(report),

@@ -1,6 +1,6 @@
 """A process that steps one version of the simulator when it is told to. It uses released names.
 
-Each line in is a JSON command, and each line out is the median time that it took, or the state.
+Each line in is a JSON command. Each line out is its median time, the state or a prediction.
 """
 
 import json
@@ -10,7 +10,7 @@ import time
 import numpy as np
 
 from microrollers.kernels import set_threads
-from microrollers.sim import Setup, Simulation
+from microrollers.sim import Setup, Simulation, predict
 
 
 def main() -> None:
@@ -20,6 +20,10 @@ def main() -> None:
             start = np.load(command["start"]) if command["start"] else None
             simulation = Simulation(Setup(**command["fields"]), start)
             simulation.step(3)
+        elif "predict" in command:
+            began, speed = time.perf_counter(), predict(Setup(**command["predict"])).speed
+            print(json.dumps([time.perf_counter() - began, speed.value, speed.error]), flush=True)
+            continue
         elif "state" in command:
             state = simulation.state
             iterations = state.lanczos_iterations + state.solver_iterations

@@ -47,6 +47,10 @@ class Contender:
     def state(self) -> dict[str, Any]:
         return self._ask(state=True)
 
+    def predict(self, fields: dict[str, Any]) -> list[float]:
+        """The seconds that a prediction takes, its speed and that speed's error."""
+        return self._ask(predict=fields)
+
     def close(self) -> None:
         self._process.communicate()
 

@@ -4,17 +4,19 @@ import json
 import subprocess
 import sys
 import time
+from contextlib import closing
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from microrollers.sim import Setup, Simulation, fit, predict
-from microrollers.sim.prediction.case import case_of
+from microrollers.sim.prediction.case import beads_or_layer, case_of
 from microrollers.sim.prediction.lone import averages
 
 from .cases import MEASURED_BEADS
-from .releases import Report
+from .duel import Contender, duel
+from .releases import RELEASE, Report
 from .yardsticks import seconds
 
 MEASURED = 32.5  # µm/s
@@ -75,6 +77,31 @@ def predictions(report: Report) -> None:
     took = _command(*words, "--set=zeta=-40mV", "--set=wall_zeta=-60mV")[0]
     value = f"{took:.0f} s, {took / plain:.2f} × without them"
     report("predict, the README's layer with zeta potentials", value, took < 3 * plain, "3 ×")
+
+
+def slow_predictions(report: Report) -> None:
+    """One dimer, and a layer of superparamagnetic beads, beside the last release."""
+    dimer = README_BEADS | {"particles": 0, "bodies": [{"shape": "rod", "spheres": 2}]}
+    with closing(Contender()) as ours, closing(Contender(RELEASE)) as theirs:
+        ours.predict(dimer)  # These two compile what the next ones need.
+        theirs.load(dimer | {"lubrication": True, "drive": "angular_velocity", "dt": "auto"})
+        (now, speed, error), (then, *earlier) = ours.predict(dimer), theirs.predict(dimer)
+        value = f"{now:.0f} against {then:.0f} s, {then / now:.1f} ×"
+        report("predict, one dimer", value, now < 20, "20 s")
+        value = "{:.2f} ± {:.2f} against {:.1f} ± {:.1f} µm/s".format(speed, error, *earlier)
+        report("  its speed", value, error < 0.03 * speed, "an error of 3%")
+
+        beads = README_BEADS | _FIELD | {"field": 10, "moment": 0, "susceptibility": 1.4}
+        beads |= {"dipoles": True, "area_fraction": 0.1}
+        chains = Simulation(case := case_of(beads_or_layer(beads))[0])
+        chains.step(round(0.2 / case.dt))
+        start = chains.positions % (*case.periodic, np.inf)
+        released = beads | {"shape": "layer", "particles": case.particles, "dt": "auto"}
+        released |= {"lubrication": True, "images": "all"}
+        ours.load(released | {"model": "realistic"}, start)
+        gain = duel(ours, theirs.load(released, start), 20).ratio * case.dt / Setup(**released).dt
+        name = "predict's superparamagnetic layer, for a simulated second"
+        report(name, f"{gain:.1f} × as fast", gain >= 5, "5 ×")
 
 
 def fits(report: Report) -> None:

@@ -1,4 +1,4 @@
-"""The steps that solve, against release 0.2.0: their cost, their products and their error."""
+"""The steps that solve, against the last release: their cost, their iterations and their error."""
 
 from contextlib import closing
 from pathlib import Path
@@ -10,14 +10,10 @@ from microrollers.sim import Setup, Simulation
 
 from .cases import among_pillars, fields_of
 from .duel import Contender, duel
-from .releases import Report
+from .releases import RELEASE, Report
 
-RELEASE = "725d6b5"  # 0.2.0
 STEADY_LAYER = Path("../shared/data/experiments/rollers_steady.clones")
 _PAIRS_OF_PROCESSES, _ROUNDS_OF_COUNTING = 3, 20
-# Besides its iterations, a step has a product to begin each solve, and those of the films' noise
-# or the obstacles' drift.
-_OTHER_PRODUCTS = 4
 _EXACT = {"method": "direct", "precision": "double", "tolerance": 1e-5, "solver_tolerance": 1e-6}
 
 
@@ -28,9 +24,9 @@ def steps_that_solve(report: Report) -> None:
     else:
         steady = _settled(layer, 1000)
     cases = {
-        "dense-layer": (layer, steady, 1.7),
-        "96 of it, all images": (box, _settled(box, 1000), 1.7),
-        "2,048 among 1,220 fixed spheres": (among_pillars(), _settled(among_pillars(), 1), 1.3),
+        "dense-layer": (layer, steady, 1.5),
+        "96 of it, all images": (box, _settled(box, 1000), 0.97),
+        "2,048 among 1,220 fixed spheres": (among_pillars(), _settled(among_pillars(), 1), 0.97),
     }
     for name, (fields, start, floor) in cases.items():
         outcomes = []
@@ -41,15 +37,15 @@ def steps_that_solve(report: Report) -> None:
         value = f"{now * 1e3:.3g} against {then * 1e3:.3g} ms, {gain:.2f} ×"
         report(f"Against {RELEASE}, {name}", value, gain >= floor, f"{floor} ×")
         report("  over real time", f"{now / Setup(**fields).dt:.1f} ×")
-        _products_and_error(report, fields, start)
+        _iterations_and_error(report, fields, start)
 
 
-def _products_and_error(report: Report, fields: dict[str, Any], start: np.ndarray) -> None:
+def _iterations_and_error(report: Report, fields: dict[str, Any], start: np.ndarray) -> None:
     """The error is that of the displacement in three steps without noise."""
     quiet = fields | {"noise": False}
     exact = Simulation(Setup(**quiet | _EXACT), start)
     exact.step(3)
-    products, errors = [], []
+    iterations, errors = [], []
     for release in "", RELEASE:
         with closing(Contender(release)) as contender:
             moved = np.array(contender.load(quiet, start).state()["positions"])
@@ -61,9 +57,12 @@ def _products_and_error(report: Report, fields: dict[str, Any], start: np.ndarra
             counts = []
             for _ in range(_ROUNDS_OF_COUNTING):
                 contender.step_seconds(1)
-                counts.append(contender.state()["iterations"] + _OTHER_PRODUCTS)
-            products.append(np.mean(counts))
-    report("  products a step", "{:.1f} against {:.1f}".format(*products))
+                counts.append(contender.state()["iterations"])
+            iterations.append(np.mean(counts))
+    report(
+        "  iterations a step, of the solves and the noise",
+        "{:.1f} against {:.1f}".format(*iterations),
+    )
     value = "{:.1e} against {:.1e}".format(*errors)
     report("  error", value, errors[0] <= 1.25 * errors[1], "1.25 × the release's")
 

@@ -49,7 +49,7 @@ def threads(report: Report, starts: dict[str, tuple[str, Any]]) -> None:
     with closing(Contender()) as ours:
         for name, (preset, start) in starts.items():
             gain = duel(ours.load(fields_of(preset), start), ours, 1, threads=(2, 1)).ratio
-            report(f"Two threads against one, {name}", f"{gain:.2f} ×", gain >= 1.7, "1.7 ×")
+            report(f"Two threads against one, {name}", f"{gain:.2f} ×", gain >= 1.8, "1.8 ×")
             _cores(report, Simulation(load_setup(preset, device="cpu"), start))
         for count in 256, 2048:
             ours.load(fields_of("fingering", particles=count))

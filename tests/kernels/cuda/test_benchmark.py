@@ -37,7 +37,16 @@ def test_every_part_with_a_gpu_path_steps_on_both_devices(
     assert benchmark_main.main([*SMALL, "--plot", str(tmp_path / "scaling.png")]) == 0
     lines = capsys.readouterr().out.splitlines()
     skipped = [re.split(r"\s\s+", line.strip())[0] for line in lines if "skipped" in line]
-    assert skipped == ["against PyStokes", "threads", "unequal", "chamber", "fit", "tracks", "host"]
+    assert skipped == [
+        "against PyStokes",
+        "fmm",
+        "threads",
+        "unequal",
+        "chamber",
+        "fit",
+        "tracks",
+        "host",
+    ]
     timed = "\n".join(line for line in lines if "N = 16" in line and "1.00 against 2.00 ms" in line)
     for case in "paper-3.5", "tree", "held spin", "pillars", "dense-layer", "Dimers", "predict":
         assert case in timed
