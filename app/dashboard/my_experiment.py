@@ -95,7 +95,8 @@ _FIRST = (
     Box(
         "kind",
         "Kind of bead",
-        "A bead that keeps up needs no magnetic data. The others can slip, and attract each other.",
+        "“Keeps up with the field” assumes a field that is strong enough, and needs no magnetic "
+        "data. The other kinds can fall behind the field, and attract each other.",
         choices=KINDS,
     ),
     Box(

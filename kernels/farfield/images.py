@@ -46,7 +46,8 @@ def cell_of(positions: Array, options: Options) -> Cell:
         raise InputError(
             f'images = "all" cannot follow spheres spread over {cell.gap * options.radius:.3g} '
             f"µm in a box of periodic = {list(options.periodic)}: over {MOST_IMAGES:,} images "
-            'would be near. Use a larger or a squarer box, or images = "nearest".'
+            "would have to be summed directly. Use a larger or a squarer box, or "
+            'images = "nearest".'
         )
     return cell
 

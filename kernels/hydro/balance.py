@@ -110,7 +110,7 @@ class Balance(ABC):
                 raise SimulationError(
                     f"The velocities did not converge in {iterations} iterations. The last good "
                     "state is kept. Lower `dt` if rollers overlap deeply, give a body fewer "
-                    "spheres if its own do, or raise `solver_tolerance`.",
+                    "spheres if they overlap each other, or raise `solver_tolerance`.",
                     code="no-convergence",
                 )
 
