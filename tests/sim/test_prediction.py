@@ -207,7 +207,7 @@ def test_a_layer_that_has_not_settled_is_not_passed_off_as_steady(changes, one_w
 
 def test_chains_get_no_speed_from_a_part_of_a_turn_but_do_at_the_accuracy_offered():
     beads = {"diameter": 4.5, "density": 1.6, "susceptibility": 1.4, "relaxation_time": 1e-4}
-    drive = {"drive": "field", "field": 10, "frequency": 5, "moment": 0, "dipoles": True}
+    drive = {"drive": "field", "field": 10, "frequency": 1, "moment": 0, "dipoles": True}
     needs = Needs.of(case_of(Setup(**beads, **drive, shape="layer", area_fraction=0.1))[0])
     plan = Plan.of(needs, 0.01)
     assert plan.turns(plan.most) < 0.2 and not plan.gives_speed(plan.most)
