@@ -24,13 +24,14 @@ from support.page import Server
 PAGES = {
     path.name: path for path in [REPOSITORY / "README.md", *sorted(REPOSITORY.glob("docs/*.md"))]
 }
+LINKING = PAGES | {"CHANGELOG.md": REPOSITORY / "CHANGELOG.md"}
 FIRST_PAGES = "README.md", "tutorial.md"
 FENCED = re.compile(r"^```(\w*)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 NUMBER = re.compile(r"\d+(?:\.\d+)?")
 
 
 def text(page):
-    return PAGES[page].read_text(encoding="utf-8")
+    return LINKING[page].read_text(encoding="utf-8")
 
 
 def prose(page):
@@ -131,12 +132,12 @@ def anchors(page):
     return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
 
 
-@pytest.mark.parametrize("page", PAGES)
+@pytest.mark.parametrize("page", LINKING)
 def test_links_and_pictures_lead_somewhere(page):
     broken = []
     for target in re.findall(r"\]\((?!\w+:)([^)]+)\)", prose(page)):
         name, _, anchor = target.partition("#")
-        path = PAGES[page].parent / name if name else PAGES[page]
+        path = LINKING[page].parent / name if name else LINKING[page]
         if not path.exists() or (anchor and anchor not in anchors(path.name)):
             broken.append(target)
     assert broken == []
