@@ -6,6 +6,7 @@ import re
 import shutil
 import subprocess
 import sys
+from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -63,9 +64,10 @@ def build_driver():
     plan = _output(require_nvcc(), "--dryrun", "-E", "-x", "cu", "/dev/null")
     headers = [f"-isystem{folder}" for folder in re.findall(r'INCLUDES="-I([^"]+)"', plan)]
     link = ["-Wl,-soname,libcuda.so.1", "-ldl", "-pthread"]
-    return _library(HERE / "driver.cpp", ["-O1", *headers, *link], stubs)
+    return _library(HERE / "driver.cpp", ["-O2", *headers, *link], stubs)
 
 
+@cache
 def build_program(source, precision, unequal=False):
     """The kernels for the host. An index beyond a shared array traps."""
     kernels = ",".join(f"DESCRIBE({name})" for name in kernel_names(source))

@@ -18,40 +18,50 @@ namespace grid {
 enum Order { FORWARD, BACKWARD, SHUFFLED };
 
 struct Fiber {
-  jmp_buf place;
-  bool started, finished;
-  alignas(16) char stack[1 << 16];
+  void *place[5];  // For __builtin_setjmp, which is several times as fast as the library's.
+  Fiber *next;
+  unsigned thread;
+  bool started;
 };
 
-static Fiber fibers[1024], *running;
-static jmp_buf scheduler;
+// The odd length keeps the tops of the stacks out of each other's sets in the CPU's cache.
+alignas(64) static char stacks[1024][(1 << 16) + 3 * 64];
+static Fiber fibers[1024], scheduler, *running;
+static unsigned finished;
 static sigjmp_buf escape;
+static Machine *machine;
 static const Kernel *kernel;
 static const char *arguments;
 
-// Unlike swapcontext, these jumps make no system call.
+static void serve();
+
+__attribute__((noinline)) static void start(Fiber &fiber) {
+  fiber.started = true;
+  ucontext_t context;
+  getcontext(&context);
+  context.uc_stack = {stacks[fiber.thread], 0, sizeof *stacks};
+  makecontext(&context, serve, 0);
+  setcontext(&context);
+}
+
+__attribute__((noinline)) static void resume(Fiber &fiber) {
+  running = &fiber;
+  machine->thread.x = fiber.thread;
+  if (!fiber.started) start(fiber);
+  __builtin_longjmp(fiber.place, 1);
+}
+
+// The scheduler and the threads form a ring, so one round brings every thread to its next barrier.
 static void yield() {
-  if (!_setjmp(running->place)) _longjmp(scheduler, 1);
+  if (!__builtin_setjmp(running->place)) resume(*running->next);
 }
 
 static void serve() {
   for (;;) {
     kernel->run(arguments);
-    running->finished = true;
+    ++finished;
     yield();
   }
-}
-
-static void resume(Fiber &fiber) {
-  running = &fiber;
-  if (_setjmp(scheduler)) return;
-  if (fiber.started) _longjmp(fiber.place, 1);
-  fiber.started = true;
-  ucontext_t start;
-  getcontext(&start);
-  start.uc_stack = {fiber.stack, 0, sizeof fiber.stack};
-  makecontext(&start, serve, 0);
-  setcontext(&start);
 }
 
 static std::vector<unsigned> sequence(unsigned count, long order) {
@@ -64,22 +74,21 @@ static std::vector<unsigned> sequence(unsigned count, long order) {
 }
 
 static const char *run_blocks(const Program &program, unsigned blocks, long order) {
-  Machine &machine = *program.machine;
-  machine.blocks.x = blocks;
-  machine.barrier = yield;
-  const auto threads = sequence(program.threads, order);
+  machine = program.machine;
+  machine->blocks.x = blocks;
+  machine->barrier = yield;
+  Fiber *last = running = &scheduler;
+  for (unsigned thread : sequence(program.threads, order)) {
+    last = last->next = &fibers[thread];
+    last->thread = thread;
+  }
+  last->next = &scheduler;
+  scheduler.started = true;
   for (unsigned block : sequence(blocks, order)) {
-    machine.block.x = block;
+    machine->block.x = block;
     memset(program.shared_begin, 0xff, program.shared_end - program.shared_begin);
-    for (unsigned finished = 0; finished < program.threads;) {
-      if (finished) return "some threads ended while others waited at a barrier";
-      for (unsigned thread : threads) {
-        machine.thread.x = thread;
-        fibers[thread].finished = false;
-        resume(fibers[thread]);
-        finished += fibers[thread].finished;
-      }
-    }
+    for (finished = 0; !finished;) yield();
+    if (finished < program.threads) return "some threads ended while others waited at a barrier";
   }
   return nullptr;
 }
