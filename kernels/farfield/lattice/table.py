@@ -14,8 +14,10 @@ from numpy.polynomial.legendre import leggauss
 
 from ...interface import Array
 from ...runtime.jit import compiled
-from ...runtime.simd import if_given
+from ...runtime.memory import empty_tiles
+from ...runtime.simd import TILE, if_given, width
 from ...runtime.threads import parallel_for
+from ...runtime.triples import clear, load3, store3
 from .. import pair as formula
 from ..images import Cell
 
@@ -49,24 +51,31 @@ def far_table(cell: Cell, tolerance: float, dtype: np.dtype) -> Table:
         for extent, more in zip(cell.extent, (0, 0, 1), strict=True)
     )
     (wide, long, high), least = cell.extent, cell.sizes[0]
-    heights, sizes = np.linspace(least, least + high, pz), None
-    if cell.sizes != (1, 1):
-        heights, sizes, pz = np.tile(heights, 2), np.repeat(cell.sizes, pz), 2 * pz
-    values = np.empty((2 * px - 1, 6 * pz, 2 * py - 1, 6 * pz))
-    grid = np.linspace(-wide, wide, 2 * px - 1), np.linspace(-long, long, 2 * py - 1)
-    parallel_for(_sum_images, len(values), 1, *grid, heights, sizes, _images(cell), values)
-    return Table((px, py, pz), values.reshape(len(values), 6 * pz, -1).astype(dtype))
+    heights, is_unequal = np.linspace(least, least + high, pz), cell.sizes != (1, 1)
+    if is_unequal:
+        heights, pz = np.tile(heights, 2), 2 * pz
+    sizes = np.where(np.arange(pz) < pz / 2, *cell.sizes)
+    shape = 2 * px - 1, 2 * py - 1, pz, pz
+    (a, b, i, j), tiles = np.indices(shape).reshape(4, -1), -(-math.prod(shape) // TILE)
+    x, y = np.linspace(-wide, wide, shape[0])[a], np.linspace(-long, long, shape[1])[b]
+    pairs, sums = empty_tiles(tiles, 6, float), empty_tiles(12 * tiles, 3, float)
+    for k, column in enumerate([x, y, heights[i], heights[j], sizes[i], sizes[j]]):
+        pairs[:, k] = np.resize(column, (tiles, TILE))
+    parallel_for(_sum_images, tiles, 8, pairs, is_unequal or None, _images(cell), sums)
+    blocks = sums.reshape(tiles, 36, TILE).swapaxes(1, 2).reshape(-1, 36)[: len(a)]
+    values = blocks.reshape(*shape, 6, 6).transpose(0, 3, 4, 1, 2, 5)
+    return Table((px, py, pz), values.astype(dtype, "C").reshape(len(values), 6 * pz, -1))
 
 
 def _images(cell: Cell) -> Array:
     """Rows of (x, y, weight) that stand for the far images, symmetric about the origin."""
     period, near = np.array(cell.period), np.array(cell.images)
-    width = _WIDTH * period.max()
+    blur = _WIDTH * period.max()
     inner = float(np.hypot(*(near * period))) + 0.5 * cell.gap
-    outer = inner + 2 * _EDGES * width
+    outer = inner + 2 * _EDGES * blur
 
     def window(r: Array) -> Array:
-        return scipy.special.erfc((r - inner - _EDGES * width) / (math.sqrt(2) * width)) / 2
+        return scipy.special.erfc((r - inner - _EDGES * blur) / (math.sqrt(2) * blur)) / 2
 
     counts = [math.ceil(outer / length) if length else 0 for length in cell.period]
     steps = np.reshape(np.meshgrid(*(np.arange(-n, n + 1) for n in counts)), (2, -1)).T
@@ -93,37 +102,25 @@ def _images(cell: Cell) -> Array:
 
 @compiled
 def _sum_images(
-    start: int,
-    stop: int,
-    xs: Array,
-    ys: Array,
-    heights: Array,
-    sizes: Array | None,
-    images: Array,
-    values: Array,
+    start: int, stop: int, pairs: Array, unequal: bool | None, images: Array, sums: Array
 ) -> None:
-    zero = (0.0, 0.0, 0.0)
-    for a in range(start, stop):
-        for b in range(len(ys)):
-            for i, zi in enumerate(heights):
-                for j, zj in enumerate(heights):
-                    radii = if_given(
-                        sizes, (formula.radius_of(sizes, i), formula.radius_of(sizes, j))
-                    )
-                    for k in range(3):
-                        tt = tr = rt = rr = zero
-                        for n in range(len(images)):
-                            x, y, weight = xs[a] + images[n, 0], ys[b] + images[n, 1], images[n, 2]
-                            pair = formula.geometry(x, y, zi - zj, zi, zj, radii)
-                            load = weight * (k == 0), weight * (k == 1), weight * (k == 2)
-                            tt = formula.add_product(pair, formula.translation(pair), load, tt)
-                            tr = formula.velocity_from_torque(pair, load, tr)
-                            rt = formula.spin_from_force(formula.swapped(pair), load, rt)
-                            rr = formula.add_product(pair, formula.rotation(pair), load, rr)
-                        force, torque = 6 * j + k, 6 * j + 3 + k
-                        for axis in range(3):
-                            velocity, spin = 6 * i + axis, 6 * i + 3 + axis
-                            values[a, force, b, velocity] = tt[axis]
-                            values[a, force, b, spin] = rt[axis]
-                            values[a, torque, b, velocity] = tr[axis]
-                            values[a, torque, b, spin] = rr[axis]
+    """A tile of (x, y, zᵢ, zⱼ, aᵢ, aⱼ) has 12 tiles of sums: each load's velocity and spin."""
+    clear(sums, 12 * start, 12 * stop)
+    for tile in range(start, stop):
+        for lane in range(0, TILE, width(pairs)):
+            x, y, zi = load3(pairs, tile, 0, lane)
+            zj, ai, aj = load3(pairs, tile, 3, lane)
+            radii = if_given(unequal, (ai, aj))
+            for n in range(len(images)):
+                pair = formula.geometry(x + images[n, 0], y + images[n, 1], zi - zj, zi, zj, radii)
+                back, weight = formula.swapped(pair), images[n, 2]
+                moved, turned = formula.translation(pair), formula.rotation(pair)
+                for k in range(3):
+                    unit = weight * (k == 0), weight * (k == 1), weight * (k == 2)
+                    force, torque = 12 * tile + 2 * k, 12 * tile + 2 * k + 6
+                    tt, rt = load3(sums, force, 0, lane), load3(sums, force + 1, 0, lane)
+                    tr, rr = load3(sums, torque, 0, lane), load3(sums, torque + 1, 0, lane)
+                    store3(sums, force, lane, formula.add_product(pair, moved, unit, tt))
+                    store3(sums, force + 1, lane, formula.spin_from_force(back, unit, rt))
+                    store3(sums, torque, lane, formula.velocity_from_torque(pair, unit, tr))
+                    store3(sums, torque + 1, lane, formula.add_product(pair, turned, unit, rr))
