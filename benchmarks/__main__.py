@@ -26,6 +26,7 @@ from .host import host_shares
 from .million import step_at_size
 from .prediction import fits, predictions, slow_predictions
 from .realistic import steps_that_solve
+from .start import first_step
 from .tracks import tracking_tables
 from .unequal import unequal_spheres
 from .yardsticks import PEER_SIZE, peak_multiply_adds, peer_seconds, seconds
@@ -142,6 +143,7 @@ class Benchmark:
             "fit": lambda: fits(report),
             "tracks": lambda: tracking_tables(report),
             "host": lambda: host_shares(report),
+            "start": lambda: first_step(report),
         }
 
 

@@ -24,7 +24,7 @@ class Contender:
     """This checkout, or a released commit, in a process of its own."""
 
     def __init__(self, release: str = "") -> None:
-        environment = os.environ | ({"PYTHONPATH": str(_packages_of(release))} if release else {})
+        environment = os.environ | ({"PYTHONPATH": str(packages_of(release))} if release else {})
         self._process = subprocess.Popen(
             [sys.executable, "-P", str(_ROOT / "benchmarks/contender.py")],
             stdin=subprocess.PIPE,
@@ -80,7 +80,7 @@ def duel(
     return Outcome(*np.median(rounds, axis=0), np.median(rounds[:, 1] / rounds[:, 0]))
 
 
-def _packages_of(release: str) -> Path:
+def packages_of(release: str) -> Path:
     """A release's source from git, in one lasting place so that its kernels compile once."""
     folder = cache_folder() / f"release-{release}"
     if not (folder / "microrollers/sim").exists():

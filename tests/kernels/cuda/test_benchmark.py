@@ -46,6 +46,7 @@ def test_every_part_with_a_gpu_path_steps_on_both_devices(
         "fit",
         "tracks",
         "host",
+        "start",
     ]
     timed = "\n".join(line for line in lines if "N = 16" in line and "1.00 against 2.00 ms" in line)
     for case in "paper-3.5", "tree", "held spin", "pillars", "dense-layer", "Dimers", "predict":
