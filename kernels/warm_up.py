@@ -1,7 +1,8 @@
 """Compiling on a second core while a run starts.
 
 A process compiles one kernel at a time. So at the first that the cache lacks, another process takes
-a tiny step of the same kind, and fills the cache with what the run is about to need.
+a tiny step of the same kind, and fills the cache with what the run is about to need. Where no core
+is to spare, MICROROLLERS_COMPILE_AHEAD=0 does without it.
 """
 
 import atexit
@@ -54,7 +55,8 @@ def tiny_step(precision: Any, *traits: str) -> None:
 
 @cache
 def _start_helper(*arguments: str) -> None:
-    if thread_count() > 1 and os.access(kernel_cache.cache_folder(), os.W_OK):
+    wanted = thread_count() > 1 and os.environ.get("MICROROLLERS_COMPILE_AHEAD") != "0"
+    if wanted and os.access(kernel_cache.cache_folder(), os.W_OK):
         command, quiet = [sys.executable, "-P", "-m", __name__, *arguments], subprocess.DEVNULL
         with suppress(OSError):  # The run then compiles them all by itself.
             atexit.register(subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet).kill)

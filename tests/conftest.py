@@ -1,5 +1,6 @@
 """How the tests share the machine, and what they say at the end."""
 
+import gc
 import os
 from collections import Counter
 
@@ -7,8 +8,21 @@ import pytest
 
 # BLAS's idle threads spin, on the cores that the other workers need.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# No core is idle, so a process that compiles ahead would only repeat some of the work.
+os.environ.setdefault("MICROROLLERS_COMPILE_AHEAD", "0")
+# For the workers and what they start. glibc would return each large array's pages to the system,
+# and fault them in again for the next.
+os.environ.setdefault("MALLOC_MMAP_THRESHOLD_", str(2**25))
+os.environ.setdefault("MALLOC_TRIM_THRESHOLD_", str(2**28))
 
 MOST_WORKERS = 8
+
+# Numba, Matplotlib and Panel keep a million objects alive, which a full collection has to search.
+gc.set_threshold(20_000, 10, 10)
+
+
+def pytest_collection_finish():
+    gc.freeze()
 
 
 @pytest.hookimpl(optionalhook=True)

@@ -5,9 +5,11 @@ import os
 import signal
 import subprocess
 import sys
+from unittest import mock
 
 import pytest
 
+from microrollers.kernels import warm_up
 from microrollers.kernels.runtime.progress import (
     Progress,
     compiling,
@@ -84,7 +86,18 @@ while not (found := list(cache_folder().glob("*/sortable*.bin"))) and time.monot
     time.sleep(0.05)
 print(json.dumps([len(found), len(sortable_points.signatures)]))
 """
-    assert python(program, MICROROLLERS_CACHE=str(tmp_path), NUMBA_NUM_THREADS="2") == [1, 0]
+    usual = {"NUMBA_NUM_THREADS": "2", "MICROROLLERS_COMPILE_AHEAD": ""}
+    assert python(program, MICROROLLERS_CACHE=str(tmp_path), **usual) == [1, 0]
+
+
+@pytest.mark.parametrize(("setting", "started"), [("", 1), ("0", 0)])
+def test_that_process_can_be_turned_off(monkeypatch, tmp_path, setting, started):
+    monkeypatch.setenv("MICROROLLERS_COMPILE_AHEAD", setting)
+    monkeypatch.setenv("MICROROLLERS_CACHE", str(tmp_path))
+    monkeypatch.setattr(warm_up, "thread_count", lambda: 2)
+    monkeypatch.setattr(subprocess, "Popen", start := mock.Mock())
+    warm_up._start_helper.__wrapped__("single")
+    assert start.call_count == started
 
 
 def test_compiling_is_shown_with_the_count_so_far():

@@ -2,10 +2,8 @@ import ast
 import io
 
 import av
-import nbformat
 import numpy as np
 import pytest
-from nbclient import NotebookClient
 
 from microrollers.app import show
 from microrollers.kernels import InputError
@@ -55,6 +53,9 @@ def test_states_a_recording_and_a_folder_are_a_movie(tmp_path):
 
 def test_the_example_notebook_runs_in_a_real_kernel(tmp_path):
     """With one point and the quick model, set where a reader would set them."""
+    import nbformat  # These take seconds to import, which the other workers are spared.
+    from nbclient import NotebookClient
+
     notebook = nbformat.read(REPOSITORY / "examples" / "lab-to-figure.ipynb", 4)
     cells = [cell for cell in notebook.cells if cell.cell_type == "code"]
     cells[0].source += "\nfrequencies, accuracy = [9], 0.2"
