@@ -1,5 +1,7 @@
 """Physical tests that every device, method and precision must pass."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 
@@ -71,12 +73,18 @@ def test_two_spheres_match_libmobility(solver):
             np.testing.assert_allclose(matrix, expected, rtol=0, atol=solver.rounding)
 
 
+@cache
+def far_from_the_origin(count, periodic):
+    """A layer and its plain matrices, which all solvers share."""
+    positions = layer(count) + np.array([3500.0, -3500.0, 0.0])
+    return positions, plain_matrices(positions, periodic=periodic, **FLUID)
+
+
 @pytest.mark.parametrize("periodic", BOXES, ids=str)
 @pytest.mark.parametrize("count", [1, 17, 301])
 def test_products_match_the_plain_matrices(solver, count, periodic):
-    positions = layer(count) + np.array([3500.0, -3500.0, 0.0])
+    positions, (M, C, R) = far_from_the_origin(count, periodic)
     forces, torques = np.random.default_rng(1).normal(size=(2, count, 3))
-    M, C, R = plain_matrices(positions, periodic=periodic, **FLUID)
     mobility = solver(positions, periodic=periodic, **FLUID)
     f, t = forces.ravel(), torques.ravel()
     for result, truth in [

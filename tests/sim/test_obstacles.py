@@ -3,6 +3,7 @@
 import itertools
 import re
 import tomllib
+from functools import cache
 
 import numpy as np
 import pytest
@@ -108,6 +109,12 @@ def share_beside_the_pillars(frames):
     return (np.linalg.norm(frames[..., :2] % 5.5 - 2.75, axis=-1) < 1.68).mean()
 
 
+@cache
+def sampled_share(setup):
+    starts = [sample_start(setup.replace(seed=seed).physics) for seed in range(40)]
+    return share_beside_the_pillars(np.array(starts))
+
+
 @pytest.mark.parametrize("drift", [True, False])
 def test_a_passive_layer_stays_uniform_up_to_a_pillar_only_with_its_drift(monkeypatch, drift):
     forest = {"shape": "lattice", "center": (27.5, 27.5), "spacing": 5.5, "counts": (10, 10)}
@@ -122,9 +129,8 @@ def test_a_passive_layer_stays_uniform_up_to_a_pillar_only_with_its_drift(monkey
         monkeypatch.setattr(Hydro, "place", lambda *a: next(calls) % 2 and usual(*a))
         monkeypatch.setattr(Hydro, "drift", lambda _, noise, motion: noise.divergence)
     states = Simulation(setup).step(500, record=2)[50:]
-    sampled = np.array([sample_start(setup.replace(seed=seed).physics) for seed in range(40)])
     found = share_beside_the_pillars(np.array([state.positions for state in states]))
-    excess = found / share_beside_the_pillars(sampled) - 1
+    excess = found / sampled_share(setup) - 1
     # From seed to seed the excess scatters by 0.1.
     assert (abs(excess) < 0.3) == drift
 

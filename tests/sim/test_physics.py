@@ -3,6 +3,7 @@
 import dataclasses
 import pickle
 from contextlib import suppress
+from functools import cache
 
 import numpy as np
 import pytest
@@ -91,13 +92,19 @@ def behaviour(setup):
     return found
 
 
+@cache
+def plain_behaviour(base, later):
+    """Both are indices."""
+    return behaviour(Setup(**BASES[base]).replace(**LATER[later]))
+
+
 @pytest.mark.parametrize("name", SETTINGS)
 def test_a_default_that_is_spelt_out_changes_nothing_or_makes_another_setup(name):
-    for base in BASES:
+    for i, base in enumerate(BASES):
         with suppress(InputError):
             plain, spelt = Setup(**base), Setup(**{name: SETTINGS[name].default} | base)
-            for later in LATER if plain == spelt else ():
-                assert behaviour(plain.replace(**later)) == behaviour(spelt.replace(**later))
+            for j, later in enumerate(LATER) if plain == spelt else ():
+                assert plain_behaviour(i, j) == behaviour(spelt.replace(**later))
 
 
 @settings(max_examples=40, derandomize=True, deadline=None)

@@ -43,4 +43,4 @@ def dense_noise(mobility, matrix, white):
     factor = np.transpose(columns)
     inverse = np.linalg.inv(factor)
     values, vectors = np.linalg.eigh(inverse @ matrix @ inverse.T)
-    return factor @ vectors @ (np.sqrt(np.maximum(values, 0)) * (vectors.T @ white.ravel()))
+    return factor @ (vectors @ (np.sqrt(np.maximum(values, 0)) * (vectors.T @ white.ravel())))

@@ -41,40 +41,41 @@ def _blocks(x, y, zi, zj, ai=1.0, aj=1.0):
     z, Z, p = zi - zj, zi + zj, zi * zj
     r = np.sqrt(x**2 + y**2 + z**2)
     s = (x**2 + y**2 + Z**2) ** -0.5
+    s3, s5, s7, s9 = s**3, s**5, s**7, s**9
     c1, c2, c3, c4, c5 = _unbounded(r, ai, aj)
     S, D, W, Y = ai**2 + aj**2, ai**2 - aj**2, ai**2 * aj**2, ai**2 * zj + aj**2 * zi
 
-    A = -s - (2 * p + S / 3) * s**3 + (2 * Y * Z + 2 / 3 * W) * s**5 - 10 / 3 * W * Z**2 * s**7
-    H = (6 * p + 2 * Y / Z) * s**5 - 10 * (Y * Z + W) * s**7 + 70 / 3 * W * Z**2 * s**9
-    B = -(s**3) + (6 * p + S) * s**5 - 10 * (Y * Z + W / 3) * s**7 + 70 / 3 * W * Z**2 * s**9
+    A = -s - (2 * p + S / 3) * s3 + (2 * Y * Z + 2 / 3 * W) * s5 - 10 / 3 * W * Z**2 * s7
+    H = (6 * p + 2 * Y / Z) * s5 - 10 * (Y * Z + W) * s7 + 70 / 3 * W * Z**2 * s9
+    B = -s3 + (6 * p + S) * s5 - 10 * (Y * Z + W / 3) * s7 + 70 / 3 * W * Z**2 * s9
     E = (
         -s
-        - (Z**2 - 2 * p + S / 3) * s**3
-        - (6 * p * Z**2 + 6 * Y * Z - S * Z**2 + 2 * W) * s**5
-        + 10 * Z**2 * (Y * Z + 2 * W) * s**7
-        - 70 / 3 * W * Z**4 * s**9
+        - (Z**2 - 2 * p + S / 3) * s3
+        - (6 * p * Z**2 + 6 * Y * Z - S * Z**2 + 2 * W) * s5
+        + 10 * Z**2 * (Y * Z + 2 * W) * s7
+        - 70 / 3 * W * Z**4 * s9
     )
-    alpha, beta, w = c1 + A, c2 + B, (c2 - s**3) * z + D * Z * s**5
+    alpha, beta, w = c1 + A, c2 + B, (c2 - s3) * z + D * Z * s5
     translation = [
         [alpha + beta * x**2, beta * x * y, (w - Z * H) * x],
         [beta * x * y, alpha + beta * y**2, (w - Z * H) * y],
         [(w + Z * H) * x, (w + Z * H) * y, c1 + c2 * z**2 + E],
     ]
 
-    Q = 10 * ai**2 * Z * s**7 - 6 * zi * s**5
-    P = 2 * ai**2 * Z * s**5 - z * s**3
-    K = s**3 + (6 * zi * Z + 2 * ai**2) * s**5 - 10 * ai**2 * Z**2 * s**7
+    Q = 10 * ai**2 * Z * s7 - 6 * zi * s5
+    P = 2 * ai**2 * Z * s5 - z * s3
+    K = s3 + (6 * zi * Z + 2 * ai**2) * s5 - 10 * ai**2 * Z**2 * s7
     coupling = [
-        [Q * x * y, P - Q * x**2 + c3 * z, (s**3 - c3) * y],
-        [Q * y**2 - P - c3 * z, -Q * x * y, (c3 - s**3) * x],
+        [Q * x * y, P - Q * x**2 + c3 * z, (s3 - c3) * y],
+        [Q * y**2 - P - c3 * z, -Q * x * y, (c3 - s3) * x],
         [(c3 - K) * y, (K - c3) * x, 0 * x],
     ]
 
-    F, G, J = 7 / 2 * s**3 - 6 * Z**2 * s**5, -9 / 2 * s**5, 3 / 2 * Z * s**5
+    F, G, J = 7 / 2 * s3 - 6 * Z**2 * s5, -9 / 2 * s5, 3 / 2 * Z * s5
     rotation = [
         [c4 + F + (c5 + G) * x**2, (c5 + G) * x * y, (c5 * z - J) * x],
         [(c5 + G) * x * y, c4 + F + (c5 + G) * y**2, (c5 * z - J) * y],
-        [(c5 * z + J) * x, (c5 * z + J) * y, c4 + c5 * z**2 + s**3 / 2 - J * Z],
+        [(c5 * z + J) * x, (c5 * z + J) * y, c4 + c5 * z**2 + s3 / 2 - J * Z],
     ]
     return np.array([_matrix(translation), _matrix(coupling), _matrix(rotation)])
 
