@@ -6,10 +6,14 @@ Exits with 1 if a target is missed. The browser runs on the same cores as the se
 """
 
 import argparse
+import os
 import statistics
 import sys
 import time
+from contextlib import suppress
 from pathlib import Path
+
+import psutil
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 from support.page import Server, Tab, chromium
@@ -50,8 +54,8 @@ _RATE = """async ([seconds, drag]) => {
   return (view.dataset.picture - first) / (performance.now() - began) * 1000;
 }"""
 
-_RELEASED_STEPS = 37
-"""A second, by release 0.1.0 at the first screen's size with the page open, on two cores."""
+_LEAST_STEPS = 60
+"""A second, at the first screen's size. Its pace allows 80."""
 
 
 class Report:
@@ -77,7 +81,7 @@ def measure(browser: object, report: Report, particles: int | None) -> None:
         time.sleep(10)
         pictures, steps, elapsed = tab.pictures - first, tab.step - step, time.monotonic() - began
         report.add("pictures while running", pictures / elapsed, "per s", 20 * default)
-        least_steps = round(2 / 3 * _RELEASED_STEPS) * default
+        least_steps = _LEAST_STEPS * default
         report.add("steps with the page open", steps / elapsed, "per s", least_steps)
 
         values = [round(1.55 + 0.05 * index, 2) for index in range(9)]
@@ -101,6 +105,22 @@ def measure(browser: object, report: Report, particles: int | None) -> None:
         report.add("replaying", tab.page.evaluate(_RATE, [3, False]), "per s", least)
 
 
+def measure_on_one_core(browser: object, report: Report) -> None:
+    """As on a machine of half the speed. The browser stays on that core, so this comes last."""
+    with Server() as server, Tab(browser, server.url).ready() as tab:
+        wait_until(lambda: tab.step > 200, 600)
+        core = {min(os.sched_getaffinity(0))}
+        for process in psutil.Process().children(recursive=True):
+            with suppress(psutil.Error, OSError):
+                for thread in process.threads():
+                    os.sched_setaffinity(thread.id, core)
+        time.sleep(3)
+        first, step = tab.pictures, tab.step
+        time.sleep(10)
+        report.add("steps with the page open, all on one core", (tab.step - step) / 10, "per s")
+        report.add("pictures meanwhile", (tab.pictures - first) / 10, "per s")
+
+
 def measure_preset(browser: object, report: Report, preset: str) -> None:
     with Server(preset) as server, Tab(browser, server.url).ready() as tab:
         wait_until(lambda: tab.step > 3, 600)
@@ -121,6 +141,8 @@ def main() -> int:
             measure_preset(browser, report, preset)
         if particles:
             measure(browser, report, particles)
+        if hasattr(os, "sched_setaffinity"):
+            measure_on_one_core(browser, report)
     return int(report.missed)
 
 

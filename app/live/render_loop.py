@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import Any, Protocol, TypeVar
 
 from microrollers.app.view import Renderer
+from microrollers.kernels.runtime.threads import thread_count
 
 from .worker import Worker
 
@@ -17,6 +18,8 @@ T = TypeVar("T")
 
 _SMOOTH_FRAME = 1 / 24
 """While the simulation runs. More pictures would take cores from it, and hardly show."""
+_SPARING_FRAME, _FEW_CORES = 1 / 12, 3
+"""While it falls behind on so few cores. Smooth pictures take most of one, with the browser."""
 _SHARE, _SHARE_BETWEEN_STEPS = 0.45, 0.12
 """Of one core, the most that this thread may take while the simulation runs: for new steps, and
 for a camera that glides on while a slow step is taken."""
@@ -54,7 +57,8 @@ class _Turn:
             return self.began + _SHORTEST_FRAME
         share = _SHARE if _present(worker) != self.moment else _SHARE_BETWEEN_STEPS
         rest = min(screens * self.cost / share, self.cost + _LONGEST_REST)
-        return self.beat + max(rest, _SMOOTH_FRAME)
+        is_starved = worker.falls_behind and thread_count() <= _FEW_CORES
+        return self.beat + max(rest, _SPARING_FRAME if is_starved else _SMOOTH_FRAME)
 
 
 class RenderLoop:

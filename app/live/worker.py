@@ -17,6 +17,7 @@ from .recorder import Recorder
 
 _log = logging.getLogger(__name__)
 _RATE_WINDOW = 3.0
+_IN_TIME = 0.9  # of the pace
 
 Command = Callable[[], str | None]
 Outcome = Future[str | None]
@@ -93,6 +94,13 @@ class Worker:
             return 0.0
         recent = [end for end in ends[:-2] if end > ends[-1] - _RATE_WINDOW] + ends[-2:]
         return (len(recent) - 1) / max(recent[-1] - recent[0], 1e-9)
+
+    @property
+    def falls_behind(self) -> bool:
+        """Whether the steps of the last few seconds came more slowly than the `pace` asks."""
+        if not (rate := self.steps_per_second) or self.experiment.history is None:
+            return False
+        return rate * self.experiment.head.dt < _IN_TIME * self.pace
 
     def stop(self, timeout: float | None = None) -> bool:
         """Close the simulations once the present step ends. False if that took too long."""
