@@ -20,7 +20,7 @@ from .releases import RELEASE, Report
 from .yardsticks import seconds
 
 MEASURED = 32.5  # µm/s
-README_BEADS = {"diameter": "2.8um", "density": "1.6g/cm3", "temperature": "22C", "frequency": 5}
+_BEADS = {"diameter": "2.8um", "density": "1.6g/cm3", "temperature": "22C", "frequency": 5}
 DOUBTS = {"diameter": "2.8 ± 0.1", "density": "1.6 ± 0.1", "temperature": "22 ± 1 C"}
 DOUBTS |= {"max_torque": "3 ± 0.5"}
 _INDUCED = {"susceptibility": 1.45, "saturation": 21, "relaxation_time": 1e-3}
@@ -60,7 +60,7 @@ def predictions(report: Report) -> None:
     report("  its speed", f"{speed:.2f} ± {error:.2f} µm/s", met, f"{MEASURED} ± 5%, error 2%")
     took = seconds(lambda: predict(Setup(**MEASURED_BEADS, particles=1)), 3)
     report("predict, one bead", f"{1e3 * took:.0f} ms", took < 0.2, "0.2 s")
-    doubted = Setup(**README_BEADS | DOUBTS, particles=1)
+    doubted = Setup(**_BEADS | DOUBTS, particles=1)
     whole = seconds(lambda: predict(doubted), 3)
     report("  with four doubts and unknown surfaces", f"{1e3 * whole:.0f} ms", whole < 0.2, "0.2 s")
     for name, fields in IN_A_FIELD.items():
@@ -71,17 +71,17 @@ def predictions(report: Report) -> None:
         report("    without its range", f"{1e3 * seconds(partial(averages, one), 10):.1f} ms")
     report("  as a command, with Python's start", f"{_command(*words)[0]:.1f} s")
 
-    words = [f"--set={name}={value}" for name, value in README_BEADS.items()]
+    words = [f"--set={name}={value}" for name, value in _BEADS.items()]
     words += ["--set=salt=0.1mM", "--set=area_fraction=0.1"]
     plain = _command(*words)[0]
     took = _command(*words, "--set=zeta=-40mV", "--set=wall_zeta=-60mV")[0]
     value = f"{took:.0f} s, {took / plain:.2f} × without them"
-    report("predict, the README's layer with zeta potentials", value, took < 3 * plain, "3 ×")
+    report("predict, a layer with zeta potentials", value, took < 3 * plain, "3 ×")
 
 
 def slow_predictions(report: Report) -> None:
     """One dimer, and a layer of superparamagnetic beads, beside the last release."""
-    dimer = README_BEADS | {"particles": 0, "bodies": [{"shape": "rod", "spheres": 2}]}
+    dimer = _BEADS | {"particles": 0, "bodies": [{"shape": "rod", "spheres": 2}]}
     with closing(Contender()) as ours, closing(Contender(RELEASE)) as theirs:
         ours.predict(dimer)  # These two compile what the next ones need.
         theirs.load(dimer | {"lubrication": True, "drive": "angular_velocity", "dt": "auto"})
@@ -91,7 +91,7 @@ def slow_predictions(report: Report) -> None:
         value = "{:.2f} ± {:.2f} against {:.1f} ± {:.1f} µm/s".format(speed, error, *earlier)
         report("  its speed", value, error < 0.03 * speed, "an error of 3%")
 
-        beads = README_BEADS | _FIELD | {"field": 10, "moment": 0, "susceptibility": 1.4}
+        beads = _BEADS | _FIELD | {"field": 10, "moment": 0, "susceptibility": 1.4}
         beads |= {"dipoles": True, "area_fraction": 0.1}
         chains = Simulation(case := case_of(beads_or_layer(beads))[0])
         chains.step(round(0.2 / case.dt))

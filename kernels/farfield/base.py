@@ -20,9 +20,7 @@ from .drift import random_finite_difference
 _TREE_FROM = (550, 400, 300)
 _PROBE = 1e-7  # radii: the size of a sphere that stands for a point
 _OF_A_FLOW = 0.1  # of the tolerance, since the parts of a flow often nearly cancel
-_CANCELLING = (
-    20.0  # An even vertical load that gives under so many times itself may have cancelled.
-)
+_CANCELLING = 20.0  # A response under so many times its even vertical load may have cancelled.
 _FINER = 10.0, 100.0, 1000.0
 _CONVERGED = 3.0  # A tree ten times finer errs by under a third of the difference.
 _FEW = 200  # points or spheres, with which a flow is faster without the tree
@@ -113,10 +111,8 @@ class FarField(Mobility):
             with self.like_on_cpu(_finer(options, factor)) as finer:
                 finer._place(self._centres)
                 coarse, result = result, finer.product(response, forces, torques)
-            change = coarse - result
-            if inner(change, change) < (_CONVERGED * options.tolerance) ** 2 * inner(
-                result, result
-            ):
+            change, allowed = coarse - result, _CONVERGED * options.tolerance
+            if inner(change, change) < allowed**2 * inner(result, result):
                 break
         return result
 

@@ -41,9 +41,8 @@ def measure(
     work = Work(plan, others, in_parallel, progress, announce)
 
     with ExitStack() as stack:
-        offer = stack.enter_context(
-            second_process(in_parallel and bool(plan.in_larger_box or others))
-        )
+        has_work = in_parallel and bool(plan.in_larger_box or others)
+        offer = stack.enter_context(second_process(has_work))
         if plan.in_larger_box:
             box = setup.replace(
                 **scaled_counts(setup, LARGER * setup.mover_count), seed=setup.seed ^ 1 << 62
@@ -64,11 +63,8 @@ def measure(
         short_runs = [partial(settled.run_of, other) for other in others]
         offered = [offer(call) for call in short_runs]
         finer, skipped = setup.replace(dt=setup.dt / 2), plan.resettling(first.count)
-        checks = {
-            "Halving the time step": run(
-                finer, settled.state, 2 * every, skipped, length, work.tick
-            )
-        }
+        halved = run(finer, settled.state, 2 * every, skipped, length, work.tick)
+        checks = {"Halving the time step": halved}
         # The second process takes them from the front, and this one from the back.
         calls = zip(offered[::-1], short_runs[::-1], strict=True)
         of_others = [result_of(each, partial(call, work.tick)) for each, call in calls][::-1]

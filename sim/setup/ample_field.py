@@ -18,7 +18,7 @@ _LEAST_ENERGY = 100.0  # kT for each sphere, so that Brownian motion hardly tilt
 def ample_field(setup: Settings, given: Collection[str]) -> dict[str, str | float]:
     """The `drive` and the `moment` of that field, or nothing where a prescribed spin will do.
 
-    Loose rollers keep the prescribed spin, as so strong a field would need a very short step.
+    Beside loose rollers, or among spheres of several sizes, it would need a very short step.
     """
     driven = [entry for entry in setup.bodies if not entry.passive]
     has_rollers = setup.particles and setup.passive_fraction < 1
@@ -26,6 +26,8 @@ def ample_field(setup: Settings, given: Collection[str]) -> dict[str, str | floa
     has_own_magnetism = setup.dipoles or setup.susceptibility
     has_own_magnetism = has_own_magnetism or any(e.moment or e.susceptibility for e in driven)
     if has_rollers or has_own_magnetism or setup.max_torque or "drive" in given:
+        return {}
+    if len({entry.radius(setup.radius) for entry in driven}) > 1:
         return {}
     if all(entry.shape == "ball" for entry in driven) or not (any(setup.omega) and setup.field):
         return {}

@@ -104,6 +104,7 @@ def test_the_ample_field_follows_the_setup_and_is_stored_as_the_models(tmp_path)
         ({"max_torque": 5}, "angular_velocity"),
         ({"particles": 3}, "angular_velocity"),
         ({"bodies": [{"shape": "ball", "spheres": 12}]}, "angular_velocity"),
+        ({"bodies": [*DIMERS, DIMERS[0] | {"diameter": 1}]}, "angular_velocity"),
         ({"drive": "torque"}, "torque"),
         ({"model": "paper"}, "torque"),
         ({"frequency": 0}, "torque"),
