@@ -4,6 +4,7 @@ usage: .venv/bin/python scripts/settings_table.py
 """
 
 import json
+import re
 from itertools import groupby
 from pathlib import Path
 
@@ -14,22 +15,31 @@ PAGE = Path(__file__).parents[1] / "docs" / "settings.md"
 MARK = "<!-- scripts/settings_table.py writes what follows. -->\n"
 
 
-def default_of(name: str, setting: Setting) -> str:
-    """The default with its unit, followed by any other choices."""
-    default = setting.default
-    if default in (None, (), ""):
-        shown = f"none ({setting.unit})" if setting.unit else "none"
-    else:
-        text = f"{default:.8g}" if isinstance(default, float) else json.dumps(default)
-        shown = f"`{text.replace('.0,', ',').replace('.0]', ']')}` {setting.unit or ''}".strip()
-    others = [f'`"{choice}"`' for choice in schema_of(name).get("enum", ()) if choice != default]
-    return f"{shown}, or {', '.join(others)}" if others else shown
+# A default that follows from other settings is stated in the setting's meaning.
+DERIVED = re.compile(r", by default (.+?)(?=\.$)")
+
+
+def shown(value: object) -> str:
+    text = f"{value:.8g}" if isinstance(value, float) else json.dumps(value)
+    return f"`{text.replace('.0,', ',').replace('.0]', ']')}`"
+
+
+def default_of(setting: Setting) -> str:
+    """The value that acts if the setting is left out, and any other in the realistic model."""
+    if setting.default in (None, (), ""):
+        return derived[1] if (derived := DERIVED.search(setting.meaning)) else ""
+    if setting.realistic and setting.realistic.value is not None:
+        return f"{shown(setting.default)}; realistic: {shown(setting.realistic.value)}"
+    return shown(setting.default)
 
 
 def row(name: str, setting: Setting) -> str:
+    unit = f" ({setting.unit})" if setting.unit else ""
     live = "●" if setting.live else ""
-    meaning = setting.meaning.replace("|", r"\|")
-    return f"| `{name}` | {default_of(name, setting)} | {live} | {meaning} |\n"
+    meaning = DERIVED.sub("", setting.meaning).replace("|", r"\|")
+    if choices := schema_of(name).get("enum"):
+        meaning += f" Choices: {', '.join(map(shown, choices))}."
+    return f"| `{name}`{unit} | {default_of(setting)} | {live} | {meaning} |\n"
 
 
 def tables() -> str:

@@ -160,4 +160,4 @@ def test_the_table_of_settings_is_up_to_date():
     script = runpy.run_path(REPOSITORY / "scripts" / "settings_table.py")
     written = text("settings.md").partition(script["MARK"])[2]
     assert written == script["tables"](), "Run scripts/settings_table.py."
-    assert [name for name in Setup.model_fields if f"| `{name}` |" not in written] == []
+    assert [name for name in Setup.model_fields if f"\n| `{name}` " not in written] == []

@@ -13,6 +13,8 @@ from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
 
+from ..program import program
+
 __all__ = ["main"]
 
 _DEFAULT = "dashboard"
@@ -91,8 +93,8 @@ def _run_command(words: list[str]) -> int:
     name = words[0] if named else _DEFAULT
     command = importlib.import_module(f"{__name__}.{name}")
     parser = argparse.ArgumentParser(
-        prog=f"microrollers {name}" if named else "microrollers",
-        description=command.__doc__,
+        prog=f"{program()} {name}" if named else program(),
+        description=_as_typed(command.__doc__ or ""),
         epilog=None if named else _overview(),
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
@@ -102,10 +104,15 @@ def _run_command(words: list[str]) -> int:
     return command.run(parser.parse_args(words[1:] if named else words))
 
 
+def _as_typed(text: str) -> str:
+    """Help whose examples begin as the user's own command did, such as with ./run."""
+    return re.sub(r"(?<=  |.`)microrollers(?= )", lambda _: program(), text)
+
+
 def _overview() -> str:
     commands = "\n".join(f"  {name:<11}{summary}" for name, summary in _COMMANDS.items())
     return (
-        f"commands (see `microrollers COMMAND --help`):\n{commands}\n\n"
+        f"commands (see `{program()} COMMAND --help`):\n{commands}\n\n"
         "exit codes: 0 done, 1 failed, 2 bad input, 130 Ctrl-C, 143 terminated"
     )
 

@@ -4,9 +4,9 @@ The folder gets setup.toml, trajectory.gsd, a checkpoint and, at the end, final.
 is stopped in any way, `microrollers resume` continues it.
 
 examples:
-  microrollers run fingering --out run1 --set particles=4096 --set steps=1000
+  microrollers run fingers --out run1 --set particles=4096 --set steps=1000
   microrollers run inputfile_rollers.dat --out run2
-  microrollers run fingering --positions tracks.csv --scale 0.16 --out run3
+  microrollers run fingers --positions tracks.csv --scale 0.16 --out run3
 
 exit codes: 0 done, 1 failed, 2 bad input, 130 Ctrl-C, 143 terminated
 """

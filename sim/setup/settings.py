@@ -80,7 +80,7 @@ class Settings(BaseModel):
         None, "Model",
         '"realistic", for experiments, defaults to lubrication, a prescribed angular velocity, all '
         'periodic images and the automatic time step. "paper" has far-field hydrodynamics and a '
-        "constant torque.",
+        'constant torque. If left out, predictions and fits are "realistic", and runs use "paper".',
         optional=True)
     particles: int = _beads(
         2048, "Rollers",
@@ -124,7 +124,9 @@ class Settings(BaseModel):
         sizes=sizes.DENSITY,
         form=Box("Beads", "1.6 g/cm³", other="weight", label="Density or weight"))
     gravitational_height: float = _beads(
-        1.5, "Height h_g", "The gravitational height, h_g = a + kT/mg. Lighter beads sit higher.",
+        1.5, "Height h_g",
+        "h_g = a + kT/mg. Unlike the usual gravitational height, it includes the radius. Lighter "
+        "beads sit higher.",
         unit="radii", gt=1, le=1e6, live=True, guessed=True, full_label="Gravitational height h_g",
         needs=(Need(lambda s: s.weight is None or s.density, '`weight` = "none"'),))
     weight: float | None = _beads(
@@ -143,7 +145,7 @@ class Settings(BaseModel):
         unit="K", gt=0, le=1e9, lab=True, gives=("kT",), sizes=Sizes((200, 500)),
         form=Box("Fluid", "22 °C"))
     kT: float = _fluid(
-        0.0041419464, "kT", "The thermal energy, by default at 300 K.",
+        0.0041419464, "kT", "The thermal energy. The default is for 300 K.",
         unit="pN·µm", ge=0, absolute=True, guessed=True,
         sizes=Sizes((1e-4, 0.1), (1e-3, 0.02), sizes.ENERGIES | {"eV": 0.1602}))
     viscosity: float = _fluid(
@@ -234,7 +236,8 @@ class Settings(BaseModel):
                     "a strip that is open in x")))
     area_fraction: float = _start(
         32768 * math.pi / (60 * 4915), "Area fraction",
-        "The spheres' total πa² over the starting area. Ignored if you give a period in y.",
+        "The spheres' total πa² over the starting area. Ignored if you set the period in y "
+        "yourself. If you only describe your beads, a prediction is for one bead.",
         unit="", ge=1e-6, le=3, guessed=True, full_label="Area fraction, counting all kinds",
         form=Box("Beads", "0.1", hint="one bead"),
         needs=(_A_SAMPLED_START, _NO_DRAWING,
@@ -295,8 +298,8 @@ class Settings(BaseModel):
         needs=(Need(lambda s: s.repulsion != 0, "a `repulsion` above 0"),))
     roughness: float | None = _surfaces(
         None, "Roughness",
-        "The gap at which surfaces touch, at least 0.0001a. By default the smallest gap is 0.01a, "
-        "or 0.0001a with a zeta potential and no friction.",
+        "The smallest gap that the bumps of bead and floor allow, at least 0.0001a. If left out, "
+        "the smallest gap is 0.01a, or 0.0001a with a zeta potential and no friction.",
         unit="µm", ge=0, needs=(_FILMS,), sizes=sizes.of_a_roughness,
         form=Box(SURFACES, hint="unknown"), optional=True,
         sentence="A sphere touched the floor where their gap equalled the roughness, and came no "
@@ -399,7 +402,7 @@ class Settings(BaseModel):
         False, "Dipole forces", "Adds the magnetic dipole forces and torques between beads.")
     dipole_reach: float | None = _magnetism(
         None, "Dipoles' reach",
-        "The cutoff distance of dipole forces: by default 16, or more for strong induced moments.",
+        "The cutoff of dipole forces, by default 16 radii, or more for strong induced moments.",
         unit="radii", ge=4, le=1e4, exact=True,
         needs=(_A_FIELD, Need(lambda s: s.dipoles, "`dipoles` = true")))
 
