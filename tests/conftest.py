@@ -25,6 +25,12 @@ def pytest_collection_finish():
     gc.freeze()
 
 
+@pytest.fixture
+def one_thread(monkeypatch):
+    """For long runs. The bits are the same, and no helper has to wrest a core from other tests."""
+    monkeypatch.setattr("microrollers.kernels.runtime.threads._count", 1)
+
+
 @pytest.hookimpl(optionalhook=True)
 def pytest_xdist_auto_num_workers():
     from microrollers.kernels.runtime.limits import usable_cores

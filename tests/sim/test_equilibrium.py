@@ -87,15 +87,18 @@ def distance_from_boltzmann():
     return stats.kstest(frames[..., 2].ravel(), boltzmann_cdf(setup)).statistic
 
 
+@pytest.mark.usefixtures("one_thread")
 def test_a_passive_layer_keeps_the_boltzmann_heights():
     assert distance_from_boltzmann() < 0.025
 
 
+@pytest.mark.usefixtures("one_thread")
 def test_without_the_drift_it_does_not(monkeypatch):
     monkeypatch.setattr(FarField, "divergence", lambda _, q, *__: 0 * q)
     assert distance_from_boltzmann() > 0.06
 
 
+@pytest.mark.usefixtures("one_thread")
 def test_a_dense_periodic_layer_keeps_the_monte_carlo_structure():
     setup, frames = passive_layer(1600, periodic=(40.0, 40.0), method="tree")
     starts = np.array([sample_start(setup.replace(seed=seed).physics) for seed in range(60)])

@@ -114,6 +114,7 @@ def remove(monkeypatch):
 @pytest.mark.parametrize(
     ("removed", "low", "high"), [(None, 0, 0.03), ("far field", 0.03, 1), ("films", 0.03, 1)]
 )
+@pytest.mark.usefixtures("one_thread")
 def test_a_passive_layer_keeps_the_boltzmann_heights_only_with_its_drift(
     remove, monkeypatch, removed, low, high
 ):
@@ -148,6 +149,7 @@ def sampled_gap_counts():
 @pytest.mark.parametrize(
     ("removed", "steps", "low", "high"), [(None, 1800, 0, 0.12), ("films", 900, 0.3, np.inf)]
 )
+@pytest.mark.usefixtures("one_thread")
 def test_a_crowded_layer_keeps_its_structure_only_with_its_drift(remove, removed, steps, low, high):
     remove(removed)
     found = gap_counts(frames_of(CROWDED, steps))

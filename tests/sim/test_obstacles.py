@@ -90,6 +90,7 @@ def mean_thermal_velocity(setup):
 
 
 @pytest.mark.parametrize("lubrication", [False, True])
+@pytest.mark.usefixtures("one_thread")
 def test_the_drift_is_the_divergence_of_the_constrained_mobility(monkeypatch, lubrication):
     setup = EXACT.replace(noise=True, omega=0, weight=0, repulsion=0, wall_repulsion=0, dt=1e-3)
     setup = setup.replace(lubrication=lubrication, solver_tolerance=1e-4, tolerance=1e-4)
@@ -116,6 +117,7 @@ def sampled_share(setup):
 
 
 @pytest.mark.parametrize("drift", [True, False])
+@pytest.mark.usefixtures("one_thread")
 def test_a_passive_layer_stays_uniform_up_to_a_pillar_only_with_its_drift(monkeypatch, drift):
     forest = {"shape": "lattice", "center": (27.5, 27.5), "spacing": 5.5, "counts": (10, 10)}
     setup = Setup(**FLUID, kT=1.7, omega=0, particles=400, periodic=(55, 55), lubrication=True)

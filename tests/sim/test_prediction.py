@@ -192,6 +192,7 @@ def test_a_check_that_fails_is_said_and_widens_the_error(changes, check, one_wal
 
 
 @pytest.mark.parametrize("changes", [{"dt": 1e-5}, {"area_fraction": 0.005}])
+@pytest.mark.usefixtures("one_thread")
 def test_a_layer_that_has_not_settled_is_not_passed_off_as_steady(changes, one_wall):
     early = []
     prediction = predict(SMALL.replace(**changes), announce=early.append)

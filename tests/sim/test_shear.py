@@ -103,6 +103,7 @@ def test_a_touching_pair_far_from_the_wall_is_carried_along():
 
 
 @pytest.mark.parametrize("lubrication", [False, True])
+@pytest.mark.usefixtures("one_thread")
 def test_a_passive_dilute_layer_keeps_its_heights_as_it_is_carried(lubrication):
     fields = {"particles": 1500, "shape": "layer", "area_fraction": 0.002, "omega": 0}
     setup = Setup(**fields, lubrication=lubrication, shear_rate=[12, 16], dt="auto")

@@ -11,6 +11,7 @@ from microrollers.sim import Simulation, load_setup
 from support.needs import reference_data
 
 
+@pytest.mark.usefixtures("one_thread")
 def test_a_stretch_of_the_strip_has_the_papers_profiles():
     """The paper's points are good to about 10%."""
     paper = read_paper_curves(reference_data("paper"))
