@@ -24,6 +24,7 @@ import numpy as np
 from filelock import FileLock
 from platformdirs import user_cache_path
 
+from .frames import call_with_room
 from .progress import compiling
 
 try:  # Numba does not promise to keep any of these.
@@ -128,7 +129,7 @@ def keep_on_disk(kernel: Any) -> None:
                     return load_or_compile(signature)
                 with compiling(), own.turn(signature):
                     on_miss()
-                    return load_or_compile(signature)
+                    return call_with_room(load_or_compile, signature)
 
         kernel._cache, kernel.compile = own, compile_in_turn
 
