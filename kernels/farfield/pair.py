@@ -22,11 +22,13 @@ def radius_of(sizes: Any, sphere: int) -> float:
 
 
 @inlined
-def geometry(x: Any, y: Any, z: Any, zi: Any, zj: Any, radii: Any, rough: bool = False) -> Any:
+def geometry(
+    x: Any, y: Any, z: Any, zi: Any, zj: Any, radii: Any, rough: bool = False, test: bool = False
+) -> Any:
     """The pair, with the inverse distance s to the source's image and the unbounded fluid's c₁…c₅.
 
     c₃ comes twice: for a turning j, and for a turning i. If `rough`, the inverse distances of
-    vectors are good to about 1e-4.
+    vectors are good to about 1e-4. `test` looks for an overlap first, which pays in a long formula.
     """
     Z = zi + zj
     planar = x * x + (y * y + _TINY)
@@ -44,7 +46,7 @@ def geometry(x: Any, y: Any, z: Any, zi: Any, zj: Any, radii: Any, rough: bool =
     c2 = inverse3 - ((qi + qj) * inverse2) * inverse3
     c3, c3_back, c4, c5 = inverse3, inverse3, -0.5 * inverse3, 1.5 * inverse2 * inverse3
     if radii is None:
-        if rough or any_greater(16.0 * inverse2, r2):  # Most pairs are apart.
+        if not test or any_greater(16.0 * inverse2, r2):
             c1 = if_greater(r2, 4.0, c1, 4 / 3 - (3 / 8) * r)
             c2 = if_greater(r2, 4.0, c2, 0.125 * inverse)
             c3 = c3_back = if_greater(r2, 4.0, c3, 0.5 - (3 / 16) * r)

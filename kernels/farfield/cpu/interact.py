@@ -157,7 +157,8 @@ def _tiles(
                 y = _clip(y, yi - yj, yi_fine - yj_fine, ny, period[1, 0], period[1, 1])
             height_i = broadcast(points, row, 6, i)
             radii = if_given(unequal, (broadcast(points, row, last, i), radius_j))
-            pair = formula.geometry(x, y, z, height_i, height_j, radii, mode == _ROUGH)
+            rough, test = mode == _ROUGH, mode == _MOTION
+            pair = formula.geometry(x, y, z, height_i, height_j, radii, rough, test)
             force_i, torque_i = broadcast3(forces, row, 0, i), broadcast3(torques, row, 0, i)
             more_i = load3(more_slots, scratch + i, 0, 0)
             if mode != _SPIN:
