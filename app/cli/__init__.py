@@ -1,8 +1,10 @@
 """The command line. Each command is a module with `add_arguments(parser)` and `run(args)`."""
 
 import argparse
+import atexit
 import codecs
 import difflib
+import gc
 import importlib
 import io
 import re
@@ -38,6 +40,9 @@ _FAILED, _BAD_INPUT, _INTERRUPTED = 1, 2, 130
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command and return its exit code."""
     words = list(sys.argv[1:] if arguments is None else arguments)
+    if arguments is None:  # The process is ours, and its libraries hold a million objects.
+        gc.set_threshold(20_000)
+        atexit.register(gc.freeze)
     _spell_out_what_cannot_be_encoded()
     if words == ["--version"]:
         print(f"microrollers {version('microrollers')}")
