@@ -225,14 +225,23 @@ def _slowness(physics: Physics) -> float:
     """How many times longer than a dense layer it takes to settle."""
     if is_lone(physics):
         # It starts at its heights, and need only fall in with the field.
-        return 0.3 if physics.bodies else 0.2
+        return 0.15 if _are_held_in_line(physics) else 0.3 if physics.bodies else 0.2
     return max(_SELDOM_MEETING / physics.covered, 1.0) if physics.drifts else 1.0
+
+
+def _are_held_in_line(physics: Physics) -> bool:
+    """Whether all driven bodies are rods that an ample field holds along itself."""
+    entries = (each.body.entry for each in physics.bodies if each.driven and each.body)
+    are_rods = all(entry.shape == "rod" and not any(entry.moment_axis[1:]) for entry in entries)
+    return are_rods and bool(physics.magnet and physics.magnet.is_ample)
 
 
 def _slips_out_of_line(case: Setup) -> bool:
     """Whether lone bodies keep different angles to the field's axis, as they do above step-out."""
     driven = [entry for entry in case.written.get("bodies", ()) if not entry.get("passive")]
     if not (driven and has_tilt(case) and case.physics.magnet and case.physics.drive.rate):
+        return False
+    if _are_held_in_line(case.physics):
         return False
     alone = {"particles": 0, "passive_fraction": 0, "passive_weight": None, "obstacles": ()}
     apart = {"shape": "layer", "area_fraction": APART, "dipoles": False, "images": case.images}
