@@ -23,7 +23,6 @@ from ..workspace import inner
 from .constraints import Constraint
 from .films import Lubrication
 from .gmres import gmres
-from .lanczos import SELF_AVERAGING
 from .preconditioner import local_terms
 
 MAX_ITERATIONS = 400
@@ -62,8 +61,6 @@ class Balance(ABC):
         constraints: Sequence[Constraint],
     ) -> None:
         self._far, self._lubrication, self._restart = far, lubrication, _RESTART
-        # Without films a product also gives the free spheres' motion, so none can be left out.
-        self._looks_ahead = lubrication is not None and len(centres) >= SELF_AVERAGING
         self.lone_mobility, lone_resistance = far.self_blocks(centres, far.options.sizes)
         for constraint in constraints:
             if constraint.owners is not None:
@@ -88,18 +85,16 @@ class Balance(ABC):
         """The iterations, and the norm of the U against which they were judged."""
         self._solve_locally(FLOW, MOTION, LOADS)
 
-        def correct(k: int) -> None:
-            self._solve_locally(k, _correction(MOTION, k), _correction(LOADS, k))
-
-        def multiply(k: int, allowed_error: float) -> None:
-            self._mismatch(k + 1, _correction(MOTION, k), _correction(LOADS, k), allowed_error)
+        def extend(k: int, allowed_error: float) -> None:
+            motion, loads = _correction(MOTION, k), _correction(LOADS, k)
+            self._solve_locally(k, motion, loads)
+            self._mismatch(k + 1, motion, loads, allowed_error)
 
         iterations = 0
         while True:
             self._mismatch(0, MOTION, LOADS, tolerance)
             size, speed = map(math.sqrt, space.squares([0, MOTION]))
-            limits = tolerance * speed, self._restart, self._looks_ahead
-            weights, left = gmres(space, correct, multiply, size, *limits)
+            weights, left = gmres(space, extend, size, tolerance * speed, self._restart)
             iterations += len(weights)
             for whole in (MOTION, LOADS) if weights else ():
                 parts = (_correction(whole, k) for k in range(len(weights)))

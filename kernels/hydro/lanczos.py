@@ -17,7 +17,7 @@ _LEEWAY = 2.5  # A product may err by this times the tolerance, over the last ch
 _NEARLY = 4.0  # Changes fall two- or threefold at a time near the end.
 # More products than this mean deep overlaps, whose small eigenvalues bear no short cut.
 _QUICK = 10
-SELF_AVERAGING = 512  # spheres
+_SELF_AVERAGING = 512  # spheres
 
 _First = Callable[[Workspace], None]
 
@@ -38,7 +38,7 @@ def correlated_noise(
     `first` is as in `lanczos`.
     """
     space = mobility.noise_workspace(spins=white.shape[1] == 6)
-    many = len(white) >= SELF_AVERAGING
+    many = len(white) >= _SELF_AVERAGING
     with space.in_use():
         for weights, change, products in lanczos(space, white, tolerance, first, look_ahead=many):
             if change <= max(tolerance, 4 * space.epsilon):
