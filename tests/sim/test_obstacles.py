@@ -262,4 +262,4 @@ def test_the_inside_of_unlike_pillars_is_found_in_every_image(periodic):
 def test_the_pillar_of_the_docs_takes_as_many_spheres_as_they_say():
     page = (REPOSITORY / "docs/chamber.md").read_text(encoding="utf-8")
     pillar = tomllib.loads(re.search(r"\[\[obstacles\]\][^`]*", page)[0])
-    assert f"takes {len(Setup(**pillar).solids.centres)} at the default radius" in page
+    assert f"takes {len(Setup(**pillar).solids.centres)} spheres." in page
