@@ -224,9 +224,9 @@ def test_a_protocols_own_changes_keep_its_caption_and_a_slip_is_noted(tab):
     tab.pause()
     assert tab.text("#description") == load_setup("step-out").description
     tab.unfold("Advanced")
-    tab.enter("omega", "10")
+    tab.enter("omega", "5")  # The ramp never has this value, wherever it was paused.
     wait_until(lambda: tab.text("#description").startswith("Changed from the preset step-out"))
-    wait_until(lambda: "which is 1.59 Hz" in tab.text("#setup-warning"))
+    wait_until(lambda: "which is 0.796 Hz" in tab.text("#setup-warning"))
 
 
 def test_a_file_in_lab_terms_is_told_its_model_until_one_is_chosen(tab, tmp_path):
