@@ -57,7 +57,7 @@ class _Turn:
             return self.began + _SHORTEST_FRAME
         share = _SHARE if _present(worker) != self.moment else _SHARE_BETWEEN_STEPS
         rest = min(screens * self.cost / share, self.cost + _LONGEST_REST)
-        is_starved = worker.falls_behind and thread_count() <= _FEW_CORES
+        is_starved = thread_count() <= _FEW_CORES and worker.falls_behind
         return self.beat + max(rest, _SPARING_FRAME if is_starved else _SMOOTH_FRAME)
 
 
